@@ -1,0 +1,28 @@
+import { mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
+import { hostname, tmpdir, userInfo } from 'node:os';
+import { join } from 'node:path';
+import { codeOf } from '../errors.js';
+
+function isRunning(pid: number): boolean {
+  try {
+    process.kill(pid, 0);
+    return true;
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+export function removeFolder(folder: string): Promise<void> {
+  return rm(folder, { recursive: true, force: true });
+}
+
+/** Makes a working folder for this process, and removes those that killed processes left behind. */
+export async function createScratch(parent: string = tmpdir()): Promise<string> {
+  await mkdir(parent, { recursive: true });
+  const prefix = `ingot-${hostname()}-${userInfo().uid}-`;
+  for (const name of await readdir(parent)) {
+    const pid = name.startsWith(prefix) ? Number.parseInt(name.slice(prefix.length), 10) : Number.NaN;
+    if (pid > 0 && !isRunning(pid)) await removeFolder(join(parent, name));
+  }
+  return mkdtemp(join(parent, `${prefix}${process.pid}-`));
+}

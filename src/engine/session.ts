@@ -1,0 +1,57 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
+import type { RecordBatch } from 'apache-arrow';
+import type { Columns } from '../columns.js';
+import type { Sql } from './sql.js';
+
+/** A row with plain values: a `long` is a bigint, and a `timestamp` or `date` is a Date. */
+export type Row = Record<string, unknown>;
+
+export type Batches = AsyncIterable<RecordBatch> | Iterable<RecordBatch>;
+
+/** What a transform can do with DuckDB. Temporary tables last until the transform's chunk is built. */
+export interface Database {
+  run(statement: Sql): Promise<void>;
+  /** The whole result in memory, so for small results only. */
+  rows<R = Row>(query: Sql): Promise<R[]>;
+  /** The result of a query, or all of an input, as a stream of Arrow record batches. */
+  batches(query: Sql): AsyncIterable<RecordBatch>;
+  /** Reads record batches into a temporary table, which spills to disk, and returns it for use after `FROM`. */
+  load(columns: Columns, batches: Batches): Promise<Sql>;
+}
+
+/** One DuckDB connection. When the signal aborts, the running statement stops and every later one is refused. */
+export class Session implements Database {
+  constructor(
+    readonly connection: DuckDBConnection,
+    readonly signal: AbortSignal,
+  ) {}
+
+  async run(statement: Sql): Promise<void> {
+    this.signal.throwIfAborted();
+    await this.connection.run(statement.text);
+  }
+
+  async rows<R = Row>(query: Sql): Promise<R[]> {
+    this.signal.throwIfAborted();
+    return (await this.connection.runAndReadAll(query.text)).getRowObjectsJS() as R[];
+  }
+
+  /** The names of the columns that a query would return. It is not run. */
+  async columnNames(query: Sql): Promise<string[]> {
+    const statement = await this.connection.prepare(query.text);
+    try {
+      return Array.from({ length: statement.columnCount }, (_, index) => statement.columnName(index));
+    } finally {
+      statement.destroySync();
+    }
+  }
+
+  // Arrow loads on demand, so that a run of SQL alone does not pay for it at start-up.
+  async *batches(query: Sql): AsyncIterable<RecordBatch> {
+    yield* (await import('./arrow.js')).readBatches(this, query);
+  }
+
+  async load(columns: Columns, batches: Batches): Promise<Sql> {
+    return (await import('./arrow.js')).loadBatches(this, columns, batches);
+  }
+}

@@ -1,0 +1,77 @@
+import type { Columns } from '../columns.js';
+import type { ParquetFile } from '../engine/parquet.js';
+import type { DataFile, Provenance, TimeSpans } from '../provenance.js';
+import type { Add } from './log.js';
+import type { TableSchema } from './schema.js';
+
+/** A Parquet file that is ready for a commit. */
+export interface NewFile extends ParquetFile {
+  /** Tighter spans than the statistics give, for columns whose values lie far apart. */
+  times?: TimeSpans;
+}
+
+interface Statistics {
+  numRecords?: number;
+  minValues?: Record<string, unknown>;
+  maxValues?: Record<string, unknown>;
+}
+
+const DUCKDB_TIME = /^(\d{4}-\d\d-\d\d)(?: (\d\d:\d\d:\d\d)(?:\.(\d{1,3})(\d*))?\+00)?$/;
+const ISO_TIME = /^\d{4}-\d\d-\d\d(T|$)/;
+
+/** A time bound in epoch milliseconds, rounded outwards. NaN for one that Delta cannot spell, such as infinity. */
+export function timeBound(text: string | undefined, side: 'min' | 'max'): number {
+  const [, date, clock = '00:00:00', millis = '', micros] = DUCKDB_TIME.exec(text ?? '') ?? [];
+  return Date.parse(`${date}T${clock}.${millis.padEnd(3, '0')}Z`) + (side === 'max' && micros ? 1 : 0);
+}
+
+/** Only ids, counts and times get bounds: a wrong one would make readers skip real rows. */
+function bounds(file: ParquetFile, columns: Columns, side: 'min' | 'max'): string {
+  const entries = Object.entries(file.statistics).flatMap(([name, { [side]: text }]) => {
+    const type = columns[name];
+    if (text === undefined) return [];
+    if (type === 'long' || type === 'integer') return [`"${name}":${text}`];
+    const time = type === 'timestamp' || type === 'date' ? timeBound(text, side) : Number.NaN;
+    if (Number.isNaN(time)) return [];
+    return [`"${name}":"${type === 'date' ? text : new Date(time).toISOString()}"`];
+  });
+  return `{${entries.join(',')}}`;
+}
+
+export function writeAdd(file: NewFile, schema: TableSchema, partition: string, provenance: Provenance): Add {
+  const nullCount = Object.fromEntries(Object.entries(file.statistics).map(([name, { nulls }]) => [name, nulls]));
+  const [min, max] = [bounds(file, schema.columns, 'min'), bounds(file, schema.columns, 'max')];
+  return {
+    path: file.path,
+    partitionValues: schema.partitions ? { [schema.partitions.column]: partition } : {},
+    size: file.size,
+    modificationTime: Date.now(),
+    dataChange: true,
+    stats: `{"numRecords":${file.rows},"minValues":${min},"maxValues":${max},"nullCount":${JSON.stringify(nullCount)}}`,
+    tags: {
+      'ingot.provenance': JSON.stringify(provenance),
+      'ingot.columns': String(Object.keys(schema.columns).length),
+      ...(file.times && { 'ingot.times': JSON.stringify(file.times) }),
+    },
+  };
+}
+
+export function readAdd({ path, size, stats, tags }: Add): DataFile {
+  const { numRecords = 0, minValues = {}, maxValues = {} } = JSON.parse(stats ?? '{}') as Statistics;
+  const tag = <T>(name: string): T | undefined => (tags?.[name] === undefined ? undefined : JSON.parse(tags[name]));
+  const times: TimeSpans = {};
+  for (const [name, min] of Object.entries(minValues)) {
+    const max = maxValues[name];
+    if (typeof min === 'string' && typeof max === 'string' && ISO_TIME.test(min)) {
+      times[name] = [[Date.parse(min), Date.parse(max)]];
+    }
+  }
+  return {
+    path: decodeURIComponent(path),
+    size,
+    rows: numRecords,
+    columnCount: tag('ingot.columns'),
+    times: { ...times, ...tag<TimeSpans>('ingot.times') },
+    provenance: tag('ingot.provenance'),
+  };
+}

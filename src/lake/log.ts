@@ -1,0 +1,139 @@
+import type { DataFile } from '../provenance.js';
+import { readAdd } from './add.js';
+
+export interface Protocol {
+  minReaderVersion: number;
+  minWriterVersion: number;
+}
+
+export interface Metadata {
+  id: string;
+  format: { provider: string; options: Record<string, string> };
+  schemaString: string;
+  partitionColumns: string[];
+  configuration: Record<string, string>;
+  createdTime?: number;
+}
+
+export interface Add {
+  path: string;
+  partitionValues: Record<string, string>;
+  size: number;
+  modificationTime: number;
+  dataChange: boolean;
+  stats?: string | null;
+  tags?: Record<string, string> | null;
+}
+
+export interface Remove {
+  path: string;
+  deletionTimestamp?: number;
+  dataChange: boolean;
+  extendedFileMetadata?: boolean;
+  partitionValues?: Record<string, string>;
+  size?: number;
+}
+
+export interface Transaction {
+  appId: string;
+  version: number;
+}
+
+/** One line of a Delta commit, or one row of a checkpoint. */
+export interface Action {
+  protocol?: Protocol;
+  metaData?: Metadata;
+  add?: Add;
+  remove?: Remove;
+  txn?: Transaction;
+  commitInfo?: Record<string, unknown>;
+}
+
+export interface LiveFile extends DataFile {
+  add: Add;
+}
+
+/** A table as of one version. It never changes. */
+export interface Snapshot {
+  /** -1 before the first commit. */
+  readonly version: number;
+  readonly protocol?: Protocol | undefined;
+  readonly metadata?: Metadata | undefined;
+  /** By partition value, which is empty in a table without partitions. */
+  readonly partitions: ReadonlyMap<string, readonly LiveFile[]>;
+  readonly tombstones: ReadonlyMap<string, Remove>;
+  readonly transactions: ReadonlyMap<string, Transaction>;
+}
+
+export const NO_TABLE: Snapshot = {
+  version: -1,
+  partitions: new Map(),
+  tombstones: new Map(),
+  transactions: new Map(),
+};
+
+export const LOG_FOLDER = '_delta_log';
+
+export function logPath(version: number, ending = 'json'): string {
+  return `${LOG_FOLDER}/${String(version).padStart(20, '0')}.${ending}`;
+}
+
+export function generationId(partition: string): string {
+  return `ingot:${partition}`;
+}
+
+/**
+ * How many times a partition has been committed. A writer may commit only on the generation that it started from,
+ * so anything made for an earlier one can never become live, and is safe to delete.
+ */
+export function generationOf(snapshot: Snapshot, partition: string): number {
+  return snapshot.transactions.get(generationId(partition))?.version ?? 0;
+}
+
+export function parseCommit(content: Buffer): Action[] {
+  const lines = content.toString().split('\n');
+  return lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line) as Action);
+}
+
+export function formatActions(actions: readonly Action[]): string {
+  return actions.map((action) => `${JSON.stringify(action)}\n`).join('');
+}
+
+function partitionOf(values: Record<string, string> | undefined): string {
+  return Object.values(values ?? {})[0] ?? '';
+}
+
+/** The snapshot after some actions, given in the order of their commits. */
+export function applyActions(before: Snapshot, version: number, actions: readonly Action[]): Snapshot {
+  let { protocol, metadata } = before;
+  const tombstones = new Map(before.tombstones);
+  const transactions = new Map(before.transactions);
+  const added = new Map<string, Add>();
+  const replaced = new Set<string>();
+  for (const { protocol: newProtocol, metaData, add, remove, txn } of actions) {
+    protocol = newProtocol ?? protocol;
+    metadata = metaData ?? metadata;
+    if (txn) transactions.set(txn.appId, txn);
+    if (add) {
+      added.set(add.path, add);
+      replaced.add(add.path);
+      tombstones.delete(decodeURIComponent(add.path));
+    }
+    if (remove) {
+      added.delete(remove.path);
+      replaced.add(remove.path);
+      tombstones.set(decodeURIComponent(remove.path), remove);
+    }
+  }
+
+  const partitions = new Map<string, LiveFile[]>();
+  for (const [value, files] of before.partitions) {
+    const kept = files.filter((file) => !replaced.has(file.add.path));
+    if (kept.length > 0) partitions.set(value, kept);
+  }
+  for (const add of added.values()) {
+    const value = partitionOf(add.partitionValues);
+    partitions.set(value, [...(partitions.get(value) ?? []), { ...readAdd(add), add }]);
+  }
+  return { version, protocol, metadata, partitions, tombstones, transactions };
+}

@@ -1,0 +1,65 @@
+import { duckdbType } from '../columns.js';
+import { emptyRelation, literalPath, typedColumns } from '../engine/parquet.js';
+import { type Sql, sql } from '../engine/sql.js';
+import type { DataFile } from '../provenance.js';
+import { storedColumns, type TableSchema } from './schema.js';
+import type { LocalFiles } from './stores/store.js';
+import { parseFilePath, type Table } from './table.js';
+
+/**
+ * Local Parquet files as one relation with the schema's columns. The partition column holds `partition`, or else
+ * comes from the files' folders. `uneven` allows for files written before a column was added.
+ */
+export function scanFiles(
+  schema: TableSchema,
+  paths: readonly string[],
+  { partition, uneven = false }: { partition?: string | undefined; uneven?: boolean },
+): Sql {
+  if (paths.length === 0) return emptyRelation(schema.columns);
+  const column = schema.partitions?.column;
+  const folders =
+    column !== undefined && partition === undefined
+      ? sql`true, hive_types = {${column}: ${duckdbType(schema.columns[column] ?? 'string')}}`
+      : sql`false`;
+  const files = sql`read_parquet(${paths.map(literalPath)}, union_by_name = ${uneven}, hive_partitioning = ${folders})`;
+  const rows = uneven ? sql`(FROM ${files} UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})` : files;
+  const value = (name: string): Sql => (name === column && partition !== undefined ? sql`${partition}` : sql.id(name));
+  return sql`(SELECT ${typedColumns(schema.columns, value)} FROM ${rows})`;
+}
+
+/** Turns a lake's files into relations, and keeps them on local disk until it is closed. */
+export class Scanner {
+  readonly #held: LocalFiles[] = [];
+
+  constructor(readonly signal?: AbortSignal) {}
+
+  static async use<T>(signal: AbortSignal | undefined, use: (scanner: Scanner) => Promise<T>): Promise<T> {
+    const scanner = new Scanner(signal);
+    try {
+      return await use(scanner);
+    } finally {
+      scanner.close();
+    }
+  }
+
+  /** Local paths for files given by their paths in the lake. */
+  async localize(table: Table, paths: readonly string[]): Promise<string[]> {
+    const local = await table.lake.store.localize(paths, this.signal);
+    this.#held.push(local);
+    return local.paths;
+  }
+
+  async scan(table: Table, schema: TableSchema, files: readonly DataFile[]): Promise<Sql> {
+    const needed = files.filter((file) => file.rows > 0 || !file.provenance);
+    const paths = needed.map((file) => `${table.key}/${file.path}`);
+    const partitions = new Set(needed.map((file) => parseFilePath(file.path)?.partition));
+    return scanFiles(schema, await this.localize(table, paths), {
+      partition: partitions.size === 1 ? [...partitions][0] : undefined,
+      uneven: needed.some((file) => file.columnCount !== Object.keys(schema.columns).length),
+    });
+  }
+
+  close(): void {
+    for (const local of this.#held.splice(0)) local.release();
+  }
+}

@@ -1,0 +1,107 @@
+import { randomUUID } from 'node:crypto';
+import { type Columns, type ColumnType, isList, scalarOf } from '../columns.js';
+import { UsageError } from '../errors.js';
+import type { Metadata, Snapshot } from './log.js';
+
+/** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */
+export const FORMAT_VERSION = 1;
+
+export interface TableSchema {
+  /** With the partition column. */
+  columns: Columns;
+  partitions: { column: string; period: string } | undefined;
+  appendOnly: boolean;
+}
+
+interface Field {
+  name: string;
+  type: string | { type: string; elementType?: unknown; containsNull?: boolean };
+  nullable: boolean;
+  metadata: Record<string, unknown>;
+}
+
+function fieldsOf(metadata: Metadata): Field[] {
+  return (JSON.parse(metadata.schemaString) as { fields: Field[] }).fields;
+}
+
+function toField([name, type]: [string, ColumnType]): Field {
+  const deltaType = isList(type) ? { type: 'array', elementType: scalarOf(type), containsNull: true } : type;
+  return { name, type: deltaType, nullable: true, metadata: {} };
+}
+
+function typeOf({ type }: Field): ColumnType {
+  return (typeof type === 'string' ? type : `${type.elementType}[]`) as ColumnType;
+}
+
+export function schemaOf(metadata: Metadata): TableSchema {
+  const [column] = metadata.partitionColumns;
+  return {
+    columns: Object.fromEntries(fieldsOf(metadata).map((field) => [field.name, typeOf(field)])),
+    partitions: column === undefined ? undefined : { column, period: metadata.configuration['ingot.period'] ?? '' },
+    appendOnly: metadata.configuration['delta.appendOnly'] === 'true',
+  };
+}
+
+/** The columns that are in the files. A partition's value is in the log and in its folder's name. */
+export function storedColumns({ columns, partitions }: TableSchema): Columns {
+  return Object.fromEntries(Object.entries(columns).filter(([name]) => name !== partitions?.column));
+}
+
+export function assertReadable(url: string, { protocol, metadata }: Snapshot): void {
+  const format = Number(metadata?.configuration['ingot.format'] ?? FORMAT_VERSION);
+  if (format > FORMAT_VERSION) {
+    throw new UsageError(
+      `${url} has lake format ${format}, and this Ingot reads up to ${FORMAT_VERSION}: upgrade Ingot.`,
+    );
+  }
+  if (protocol && (protocol.minReaderVersion > 1 || protocol.minWriterVersion > 2)) {
+    throw new UsageError(
+      `${url} needs Delta reader ${protocol.minReaderVersion} and writer ${protocol.minWriterVersion}, and Ingot has 1 and 2: ` +
+        'another engine upgraded it, so move its folder away and backfill it again.',
+    );
+  }
+}
+
+function incompatible(url: string, change: string): UsageError {
+  return new UsageError(
+    `${url} cannot take this change: ${change}. Undo it, give the asset a new key, or move the table's folder away and backfill it again.`,
+  );
+}
+
+export function assertSamePartitions(url: string, metadata: Metadata | undefined, wanted: TableSchema): void {
+  if (!metadata) return;
+  const describe = ({ partitions, columns }: TableSchema): string =>
+    partitions ? `a ${partitions.period} in ${partitions.column} (${columns[partitions.column]})` : 'the whole table';
+  const [before, after] = [describe(schemaOf(metadata)), describe(wanted)];
+  if (before !== after) throw incompatible(url, `a partition was ${before} and is now ${after}`);
+}
+
+/** The metadata that the table needs for this schema, or nothing if it has it. Columns can only be added. */
+export function evolve(url: string, metadata: Metadata | undefined, wanted: TableSchema): Metadata | undefined {
+  assertSamePartitions(url, metadata, wanted);
+  const fields = metadata ? fieldsOf(metadata) : [];
+  for (const field of fields) {
+    const type = wanted.columns[field.name];
+    if (type === undefined) throw incompatible(url, `the column ${field.name} is gone`);
+    if (type !== typeOf(field))
+      throw incompatible(url, `the column ${field.name} was a ${typeOf(field)} and is now a ${type}`);
+    if (!field.nullable || 'delta.invariants' in field.metadata) {
+      throw incompatible(url, `another engine put a constraint on ${field.name}, which Ingot does not enforce`);
+    }
+  }
+  const added = Object.entries(wanted.columns).filter(([name]) => !fields.some((field) => field.name === name));
+  if (metadata && added.length === 0) return undefined;
+  return {
+    id: randomUUID(),
+    format: { provider: 'parquet', options: {} },
+    partitionColumns: wanted.partitions ? [wanted.partitions.column] : [],
+    createdTime: Date.now(),
+    configuration: {
+      'ingot.format': String(FORMAT_VERSION),
+      ...(wanted.partitions && { 'ingot.period': wanted.partitions.period }),
+      ...(wanted.appendOnly && { 'delta.appendOnly': 'true' }),
+    },
+    ...metadata,
+    schemaString: JSON.stringify({ type: 'struct', fields: [...fields, ...added.map(toField)] }),
+  };
+}

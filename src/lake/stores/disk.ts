@@ -1,0 +1,144 @@
+import { randomUUID } from 'node:crypto';
+import type { Stats } from 'node:fs';
+import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import type { Readable } from 'node:stream';
+import { codeOf } from '../../errors.js';
+import type { LocalFiles, Store, StoredFile } from './store.js';
+
+/** Where a file waits until it is whole. Anything here may be deleted at any time: its writer starts again. */
+export const PARTIAL_FOLDER = '_ingot/partial';
+
+const WRITE_ATTEMPTS = 5;
+const NO_LINK_CODES: unknown[] = ['EXDEV', 'EPERM', 'ENOTSUP'];
+
+function unlessAbsent(error: unknown): undefined {
+  if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR' || codeOf(error) === 'ELOOP') return undefined;
+  throw error;
+}
+
+function describe(path: string, { size, mtimeMs }: Stats): StoredFile {
+  return { path, size, version: `${size}-${mtimeMs}` };
+}
+
+async function flush(path: string, flags: string, content?: Buffer | string): Promise<void> {
+  const handle = await open(path, flags);
+  try {
+    if (content !== undefined) await handle.writeFile(content);
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+async function linkOrCopy(from: string, to: string): Promise<void> {
+  await link(from, to).catch((error: unknown) => {
+    if (!NO_LINK_CODES.includes(codeOf(error))) throw error;
+    return copyFile(from, to);
+  });
+  await flush(to, 'r+');
+}
+
+export class DiskStore implements Store {
+  readonly url: string;
+
+  constructor(root: string) {
+    this.url = resolve(root);
+  }
+
+  async list(folder: string): Promise<StoredFile[]> {
+    const files: StoredFile[] = [];
+    // Links are followed; the ancestors stop one that leads back up the tree.
+    const visit = async (path: string, ancestors: string[]): Promise<void> => {
+      const stats = await stat(this.#local(path)).catch(unlessAbsent);
+      if (stats?.isFile()) files.push(describe(path, stats));
+      const identity = `${stats?.dev}:${stats?.ino}`;
+      if (!stats?.isDirectory() || ancestors.includes(identity)) return;
+      const names = (await readdir(this.#local(path)).catch(unlessAbsent)) ?? [];
+      await Promise.all(names.map((name) => visit(path ? `${path}/${name}` : name, [...ancestors, identity])));
+    };
+    await visit(folder, []);
+    return files;
+  }
+
+  async stat(path: string): Promise<StoredFile | undefined> {
+    const stats = await stat(this.#local(path)).catch(unlessAbsent);
+    return stats?.isFile() ? describe(path, stats) : undefined;
+  }
+
+  read(path: string): Promise<Buffer | undefined> {
+    return readFile(this.#local(path)).catch(unlessAbsent);
+  }
+
+  async stream(path: string): Promise<Readable> {
+    return (await open(this.#local(path))).createReadStream({ highWaterMark: 1 << 20 });
+  }
+
+  async localize(paths: readonly string[]): Promise<LocalFiles> {
+    return { paths: paths.map((path) => this.#local(path)), release: () => {} };
+  }
+
+  write(path: string, content: Buffer | string): Promise<void> {
+    return this.#place(path, (partial) => flush(partial, 'wx', content), rename);
+  }
+
+  async create(path: string, content: Buffer | string): Promise<boolean> {
+    try {
+      // A rename would overwrite, and an exclusive open would show a half-written file.
+      await this.#place(path, (partial) => flush(partial, 'wx', content), link);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return false;
+      throw error;
+    }
+  }
+
+  upload(localPath: string, path: string): Promise<void> {
+    return this.#place(path, (partial) => linkOrCopy(localPath, partial), rename);
+  }
+
+  copy(from: string, to: string): Promise<void> {
+    return this.upload(this.#local(from), to);
+  }
+
+  async delete(path: string): Promise<void> {
+    await unlink(this.#local(path)).catch(unlessAbsent);
+    // As in a bucket, a folder exists only while it holds something.
+    for (let folder = dirname(path); folder !== '.'; folder = dirname(folder)) {
+      const removed = await rmdir(this.#local(folder)).then(
+        () => true,
+        () => false,
+      );
+      if (!removed) return;
+    }
+  }
+
+  #local(path: string): string {
+    return join(this.url, path);
+  }
+
+  async #place(
+    path: string,
+    fill: (partial: string) => Promise<void>,
+    move: (partial: string, target: string) => Promise<void>,
+  ): Promise<void> {
+    const target = this.#local(path);
+    for (let attempt = 1; ; attempt++) {
+      const partial = this.#local(`${PARTIAL_FOLDER}/${randomUUID()}`);
+      try {
+        await mkdir(dirname(partial), { recursive: true });
+        await fill(partial);
+        await mkdir(dirname(target), { recursive: true });
+        await move(partial, target);
+        // The new name must outlast a power cut as well as the content. Windows cannot open a folder.
+        if (process.platform !== 'win32') await flush(dirname(target), 'r').catch(unlessAbsent);
+        return;
+      } catch (error) {
+        // Another process's clean-up may have taken the partial file or an empty folder.
+        if (codeOf(error) !== 'ENOENT' || attempt === WRITE_ATTEMPTS) throw error;
+      } finally {
+        await rm(partial, { force: true });
+      }
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import type { Readable } from 'node:stream';
+
+export interface StoredFile {
+  /** Relative to the store's root, with `/` between folders. */
+  path: string;
+  size: number;
+  /** Changes whenever the content does: an ETag, or size and modification time. */
+  version: string;
+}
+
+/** Local copies of files, which stay until they are released. */
+export interface LocalFiles {
+  /** In the order asked for. Each ends with the file's path in the store, so Hive folders stay readable. */
+  paths: string[];
+  release(): void;
+}
+
+/** A folder on disk or a prefix in a bucket. A reader sees each file whole or not at all. */
+export interface Store {
+  /** The root, for messages. It holds no secret. */
+  readonly url: string;
+
+  /** Every file below a folder (`''` for the root), at any depth, in any order. None if there is no such folder. */
+  list(folder: string): Promise<StoredFile[]>;
+  stat(path: string): Promise<StoredFile | undefined>;
+  read(path: string): Promise<Buffer | undefined>;
+  stream(path: string): Promise<Readable>;
+  /** Makes files that never change readable by DuckDB. */
+  localize(paths: readonly string[], signal?: AbortSignal): Promise<LocalFiles>;
+
+  write(path: string, content: Buffer | string): Promise<void>;
+  /** Writes only if the path is free, atomically, and says whether it was. Every commit rests on this. */
+  create(path: string, content: Buffer | string): Promise<boolean>;
+  /** Stores a local file of any size. The caller may remove the file afterwards, but not change it. */
+  upload(localPath: string, path: string, signal?: AbortSignal): Promise<void>;
+  copy(from: string, to: string): Promise<void>;
+  /** Does nothing if there is no such file. */
+  delete(path: string): Promise<void>;
+}

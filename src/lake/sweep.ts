@@ -1,0 +1,42 @@
+import { generationOf, type Snapshot } from './log.js';
+import type { TableSchema } from './schema.js';
+import type { Store, StoredFile } from './stores/store.js';
+import { parseFilePath, type Table } from './table.js';
+
+export async function deleteFiles(store: Store, files: readonly StoredFile[]): Promise<StoredFile[]> {
+  for (const file of files) await store.delete(file.path);
+  return [...files];
+}
+
+/** Files in the table's folder that are neither live nor retained, each with its place in the generations. */
+async function unusedFiles(table: Table, snapshot: Snapshot): Promise<{ file: StoredFile; pendingFor?: string }[]> {
+  const live = new Set([...snapshot.partitions.values()].flat().map((file) => file.path));
+  return (await table.lake.store.list(table.key)).flatMap((file) => {
+    const path = file.path.slice(table.key.length + 1);
+    const removed = snapshot.tombstones.get(path);
+    if (removed) return (removed.deletionTimestamp ?? 0) + table.lake.retainMs <= Date.now() ? [{ file }] : [];
+    const made = parseFilePath(path);
+    if (!made || live.has(path)) return [];
+    const couldCommit = made.generation >= generationOf(snapshot, made.partition);
+    return [{ file, ...(couldCommit && { pendingFor: made.partition }) }];
+  });
+}
+
+/** Deletes replaced files, and those of attempts that can no longer commit. It never disturbs a running writer. */
+export async function sweep(table: Table): Promise<StoredFile[]> {
+  const unused = await unusedFiles(table, await table.snapshot());
+  const dead = unused.filter(({ pendingFor }) => pendingFor === undefined).map(({ file }) => file);
+  return deleteFiles(table.lake.store, dead);
+}
+
+/**
+ * Also deletes files whose writer may only be slow. An empty commit first takes that writer's turn away, so it
+ * starts again and never commits a file that is gone.
+ */
+export async function vacuum(table: Table, schema: TableSchema): Promise<StoredFile[]> {
+  const base = await table.snapshot();
+  for (const partition of new Set((await unusedFiles(table, base)).map(({ pendingFor }) => pendingFor))) {
+    if (partition !== undefined) await table.commit({ schema, partition, base, add: [], remove: [] });
+  }
+  return sweep(table);
+}
