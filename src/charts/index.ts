@@ -1,0 +1,3 @@
+export interface Chart {
+  title: string;
+}

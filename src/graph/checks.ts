@@ -1,0 +1,72 @@
+import type { Columns } from '../columns.js';
+import type { Sql, SqlValue } from '../engine/sql.js';
+import type { CheckResult } from '../provenance.js';
+import { all, type Input } from './inputs.js';
+import type { Asset, Partition } from './model.js';
+
+export interface CheckContext {
+  /** The partition's new rows, before they are committed. */
+  table: Sql;
+  /** One of the step's inputs. */
+  input(name: string): Sql;
+  /** The new rows of another output of the same multi-asset. */
+  output(name: string): Sql;
+  partition: Partition;
+}
+
+/** A rule for the rows of one partition. It runs before the commit, and by default a failure stops the commit. */
+export type Check<Column extends string = string> = { name: string; severity: CheckResult['severity'] } & (
+  | { kind: 'notNull'; columns: readonly Column[] }
+  | { kind: 'unique'; columns: readonly Column[] }
+  | { kind: 'acceptedValues'; column: Column; values: readonly SqlValue[] }
+  | { kind: 'references'; column: Column; target: Input; targetColumn: string }
+  | { kind: 'rowCount'; min: number; max: number }
+  | { kind: 'sql'; offenders(context: CheckContext): Sql }
+);
+
+export function notNull<const Column extends string>(...columns: Column[]): Check<Column> {
+  return { kind: 'notNull', name: `notNull(${columns.join(', ')})`, severity: 'error', columns };
+}
+
+/** No two rows of a partition agree in all of these columns. Two NULLs agree. */
+export function unique<const Column extends string>(...columns: Column[]): Check<Column> {
+  return { kind: 'unique', name: `unique(${columns.join(', ')})`, severity: 'error', columns };
+}
+
+/** Every value that is not NULL is one of these. */
+export function acceptedValues<const Column extends string>(
+  column: Column,
+  values: readonly SqlValue[],
+): Check<Column> {
+  return { kind: 'acceptedValues', name: `acceptedValues(${column})`, severity: 'error', column, values };
+}
+
+/** Every value that is not NULL is in the target. The target is built first, but its changes make nothing stale. */
+export function references<const Column extends string, C extends Columns>(
+  column: Column,
+  target: Asset<C>,
+  targetColumn: keyof C & string,
+): Check<Column> {
+  const name = `references(${column}, ${target?.key}.${targetColumn})`;
+  return { kind: 'references', name, severity: 'error', column, target: all(target), targetColumn };
+}
+
+export function rowCount({ min = 0, max = Number.POSITIVE_INFINITY }: { min?: number; max?: number }): Check<never> {
+  const name = `rowCount(${Number.isFinite(max) ? `${min} to ${max}` : `at least ${min}`})`;
+  return { kind: 'rowCount', name, severity: 'error', min, max };
+}
+
+/** Any rule, as a query for the rows that break it. */
+export function check(name: string, offenders: (context: CheckContext) => Sql): Check<never> {
+  return { kind: 'sql', name, severity: 'error', offenders };
+}
+
+/** A failure commits, is recorded and shows in summaries. With `--strict` it blocks. */
+export function warning<Column extends string = never>(rule: Check<Column>): Check<Column> {
+  return { ...rule, severity: 'warning' };
+}
+
+/** Like a warning, for what is worth knowing but is no fault of the data: even `--strict` lets it pass. */
+export function note<Column extends string = never>(rule: Check<Column>): Check<Column> {
+  return { ...rule, severity: 'note' };
+}

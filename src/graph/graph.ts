@@ -1,0 +1,66 @@
+import { UsageError } from '../errors.js';
+import type { Input } from './inputs.js';
+import type { Asset, Step } from './model.js';
+import type { Pipeline } from './project.js';
+
+/** The tables that a step's `references` checks read, other than its own. */
+export function checkTargets(step: Step): Input[] {
+  const checks = Object.values(step.outputs).flatMap((output) => output.checks);
+  return checks.flatMap((check) => (check.kind === 'references' ? [check.target] : []));
+}
+
+/** Everything that must be built before a step. */
+export function dependenciesOf(step: Step): Input[] {
+  return [...Object.values(step.inputs), ...checkTargets(step)];
+}
+
+/** A project's assets and the steps that build them. An input is a value, made before its reader, so no cycle can form. */
+export class Graph {
+  /** Each after all that it depends on. */
+  readonly steps: readonly Step[];
+  readonly assets: readonly Asset[];
+
+  constructor(readonly pipelines: readonly Pipeline[]) {
+    const steps = new Set<Step>();
+    const visit = (step: Step): void => {
+      if (steps.has(step)) return;
+      for (const { asset } of dependenciesOf(step)) visit(asset.step);
+      steps.add(step);
+    };
+    for (const { name, assets } of pipelines) {
+      for (const asset of assets) {
+        if (asset?.kind !== 'asset') throw new UsageError(`The pipeline ${name} lists something that is not an asset.`);
+        if (asset.step.pipeline !== name) {
+          throw new UsageError(`The pipeline ${name} lists ${asset.key}, whose key does not start with ${name}/.`);
+        }
+        visit(asset.step);
+      }
+    }
+    this.steps = [...steps];
+    this.assets = this.steps.flatMap((step) => Object.values(step.outputs));
+
+    const owners = new Map<string, Step>();
+    for (const step of this.steps) {
+      for (const key of new Set([step.key, ...Object.values(step.outputs).map((output) => output.key)])) {
+        const other = owners.get(key);
+        if (other)
+          throw new UsageError(`The key ${key} is used twice, by ${other.key} and by ${step.key}: rename one.`);
+        owners.set(key, step);
+      }
+    }
+  }
+
+  /** The columns by which other assets read a table. */
+  timeColumns(asset: Asset): string[] {
+    const inputs = this.steps.flatMap((step) => Object.values(step.inputs));
+    return [
+      ...new Set(inputs.flatMap((input) => (input.kind === 'time' && input.asset === asset ? [input.column] : []))),
+    ];
+  }
+
+  step(key: string): Step {
+    const step = this.steps.find((candidate) => candidate.key === key);
+    if (!step) throw new UsageError(`This worker's project has no asset ${key}: give every worker the same code.`);
+    return step;
+  }
+}

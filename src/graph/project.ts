@@ -1,0 +1,60 @@
+import type { Chart } from '../charts/index.js';
+import type { Asset } from './model.js';
+
+/** A Temporal Schedule that starts `scheduledRun`. */
+export interface Schedule {
+  id: string;
+  /** Five fields, in UTC. */
+  cron: string;
+  /** What to build. Default: the pipeline. */
+  select?: string;
+}
+
+export interface Pipeline {
+  /** The first part of its assets' keys. */
+  name: string;
+  description?: string;
+  /** What they are made from is found through their inputs, and need not be listed. */
+  assets: readonly Asset[];
+  schedules?: readonly Schedule[];
+  /** Shown on the pipeline's page of `ingot ui`. */
+  charts?: readonly Chart[];
+  /** Writes generated input under an empty folder, for trying the pipeline out. */
+  sample?(folder: string): Promise<void>;
+}
+
+/** What `ingot.config.ts` exports. Flags and `INGOT_*` variables override it; paths are relative to the file. */
+export interface Config {
+  /** Default: the built-in pipelines. */
+  pipelines?: readonly Pipeline[];
+  /** A folder or a bucket prefix. Default: `lake`. */
+  lake?: string;
+  /** Each pipeline's source, by the pipeline's name. */
+  sources?: Readonly<Record<string, string>>;
+  /** Each pipeline's own settings, by the pipeline's name. */
+  settings?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  /** Default: `ingot`. */
+  taskQueue?: string;
+  /** How long replaced files stay for time travel, such as `7d`. Default: not at all. */
+  retain?: string;
+  /** How many steps one worker runs at once. */
+  slots?: number;
+  /** How many steps one backfill hands out at once, to all workers together. */
+  concurrency?: number;
+  /** DuckDB's threads in one worker. */
+  threads?: number;
+  /** DuckDB's memory in one worker, such as `2GB`. */
+  memory?: string;
+  /** A local folder for spills and unfinished files. */
+  scratch?: string;
+  /** How much of a bucket a worker keeps on its disk, such as `10GB`. */
+  cache?: string;
+}
+
+export function pipeline(definition: Pipeline): Pipeline {
+  return definition;
+}
+
+export function defineConfig(config: Config): Config {
+  return config;
+}

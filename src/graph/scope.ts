@@ -1,0 +1,49 @@
+import { dependenciesOf, type Graph } from './graph.js';
+import { upstreamSpan } from './mapping.js';
+import type { Asset, Step } from './model.js';
+import { hull, type Interval, widen } from './partitions.js';
+import { withUpstream } from './selection.js';
+
+/** A step's place in a run. */
+export interface ScopedStep {
+  step: Step;
+  /** Steps of one stage do not depend on each other. A stage is planned when the ones before it have ended. */
+  stage: number;
+  /** The whole partitions that the run asks for. */
+  span: Interval;
+  /** False for a step that is here only because a selected one needs it. */
+  selected: boolean;
+}
+
+/**
+ * The steps that a selection needs, upstream first. An overlap or a window widens the span that is asked of its
+ * input. `all` and `byTime` do not: they read what the lake has, so that one month never pulls in every other.
+ */
+export function scopeOf(graph: Graph, assets: readonly Asset[], range: Interval): ScopedStep[] {
+  const steps = withUpstream(graph, assets);
+  const selected = new Set(assets.map((asset) => asset.step));
+  const asked = new Map([...selected].map((step) => [step, range]));
+  // Counted from the end, which puts all the leaves in one stage and so makes fewer child workflows.
+  const height = new Map<Step, number>();
+  const whole = (step: Step): Interval => {
+    const span = asked.get(step) ?? range;
+    return step.partitions ? widen(step.partitions.period, span) : span;
+  };
+
+  for (const step of steps.toReversed()) {
+    for (const input of dependenciesOf(step)) {
+      const upstream = input.asset.step;
+      const widens = input.kind === 'window' && step.partitions && upstream.partitions;
+      const span = widens ? upstreamSpan(input, whole(step)) : (asked.get(step) ?? range);
+      asked.set(upstream, hull(asked.get(upstream) ?? span, span));
+      height.set(upstream, Math.max(height.get(upstream) ?? 0, (height.get(step) ?? 0) + 1));
+    }
+  }
+  const top = Math.max(0, ...height.values());
+  return steps.map((step) => ({
+    step,
+    stage: top - (height.get(step) ?? 0),
+    span: whole(step),
+    selected: selected.has(step),
+  }));
+}

@@ -1,0 +1,54 @@
+import type { Readable } from 'node:stream';
+import type { Store } from '../lake/stores/store.js';
+
+/** A piece of a partition that is built by itself, and kept for as long as its version stays the same. */
+export interface Chunk<Data = unknown> {
+  /** Unique in its partition, and shown in Temporal's UI: `2015-01-31`. */
+  id: string;
+  /** Any instant in the chunk's partition. Not needed for an asset without partitions. */
+  time?: Date;
+  /** Changes whenever the chunk's rows would: the names and versions of its files, and the settings it reads. */
+  version: string;
+  /** Names of what the chunk holds. A run that would lose one that is already loaded stops, unless it is forced. */
+  parts?: readonly string[];
+  /** Whatever the transform needs. It stays in the worker and never reaches Temporal. */
+  data: Data;
+}
+
+export interface SourceFile {
+  /** Relative to the source's folder, with `/` between folders. */
+  path: string;
+  size: number;
+  /** Changes whenever the content does. */
+  version: string;
+  stream(): Promise<Readable>;
+}
+
+export interface SourceContext {
+  /** What `--source` or the configuration gave for this pipeline, if anything. */
+  location: string | undefined;
+  /** The whole partitions that are wanted: `start` is included and `end` is not. Either may be open. */
+  range: { start: Date | undefined; end: Date | undefined };
+  /** The backfill, the same on every worker and attempt. Absent for `status`, which must not use the network. */
+  run: { id: string; startedAt: Date } | undefined;
+  /** The files below `location`, sorted by path: a folder, a file or a bucket prefix, which may end in a wildcard. */
+  files(): Promise<SourceFile[]>;
+  /** A place in the lake, of this pipeline's own, for downloads. Clean-up never touches it. */
+  downloads: Pick<Store, 'list' | 'stat' | 'read' | 'stream' | 'write' | 'upload' | 'delete'>;
+  /** A setting of this pipeline: `--set name=value`, `INGOT_<PIPELINE>_<NAME>` or the configuration. */
+  setting(name: string): string | undefined;
+  /** Tells the user something before the work starts, such as how much will be downloaded. */
+  notify(message: string): void;
+  signal: AbortSignal;
+}
+
+/** Where an asset's rows come from when they are not in the lake yet. */
+export interface Source<Data = unknown> {
+  /**
+   * Lists what there is to load, without loading it: at most 1,000 chunks a partition. Chunks outside the range are
+   * ignored. `undefined` means that there is nowhere to look, and then the lake's copy is used as it is.
+   */
+  chunks(context: SourceContext): Promise<Chunk<Data>[] | undefined>;
+  /** Ends the sentence "<pipeline> has no source: ...". Default: "pass --source". */
+  hint?: string;
+}
