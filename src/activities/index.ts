@@ -1,0 +1,63 @@
+import { ApplicationFailure, Context } from '@temporalio/activity';
+import { type Activities, labelOf } from '../workflows/contract.js';
+import { type Attempt, buildChunk, buildStep } from './build.js';
+import { recordFailure } from './failures.js';
+import { classify } from './faults.js';
+import { nextPage } from './page.js';
+import { planRun } from './plan.js';
+import { finishRun } from './report.js';
+import type { Workspace } from './workspace.js';
+
+const HEARTBEAT_INTERVAL_MS = 500;
+
+export function createActivities(workspace: Workspace, isSearchable: () => Promise<boolean>): Activities {
+  const places = { lake: workspace.lake.store.url, scratch: workspace.engine.scratch };
+
+  /** Runs an activity's work with heartbeats, a log line, and errors that Temporal knows whether to retry. */
+  async function supervise<T>(label: string, work: (attempt: Attempt) => Promise<T>): Promise<T> {
+    const { heartbeat, cancellationSignal: signal, log } = Context.current();
+    const startedAt = Date.now();
+    let doing = 'starting';
+    const beating = setInterval(
+      () => heartbeat({ doing, seconds: Math.round((Date.now() - startedAt) / 1000) }),
+      HEARTBEAT_INTERVAL_MS,
+    );
+    try {
+      const result = await work({
+        signal,
+        progress(message) {
+          doing = message;
+        },
+      });
+      log.info(`Finished ${label}`, { milliseconds: Date.now() - startedAt });
+      return result;
+    } catch (error) {
+      if (signal.aborted) throw signal.reason;
+      const { type, message, permanent } = classify(error, places);
+      log.warn(`Failed ${label}`, {
+        error: message,
+        permanent,
+        stack: error instanceof Error ? error.stack : undefined,
+      });
+      // A stack trace would put the worker's paths in the history.
+      throw Object.assign(ApplicationFailure.create({ type, message, nonRetryable: permanent }), { stack: '' });
+    } finally {
+      clearInterval(beating);
+    }
+  }
+
+  return {
+    planPage: (run, cursor, failed) =>
+      supervise(`planning ${run.select}`, async ({ signal }) => ({
+        ...nextPage(await planRun(workspace, run, { cursor, failed, signal }), run, cursor),
+        concurrency: workspace.settings.concurrency,
+        searchable: await isSearchable(),
+      })),
+    buildChunk: (run, task, chunk) =>
+      supervise(labelOf(task, chunk), (attempt) => buildChunk(workspace, run, task, chunk, attempt)),
+    buildStep: (run, task) => supervise(labelOf(task), (attempt) => buildStep(workspace, run, task, attempt)),
+    recordFailure: (_run, failure) =>
+      supervise(`recording the failure of ${labelOf(failure)}`, () => recordFailure(workspace.lake, failure)),
+    finishRun: (run) => supervise(`cleaning up after ${run.select}`, () => finishRun(workspace, run)),
+  };
+}

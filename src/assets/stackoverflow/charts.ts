@@ -1,0 +1,3 @@
+import type { Chart } from '../../index.js';
+
+export const charts: readonly Chart[] = [];

@@ -1,0 +1,25 @@
+import { Option } from 'commander';
+import { type Commands, JSON_HELP, withRangeOptions, withSourceOptions } from '../options.js';
+
+export const QUERY_FORMATS = ['table', 'csv', 'json', 'arrow', 'parquet'] as const;
+
+/** The commands that need only the lake. */
+export function defineLakeCommands({ command, exitWith }: Commands): void {
+  withSourceOptions(withRangeOptions(command('plan', 'show what a backfill would build, and why')))
+    .option('--json', JSON_HELP)
+    .action(async (selection, flags) => exitWith(await (await import('../plan.js')).plan(selection, flags)));
+
+  withSourceOptions(command('status [selection]', 'show which partitions are fresh, stale, missing or failed'))
+    .option('--json', JSON_HELP)
+    .action(async (selection, flags) => exitWith(await (await import('../status.js')).status(selection, flags)));
+
+  command('query <sql>', 'run SQL over the lake; a table is <pipeline>.<layer>.<name>, or just <name>')
+    .addOption(new Option('--format <format>', 'how to print the rows').choices(QUERY_FORMATS).default('table'))
+    .option('--json', 'the same as --format json')
+    .action(async (text, flags) => exitWith(await (await import('../query.js')).query(text, flags)));
+
+  command('vacuum', 'delete replaced files, and whatever stopped runs left behind')
+    .option('--retain <time>', 'keep files that were replaced within this time, such as 7d')
+    .option('--json', JSON_HELP)
+    .action(async (flags) => exitWith(await (await import('../vacuum.js')).vacuum(flags)));
+}

@@ -1,0 +1,72 @@
+import type { Finding } from '../workflows/contract.js';
+
+export function formatCount(count: number): string {
+  return count.toLocaleString('en-US');
+}
+
+export function plural(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return `${(bytes / 1000 ** power).toFixed(power === 0 ? 0 : 1)} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
+}
+
+/** Text from the data must not steer the terminal, so its control characters are spelled out. */
+export function printable(text: string): string {
+  return text.replace(/\p{Cc}/gu, (character) =>
+    character === '\n' ? '\\n' : `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}
+
+/** Aligned columns. Numbers go to the right. */
+export function formatTable(header: readonly string[], body: readonly (readonly string[])[]): string {
+  const rows = [header, ...body].map((row) => row.map(printable));
+  const widths = header.map((_, column) => rows.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0));
+  const isNumeric = header.map((_, column) =>
+    body.every((row) => /^(-?[\d,.]+( \w?B)?|NULL|)$/.test(row[column] ?? '')),
+  );
+  const line = (row: readonly string[]): string =>
+    row
+      .map((cell, column) => cell[isNumeric[column] ? 'padStart' : 'padEnd'](widths[column] ?? 0))
+      .join('  ')
+      .trimEnd();
+  return [line(rows[0] ?? []), line(widths.map((width) => '─'.repeat(width))), ...rows.slice(1).map(line)].join('\n');
+}
+
+/** Runs of neighbouring partitions that share a label, as `2015-01 to 2015-06 (6)`. */
+export function groupRuns<T extends { partition: string }>(
+  items: readonly T[],
+  labelOf: (item: T) => string,
+): [span: string, label: string][] {
+  const runs: { label: string; keys: string[] }[] = [];
+  for (const item of items) {
+    const label = labelOf(item);
+    if (runs.at(-1)?.label !== label) runs.push({ label, keys: [] });
+    runs.at(-1)?.keys.push(item.partition || 'all');
+  }
+  return runs.map(({ label, keys }) => [
+    keys.length > 1 ? `${keys[0]} to ${keys.at(-1)} (${keys.length})` : (keys[0] ?? ''),
+    label,
+  ]);
+}
+
+/** Warnings, and then notes, of which only the first few. */
+export function formatFindings(
+  findings: readonly Finding[],
+  notesShown = Number.POSITIVE_INFINITY,
+  total = findings.length,
+): string[] {
+  const ofSeverity = (severity: Finding['severity']): Finding[] =>
+    findings.filter((finding) => finding.severity === severity);
+  const shown = [...ofSeverity('warning'), ...ofSeverity('note').slice(0, notesShown)];
+  const lines = shown.map(({ severity, asset, partition, message }) =>
+    printable(`${severity}: ${[asset, partition].join(' ').trim()}: ${message}`),
+  );
+  return total > shown.length ? [...lines, `and ${total - shown.length} more, which "ingot status" lists`] : lines;
+}
+
+export function printJson(value: unknown): void {
+  console.log(JSON.stringify(value));
+}

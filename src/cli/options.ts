@@ -1,0 +1,52 @@
+import { type Command, InvalidArgumentError } from 'commander';
+
+/** What a group of commands is defined with. */
+export interface Commands {
+  program: Command;
+  /** Adds a command that opens the lake. */
+  command(usage: string, summary: string): Command;
+  exitWith(status: number): void;
+}
+
+export const JSON_HELP = 'print one JSON object';
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+export function parsePort(text: string): number {
+  if (!/^\d+$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('A port is a number up to 65535.');
+  return Number(text);
+}
+
+/** For every command that opens the lake. */
+export function withLakeOptions(command: Command): Command {
+  return command
+    .option('--lake <location>', 'a folder or a bucket prefix (default: lake)')
+    .option('--config <file>', 'the project (default: ingot.config.ts, or else the built-in pipelines)')
+    .option('--threads <count>', "DuckDB's threads (default: one for each core)")
+    .option('--memory <size>', "DuckDB's memory, such as 2GB (default: 1GB a thread, at most half of the machine's)")
+    .option('--scratch <folder>', "for spills and unfinished files (default: the system's temporary folder)")
+    .option('--cache <size>', 'how much of a bucket to keep on the local disk');
+}
+
+export function withSourceOptions(command: Command): Command {
+  return command
+    .option('--source <location>', 'a folder, bucket prefix or URL; or <pipeline>=<location>, repeated', collect)
+    .option('--set <name=value>', "one of a pipeline's own settings; can be repeated", collect);
+}
+
+export function withRangeOptions(command: Command): Command {
+  return command
+    .argument('<selection>', 'a key, a prefix, a wildcard or tag:x; + before adds inputs, + after adds dependants')
+    .option('--from <YYYY-MM>', 'the first month')
+    .option('--to <YYYY-MM>', 'the last month, included')
+    .option('--force', 'build the selection even if it is fresh, and allow dropping what the source no longer has')
+    .option('--strict', 'fail on warnings');
+}
+
+export function withWorkerOptions(command: Command): Command {
+  return command
+    .option('--task-queue <name>', "Temporal's task queue (default: ingot)")
+    .option('--slots <count>', 'steps that a worker runs at once')
+    .option('--concurrency <count>', 'steps that a backfill hands out at once, to all workers together')
+    .option('--retain <time>', 'keep replaced files for time travel, such as 7d (default: 0s)');
+}

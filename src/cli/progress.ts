@@ -1,0 +1,72 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { WorkflowHandle } from '@temporalio/client';
+import { createLogUpdate } from 'log-update';
+import type { Progress } from '../workflows/contract.js';
+import { printable } from './format.js';
+
+const POLL_INTERVAL_MS = 500;
+const LOG_INTERVAL_MS = 5000;
+const BAR_WIDTH = 24;
+const RUNNING_SHOWN = 6;
+
+function headline({ state, built, failed, remaining, chunksBuilt }: Progress, seconds: number): string {
+  const ended = built + failed;
+  const counts = [
+    `${ended} of about ${ended + remaining} steps`,
+    chunksBuilt > 0 && `${chunksBuilt} chunks read`,
+    failed > 0 && `${failed} failed`,
+  ];
+  return `${state}: ${counts.filter(Boolean).join(', ')} (${Math.round(seconds)} s)`;
+}
+
+function frame(progress: Progress, seconds: number): string {
+  const ended = progress.built + progress.failed;
+  const bar = '█'
+    .repeat(Math.round((BAR_WIDTH * ended) / Math.max(1, ended + progress.remaining)))
+    .padEnd(BAR_WIDTH, '░');
+  return [
+    `${bar} ${headline(progress, seconds)}`,
+    ...progress.running.slice(0, RUNNING_SHOWN).map((label) => `  ${printable(label)}`),
+  ].join('\n');
+}
+
+/** Shows a run on standard error: redrawn on a terminal, and a line now and then in a log. */
+export class ProgressDisplay {
+  readonly #redraw = process.stderr.isTTY ? createLogUpdate(process.stderr, { showCursor: true }) : undefined;
+  readonly #said = new Set<string>();
+  readonly #startedAt = Date.now();
+  #loggedAt = 0;
+  #isStopped = false;
+
+  /** Says something once, above the bar. */
+  say(message: string): void {
+    if (this.#said.has(message)) return;
+    this.#said.add(message);
+    this.#redraw?.clear();
+    console.error(printable(message));
+  }
+
+  async follow(handle: WorkflowHandle): Promise<void> {
+    while (!this.#isStopped) {
+      await sleep(POLL_INTERVAL_MS, undefined, { ref: false });
+      // A query needs a worker, and there may be none just now.
+      const progress = await handle.query<Progress>('progress').catch(() => undefined);
+      if (progress && !this.#isStopped) this.#show(progress);
+    }
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#redraw?.clear();
+  }
+
+  #show(progress: Progress): void {
+    for (const notice of progress.notices) this.say(notice);
+    const seconds = (Date.now() - this.#startedAt) / 1000;
+    if (this.#redraw) this.#redraw(frame(progress, seconds));
+    else if (progress.state !== 'planning' && Date.now() - this.#loggedAt >= LOG_INTERVAL_MS) {
+      this.#loggedAt = Date.now();
+      console.error(headline(progress, seconds));
+    }
+  }
+}

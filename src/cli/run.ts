@@ -1,0 +1,47 @@
+import {
+  ApplicationFailure,
+  CancelledFailure,
+  type Client,
+  WorkflowFailedError,
+  type WorkflowHandle,
+} from '@temporalio/client';
+import { UsageError } from '../errors.js';
+import { type BackfillInput, FAILURE_TYPES, type Summary } from '../workflows/contract.js';
+import type { ProgressDisplay } from './progress.js';
+import { stopRequested } from './signals.js';
+
+/** Starts a backfill, or joins the same one if it is running: its id is made from its input. */
+export function startBackfill(client: Client, taskQueue: string, input: BackfillInput): Promise<WorkflowHandle> {
+  const { select, from, to, force, strict } = input;
+  const words = [select, from && `from-${from}`, to && `to-${to}`, force && 'force', strict && 'strict'].filter(
+    Boolean,
+  );
+  return client.workflow.start('backfill', {
+    taskQueue,
+    workflowId: ['backfill', ...words, ...(taskQueue === 'ingot' ? [] : [taskQueue])].join('-').slice(0, 900),
+    workflowIdConflictPolicy: 'USE_EXISTING',
+    args: [input],
+    staticSummary: words.join(' ').slice(0, 190),
+  });
+}
+
+/** Waits for a run, showing its progress. Ctrl-C cancels it. */
+export async function awaitRun(handle: WorkflowHandle, display: ProgressDisplay): Promise<Summary | 'cancelled'> {
+  void display.follow(handle);
+  void stopRequested().then(() => {
+    display.say('Cancelling. What is committed stays, and the same command carries on from there.');
+    return handle.cancel().catch(() => {});
+  });
+  try {
+    return (await handle.result()) as Summary;
+  } catch (error) {
+    const cause = error instanceof WorkflowFailedError ? error.cause : error;
+    if (cause instanceof CancelledFailure) return 'cancelled';
+    if (cause instanceof ApplicationFailure && cause.type === FAILURE_TYPES.steps) return cause.details?.[0] as Summary;
+    throw cause instanceof ApplicationFailure && cause.type === FAILURE_TYPES.usage
+      ? new UsageError(cause.message)
+      : (cause ?? error);
+  } finally {
+    display.stop();
+  }
+}

@@ -1,0 +1,21 @@
+import { clearStaging } from '../activities/staging.js';
+import { tableSchema, withWorkspace } from '../activities/workspace.js';
+import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
+import { deleteFiles, vacuum as vacuumTable } from '../lake/sweep.js';
+import { type Flags, loadProject } from '../settings.js';
+import { formatBytes, plural, printJson } from './format.js';
+
+export async function vacuum(flags: Flags & { json?: boolean }): Promise<number> {
+  const deleted = await withWorkspace(await loadProject(flags), async ({ graph, lake }) => {
+    const files = [
+      ...(await clearStaging(lake)),
+      ...(await deleteFiles(lake.store, await lake.store.list(PARTIAL_FOLDER))),
+    ];
+    for (const asset of graph.assets) files.push(...(await vacuumTable(lake.table(asset.key), tableSchema(asset))));
+    return files;
+  });
+  const bytes = deleted.reduce((sum, file) => sum + file.size, 0);
+  if (flags.json) printJson({ files: deleted.length, bytes });
+  else console.log(`Deleted ${plural(deleted.length, 'file')}, ${formatBytes(bytes)}.`);
+  return 0;
+}

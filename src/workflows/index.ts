@@ -1,0 +1,2 @@
+export { backfill, scheduledRun } from './backfill.js';
+export { buildBatch } from './batch.js';

@@ -1,0 +1,23 @@
+import { ApplicationFailure } from '@temporalio/workflow';
+import { type BackfillInput, FAILURE_TYPES } from './contract.js';
+
+const FIELD_TYPES = { select: 'string', from: 'string', to: 'string', force: 'boolean', strict: 'boolean' } as const;
+
+type Field = keyof typeof FIELD_TYPES;
+
+function problemWith(input: unknown, fields: readonly Field[]): string | undefined {
+  if (typeof input !== 'object' || input === null || Array.isArray(input)) return 'The input must be one JSON object';
+  for (const [name, value] of Object.entries(input)) {
+    if (!fields.includes(name as Field)) return `"${name}" is not a field; the fields are ${fields.join(', ')}`;
+    const type = FIELD_TYPES[name as Field];
+    if (typeof value !== type) return `"${name}" must be a ${type}, not ${JSON.stringify(value)}`;
+  }
+  return 'select' in input ? undefined : '"select" is missing';
+}
+
+/** Checks the shape of what a person typed. The planner checks its meaning, since only a worker knows the assets. */
+export function parseInput(input: unknown, fields: readonly Field[], example: BackfillInput): BackfillInput {
+  const problem = problemWith(input, fields);
+  if (problem === undefined) return input as BackfillInput;
+  throw ApplicationFailure.nonRetryable(`${problem}. For example: ${JSON.stringify(example)}`, FAILURE_TYPES.usage);
+}
