@@ -65,17 +65,9 @@ export async function startDevServer({
   const port = await freePort(wanted);
   if (database) await mkdir(dirname(database), { recursive: true });
   const args = [
-    ...[
-      'server',
-      'start-dev',
-      '--ip',
-      LOOPBACK,
-      '--port',
-      String(port),
-      '--ui-disable-news-fetch',
-      '--log-level',
-      'error',
-    ],
+    ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port), '--log-level', 'error'],
+    // The server and its Web UI would each ask Temporal's site for news.
+    ...['--ui-disable-news-fetch', '--dynamic-config-value', 'frontend.enableServerVersionCheck=false'],
     ...(uiPort === undefined ? ['--headless'] : ['--ui-port', String(await freePort(uiPort))]),
     ...(database ? ['--db-filename', database] : []),
     ...(searchAttributes
@@ -87,11 +79,15 @@ export async function startDevServer({
     process.platform === 'win32' ? [program, args] : ['/bin/sh', ['-c', WATCHED, 'sh', program, ...args]];
   const child = spawn(command, commandArgs, {
     detached: process.platform !== 'win32',
-    stdio: ['pipe', 'ignore', 'pipe'],
+    stdio: 'pipe',
   });
 
   let lastWords = '';
   let hasEnded = false;
+  let hasAnnounced = false;
+  child.stdout.on('data', (text: Buffer) => {
+    hasAnnounced ||= text.includes(`:${port}`);
+  });
   child.stderr.on('data', (text: Buffer) => {
     lastWords = text.toString().trim().split('\n').at(-1) ?? '';
   });
@@ -106,7 +102,9 @@ export async function startDevServer({
     await ended;
   };
 
-  for (const deadline = Date.now() + START_TIMEOUT_MS; !(await isListening(port)); await sleep(20)) {
+  // The port opens first. The search attributes are registered after that, and then the server prints its address.
+  const isReady = async (): Promise<boolean> => hasAnnounced || (!searchAttributes && (await isListening(port)));
+  for (const deadline = Date.now() + START_TIMEOUT_MS; !(await isReady()); await sleep(20)) {
     if (!hasEnded && Date.now() < deadline) continue;
     await stop();
     throw new Error(`The Temporal server did not start: ${await ended}.`);
