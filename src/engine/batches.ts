@@ -1,1 +1,30 @@
-export {};
+import type { RecordBatch } from 'apache-arrow';
+import type { Columns } from '../columns.js';
+
+/**
+ * Turns plain objects into Arrow record batches of a few megabytes each, as they are needed.
+ *
+ * A property that is left out is NULL. A `long` is a bigint or a safe integer. A `timestamp` or `date` is a Date, ISO
+ * text (UTC unless it has an offset) or a bigint of microseconds. Any other value or property is a `DataError`.
+ *
+ * @example toBatches({ id: 'long', seen_at: 'timestamp' }, [{ id: 1n, seen_at: new Date() }])
+ */
+export async function* toBatches(
+  columns: Columns,
+  rows: Iterable<object> | AsyncIterable<object>,
+): AsyncIterable<RecordBatch> {
+  const builder = new (await import('./arrow/rows.js')).BatchBuilder(columns);
+  if (Symbol.asyncIterator in rows) {
+    for await (const row of rows) {
+      builder.add(row);
+      if (builder.isFull) yield builder.take();
+    }
+  } else {
+    // The same without a promise for every row.
+    for (const row of rows) {
+      builder.add(row);
+      if (builder.isFull) yield builder.take();
+    }
+  }
+  if (!builder.isEmpty) yield builder.take();
+}

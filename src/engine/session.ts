@@ -1,7 +1,7 @@
-import type { DuckDBConnection } from '@duckdb/node-api';
+import type { DuckDBConnection, DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { RecordBatch } from 'apache-arrow';
 import type { Columns } from '../columns.js';
-import type { Sql } from './sql.js';
+import { type Sql, sql } from './sql.js';
 
 /** A row with plain values: a `long` is a bigint, and a `timestamp` or `date` is a Date. */
 export type Row = Record<string, unknown>;
@@ -26,9 +26,18 @@ export class Session implements Database {
     readonly signal: AbortSignal,
   ) {}
 
-  async run(statement: Sql): Promise<void> {
+  async result(statement: Sql): Promise<DuckDBMaterializedResult> {
     this.signal.throwIfAborted();
-    await this.connection.run(statement.text);
+    return this.connection.run(statement.text);
+  }
+
+  async run(statement: Sql): Promise<void> {
+    await this.result(statement);
+  }
+
+  /** Frees a temporary table early. After an abort there is no need: the connection is about to close. */
+  async drop(table: Sql): Promise<void> {
+    if (!this.signal.aborted) await this.run(sql`DROP TABLE ${table}`);
   }
 
   async rows<R = Row>(query: Sql): Promise<R[]> {
@@ -48,10 +57,10 @@ export class Session implements Database {
 
   // Arrow loads on demand, so that a run of SQL alone does not pay for it at start-up.
   async *batches(query: Sql): AsyncIterable<RecordBatch> {
-    yield* (await import('./arrow.js')).readBatches(this, query);
+    yield* (await import('./arrow/read.js')).readBatches(this, query);
   }
 
   async load(columns: Columns, batches: Batches): Promise<Sql> {
-    return (await import('./arrow.js')).loadBatches(this, columns, batches);
+    return (await import('./arrow/load.js')).loadBatches(this, columns, batches);
   }
 }

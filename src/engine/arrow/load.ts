@@ -1,0 +1,108 @@
+import { randomUUID } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
+import * as duckdb from '@duckdb/node-api';
+import { type Data, type RecordBatch, Vector } from 'apache-arrow';
+import { type Columns, type ColumnType, isList, type ScalarType, scalarOf } from '../../columns.js';
+import { DataError, listSome } from '../../errors.js';
+import { emptyRelation } from '../parquet.js';
+import type { Batches, Session } from '../session.js';
+import { type Sql, sql } from '../sql.js';
+import { canHold, getterOf } from './decode.js';
+import { declaredType } from './types.js';
+import { BATCH_BYTES, BATCH_ROWS, type Stored, sizeOf, storeAs } from './values.js';
+
+/** DuckDB's vector size. */
+const CHUNK_ROWS = 2048;
+const NOT_BATCHES = 'Expected a stream of Arrow record batches: pass table.batches, or toBatches(columns, rows).';
+const WRAPPERS: Partial<Record<ScalarType, (value: never) => duckdb.DuckDBValue>> = {
+  date: duckdb.dateValue,
+  timestamp: duckdb.timestampTZValue,
+  binary: duckdb.blobValue,
+};
+
+function toDuckdb(type: ColumnType): (value: Stored) => duckdb.DuckDBValue {
+  const wrap = WRAPPERS[scalarOf(type)];
+  const scalar = (value: Stored): duckdb.DuckDBValue =>
+    (value === null || !wrap ? value : wrap(value as never)) as never;
+  if (!isList(type)) return scalar;
+  return (value) => (value === null ? null : duckdb.listValue((value as Stored[]).map(scalar)));
+}
+
+/** The batch's columns in the declared order, each as a function from a row's index to its value. */
+function readersOf(columns: Columns, batch: RecordBatch): ((index: number) => Stored)[] {
+  if (!Array.isArray(batch?.schema?.fields) || !Array.isArray(batch.data?.children)) throw new DataError(NOT_BATCHES);
+  const given = batch.schema.fields.map(({ name }) => name.toLowerCase());
+  const declared = Object.keys(columns).map((name) => name.toLowerCase());
+  const missing = Object.keys(columns).filter((name) => !given.includes(name.toLowerCase()));
+  const extra = given.filter((name, index) => !declared.includes(name) || given.indexOf(name) < index);
+  if (missing.length > 0) throw new DataError(`A record batch lacks the declared columns ${listSome(missing)}.`);
+  if (extra.length > 0) throw new DataError(`A record batch has undeclared or repeated columns: ${listSome(extra)}.`);
+
+  return Object.entries(columns).map(([name, type]) => {
+    const data = batch.data.children[given.indexOf(name.toLowerCase())] as Data;
+    if (!canHold(type, data.type)) {
+      throw new DataError(`The column "${name}" is declared as ${type}, but a record batch has it as ${data.type}.`);
+    }
+    const [get, store] = [getterOf(new Vector([data])), storeAs(name, type)];
+    return (index) => store(get(index));
+  });
+}
+
+async function append(
+  session: Session,
+  appender: duckdb.DuckDBAppender,
+  columns: Columns,
+  batches: Batches,
+): Promise<void> {
+  const chunk = duckdb.DuckDBDataChunk.create(Object.values(columns).map(declaredType));
+  const wrappers = Object.values(columns).map(toDuckdb);
+  const pending = { rows: 0, bytes: 0 };
+  for await (const batch of batches) {
+    session.signal.throwIfAborted();
+    const readers = readersOf(columns, batch);
+    for (let first = 0; first < batch.numRows; first += CHUNK_ROWS) {
+      const length = Math.min(CHUNK_ROWS, batch.numRows - first);
+      chunk.reset();
+      chunk.rowCount = length;
+      wrappers.forEach((wrap, column) => {
+        const read = readers[column] as (index: number) => Stored;
+        const vector = chunk.getColumnVector(column);
+        for (let index = 0; index < length; index++) {
+          const value = read(first + index);
+          pending.bytes += sizeOf(value);
+          vector.setItem(index, wrap(value));
+        }
+        vector.flush();
+      });
+      appender.appendDataChunk(chunk);
+      pending.rows += length;
+      if (pending.rows < BATCH_ROWS && pending.bytes < BATCH_BYTES) continue;
+      // Only what has been flushed can spill. The pause lets heartbeats and a cancellation through.
+      appender.flushSync();
+      pending.rows = pending.bytes = 0;
+      await setImmediate();
+      session.signal.throwIfAborted();
+    }
+  }
+  appender.flushSync();
+}
+
+/** Copies batches into a new temporary table. If they fail, the table is gone. */
+export async function loadBatches(session: Session, columns: Columns, batches: Batches): Promise<Sql> {
+  if (!(Symbol.asyncIterator in Object(batches) || Symbol.iterator in Object(batches)))
+    throw new DataError(NOT_BATCHES);
+  const name = `batches_${randomUUID()}`;
+  const table = sql.id(name);
+  await session.run(sql`CREATE TEMP TABLE ${table} AS FROM ${emptyRelation(columns)}`);
+  const appender = await session.connection.createAppender(name, 'main', 'temp');
+  try {
+    await append(session, appender, columns, batches);
+    appender.closeSync();
+    return table;
+  } catch (error) {
+    appender.clear();
+    appender.closeSync();
+    await session.drop(table);
+    throw error;
+  }
+}

@@ -1,0 +1,69 @@
+import { randomUUID } from 'node:crypto';
+import { BLOB, type DuckDBType, DuckDBTypeId, LIST } from '@duckdb/node-api';
+import { type RecordBatch, Schema } from 'apache-arrow';
+import type { Session } from '../session.js';
+import { type Sql, sql } from '../sql.js';
+import { encodeBatch } from './encode.js';
+import { field, type Mapping, mappingOf } from './types.js';
+import { BATCH_BYTES, BATCH_ROWS } from './values.js';
+
+const FIRST_BATCH_ROWS = 64;
+
+/** A query in brackets; an input, such as `read_parquet(...)`, cannot stand in them and needs none. */
+async function asRelation({ connection }: Session, rows: Sql): Promise<Sql> {
+  const parses = (statement: Sql): Promise<boolean> =>
+    connection.extractStatements(statement.text).then(Boolean, () => false);
+  const isInput = !(await parses(rows)) && (await parses(sql`FROM ${rows}`));
+  // The line break ends a comment on the query's last line.
+  return sql`(${isInput ? sql`FROM ${rows}` : rows}
+    )`;
+}
+
+/** Text is fetched as bytes: decoding it would be wasted, and would drop a byte order mark at its start. */
+function fetchAs(column: Sql, type: DuckDBType): { value: Sql; store: Mapping['store'] } {
+  if (type.typeId === DuckDBTypeId.VARCHAR) return { value: sql`encode(${column})`, store: mappingOf(BLOB).store };
+  if (type.typeId === DuckDBTypeId.LIST && type.valueType.typeId === DuckDBTypeId.VARCHAR) {
+    return { value: sql`[encode(item) FOR item IN ${column}]`, store: mappingOf(LIST(BLOB)).store };
+  }
+  return { value: column, store: mappingOf(type).store };
+}
+
+async function* readPages(session: Session, table: Sql, names: readonly string[]): AsyncIterable<RecordBatch> {
+  const types = (await session.result(sql`FROM ${table} LIMIT 0`)).columnTypes();
+  const schema = new Schema(types.map((type, index) => field(names[index] as string, mappingOf(type))));
+  const fetched = types.map((type, index) => fetchAs(sql.id(`c${index}`), type));
+  const selection = sql.join(fetched.map(({ value }) => value));
+  for (let first = 0, wanted = FIRST_BATCH_ROWS; ; ) {
+    const page = await session.result(sql`
+      SELECT ${selection} FROM ${table} WHERE rowid >= ${first} AND rowid < ${first + wanted} ORDER BY rowid`);
+    const { rowCount } = page;
+    if (rowCount === 0 && first > 0) return;
+    const values = await page.getColumns();
+    const columns = fetched.map(({ store }, index) => values[index]?.map(store) ?? []);
+    const batch = encodeBatch(schema, columns, rowCount);
+    yield batch;
+    if (rowCount < wanted) return;
+    first += rowCount;
+    wanted = Math.min(BATCH_ROWS, wanted * 4, Math.ceil((rowCount * BATCH_BYTES) / batch.data.byteLength));
+  }
+}
+
+/**
+ * The rows in the query's order. No rows give one empty batch, which has the schema.
+ *
+ * A connection drops an open result at its next statement, and no other connection sees its temporary tables. So the
+ * result waits in a table, which can spill, and each batch is a statement of its own.
+ */
+export async function* readBatches(session: Session, rows: Sql): AsyncIterable<RecordBatch> {
+  const relation = await asRelation(session, rows);
+  const names = await session.columnNames(sql`FROM ${relation}`);
+  const table = sql.id(`result_${randomUUID()}`);
+  // Renamed, because a column called `rowid` would hide the table's own.
+  const positions = sql.join(names.map((_, index) => sql.id(`c${index}`)));
+  await session.run(sql`CREATE TEMP TABLE ${table} AS FROM ${relation} AS result(${positions})`);
+  try {
+    yield* readPages(session, table, names);
+  } finally {
+    await session.drop(table);
+  }
+}
