@@ -16,7 +16,10 @@ export interface Provenance {
   code: string;
   /** For each input, a digest of the files that were read. */
   inputs: Record<string, string>;
-  /** For each input read by time, the partitions that held those files. */
+  /**
+   * For each input read by time, the partitions that have ever held those files. A run over one of them covers this
+   * partition too, so that a late row that is taken back also leaves everything downstream.
+   */
   reads?: Record<string, string[]>;
   /** The chunk's version in the source. */
   source?: string;

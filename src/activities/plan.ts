@@ -77,9 +77,15 @@ async function listSources(
     if (listed.listing) listings.set(step, listed.listing);
     else if (built.length === 0) throw noSource(step);
     else notices.push(`${step.pipeline} has no source, so what the lake has loaded is used as it is.`);
-    if (listed.listing?.size === 0) {
-      notices.push(`${settings.source(step.pipeline) ?? 'The source'} has nothing for ${step.key} in this range.`);
-    }
+  }
+  for (const pipeline of new Set([...listings.keys()].map((step) => step.pipeline))) {
+    const own = scope.filter(({ step }) => step.pipeline === pipeline && listings.has(step));
+    if (own.some(({ step }) => listings.get(step)?.size)) continue;
+    const nothing = `The source of ${pipeline} has nothing to load`;
+    const isLoaded = own.some(({ step }) => builtKeys(step, state).length > 0);
+    if ((run.from ?? run.to ?? run.tick) !== undefined || isLoaded) notices.push(`${nothing} in this range.`);
+    else
+      throw new UsageError(`${nothing}: check ${settings.source(pipeline) ?? '--source'} and the names of its files.`);
   }
   return { listings, notices };
 }

@@ -5,7 +5,7 @@ import type { Step } from './model.js';
 import { type Interval, intervalOf, keysIn, overlaps, WHOLE } from './partitions.js';
 import type { ScopedStep } from './scope.js';
 import type { Chunk } from './source.js';
-import { assess, type Cause, distinctCauses, lastBuild } from './staleness.js';
+import { assess, type Cause, distinctCauses, everRead } from './staleness.js';
 
 /** A source's chunks, by partition. */
 export type Listing = ReadonlyMap<string, readonly Chunk[]>;
@@ -101,16 +101,14 @@ class Planner {
     return [...built, ...fed];
   }
 
-  /** Whether a partition reads one of these upstream partitions, did last time, or will once it is built. */
+  /** Whether a partition reads one of these upstream partitions, once did, or will once it is built. */
   #reads(step: Step, key: string, name: string, input: Input, keys: ReadonlySet<string>): boolean {
     if (keys.size === 0) return false;
     const { state } = this.request;
     const span = intervalOf(step.partitions, key);
     const overlapping = upstreamKeys(input, span, keys);
     if (input.kind !== 'time') return overlapping.length > 0;
-    const before = Object.values(step.outputs).flatMap(
-      (output) => lastBuild(state(output).get(key))?.reads?.[name] ?? [],
-    );
+    const before = everRead(step, key, name, state);
     return (
       overlapping.some((upstream) => !state(input.asset).has(upstream)) ||
       [...before, ...resolveInput(input, span, state).keys()].some((upstream) => keys.has(upstream))

@@ -51,13 +51,20 @@ function fingerprint(step: Step, key: string): string {
   return digest([step.code(partitionOf(step, key)), tables, inputs]);
 }
 
+/** The upstream partitions that have ever fed a partition through an input read by time. */
+export function everRead(step: Step, key: string, input: string, state: LakeState): string[] {
+  return Object.values(step.outputs).flatMap((output) => lastBuild(state(output).get(key))?.reads?.[input] ?? []);
+}
+
 function recipeOf(step: Step, key: string, state: LakeState): Assessment['recipe'] {
   const recipe: Assessment['recipe'] = { code: fingerprint(step, key), inputs: {} };
   for (const [name, input] of Object.entries(step.inputs)) {
     const resolved = resolveInput(input, intervalOf(step.partitions, key), state);
     // A file's name is never used twice, so the names stand for the content.
     recipe.inputs[name] = digest([...resolved.values()].flatMap((files) => files.map((file) => file.path)).sort());
-    if (input.kind === 'time') recipe.reads = { ...recipe.reads, [name]: [...resolved.keys()] };
+    if (input.kind !== 'time') continue;
+    const fedBy = new Set([...everRead(step, key, name, state), ...resolved.keys()]);
+    recipe.reads = { ...recipe.reads, [name]: [...fedBy] };
   }
   return recipe;
 }

@@ -27,7 +27,12 @@ export function filesIn(folder) {
 /** The environment without the developer's own Temporal, lake or token. */
 export function cleanEnvironment(extra = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(TEMPORAL_|INGOT_|GITHUB_TOKEN)/.test(name));
-  return { ...Object.fromEntries(inherited), INGOT_REGISTRIES_ONLY: '1', TEMPORAL_CONFIG_FILE: '/dev/null', ...extra };
+  return {
+    ...Object.fromEntries(inherited),
+    INGOT_REGISTRIES_ONLY: '1',
+    TEMPORAL_CONFIG_FILE: join(ROOT, 'no-such-temporal.toml'),
+    ...extra,
+  };
 }
 
 /** Starts the real command. `output` grows as it runs, and `ended` has it all with the exit status. */
