@@ -18,11 +18,12 @@ const ACCEPTED: Record<ScalarType, readonly Type[]> = {
 const NANOS_PER_UNIT = [1_000_000_000n, 1_000_000n, 1000n, 1n];
 
 /** Whether an Arrow column is of the declared kind. Each of its values must then still fit. */
-export function canHold(declared: ColumnType, type: DataType): boolean {
-  if (DataType.isDictionary(type)) return canHold(declared, type.dictionary);
-  if (DataType.isNull(type)) return true;
-  if (!isList(declared)) return ACCEPTED[scalarOf(declared)].includes(type.typeId);
-  return LISTS.includes(type.typeId) && type.children.every((item) => canHold(scalarOf(declared), item.type));
+export function canHold(declared: ColumnType, data: Data): boolean {
+  // With only NULLs to go by, Arrow guesses a type.
+  if (data.nullCount === data.length || DataType.isNull(data.type)) return true;
+  if (data.dictionary) return data.dictionary.data.every((entries) => canHold(declared, entries));
+  if (!isList(declared)) return ACCEPTED[scalarOf(declared)].includes(data.typeId);
+  return LISTS.includes(data.typeId) && data.children.every((items) => canHold(scalarOf(declared), items));
 }
 
 type Getter = (index: number) => unknown;

@@ -40,7 +40,7 @@ function readersOf(columns: Columns, batch: RecordBatch): ((index: number) => St
 
   return Object.entries(columns).map(([name, type]) => {
     const data = batch.data.children[given.indexOf(name.toLowerCase())] as Data;
-    if (!canHold(type, data.type)) {
+    if (!canHold(type, data)) {
       throw new DataError(`The column "${name}" is declared as ${type}, but a record batch has it as ${data.type}.`);
     }
     const [get, store] = [getterOf(new Vector([data])), storeAs(name, type)];
