@@ -1,0 +1,124 @@
+import { createHash } from 'node:crypto';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { open, rename, rm, stat } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { createGunzip } from 'node:zlib';
+import { type Fault, isZlibError, looksLikeGzip, recoverGzip } from './gzip.js';
+
+/** A stored file's content, unpacked to a local file of UTF-8. */
+export interface Text {
+  /** The stored file's name, size and digest. */
+  name: string;
+  bytes: number;
+  sha256: string;
+  path: string;
+  isBlank: boolean;
+  /** Where the gzip stream was broken. */
+  faults: Fault[];
+}
+
+type Open = () => Promise<Readable>;
+
+/** Each block is one trip to the thread pool, so large ones leave the main thread almost idle. */
+export const BLOCK_BYTES = 1 << 20;
+const HEAD_BYTES = 4096;
+const UTF8_MARK = Buffer.from('\ufeff');
+
+export const readLocal = (path: string): Readable => createReadStream(path, { highWaterMark: BLOCK_BYTES });
+const writeLocal = (path: string) => createWriteStream(path, { highWaterMark: 4 * BLOCK_BYTES });
+
+/** Copies a stream to a file, through gunzip if it is allowed and the first bytes, not the name, ask for it. */
+async function pour(stream: Readable, target: string, signal: AbortSignal, mayGunzip: boolean) {
+  const blocks: AsyncIterableIterator<Buffer> = stream[Symbol.asyncIterator]();
+  const hash = createHash('sha256');
+  let bytes = 0;
+  let head = Buffer.alloc(0);
+  async function* all(): AsyncGenerator<Buffer> {
+    for (let block: Buffer | undefined = head; block; block = (await blocks.next()).value) {
+      hash.update(block);
+      bytes += block.length;
+      yield block;
+    }
+  }
+  try {
+    for (let next = await blocks.next(); !next.done; next = await blocks.next()) {
+      head = Buffer.concat([head, next.value]);
+      if (head.length >= 3) break;
+    }
+    const gunzip = mayGunzip && looksLikeGzip(head) ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
+    if (gunzip) await pipeline(all, gunzip, writeLocal(target), { signal });
+    else await pipeline(all, writeLocal(target), { signal });
+    // zlib stops without a word at bytes that follow the last member.
+    if (gunzip && (gunzip.bytesWritten < bytes || !(await blocks.next()).done)) return undefined;
+    return { bytes, sha256: hash.digest('hex') };
+  } catch (error) {
+    if (isZlibError(error)) return undefined;
+    throw error;
+  } finally {
+    stream.destroy();
+  }
+}
+
+async function inflate(openStored: Open, target: string, signal: AbortSignal) {
+  const whole = await pour(await openStored(), target, signal, true);
+  if (whole) return { ...whole, faults: [] };
+  const packed = `${target}.packed`;
+  try {
+    const stored = (await pour(await openStored(), packed, signal, false)) as Pick<Text, 'bytes' | 'sha256'>;
+    // The first try may have a write under way, which must not land in the new text.
+    await rm(target, { force: true });
+    return { ...stored, faults: await recoverGzip(packed, target, signal) };
+  } finally {
+    await rm(packed, { force: true });
+  }
+}
+
+async function readHead(path: string): Promise<Buffer> {
+  const file = await open(path, 'r+');
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(HEAD_BYTES), 0, HEAD_BYTES, 0);
+    // Spaces in place of a byte order mark leave every offset as it was.
+    if (buffer.subarray(0, 3).equals(UTF8_MARK)) await file.write(buffer.fill(' ', 0, 3), 0, 3, 0);
+    return buffer.subarray(0, bytesRead);
+  } finally {
+    await file.close();
+  }
+}
+
+function utf16Of(head: Buffer): string | undefined {
+  const start = head.toString('latin1', 0, 4);
+  if (start.startsWith('\xff\xfe') || start === '{\0"\0') return 'utf-16le';
+  return start.startsWith('\xfe\xff') || start === '\0{\0"' ? 'utf-16be' : undefined;
+}
+
+async function transcode(from: string, encoding: string, target: string, signal: AbortSignal): Promise<void> {
+  const decoder = new TextDecoder(encoding);
+  async function* decoded(): AsyncGenerator<string> {
+    for await (const block of readLocal(from)) yield decoder.decode(block, { stream: true });
+    yield decoder.decode();
+  }
+  await pipeline(decoded, writeLocal(target), { signal });
+}
+
+/** Replaces a file by what `convert` makes of it. */
+async function rewrite<Result>(path: string, convert: (from: string) => Promise<Result>): Promise<Result> {
+  const from = `${path}.before`;
+  await rename(path, from);
+  return convert(from).finally(() => rm(from));
+}
+
+/** Writes all that can be read of a stored file, packed or not, to `path`. */
+export async function writeText(name: string, openStored: Open, path: string, signal: AbortSignal): Promise<Text> {
+  const { faults, ...stored }: Pick<Text, 'bytes' | 'sha256' | 'faults'> = await inflate(openStored, path, signal);
+  let head = await readHead(path);
+  // A server that compresses whatever it sends leaves a file packed twice.
+  if (looksLikeGzip(head)) {
+    faults.push(...(await rewrite(path, (from) => inflate(async () => readLocal(from), path, signal))).faults);
+    head = await readHead(path);
+  }
+  const encoding = utf16Of(head);
+  if (encoding) await rewrite(path, (from) => transcode(from, encoding, path, signal));
+  const isBlank = (await stat(path)).size <= head.length && head.toString(encoding ? 'utf16le' : 'utf8').trim() === '';
+  return { name, ...stored, path, isBlank, faults };
+}
