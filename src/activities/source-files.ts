@@ -1,15 +1,17 @@
 import { stat } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import picomatch from 'picomatch';
 import { UsageError } from '../errors.js';
 import type { SourceFile } from '../graph/source.js';
-import { openStore, type StoreOptions } from '../lake/stores/open.js';
+import { assertNoSecret, isRemote, openStore, type StoreOptions } from '../lake/stores/open.js';
+import type { Store, StoredFile } from '../lake/stores/store.js';
 
 const WILDCARD = /[*?[{]/;
 
 /** Splits a location into the folder to list and, if it has one, the pattern for paths below that folder. */
 async function parseLocation(location: string): Promise<{ folder: string; matches?: (path: string) => boolean }> {
-  const isLocal = !location.includes('://');
+  const isLocal = !isRemote(location);
   const exists = async (path: string) => (isLocal ? await stat(path).catch(() => undefined) : undefined);
   // A name that exists is taken as it is, whatever characters it holds.
   const found = await exists(location);
@@ -29,11 +31,26 @@ async function parseLocation(location: string): Promise<{ folder: string; matche
   return { folder: location };
 }
 
+/** In a bucket, a name with nothing below it is either one file or a mistake. */
+async function singleObject(url: string, options: StoreOptions): Promise<{ store: Store; files: StoredFile[] }> {
+  const [, folder, name] = /^(.+:\/\/.+)\/([^/]+)$/.exec(url) ?? [];
+  const store = folder === undefined ? undefined : await openStore(folder, options);
+  const file = await store?.stat(name as string);
+  if (!store || !file) throw new UsageError(`The source ${url} holds no files: check the prefix.`);
+  return { store, files: [file] };
+}
+
 /** The files of a folder, a single file or a bucket prefix, any of which may end in a wildcard. */
 export async function listSourceFiles(location: string, options: StoreOptions): Promise<SourceFile[]> {
-  const { folder, matches } = await parseLocation(location);
-  const store = await openStore(folder, options);
-  return (await store.list(''))
+  assertNoSecret(location);
+  const { folder, matches } = await parseLocation(/^file:\/\//i.test(location) ? fileURLToPath(location) : location);
+  const opened = await openStore(folder, options);
+  const listed = await opened.list('');
+  const { store, files } =
+    listed.length === 0 && isRemote(folder)
+      ? await singleObject(opened.url, options)
+      : { store: opened, files: listed };
+  return files
     .filter(({ path }) => matches?.(path) ?? true)
     .sort((a, b) => (a.path < b.path ? -1 : 1))
     .map((file) => ({ ...file, stream: () => store.stream(file.path) }));

@@ -1,3 +1,16 @@
-import type { Commands } from '../options.js';
+import { type Commands, JSON_HELP, withLakeOptions } from '../options.js';
 
-export function definePublishCommands(_commands: Commands): void {}
+export function definePublishCommands({ program, exitWith }: Commands): void {
+  const publish = program.command('publish').description('hand the lake to BigQuery or to a BI tool');
+
+  withLakeOptions(publish.command('bigquery <selection>'))
+    .description('load tables into BigQuery, replacing only the partitions that changed')
+    .option('--dataset <project.dataset>', 'where the tables go')
+    .option('--json', JSON_HELP)
+    .action(async (selection, flags) => exitWith(await (await import('../publish.js')).bigquery(selection, flags)));
+
+  withLakeOptions(publish.command('duckdb <file>'))
+    .description('write a DuckDB database with a view of each table')
+    .option('--json', JSON_HELP)
+    .action(async (file, flags) => exitWith(await (await import('../publish.js')).duckdb(file, flags)));
+}

@@ -1,0 +1,29 @@
+import { withWorkspace } from '../activities/workspace.js';
+import { type Flags, loadProject } from '../settings.js';
+import { formatCount, formatTable, plural, printJson } from './format.js';
+
+export async function bigquery(
+  selection: string,
+  flags: Flags & { dataset?: string; json?: boolean },
+): Promise<number> {
+  const { publishToBigQuery } = await import('../publish/bigquery.js');
+  const attempt = { signal: new AbortController().signal, progress: (message: string) => console.error(message) };
+  const tables = await withWorkspace(await loadProject(flags), (workspace) =>
+    publishToBigQuery(workspace, selection, flags.dataset, attempt),
+  );
+  const rows = tables.map(({ table, replaced, dropped, unchanged, rows: sent }) => [
+    table,
+    ...[replaced, dropped, unchanged, sent].map(formatCount),
+  ]);
+  if (flags.json) printJson({ tables });
+  else console.log(formatTable(['table', 'partitions replaced', 'dropped', 'unchanged', 'rows sent'], rows));
+  return 0;
+}
+
+export async function duckdb(file: string, flags: Flags & { json?: boolean }): Promise<number> {
+  const { publishToDuckDb } = await import('../publish/duckdb.js');
+  const views = await withWorkspace(await loadProject(flags), (workspace) => publishToDuckDb(workspace, file));
+  if (flags.json) printJson({ views });
+  else console.log(`Wrote ${plural(views.length, 'view')} to ${file}.`);
+  return 0;
+}

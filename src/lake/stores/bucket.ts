@@ -1,0 +1,30 @@
+import type { Readable } from 'node:stream';
+import type { StoredFile } from './store.js';
+
+/** Uploads go in parts of this size, a few at a time, which bounds their memory. */
+export const PART_BYTES = 8 * 2 ** 20;
+export const PARTS_AT_ONCE = 4;
+
+export interface Page {
+  files: StoredFile[];
+  /** Absent on the last page. */
+  next: string | undefined;
+}
+
+/**
+ * One cloud's SDK, reduced to what a store needs. Keys are whole names in the bucket. Each call is tried once, and
+ * throws the SDK's own error.
+ */
+export interface Bucket {
+  /** Where this cloud's credentials come from, to follow "check". */
+  readonly credentials: string;
+  page(prefix: string, limit: number, token?: string): Promise<Page>;
+  stat(key: string): Promise<Omit<StoredFile, 'path'>>;
+  /** The bytes as they are stored. With `from`, those of that version from an offset on. */
+  get(key: string, from?: { version: string; offset: number }): Promise<Readable>;
+  put(key: string, content: Buffer, onlyIfAbsent: boolean): Promise<void>;
+  upload(localPath: string, key: string, signal: AbortSignal): Promise<void>;
+  /** Only where the service can do it in one atomic step. */
+  copy?(from: string, to: string): Promise<void>;
+  delete(key: string): Promise<void>;
+}

@@ -1,0 +1,47 @@
+import { createReadStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { type FileMetadata, type GetFilesOptions, Storage } from '@google-cloud/storage';
+import type { Bucket } from './bucket.js';
+
+const describe = ({ size, generation }: FileMetadata) => ({ size: Number(size), version: String(generation) });
+
+function connect(): Storage {
+  const isEmulated = process.env.STORAGE_EMULATOR_HOST !== undefined;
+  // Without a project's name the client would go looking for one, even for an emulator.
+  const storage = new Storage({ retryOptions: { autoRetry: false }, ...(isEmulated && { projectId: 'emulator' }) });
+  // Google's other clients take the variable as a host. This one leaves out the API's path for all but uploads.
+  if (isEmulated) storage.baseUrl = `${storage.apiEndpoint}/storage/v1`;
+  return storage;
+}
+
+export function openGcs(name: string): Bucket {
+  const bucket = connect().bucket(name);
+  return {
+    credentials: 'GOOGLE_APPLICATION_CREDENTIALS, "gcloud auth application-default login" or the service account',
+    async page(prefix, maxResults, pageToken) {
+      const query = { prefix, maxResults, autoPaginate: false, ...(pageToken && { pageToken }) };
+      const [files, next] = await bucket.getFiles(query);
+      return {
+        files: files.map((file) => ({ path: file.name, ...describe(file.metadata) })),
+        next: (next as GetFilesOptions | null)?.pageToken,
+      };
+    },
+    stat: async (key) => describe((await bucket.file(key).getMetadata())[0]),
+    get: async (key, from) =>
+      bucket
+        .file(key, from && { generation: from.version })
+        .createReadStream({ decompress: false, ...(from?.offset && { start: from.offset }) }),
+    put: (key, content, onlyIfAbsent) =>
+      bucket
+        .file(key)
+        .save(content, { resumable: false, ...(onlyIfAbsent && { preconditionOpts: { ifGenerationMatch: 0 } }) }),
+    upload: (localPath, key, signal) =>
+      pipeline(createReadStream(localPath), bucket.file(key).createWriteStream({ resumable: false }), { signal }),
+    async copy(from, to) {
+      await bucket.file(from).copy(bucket.file(to));
+    },
+    async delete(key) {
+      await bucket.file(key).delete();
+    },
+  };
+}

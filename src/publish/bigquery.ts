@@ -1,0 +1,200 @@
+import { createHash } from 'node:crypto';
+import type { Attempt } from '../activities/build.js';
+import { totals } from '../activities/report.js';
+import type { Workspace } from '../activities/workspace.js';
+import { isList } from '../columns.js';
+import { writeParquet } from '../engine/parquet.js';
+import { sql } from '../engine/sql.js';
+import { UsageError } from '../errors.js';
+import { selectAssets } from '../graph/selection.js';
+import { Scanner } from '../lake/scan.js';
+import type { DataFile } from '../provenance.js';
+import { literal, Warehouse } from './bigquery-dataset.js';
+import { fieldsOf, layoutOf } from './bigquery-layout.js';
+import { type BuiltTable, builtTables } from './tables.js';
+
+export interface Published {
+  asset: string;
+  table: string;
+  /** Counts of partitions. */
+  replaced: number;
+  dropped: number;
+  unchanged: number;
+  /** Rows sent. */
+  rows: number;
+}
+
+/** What each partition was published from. It changes in the same transaction as the rows, so a crash cannot part them. */
+const LEDGER = '_ingot_published';
+const LEDGER_COLUMNS = { asset: 'string', table_name: 'string', partition_value: 'string', version: 'string' } as const;
+type Entry = Record<keyof typeof LEDGER_COLUMNS, string>;
+/** The entry that claims a table for an asset. Its version is the Delta table's id. */
+const OWNER = '*';
+
+/** Partitions share a transaction up to these limits: BigQuery takes seconds for one, and a crash costs only the last. */
+const BATCH_BYTES = 1e9;
+const BATCH_PARTITIONS = 500;
+
+interface Change {
+  partition: string;
+  /** None for a partition that the lake no longer has. */
+  files: readonly DataFile[];
+}
+
+/** A file's name is never used twice, so the names stand for the content. */
+function versionOf(files: readonly DataFile[]): string {
+  const paths = files.map(({ path }) => path).sort();
+  return createHash('sha256').update(paths.join('\n')).digest('hex').slice(0, 32);
+}
+
+function inBatches(changes: readonly Change[]): Change[][] {
+  const batches: Change[][] = [];
+  for (const change of changes) {
+    const last = batches.at(-1) ?? [];
+    const { bytes } = totals([...last, change].flatMap(({ files }) => files));
+    if (last.length > 0 && last.length < BATCH_PARTITIONS && bytes <= BATCH_BYTES) last.push(change);
+    else batches.push([change]);
+  }
+  return batches;
+}
+
+function insertEntries(warehouse: Warehouse, { asset, name }: BuiltTable, versions: [string, string][]): string[] {
+  const rows = versions.map((entry) => `(${[asset.key, name, ...entry].map(literal).join(', ')})`);
+  const columns = Object.keys(LEDGER_COLUMNS).join(', ');
+  return rows.length > 0 ? [`INSERT INTO ${warehouse.id(LEDGER)} (${columns}) VALUES ${rows.join(', ')}`] : [];
+}
+
+/** Makes the table or adds its new columns, and returns the versions of the partitions that it holds. */
+async function prepare(
+  warehouse: Warehouse,
+  table: BuiltTable,
+  ledger: readonly Entry[],
+): Promise<Map<string, string>> {
+  const { asset, name, schema, id } = table;
+  const fields = await warehouse.fields(name);
+  if (!fields) {
+    await warehouse.transaction([
+      `DELETE FROM ${warehouse.id(LEDGER)} WHERE table_name = ${literal(name)}`,
+      ...insertEntries(warehouse, table, [[OWNER, id]]),
+    ]);
+    await warehouse.create(name, { ...layoutOf(schema, asset.sortBy), description: asset.description });
+    return new Map();
+  }
+
+  const refusal = (cause: string): UsageError =>
+    new UsageError(`${warehouse.name}.${name} ${cause}: delete that table, or choose another dataset.`);
+  const entries = ledger.filter((entry) => entry.table_name === name);
+  const versions = new Map(entries.map((entry) => [entry.partition_value, entry.version]));
+  if (!versions.has(OWNER)) throw refusal('exists, and Ingot did not make it');
+  if (versions.get(OWNER) !== id) throw refusal(`was published from another lake, or an earlier ${entries[0]?.asset}`);
+  versions.delete(OWNER);
+
+  const added = fieldsOf(schema.columns).filter((wanted) => !fields.some((field) => field.name === wanted.name));
+  if (added.length > 0) await warehouse.setFields(name, [...fields, ...added]);
+  return versions;
+}
+
+/** The lake's files lack the partition column and any column added since, so they are written again. */
+async function stage(
+  { lake, engine }: Workspace,
+  { asset, schema }: BuiltTable,
+  files: readonly DataFile[],
+  signal: AbortSignal,
+  load: (parquetFile: string) => Promise<void>,
+): Promise<void> {
+  // BigQuery's arrays cannot hold NULL.
+  const values = Object.entries(schema.columns).map(([name, type]) =>
+    isList(type) ? sql`list_filter(${sql.id(name)}, lambda item: item IS NOT NULL) AS ${sql.id(name)}` : sql.id(name),
+  );
+  await engine.withFolder(async (folder) => {
+    const written = await Scanner.use(signal, async (scanner) => {
+      const query = sql`SELECT ${sql.join(values)} FROM ${await scanner.scan(lake.table(asset.key), schema, files)}`;
+      return engine.withSession((session) => writeParquet(session, query, schema.columns, folder), signal);
+    });
+    for (const { path, rows } of written) {
+      signal.throwIfAborted();
+      if (rows > 0) await load(path);
+    }
+  });
+}
+
+async function replace(
+  workspace: Workspace,
+  warehouse: Warehouse,
+  table: BuiltTable,
+  batch: readonly Change[],
+  signal: AbortSignal,
+): Promise<void> {
+  const { columns, partitions } = table.schema;
+  const files = batch.flatMap((change) => change.files);
+  const values = batch.map(({ partition }) => literal(partition)).join(', ');
+  const names = Object.keys(columns).map((name) => `\`${name}\``);
+  const ownEntries = `table_name = ${literal(table.name)}`;
+  const typed = ({ partition }: Change): string => {
+    const type = columns[partitions?.column ?? ''];
+    return type === 'long' ? String(Number(partition)) : `${type === 'date' ? 'DATE ' : ''}${literal(partition)}`;
+  };
+  const inBatch = partitions ? `\`${partitions.column}\` IN (${batch.map(typed).join(', ')})` : 'TRUE';
+  const kept = batch.filter((change) => change.files.length > 0);
+
+  await warehouse.withStaging(columns, async (staging) => {
+    await stage(workspace, table, files, signal, (path) => warehouse.load(staging, path));
+    const [loaded] = await warehouse.rows<{ n: number }>(`SELECT COUNT(*) AS n FROM ${warehouse.id(staging)}`);
+    const { rows } = totals(files);
+    if (loaded?.n !== rows) throw new Error(`BigQuery took ${loaded?.n} of the ${rows} rows of ${table.asset.key}.`);
+    signal.throwIfAborted();
+    await warehouse.transaction([
+      // Inserts alone never conflict, so without this two publishers could both fill a new partition.
+      `UPDATE ${warehouse.id(LEDGER)} SET version = version WHERE ${ownEntries}`,
+      `DELETE FROM ${warehouse.id(table.name)} WHERE ${inBatch}`,
+      `INSERT INTO ${warehouse.id(table.name)} (${names}) SELECT ${names} FROM ${warehouse.id(staging)}`,
+      `DELETE FROM ${warehouse.id(LEDGER)} WHERE ${ownEntries} AND partition_value IN (${values})`,
+      ...insertEntries(
+        warehouse,
+        table,
+        kept.map((change) => [change.partition, versionOf(change.files)]),
+      ),
+    ]);
+  });
+}
+
+/** Brings a dataset level with the built tables of a selection, by replacing the partitions that differ. */
+export async function publishToBigQuery(
+  workspace: Workspace,
+  selection: string,
+  dataset: string | undefined,
+  { signal, progress }: Attempt,
+): Promise<Published[]> {
+  const tables = await builtTables(workspace, selectAssets(workspace.graph, selection));
+  return Warehouse.use(dataset, async (warehouse) => {
+    await warehouse.create(LEDGER, { schema: { fields: fieldsOf(LEDGER_COLUMNS) } });
+    const ledger = await warehouse.rows<Entry>(`SELECT * FROM ${warehouse.id(LEDGER)}`);
+    const results: Published[] = [];
+    for (const built of tables) {
+      // A table keeps its name when the project later gains a namesake.
+      const table = { ...built, name: ledger.find(({ asset }) => asset === built.asset.key)?.table_name ?? built.name };
+      const { partitions } = table.snapshot;
+      const published = await prepare(warehouse, table, ledger);
+      const replaced = [...partitions.keys()].filter(
+        (key) => published.get(key) !== versionOf(partitions.get(key) ?? []),
+      );
+      const dropped = [...published.keys()].filter((key) => !partitions.has(key));
+      const changes = [...replaced, ...dropped]
+        .sort()
+        .map((key) => ({ partition: key, files: partitions.get(key) ?? [] }));
+      for (const batch of inBatches(changes)) {
+        progress(`publishing ${table.asset.key} ${batch[0]?.partition}`.trim());
+        await replace(workspace, warehouse, table, batch, signal);
+      }
+      results.push({
+        asset: table.asset.key,
+        table: table.name,
+        replaced: replaced.length,
+        dropped: dropped.length,
+        unchanged: partitions.size - replaced.length,
+        rows: totals(changes.flatMap(({ files }) => files)).rows,
+      });
+    }
+    return results;
+  });
+}

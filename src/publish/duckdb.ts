@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { mkdir, rename, rm } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import type { Workspace } from '../activities/workspace.js';
+import { emptyRelation, literalPath, typedColumns } from '../engine/parquet.js';
+import type { Session } from '../engine/session.js';
+import { type Sql, sql } from '../engine/sql.js';
+import { messageOf, UsageError } from '../errors.js';
+import { LOG_FOLDER } from '../lake/log.js';
+import { storedColumns, type TableSchema } from '../lake/schema.js';
+import { type BuiltTable, builtTables } from './tables.js';
+
+/**
+ * A table's live rows, in SQL that needs no Delta extension. It reads the log at each query, so it follows later
+ * backfills, and skips files that are retained or not yet committed. A file's name is never used twice.
+ */
+function liveRows(url: string, schema: TableSchema): Sql {
+  const folder = literalPath(url);
+  const column = schema.partitions?.column;
+  const log = sql`read_json(${`${folder}/${LOG_FOLDER}/*.json`}, format = 'newline_delimited',
+    hive_partitioning = false, columns = {add: 'STRUCT(path VARCHAR)', remove: 'STRUCT(path VARCHAR)'})`;
+  const files = sql`read_parquet(${`${folder}/${column ? `${column}=*/` : ''}*.parquet`}, union_by_name = true,
+    hive_partitioning = ${column !== undefined}, hive_types_autocast = false, filename = '_ingot_file')`;
+  const live = sql`SELECT parse_filename(coalesce(add.path, remove.path)) AS name FROM ${log}
+    GROUP BY name HAVING count(remove.path) = 0`;
+  return sql`SELECT ${typedColumns(schema.columns)} FROM (
+    FROM ${files} WHERE parse_filename(_ingot_file) IN (${live})
+    UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})`;
+}
+
+/** DuckDB opens a view's files when the view is made, which for a bucket needs an extension. A macro defers that. */
+function defineView(url: string, { asset, name, schema }: BuiltTable): Sql {
+  const macro = sql`_ingot.${sql.id(name)}()`;
+  return sql`
+    CREATE MACRO ${macro} AS TABLE FROM ${emptyRelation(schema.columns)};
+    CREATE VIEW ${sql.id(name)} AS FROM ${macro};
+    COMMENT ON VIEW ${sql.id(name)} IS ${asset.description};
+    CREATE OR REPLACE MACRO ${macro} AS TABLE ${liveRows(url, schema)}`;
+}
+
+async function assertReplaceable(session: Session, path: string): Promise<void> {
+  const holdsOnlyOurs = async (): Promise<boolean> => {
+    await session.run(sql`ATTACH ${path} AS earlier (TYPE duckdb, READ_ONLY)`);
+    const [found] = await session.rows<{ ours: boolean }>(sql`
+      SELECT EXISTS (FROM duckdb_schemas() WHERE database_name = 'earlier' AND schema_name = '_ingot')
+        AND NOT EXISTS (FROM duckdb_tables() WHERE database_name = 'earlier')
+        AND NOT EXISTS (FROM duckdb_views() WHERE database_name = 'earlier' AND NOT internal AND NOT contains(sql, '_ingot.'))
+        AS ours`);
+    await session.run(sql`DETACH earlier`);
+    return found?.ours === true;
+  };
+  const replaceable = await holdsOnlyOurs().catch((error: unknown) => {
+    if (/lock/i.test(messageOf(error))) throw new UsageError(`${path} is open for writing: close it, and try again.`);
+    return false;
+  });
+  if (!replaceable)
+    throw new UsageError(`${path} holds more than Ingot's views: move it away, or choose another name.`);
+}
+
+/** Writes a DuckDB database with a view of each built table, and returns the views' names. */
+export async function publishToDuckDb(workspace: Workspace, file: string): Promise<string[]> {
+  const { graph, lake, engine } = workspace;
+  const tables = await builtTables(workspace, graph.assets);
+  const path = resolve(file);
+  const partial = `${path}.${randomUUID()}.partial`;
+  await engine.withSession(async (session) => {
+    if (existsSync(path)) await assertReplaceable(session, path);
+    try {
+      await mkdir(dirname(path), { recursive: true });
+      await session.run(sql`ATTACH ${partial} AS views (TYPE duckdb)`);
+    } catch {
+      throw new UsageError(`Cannot write ${path}: check its folder.`);
+    }
+    try {
+      await session.run(sql`USE views; CREATE SCHEMA _ingot`);
+      for (const table of tables) await session.run(defineView(lake.table(table.asset.key).url, table));
+      await session.run(sql`USE memory; DETACH views`);
+      await rename(partial, path);
+    } finally {
+      for (const left of [partial, `${partial}.wal`]) await rm(left, { force: true });
+    }
+  });
+  return tables.map(({ name }) => name);
+}
