@@ -59,8 +59,8 @@ function validGetter(data: Data): Getter {
   const vector = new Vector([data]);
   if (DataType.isDecimal(type)) {
     return (index) => {
-      const digits = util.bigNumToBigInt(vector.get(index));
-      return type.scale === 0 ? digits : Number(`${digits}e${-type.scale}`);
+      const digits = util.bigNumToString(vector.get(index));
+      return type.scale === 0 ? BigInt(digits) : Number(`${digits}e${-type.scale}`);
     };
   }
   return (index) => vector.get(index);
