@@ -1,1 +1,1 @@
-export {};
+export { type FileAssetOptions, fileAsset } from './file-asset.js';

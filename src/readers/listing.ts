@@ -1,0 +1,134 @@
+import { createHash } from 'node:crypto';
+import { listSome, UsageError } from '../errors.js';
+import { keyAt, type Partitions } from '../graph/partitions.js';
+import type { Chunk, Source, SourceContext, SourceFile } from '../graph/source.js';
+import { isEncoding } from './text.js';
+import { DATE_ORDERS, type DateOrder } from './times.js';
+
+export type Format = 'json' | 'csv' | 'xml';
+
+export interface InputFile extends SourceFile {
+  format: Format;
+}
+
+export interface FileChunk {
+  files: readonly InputFile[];
+  /** All the files of the partition, which may show the order of day and month where one file does not. */
+  siblings: readonly InputFile[];
+  dateOrder: DateOrder | undefined;
+  encoding: string | undefined;
+}
+
+export interface Selection {
+  key: string;
+  formats: readonly Format[];
+  files: string | RegExp | undefined;
+  optional: boolean;
+  partitions: Partitions | undefined;
+}
+
+const CHUNK_BYTES = 128_000_000;
+const MOST_CHUNKS = 512;
+const EXTENSIONS: Record<Format, RegExp> = { json: /^(json|jsonl|ndjson)$/, csv: /^(csv|tsv|tab)$/, xml: /^xml$/ };
+/** What operating systems, editors and Spark leave beside data. */
+const STRAY = /(^|\/)(\.|~\$|__MACOSX\/|_temporary\/|_(SUCCESS|started|committed)[^/]*$|(Thumbs\.db|desktop\.ini)$)/i;
+const DATE_IN_PATH =
+  /(?<!\d)((?:19|20)\d\d)(?:[-_/.]|\/month=|(?=\d{4}(?!\d)))(0[1-9]|1[0-2])(?:(?:[-_/.]?|\/day=)(0[1-9]|[12]\d|3[01]))?(?!\d)/g;
+
+const sha256 = (text: string): Buffer => createHash('sha256').update(text).digest();
+
+/** A file with no extension, as the parts of an export often are, is in the first format. */
+function formatOf(path: string, formats: readonly Format[]): Format | undefined {
+  const name = path.toLowerCase().replace(/^.*\/|\.gz(ip)?$/g, '');
+  const extension = /\.([a-z][a-z0-9]*|7z)[-_.\d]*$/.exec(name)?.[1];
+  if (extension === undefined) return /\d/.test(name) ? formats[0] : undefined;
+  return formats.find((format) => EXTENSIONS[format].test(extension));
+}
+
+async function matcher(pattern: Selection['files']): Promise<(path: string) => boolean> {
+  if (pattern === undefined) return () => true;
+  if (typeof pattern !== 'string') return (path) => path.search(pattern) >= 0;
+  const { default: picomatch } = await import('picomatch');
+  return picomatch([`**/${pattern}`, `**/${pattern}/**`], { nocase: true });
+}
+
+async function selectFiles(selection: Selection, context: SourceContext): Promise<InputFile[]> {
+  const { key, formats, optional } = selection;
+  const matches = await matcher(selection.files);
+  const files: InputFile[] = [];
+  const others: string[] = [];
+  for (const file of await context.files()) {
+    if (STRAY.test(file.path) || !matches(file.path)) continue;
+    const format = formatOf(file.path, formats);
+    if (format) files.push({ ...file, format });
+    else others.push(file.path);
+  }
+  const kind = formats.join(' or ').toUpperCase();
+  if (files.length === 0 && !optional) {
+    const wanted = typeof selection.files === 'string' ? ` matching ${selection.files}` : '';
+    const mend = others.length > 0 ? `unpack or rename ${listSome(others)}` : 'check the source';
+    throw new UsageError(`${context.location} has no ${kind} files${wanted} for ${key}: ${mend}.`);
+  }
+  if (others.length > 0) context.notify(`${key} leaves out what is not named as ${kind}: ${listSome(others)}.`);
+  if (files.length === 0) context.notify(`The source has no files for ${key}.`);
+  return files;
+}
+
+function timeOf({ path }: SourceFile, { key }: Selection, { period }: Partitions): Date {
+  const [, year, month, day] = [...path.matchAll(DATE_IN_PATH)].at(-1) ?? [];
+  if (year && (day || period === 'month')) return new Date(Date.UTC(+year, Number(month) - 1, Number(day ?? 1)));
+  const example = period === 'month' ? '2018-11' : '2018-11-01';
+  throw new UsageError(`${key} is loaded by ${period}, so ${path} needs a date such as ${example} in its path.`);
+}
+
+function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Map<string, Item[]> {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
+
+/** A file's name decides its chunk, so a new file changes one chunk and leaves the others built. */
+function split(files: readonly InputFile[]): Map<string, InputFile[]> {
+  const bytes = files.reduce((sum, { size }) => sum + size, 0);
+  const count = Math.min(MOST_CHUNKS, 2 ** Math.ceil(Math.log2(Math.max(1, bytes / CHUNK_BYTES))));
+  return groupBy(files, ({ path }) => `files-${count === 1 ? 1 : (sha256(path).readUInt32BE() % count) + 1}`);
+}
+
+function settingsOf({ setting }: SourceContext): Pick<FileChunk, 'dateOrder' | 'encoding'> {
+  const [dates, encoding] = [setting('dates'), setting('encoding')];
+  const dateOrder = DATE_ORDERS.find((order) => order === dates);
+  if (dates !== undefined && !dateOrder)
+    throw new UsageError(`The setting "dates" must be ${DATE_ORDERS.join(' or ')}, not "${dates}".`);
+  if (encoding !== undefined && !isEncoding(encoding))
+    throw new UsageError(`The setting "encoding" must be a name such as windows-1252, not "${encoding}".`);
+  return { dateOrder, encoding };
+}
+
+export function fileSource(selection: Selection): Source<FileChunk> {
+  const { partitions } = selection;
+  return {
+    async chunks(context) {
+      if (context.location === undefined) return undefined;
+      const settings = settingsOf(context);
+      const time = (file: SourceFile): Date | undefined => partitions && timeOf(file, selection, partitions);
+      const byPartition = groupBy(await selectFiles(selection, context), (file) =>
+        partitions ? keyAt(partitions.period, Number(time(file))) : '',
+      );
+      return [...byPartition.values()].flatMap((siblings) =>
+        [...split(siblings)].map(([id, files]): Chunk<FileChunk> => {
+          const identity = JSON.stringify([files.map(({ path, version }) => [path, version]), settings]);
+          return {
+            id,
+            time: time(files[0] as SourceFile),
+            version: sha256(identity).toString('hex', 0, 10),
+            parts: files.map(({ path }) => path),
+            data: { files, siblings, ...settings },
+          };
+        }),
+      );
+    },
+  };
+}

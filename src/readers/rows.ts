@@ -1,0 +1,82 @@
+import type { Columns, ColumnType } from '../columns.js';
+import type { Row } from '../engine/session.js';
+import { UsageError } from '../errors.js';
+import { type Entry, type Layout, nameKey } from './records.js';
+import type { OrderOf } from './times.js';
+import { parseValue } from './values.js';
+
+const NAMES_REMEMBERED = 10_000;
+
+interface Target {
+  column: string;
+  type: ColumnType;
+}
+
+/** Says which field of a record goes to which column, and gives it the column's type. */
+export class Shape implements Layout {
+  readonly names: string[];
+  readonly required: string[];
+  readonly #targets = new Map<string, Target>();
+  readonly #keys = new Map<string, string>();
+
+  constructor(
+    readonly columns: Columns,
+    fields: Readonly<Record<string, string | undefined>>,
+    readonly requiredColumns: readonly string[],
+  ) {
+    const keyOf = (column: string): string => nameKey(fields[column] ?? column);
+    for (const [column, type] of Object.entries(columns)) {
+      const rival = this.#targets.get(keyOf(column))?.column;
+      if (rival) throw new UsageError(`The columns ${rival} and ${column} would read the same field.`);
+      this.#targets.set(keyOf(column), { column, type });
+    }
+    this.names = [...this.#targets.keys()];
+    this.required = requiredColumns.map(keyOf);
+  }
+
+  /** The row, or why there is none. */
+  rowOf({ names, values, fault }: Entry, orderOf: OrderOf): Row | string {
+    const row: Row = {};
+    const problem = fault ?? this.#fill(row, '', names, values, orderOf);
+    if (problem) return problem;
+    if (Object.keys(row).length === 0) return 'none of its fields is a column of the table';
+    const missing = this.requiredColumns.find((column) => (row[column] ?? null) === null);
+    return missing ? `no ${missing}` : row;
+  }
+
+  #keyOf(name: string): string {
+    let key = this.#keys.get(name);
+    if (key === undefined) {
+      key = nameKey(name);
+      if (this.#keys.size < NAMES_REMEMBERED) this.#keys.set(name, key);
+    }
+    return key;
+  }
+
+  #fill(
+    row: Row,
+    prefix: string,
+    names: Entry['names'],
+    values: Entry['values'],
+    orderOf: OrderOf,
+  ): string | undefined {
+    for (let index = 0; index < names.length; index++) {
+      const key = prefix + this.#keyOf(names[index] as string);
+      const field = values[index];
+      const target = this.#targets.get(key);
+      if (!target) {
+        const isNested = typeof field === 'object' && field !== null && this.names.some((name) => name.startsWith(key));
+        const problem = isNested && this.#fill(row, key, Object.keys(field), Object.values(field), orderOf);
+        if (problem) return problem;
+        continue;
+      }
+      const { column, type } = target;
+      const value = parseValue(field, type, orderOf);
+      if (value === undefined) return `${column} is not of type ${type}: ${JSON.stringify(field).slice(0, 60)}`;
+      const earlier = Object.hasOwn(row, column) ? row[column] : null;
+      if (earlier !== null && value !== null && String(earlier) !== String(value)) return `two values for ${column}`;
+      row[column] = earlier ?? value;
+    }
+    return undefined;
+  }
+}
