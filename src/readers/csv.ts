@@ -10,7 +10,7 @@ const SAMPLE_ROWS = 20;
 const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t]*(?:\r\n?|\n)/i;
 const SYNTAX: Options = { relax_column_count: true, relax_quotes: true, record_delimiter: ['\r\n', '\n', '\r'] };
 
-const isBlank = (cell: string): boolean => cell.trim() === '' || cell === '\x1a';
+const isBlank = (cell: string): boolean => cell.trim() === '';
 
 /** A header has no number in it, and at least half of it, or of the table, is the table's names. */
 function isHeader(cells: readonly string[], { names }: Layout): boolean {

@@ -5,7 +5,7 @@ const INCOMPLETE = -1;
 const BROKEN = -2;
 
 const STRING_REST = /[^"\\\n]*(?:\\.[^"\\\n]*)*/y;
-const BETWEEN_RECORDS = /[\s,\x1a\x1e]*/y;
+const BETWEEN_RECORDS = /[\s,]*/y;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|NaN|-?Infinity/g;
 
 function skip(pattern: RegExp, text: string, from: number): number {

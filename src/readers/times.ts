@@ -14,8 +14,9 @@ const NAME_THEN_DAY = /^(?:[a-z]+, )?([a-z]{3,9})\.? (\d\d?),? (\d{4})(?!\d)/i;
 const CLOCK =
   /^(?:(?:T|,?\s+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$/i;
 
-/** Milliseconds in a unit of epoch time, by its number of digits. From 1973 to 2286 the units cannot be confused. */
-const EPOCH_UNITS: Record<number, number> = { 9: 1e3, 10: 1e3, 12: 1, 13: 1, 15: 1e-3, 16: 1e-3, 18: 1e-6, 19: 1e-6 };
+/** Microseconds in a unit of epoch time, by its number of digits. From 1973 to 2286 the units cannot be confused. */
+const EPOCH_UNITS: Record<number, number> = { 9: 1e6, 10: 1e6, 12: 1e3, 13: 1e3, 15: 1, 16: 1 };
+const DAY = 86_400_000_000n;
 
 type Day = [year: number, month: number, day: number, length: number];
 
@@ -40,18 +41,18 @@ function dayOf(text: string, orderOf: OrderOf): Day | undefined {
   return found ? [Number(found[3]), monthNamed(found[1]), Number(found[2]), found[0].length] : undefined;
 }
 
-function fromEpoch(number: number): Date | undefined {
+function fromEpoch(text: string): bigint | undefined {
+  const number = /^\d[\d.]*(E\d+)?$/i.test(text) ? Number(text) : 0;
   const unit = EPOCH_UNITS[String(Math.trunc(number)).length];
-  return unit && number > 0 ? new Date(Math.round(number * unit)) : undefined;
+  return unit ? BigInt(Math.round(number * unit)) : undefined;
 }
 
-/** The instant that the text names, to the millisecond. Without a zone it is in UTC. */
-export function parseTime(text: string, orderOf: OrderOf, keep: 'instant' | 'day' = 'instant'): Date | undefined {
+/** The instant that the text names, in epoch microseconds. Without a zone it is in UTC. */
+export function parseTime(text: string, orderOf: OrderOf, keep: 'instant' | 'day' = 'instant'): bigint | undefined {
   const found = dayOf(text, orderOf);
   if (!found) {
-    const time = /^\d[\d.eE+]*$/.test(text) ? fromEpoch(Number(text)) : undefined;
-    if (keep === 'day') time?.setUTCHours(0, 0, 0, 0);
-    return time;
+    const time = fromEpoch(text);
+    return time && keep === 'day' ? time - (time % DAY) : time;
   }
   const [year, month, day, length] = found;
   const clock = CLOCK.exec(text.slice(length));
@@ -61,9 +62,10 @@ export function parseTime(text: string, orderOf: OrderOf, keep: 'instant' | 'day
 
   const [, hour = 0, minute = 0, second = 0, fraction = '', half, sign, zoneHour = 0, zoneMinute = 0] = clock;
   if (+hour > (half ? 12 : 23) || +minute > 59 || +second > 60 || +zoneHour > 18 || +zoneMinute > 59) return undefined;
-  if (keep === 'day') return time;
+  if (keep === 'day') return BigInt(time.getTime()) * 1000n;
   const hours = half ? (+hour % 12) + (half.toLowerCase() === 'pm' ? 12 : 0) : +hour;
   const offset = (sign === '-' ? -1 : 1) * (+zoneHour * 60 + +zoneMinute);
-  time.setUTCHours(hours, +minute - offset, +second, Number(fraction.slice(0, 3).padEnd(3, '0')));
-  return time;
+  return (
+    BigInt(time.setUTCHours(hours, +minute - offset, +second)) * 1000n + BigInt(fraction.slice(0, 6).padEnd(6, '0'))
+  );
 }
