@@ -1,3 +1,17 @@
-import type { Commands } from '../options.js';
+import { InvalidArgumentError } from 'commander';
+import { type Commands, parsePort, withSourceOptions } from '../options.js';
 
-export function defineUiCommand(_commands: Commands): void {}
+function parseWebAddress(text: string): string {
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text)) {
+    throw new InvalidArgumentError('Give an address such as http://localhost:8233.');
+  }
+  return text;
+}
+
+export function defineUiCommand({ command, exitWith }: Commands): void {
+  withSourceOptions(command('ui', 'serve a web page with the asset graph and the charts'))
+    .option('--port <number>', 'the port on 127.0.0.1; 0 takes a free one', parsePort, 4646)
+    .option('--temporal-ui <url>', "Temporal's Web UI, for links to its form for starting a backfill", parseWebAddress)
+    .option('--task-queue <name>', 'the task queue in those links (default: ingot)')
+    .action(async (flags) => exitWith(await (await import('../ui.js')).ui(flags)));
+}

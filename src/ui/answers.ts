@@ -1,0 +1,120 @@
+import { narrow } from '../activities/build.js';
+import { type LakeView, viewLake, type Workspace } from '../activities/workspace.js';
+import type { Chart, ChartContext, View } from '../charts/chart.js';
+import { type Sql, sql } from '../engine/sql.js';
+import { UsageError } from '../errors.js';
+import { all, type Input } from '../graph/inputs.js';
+import { resolveInput } from '../graph/mapping.js';
+import { type Interval, keyAt, monthRange } from '../graph/partitions.js';
+import { digest } from '../graph/staleness.js';
+import { Scanner } from '../lake/scan.js';
+import type { ChartAnswer, Rows } from './api.js';
+import { chartRange, fitRange } from './range.js';
+import { readRows, scanSome } from './rows.js';
+
+const ROW_LIMIT = 20_000;
+const MENU_LIMIT = 1000;
+const RESULTS_KEPT = 100;
+const NO_TIME: Interval = { start: 0, end: 0 };
+
+type Query = (inputs: Record<string, Sql>) => Sql;
+
+function readFilters({ filters }: Chart, parameters: URLSearchParams): ChartContext['filters'] {
+  const values = Object.entries(filters).map(([name, filter]) => {
+    const value = (filter.kind === 'text' ? parameters.get(name)?.trim() : parameters.get(name)) || null;
+    if (filter.kind !== 'choice') return [name, value];
+    if (value === null || filter.choices.includes(value)) return [name, value ?? filter.choices[0]];
+    throw new UsageError(`"${name}" must be one of ${filter.choices.join(', ')}, not "${value}".`);
+  });
+  return Object.fromEntries(values);
+}
+
+/** A query's text, with a name in the place of each input, and those inputs that it turns out to use. */
+function outline(inputs: Chart['inputs'], query: Query): { text: string; used: [string, Input][] } {
+  const standIn = (name: string): Sql => sql.id(`input ${name}`);
+  const { text } = query(Object.fromEntries(Object.keys(inputs).map((name) => [name, standIn(name)])));
+  return { text, used: Object.entries(inputs).filter(([name]) => text.includes(standIn(name).text)) };
+}
+
+function assertColumns(view: View, { columns }: Rows): void {
+  const names = columns.map(({ name }) => name);
+  const wanted =
+    'x' in view ? [view.x, view.y, view.series].flat() : view.kind === 'table' ? [view.bar, view.link] : [];
+  const absent = wanted.find((name) => name !== undefined && !names.includes(name));
+  if (absent) throw new Error(`The view names the column "${absent}", and the query gives ${names.join(', ')}.`);
+}
+
+/** Answers charts from the lake as it is now. A query runs again only when its text or its files have changed. */
+export class Answers {
+  readonly #results = new Map<string, Rows>();
+
+  constructor(readonly workspace: Workspace) {}
+
+  async answer(chart: Chart, parameters: URLSearchParams, signal: AbortSignal): Promise<ChartAnswer> {
+    const filters = readFilters(chart, parameters);
+    const asked = monthRange(parameters.get('from') || undefined, parameters.get('to') || undefined);
+    const menus = Object.entries(chart.filters).flatMap(([name, filter]) =>
+      filter.kind === 'column' ? [{ name, ...filter }] : [],
+    );
+    const lake = await viewLake(
+      this.workspace.lake,
+      [...Object.values(chart.inputs), ...menus].map(({ asset }) => asset),
+    );
+
+    const { used } = outline(chart.inputs, (inputs) => chart.query(inputs, { filters, range: chartRange(NO_TIME) }));
+    const inputs = used.map(([, input]) => input);
+    const { span = NO_TIME, shortened = false } = fitRange(inputs, asked, lake.state) ?? {};
+    const context = { filters, range: chartRange(span) };
+    const view = chart.view(context);
+    const rows = await this.#run(lake, chart.inputs, span, (inputs) => chart.query(inputs, context), signal);
+    assertColumns(view, rows);
+
+    const choices: ChartAnswer['choices'] = {};
+    for (const { name, asset, column } of menus) {
+      const query: Query = ({ table }) => sql`
+        SELECT DISTINCT ${sql.id(column)}::VARCHAR AS choice FROM ${table as Sql}
+        WHERE choice <> '' ORDER BY lower(choice) LIMIT ${MENU_LIMIT}`;
+      choices[name] = (await this.#run(lake, { table: all(asset) }, span, query, signal)).rows.map(String);
+    }
+    return {
+      ...rows,
+      view,
+      choices,
+      unbuilt: [...new Set(inputs.filter(({ asset }) => lake.state(asset).size === 0).map(({ asset }) => asset.key))],
+      since: shortened ? keyAt('month', span.start) : undefined,
+    };
+  }
+
+  async #run(
+    lake: LakeView,
+    inputs: Chart['inputs'],
+    span: Interval,
+    query: Query,
+    signal: AbortSignal,
+  ): Promise<Rows> {
+    const { text, used } = outline(inputs, query);
+    const reads = used.map(([name, input]) => {
+      return { name, input, files: [...resolveInput(input, span, lake.state).values()].flat() };
+    });
+    // A file's name is never used twice, so the names stand for the content.
+    const key = digest([
+      text,
+      span,
+      reads.map(({ input, files }) => [{ ...input, asset: input.asset.key }, files.map(({ path }) => path)]),
+    ]);
+    const rows =
+      this.#results.get(key) ??
+      (await Scanner.use(signal, async (scanner) => {
+        const relations = Object.fromEntries(Object.keys(inputs).map((name) => [name, sql.id(name)]));
+        for (const { name, input, files } of reads) {
+          const table = await scanSome(this.workspace, scanner, input.asset, lake.snapshot(input.asset), files);
+          relations[name] = narrow(input, table, { key: '', ...chartRange(span) });
+        }
+        return readRows(this.workspace, query(relations), ROW_LIMIT, signal);
+      }));
+    this.#results.delete(key);
+    this.#results.set(key, rows);
+    for (const old of [...this.#results.keys()].slice(0, -RESULTS_KEPT)) this.#results.delete(old);
+    return rows;
+  }
+}

@@ -1,0 +1,81 @@
+import { type AssetStatus, readStatus } from '../activities/status.js';
+import { viewLake, type Workspace } from '../activities/workspace.js';
+import { sql } from '../engine/sql.js';
+import { partitionOf } from '../graph/mapping.js';
+import type { Asset } from '../graph/model.js';
+import { keyAt, keysIn, WHOLE } from '../graph/partitions.js';
+import type { Pipeline } from '../graph/project.js';
+import { Scanner } from '../lake/scan.js';
+import type { AssetDetail, AssetSummary, PipelineStatus, Rows } from './api.js';
+import { piecesOf } from './range.js';
+import { readRows, scanSome } from './rows.js';
+
+const PREVIEW_ROWS = 20;
+
+function summarize({ rows, bytes, partitions, warnings }: AssetStatus): AssetSummary {
+  const states = { fresh: 0, stale: 0, missing: 0, failed: 0 };
+  for (const { state } of partitions) states[state]++;
+  return { rows, bytes, states, warnings: warnings.filter(({ severity }) => severity === 'warning').length };
+}
+
+export async function pipelineStatus(workspace: Workspace, { name, charts = [] }: Pipeline): Promise<PipelineStatus> {
+  const assets = workspace.graph.assets.filter(({ step }) => step.pipeline === name);
+  const statuses = await readStatus(workspace, assets);
+  // A week reaches into months that have nothing.
+  const inputs = charts.flatMap((chart) => Object.values(chart.inputs));
+  const exact = inputs.filter((input) => input.kind === 'time' || input.asset.step.partitions?.period !== 'week');
+  const { state } = await viewLake(
+    workspace.lake,
+    inputs.map(({ asset }) => asset),
+  );
+  const [pieces = []] = [exact, inputs]
+    .map((some) => some.flatMap((input) => piecesOf(input, state)))
+    .filter((found) => found.length > 0);
+  return {
+    assets: Object.fromEntries(statuses.map((status) => [status.asset, summarize(status)])),
+    months: [...new Set(pieces.flatMap((piece) => keysIn('month', piece)))].sort(),
+  };
+}
+
+/** Takes off the indentation that a query has from its place in a TypeScript file. */
+function dedent(text: string): string {
+  const [first = '', ...rest] = text.trimEnd().split('\n');
+  const margin = /^ */.exec(rest.find((line) => line.trim() !== '') ?? '')?.[0] ?? '';
+  return [first, ...rest.map((line) => (line.startsWith(margin) ? line.slice(margin.length) : line))].join('\n').trim();
+}
+
+function sqlOf({ key, step }: Asset, partition: string): string | undefined {
+  const code = step.code(partitionOf(step, partition));
+  if (code.kind !== 'sql') return undefined;
+  const shared = Object.entries(code.shared).map(([name, text]) => `CREATE TEMP TABLE "${name}" AS\n${dedent(text)};`);
+  return [...shared, dedent(code.outputs[key.replace(/.*\//, '')] ?? '')].join('\n\n');
+}
+
+export async function assetDetail(workspace: Workspace, asset: Asset): Promise<AssetDetail> {
+  const [status] = (await readStatus(workspace, [asset])) as [AssetStatus];
+  const { partitions } = asset.step;
+  const newest = status.partitions.at(-1)?.partition ?? (partitions ? keyAt(partitions.period, Date.now()) : WHOLE);
+  return {
+    ...summarize(status),
+    partitions: status.partitions,
+    overdue: status.warnings.find(({ message }) => message.startsWith('last built'))?.message,
+    sql: sqlOf(asset, newest),
+  };
+}
+
+/** A few rows of the given partition, or else of the newest that has any. */
+export async function preview(
+  workspace: Workspace,
+  asset: Asset,
+  partition: string | null,
+  signal: AbortSignal,
+): Promise<Rows> {
+  const { state, snapshot } = await viewLake(workspace.lake, [asset]);
+  const keys = partition ? [partition] : [...state(asset).keys()].sort().reverse();
+  const files = keys.flatMap((key) => state(asset).get(key) ?? []).filter((file) => file.rows > 0 || !file.provenance);
+  return Scanner.use(signal, async (scanner) => {
+    // One file, as a bucket's files are fetched whole.
+    const table = await scanSome(workspace, scanner, asset, snapshot(asset), files.slice(0, 1));
+    return readRows(workspace, sql`FROM ${table} LIMIT ${PREVIEW_ROWS}`, PREVIEW_ROWS, signal);
+  });
+}

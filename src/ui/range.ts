@@ -1,0 +1,58 @@
+import type { ChartRange, TimeStep } from '../charts/chart.js';
+import type { Input } from '../graph/inputs.js';
+import { drivesPartitions, type LakeState, resolveInput } from '../graph/mapping.js';
+import { ALL_TIME, hull, type Interval, intervalOf, overlaps, widen } from '../graph/partitions.js';
+
+const MAX_POINTS = 1500;
+const STEP_HOURS: [TimeStep, number][] = [
+  ['hour', 1],
+  ['day', 24],
+  ['week', 168],
+];
+const HOUR_MS = 3_600_000;
+
+/** How many rows a chart reads when no first month was chosen. */
+const ROW_BUDGET = 100_000_000;
+
+type Piece = Interval & { rows: number };
+
+/** The spans of time that an input has rows in, by its files' partitions or statistics. */
+export function piecesOf(input: Input, state: LakeState): Piece[] {
+  if (!drivesPartitions(input)) return [];
+  return [...resolveInput(input, ALL_TIME, state)].flatMap(([key, files]) =>
+    files.flatMap(({ rows, times }) => {
+      if (input.kind !== 'time') return [{ ...intervalOf(input.asset.step.partitions, key), rows }];
+      const spans = times[input.column] ?? [];
+      return spans.map(([start, last]) => ({ start, end: last + 1, rows: rows / spans.length }));
+    }),
+  );
+}
+
+/**
+ * The span that a chart reads: what was asked for, within what its inputs hold. With no first month, it is as many
+ * of the newest months as fit the budget, so that opening a page does not start a scan of years.
+ */
+export function fitRange(
+  inputs: readonly Input[],
+  asked: Interval,
+  state: LakeState,
+): { span: Interval; shortened: boolean } | undefined {
+  const pieces = inputs
+    .flatMap((input) => piecesOf(input, state))
+    .filter((piece) => overlaps(piece, asked))
+    .sort((a, b) => b.end - a.end);
+  if (pieces.length === 0) return undefined;
+  let rows = 0;
+  const kept = pieces.filter((piece, index) => {
+    rows += piece.rows;
+    return index === 0 || rows <= ROW_BUDGET || Number.isFinite(asked.start);
+  });
+  const held = widen('month', (kept as Interval[]).reduce(hull));
+  const span = { start: Math.max(asked.start, held.start), end: Math.min(asked.end, held.end) };
+  return { span, shortened: pieces.some((piece) => !overlaps(piece, span)) };
+}
+
+export function chartRange({ start, end }: Interval): ChartRange {
+  const [step = 'month'] = STEP_HOURS.find(([, hours]) => end - start <= MAX_POINTS * hours * HOUR_MS) ?? [];
+  return { start: new Date(start), end: new Date(end), step };
+}

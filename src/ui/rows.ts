@@ -1,0 +1,56 @@
+import { type DuckDBType, DuckDBTypeId as Type } from '@duckdb/node-api';
+import { tableSchema, type Workspace } from '../activities/workspace.js';
+import type { Sql } from '../engine/sql.js';
+import type { Asset } from '../graph/model.js';
+import type { Snapshot } from '../lake/log.js';
+import type { Scanner } from '../lake/scan.js';
+import { schemaOf } from '../lake/schema.js';
+import type { DataFile } from '../provenance.js';
+import type { Cell, Rows } from './api.js';
+
+const TEXT_LIMIT = 1000;
+const TIME_TYPES = [Type.DATE, Type.TIMESTAMP, Type.TIMESTAMP_TZ];
+const NUMBER_TYPE = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\))$/;
+
+function typeOf(type: DuckDBType): Rows['columns'][number]['type'] {
+  if (TIME_TYPES.includes(type.typeId)) return 'time';
+  return NUMBER_TYPE.test(type.toString()) ? 'number' : 'text';
+}
+
+function cellOf(value: unknown): Cell {
+  if (value === null || typeof value === 'boolean') return value;
+  if (typeof value === 'number') return Number.isFinite(value) ? value : null;
+  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+  if (value instanceof Date) return value.toJSON();
+  if (value instanceof Uint8Array) return `${value.length} bytes`;
+  const spell = (_: string, item: unknown): unknown => (typeof item === 'bigint' ? cellOf(item) : item);
+  const text = typeof value === 'string' ? value : JSON.stringify(value, spell);
+  return text.length > TEXT_LIMIT ? `${text.slice(0, TEXT_LIMIT)}…` : text;
+}
+
+/** The first rows of a query, as JSON can carry them. */
+export function readRows({ engine }: Workspace, query: Sql, limit: number, signal: AbortSignal): Promise<Rows> {
+  return engine.withSession(async ({ connection }) => {
+    signal.throwIfAborted();
+    const reader = await connection.streamAndReadUntil(query.text, limit + 1);
+    // An interrupted stream can end as if it were whole.
+    signal.throwIfAborted();
+    const rows = reader.getRowsJS();
+    return {
+      columns: reader.columnTypes().map((type, index) => ({ name: reader.columnName(index), type: typeOf(type) })),
+      rows: rows.slice(0, limit).map((row) => row.map(cellOf)),
+      truncated: rows.length > limit,
+    };
+  }, signal);
+}
+
+/** Some of a table's files, with the columns that the table has, which may be fewer than the code declares by now. */
+export function scanSome(
+  { lake }: Workspace,
+  scanner: Scanner,
+  asset: Asset,
+  { metadata }: Snapshot,
+  files: readonly DataFile[],
+): Promise<Sql> {
+  return scanner.scan(lake.table(asset.key), metadata ? schemaOf(metadata) : tableSchema(asset), files);
+}
