@@ -1,0 +1,55 @@
+import { monthly, multiAsset, notNull, sql, unique } from '../../../index.js';
+import { hourlyFiles } from '../source/index.js';
+import { addsUp, COVERAGE, noRejects } from './checks.js';
+import { FIELD_COLUMNS } from './layout.js';
+import { loadDay } from './load.js';
+import { readEvents } from './read.js';
+
+/** Raise it when a change in TypeScript changes the rows. A change in the SQL or the fields is noticed by itself. */
+const REVISION = 1;
+
+const KEY = { file_hour: 'timestamp', event_id: 'long', type: 'string', created_at: 'timestamp' } as const;
+
+export const bronze = multiAsset({
+  key: 'gharchive/bronze/hours',
+  partitions: monthly('file_year_month', 'string'),
+  source: hourlyFiles,
+  outputs: {
+    files: {
+      description: 'Every hour of a month that has files, and what became of it.',
+      columns: {
+        hour: 'timestamp',
+        status: 'string',
+        file: 'string',
+        bytes: 'long',
+        sha256: 'string',
+        records: 'long',
+        events: 'long',
+        rejects: 'long',
+        repaired: 'long',
+        nulled: 'long',
+        nulled_fields: 'string[]',
+      },
+      checks: [unique('hour'), addsUp, ...COVERAGE],
+    },
+    events: {
+      description: "Every event as it was read, duplicates too, in today's layout with a column for each field.",
+      columns: { ...KEY, ...FIELD_COLUMNS },
+      checks: [notNull('event_id', 'type', 'created_at')],
+    },
+    rejects: {
+      description: 'Bytes that are not an event. The offset is in the unpacked text.',
+      columns: {
+        file_hour: 'timestamp',
+        file: 'string',
+        offset: 'long',
+        length: 'long',
+        reason: 'string',
+        start: 'string',
+      },
+      checks: [noRejects],
+    },
+  },
+  version: sql`${REVISION} ${readEvents([])}`,
+  transform: (_, context) => loadDay(context),
+});

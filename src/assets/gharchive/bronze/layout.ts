@@ -1,0 +1,76 @@
+import type { ColumnType } from '../../../index.js';
+import { EVENT_MEASURES, EVENT_TYPES, PAYLOAD_ACTORS, PAYLOAD_REPOS } from '../event-types.js';
+import { columnName, columnType, type Field, type Kind } from '../fields.js';
+
+const ENVELOPE: Record<string, Kind> = {
+  id: 'long',
+  type: 'string',
+  created_at: 'timestamp',
+  public: 'boolean',
+  'actor.id': 'long',
+  'actor.login': 'string',
+  'repo.id': 'long',
+  'repo.name': 'string',
+  'org.id': 'long',
+  'org.login': 'string',
+  // Only the timeline of 2012 to 2014 has these.
+  'actor.type': 'string',
+  'repo.language': 'string',
+  'repo.description': 'string',
+  'repo.fork': 'boolean',
+  'repo.default_branch': 'string',
+};
+
+const fromPayload = [
+  ...Object.values(EVENT_TYPES).flatMap(({ columns, children = {} }) => [columns, ...Object.values(children)]),
+  EVENT_MEASURES,
+  ...PAYLOAD_ACTORS,
+  ...PAYLOAD_REPOS,
+].flatMap((values) => Object.values(values).flatMap((value) => value.fields));
+
+function distinct(fields: readonly Field[]): Field[] {
+  const byColumn = new Map<string, Field>();
+  for (const field of fields) {
+    const other = byColumn.get(columnName(field)) ?? field;
+    if (other.path !== field.path || other.kind !== field.kind) {
+      throw new Error(`${field.path} (${field.kind}) and ${other.path} (${other.kind}) would share a bronze column.`);
+    }
+    byColumn.set(columnName(field), field);
+  }
+  return [...byColumn.values()];
+}
+
+/** Everything that is read from an event. */
+export const FIELDS = distinct([...Object.entries(ENVELOPE).map(([path, kind]) => ({ path, kind })), ...fromPayload]);
+
+export const FIELD_COLUMNS: Record<string, ColumnType> = Object.fromEntries(
+  FIELDS.map((field) => [columnName(field), columnType(field)]),
+);
+
+/** Fields as the tree that they form in the JSON. */
+export type Shape = Field | ObjectShape;
+
+export interface ObjectShape {
+  kind: 'object' | 'list';
+  path: string;
+  /** Of the object, or of each object in the list. */
+  members: Map<string, Shape>;
+}
+
+export function shapeOf(fields: readonly Field[]): ObjectShape {
+  const root: ObjectShape = { kind: 'object', path: '', members: new Map() };
+  for (const field of fields) {
+    const steps = field.path.split('.');
+    let parent = root;
+    for (const [index, step] of steps.slice(0, -1).entries()) {
+      const name = step.replace('[]', '');
+      const path = steps.slice(0, index + 1).join('.');
+      const child = parent.members.get(name) ?? { kind: name === step ? 'object' : 'list', path, members: new Map() };
+      if (!('members' in child)) throw new Error(`${path} is read both as a value and as an object.`);
+      parent.members.set(name, child);
+      parent = child;
+    }
+    parent.members.set(steps.at(-1) as string, field);
+  }
+  return root;
+}

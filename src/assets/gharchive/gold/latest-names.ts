@@ -1,0 +1,36 @@
+import { asset, check, monthly, sql } from '../../../index.js';
+import { actors, orgs, repos } from '../silver/entities.js';
+import { silver } from '../silver/months.js';
+
+export const eventsLatestNames = asset({
+  key: 'gharchive/gold/events_latest_names',
+  description: 'Every event under the newest names of its actor, repo and org. A flat table for BigQuery dashboards.',
+  // A rename in any month makes every month stale.
+  onDemand: true,
+  partitions: monthly('month_id'),
+  inputs: { events: silver.events, actors, repos, orgs },
+  columns: {
+    type: 'string',
+    action_time: 'timestamp',
+    last_actor_login: 'string',
+    last_repo_name: 'string',
+    last_org_login: 'string',
+    created_at: 'timestamp',
+  },
+  sortBy: ['last_actor_login'],
+  checks: [
+    check(
+      'one row for each event',
+      ({ table, input }) => sql`
+        FROM (SELECT count(*) AS total FROM ${table}), (SELECT count(*) AS expected FROM ${input('events')})
+        WHERE total <> expected`,
+    ),
+  ],
+  query: ({ events, actors, repos, orgs }) => sql`
+    SELECT event.type, event.created_at AS action_time, actor.login AS last_actor_login, repo.name AS last_repo_name,
+      org.login AS last_org_login, now() AS created_at
+    FROM ${events} AS event
+    LEFT JOIN ${actors} AS actor ON actor.actor_id = event.actor_id
+    LEFT JOIN ${repos} AS repo ON repo.repo_id = event.repo_id
+    LEFT JOIN ${orgs} AS org ON org.org_id = event.org_id`,
+});

@@ -1,0 +1,39 @@
+import { all, asset, type Columns, notNull, type Sql, sql } from '../../../index.js';
+import { silver } from './months.js';
+import { ACTOR, ORG, REPO } from './sightings.js';
+
+/** One row for each id, the first column. The others take their newest value, and in a tie the greatest. */
+function newest(sightings: Sql, columns: Columns): Sql {
+  const [id, ...attributes] = Object.keys(columns).map(sql.id) as [Sql, ...Sql[]];
+  const values = attributes.map(
+    (name) => sql`(max({'seen_at': seen_at, 'value': ${name}}) FILTER (${name} IS NOT NULL)).value AS ${name}`,
+  );
+  return sql`SELECT ${id}, ${sql.join(values)} FROM ${sightings} GROUP BY ${id}`;
+}
+
+export const actors = asset({
+  key: 'gharchive/silver/actors',
+  description: 'Every user and bot, as last seen.',
+  inputs: { sightings: all(silver.actor_sightings, { skipFailed: true }) },
+  columns: ACTOR,
+  checks: [notNull('actor_id')],
+  query: ({ sightings }) => newest(sightings, ACTOR),
+});
+
+export const repos = asset({
+  key: 'gharchive/silver/repos',
+  description: 'Every repo, as last seen.',
+  inputs: { sightings: all(silver.repo_sightings, { skipFailed: true }) },
+  columns: REPO,
+  checks: [notNull('repo_id')],
+  query: ({ sightings }) => newest(sightings, REPO),
+});
+
+export const orgs = asset({
+  key: 'gharchive/silver/orgs',
+  description: 'Every organisation, as last seen.',
+  inputs: { sightings: all(silver.org_sightings, { skipFailed: true }) },
+  columns: ORG,
+  checks: [notNull('org_id')],
+  query: ({ sightings }) => newest(sightings, ORG),
+});

@@ -1,0 +1,41 @@
+// A month's sightings are the distinct things that its events say about actors, repos and orgs, each with the last
+// time it was said. The tables over all months read these, and never the events.
+import { type Sql, sql } from '../../../index.js';
+import { PAYLOAD_ACTORS, PAYLOAD_REPOS } from '../event-types.js';
+import { selectList, type Value, type Values } from '../fields.js';
+
+export const ACTOR = { actor_id: 'long', login: 'string', type: 'string', site_admin: 'boolean' } as const;
+export const ORG = { org_id: 'long', login: 'string' } as const;
+export const REPO = {
+  repo_id: 'long',
+  name: 'string',
+  org_id: 'long',
+  language: 'string',
+  description: 'string',
+  is_fork: 'boolean',
+  default_branch: 'string',
+} as const;
+
+function sightings(events: Sql, id: string, own: Sql, inPayload: readonly Values[] = []): Sql {
+  const nested = inPayload.map(
+    (values) => sql`SELECT ${sql.join(selectList(values))}, created_at FROM ${events} AS event
+      WHERE ${(values[id] as Value).sql} <> 0`,
+  );
+  const all = [sql`SELECT ${own}, created_at FROM ${events} WHERE ${sql.id(id)} IS NOT NULL`, ...nested];
+  return sql`SELECT * EXCLUDE (created_at), max(created_at) AS seen_at
+    FROM (${sql.join(all, sql` UNION ALL BY NAME `)}) GROUP BY ALL`;
+}
+
+export function actorSightings(events: Sql): Sql {
+  return sightings(events, 'actor_id', sql`actor_id, actor_login AS login, actor_type AS type`, PAYLOAD_ACTORS);
+}
+
+export function repoSightings(events: Sql): Sql {
+  const own = sql`repo_id, repo_name AS name, org_id, repo_language AS language, repo_description AS description,
+    repo_fork AS is_fork, repo_default_branch AS default_branch`;
+  return sightings(events, 'repo_id', own, PAYLOAD_REPOS);
+}
+
+export function orgSightings(events: Sql): Sql {
+  return sightings(events, 'org_id', sql`org_id, org_login AS login`);
+}
