@@ -1,13 +1,35 @@
-// Compiles src/ into dist/, and bundles the workflows so that no worker has to.
+// Compiles src/ into dist/, bundles the web page, and bundles the workflows so that no worker has to.
 import { execFileSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
+import { build } from 'esbuild';
 
 const path = (relative) => fileURLToPath(new URL(`../${relative}`, import.meta.url));
 
 rmSync(path('dist'), { recursive: true, force: true });
 execFileSync(process.execPath, [path('node_modules/typescript/bin/tsc'), '-p', path('')], { stdio: 'inherit' });
+
+const { metafile } = await build({
+  absWorkingDir: path(''),
+  entryPoints: ['main.tsx', 'style.css', 'index.html', 'icon.svg'].map((name) => `src/ui/page/${name}`),
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  outdir: 'dist/ui/page',
+  format: 'esm',
+  bundle: true,
+  minify: true,
+  metafile: true,
+});
+// The page's libraries ship inside the bundle, so their licences must ship beside it.
+const libraries = Object.keys(metafile.inputs).flatMap(
+  (file) => file.match(/.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? [],
+);
+const licences = [...new Set(libraries)].flatMap((folder) =>
+  readdirSync(path(folder))
+    .filter((name) => /^licen[cs]e/i.test(name))
+    .map((name) => `${folder.replace(/.*node_modules\//, '')}\n\n${readFileSync(path(`${folder}/${name}`))}`),
+);
+writeFileSync(path('dist/ui/page/LICENSES.txt'), licences.join('\n\n'));
 
 const { code } = await bundleWorkflowCode({
   workflowsPath: path('dist/workflows/index.js'),

@@ -1,2 +1,3 @@
-export { type Chart, type ChartRange, chart, type View } from './chart.js';
+export { type Chart, type ChartRange, chart } from './chart.js';
 export { choiceFilter, columnFilter, type Filter, textFilter } from './filters.js';
+export type { View } from './view.js';

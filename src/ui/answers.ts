@@ -1,6 +1,7 @@
 import { narrow } from '../activities/build.js';
 import { type LakeView, viewLake, type Workspace } from '../activities/workspace.js';
-import type { Chart, ChartContext, View } from '../charts/chart.js';
+import type { Chart, ChartContext } from '../charts/chart.js';
+import type { View } from '../charts/view.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { UsageError } from '../errors.js';
 import { all, type Input } from '../graph/inputs.js';

@@ -1,6 +1,6 @@
 // What the server sends to the page. Both are checked against it, so it imports nothing that needs Node.
 
-import type { View } from '../charts/chart.js';
+import type { View } from '../charts/view.js';
 import type { Period } from '../graph/partitions.js';
 import type { CheckResult } from '../provenance.js';
 

@@ -1,0 +1,95 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import type { ChartAnswer, ChartInfo, FilterInfo, PipelineInfo } from '../api.js';
+import { Command } from './build.js';
+import { formatCount } from './format.js';
+import { useLive } from './live.js';
+import { keep, parameter } from './location.js';
+import { Card, Menu, Problem, TextBox } from './parts.js';
+import { Figure } from './plot.js';
+import { Numbers, Table } from './table.js';
+
+function Control({ filter, answer }: { filter: FilterInfo; answer: ChartAnswer | undefined }): JSX.Element {
+  const { kind, name, label } = filter;
+  if (kind === 'text') return <TextBox name={name} label={label} blank="all" />;
+  const [blank = '', ...choices] = kind === 'choice' ? filter.choices : ['all', ...(answer?.choices[name] ?? [])];
+  return <Menu name={name} label={label} blank={blank} choices={choices} />;
+}
+
+interface ChartProps {
+  pipeline: PipelineInfo;
+  chart: ChartInfo;
+}
+
+function Drawing({
+  pipeline,
+  chart,
+  answer,
+  asTable,
+}: ChartProps & { answer: ChartAnswer; asTable: boolean }): JSX.Element {
+  const { view, unbuilt } = answer;
+  if (unbuilt.length > 0) {
+    return (
+      <div class="empty">
+        <p>Its tables are not built yet.</p>
+        <Command pipeline={{ ...pipeline, sourceHint: undefined }} select={unbuilt.join()} />
+      </div>
+    );
+  }
+  if (answer.rows.length === 0) return <p class="empty">No rows match.</p>;
+  if (view.kind === 'numbers') return <Numbers {...answer} />;
+  if (view.kind === 'table') return <Table {...answer} bar={view.bar} link={view.link} />;
+  return asTable ? <Table {...answer} /> : <Figure rows={answer} view={view} title={chart.title} />;
+}
+
+export function ChartCard({ pipeline, chart }: ChartProps): JSX.Element {
+  const path = `/_/charts/${pipeline.name}/${chart.id}`;
+  const query = keep(...(chart.ranged ? ['from', 'to'] : []), ...chart.filters.map(({ name }) => name));
+  const { data: answer, error, loading } = useLive<ChartAnswer>(path + query);
+  const [asTable, setAsTable] = useState(false);
+  const remarks = [
+    chart.description,
+    answer?.view.kind === 'lines' && `A point for each ${answer.view.step}.`,
+    !chart.ranged && (parameter('from') || parameter('to')) && 'The range does not apply here.',
+  ];
+  const actions = (
+    <>
+      {answer && 'x' in answer.view && (
+        <button type="button" aria-pressed={asTable} onClick={() => setAsTable(!asTable)}>
+          Table
+        </button>
+      )}
+      <a class="button" href={`${path}.csv${query}`} download={`${pipeline.name}-${chart.id}.csv`}>
+        CSV
+      </a>
+    </>
+  );
+  return (
+    <Card
+      title={chart.title}
+      description={remarks.filter(Boolean).join(' ')}
+      wide={chart.wide}
+      busy={loading}
+      actions={actions}
+    >
+      {chart.filters.length > 0 && (
+        <div class="filters">
+          {chart.filters.map((filter) => (
+            <Control key={filter.name} filter={filter} answer={answer} />
+          ))}
+        </div>
+      )}
+      <Problem error={error} />
+      {answer?.since && (
+        <p class="notice">Only since {answer.since}, to answer quickly. Choose a first month for more.</p>
+      )}
+      {answer?.truncated && (
+        <p class="notice">Only the first {formatCount(answer.rows.length)} rows, here and in the CSV.</p>
+      )}
+      <div class="drawing">
+        {answer && <Drawing pipeline={pipeline} chart={chart} answer={answer} asTable={asTable} />}
+        {!answer && loading && <p class="empty">Loading…</p>}
+      </div>
+    </Card>
+  );
+}

@@ -1,0 +1,33 @@
+import type { Cell, Rows } from '../api.js';
+
+export { formatBytes, formatCount, plural } from '../../cli/format.js';
+
+const exact = new Intl.NumberFormat('en-US', { maximumFractionDigits: 2 });
+const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
+
+export const formatCompact = (value: number): string => compact.format(value);
+
+export function formatTime(iso: string): string {
+  return iso.replace(/T00:00:00\.000Z$|(\.000)?Z$/, '').replace('T', ' ');
+}
+
+export function formatCell(cell: Cell, type: Rows['columns'][number]['type']): string {
+  if (cell === null) return '—';
+  if (typeof cell === 'number') return exact.format(cell);
+  return type === 'time' ? formatTime(String(cell)) : String(cell);
+}
+
+/** A column's name as a heading. */
+export function labelOf(name: string): string {
+  return name.charAt(0).toUpperCase() + name.slice(1).replaceAll('_', ' ');
+}
+
+export function partsOf(key: string): { pipeline: string; layer: string; name: string } {
+  const [pipeline = '', layer = '', name = ''] = key.split('/');
+  return { pipeline, layer, name };
+}
+
+/** Words as a POSIX shell must be given them. */
+export function shellLine(words: readonly string[]): string {
+  return words.map((word) => (/^[\w+,./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(' ');
+}

@@ -1,0 +1,77 @@
+import type { JSX } from 'preact';
+import type { Cell, Rows } from '../api.js';
+import { formatCell, formatCount, formatTime, labelOf } from './format.js';
+import { hrefWith, Link } from './location.js';
+import { Scroll } from './parts.js';
+
+const ROWS_SHOWN = 500;
+
+interface TableProps extends Rows {
+  bar?: string | undefined;
+  link?: string | undefined;
+  /** Names and values as the lake has them, since an id is not a quantity. */
+  raw?: boolean;
+}
+
+export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Element {
+  const barAt = columns.findIndex(({ name }) => name === bar);
+  const longest = Math.max(0, ...rows.map((row) => Number(row[barAt]))) || 1;
+  const content = (cell: Cell, { name, type }: Rows['columns'][number]): JSX.Element | string => {
+    if (cell === null) return <span class="quiet">{raw ? 'NULL' : '—'}</span>;
+    if (raw) return type === 'time' ? formatTime(String(cell)) : String(cell);
+    if (name === link) return <Link href={hrefWith({ [name]: String(cell) })}>{String(cell)}</Link>;
+    if (name !== bar) return formatCell(cell, type);
+    return (
+      <span class="bar">
+        <span>{formatCell(cell, type)}</span>
+        <i>
+          <i style={{ width: `${(100 * Number(cell)) / longest}%` }} />
+        </i>
+      </span>
+    );
+  };
+  return (
+    <Scroll>
+      <table class={raw ? 'raw' : undefined}>
+        <thead>
+          <tr>
+            {columns.map(({ name, type }) => (
+              <th key={name} class={name === bar ? 'bars' : type}>
+                {raw ? name : labelOf(name)}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.slice(0, ROWS_SHOWN).map((row, line) => (
+            <tr key={line}>
+              {columns.map((column, at) => (
+                <td
+                  key={column.name}
+                  class={column.type}
+                  title={column.type === 'text' ? `${row[at] ?? ''}` : undefined}
+                >
+                  {content(row[at] ?? null, column)}
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+      {rows.length > ROWS_SHOWN && <p class="quiet">The CSV has all {formatCount(rows.length)} rows.</p>}
+    </Scroll>
+  );
+}
+
+export function Numbers({ columns, rows: [row = []] }: Pick<Rows, 'columns' | 'rows'>): JSX.Element {
+  return (
+    <dl class="numbers">
+      {columns.map(({ name, type }, at) => (
+        <div key={name}>
+          <dt>{labelOf(name)}</dt>
+          <dd>{row[at] === null ? <span class="quiet">unknown</span> : formatCell(row[at] ?? null, type)}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}
