@@ -12,11 +12,11 @@ export const BATCH_ROWS = 16_384;
 export const BATCH_BYTES = 4_000_000;
 
 const DAY_MICROS = 86_400_000_000n;
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d+))?(Z|[+-]\d\d:\d\d)?)?$/;
+const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d+))?(Z|[+-]\d\d(?::?\d\d)?)?)?$/;
 
 function parseMicros(text: string): bigint | undefined {
   const [, day, time = '00:00', fraction = '', zone = 'Z'] = ISO_TIME.exec(text) ?? [];
-  const millis = Date.parse(`${day}T${time}${zone}`);
+  const millis = Date.parse(`${day}T${time}${zone.length === 3 ? `${zone}:00` : zone}`);
   if (day === undefined || Number.isNaN(millis)) return undefined;
   // JavaScript takes 30 February for a day in March.
   if (day.slice(8) > '28' && !new Date(day).toISOString().startsWith(day)) return undefined;

@@ -1,0 +1,55 @@
+import { asset, multiAsset, type Sql, sql, unique } from '../../index.js';
+import { responses } from './bronze.js';
+
+const origin = { fetched_at: 'timestamp', repo_id: 'long', repo_name: 'string' } as const;
+const counts = { count: 'long', uniques: 'long' } as const;
+
+/**
+ * A row for each entry of an endpoint's responses, with the columns that `pick` takes from `entry`. Whatever cannot
+ * be read is NULL or left out: a response stays for good, so it must never fail this step.
+ */
+function entries(responses: Sql, endpoint: string, path: string, pick: Sql): Sql {
+  return sql`
+    SELECT fetched_at, repo_id, repo_name, ${pick},
+      TRY_CAST(entry ->> 'count' AS BIGINT) AS count, TRY_CAST(entry ->> 'uniques' AS BIGINT) AS uniques
+    FROM (
+      SELECT *, unnest(json_extract(CASE WHEN json_valid(body) THEN body END, ${path})) AS entry
+      FROM ${responses} WHERE endpoint = ${endpoint} AND error IS NULL AND repo_id IS NOT NULL)`;
+}
+
+const day = sql`TRY_CAST(entry ->> 'timestamp' AS TIMESTAMPTZ)::DATE AS day`;
+
+export const { views, clones, referrers, paths } = multiAsset({
+  key: 'traffic/silver/entries',
+  inputs: { responses },
+  outputs: {
+    views: { description: "A day's views in one snapshot.", columns: { ...origin, day: 'date', ...counts } },
+    clones: { description: "A day's clones in one snapshot.", columns: { ...origin, day: 'date', ...counts } },
+    referrers: {
+      description: 'One of the top ten referrers of the 14 days before a snapshot.',
+      columns: { ...origin, referrer: 'string', ...counts },
+    },
+    paths: {
+      description: 'One of the top ten pages of the 14 days before a snapshot.',
+      columns: { ...origin, path: 'string', title: 'string', ...counts },
+    },
+  },
+  query: ({ responses }) => ({
+    views: entries(responses, 'views', '$.views[*]', day),
+    clones: entries(responses, 'clones', '$.clones[*]', day),
+    referrers: entries(responses, 'referrers', '$[*]', sql`entry ->> 'referrer' AS referrer`),
+    paths: entries(responses, 'paths', '$[*]', sql`entry ->> 'path' AS path, entry ->> 'title' AS title`),
+  }),
+});
+
+export const repos = asset({
+  key: 'traffic/silver/repos',
+  description: 'Each repo that was ever listed, under its newest name.',
+  inputs: { responses },
+  columns: { repo_id: 'long', repo_name: 'string', last_saved_at: 'timestamp' },
+  checks: [unique('repo_id')],
+  query: ({ responses }) => sql`
+    SELECT repo_id, arg_max(repo_name, (fetched_at, repo_name)) AS repo_name,
+      max(fetched_at) FILTER (error IS NULL) AS last_saved_at
+    FROM ${responses} WHERE repo_id IS NOT NULL GROUP BY repo_id`,
+});

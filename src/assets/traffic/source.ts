@@ -1,0 +1,83 @@
+import { type Chunk, type Source, type SourceContext, type SourceFile, UsageError } from '../../index.js';
+
+export interface Api {
+  url: URL;
+  token: string;
+}
+
+/** Which repos to follow. Each list is in lower case. */
+export interface Choice {
+  owners: string[];
+  repos: string[];
+  exclude: string[];
+}
+
+export type Snapshot = { kind: 'live'; api: Api; choice: Choice; takenAt: Date } | { kind: 'saved'; file: SourceFile };
+
+export const SAVED_SUFFIX = '.responses.json';
+
+const GITHUB_HOST = /^api\.(github\.com|[\w-]+\.ghe\.com)$/;
+const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+const OWNER = /^[\w-]+$/;
+const REPO = /^[\w-]+\/(?!\.+$)[\w.-]+$/;
+const EXCLUSION = /^(forks|archived|private|read-only|[\w-]+\/[\w.-]+)$/;
+const OTHER_PIPELINE = 'If that source is meant for another pipeline, give it as --source <pipeline>=<location>.';
+
+/** A bare `--source` reaches every pipeline, so being the source is not enough for a host to be given the token. */
+function apiAt(location: string, trustedHost: string | undefined): Api {
+  const url = URL.canParse(location) ? new URL(location) : undefined;
+  if (!url || url.username || url.password || url.search || url.hash) {
+    throw new UsageError("The source of traffic must be the API's base URL, with no login or query in it.");
+  }
+  const isLocal = LOOPBACK.test(url.hostname);
+  if (!isLocal && !GITHUB_HOST.test(url.hostname) && url.hostname !== trustedHost?.toLowerCase()) {
+    throw new UsageError(
+      `traffic sends GITHUB_TOKEN to ${url.hostname} only with --set host=${url.hostname}. ${OTHER_PIPELINE}`,
+    );
+  }
+  if (!isLocal && url.protocol !== 'https:') throw new UsageError('traffic sends GITHUB_TOKEN over https only.');
+
+  const token = process.env.GITHUB_TOKEN?.trim();
+  if (!token)
+    throw new UsageError("traffic needs GITHUB_TOKEN in the worker's environment, with push access to the repos.");
+  // `fetch` would quote a token that is no valid header.
+  if (/[^!-~]/.test(token)) throw new UsageError('GITHUB_TOKEN has a space or another character that no token has.');
+  return { url, token };
+}
+
+function choiceOf({ setting }: SourceContext): Choice {
+  const list = (name: string, form: RegExp, example: string): string[] => {
+    const items =
+      setting(name)
+        ?.toLowerCase()
+        .match(/[^\s,]+/g) ?? [];
+    const wrong = items.find((item) => !form.test(item));
+    if (wrong) throw new UsageError(`The setting "${name}" takes a list such as ${example}, not "${wrong}".`);
+    return [...new Set(items)];
+  };
+  return {
+    owners: list('owners', OWNER, 'acme,octocat'),
+    repos: list('repos', REPO, 'acme/site,acme/docs'),
+    exclude: list('exclude', EXCLUSION, 'forks,archived,private,read-only,acme/old'),
+  };
+}
+
+async function savedIn({ files }: SourceContext): Promise<Chunk<Snapshot>[]> {
+  const saved = (await files()).filter(({ path }) => path.endsWith(SAVED_SUFFIX));
+  if (saved.length === 0) {
+    throw new UsageError(`The source of traffic is no URL, and has no *${SAVED_SUFFIX} file. ${OTHER_PIPELINE}`);
+  }
+  return saved.map((file) => ({ id: `${file.path}@${file.version}`, version: '', data: { kind: 'saved', file } }));
+}
+
+/** One chunk for each run, or one for each file of saved responses. */
+export const snapshots: Source<Snapshot> = {
+  async chunks(context) {
+    const { run, location = 'https://api.github.com' } = context;
+    if (!run) return undefined;
+    if (!/^https?:/i.test(location)) return savedIn(context);
+    const [api, choice] = [apiAt(location, context.setting('host')), choiceOf(context)];
+    const id = `${run.startedAt.toISOString()} ${run.id}`;
+    return [{ id, version: '', data: { kind: 'live', api, choice, takenAt: run.startedAt } }];
+  },
+};
