@@ -1,0 +1,84 @@
+// Every join here is a left join to a table with one row for each id, so a post has exactly one row.
+import { asset, references, type Sql, sql, unique } from '../../index.js';
+import { dimDate, dimTime } from './calendar.js';
+import { dimAnswer, dimQuestion, dimUser } from './dimensions.js';
+import { dateKey, key, timeKey, UNKNOWN_USER } from './keys.js';
+import { answers, postHistory, questions, users } from './staging.js';
+
+const POST_COLUMNS = {
+  date_key: 'long',
+  time_key: 'long',
+  user_key: 'long',
+  score: 'long',
+  comment_count: 'long',
+  revision_count: 'long',
+} as const;
+const POST = sql.join(Object.keys(POST_COLUMNS).map((name) => sql`post.${sql.id(name)}`));
+
+const POST_CHECKS = [
+  references('date_key', dimDate, 'date_key'),
+  references('time_key', dimTime, 'time_key'),
+  references('user_key', dimUser, 'user_key'),
+];
+
+/** Adds what questions and answers share: when, by whom, and how often revised. */
+function withPostColumns(posts: Sql, users: Sql, history: Sql): Sql {
+  return sql`(
+    SELECT post.*, ${dateKey(sql`post.creation_date`)} AS date_key, ${timeKey(sql`post.creation_date`)} AS time_key,
+      coalesce(${key('user', sql`owner.id`)}, ${UNKNOWN_USER}) AS user_key, coalesce(revisions, 0) AS revision_count
+    FROM ${posts} AS post
+    LEFT JOIN ${users} AS owner ON owner.id = post.owner_user_id
+    LEFT JOIN (
+      SELECT post_id, count(DISTINCT coalesce(revision_guid, id::VARCHAR)) AS revisions FROM ${history} GROUP BY post_id
+    ) ON post_id = post.id
+  )`;
+}
+
+export const factDoneQuestion = asset({
+  key: 'stackoverflow/presentation/fact_done_question',
+  description: 'One row for each question asked.',
+  inputs: { questions, users, postHistory },
+  columns: {
+    fact_done_question_key: 'long',
+    dd_question_key: 'long',
+    question_key: 'long',
+    tag_group_key: 'long',
+    ...POST_COLUMNS,
+    answer_count: 'long',
+    view_count: 'long',
+    favorite_count: 'long',
+  },
+  checks: [unique('fact_done_question_key'), references('question_key', dimQuestion, 'question_key'), ...POST_CHECKS],
+  query: ({ questions, users, postHistory }) => sql`
+    SELECT ${key('questionFact', sql`id`)} AS fact_done_question_key, id AS dd_question_key,
+      ${key('question', sql`id`)} AS question_key, ${key('tagGroup', sql`id`)} AS tag_group_key,
+      ${POST}, answer_count, view_count, favorite_count
+    FROM ${withPostColumns(questions, users, postHistory)} AS post`,
+});
+
+export const factDoneAnswer = asset({
+  key: 'stackoverflow/presentation/fact_done_answer',
+  description: 'One row for each answer given. Its question is NULL if that is not in the source.',
+  inputs: { answers, questions, users, postHistory },
+  columns: {
+    fact_done_answer_key: 'long',
+    dd_answer_key: 'long',
+    answer_key: 'long',
+    fact_done_question_key: 'long',
+    ...POST_COLUMNS,
+    is_accepted: 'boolean',
+  },
+  checks: [
+    unique('fact_done_answer_key'),
+    references('answer_key', dimAnswer, 'answer_key'),
+    references('fact_done_question_key', factDoneQuestion, 'fact_done_question_key'),
+    ...POST_CHECKS,
+  ],
+  query: ({ answers, questions, users, postHistory }) => sql`
+    SELECT ${key('answerFact', sql`post.id`)} AS fact_done_answer_key, post.id AS dd_answer_key,
+      ${key('answer', sql`post.id`)} AS answer_key, ${key('questionFact', sql`question.id`)} AS fact_done_question_key,
+      ${POST},
+      CASE WHEN question.id IS NOT NULL THEN question.accepted_answer_id IS NOT DISTINCT FROM post.id END AS is_accepted
+    FROM ${withPostColumns(answers, users, postHistory)} AS post
+    LEFT JOIN ${questions} AS question ON question.id = post.parent_id`,
+});

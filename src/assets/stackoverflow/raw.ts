@@ -1,0 +1,143 @@
+// The columns are those of BigQuery's export, in its order, which is how a file without a header is read.
+// A dump's attributes differ from them only in case and underscores.
+import { type Asset, type Check, type Columns, check, fileAsset, sql, unique, warning } from '../../index.js';
+
+interface RawOptions {
+  /** A pattern for the names of its files. Default: the table's name, with or without underscores. */
+  files?: string;
+  optional?: boolean;
+  checks?: Check<never>[];
+}
+
+function raw<const C extends Columns & { id: 'long' }>(
+  name: string,
+  description: string,
+  columns: C,
+  { files = name.replaceAll('_', '_?'), optional = true, checks = [] }: RawOptions = {},
+): Asset<C> {
+  return fileAsset({
+    key: `stackoverflow/raw/${name}`,
+    description,
+    format: ['csv', 'xml'],
+    // Users.xml, users.csv, users-000000000001.csv.gz and users/part-1.csv, but not users_backup.csv.
+    files: new RegExp(`(^|/)(${files})(?![a-z]|[_-](?!part)[a-z])`, 'i'),
+    optional,
+    columns,
+    required: ['id'],
+    checks: [warning(unique('id')), ...checks],
+  }).rows;
+}
+
+/** Every site counts its ids from 1, so the dumps of two sites must not be mixed. */
+const oneSite = check(
+  'the source holds one site only',
+  ({ table }) => sql`
+    SELECT id, min(creation_date) AS created, max(creation_date) AS also_created FROM ${table}
+    GROUP BY id HAVING also_created > created + INTERVAL 1 DAY`,
+);
+
+export const posts = raw(
+  'posts',
+  'Posts of every type: questions, answers, tag wikis and nominations.',
+  {
+    id: 'long',
+    title: 'string',
+    body: 'string',
+    accepted_answer_id: 'long',
+    answer_count: 'long',
+    comment_count: 'long',
+    community_owned_date: 'timestamp',
+    creation_date: 'timestamp',
+    favorite_count: 'long',
+    last_activity_date: 'timestamp',
+    last_edit_date: 'timestamp',
+    last_editor_display_name: 'string',
+    last_editor_user_id: 'long',
+    owner_display_name: 'string',
+    owner_user_id: 'long',
+    parent_id: 'long',
+    post_type_id: 'long',
+    score: 'long',
+    tags: 'string',
+    view_count: 'long',
+  },
+  {
+    files: 'posts|posts?[_-]?(questions?|answers?|moderator_nomination|\\w*wiki\\w*)',
+    optional: false,
+    checks: [oneSite],
+  },
+);
+
+export const users = raw(
+  'users',
+  'Users, with their profiles.',
+  {
+    id: 'long',
+    display_name: 'string',
+    about_me: 'string',
+    age: 'long',
+    creation_date: 'timestamp',
+    last_access_date: 'timestamp',
+    location: 'string',
+    reputation: 'long',
+    up_votes: 'long',
+    down_votes: 'long',
+    views: 'long',
+    profile_image_url: 'string',
+    website_url: 'string',
+  },
+  { checks: [oneSite] },
+);
+
+export const tags = raw('tags', 'Tags, with the number of questions that the site counts for each.', {
+  id: 'long',
+  tag_name: 'string',
+  count: 'long',
+  excerpt_post_id: 'long',
+  wiki_post_id: 'long',
+});
+
+export const badges = raw('badges', 'Each award of a badge to a user.', {
+  id: 'long',
+  name: 'string',
+  date: 'timestamp',
+  user_id: 'long',
+  class: 'long',
+  tag_based: 'boolean',
+});
+
+export const postHistory = raw('post_history', 'Each change to a post. One revision can make several.', {
+  id: 'long',
+  creation_date: 'timestamp',
+  post_id: 'long',
+  post_history_type_id: 'long',
+  revision_guid: 'string',
+  user_id: 'long',
+  text: 'string',
+  comment: 'string',
+});
+
+export const votes = raw('votes', 'Votes on posts, dated to the day.', {
+  id: 'long',
+  creation_date: 'timestamp',
+  post_id: 'long',
+  vote_type_id: 'long',
+});
+
+export const comments = raw('comments', 'Comments on posts.', {
+  id: 'long',
+  text: 'string',
+  creation_date: 'timestamp',
+  post_id: 'long',
+  user_id: 'long',
+  user_display_name: 'string',
+  score: 'long',
+});
+
+export const postLinks = raw('post_links', 'Links and duplicate marks between posts.', {
+  id: 'long',
+  creation_date: 'timestamp',
+  link_type_id: 'long',
+  post_id: 'long',
+  related_post_id: 'long',
+});

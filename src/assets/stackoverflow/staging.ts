@@ -1,0 +1,141 @@
+// One row for each id, without the long texts, and with codes turned into words.
+import { asset, check, note, notNull, type Sql, sql, unique, warning } from '../../index.js';
+import * as raw from './raw.js';
+
+/** Where exports overlap, the copy that is latest in `newest` stays. A tie goes to the greater row, never to chance. */
+function onePerId(rows: Sql, newest: Sql = sql`id`): Sql {
+  return sql`
+    FROM (${rows}) AS copy
+    QUALIFY row_number() OVER (PARTITION BY id ORDER BY ${newest} DESC NULLS LAST, copy DESC) = 1`;
+}
+
+/** An export of one type of post may leave the type out. */
+const POST_TYPE = sql`coalesce(post_type_id, CASE WHEN parent_id IS NOT NULL THEN 2 WHEN title IS NOT NULL THEN 1 END)`;
+
+const POST_COLUMNS = {
+  id: 'long',
+  owner_user_id: 'long',
+  creation_date: 'timestamp',
+  last_edit_date: 'timestamp',
+  last_activity_date: 'timestamp',
+  score: 'long',
+  comment_count: 'long',
+} as const;
+const POST = sql.join(Object.keys(POST_COLUMNS).map(sql.id));
+
+export const questions = asset({
+  key: 'stackoverflow/staging/questions',
+  description: 'Questions, with their tags as a list.',
+  inputs: { posts: raw.posts },
+  columns: {
+    ...POST_COLUMNS,
+    title: 'string',
+    tags: 'string[]',
+    accepted_answer_id: 'long',
+    answer_count: 'long',
+    view_count: 'long',
+    favorite_count: 'long',
+  },
+  checks: [warning(notNull('creation_date'))],
+  // Tags are spelled <a><b> in older dumps, |a|b| in newer ones and a|b in BigQuery.
+  query: ({ posts }) =>
+    onePerId(
+      sql`
+        SELECT ${POST}, title, regexp_extract_all(lower(tags), '[^<>|\s]+') AS tags,
+          accepted_answer_id, answer_count, view_count, favorite_count
+        FROM ${posts} WHERE ${POST_TYPE} = 1`,
+      sql`(last_activity_date, view_count)`,
+    ),
+});
+
+export const answers = asset({
+  key: 'stackoverflow/staging/answers',
+  description: 'Answers.',
+  inputs: { posts: raw.posts },
+  columns: { ...POST_COLUMNS, parent_id: 'long' },
+  checks: [warning(notNull('creation_date'))],
+  query: ({ posts }) =>
+    onePerId(sql`SELECT ${POST}, parent_id FROM ${posts} WHERE ${POST_TYPE} = 2`, sql`last_activity_date`),
+});
+
+export const users = asset({
+  key: 'stackoverflow/staging/users',
+  description: 'Users, without what they wrote about themselves.',
+  inputs: { users: raw.users },
+  columns: {
+    id: 'long',
+    display_name: 'string',
+    creation_date: 'timestamp',
+    last_access_date: 'timestamp',
+    reputation: 'long',
+    up_votes: 'long',
+    down_votes: 'long',
+    views: 'long',
+    profile_image_url: 'string',
+  },
+  query: ({ users }) =>
+    onePerId(sql`SELECT * EXCLUDE (about_me, age, location, website_url) FROM ${users}`, sql`last_access_date`),
+});
+
+export const tags = asset({
+  key: 'stackoverflow/staging/tags',
+  description: 'Tags.',
+  inputs: { tags: raw.tags },
+  columns: { id: 'long', tag_name: 'string', count: 'long' },
+  query: ({ tags }) => onePerId(sql`SELECT id, trim(tag_name) AS tag_name, count FROM ${tags}`, sql`count`),
+});
+
+export const tagBridge = asset({
+  key: 'stackoverflow/staging/tag_bridge',
+  description: 'Each tag of each question. The id is NULL for a tag that the source does not list.',
+  inputs: { questions, tags },
+  columns: { id_post_question: 'long', tag_name: 'string', id_tag: 'long' },
+  checks: [
+    unique('id_post_question', 'tag_name'),
+    note(check('every tag is listed', ({ table }) => sql`SELECT DISTINCT tag_name FROM ${table} WHERE id_tag IS NULL`)),
+  ],
+  query: ({ questions, tags }) => sql`
+    FROM (SELECT id AS id_post_question, unnest(list_distinct(tags)) AS tag_name FROM ${questions})
+    LEFT JOIN (SELECT lower(tag_name) AS tag_name, max(id) AS id_tag FROM ${tags} GROUP BY 1) USING (tag_name)`,
+});
+
+export const badges = asset({
+  key: 'stackoverflow/staging/badges',
+  description: 'Each award of a badge, with its class as Gold, Silver or Bronze.',
+  inputs: { badges: raw.badges },
+  columns: { id: 'long', name: 'string', date: 'timestamp', user_id: 'long', class: 'string', tag_based: 'boolean' },
+  query: ({ badges }) =>
+    onePerId(sql`
+      SELECT * REPLACE (CASE class WHEN 1 THEN 'Gold' WHEN 2 THEN 'Silver' WHEN 3 THEN 'Bronze' END AS class)
+      FROM ${badges}`),
+});
+
+export const postHistory = asset({
+  key: 'stackoverflow/staging/post_history',
+  description: 'Each change to a post, without its text.',
+  inputs: { history: raw.postHistory },
+  columns: {
+    id: 'long',
+    creation_date: 'timestamp',
+    post_id: 'long',
+    post_history_type_id: 'long',
+    revision_guid: 'string',
+    user_id: 'long',
+  },
+  query: ({ history }) =>
+    onePerId(sql`SELECT * EXCLUDE (text, comment) REPLACE (lower(revision_guid) AS revision_guid) FROM ${history}`),
+});
+
+export const votes = asset({
+  key: 'stackoverflow/staging/votes',
+  description: 'Votes, with the name of their type.',
+  inputs: { votes: raw.votes },
+  columns: { id: 'long', creation_date: 'timestamp', post_id: 'long', vote_type_id: 'long', vote_type: 'string' },
+  query: ({ votes }) => sql`
+    SELECT *, CASE vote_type_id
+      WHEN 1 THEN 'AcceptedByOriginator' WHEN 2 THEN 'UpVote' WHEN 3 THEN 'Downvote' WHEN 4 THEN 'Offensive'
+      WHEN 5 THEN 'Favorite' WHEN 6 THEN 'Close' WHEN 7 THEN 'Reopen' WHEN 8 THEN 'BountyStart'
+      WHEN 9 THEN 'BountyClose' WHEN 10 THEN 'Deletion' WHEN 11 THEN 'Undeletion' WHEN 12 THEN 'Spam'
+      WHEN 15 THEN 'ModeratorReview' WHEN 16 THEN 'ApproveEditSuggestion' ELSE 'Unknown' END AS vote_type
+    FROM (${onePerId(sql`FROM ${votes}`)})`,
+});
