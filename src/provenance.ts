@@ -25,6 +25,8 @@ export interface Provenance {
   source?: string;
   /** The pieces of the source that the chunk holds. Kept with a step's first output only. */
   parts?: string[];
+  /** In place of `parts`, when they are too many to name in the log. */
+  partCount?: number;
   run: string;
   builtAt: string;
   checks: CheckResult[];

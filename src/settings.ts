@@ -22,6 +22,7 @@ export interface Flags {
   memory?: string;
   scratch?: string;
   cache?: string;
+  dataset?: string;
 }
 
 export interface Settings {
@@ -36,6 +37,7 @@ export interface Settings {
   memory: number | undefined;
   scratch: string | undefined;
   cacheBytes: number | undefined;
+  dataset: string | undefined;
 }
 
 export interface Project {
@@ -138,6 +140,7 @@ function resolveSettings(flags: Flags, config: Config, folder: string, graph: Gr
     memory: measure('memory', SIZE),
     scratch: flags.scratch ?? variable('scratch') ?? located(config.scratch),
     cacheBytes: measure('cache', SIZE),
+    dataset: flags.dataset ?? variable('dataset') ?? config.dataset,
   };
 }
 

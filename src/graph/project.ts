@@ -8,6 +8,8 @@ export interface Schedule {
   cron: string;
   /** What to build. Default: the pipeline. */
   select?: string;
+  /** A selection to publish to BigQuery after a run in which nothing failed. */
+  publish?: string;
 }
 
 export interface Pipeline {
@@ -49,6 +51,8 @@ export interface Config {
   scratch?: string;
   /** How much of a bucket a worker keeps on its disk, such as `10GB`. */
   cache?: string;
+  /** Where to publish in BigQuery, as `project.dataset`. */
+  dataset?: string;
 }
 
 export function pipeline(definition: Pipeline): Pipeline {

@@ -33,6 +33,8 @@ export interface Assessment {
 /** The only chunk of a step with no source, and of a partition whose source has nothing left. */
 export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
 
+const NAMED_PARTS_LIMIT = 200;
+
 export function digest(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 20);
 }
@@ -79,6 +81,20 @@ export function lastBuild(files: readonly DataFile[] = []): Provenance | undefin
   return [...chunksIn(files).values()].sort((a, b) => a.builtAt.localeCompare(b.builtAt)).at(-1);
 }
 
+/** How a chunk's parts go into its provenance: by name, or past a limit by number, to keep the log small. */
+export function recordParts({ parts }: Chunk): Pick<Provenance, 'parts' | 'partCount'> {
+  if (!parts) return {};
+  return parts.length > NAMED_PARTS_LIMIT ? { partCount: parts.length } : { parts: [...parts] };
+}
+
+function droppedParts(step: Step, loaded: readonly Provenance[], listed: readonly Chunk[]): string[] {
+  const offered = new Set(listed.flatMap((chunk) => chunk.parts ?? []));
+  const named = loaded.flatMap(({ parts = [] }) => parts).filter((part) => !offered.has(part));
+  const count = loaded.reduce((sum, { parts = [], partCount = parts.length }) => sum + partCount, 0);
+  const hasShrunk = loaded.some(({ partCount }) => partCount !== undefined) && count > offered.size;
+  return named.length === 0 && hasShrunk ? [`${count - offered.size} of the ${count} files of ${step.key}`] : named;
+}
+
 function differences(step: Step, built: Provenance, recipe: Assessment['recipe'], { forcedBy }: Demands): Cause[] {
   const causes: Cause[] = built.code === recipe.code ? [] : [{ kind: 'code changed' }];
   for (const [name, { asset }] of Object.entries(step.inputs)) {
@@ -106,11 +122,10 @@ export function assess(
   const files = Object.values(step.outputs).map((output) => state(output).get(key));
   const outputs = files.map(chunksIn);
   const loaded = new Map(outputs.toReversed().flatMap((chunks) => [...chunks]));
-  const asLoaded = [...loaded.values()].map(({ chunk, source, parts }) => ({
+  const asLoaded = [...loaded.values()].map(({ chunk, source }) => ({
     ...WHOLE_CHUNK,
     id: chunk,
     version: source ?? '',
-    parts,
   }));
   const offered = step.appendOnly
     ? [...asLoaded, ...(listed ?? []).filter(({ id }) => !loaded.has(id))]
@@ -131,13 +146,12 @@ export function assess(
   if (changed.size > 0 && step.source) causes.push({ kind: 'source changed', chunks: [...changed] });
   if (demands.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
 
-  const parts = new Set(wanted.flatMap((chunk) => chunk.parts ?? []));
   return {
     causes: outputs.some((chunks) => chunks.size === 0) ? [{ kind: 'never built' }] : distinctCauses(causes),
     recipe,
     build,
     keep: new Set(wanted.filter((chunk) => !build.includes(chunk)).map((chunk) => chunk.id)),
-    dropped: asLoaded.flatMap((chunk) => chunk.parts ?? []).filter((part) => !parts.has(part)),
+    dropped: listed && !step.appendOnly ? droppedParts(step, [...loaded.values()], listed) : [],
   };
 }
 
