@@ -1,18 +1,18 @@
 import type { Columns } from '../columns.js';
 import type { Asset } from '../graph/model.js';
 
-interface TextFilter {
+export interface TextFilter {
   readonly kind: 'text';
   readonly label: string;
 }
 
-interface ChoiceFilter<Choice extends string = string> {
+export interface ChoiceFilter<Choice extends string = string> {
   readonly kind: 'choice';
   readonly label: string;
   readonly choices: readonly [Choice, ...Choice[]];
 }
 
-interface ColumnFilter {
+export interface ColumnFilter {
   readonly kind: 'column';
   readonly label: string;
   readonly asset: Asset;

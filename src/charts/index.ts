@@ -1,3 +1,11 @@
 export { type Chart, type ChartRange, chart } from './chart.js';
-export { choiceFilter, columnFilter, type Filter, textFilter } from './filters.js';
+export {
+  type ChoiceFilter,
+  type ColumnFilter,
+  choiceFilter,
+  columnFilter,
+  type Filter,
+  type TextFilter,
+  textFilter,
+} from './filters.js';
 export type { View } from './view.js';

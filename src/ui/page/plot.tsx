@@ -34,7 +34,10 @@ function lines(points: readonly Point[], step: TimeStep, width: number): Plot.Pl
     `${series}: ${formatCell(y, 'number')}\n${step === 'week' ? 'Week of ' : ''}${spell(x)}`;
   const room = Math.floor(width / 110);
   // Left to itself, an axis over three months would have ticks for days.
-  const ticks = times.length <= room && step !== 'hour' ? { ticks: times, tickFormat: spell } : { ticks: room };
+  const ticks =
+    times.length <= room && step !== 'hour'
+      ? { ticks: times.map((time) => new Date(time)), tickFormat: spell }
+      : { ticks: room };
   return {
     x: { type: 'utc', label: null, inset: times.length <= room ? 24 : 4, ...ticks },
     marks: [

@@ -1,0 +1,99 @@
+import { type ChartRange, chart, choiceFilter, type Sql, sql } from '../../../index.js';
+import { bronze } from '../bronze/index.js';
+import { eventTypeDim, userDim } from '../gold/dimensions.js';
+import { eventCommitFact, eventHourlyFact, pushEventFact, userActivityMonthlyFact } from '../gold/facts.js';
+import { botFilter, COMMITS, coveredHours, matchesBots, matchesType, typeFilter } from './shared.js';
+
+const coverage = { hourly: eventHourlyFact, files: bronze.files };
+const TYPES_DRAWN = 6;
+
+/** The mean over each step's covered hours, of `counts` with the columns `datetime_id`, `series` and `amount`. */
+function meanPerHour(counts: Sql, hours: Sql, { step }: ChartRange): Sql {
+  return sql`(
+    WITH counts AS (SELECT datetime_id, series, sum(amount) AS amount FROM (${counts}) GROUP BY ALL)
+    SELECT date_trunc(${step}, hour_start) AS time, series, round(avg(coalesce(amount, 0)), 2) AS mean
+    FROM ${hours} CROSS JOIN (SELECT DISTINCT series FROM counts) LEFT JOIN counts USING (datetime_id, series)
+    GROUP BY time, series)`;
+}
+
+export const totals = chart({
+  title: 'Totals',
+  inputs: { ...coverage, pushes: pushEventFact },
+  query: ({ hourly, files, pushes }) => sql`
+    FROM (SELECT coalesce(sum(event_count), 0) AS events FROM ${hourly}),
+      (SELECT coalesce(sum(push_count), 0) AS pushes, ${COMMITS} AS commits FROM ${pushes}),
+      (SELECT count(*) FILTER (events > 0) AS hours_loaded, count(*) - hours_loaded AS hours_missing FROM ${files})`,
+  view: { kind: 'numbers' },
+  wide: true,
+});
+
+export const eventsPerHour = chart({
+  title: 'Events per hour',
+  description: 'Hours that the archive lacks are gaps, and no part of a mean.',
+  inputs: { ...coverage, types: eventTypeDim },
+  filters: { type: typeFilter },
+  query({ hourly, files, types }, { filters, range }) {
+    const counts = sql`
+      WITH chosen AS (FROM ${hourly} WHERE ${matchesType(filters.type, types)}),
+        largest AS (SELECT event_type_id FROM chosen GROUP BY ALL ORDER BY sum(event_count) DESC, 1 LIMIT ${TYPES_DRAWN})
+      SELECT datetime_id, if(event_type_id IN (FROM largest), event_type, 'Others') AS series, event_count AS amount
+      FROM chosen JOIN ${types} ON type_id = event_type_id`;
+    return sql`
+      SELECT time, series AS type, mean AS events_per_hour
+      FROM ${meanPerHour(counts, coveredHours({ hourly, files }), range)} ORDER BY ALL`;
+  },
+  view: ({ range }) => ({ kind: 'lines', x: 'time', y: 'events_per_hour', series: 'type', step: range.step }),
+  wide: true,
+});
+
+export const eventTypes = chart({
+  title: 'Event types',
+  inputs: { hourly: eventHourlyFact, byUser: userActivityMonthlyFact, types: eventTypeDim, users: userDim },
+  filters: { bots: botFilter },
+  query({ hourly, byUser, types, users }, { filters: { bots } }) {
+    // Only the far larger fact knows who acted.
+    const facts = bots === 'included' ? hourly : sql`(FROM ${byUser} WHERE ${matchesBots(bots, users)})`;
+    return sql`
+      SELECT event_type AS type, events, round(100 * events / sum(events) OVER (), 1) AS percent
+      FROM (SELECT event_type_id, sum(event_count) AS events FROM ${facts} GROUP BY ALL)
+      JOIN ${types} ON type_id = event_type_id ORDER BY events DESC, type`;
+  },
+  view: { kind: 'table', bar: 'events', link: 'type' },
+});
+
+export const pushesToMain = chart({
+  title: 'Pushes per hour',
+  description: 'To main or master, against all other branches and tags.',
+  inputs: { ...coverage, pushes: pushEventFact },
+  query({ hourly, files, pushes }, { range }) {
+    const counts = sql`
+      SELECT datetime_id, if(is_main, 'main or master', 'others') AS series, push_count AS amount FROM ${pushes}`;
+    return sql`
+      SELECT time, series AS branch, mean AS pushes_per_hour
+      FROM ${meanPerHour(counts, coveredHours({ hourly, files }), range)} ORDER BY ALL`;
+  },
+  view: ({ range }) => ({ kind: 'lines', x: 'time', y: 'pushes_per_hour', series: 'branch', step: range.step }),
+  wide: true,
+});
+
+export const branchTypes = chart({
+  title: 'Pushes by branch type',
+  description: 'Commits are unknown where a push has no size, as from October 2025.',
+  inputs: { pushes: pushEventFact },
+  query: ({ pushes }) => sql`
+    SELECT branch_type, sum(push_count) AS pushes, ${COMMITS} AS commits
+    FROM ${pushes} GROUP BY branch_type ORDER BY pushes DESC, branch_type`,
+  view: { kind: 'table', bar: 'pushes' },
+});
+
+export const commitsPerEvent = chart({
+  title: 'Commits per event',
+  inputs: { facts: eventCommitFact, types: eventTypeDim },
+  filters: { commits_of: choiceFilter('Type', ['PushEvent', 'PullRequestEvent']) },
+  query: ({ facts, types }, { filters }) => sql`
+    SELECT CASE WHEN size IS NULL THEN 'unknown' WHEN size <= 5 THEN size::VARCHAR WHEN size <= 10 THEN '6 to 10'
+      WHEN size <= 20 THEN '11 to 20' ELSE 'over 20' END AS commits, sum(event_count) AS events
+    FROM (SELECT commits AS size, event_count FROM ${facts} WHERE ${matchesType(filters.commits_of, types)})
+    GROUP BY 1 ORDER BY min(size)`,
+  view: { kind: 'bars', x: 'commits', y: 'events' },
+});
