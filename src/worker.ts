@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Client } from '@temporalio/client';
 import {
@@ -15,8 +16,9 @@ import { hasSearchAttributes } from './temporal/client.js';
 import { type Target, unreachable } from './temporal/target.js';
 
 export interface RuntimeOptions {
-  /** Without it nothing is logged. */
-  logLevel?: LogLevel | undefined;
+  logLevel: LogLevel;
+  /** Default: a line of JSON on standard error. */
+  log?(entry: LogEntry): void;
   /** `host:port` for the SDK's Prometheus metrics. */
   metrics?: string | undefined;
 }
@@ -24,15 +26,12 @@ export interface RuntimeOptions {
 export interface WorkerOptions {
   target: Target;
   taskQueue: string;
-  /** How long running steps get to finish after `stop`. */
+  /** How long running steps get to finish when the worker stops. */
   drainMs: number;
 }
 
-export interface RunningWorker {
-  /** Settles when the worker has stopped, and rejects if it broke down. */
-  ended: Promise<void>;
-  stop(): Promise<void>;
-}
+// A stopping worker reports to the server, and would wait without end for one that is gone.
+const FAREWELL_MS = 10_000;
 
 /** Made once, at build time. */
 export const WORKFLOW_BUNDLE = fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url));
@@ -45,9 +44,9 @@ function writeLog({ level, message, meta = {} }: LogEntry): void {
 }
 
 /** Sets up the SDK for this process: call it once, before the first worker. */
-export function installRuntime({ logLevel, metrics }: RuntimeOptions): void {
+export function installRuntime({ logLevel, log = writeLog, metrics }: RuntimeOptions): void {
   Runtime.install({
-    logger: new DefaultLogger(logLevel ?? 'ERROR', logLevel ? writeLog : () => {}),
+    logger: new DefaultLogger(logLevel, log),
     // The commands decide what a signal means.
     shutdownSignals: [],
     telemetryOptions: {
@@ -57,10 +56,12 @@ export function installRuntime({ logLevel, metrics }: RuntimeOptions): void {
   });
 }
 
-export async function startWorker(
+/** Runs a worker for as long as `use` takes. */
+export async function withWorker<T>(
   workspace: Workspace,
   { target, taskQueue, drainMs }: WorkerOptions,
-): Promise<RunningWorker> {
+  use: () => Promise<T>,
+): Promise<T> {
   const { namespace } = target;
   const connection = await NativeConnection.connect(target.connection).catch(() => {
     throw unreachable(target);
@@ -84,11 +85,10 @@ export async function startWorker(
     throw error;
   });
   const ended = worker.run().finally(() => connection.close());
-  return {
-    ended,
-    stop() {
-      if (worker.getState() === 'RUNNING') worker.shutdown();
-      return ended;
-    },
-  };
+  try {
+    return await Promise.race([use(), ended as Promise<never>]);
+  } finally {
+    if (worker.getState() === 'RUNNING') worker.shutdown();
+    await Promise.race([ended, sleep(drainMs + FAREWELL_MS, undefined, { ref: false })]);
+  }
 }

@@ -7,10 +7,10 @@ import { partitionOf, resolveInput } from '../graph/mapping.js';
 import type { Asset, Partition, Step } from '../graph/model.js';
 import { intervalOf } from '../graph/partitions.js';
 import type { Chunk } from '../graph/source.js';
-import { type Assessment, assess, digest, lastBuild } from '../graph/staleness.js';
+import { type Assessment, assess, chunksIn, digest } from '../graph/staleness.js';
 import { Scanner } from '../lake/scan.js';
 import type { CheckResult, Provenance } from '../provenance.js';
-import type { Run, Task } from '../workflows/contract.js';
+import type { Run, StepOutcome, Task } from '../workflows/contract.js';
 import { type Candidate, runChecks } from './check.js';
 import { commitOutput } from './commit.js';
 import { clearFailure } from './failures.js';
@@ -39,6 +39,7 @@ export function narrow(input: Input, rows: Sql, { start, end }: Partition): Sql 
 /** One attempt at one partition of a step. It decides again what is stale, so that a repeat does no harm. */
 class Build {
   readonly #staging: Staging;
+  #hasCommitted = false;
 
   private constructor(
     readonly workspace: Workspace,
@@ -96,12 +97,11 @@ class Build {
     if (await this.#hasMovedOn()) await sweepStaging(lake, this.step, this.task.partition);
   }
 
-  async complete(): Promise<{ built: boolean; chunks: number }> {
+  async complete(): Promise<StepOutcome> {
     const { lake, engine } = this.workspace;
     const { step, task, assessment } = this;
-    let outcome = { built: this.#isOwn(this.outputs), chunks: 0 };
     if (assessment.causes.length > 0) {
-      outcome = await Scanner.use(this.attempt.signal, (scanner) =>
+      await Scanner.use(this.attempt.signal, (scanner) =>
         engine.withFolder(async (folder) => {
           const inputs = await this.#scanInputs(scanner);
           const chunks = await this.#gather(inputs, folder);
@@ -109,21 +109,22 @@ class Build {
             (session) => this.#check(session, scanner, inputs, chunks),
             this.attempt.signal,
           );
-          const built = await this.#commit(chunks, checks);
-          return { built, chunks: step.source ? chunks.filter(({ staged }) => !staged).length : 0 };
+          await this.#commit(chunks, checks);
         }),
       );
     }
     if (step.source) await sweepStaging(lake, step, task.partition);
     await clearFailure(lake, task);
-    return outcome;
+    return this.#outcome();
   }
 
-  /** Whether an earlier attempt of this run made the partition, and only its answer was lost. */
-  #isOwn({ state }: LakeView): boolean {
-    return Object.values(this.step.outputs).some(
-      (asset) => lastBuild(state(asset).get(this.task.partition))?.run === this.run.id,
-    );
+  /** Read from the lake, so that it is the same when an earlier attempt did the work and only its answer was lost. */
+  async #outcome(): Promise<StepOutcome> {
+    const outputs = Object.values(this.step.outputs);
+    const { state } = await viewLake(this.workspace.lake, outputs);
+    const chunks = outputs.flatMap((asset) => [...chunksIn(state(asset).get(this.task.partition)).values()]);
+    const own = new Set(chunks.filter(({ run }) => run === this.run.id).map(({ chunk }) => chunk));
+    return { built: own.size > 0 || this.#hasCommitted, chunks: this.step.source ? own.size : 0 };
   }
 
   async #hasMovedOn(): Promise<boolean> {
@@ -229,11 +230,10 @@ class Build {
     });
   }
 
-  /** Commits each output in turn. Says whether this attempt did, or another that made the same. */
-  async #commit(chunks: readonly BuiltChunk[], checks: Record<string, CheckResult[]>): Promise<boolean> {
+  /** Commits each output in turn. After the first, a cancel waits for the rest, so that they stay in step. */
+  async #commit(chunks: readonly BuiltChunk[], checks: Record<string, CheckResult[]>): Promise<void> {
     const { step, task, run, assessment } = this;
     const builtAt = new Date().toISOString();
-    let won = false;
     for (const [index, [name, asset]] of Object.entries(step.outputs).entries()) {
       this.attempt.progress(`committing ${asset.key}`);
       const incoming = chunks.flatMap(({ chunk, files, staged }) => {
@@ -255,10 +255,10 @@ class Build {
         incoming,
         keep: assessment.keep,
       };
-      if (await commitOutput(this.workspace.lake, replacement, this.attempt.signal)) won = true;
+      const signal = this.#hasCommitted ? undefined : this.attempt.signal;
+      if (await commitOutput(this.workspace.lake, replacement, signal)) this.#hasCommitted = true;
       else await this.#acceptRival(asset);
     }
-    return won;
   }
 
   /** A rival that made the same from the same has done this attempt's work. Any other means starting again. */
@@ -282,11 +282,6 @@ export async function buildChunk(
 }
 
 /** Builds the chunks that are not staged yet, checks the whole partition and commits it. */
-export async function buildStep(
-  workspace: Workspace,
-  run: Run,
-  task: Task,
-  attempt: Attempt,
-): Promise<{ built: boolean; chunks: number }> {
+export async function buildStep(workspace: Workspace, run: Run, task: Task, attempt: Attempt): Promise<StepOutcome> {
   return (await Build.start(workspace, run, task, attempt)).complete();
 }

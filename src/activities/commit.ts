@@ -2,9 +2,10 @@ import type { Asset } from '../graph/model.js';
 import { valueOfKey } from '../graph/partitions.js';
 import { type NewFile, writeAdd } from '../lake/add.js';
 import type { Lake } from '../lake/lake.js';
-import type { Add, Snapshot } from '../lake/log.js';
+import { type Add, generationOf, type Snapshot } from '../lake/log.js';
 import { newFilePath } from '../lake/table.js';
 import type { Provenance } from '../provenance.js';
+import { isDiskFull } from './faults.js';
 import { tableSchema } from './workspace.js';
 
 /** A new file of an output: on this worker's disk, or staged in the lake by a chunk's activity. */
@@ -27,7 +28,7 @@ export interface Replacement {
  * Replaces one output's partition: files, then the log, then the clean-up. Says whether it did; it does not if
  * another writer has committed the partition since `base`.
  */
-export async function commitOutput(lake: Lake, replacement: Replacement, signal: AbortSignal): Promise<boolean> {
+export async function commitOutput(lake: Lake, replacement: Replacement, signal?: AbortSignal): Promise<boolean> {
   const { asset, base, incoming, keep } = replacement;
   const table = lake.table(asset.key);
   const target = {
@@ -49,14 +50,19 @@ export async function commitOutput(lake: Lake, replacement: Replacement, signal:
       add.push(writeAdd({ ...file, path }, target.schema, target.partition, provenance));
       const destination = `${asset.key}/${path}`;
       await (staged ? lake.store.copy(file.path, destination) : lake.store.upload(file.path, destination, signal));
-      signal.throwIfAborted();
+      signal?.throwIfAborted();
     }
   } catch (error) {
     await discard(add);
     throw error;
   }
-  // If this throws, the commit may have happened all the same, so the files are left for the sweep to judge.
-  const committed = await table.commit({ ...target, add, remove });
+  const committed = await table.commit({ ...target, add, remove }).catch(async (error: unknown) => {
+    // After any other error the commit may still land, so the files are left for the run's clean-up to judge.
+    if (!isDiskFull(error)) throw error;
+    if (generationOf(await table.snapshot(), target.partition) === generationOf(base, target.partition))
+      await discard(add);
+    throw error;
+  });
   if (!committed) await discard(add);
   else if (lake.retainMs === 0) await discard(remove);
   return committed;

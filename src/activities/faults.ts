@@ -13,15 +13,16 @@ export interface Fault {
   permanent: boolean;
 }
 
+export function isDiskFull(error: unknown): boolean {
+  return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT' || DISK_FULL.test(messageOf(error));
+}
+
 /** Sorts an error into one that may pass, such as a lost connection, and one that needs a person. */
-export function classify(error: unknown, places: { lake: string; scratch: string }): Fault {
+export function classify(error: unknown, _places?: unknown): Fault {
   const name = error instanceof Error ? error.name : 'Error';
   // DuckDB quotes the statement, which is long and holds the worker's paths.
-  const message = messageOf(error)
-    .replace(/\s*\nLINE \d+:[\s\S]*/, '')
-    .replaceAll(places.scratch, '<scratch>')
-    .replaceAll(places.lake, '<lake>');
-  if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT' || DISK_FULL.test(message)) {
+  const message = messageOf(error).replace(/\s*\nLINE \d+:[\s\S]*/, '');
+  if (isDiskFull(error)) {
     const mend = "Free some space under the lake or the worker's scratch folder, and run the backfill again.";
     return { type: 'DiskFull', message: `The disk is full. ${mend} (${message})`, permanent: true };
   }

@@ -1,9 +1,11 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { type Activities, labelOf } from '../workflows/contract.js';
 import { type Attempt, buildChunk, buildStep } from './build.js';
+import { cleanUp } from './clean-up.js';
 import { recordFailure } from './failures.js';
 import { classify } from './faults.js';
 import { nextPage } from './page.js';
+import { placesOf } from './places.js';
 import { planRun } from './plan.js';
 import { finishRun } from './report.js';
 import type { Workspace } from './workspace.js';
@@ -11,7 +13,7 @@ import type { Workspace } from './workspace.js';
 const HEARTBEAT_INTERVAL_MS = 500;
 
 export function createActivities(workspace: Workspace, isSearchable: () => Promise<boolean>): Activities {
-  const places = { lake: workspace.lake.store.url, scratch: workspace.engine.scratch };
+  const { conceal } = placesOf(workspace);
 
   /** Runs an activity's work with heartbeats, a log line, and errors that Temporal knows whether to retry. */
   async function supervise<T>(label: string, work: (attempt: Attempt) => Promise<T>): Promise<T> {
@@ -19,7 +21,7 @@ export function createActivities(workspace: Workspace, isSearchable: () => Promi
     const startedAt = Date.now();
     let doing = 'starting';
     const beating = setInterval(
-      () => heartbeat({ doing, seconds: Math.round((Date.now() - startedAt) / 1000) }),
+      () => heartbeat({ doing: conceal(doing), seconds: Math.round((Date.now() - startedAt) / 1000) }),
       HEARTBEAT_INTERVAL_MS,
     );
     try {
@@ -33,11 +35,12 @@ export function createActivities(workspace: Workspace, isSearchable: () => Promi
       return result;
     } catch (error) {
       if (signal.aborted) throw signal.reason;
-      const { type, message, permanent } = classify(error, places);
+      const { type, permanent, ...fault } = classify(error);
+      const message = conceal(fault.message);
       log.warn(`Failed ${label}`, {
         error: message,
         permanent,
-        stack: error instanceof Error ? error.stack : undefined,
+        stack: error instanceof Error ? conceal(error.stack ?? '') : undefined,
       });
       // A stack trace would put the worker's paths in the history.
       throw Object.assign(ApplicationFailure.create({ type, message, nonRetryable: permanent }), { stack: '' });
@@ -48,16 +51,23 @@ export function createActivities(workspace: Workspace, isSearchable: () => Promi
 
   return {
     planPage: (run, cursor, failed) =>
-      supervise(`planning ${run.select}`, async ({ signal }) => ({
-        ...nextPage(await planRun(workspace, run, { cursor, failed, signal }), run, cursor),
-        concurrency: workspace.settings.concurrency,
-        searchable: await isSearchable(),
-      })),
+      supervise(`planning ${run.select}`, async ({ signal }) => {
+        const plan = await planRun(workspace, run, { cursor, failed, signal });
+        return {
+          ...nextPage({ ...plan, notices: plan.notices.map(conceal) }, run, cursor),
+          concurrency: workspace.settings.concurrency,
+          searchable: await isSearchable(),
+        };
+      }),
     buildChunk: (run, task, chunk) =>
       supervise(labelOf(task, chunk), (attempt) => buildChunk(workspace, run, task, chunk, attempt)),
     buildStep: (run, task) => supervise(labelOf(task), (attempt) => buildStep(workspace, run, task, attempt)),
     recordFailure: (_run, failure) =>
       supervise(`recording the failure of ${labelOf(failure)}`, () => recordFailure(workspace.lake, failure)),
-    finishRun: (run) => supervise(`cleaning up after ${run.select}`, () => finishRun(workspace, run)),
+    finishRun: (run) =>
+      supervise(`cleaning up after ${run.select}`, async () => {
+        await cleanUp(workspace, run);
+        return finishRun(workspace, run);
+      }),
   };
 }

@@ -5,6 +5,7 @@ import { isBehind, monthOf, type Plan } from './plan.js';
 // With at most this many activities and children in a page, no history or payload comes near Temporal's limits.
 const PAGE_ACTIVITIES = 400;
 const PAGE_MONTHS = 60;
+const BATCH_CHUNKS = 500;
 
 function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): [string, T[]][] {
   const groups = new Map<string, T[]>();
@@ -59,8 +60,8 @@ export function nextPage(
         step: item.step.key,
         partition: item.partition,
         force: isForced(item),
-        // A lone chunk is built by the activity that commits it.
-        chunks: item.chunks.length > 1 ? item.chunks : [],
+        // The activity that commits builds a lone chunk, and those that would make the batch's history too long.
+        chunks: item.chunks.length > 1 ? item.chunks.slice(0, Math.floor(BATCH_CHUNKS / group.length)) : [],
       })),
     };
   };

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { placesOf } from '../activities/places.js';
 import { scopeOfRun } from '../activities/plan.js';
 import { withWorkspace } from '../activities/workspace.js';
 import { type Flags, loadProject, type Project } from '../settings.js';
@@ -27,17 +28,21 @@ async function loadSdk() {
 
 async function withOwnWorker<T>(
   project: Project,
-  target: Target,
-  taskQueue: string,
+  options: { target: Target; taskQueue: string },
+  display: ProgressDisplay,
   use: () => Promise<T>,
 ): Promise<T> {
-  const { installRuntime, startWorker } = await loadSdk();
-  installRuntime({});
-  return withWorkspace(project, async (workspace) => {
-    const worker = await startWorker(workspace, { target, taskQueue, drainMs: 0 });
-    const result = await Promise.race([use(), worker.ended as Promise<never>]);
-    await worker.stop();
-    return result;
+  const { installRuntime, withWorker } = await loadSdk();
+  installRuntime({
+    logLevel: 'WARN',
+    // A fault that will be retried is in no result, and would otherwise look like a slow step.
+    log({ message, meta }) {
+      if (meta?.permanent === false) display.say(`${message}, which may pass: ${meta.error}`);
+    },
+  });
+  return withWorkspace(project, (workspace) => {
+    display.reveal = placesOf(workspace).reveal;
+    return withWorker(workspace, { ...options, drainMs: 0 }, use);
   });
 }
 
@@ -49,15 +54,15 @@ async function runPrivately(project: Project, input: BackfillInput, display: Pro
   const serverLost = server.ended.then((reason) => {
     throw new Error(`The command's Temporal server stopped (${reason}). Run the same command again to carry on.`);
   });
+  serverLost.catch(() => {});
   try {
-    return await withOwnWorker(project, target, taskQueue, () =>
+    return await withOwnWorker(project, { target, taskQueue }, display, () =>
       Promise.race([
         withClient(target, async (client) => awaitRun(await startBackfill(client, taskQueue, input), display)),
         serverLost,
       ]),
     );
   } finally {
-    serverLost.catch(() => {});
     await server.stop();
   }
 }
@@ -87,7 +92,7 @@ async function runOnCluster(
       }
       return flags.detach ? { workflowId: handle.workflowId } : awaitRun(handle, display);
     });
-  return flags.worker ? withOwnWorker(project, target, taskQueue, run) : run();
+  return flags.worker ? withOwnWorker(project, { target, taskQueue }, display, run) : run();
 }
 
 function printSummary(summary: Summary, seconds: number): void {
@@ -123,10 +128,14 @@ export async function backfill(select: string, flags: BackfillFlags): Promise<nu
     else console.log(outcome.workflowId);
     return 0;
   }
+  const notices = outcome.notices.map(display.reveal);
+  const failures = outcome.failures.map((failure) => ({ ...failure, message: display.reveal(failure.message) }));
   for (const notice of outcome.notices) display.say(notice);
-  for (const failure of outcome.failures)
+  for (const failure of failures)
     console.error(`failed: ${labelOf(failure)}: ${failure.message.split('\n').map(printable).join('\n  ')}`);
-  if (flags.json) printJson({ ...outcome, seconds: process.uptime() });
+  if (outcome.failed > failures.length)
+    console.error(`failed: ${outcome.failed - failures.length} more, which "ingot status" lists`);
+  if (flags.json) printJson({ ...outcome, notices, failures, seconds: process.uptime() });
   else printSummary(outcome, process.uptime());
   return outcome.failed > 0 ? 1 : 0;
 }

@@ -37,13 +37,15 @@ export class ProgressDisplay {
   readonly #startedAt = Date.now();
   #loggedAt = 0;
   #isStopped = false;
+  /** Rewrites each message before it is shown. */
+  reveal = (text: string): string => text;
 
   /** Says something once, above the bar. */
   say(message: string): void {
     if (this.#said.has(message)) return;
     this.#said.add(message);
     this.#redraw?.clear();
-    console.error(printable(message));
+    console.error(printable(this.reveal(message)));
   }
 
   async follow(handle: WorkflowHandle): Promise<void> {

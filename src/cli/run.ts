@@ -2,6 +2,7 @@ import {
   ApplicationFailure,
   CancelledFailure,
   type Client,
+  TerminatedFailure,
   WorkflowFailedError,
   type WorkflowHandle,
 } from '@temporalio/client';
@@ -29,7 +30,7 @@ export function startBackfill(client: Client, taskQueue: string, input: Backfill
 export async function awaitRun(handle: WorkflowHandle, display: ProgressDisplay): Promise<Summary | 'cancelled'> {
   void display.follow(handle);
   void stopRequested().then(() => {
-    display.say('Cancelling. What is committed stays, and the same command carries on from there.');
+    display.say('Cancelling. What is committed stays, and the same command carries on. Ctrl-C again leaves at once.');
     return handle.cancel().catch(() => {});
   });
   try {
@@ -38,9 +39,9 @@ export async function awaitRun(handle: WorkflowHandle, display: ProgressDisplay)
     const cause = error instanceof WorkflowFailedError ? error.cause : error;
     if (cause instanceof CancelledFailure) return 'cancelled';
     if (cause instanceof ApplicationFailure && cause.type === FAILURE_TYPES.steps) return cause.details?.[0] as Summary;
-    throw cause instanceof ApplicationFailure && cause.type === FAILURE_TYPES.usage
-      ? new UsageError(cause.message)
-      : (cause ?? error);
+    if (cause instanceof TerminatedFailure) throw new Error(`The backfill was terminated: ${cause.message}`);
+    if (!(cause instanceof ApplicationFailure)) throw cause ?? error;
+    throw new (cause.type === FAILURE_TYPES.usage ? UsageError : Error)(display.reveal(cause.message));
   } finally {
     display.stop();
   }

@@ -1,8 +1,9 @@
 import type { LogLevel } from '@temporalio/worker';
-import { withWorkspace } from '../activities/workspace.js';
+import { type Workspace, withWorkspace } from '../activities/workspace.js';
+import { messageOf, UsageError } from '../errors.js';
 import { type Flags, loadProject } from '../settings.js';
-import { configuredTarget, localTarget } from '../temporal/target.js';
-import { installRuntime, startWorker } from '../worker.js';
+import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
+import { installRuntime, withWorker } from '../worker.js';
 import { stopRequested } from './signals.js';
 
 export interface WorkerFlags extends Flags {
@@ -11,18 +12,28 @@ export interface WorkerFlags extends Flags {
   drain: number;
 }
 
+/** Runs a worker as the flags say, for as long as `use` takes. */
+export function runWorker<T>(
+  workspace: Workspace,
+  target: Target,
+  flags: WorkerFlags,
+  use: () => Promise<T>,
+): Promise<T> {
+  try {
+    installRuntime({ logLevel: flags.logLevel.toUpperCase() as LogLevel, metrics: flags.metrics });
+  } catch (error) {
+    if (flags.metrics === undefined) throw error;
+    throw new UsageError(
+      `Metrics cannot be served at ${flags.metrics} (${messageOf(error)}): give a free IP address and port, such as 127.0.0.1:9464.`,
+    );
+  }
+  return withWorker(workspace, { target, taskQueue: workspace.settings.taskQueue, drainMs: flags.drain * 1000 }, use);
+}
+
 export async function worker(flags: WorkerFlags): Promise<number> {
   const project = await loadProject(flags);
   const target = configuredTarget() ?? localTarget();
   const stopping = stopRequested();
-  installRuntime({ logLevel: flags.logLevel.toUpperCase() as LogLevel, metrics: flags.metrics });
-  await withWorkspace(project, async (workspace) => {
-    const running = await startWorker(workspace, {
-      target,
-      taskQueue: project.settings.taskQueue,
-      drainMs: flags.drain * 1000,
-    });
-    await Promise.race([running.ended, stopping.then(running.stop)]);
-  });
+  await withWorkspace(project, (workspace) => runWorker(workspace, target, flags, () => stopping));
   return 0;
 }

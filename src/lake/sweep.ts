@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { generationOf, type Snapshot } from './log.js';
 import type { TableSchema } from './schema.js';
 import type { Store, StoredFile } from './stores/store.js';
@@ -30,13 +31,19 @@ export async function sweep(table: Table): Promise<StoredFile[]> {
 }
 
 /**
- * Also deletes files whose writer may only be slow. An empty commit first takes that writer's turn away, so it
- * starts again and never commits a file that is gone.
+ * Also deletes files whose writer may only be slow, unless it adds a file or commits within `patienceMs`. An empty
+ * commit first takes that writer's turn away, so it starts again and never commits a file that is gone.
  */
-export async function vacuum(table: Table, schema: TableSchema): Promise<StoredFile[]> {
+export async function vacuum(table: Table, schema: TableSchema, patienceMs = 0): Promise<StoredFile[]> {
   const base = await table.snapshot();
-  for (const partition of new Set((await unusedFiles(table, base)).map(({ pendingFor }) => pendingFor))) {
-    if (partition !== undefined) await table.commit({ schema, partition, base, add: [], remove: [] });
+  const unused = await unusedFiles(table, base);
+  if (unused.length === 0) return [];
+  const suspects = new Set(unused.flatMap(({ pendingFor }) => pendingFor ?? []));
+  if (suspects.size > 0) await sleep(patienceMs);
+  const later = await unusedFiles(table, base);
+  for (const partition of suspects) {
+    const count = (files: typeof unused): number => files.filter(({ pendingFor }) => pendingFor === partition).length;
+    if (count(later) === count(unused)) await table.commit({ schema, partition, base, add: [], remove: [] });
   }
   return sweep(table);
 }

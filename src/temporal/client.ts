@@ -1,17 +1,28 @@
-import { Client, Connection } from '@temporalio/client';
+import { Client, Connection, isGrpcServiceError } from '@temporalio/client';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import { type Target, unreachable } from './target.js';
 
+const GRPC_UNAVAILABLE = 14;
 const WORKFLOW_QUEUE = 1;
 // Temporal lists a poller for five minutes; a live one asks again every minute.
 const POLLER_LIFE_MS = 75_000;
 
+/** The server's own answer behind the SDK's "Failed to ..." errors. */
+export function grpcErrorIn(error: unknown): { code: number; details: string } | undefined {
+  if (isGrpcServiceError(error)) return error;
+  return error instanceof Error ? grpcErrorIn(error.cause) : undefined;
+}
+
 export async function withClient<T>(target: Target, use: (client: Client) => Promise<T>): Promise<T> {
-  const connection = await Connection.connect({ connectTimeout: '5s', ...target.connection }).catch(() => {
+  const connection = await Connection.connect({ connectTimeout: '10s', ...target.connection }).catch(() => {
     throw unreachable(target);
   });
   try {
     return await use(new Client({ connection, namespace: target.namespace }));
+  } catch (error) {
+    const answer = grpcErrorIn(error);
+    if (!answer) throw error;
+    throw answer.code === GRPC_UNAVAILABLE ? unreachable(target) : new Error(`Temporal refused: ${answer.details}`);
   } finally {
     await connection.close();
   }

@@ -13,15 +13,18 @@ export const LOOPBACK = '127.0.0.1';
 export interface DevServerOptions {
   /** Default: a free one. */
   port?: number | undefined;
-  /** Without it there is no Web UI. */
+  /** Without it there is no Web UI; 0 takes a free one. */
   uiPort?: number | undefined;
   /** Without it the server's state is in memory. */
   database?: string | undefined;
   searchAttributes?: boolean | undefined;
+  /** The server's dynamic configuration. */
+  config?: Record<string, number | boolean> | undefined;
 }
 
 export interface DevServer {
   address: string;
+  uiUrl: string | undefined;
   pid: number;
   /** Resolves with the server's last words when it has ended, for whatever reason. */
   ended: Promise<string>;
@@ -57,18 +60,24 @@ async function isListening(port: number): Promise<boolean> {
 /** Starts the Temporal CLI's server on loopback. It ends with this process at the latest. */
 export async function startDevServer({
   port: wanted,
-  uiPort,
+  uiPort: wantedForUi,
   database,
   searchAttributes,
+  config,
 }: DevServerOptions = {}): Promise<DevServer> {
   const program = await findTemporalCli();
   const port = await freePort(wanted);
+  const uiPort = wantedForUi === undefined ? undefined : await freePort(wantedForUi);
   if (database) await mkdir(dirname(database), { recursive: true });
   const args = [
     ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port), '--log-level', 'error'],
-    // The server and its Web UI would each ask Temporal's site for news.
-    ...['--ui-disable-news-fetch', '--dynamic-config-value', 'frontend.enableServerVersionCheck=false'],
-    ...(uiPort === undefined ? ['--headless'] : ['--ui-port', String(await freePort(uiPort))]),
+    // The Web UI and the server would each ask Temporal's site for news.
+    '--ui-disable-news-fetch',
+    ...Object.entries({ 'frontend.enableServerVersionCheck': false, ...config }).flatMap(([key, value]) => [
+      '--dynamic-config-value',
+      `${key}=${value}`,
+    ]),
+    ...(uiPort === undefined ? ['--headless'] : ['--ui-port', String(uiPort)]),
     ...(database ? ['--db-filename', database] : []),
     ...(searchAttributes
       ? Object.values(SEARCH_ATTRIBUTES).flatMap((name) => ['--search-attribute', `${name}=Keyword`])
@@ -109,5 +118,6 @@ export async function startDevServer({
     await stop();
     throw new Error(`The Temporal server did not start: ${await ended}.`);
   }
-  return { address: `${LOOPBACK}:${port}`, pid: child.pid as number, ended, stop };
+  const uiUrl = uiPort === undefined ? undefined : `http://${LOOPBACK}:${uiPort}`;
+  return { address: `${LOOPBACK}:${port}`, uiUrl, pid: child.pid as number, ended, stop };
 }

@@ -7,7 +7,7 @@ import {
   upsertSearchAttributes,
   workflowInfo,
 } from '@temporalio/workflow';
-import { causeOf, labelled } from './activities.js';
+import { causeOf, perform } from './activities.js';
 import { type Batch, type BatchProgress, FAILURE_TYPES, labelOf, type PlannedTask, type Run } from './contract.js';
 import { allEnded, createPool, pauseSignal, reportSignal, resumeSignal, searchAttribute } from './controls.js';
 
@@ -19,6 +19,7 @@ export interface BatchInput {
 }
 
 const REPORT_INTERVAL_MS = 1000;
+const MESSAGES_KEPT = 10;
 
 /** Builds one stage of one month. A failed task does not stop the others; the workflow fails when all have ended. */
 export async function buildBatch({ run, batch, concurrency, searchable }: BatchInput): Promise<BatchProgress> {
@@ -52,11 +53,11 @@ export async function buildBatch({ run, batch, concurrency, searchable }: BatchI
   }
 
   const pool = createPool(concurrency, () => paused);
-  const perform = (label: string, work: () => Promise<void>): Promise<void> =>
+  const inTurn = (label: string, work: (label: string) => Promise<void>): Promise<void> =>
     pool(async () => {
       progress.running.push(label);
       try {
-        await work();
+        await work(label);
       } finally {
         progress.running = progress.running.filter((other) => other !== label);
         report();
@@ -64,28 +65,32 @@ export async function buildBatch({ run, batch, concurrency, searchable }: BatchI
     });
 
   async function build({ chunks, ...task }: PlannedTask): Promise<void> {
+    // Chunks count as they are staged, for the display, until the step says how many it committed.
+    let staged = 0;
     try {
       await allEnded(
         chunks.map((chunk) =>
-          perform(labelOf(task, chunk), async () => {
-            await labelled(labelOf(task, chunk)).buildChunk(run, task, chunk);
+          inTurn(labelOf(task, chunk), async (label) => {
+            await perform(label, ({ buildChunk }) => buildChunk(run, task, chunk));
+            staged++;
             progress.chunksBuilt++;
           }),
         ),
       );
-      await perform(labelOf(task), async () => {
-        const outcome = await labelled(labelOf(task)).buildStep(run, task);
+      await inTurn(labelOf(task), async (label) => {
+        const outcome = await perform(label, ({ buildStep }) => buildStep(run, task));
         progress[outcome.built ? 'built' : 'fresh']++;
-        progress.chunksBuilt += outcome.chunks;
+        progress.chunksBuilt += outcome.chunks - staged;
       });
     } catch (error) {
       if (isCancellation(error)) throw error;
       const failure = { step: task.step, partition: task.partition, message: causeOf(error) };
-      progress.failures.push(failure);
+      progress.chunksBuilt -= staged;
+      progress.failures.push(progress.failures.length < MESSAGES_KEPT ? failure : { ...failure, message: '' });
       // The lake may be what failed, and the run's own result has the failure in any case.
-      await labelled(`record failure of ${labelOf(task)}`, 2)
-        .recordFailure(run, failure)
-        .catch(() => {});
+      await perform(`record failure of ${labelOf(task)}`, ({ recordFailure }) => recordFailure(run, failure), 2).catch(
+        () => {},
+      );
     }
   }
 

@@ -73,11 +73,19 @@ export interface Failure {
   message: string;
 }
 
+export interface StepOutcome {
+  /** False if another run built it first. */
+  built: boolean;
+  /** The source's chunks that this run put in the partition. */
+  chunks: number;
+}
+
 export interface BatchProgress {
   built: number;
   /** Another run built them first. */
   fresh: number;
   chunksBuilt: number;
+  /** All of them, but only the first few with their messages. */
   failures: Failure[];
   running: string[];
 }
@@ -134,7 +142,7 @@ export interface Summary extends Counts, Report {
 export interface Activities {
   planPage(run: Run, cursor: Cursor | null, failed: Failed): Promise<Page>;
   buildChunk(run: Run, task: Task, chunk: string): Promise<void>;
-  buildStep(run: Run, task: Task): Promise<{ built: boolean; chunks: number }>;
+  buildStep(run: Run, task: Task): Promise<StepOutcome>;
   recordFailure(run: Run, failure: Failure): Promise<void>;
   finishRun(run: Run): Promise<Report>;
 }

@@ -46,7 +46,7 @@ export function addResult(tally: Tally, { built, fresh, chunksBuilt, failures }:
   tally.counts.failed += failures.length;
   tally.counts.chunksBuilt += chunksBuilt;
   tally.remaining -= built + fresh + failures.length;
-  tally.failures = [...tally.failures, ...failures].slice(0, FAILURES_KEPT);
+  tally.failures = [...tally.failures, ...failures.filter(({ message }) => message)].slice(0, FAILURES_KEPT);
   for (const { step, partition } of failures) tally.failed[step] = [...(tally.failed[step] ?? []), partition];
 }
 

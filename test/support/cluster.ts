@@ -52,6 +52,7 @@ export async function startCluster(t, options = {}) {
 
   return {
     address,
+    uiUrl: server.uiUrl,
     env,
     client,
     /** Runs `ingot worker` with these arguments, and waits until it polls. */

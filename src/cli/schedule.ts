@@ -1,0 +1,91 @@
+import type { Client } from '@temporalio/client';
+import { listSome, UsageError } from '../errors.js';
+import type { Graph } from '../graph/graph.js';
+import type { Schedule } from '../graph/project.js';
+import { selectAssets } from '../graph/selection.js';
+import { type Flags, loadProject } from '../settings.js';
+import { hasWorker, withClient } from '../temporal/client.js';
+import { appliedSchedules, applySchedule, removeSchedule } from '../temporal/schedules.js';
+import { configuredTarget, localTarget } from '../temporal/target.js';
+import { formatTable, printable, printJson } from './format.js';
+
+type ScheduleFlags = Flags & { json?: boolean };
+
+function withServer<T>(use: (client: Client) => Promise<T>): Promise<T> {
+  return withClient(configuredTarget() ?? localTarget(), use);
+}
+
+function declaredSchedules(graph: Graph): Required<Schedule>[] {
+  const declared = graph.pipelines.flatMap(({ name, schedules = [] }) =>
+    schedules.map(({ id, cron, select = name }) => ({ id, cron, select })),
+  );
+  for (const [index, { id, cron, select }] of declared.entries()) {
+    if (declared.findIndex((other) => other.id === id) < index)
+      throw new UsageError(`Two schedules have the id ${id}: rename one.`);
+    // Temporal would read a sixth field as the year, where other crons mean seconds.
+    if (cron.trim().split(/\s+/).length !== 5)
+      throw new UsageError(`The schedule ${id} needs a cron of five fields, such as "0 2 1 * *", not "${cron}".`);
+    selectAssets(graph, select);
+  }
+  return declared;
+}
+
+/** Changes schedules one by one, and says what became of each. */
+async function changeEach<T extends { id: string }>(
+  schedules: readonly T[],
+  { json }: ScheduleFlags,
+  change: (schedule: T) => Promise<string>,
+): Promise<void> {
+  const results = [];
+  for (const schedule of schedules) {
+    const result = await change(schedule);
+    if (!json) console.log(`${printable(schedule.id)}: ${result}`);
+    results.push({ id: schedule.id, result });
+  }
+  if (json) printJson({ schedules: results });
+}
+
+export async function applySchedules(ids: readonly string[], flags: ScheduleFlags): Promise<number> {
+  const { graph, settings } = await loadProject(flags);
+  const declared = declaredSchedules(graph);
+  if (declared.length === 0) throw new UsageError('The project declares no schedule: add "schedules" to a pipeline.');
+  const known = declared.map(({ id }) => id);
+  const unknown = ids.find((id) => !known.includes(id));
+  if (unknown !== undefined)
+    throw new UsageError(`The project declares no schedule "${unknown}"; it has ${listSome(known)}.`);
+  const chosen = declared.filter(({ id }) => ids.length === 0 || ids.includes(id));
+  await withServer(async (client) => {
+    await changeEach(chosen, flags, (schedule) => applySchedule(client, schedule, settings.taskQueue));
+    if (!(await hasWorker(client, settings.taskQueue)))
+      console.error(`Warning: no worker is polling the task queue "${settings.taskQueue}". Start "ingot worker".`);
+  });
+  return 0;
+}
+
+export async function listSchedules(flags: ScheduleFlags): Promise<number> {
+  const declared = declaredSchedules((await loadProject(flags)).graph);
+  const known = declared.map(({ id }) => id);
+  const applied = await withServer((client) => appliedSchedules(client, known));
+  const schedules = [...new Set([...known, ...applied.map(({ id }) => id)])].map((id) => {
+    const { cron = null, select = null } = declared.find((schedule) => schedule.id === id) ?? {};
+    const onServer = applied.find((schedule) => schedule.id === id);
+    const state = onServer ? (onServer.paused ? 'paused' : 'active') : 'not applied';
+    return { id, cron, select, state, nextRun: (state === 'active' && onServer?.nextRun?.toISOString()) || null };
+  });
+  const rows = schedules.map(({ id, cron, select, state, nextRun }) => [
+    id,
+    cron ?? 'not declared',
+    select ?? '',
+    state,
+    nextRun?.slice(0, 16).replace('T', ' ') ?? '',
+  ]);
+  if (flags.json) printJson({ schedules });
+  else console.log(formatTable(['schedule', 'cron', 'selection', 'state', 'next run (UTC)'], rows));
+  return 0;
+}
+
+export async function removeSchedules(ids: readonly string[], flags: ScheduleFlags): Promise<number> {
+  const schedules = ids.map((id) => ({ id }));
+  await withServer((client) => changeEach(schedules, flags, ({ id }) => removeSchedule(client, id)));
+  return 0;
+}

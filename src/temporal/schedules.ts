@@ -1,0 +1,84 @@
+import { type Client, ScheduleAlreadyRunning, ScheduleNotFoundError } from '@temporalio/client';
+import { UsageError } from '../errors.js';
+import type { Schedule } from '../graph/project.js';
+import { grpcErrorIn } from './client.js';
+
+const WORKFLOW_TYPE = 'scheduledRun';
+const GRPC_INVALID_ARGUMENT = 3;
+
+export interface AppliedSchedule {
+  id: string;
+  paused: boolean;
+  nextRun: Date | undefined;
+}
+
+/** Makes the server's schedule say what the declaration does. Whether it is paused is left to the operator. */
+export async function applySchedule(
+  client: Client,
+  { id, cron, select }: Required<Schedule>,
+  taskQueue: string,
+): Promise<'created' | 'updated'> {
+  const definition = {
+    spec: { cronExpressions: [cron] },
+    action: {
+      type: 'startWorkflow' as const,
+      workflowType: WORKFLOW_TYPE,
+      workflowId: id,
+      taskQueue,
+      args: [{ select }],
+      staticSummary: select.slice(0, 190),
+    },
+    // Each tick builds its own period, so none may be dropped for being late or overlapping.
+    policies: { overlap: 'BUFFER_ALL', catchupWindow: '365d' } as const,
+  };
+  try {
+    await client.schedule.create({ scheduleId: id, ...definition });
+    return 'created';
+  } catch (error) {
+    const answer = grpcErrorIn(error);
+    if (answer?.code === GRPC_INVALID_ARGUMENT || error instanceof TypeError)
+      throw new UsageError(`Temporal refuses the schedule ${id} ("${cron}"): ${answer?.details ?? String(error)}.`);
+    if (!(error instanceof ScheduleAlreadyRunning)) throw error;
+  }
+  await client.schedule.getHandle(id).update(({ action, state }) => {
+    if (action.workflowType !== WORKFLOW_TYPE) throw notOurs(id);
+    return { ...definition, state };
+  });
+  return 'updated';
+}
+
+function notOurs(id: string): UsageError {
+  return new UsageError(`The schedule ${id} on the server does not start ${WORKFLOW_TYPE}, so it is left alone.`);
+}
+
+async function describe(client: Client, id: string) {
+  return client.schedule
+    .getHandle(id)
+    .describe()
+    .catch((error: unknown) => {
+      if (!(error instanceof ScheduleNotFoundError)) throw error;
+      return undefined;
+    });
+}
+
+/** Ingot's schedules on the server. Its list lags behind, so each is looked up, and so are the `known` ids. */
+export async function appliedSchedules(client: Client, known: readonly string[]): Promise<AppliedSchedule[]> {
+  const ids = new Set(known);
+  for await (const { scheduleId, action } of client.schedule.list()) {
+    if (action?.workflowType === WORKFLOW_TYPE) ids.add(scheduleId);
+  }
+  const described = await Promise.all([...ids].map((id) => describe(client, id)));
+  return described.flatMap((schedule) =>
+    schedule?.action.workflowType === WORKFLOW_TYPE
+      ? [{ id: schedule.scheduleId, paused: schedule.state.paused, nextRun: schedule.info.nextActionTimes[0] }]
+      : [],
+  );
+}
+
+export async function removeSchedule(client: Client, id: string): Promise<'removed' | 'absent'> {
+  const schedule = await describe(client, id);
+  if (!schedule) return 'absent';
+  if (schedule.action.workflowType !== WORKFLOW_TYPE) throw notOurs(id);
+  await client.schedule.getHandle(id).delete();
+  return 'removed';
+}

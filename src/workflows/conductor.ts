@@ -1,0 +1,212 @@
+import {
+  ApplicationFailure,
+  CancellationScope,
+  CancelledFailure,
+  type ChildWorkflowHandle,
+  condition,
+  isCancellation,
+  setCurrentDetails,
+  setHandler,
+  startChild,
+  upsertSearchAttributes,
+  workflowInfo,
+} from '@temporalio/workflow';
+import { causeOf, perform } from './activities.js';
+import { buildBatch } from './batch.js';
+import {
+  type Batch,
+  type BatchProgress,
+  type Cursor,
+  FAILURE_TYPES,
+  labelOf,
+  type Page,
+  type Progress,
+  type Run,
+  type Summary,
+} from './contract.js';
+import {
+  allEnded,
+  createPool,
+  pauseSignal,
+  progressQuery,
+  reportSignal,
+  resumeSignal,
+  searchAttribute,
+} from './controls.js';
+import { addPage, addResult, mark, progressOf, renderDetails, type Tally } from './tally.js';
+
+/** All that continue-as-new hands on, as a second argument that no person types. */
+export interface Carried {
+  run: Run;
+  cursor: Cursor | null;
+  paused: boolean;
+  /** Whether the cluster has the search attributes, once the first page has said. */
+  searchable?: boolean;
+  tally: Tally;
+}
+
+const HISTORY_LIMIT = 2000;
+// Every failed partition is carried along, and this many still fit in one payload.
+const FAILURE_LIMIT = 10_000;
+
+function applicationFailureIn(error: unknown): ApplicationFailure | undefined {
+  if (error instanceof ApplicationFailure) return error;
+  return error instanceof Error ? applicationFailureIn(error.cause) : undefined;
+}
+
+/** A child that failed carries its figures in the failure. One that was terminated fails all of its tasks. */
+function resultOfFailed(batch: Batch, error: unknown): BatchProgress {
+  const failure = applicationFailureIn(error);
+  if (failure?.type === FAILURE_TYPES.steps) return failure.details?.[0] as BatchProgress;
+  const message = `Its child workflow was stopped: ${causeOf(error)}`;
+  const failures = batch.tasks.map(({ step, partition }) => ({ step, partition, message }));
+  return { built: 0, fresh: 0, chunksBuilt: 0, failures, running: [] };
+}
+
+/** Walks a plan page by page, with a child workflow for each batch. */
+export class Conductor {
+  readonly #children = new Map<string, { handle: ChildWorkflowHandle<typeof buildBatch>; progress: BatchProgress }>();
+  #phase: Progress['state'];
+
+  constructor(readonly carried: Carried) {
+    this.#phase = carried.cursor ? 'running' : 'planning';
+    setHandler(progressQuery, () => this.#progress());
+    setHandler(pauseSignal, () => this.#setPaused(true));
+    setHandler(resumeSignal, () => this.#setPaused(false));
+    setHandler(reportSignal, (id, progress) => {
+      const child = this.#children.get(id);
+      if (child) child.progress = progress;
+      this.#show();
+    });
+  }
+
+  /** The run's result, or nothing when the history is long enough to start a new one. */
+  async conduct(): Promise<Summary | undefined> {
+    const { carried } = this;
+    const { run, tally } = carried;
+    try {
+      do {
+        this.#show();
+        await condition(() => !carried.paused);
+        const page = await perform(`plan ${run.select}`, ({ planPage }) => planPage(run, carried.cursor, tally.failed));
+        addPage(tally, page);
+        if (this.#phase === 'planning') this.#start(page);
+        if (page.batches.length === 0) return await this.#finish();
+        await this.#runPage(page);
+        carried.cursor = page.cursor;
+        if (tally.counts.failed >= FAILURE_LIMIT) {
+          tally.notices.push(`The run stopped early, after ${tally.counts.failed} failed steps.`);
+          return await this.#finish();
+        }
+        // Children can finish in spite of a cancel, and a new history would forget it.
+        if (CancellationScope.current().consideredCancelled) throw new CancelledFailure('Workflow cancelled');
+      } while (workflowInfo().historyLength < HISTORY_LIMIT && !workflowInfo().continueAsNewSuggested);
+      return undefined;
+    } catch (error) {
+      this.#enter(isCancellation(error) ? 'cancelled' : 'failed');
+      // Unwrapped, so that the Web UI shows the reason and not "Activity task failed".
+      throw isCancellation(error) ? error : (applicationFailureIn(error) ?? error);
+    }
+  }
+
+  async #finish(): Promise<Summary> {
+    const { run, tally } = this.carried;
+    this.#phase = 'finishing';
+    const report = await perform('clean up and report', ({ finishRun }) => finishRun(run));
+    const summary = { ...tally.counts, failures: tally.failures, notices: tally.notices, ...report };
+    if (summary.failed === 0) {
+      this.#enter('completed');
+      return summary;
+    }
+    const list = tally.failures.slice(0, 10).map((failure) => `${labelOf(failure)}: ${failure.message}`);
+    const message = [`${summary.failed} failed, ${summary.blocked} blocked, ${summary.built} built.`, ...list].join(
+      '\n',
+    );
+    throw ApplicationFailure.nonRetryable(message, FAILURE_TYPES.steps, summary);
+  }
+
+  async #runPage({ batches, concurrency, searchable }: Page): Promise<void> {
+    // As few months at once as will keep the workers busy, so that months finish in order.
+    const widest = Math.max(
+      ...batches.map(({ tasks }) => tasks.reduce((sum, task) => sum + (task.chunks.length || 1), 0)),
+    );
+    const width = Math.min(batches.length, concurrency, Math.max(2, Math.ceil(concurrency / widest)));
+    const pool = createPool(width, () => this.carried.paused);
+    await allEnded(
+      batches.map((batch) => pool(() => this.#runBatch(batch, Math.ceil(concurrency / width), searchable))),
+    );
+  }
+
+  async #runBatch(batch: Batch, concurrency: number, searchable: boolean): Promise<void> {
+    const { run, tally } = this.carried;
+    const { pipeline, stage, month, tasks } = batch;
+    const workflowId = `${pipeline}/${stage}/${month}/${run.id.slice(-8)}`;
+    const attributes = [
+      searchAttribute('pipeline', pipeline),
+      searchAttribute('month', month),
+      searchAttribute('state', 'running'),
+    ];
+    mark(tally, batch, 'running');
+    let result: BatchProgress;
+    try {
+      const handle = await startChild(buildBatch, {
+        workflowId,
+        args: [{ run, batch, concurrency, searchable }],
+        staticSummary: (tasks.length === 1 && tasks[0]
+          ? labelOf(tasks[0])
+          : `${pipeline} ${stage} ${month}: ${tasks.length} steps`
+        ).slice(0, 190),
+        typedSearchAttributes: searchable ? attributes : [],
+      });
+      const running = tasks.slice(0, concurrency).map((task) => labelOf(task));
+      this.#children.set(workflowId, {
+        handle,
+        progress: { built: 0, fresh: 0, chunksBuilt: 0, failures: [], running },
+      });
+      this.#show();
+      if (this.carried.paused) this.#tell(handle);
+      result = await handle.result();
+    } catch (error) {
+      if (CancellationScope.current().consideredCancelled) throw error;
+      result = resultOfFailed(batch, error);
+    } finally {
+      this.#children.delete(workflowId);
+    }
+    addResult(tally, result);
+    mark(tally, batch, result.failures.length > 0 ? 'failed' : 'done');
+    this.#show();
+  }
+
+  #tell(child: ChildWorkflowHandle<typeof buildBatch>): void {
+    // The child may have ended meanwhile.
+    child.signal(this.carried.paused ? pauseSignal : resumeSignal).catch(() => {});
+  }
+
+  #setPaused(paused: boolean): void {
+    this.carried.paused = paused;
+    for (const { handle } of this.#children.values()) this.#tell(handle);
+    this.#enter(this.#phase);
+  }
+
+  #start({ searchable, batches }: Page): void {
+    this.carried.searchable = searchable;
+    if (searchable && batches[0]) upsertSearchAttributes([searchAttribute('pipeline', batches[0].pipeline)]);
+    this.#enter('running');
+  }
+
+  #enter(phase: Progress['state']): void {
+    this.#phase = phase;
+    if (this.carried.searchable) upsertSearchAttributes([searchAttribute('state', this.#progress().state)]);
+    this.#show();
+  }
+
+  #progress(): Progress {
+    const isHeld = this.carried.paused && (this.#phase === 'planning' || this.#phase === 'running');
+    const children = [...this.#children.values()].map((child) => child.progress);
+    return progressOf(this.carried.tally, isHeld ? 'paused' : this.#phase, children);
+  }
+
+  #show(): void {
+    setCurrentDetails(renderDetails(this.carried.tally, this.#progress()));
+  }
+}

@@ -1,0 +1,84 @@
+import test from 'ava';
+import { startCluster, until } from '../support/cluster.js';
+import { countsOf, createDrill, historyText, progressWhen, startRun } from '../support/drill.js';
+import { filesIn, ROOT } from '../support/ingot.js';
+
+// The server asks for a new history so early that every page gets one.
+const SHORT_HISTORIES = { 'limit.historyCount.suggestContinueAsNew': 10 };
+
+async function listed({ client }, query) {
+  const runs = [];
+  for await (const run of client.workflow.list({ query })) runs.push(run);
+  return runs;
+}
+
+test.serial('a pause holds the children and outlasts continue-as-new, and runs can be listed', async (t) => {
+  const drill = createDrill(t, { '2020-01': 'wait' });
+  const cluster = await startCluster(t, { searchAttributes: true, config: SHORT_HISTORIES });
+  await cluster.startWorker([], drill.env);
+  const run = await startRun(cluster, { select: 'drill', from: '2020-01', to: '2020-02' });
+  await drill.started('2020-01');
+  await progressWhen(run, ({ built }) => built === 1);
+
+  await run.signal('pause');
+  const child = "IngotPipeline = 'drill' AND IngotMonth = '2020-01' AND IngotState = 'paused'";
+  const [paused] = await until(async () => (await listed(cluster, child)).length > 0 && listed(cluster, child));
+  t.regex(paused.workflowId, /^drill\/1-bronze\/2020-01\//);
+  drill.order('2020-01', 'go');
+  await until(async () => (await run.describe()).runId !== run.firstExecutionRunId);
+  t.like(await progressWhen(run, () => true), { state: 'paused', built: 2, remaining: 2, running: [] });
+  t.false((await run.fetchHistory()).events.some((event) => event.activityTaskScheduledEventAttributes));
+  const { currentDetails } = await run.query('__temporal_workflow_metadata');
+  t.true(currentDetails.includes('|2020|✓·|✓·|'));
+
+  await run.signal('resume');
+  t.deepEqual(countsOf(await run.result()), { built: 4, fresh: 0, failed: 0, blocked: 0 });
+  t.deepEqual(drill.attempts(), ['2020-01', '2020-02']);
+  await until(async () => (await listed(cluster, "IngotPipeline = 'drill' AND IngotState = 'completed'")).length === 5);
+});
+
+test.serial('on a cluster without the search attributes', async (t) => {
+  const drill = createDrill(t, { '2020-01': 'query', '2021-01': 'fail', '2021-02': 'hiccup' });
+  const cluster = await startCluster(t);
+  await cluster.startWorker(['--threads', '1'], drill.env);
+
+  const mistakes = [
+    [undefined, /must be one JSON object/],
+    ['drill', /must be one JSON object/],
+    [{ from: '2020-01' }, /"select" is missing/],
+    [{ select: 'drill', form: '2020-01' }, /"form" is not a field/],
+    [{ select: 'drill', force: 'yes' }, /"force" must be a boolean/],
+    [{ select: 'dril', from: '2020-01' }, /dril/],
+    [{ select: 'drill', from: '2020-13' }, /2020-13/],
+    [{ select: 'drill', from: '2020-03', to: '2020-01' }, /2020-03/],
+  ];
+  for (const [input, reason] of mistakes) {
+    const run = await startRun(cluster, input);
+    const { cause } = await t.throwsAsync(run.result());
+    t.regex(cause.message, reason, 'a mistake is the first thing that the failure says');
+    const attempts = (await run.fetchHistory()).events.map((e) => e.activityTaskStartedEventAttributes?.attempt ?? 1);
+    t.is(Math.max(...attempts), 1, 'and it is not retried');
+  }
+
+  // The query would take days, so only an interrupt ends it.
+  const endless = await startRun(cluster, { select: 'drill', from: '2020-01', to: '2020-01' });
+  await drill.started('2020-01');
+  await endless.cancel();
+  t.is((await t.throwsAsync(endless.result())).cause.name, 'CancelledFailure');
+  const childStates = async () => (await listed(cluster, "WorkflowType = 'buildBatch'")).map((r) => r.status.name);
+  await until(async () => (await childStates()).join() === 'CANCELLED');
+  t.false(historyText(await endless.fetchHistory()).includes('Terminated'));
+
+  const { cause } = await t.throwsAsync(
+    (await startRun(cluster, { select: 'drill', from: '2021-01', to: '2021-02' })).result(),
+  );
+  t.is(cause.message, '1 failed, 1 blocked, 2 built.\ndrill/bronze/numbers 2021-01: 2021-01 is broken.');
+  t.deepEqual(drill.attempts(), ['2020-01', '2021-01', '2021-02', '2021-02'], 'only the passing fault is retried');
+  t.false(filesIn(drill.lake).some((path) => path.includes('202001')));
+
+  for (const { history } of await cluster.histories()) {
+    const text = historyText(history);
+    for (const place of [drill.folder, ROOT])
+      t.false(text.includes(place), text.substr(text.indexOf(place) - 200, 400));
+  }
+});
