@@ -69,5 +69,10 @@ export function createActivities(workspace: Workspace, isSearchable: () => Promi
         await cleanUp(workspace, run);
         return finishRun(workspace, run);
       }),
+    publish: (_run, select) =>
+      supervise(`publishing ${select}`, async (attempt) => {
+        const { publishToBigQuery } = await import('../publish/bigquery.js');
+        await publishToBigQuery(workspace, select, workspace.settings.dataset, attempt);
+      }),
   };
 }

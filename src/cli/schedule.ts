@@ -1,11 +1,10 @@
 import type { Client } from '@temporalio/client';
 import { listSome, UsageError } from '../errors.js';
 import type { Graph } from '../graph/graph.js';
-import type { Schedule } from '../graph/project.js';
 import { selectAssets } from '../graph/selection.js';
 import { type Flags, loadProject } from '../settings.js';
 import { hasWorker, withClient } from '../temporal/client.js';
-import { appliedSchedules, applySchedule, removeSchedule } from '../temporal/schedules.js';
+import { appliedSchedules, applySchedule, type DeclaredSchedule, removeSchedule } from '../temporal/schedules.js';
 import { configuredTarget, localTarget } from '../temporal/target.js';
 import { formatTable, printable, printJson } from './format.js';
 
@@ -15,17 +14,18 @@ function withServer<T>(use: (client: Client) => Promise<T>): Promise<T> {
   return withClient(configuredTarget() ?? localTarget(), use);
 }
 
-function declaredSchedules(graph: Graph): Required<Schedule>[] {
+function declaredSchedules(graph: Graph): DeclaredSchedule[] {
   const declared = graph.pipelines.flatMap(({ name, schedules = [] }) =>
-    schedules.map(({ id, cron, select = name }) => ({ id, cron, select })),
+    schedules.map((schedule) => ({ ...schedule, select: schedule.select ?? name })),
   );
-  for (const [index, { id, cron, select }] of declared.entries()) {
+  for (const [index, { id, cron, select, publish }] of declared.entries()) {
     if (declared.findIndex((other) => other.id === id) < index)
       throw new UsageError(`Two schedules have the id ${id}: rename one.`);
     // Temporal would read a sixth field as the year, where other crons mean seconds.
     if (cron.trim().split(/\s+/).length !== 5)
       throw new UsageError(`The schedule ${id} needs a cron of five fields, such as "0 2 1 * *", not "${cron}".`);
     selectAssets(graph, select);
+    if (publish !== undefined) selectAssets(graph, publish);
   }
   return declared;
 }

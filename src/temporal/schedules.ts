@@ -6,6 +6,8 @@ import { grpcErrorIn } from './client.js';
 const WORKFLOW_TYPE = 'scheduledRun';
 const GRPC_INVALID_ARGUMENT = 3;
 
+export type DeclaredSchedule = Schedule & { select: string };
+
 export interface AppliedSchedule {
   id: string;
   paused: boolean;
@@ -15,7 +17,7 @@ export interface AppliedSchedule {
 /** Makes the server's schedule say what the declaration does. Whether it is paused is left to the operator. */
 export async function applySchedule(
   client: Client,
-  { id, cron, select }: Required<Schedule>,
+  { id, cron, select, publish }: DeclaredSchedule,
   taskQueue: string,
 ): Promise<'created' | 'updated'> {
   const definition = {
@@ -25,7 +27,7 @@ export async function applySchedule(
       workflowType: WORKFLOW_TYPE,
       workflowId: id,
       taskQueue,
-      args: [{ select }],
+      args: [{ select, publish }],
       staticSummary: select.slice(0, 190),
     },
     // Each tick builds its own period, so none may be dropped for being late or overlapping.

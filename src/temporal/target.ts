@@ -13,10 +13,20 @@ export function localTarget(address = '127.0.0.1:7233'): Target {
   return { connection: { address }, namespace: 'default' };
 }
 
+function loadConfig(): ReturnType<typeof loadClientConnectConfig> {
+  try {
+    return loadClientConnectConfig();
+  } catch (error) {
+    // The library trips over a file that has no profile in it.
+    if (!(error instanceof TypeError)) throw error;
+    return loadClientConnectConfig({ configSource: { data: '[profile]' } });
+  }
+}
+
 /** The server that `TEMPORAL_*` variables or a `temporal.toml` profile name, if they name one. */
 export function configuredTarget(): Target | undefined {
   try {
-    const { connectionOptions, namespace } = loadClientConnectConfig();
+    const { connectionOptions, namespace } = loadConfig();
     const { address } = connectionOptions;
     return address ? { connection: { ...connectionOptions, address }, namespace: namespace || 'default' } : undefined;
   } catch (error) {

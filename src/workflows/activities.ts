@@ -1,14 +1,6 @@
-import {
-  ActivityCancellationType,
-  ActivityFailure,
-  ApplicationFailure,
-  proxyActivities,
-  rootCause,
-  TimeoutFailure,
-} from '@temporalio/workflow';
+import { ActivityCancellationType, ActivityFailure, proxyActivities, TimeoutFailure } from '@temporalio/workflow';
 import type { Activities } from './contract.js';
-
-const MESSAGE_LIMIT = 1500;
+import { finalFailure } from './failures.js';
 
 /**
  * How long a worker may be silent before its step goes to another. Short at first, to find a dead worker soon, and
@@ -47,13 +39,8 @@ export async function perform<T>(
       if (!isSilence(error)) throw error;
     }
   }
-  throw ApplicationFailure.nonRetryable(
+  throw finalFailure(
     `Its worker died or fell silent ${PATIENCE.length} times: check whether it runs out of memory, and lower --slots or --memory.`,
     'WorkerLost',
   );
-}
-
-/** The words of the activity itself, without Temporal's wrappers. */
-export function causeOf(error: unknown): string {
-  return (rootCause(error) ?? String(error)).slice(0, MESSAGE_LIMIT);
 }

@@ -1,13 +1,13 @@
 import { defineSearchAttributeKey } from '@temporalio/common';
 import { continueAsNew, workflowInfo } from '@temporalio/workflow';
 import { type Carried, Conductor } from './conductor.js';
-import type { BackfillInput, Summary } from './contract.js';
+import type { BackfillInput, RunInput, ScheduledInput, Summary } from './contract.js';
 import { parseInput } from './input.js';
 import { emptyTally } from './tally.js';
 
 const SCHEDULED_TIME = defineSearchAttributeKey('TemporalScheduledStartTime', 'DATETIME');
 
-function begin(input: BackfillInput, tick?: number): Carried {
+function begin(input: RunInput, tick?: number): Carried {
   const { firstExecutionRunId: id, startTime } = workflowInfo();
   return {
     run: { ...input, id, startedAt: startTime.getTime(), tick },
@@ -28,11 +28,11 @@ export async function backfill(input: BackfillInput, carried?: Carried): Promise
 }
 
 /** Builds the period that ended before the schedule's nominal time, and whatever late files have made stale. */
-export async function scheduledRun(
-  input: Pick<BackfillInput, 'select' | 'strict'>,
-  carried?: Carried,
-): Promise<Summary> {
+export async function scheduledRun(input: ScheduledInput, carried?: Carried): Promise<Summary> {
   const { typedSearchAttributes, startTime } = workflowInfo();
   const tick = (typedSearchAttributes.get(SCHEDULED_TIME) ?? startTime).getTime();
-  return carryOut(input, carried ?? begin(parseInput(input, ['select', 'strict'], { select: 'gharchive' }), tick));
+  return carryOut(
+    input,
+    carried ?? begin(parseInput(input, ['select', 'strict', 'publish'], { select: 'gharchive' }), tick),
+  );
 }

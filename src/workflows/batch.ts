@@ -1,5 +1,4 @@
 import {
-  ApplicationFailure,
   getExternalWorkflowHandle,
   isCancellation,
   setCurrentDetails,
@@ -7,9 +6,10 @@ import {
   upsertSearchAttributes,
   workflowInfo,
 } from '@temporalio/workflow';
-import { causeOf, perform } from './activities.js';
+import { perform } from './activities.js';
 import { type Batch, type BatchProgress, FAILURE_TYPES, labelOf, type PlannedTask, type Run } from './contract.js';
 import { allEnded, createPool, pauseSignal, reportSignal, resumeSignal, searchAttribute } from './controls.js';
+import { causeOf, finalFailure } from './failures.js';
 
 export interface BatchInput {
   run: Run;
@@ -100,7 +100,6 @@ export async function buildBatch({ run, batch, concurrency, searchable }: BatchI
   });
   const [first] = progress.failures;
   setState(first ? 'failed' : 'completed');
-  if (first)
-    throw ApplicationFailure.nonRetryable(`${labelOf(first)}: ${first.message}`, FAILURE_TYPES.steps, progress);
+  if (first) throw finalFailure(`${labelOf(first)}: ${first.message}`, FAILURE_TYPES.steps, progress);
   return progress;
 }

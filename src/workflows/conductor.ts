@@ -1,5 +1,4 @@
 import {
-  ApplicationFailure,
   CancellationScope,
   CancelledFailure,
   type ChildWorkflowHandle,
@@ -11,7 +10,7 @@ import {
   upsertSearchAttributes,
   workflowInfo,
 } from '@temporalio/workflow';
-import { causeOf, perform } from './activities.js';
+import { perform } from './activities.js';
 import { buildBatch } from './batch.js';
 import {
   type Batch,
@@ -33,6 +32,7 @@ import {
   resumeSignal,
   searchAttribute,
 } from './controls.js';
+import { applicationFailureIn, causeOf, finalFailure } from './failures.js';
 import { addPage, addResult, mark, progressOf, renderDetails, type Tally } from './tally.js';
 
 /** All that continue-as-new hands on, as a second argument that no person types. */
@@ -48,11 +48,6 @@ export interface Carried {
 const HISTORY_LIMIT = 2000;
 // Every failed partition is carried along, and this many still fit in one payload.
 const FAILURE_LIMIT = 10_000;
-
-function applicationFailureIn(error: unknown): ApplicationFailure | undefined {
-  if (error instanceof ApplicationFailure) return error;
-  return error instanceof Error ? applicationFailureIn(error.cause) : undefined;
-}
 
 /** A child that failed carries its figures in the failure. One that was terminated fails all of its tasks. */
 function resultOfFailed(batch: Batch, error: unknown): BatchProgress {
@@ -115,6 +110,8 @@ export class Conductor {
     const report = await perform('clean up and report', ({ finishRun }) => finishRun(run));
     const summary = { ...tally.counts, failures: tally.failures, notices: tally.notices, ...report };
     if (summary.failed === 0) {
+      const { publish: select } = run;
+      if (select) await perform(`publish ${select}`, ({ publish }) => publish(run, select));
       this.#enter('completed');
       return summary;
     }
@@ -122,7 +119,7 @@ export class Conductor {
     const message = [`${summary.failed} failed, ${summary.blocked} blocked, ${summary.built} built.`, ...list].join(
       '\n',
     );
-    throw ApplicationFailure.nonRetryable(message, FAILURE_TYPES.steps, summary);
+    throw finalFailure(message, FAILURE_TYPES.steps, summary);
   }
 
   async #runPage({ batches, concurrency, searchable }: Page): Promise<void> {

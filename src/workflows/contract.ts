@@ -11,8 +11,16 @@ export interface BackfillInput {
   strict?: boolean | undefined;
 }
 
+/** The input of `scheduledRun`. */
+export interface ScheduledInput extends Pick<BackfillInput, 'select' | 'strict'> {
+  /** A selection to publish to BigQuery when nothing has failed. */
+  publish?: string | undefined;
+}
+
+export type RunInput = BackfillInput & ScheduledInput;
+
 /** One backfill, the same across continue-as-new. */
-export interface Run extends BackfillInput {
+export interface Run extends RunInput {
   id: string;
   startedAt: number;
   /** For `scheduledRun`, the schedule's nominal time. */
@@ -145,6 +153,7 @@ export interface Activities {
   buildStep(run: Run, task: Task): Promise<StepOutcome>;
   recordFailure(run: Run, failure: Failure): Promise<void>;
   finishRun(run: Run): Promise<Report>;
+  publish(run: Run, select: string): Promise<void>;
 }
 
 /** Types of `ApplicationFailure` that commands tell apart. */

@@ -1,7 +1,14 @@
-import { ApplicationFailure } from '@temporalio/workflow';
-import { type BackfillInput, FAILURE_TYPES } from './contract.js';
+import { FAILURE_TYPES, type RunInput } from './contract.js';
+import { finalFailure } from './failures.js';
 
-const FIELD_TYPES = { select: 'string', from: 'string', to: 'string', force: 'boolean', strict: 'boolean' } as const;
+const FIELD_TYPES = {
+  select: 'string',
+  publish: 'string',
+  from: 'string',
+  to: 'string',
+  force: 'boolean',
+  strict: 'boolean',
+} as const;
 
 type Field = keyof typeof FIELD_TYPES;
 
@@ -16,8 +23,8 @@ function problemWith(input: unknown, fields: readonly Field[]): string | undefin
 }
 
 /** Checks the shape of what a person typed. The planner checks its meaning, since only a worker knows the assets. */
-export function parseInput(input: unknown, fields: readonly Field[], example: BackfillInput): BackfillInput {
+export function parseInput(input: unknown, fields: readonly Field[], example: RunInput): RunInput {
   const problem = problemWith(input, fields);
-  if (problem === undefined) return input as BackfillInput;
-  throw ApplicationFailure.nonRetryable(`${problem}. For example: ${JSON.stringify(example)}`, FAILURE_TYPES.usage);
+  if (problem === undefined) return input as RunInput;
+  throw finalFailure(`${problem}. For example: ${JSON.stringify(example)}`, FAILURE_TYPES.usage);
 }

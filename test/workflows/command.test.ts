@@ -3,7 +3,7 @@ import test from 'ava';
 import { freePort } from '../../src/temporal/dev-server.js';
 import { printed, startCluster, startOwned } from '../support/cluster.js';
 import { countsOf, createDrill, historyText, progressWhen } from '../support/drill.js';
-import { ingot, ingotJson, ROOT, tempFolder } from '../support/ingot.js';
+import { ingot, ingotJson, ROOT, tempFolder, writeFile } from '../support/ingot.js';
 
 const BACKFILL = ['backfill', 'drill', '--from', '2020-01', '--to', '2020-02', '--json'];
 
@@ -62,7 +62,9 @@ test.serial('a missing source is named to the user, and not in the history', asy
   const source = join(folder, 'no such folder');
   const config = join(ROOT, 'test/fixtures/shop.config.ts');
   const args = ['backfill', 'shop', '--worker', '--config', config, '--lake', join(folder, 'lake'), '--source', source];
-  const { status, stderr } = await ingot(args, { env: cluster.env });
+  const profiles = join(folder, 'temporal.toml');
+  writeFile(profiles, '# No profile here, so the variables alone count.\n');
+  const { status, stderr } = await ingot(args, { env: { ...cluster.env, TEMPORAL_CONFIG_FILE: profiles } });
   t.is(status, 2);
   t.true(stderr.includes(source), stderr);
   const text = historyText(await cluster.client.workflow.getHandle('backfill-shop').fetchHistory());

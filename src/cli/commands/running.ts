@@ -15,6 +15,7 @@ function parseSeconds(text: string): number {
 
 function withServiceOptions(command: Command, logLevel: string): Command {
   return withWorkerOptions(withSourceOptions(command))
+    .option('--dataset <project.dataset>', 'where scheduled runs publish to in BigQuery')
     .addOption(
       new Option('--log-level <level>', 'for the JSON log')
         .choices(['debug', 'info', 'warn', 'error'])
