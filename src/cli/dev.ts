@@ -1,7 +1,8 @@
-import { withWorkspace } from '../activities/workspace.js';
+import { type Workspace, withWorkspace } from '../activities/workspace.js';
 import { loadProject } from '../settings.js';
 import { type DevServer, startDevServer } from '../temporal/dev-server.js';
 import { localTarget } from '../temporal/target.js';
+import { startUi } from '../ui/server.js';
 import { stopRequested } from './signals.js';
 import { runWorker, type WorkerFlags } from './worker.js';
 
@@ -21,6 +22,22 @@ async function serve(server: DevServer, stopping: Promise<void>, more: readonly 
   if (reason) throw new Error(`The Temporal server stopped (${reason}). Start it again to carry on.`);
 }
 
+async function serveAll(
+  workspace: Workspace,
+  server: DevServer,
+  flags: DevFlags,
+  stopping: Promise<void>,
+): Promise<void> {
+  const target = localTarget(server.address);
+  const page = await startUi(workspace, { port: flags.port, temporalUi: server.uiUrl, config: flags.config });
+  const lines = [`Task queue       ${workspace.settings.taskQueue}`, `Ingot            ${page.url}`];
+  try {
+    await runWorker(workspace, target, flags, () => serve(server, stopping, lines));
+  } finally {
+    await page.close();
+  }
+}
+
 export async function dev(flags: DevFlags): Promise<number> {
   const project = flags.temporalOnly ? undefined : await loadProject(flags);
   const stopping = stopRequested();
@@ -31,13 +48,8 @@ export async function dev(flags: DevFlags): Promise<number> {
     searchAttributes: true,
   });
   try {
-    if (!project) await serve(server, stopping);
-    else
-      await withWorkspace(project, (workspace) =>
-        runWorker(workspace, localTarget(server.address), flags, () =>
-          serve(server, stopping, [`Task queue       ${project.settings.taskQueue}`]),
-        ),
-      );
+    if (project) await withWorkspace(project, (workspace) => serveAll(workspace, server, flags, stopping));
+    else await serve(server, stopping);
   } finally {
     await server.stop();
   }
