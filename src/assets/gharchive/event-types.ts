@@ -68,7 +68,7 @@ export const EVENT_TYPES: Readonly<Record<string, EventType>> = {
   ForkEvent: {
     id: 5,
     category: 'community',
-    columns: { forkee_id: long('forkee.id'), forkee_name: fullName('forkee') },
+    columns: { forkee_id: firstOf(long('forkee.id'), long('fork_id')), forkee_name: fullName('forkee') },
   },
   GollumEvent: {
     id: 6,

@@ -11,4 +11,5 @@ export const gharchive = pipeline({
   // A month's last hour is published at five past midnight.
   schedules: [{ id: 'gharchive-monthly', cron: '0 2 1 * *' }],
   charts,
+  sample: async (folder) => void (await (await import('./sample/index.js')).writeSample(folder)),
 });

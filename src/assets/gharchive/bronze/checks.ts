@@ -3,7 +3,7 @@ import { type Check, check, note, type Sql, sql, warning } from '../../../index.
 /** An hour is abnormally small below this share of the median hour of its month. Night is about a third of noon. */
 const SMALL_SHARE = 0.1;
 
-const hourName = (hour: Sql): Sql => sql`strftime(make_timestamp(epoch_us(${hour})), '%Y-%m-%d-%-H')`;
+const shortTime = (hour: Sql): Sql => sql`strftime(make_timestamp(epoch_us(${hour})), '%Y-%m-%d %H:00')`;
 
 /** What the summary and `status` say about a month's hours. */
 export const COVERAGE: readonly Check<never>[] = [
@@ -23,7 +23,7 @@ export const COVERAGE: readonly Check<never>[] = [
   note(
     check(
       'missing hours',
-      ({ table }) => sql`SELECT ${hourName(sql`hour`)} AS hour FROM ${table} WHERE status = 'missing'`,
+      ({ table }) => sql`SELECT ${shortTime(sql`hour`)} AS hour FROM ${table} WHERE status = 'missing'`,
     ),
   ),
   note(

@@ -66,11 +66,11 @@ function commitOf(tuple: unknown): unknown {
 /** Until 2014 a payload had bare ids and names where it now has objects. */
 function withObjects(payload: Json): Json {
   const { issue, forkee, member, shas, page_name, action } = payload;
-  const expand = (value: unknown): unknown => (typeof value === 'number' ? { id: value } : value);
   return {
     ...payload,
-    issue: filled(expand(issue), { id: payload.issue_id }),
-    forkee: expand(forkee),
+    issue: filled(typeof issue === 'number' ? { id: issue } : issue, { id: payload.issue_id }),
+    // A bare id says nothing about the fork, so it must not count as a sighting of that repo.
+    ...(typeof forkee === 'number' && { forkee: undefined, fork_id: forkee }),
     member: typeof member === 'string' ? { login: member } : member,
     comment: filled(payload.comment, { id: payload.comment_id, commit_id: payload.commit }),
     commits: payload.commits ?? (Array.isArray(shas) ? shas.map(commitOf) : shas),

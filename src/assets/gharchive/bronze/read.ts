@@ -40,7 +40,7 @@ function reach(path: string): Sql {
   return sql.join(path.split('.').map(sql.id), sql`.`);
 }
 
-function valueOf({ path, kind }: Field): Sql {
+function typedValue({ path, kind }: Field): Sql {
   const [list = '', inItem] = path.split('[].');
   const { value } = READERS[kind];
   if (inItem === undefined) return value(reach(`record.${path}`));
@@ -49,7 +49,7 @@ function valueOf({ path, kind }: Field): Sql {
 
 const SHAPE = shapeOf([...FIELDS, ...OLD_FIELDS.map((path): Field => ({ path, kind: 'present' }))]);
 const SCHEMA = sql.join([...SHAPE.members].map(([name, shape]) => sql`${name}: ${jsonType(shape)}`));
-const VALUES = sql.join(FIELDS.map((field) => sql`${valueOf(field)} AS ${sql.id(columnName(field))}`));
+const VALUES = sql.join(FIELDS.map((field) => sql`${typedValue(field)} AS ${sql.id(columnName(field))}`));
 const HAS_OLD_FIELD = sql.join(
   OLD_FIELDS.map((path) => sql`${reach(`record.${path}`)} IS NOT NULL`),
   sql` OR `,
