@@ -61,7 +61,7 @@ function builtKeys(step: Step, state: LakeState): string[] {
 }
 
 async function listSources(
-  { sources, settings }: Workspace,
+  { sources }: Workspace,
   run: Run,
   scope: readonly ScopedStep[],
   state: LakeState,
@@ -84,8 +84,7 @@ async function listSources(
     const nothing = `The source of ${pipeline} has nothing to load`;
     const isLoaded = own.some(({ step }) => builtKeys(step, state).length > 0);
     if ((run.from ?? run.to ?? run.tick) !== undefined || isLoaded) notices.push(`${nothing} in this range.`);
-    else
-      throw new UsageError(`${nothing}: check ${settings.source(pipeline) ?? '--source'} and the names of its files.`);
+    else throw new UsageError([`${nothing}: check its path and the names of its files.`, ...notices].join(' '));
   }
   return { listings, notices };
 }
