@@ -1,17 +1,45 @@
 // From GH Archive's hourly files, wherever and however they are kept, to JSON records.
-import type { Source } from '../../../index.js';
+import { type Source, type SourceContext, UsageError } from '../../../index.js';
+import { isUrl, parseAddress } from './address.js';
 import { listFolder } from './folder.js';
-import { chunksOf, type Day } from './hours.js';
+import { chunksOf, type Day, type HourFile } from './hours.js';
 
 export { type Day, type HourFile, hourName } from './hours.js';
 export { type Found, RECORD_LIMIT, type Reject, type Salvaged } from './records.js';
 export { salvage } from './salvage.js';
 export { type Unpacked, unpack } from './unpack.js';
 
-export const hourlyFiles: Source<Day> = {
-  hint: 'pass --from and --to to download those months from GH Archive, or --source for files that you have',
-  async chunks(context) {
-    if (context.location === undefined) return undefined;
-    return chunksOf(await listFolder(context), context.run?.startedAt ?? new Date());
-  },
-};
+const ARCHIVE_URL = 'https://data.gharchive.org';
+
+async function listHours(context: SourceContext, defaultUrl: string | undefined): Promise<HourFile[] | undefined> {
+  const { range, run } = context;
+  const hasRange = range.start !== undefined || range.end !== undefined;
+  const location = context.location ?? (hasRange ? defaultUrl : undefined);
+  if (location === undefined) return undefined;
+  if (!isUrl(location)) return listFolder(context);
+  if (!run) return undefined;
+
+  const address = parseAddress(location);
+  if (!hasRange && !address.matches) {
+    throw new UsageError(
+      `${address.shown} cannot be listed: add --from and --to, or end the URL in a wildcard such as 2015-01-01-*.json.gz.`,
+    );
+  }
+  const { listHost } = await import('./remote.js');
+  return listHost(address, context, run);
+}
+
+/** The hourly files of the source's folder, bucket or URL. Without a source, a range is fetched from `defaultUrl`. */
+export function hourlyFilesOr(defaultUrl: string | undefined): Source<Day> {
+  return {
+    hint: defaultUrl
+      ? `pass --source for files that you have, or --from and --to to download those months from ${defaultUrl}`
+      : 'pass --source with a folder or a URL of hourly files',
+    async chunks(context) {
+      const files = await listHours(context, defaultUrl);
+      return files && chunksOf(files, context.run?.startedAt ?? new Date());
+    },
+  };
+}
+
+export const hourlyFiles = hourlyFilesOr(process.env.INGOT_REGISTRIES_ONLY ? undefined : ARCHIVE_URL);

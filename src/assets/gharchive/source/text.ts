@@ -13,12 +13,14 @@ export interface Text {
   bytes: number;
   sha256: string;
   path: string;
+  isPacked: boolean;
   isBlank: boolean;
   /** Where the gzip stream was broken. */
   faults: Fault[];
 }
 
 type Open = () => Promise<Readable>;
+type Stored = Pick<Text, 'bytes' | 'sha256' | 'isPacked'>;
 
 /** Each block is one trip to the thread pool, so large ones leave the main thread almost idle. */
 export const BLOCK_BYTES = 1 << 20;
@@ -28,8 +30,16 @@ const UTF8_MARK = Buffer.from('\ufeff');
 export const readLocal = (path: string): Readable => createReadStream(path, { highWaterMark: BLOCK_BYTES });
 const writeLocal = (path: string) => createWriteStream(path, { highWaterMark: 4 * BLOCK_BYTES });
 
-/** Copies a stream to a file, through gunzip if it is allowed and the first bytes, not the name, ask for it. */
-async function pour(stream: Readable, target: string, signal: AbortSignal, mayGunzip: boolean) {
+/**
+ * Copies a stream to a file, through gunzip if it is allowed and the first bytes, not the name, ask for it.
+ * Gives nothing if gunzip does not take it all.
+ */
+async function pour(
+  stream: Readable,
+  target: string,
+  signal: AbortSignal,
+  mayGunzip: boolean,
+): Promise<Stored | undefined> {
   const blocks: AsyncIterableIterator<Buffer> = stream[Symbol.asyncIterator]();
   const hash = createHash('sha256');
   let bytes = 0;
@@ -51,7 +61,7 @@ async function pour(stream: Readable, target: string, signal: AbortSignal, mayGu
     else await pipeline(all, writeLocal(target), { signal });
     // zlib stops without a word at bytes that follow the last member.
     if (gunzip && (gunzip.bytesWritten < bytes || !(await blocks.next()).done)) return undefined;
-    return { bytes, sha256: hash.digest('hex') };
+    return { bytes, sha256: hash.digest('hex'), isPacked: looksLikeGzip(head) };
   } catch (error) {
     if (isZlibError(error)) return undefined;
     throw error;
@@ -60,12 +70,12 @@ async function pour(stream: Readable, target: string, signal: AbortSignal, mayGu
   }
 }
 
-async function inflate(openStored: Open, target: string, signal: AbortSignal) {
+async function inflate(openStored: Open, target: string, signal: AbortSignal): Promise<Stored & Pick<Text, 'faults'>> {
   const whole = await pour(await openStored(), target, signal, true);
   if (whole) return { ...whole, faults: [] };
   const packed = `${target}.packed`;
   try {
-    const stored = (await pour(await openStored(), packed, signal, false)) as Pick<Text, 'bytes' | 'sha256'>;
+    const stored = (await pour(await openStored(), packed, signal, false)) as Stored;
     // The first try may have a write under way, which must not land in the new text.
     await rm(target, { force: true });
     return { ...stored, faults: await recoverGzip(packed, target, signal) };
@@ -110,7 +120,7 @@ async function rewrite<Result>(path: string, convert: (from: string) => Promise<
 
 /** Writes all that can be read of a stored file, packed or not, to `path`. */
 export async function writeText(name: string, openStored: Open, path: string, signal: AbortSignal): Promise<Text> {
-  const { faults, ...stored }: Pick<Text, 'bytes' | 'sha256' | 'faults'> = await inflate(openStored, path, signal);
+  const { faults, ...stored } = await inflate(openStored, path, signal);
   let head = await readHead(path);
   // A server that compresses whatever it sends leaves a file packed twice.
   if (looksLikeGzip(head)) {
