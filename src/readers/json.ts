@@ -14,11 +14,11 @@ function skip(pattern: RegExp, text: string, from: number): number {
   return pattern.lastIndex;
 }
 
-/** Where the object at `start` ends. It gives up at the first sign that the next record has begun inside this one. */
-function endOfObject(text: string, start: number): number {
+/** Where the text's first object ends. It gives up at the first sign that the next record has begun inside this one. */
+function endOfObject(text: string): number {
   const open: string[] = [];
   let previous = ':';
-  for (let at = start; at < text.length; at++) {
+  for (let at = 0; at < text.length; at++) {
     const character = text[at] as string;
     if (character === '"') {
       at = skip(STRING_REST, text, at + 1);
@@ -53,18 +53,20 @@ class Splitter {
   #text = '';
   #line = 1;
   #openArrays = 0;
-  /** Of the line on which the next record starts. */
+  /** How far in the next record starts, not counting other records on its line. */
   #indent = 0;
 
   *read(block: string, isLast: boolean): Iterable<Entry> {
     this.#text += block;
     for (;;) {
       const gap = this.#take(skip(BETWEEN_RECORDS, this.#text, 0));
-      if (gap.includes('\n')) this.#indent = gap.length - gap.lastIndexOf('\n') - 1;
+      const lineEnd = gap.lastIndexOf('\n');
+      this.#indent = lineEnd < 0 ? this.#indent + gap.length : gap.length - lineEnd - 1;
       const first = this.#text[0];
       if (first === undefined) break;
       if (first === '[' || (first === ']' && this.#openArrays > 0)) {
         this.#openArrays += this.#take(1) === '[' ? 1 : -1;
+        this.#indent++;
         continue;
       }
       const entry = this.#next(isLast);
@@ -85,7 +87,7 @@ class Splitter {
   /** The record or the damage at the start of the text, unless more text is needed to tell. */
   #next(isLast: boolean): Entry | undefined {
     const [text, line] = [this.#text, this.#line];
-    const end = text[0] === '{' ? endOfObject(text, 0) : BROKEN;
+    const end = text[0] === '{' ? endOfObject(text) : BROKEN;
     if (end === INCOMPLETE && !isLast) return undefined;
     const entry = end > 0 && parseObject(text.slice(0, end), line);
     if (entry) {
@@ -100,9 +102,9 @@ class Splitter {
     return faulty(line, text[0] === '{' ? 'not valid JSON' : 'not a JSON object', damaged);
   }
 
-  /** Damage runs to the next line that starts an object no deeper than this one, or to where its own brackets close. */
+  /** Damage runs to the next line that starts a record no deeper than this one, or to where its own brackets close. */
   #lengthOfDamage(end: number): number | undefined {
-    const nextRecord = new RegExp(`\\n[ \\t\\ufeff]{0,${Math.min(this.#indent, 1000)}}\\{`);
+    const nextRecord = new RegExp(`\\n[ \\t\\ufeff]{0,${Math.min(this.#indent, 1000)}}[{[]`);
     if (end > 0) return nextRecord.exec(this.#text.slice(0, end))?.index ?? end;
     const scalar = this.#openArrays > 0 && /^(?:"[^"\\\n]*"|[\w.+-]+)(?=\s*[,\]])/.exec(this.#text);
     return scalar ? scalar[0].length : nextRecord.exec(this.#text)?.index;

@@ -2,8 +2,7 @@ import { createHash } from 'node:crypto';
 import { listSome, UsageError } from '../errors.js';
 import { keyAt, type Partitions } from '../graph/partitions.js';
 import type { Chunk, Source, SourceContext, SourceFile } from '../graph/source.js';
-import { isEncoding } from './text.js';
-import { DATE_ORDERS, type DateOrder } from './times.js';
+import { type ReaderSettings, settingsOf } from './settings.js';
 
 export type Format = 'json' | 'csv' | 'xml';
 
@@ -11,12 +10,10 @@ export interface InputFile extends SourceFile {
   format: Format;
 }
 
-export interface FileChunk {
+export interface FileChunk extends ReaderSettings {
   files: readonly InputFile[];
   /** All the files of the partition, which may show the order of day and month where one file does not. */
   siblings: readonly InputFile[];
-  dateOrder: DateOrder | undefined;
-  encoding: string | undefined;
 }
 
 export interface Selection {
@@ -35,11 +32,12 @@ const STRAY = /(^|\/)(\.|~\$|__MACOSX\/|_temporary\/|_(SUCCESS|started|committed
 const DATE_IN_PATH =
   /(?<!\d)((?:19|20)\d\d)(?:[-_/.]|\/month=|(?=\d{4}(?!\d)))(0[1-9]|1[0-2])(?:(?:[-_/.]?|\/day=)(0[1-9]|[12]\d|3[01]))?(?!\d)/g;
 
+const unzipped = (path: string): string => path.replace(/\.gz(ip)?$/i, '');
 const sha256 = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** A file with no extension, as the parts of an export often are, is in the first format. */
 function formatOf(path: string, formats: readonly Format[]): Format | undefined {
-  const name = path.toLowerCase().replace(/^.*\/|\.gz(ip)?$/g, '');
+  const name = unzipped(path).toLowerCase().replace(/^.*\//, '');
   const extension = /\.([a-z][a-z0-9]*|7z)[-_.\d]*$/.exec(name)?.[1];
   if (extension === undefined) return /\d/.test(name) ? formats[0] : undefined;
   return formats.find((format) => EXTENSIONS[format].test(extension));
@@ -57,11 +55,14 @@ async function selectFiles(selection: Selection, context: SourceContext): Promis
   const matches = await matcher(selection.files);
   const files: InputFile[] = [];
   const others: string[] = [];
-  for (const file of await context.files()) {
-    if (STRAY.test(file.path) || !matches(file.path)) continue;
+  const twins: string[] = [];
+  const listed = (await context.files()).filter(({ path }) => !STRAY.test(path) && matches(path));
+  const paths = new Set(listed.map(({ path }) => path));
+  for (const file of listed) {
     const format = formatOf(file.path, formats);
-    if (format) files.push({ ...file, format });
-    else others.push(file.path);
+    if (!format) others.push(file.path);
+    else if (unzipped(file.path) !== file.path && paths.has(unzipped(file.path))) twins.push(file.path);
+    else files.push({ ...file, format });
   }
   const kind = formats.join(' or ').toUpperCase();
   if (files.length === 0 && !optional) {
@@ -70,6 +71,9 @@ async function selectFiles(selection: Selection, context: SourceContext): Promis
     throw new UsageError(`${context.location} has no ${kind} files${wanted} for ${key}: ${mend}.`);
   }
   if (others.length > 0) context.notify(`${key} leaves out what is not named as ${kind}: ${listSome(others)}.`);
+  if (twins.length > 0) context.notify(`${key} reads the unpacked copy in place of ${listSome(twins)}.`);
+  const empty = files.filter(({ size }) => size === 0).map(({ path }) => path);
+  if (empty.length > 0) context.notify(`${key} finds nothing in ${listSome(empty)}: 0 bytes.`);
   if (files.length === 0) context.notify(`The source has no files for ${key}.`);
   return files;
 }
@@ -97,16 +101,6 @@ function split(files: readonly InputFile[]): Map<string, InputFile[]> {
   return groupBy(files, ({ path }) => `files-${count === 1 ? 1 : (sha256(path).readUInt32BE() % count) + 1}`);
 }
 
-function settingsOf({ setting }: SourceContext): Pick<FileChunk, 'dateOrder' | 'encoding'> {
-  const [dates, encoding] = [setting('dates'), setting('encoding')];
-  const dateOrder = DATE_ORDERS.find((order) => order === dates);
-  if (dates !== undefined && !dateOrder)
-    throw new UsageError(`The setting "dates" must be ${DATE_ORDERS.join(' or ')}, not "${dates}".`);
-  if (encoding !== undefined && !isEncoding(encoding))
-    throw new UsageError(`The setting "encoding" must be a name such as windows-1252, not "${encoding}".`);
-  return { dateOrder, encoding };
-}
-
 export function fileSource(selection: Selection): Source<FileChunk> {
   const { partitions } = selection;
   return {
@@ -124,7 +118,7 @@ export function fileSource(selection: Selection): Source<FileChunk> {
             id,
             time: time(files[0] as SourceFile),
             version: sha256(identity).toString('hex', 0, 10),
-            parts: files.map(({ path }) => path),
+            parts: files.map(({ path }) => unzipped(path)),
             data: { files, siblings, ...settings },
           };
         }),

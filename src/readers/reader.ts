@@ -6,6 +6,7 @@ import { type Entry, type Parser, Unreadable } from './records.js';
 import type { Shape } from './rows.js';
 import { type Bytes, decode } from './text.js';
 import type { DateOrder, OrderOf } from './times.js';
+import type { Conventions } from './values.js';
 
 const REJECT_LIMIT = 100_000;
 const REJECT_TEXT_LENGTH = 1000;
@@ -59,16 +60,17 @@ export class Reader {
         const other = chunk.dateOrder ? 'the setting "dates" says' : 'other dates in the file are';
         throw unreadable(file, `the date ${text} is ${proved}, but ${other} ${order}`, line);
       };
+      const conventions = this.#conventions(file, orderOf);
       for await (const entries of this.#entries(file, bytes)) {
         for (const entry of entries) {
           line = entry.line;
           let row: Row | string;
           try {
-            row = this.shape.rowOf(entry, orderOf);
+            row = this.shape.rowOf(entry, conventions);
           } catch (error) {
             if (!(error instanceof AmbiguousDate)) throw error;
             order = await this.#settleOrder(file, error.message, line);
-            row = this.shape.rowOf(entry, orderOf);
+            row = this.shape.rowOf(entry, conventions);
           }
           if (typeof row === 'string') this.#reject(file, entry, row);
           else yield row;
@@ -76,6 +78,10 @@ export class Reader {
         progress(`reading ${file.path}, line ${line}`);
       }
     }
+  }
+
+  #conventions({ format }: InputFile, orderOf: OrderOf): Conventions {
+    return { orderOf, decimal: format === 'csv' ? this.context.chunk.decimal : 'point' };
   }
 
   async *#entries(file: InputFile, bytes: Bytes): AsyncIterable<Entry[]> {
@@ -92,8 +98,10 @@ export class Reader {
   }
 
   #reject(file: InputFile, entry: Entry, reason: string): void {
+    const whole = entry.text();
+    const rest = whole.length > REJECT_TEXT_LENGTH ? `… (${whole.length} characters in all)` : '';
     // A copy, because a slice would keep the whole block that it came from in memory.
-    const text = Buffer.from(entry.text().slice(0, REJECT_TEXT_LENGTH)).toString();
+    const text = Buffer.from(whole.slice(0, REJECT_TEXT_LENGTH) + rest).toString();
     if (this.rejects.push({ file: file.path, line: entry.line, reason, text }) <= REJECT_LIMIT) return;
     const count = REJECT_LIMIT.toLocaleString('en');
     throw unreadable(file, `more than ${count} records were rejected, the last for this: ${reason}`, entry.line);
@@ -124,7 +132,7 @@ export class Reader {
         return proved ?? 'day-first';
       };
       for await (const entries of this.#entries(file, bytes)) {
-        if (entries.some((entry) => this.shape.rowOf(entry, note) && found)) break;
+        if (entries.some((entry) => this.shape.rowOf(entry, this.#conventions(file, note)) && found)) break;
       }
       if (found) orders.add(found);
     }

@@ -2,14 +2,20 @@ import type { Columns, ColumnType } from '../columns.js';
 import type { Row } from '../engine/session.js';
 import { UsageError } from '../errors.js';
 import { type Entry, type Layout, nameKey } from './records.js';
-import type { OrderOf } from './times.js';
-import { parseValue } from './values.js';
+import { type Conventions, needsDecimalMark, parseValue } from './values.js';
 
 const NAMES_REMEMBERED = 10_000;
 
 interface Target {
   column: string;
   type: ColumnType;
+}
+
+function complaint({ column, type }: Target, field: unknown, conventions: Conventions): string {
+  const shown = JSON.stringify(field).slice(0, 60);
+  return needsDecimalMark(field, type, conventions)
+    ? `${column} could be read two ways: ${shown} needs --set decimal=point or --set decimal=comma`
+    : `${column} is not of type ${type}: ${shown}`;
 }
 
 /** Says which field of a record goes to which column, and gives it the column's type. */
@@ -24,7 +30,7 @@ export class Shape implements Layout {
     fields: Readonly<Record<string, string | undefined>>,
     readonly requiredColumns: readonly string[],
   ) {
-    const keyOf = (column: string): string => nameKey(fields[column] ?? column);
+    const keyOf = (column: string): string => nameKey((Object.hasOwn(fields, column) && fields[column]) || column);
     for (const [column, type] of Object.entries(columns)) {
       const rival = this.#targets.get(keyOf(column))?.column;
       if (rival) throw new UsageError(`The columns ${rival} and ${column} would read the same field.`);
@@ -35,9 +41,9 @@ export class Shape implements Layout {
   }
 
   /** The row, or why there is none. */
-  rowOf({ names, values, fault }: Entry, orderOf: OrderOf): Row | string {
+  rowOf({ names, values, fault }: Entry, conventions: Conventions): Row | string {
     const row: Row = {};
-    const problem = fault ?? this.#fill(row, '', names, values, orderOf);
+    const problem = fault ?? this.#fill(row, '', names, values, conventions);
     if (problem) return problem;
     if (Object.keys(row).length === 0) return 'none of its fields is a column of the table';
     const missing = this.requiredColumns.find((column) => (row[column] ?? null) === null);
@@ -58,7 +64,7 @@ export class Shape implements Layout {
     prefix: string,
     names: Entry['names'],
     values: Entry['values'],
-    orderOf: OrderOf,
+    conventions: Conventions,
   ): string | undefined {
     for (let index = 0; index < names.length; index++) {
       const key = prefix + this.#keyOf(names[index] as string);
@@ -66,13 +72,13 @@ export class Shape implements Layout {
       const target = this.#targets.get(key);
       if (!target) {
         const isNested = typeof field === 'object' && field !== null && this.names.some((name) => name.startsWith(key));
-        const problem = isNested && this.#fill(row, key, Object.keys(field), Object.values(field), orderOf);
+        const problem = isNested && this.#fill(row, key, Object.keys(field), Object.values(field), conventions);
         if (problem) return problem;
         continue;
       }
       const { column, type } = target;
-      const value = parseValue(field, type, orderOf);
-      if (value === undefined) return `${column} is not of type ${type}: ${JSON.stringify(field).slice(0, 60)}`;
+      const value = parseValue(field, type, conventions);
+      if (value === undefined) return complaint(target, field, conventions);
       const earlier = Object.hasOwn(row, column) ? row[column] : null;
       if (earlier !== null && value !== null && String(earlier) !== String(value)) return `two values for ${column}`;
       row[column] = earlier ?? value;
