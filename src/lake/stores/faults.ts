@@ -19,7 +19,7 @@ interface SdkError {
 }
 
 const NETWORK =
-  /\bE(CONN\w+|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|\w+UNREACH)\b|TimeoutError|REQUEST_SEND|premature|hang up/i;
+  /\bE(CONN\w+|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|\w+UNREACH)\b|TimeoutError|REQUEST_SEND|premature|hang up|aborted/i;
 const TRY_AGAIN = /RequestTimeout|ConditionalRequestConflict/;
 const BAD_TOKEN = /(Expired|Invalid)Token|invalid_grant|InvalidAuthenticationInfo/;
 

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { type FileMetadata, type GetFilesOptions, Storage } from '@google-cloud/storage';
@@ -27,10 +28,15 @@ export function openGcs(name: string): Bucket {
       };
     },
     stat: async (key) => describe((await bucket.file(key).getMetadata())[0]),
-    get: async (key, from) =>
-      bucket
+    async get(key, from) {
+      const body = bucket
         .file(key, from && { generation: from.version })
-        .createReadStream({ decompress: false, ...(from?.offset && { start: from.offset }) }),
+        .createReadStream({ decompress: false, ...(from?.offset && { start: from.offset }) });
+      // The first read sends the request, and the stream is not safe to destroy until that is answered.
+      body.on('error', () => {}).read(0);
+      await once(body, 'response');
+      return body;
+    },
     put: (key, content, onlyIfAbsent) =>
       bucket
         .file(key)

@@ -64,7 +64,11 @@ export async function* resuming(
   for (let offset = 0, attempt = 0; offset < size; attempt++) {
     let body: Readable | undefined;
     try {
-      body = await within(silenceMs, undefined, () => open(offset));
+      body = await within(silenceMs, undefined, async (signal) => {
+        const opened = (await open(offset)).on('error', () => {});
+        // An answer that comes too late has no reader.
+        return signal.aborted ? opened.destroy() : opened;
+      });
       const chunks: AsyncIterator<Buffer> = body[Symbol.asyncIterator]();
       // To the very end, where the SDKs compare checksums.
       for (;;) {

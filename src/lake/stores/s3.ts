@@ -4,14 +4,20 @@ import { S3 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { type Bucket, PART_BYTES, PARTS_AT_ONCE } from './bucket.js';
 
+/** Servers that are not Amazon's seldom have a host name for each bucket, and many get its newer checksums wrong. */
+const OTHER_MAKERS = {
+  forcePathStyle: true,
+  requestChecksumCalculation: 'WHEN_REQUIRED',
+  responseChecksumValidation: 'WHEN_REQUIRED',
+} as const;
+
 async function connect(): Promise<S3> {
   // The notice is about releases later than the one that Ingot pins.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const options = {
     maxAttempts: 1,
     followRegionRedirects: true,
-    // Other makers' servers seldom have a host name for each bucket.
-    forcePathStyle: Boolean(process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL),
+    ...((process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL) && OTHER_MAKERS),
     // Open streams each hold a socket, so a cap on sockets could leave a step waiting for itself.
     requestHandler: { connectionTimeout: 10_000, httpAgent: { maxSockets: 1024 }, httpsAgent: { maxSockets: 1024 } },
   };
