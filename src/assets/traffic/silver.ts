@@ -43,7 +43,7 @@ export const { views, clones, referrers, paths } = multiAsset({
 });
 
 export const repos = asset({
-  key: 'traffic/silver/repos',
+  key: 'traffic/silver/followed_repos',
   description: 'Each repo that was ever listed, under its newest name.',
   inputs: { responses },
   columns: { repo_id: 'long', repo_name: 'string', last_saved_at: 'timestamp' },
