@@ -4,6 +4,7 @@ import { codeOf, isUsageError, messageOf } from '../errors.js';
 import { defineLakeCommands } from './commands/lake.js';
 import { definePublishCommands } from './commands/publish.js';
 import { defineRunningCommands } from './commands/running.js';
+import { defineStartingCommands } from './commands/starting.js';
 import { defineUiCommand } from './commands/ui.js';
 import { type Commands, withLakeOptions } from './options.js';
 
@@ -32,7 +33,13 @@ export async function main(args: readonly string[]): Promise<number> {
     },
   };
   // Each command loads its own module when it is run, so that none pays for the others' libraries.
-  for (const define of [defineRunningCommands, defineLakeCommands, defineUiCommand, definePublishCommands])
+  for (const define of [
+    defineRunningCommands,
+    defineLakeCommands,
+    defineUiCommand,
+    definePublishCommands,
+    defineStartingCommands,
+  ])
     define(commands);
   try {
     await program.parseAsync(args, { from: 'user' });
