@@ -2,7 +2,7 @@
 // time it was said. The tables over all months read these, and never the events.
 import { type Sql, sql } from '../../../index.js';
 import { PAYLOAD_ACTORS, PAYLOAD_REPOS } from '../event-types.js';
-import { selectList, type Value, type Values } from '../fields.js';
+import type { Value, Values } from '../fields.js';
 
 export const ACTOR = { actor_id: 'long', login: 'string', type: 'string', site_admin: 'boolean' } as const;
 export const ORG = { org_id: 'long', login: 'string' } as const;
@@ -16,14 +16,21 @@ export const REPO = {
   default_branch: 'string',
 } as const;
 
-function sightings(events: Sql, id: string, own: Sql, inPayload: readonly Values[] = []): Sql {
-  const nested = inPayload.map(
-    (values) => sql`SELECT ${sql.join(selectList(values))}, created_at FROM ${events} AS event
-      WHERE ${(values[id] as Value).sql} <> 0`,
-  );
-  const all = [sql`SELECT ${own}, created_at FROM ${events} WHERE ${sql.id(id)} IS NOT NULL`, ...nested];
-  return sql`SELECT * EXCLUDE (created_at), max(created_at) AS seen_at
-    FROM (${sql.join(all, sql` UNION ALL BY NAME `)}) GROUP BY ALL`;
+/** The payload's objects as rows, from one scan of the few events that have any. */
+function fromPayload(events: Sql, id: string, objects: readonly Values[]): Sql {
+  const across = (name: string): Sql[] => objects.map((values) => (values[name] as Value).sql);
+  const columns = Object.keys(objects[0] ?? {}).map((name) => sql`unnest(${across(name)}) AS ${sql.id(name)}`);
+  return sql`
+    FROM (SELECT ${sql.join(columns)}, created_at FROM ${events} WHERE coalesce(${sql.join(across(id))}) IS NOT NULL)
+    WHERE ${sql.id(id)} <> 0`;
+}
+
+function sightings(events: Sql, id: string, own: Sql, objects?: readonly Values[]): Sql {
+  return sql`
+    SELECT * EXCLUDE (created_at), max(created_at) AS seen_at FROM (
+      SELECT ${own}, created_at FROM ${events} WHERE ${sql.id(id)} IS NOT NULL
+      ${objects ? sql`UNION ALL BY NAME ${fromPayload(events, id, objects)}` : sql``})
+    GROUP BY ALL`;
 }
 
 export function actorSightings(events: Sql): Sql {
