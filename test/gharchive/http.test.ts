@@ -14,7 +14,7 @@ const JANUARY = { start: '2015-01-01', end: '2015-02-01' };
 
 async function setUp(t, options = {}, files = { [NAME]: BODY }) {
   const archive = await serveArchive(t, files, options);
-  return { archive, source: openSource(t, `${archive.url}/2015-01-01-*.json.gz`) };
+  return { archive, source: openSource(t, `${archive.url}/2015-01-01-*.json.gz`, JANUARY) };
 }
 
 const idsOf = async (source, options?) => (await source.readAll(options)).flatMap(({ ids }) => ids);
@@ -188,7 +188,7 @@ test('only a few hours are downloaded at a time', async (t) => {
 test('cancelling ends a download that hangs', async (t) => {
   const controller = new AbortController();
   const archive = await serveArchive(t, { [NAME]: BODY }, { misbehave: atFirst(1, 'GET', () => controller.abort()) });
-  const source = openSource(t, `${archive.url}/${NAME}`, { signal: controller.signal });
+  const source = openSource(t, `${archive.url}/${NAME}`, { ...JANUARY, signal: controller.signal });
   await t.throwsAsync(source.readAll(), { name: 'AbortError', any: true });
   t.deepEqual(filesIn(source.downloads), []);
 });
@@ -225,7 +225,10 @@ test('credentials go to their host, and to no other host, message or path', asyn
   const other = await serveArchive(t, { [NAME]: BODY });
   const misbehave = ({ name }, response) => response.writeHead(307, { location: `${other.url}/${name}` }).end();
   const archive = await serveArchive(t, {}, { misbehave });
-  const source = openSource(t, `${archive.url.replace('//', '//me:s3cret@')}/${NAME}?token=s3cret`);
+  const source = openSource(t, `${archive.url.replace('//', '//me:s3cret@')}/${NAME}?token=s3cret`, {
+    start: '2015-01-01',
+    end: '2015-03-01',
+  });
   const shown = [await source.list(), await source.readAll(), source.notices, filesIn(source.downloads)];
   t.is(archive.requests[0].headers.authorization, `Basic ${btoa('me:s3cret')}`);
   t.notRegex(JSON.stringify(other.requests), /authorization|s3cret/);

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { createWriteStream } from 'node:fs';
 import http, { type IncomingMessage, type RequestOptions } from 'node:http';
 import https from 'node:https';
@@ -91,6 +92,8 @@ export class Host {
   }
 
   async #retry<Result>(attempts: number, signal: AbortSignal, attempt: () => Promise<Result>): Promise<Result> {
+    // Every request in flight listens to the one signal, which Node would report as a leak.
+    setMaxListeners(0, signal);
     for (let count = 1; ; count++) {
       while (Date.now() < this.#quietUntil) await sleep(this.#quietUntil - Date.now(), undefined, { signal });
       try {
