@@ -1,6 +1,3 @@
-import { createReadStream } from 'node:fs';
-import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { classify } from '../activities/faults.js';
 import { tableSchema, type Workspace, withWorkspace } from '../activities/workspace.js';
 import type { Session } from '../engine/session.js';
@@ -10,58 +7,71 @@ import type { Asset } from '../graph/model.js';
 import { Scanner } from '../lake/scan.js';
 import { createViews, scanTable } from '../lake/views.js';
 import { type Flags, loadProject } from '../settings.js';
-import type { QUERY_FORMATS } from './commands/lake.js';
-import { formatTable, plural } from './format.js';
+import { type Format, printRows } from './query-output.js';
 
-type Format = (typeof QUERY_FORMATS)[number];
+const nameOf = ({ key }: Asset): string => key.replace(/.*\//, '');
+const dotted = ({ key }: Asset): Sql => sql.join(key.split('/').map(sql.id), sql`.`);
 
-const TABLE_ROWS = 1000;
-const CELL_WIDTH = 100;
-const COPY_OPTIONS = {
-  csv: sql`FORMAT csv, HEADER`,
-  json: sql`FORMAT json, ARRAY true`,
-  parquet: sql`FORMAT parquet, COMPRESSION zstd`,
-};
-const WRONG_SQL = /^(Parser|Binder|Catalog) Error|Failed to extract statements/;
+const ASKS_CATALOG = /^\s*show\b|information_schema|duckdb_/i;
+/** A name where a table stands, with its pipeline and layer if they are given. */
+const TABLE_NAME = /\b(?:from|join|describe|summarize)\s+([\w".]+)(?![\w".(])/gi;
 
-/** Only the tables that a query names are opened, unless it asks about the catalog. */
-function tablesIn(text: string, assets: readonly Asset[]): Asset[] {
-  if (/^\s*show\b|information_schema|duckdb_/i.test(text)) return [...assets];
+/** The tables that a query reads by name, as far as that shows without parsing it. */
+function namesIn(text: string): string[] {
+  const names = [...text.matchAll(TABLE_NAME)].map(([, name = '']) => name.replaceAll('"', '').toLowerCase());
+  return names.filter((name) => !new RegExp(String.raw`\b${name}"?\s+as\s*\(`, 'i').test(text));
+}
+
+/** Within a pipeline a bare name means the later layer. Between pipelines, any choice would be a guess. */
+function refuseAmbiguity(text: string, built: readonly Asset[]): void {
+  for (const name of namesIn(text)) {
+    const meant = built.filter((asset) => nameOf(asset) === name);
+    if (new Set(meant.map(({ step }) => step.pipeline)).size < 2) continue;
+    const choices = meant.map(({ key }) => key.replaceAll('/', '.')).join(' or ');
+    throw new UsageError(`More than one pipeline has a table "${name}": write ${choices}.`);
+  }
+}
+
+async function builtAmong({ lake }: Workspace, assets: readonly Asset[]): Promise<Asset[]> {
+  const snapshots = await Promise.all(assets.map(({ key }) => lake.table(key).snapshot()));
+  return assets.filter((_, index) => snapshots[index]?.metadata);
+}
+
+/** Only the tables that a query mentions are opened, unless it asks about the catalog. */
+async function openTables(workspace: Workspace, scanner: Scanner, session: Session, text: string): Promise<void> {
+  const { graph, lake } = workspace;
   const words = new Set(text.toLowerCase().match(/\w+/g));
-  return assets.filter(({ key }) => words.has(key.replace(/.*\//, '')));
+  const mentioned = graph.assets.filter((asset) => words.has(nameOf(asset)));
+  const built = await builtAmong(workspace, mentioned);
+  const readsLake = namesIn(text).some((name) => mentioned.map(nameOf).includes(name.replace(/.*\./, '')));
+  if (readsLake && built.length === 0 && (await builtAmong(workspace, graph.assets)).length === 0) {
+    throw new UsageError(`The lake ${lake.store.url} has no tables: check --lake, or run "ingot backfill" first.`);
+  }
+  refuseAmbiguity(text, built);
+
+  const tables = new Map<string, Sql>();
+  const asksCatalog = ASKS_CATALOG.test(text);
+  for (const asset of asksCatalog ? graph.assets : mentioned) {
+    tables.set(asset.key, await scanTable(lake, scanner, asset.key, tableSchema(asset)));
+  }
+  await createViews(session, tables);
+  // A bare name prefers a table that is built to an empty namesake.
+  for (const asset of asksCatalog ? [] : built) {
+    await session.run(sql`CREATE OR REPLACE TEMP VIEW ${sql.id(nameOf(asset))} AS FROM ${dotted(asset)}`);
+  }
 }
 
-async function printTable(session: Session, query: Sql): Promise<void> {
-  const reader = await session.connection.streamAndReadUntil(
-    sql`SELECT COLUMNS(*)::VARCHAR FROM ${query}`.text,
-    TABLE_ROWS + 1,
-  );
-  const cell = (value: unknown): string => {
-    const text = String(value ?? 'NULL');
-    return text.length > CELL_WIDTH ? `${text.slice(0, CELL_WIDTH - 1)}…` : text;
-  };
-  const rows = reader.getRows();
-  console.log(
-    formatTable(
-      reader.columnNames(),
-      rows.slice(0, TABLE_ROWS).map((row) => row.map(cell)),
-    ),
-  );
-  console.error(
-    rows.length > TABLE_ROWS
-      ? `The first ${TABLE_ROWS} rows; --format csv gives them all.`
-      : plural(rows.length, 'row'),
-  );
+/** Parsed by itself first, so that a syntax error quotes the user's text and not the brackets around it. */
+async function refuseNonQuery({ connection }: Session, statement: string, rows: Sql): Promise<void> {
+  const { count } = await connection.extractStatements(statement);
+  const canNest = await connection.extractStatements(sql`FROM ${rows}`.text).then(Boolean, () => false);
+  if (count > 1 || !canNest)
+    throw new UsageError('Give one query that only reads: SELECT, DESCRIBE, SUMMARIZE or SHOW.');
 }
 
-async function print({ engine }: Workspace, session: Session, query: Sql, format: Format): Promise<void> {
-  if (format === 'table') return printTable(session, query);
-  if (format === 'arrow') throw new UsageError('Arrow output is not available.');
-  await engine.withFolder(async (folder) => {
-    const file = join(folder, 'result');
-    await session.run(sql`COPY (FROM ${query}) TO ${file} (${COPY_OPTIONS[format]})`);
-    await pipeline(createReadStream(file), process.stdout, { end: false });
-  });
+function blameSql(error: unknown): never {
+  const { type, permanent, message } = classify(error);
+  throw type === 'SqlError' && permanent ? new UsageError(message.replace(/\s*\n\s*/g, ' ')) : error;
 }
 
 export async function query(text: string, flags: Flags & { format: Format; json?: boolean }): Promise<number> {
@@ -69,34 +79,19 @@ export async function query(text: string, flags: Flags & { format: Format; json?
   if (process.stdout.isTTY && (format === 'arrow' || format === 'parquet')) {
     throw new UsageError(`--format ${format} is binary: redirect it to a file.`);
   }
+  const statement = text.replace(/[\s;]+$/, '');
+  if (statement === '') throw new UsageError('The query is empty: try "SHOW ALL TABLES".');
+  // The user's SQL is the point of this command. The line break ends a comment on its last line.
+  const rows = sql.raw(`(${statement}\n)`);
   await withWorkspace(await loadProject(flags), (workspace) =>
-    Scanner.use(undefined, async (scanner) => {
-      const { graph, lake, engine } = workspace;
-      const snapshots = await Promise.all(
-        graph.assets.map(({ key }) => lake.store.stat(`${key}/_delta_log/${'0'.repeat(20)}.json`)),
-      );
-      const named = tablesIn(text, graph.assets);
-      if (named.length > 0 && !snapshots.some(Boolean)) {
-        throw new UsageError(`The lake ${lake.store.url} has no tables: check --lake, or run "ingot backfill" first.`);
-      }
-      const tables = new Map<string, Sql>();
-      for (const asset of named) tables.set(asset.key, await scanTable(lake, scanner, asset.key, tableSchema(asset)));
-      await engine.withSession(async (session) => {
+    Scanner.use(undefined, (scanner) =>
+      workspace.engine.withSession(async (session) => {
         await session.run(sql`SET preserve_insertion_order = true`);
-        await createViews(session, tables);
-        // The user's SQL is the point of this command. As a subquery it can only read.
-        await print(
-          workspace,
-          session,
-          sql`(${sql.raw(text.replace(/[\s;]+$/, ''))}
-          )`,
-          format,
-        ).catch((error: unknown) => {
-          const { message } = classify(error, { lake: lake.store.url, scratch: engine.scratch });
-          throw WRONG_SQL.test(message) ? new UsageError(message.replace(/\s*\n\s*/g, ' ')) : error;
-        });
-      });
-    }),
+        await refuseNonQuery(session, statement, rows).catch(blameSql);
+        await openTables(workspace, scanner, session, text);
+        await printRows(workspace.engine, session, rows, format).catch(blameSql);
+      }),
+    ),
   );
   return 0;
 }

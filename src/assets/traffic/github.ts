@@ -128,6 +128,8 @@ export class GitHub {
   #failure(error: RequestError): Reply {
     this.context.signal.throwIfAborted();
     if (error instanceof DataError) throw error;
+    // The paging plugin trips over a body that is not JSON.
+    if (error instanceof TypeError) return { status: 200, body: '' };
     if (isRateLimit(error)) throw new Error(`GitHub's rate limit still held after ${RATE_LIMIT_WAITS} waits.`);
     const { status, data } = error.response ?? {};
     if (status === 401) throw new DataError('GitHub refused GITHUB_TOKEN (401): it is wrong, expired or revoked.');
