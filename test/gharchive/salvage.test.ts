@@ -136,6 +136,11 @@ test('corrupt gzip data costs no event before it, nor the members after it', asy
   t.like(hour.rejects, [{ reason: 'gzip data is corrupt' }]);
 });
 
+test('megabytes of text between gzip members are read too', async (t) => {
+  const text = line(2, { text: 'x'.repeat(5 << 20) });
+  t.like(await readerFor(t)(gzipSync(line(1)), text, gzipSync(line(3))), { ids: [1, 2, 3], rejects: [] });
+});
+
 test('a file of nothing but gzip faults is given up on, with a reject that says so', async (t) => {
   const hour = await readerFor(t)(Buffer.from('1f8b0800000000000003ff'.repeat(50_000), 'hex'));
   t.regex(hour.rejects.at(-1).reason, /over 32 faults/);
