@@ -8,7 +8,7 @@ def read(folder):
     table = deltalake.DeltaTable(folder)
     columns = table.metadata().partition_columns
     partitions = {}
-    for row in table.to_pyarrow_table().to_pylist():
+    for row in table.to_pyarrow_table(engine="datafusion").to_pylist():
         partitions.setdefault(str(row[columns[0]]) if columns else "", []).append(repr(row))
     digest = lambda rows: f"{len(rows)} rows {hashlib.sha256(repr(sorted(rows)).encode()).hexdigest()[:12]}"
     return {"files": table.file_uris(), "partitions": {key: digest(rows) for key, rows in partitions.items()}}
