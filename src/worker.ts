@@ -74,6 +74,9 @@ export async function withWorker<T>(
     workflowBundle: { codePath: WORKFLOW_BUNDLE },
     activities: createActivities(workspace, () => hasSearchAttributes(client)),
     maxConcurrentActivityTaskExecutions: workspace.settings.slots,
+    // Each poll that a frozen or cut-off worker has open takes a task and holds it until it times out.
+    maxConcurrentActivityTaskPolls: 2,
+    maxConcurrentWorkflowTaskPolls: 4,
     maxCachedWorkflows: 100,
     // A cancel arrives with the answer to a heartbeat.
     maxHeartbeatThrottleInterval: '1s',

@@ -7,7 +7,7 @@ import { partitionOf, resolveInput } from '../graph/mapping.js';
 import type { Asset, Partition, Step } from '../graph/model.js';
 import { intervalOf } from '../graph/partitions.js';
 import type { Chunk } from '../graph/source.js';
-import { type Assessment, assess, chunksIn, digest } from '../graph/staleness.js';
+import { type Assessment, assess, chunksIn, digest, recordParts } from '../graph/staleness.js';
 import { Scanner } from '../lake/scan.js';
 import type { CheckResult, Provenance } from '../provenance.js';
 import type { Run, StepOutcome, Task } from '../workflows/contract.js';
@@ -241,7 +241,7 @@ class Build {
           chunk: chunk.id,
           ...assessment.recipe,
           source: chunk.version || undefined,
-          parts: index === 0 ? chunk.parts?.slice() : undefined,
+          ...(index === 0 && recordParts(chunk)),
           run: run.id,
           builtAt,
           checks: checks[name] ?? [],

@@ -6,7 +6,7 @@ import { finalFailure } from './failures.js';
  * How long a worker may be silent before its step goes to another. Short at first, to find a dead worker soon, and
  * then longer, for one that is only starved or is running code that never yields.
  */
-const PATIENCE = ['10s', '10s', '30s', '2m', '10m'] as const;
+const PATIENCE = ['10s', '10s', '10s', '1m', '10m'] as const;
 
 function isSilence(error: unknown): boolean {
   const cause = error instanceof ActivityFailure ? error.cause : undefined;

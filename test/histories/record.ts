@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { historyToJSON } from '@temporalio/common/lib/proto-utils.js';
+import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import { kill, startCluster, until } from '../support/cluster.js';
 import { createDrill, progressWhen, startRun } from '../support/drill.js';
 import { SHOP, writeOrders } from '../support/faults.js';
