@@ -1,6 +1,5 @@
 // Records the histories that test/workflows/replay.test.ts replays: `node --import tsx test/histories/record.ts`, after
 // a build. Once a release has runs in flight, keep its recordings and guard the change with `patched` instead.
-import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
@@ -66,4 +65,3 @@ try {
 } finally {
   for (const end of teardowns) await end();
 }
-execFileSync('npx', ['biome', 'format', '--write', FOLDER], { cwd: ROOT, stdio: 'inherit' });

@@ -26,7 +26,7 @@ async function openPage(t) {
   const browser = await chromium.launch({ executablePath, args: OFFLINE });
   t.teardown(() => browser.close());
   const page = await browser.newPage({ viewport: { width: 1400, height: 1100 } });
-  page.setDefaultTimeout(120_000);
+  page.setDefaultTimeout(60_000);
   await page.route(
     ({ hostname }) => hostname !== '127.0.0.1',
     (route) => route.abort(),
@@ -65,8 +65,7 @@ test('a backfill runs from the Start Workflow form of `ingot dev`, whose state o
 
   await startFromForm(page, workflows, 'mistake', { select: 'drill', from: '2020-1-1' });
   await page.goto(`${workflows}/mistake`);
-  await see(/"2020-1-1"/);
-  await see(/YYYY-MM/);
+  await see(/must be a month/);
   await picture(page, 'mistake');
 
   await startFromForm(page, workflows, 'spring', { select: 'drill', from: '2019-11', to: '2020-03' });
