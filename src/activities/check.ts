@@ -67,10 +67,12 @@ async function offenders(job: CheckJob, rule: Check, { rows, count, hasNoNulls }
       return sql`SELECT ${column} FROM ${rows} WHERE ${column} NOT IN (${sql.join(rule.values.filter((value) => value !== null))})`;
     }
     case 'references': {
+      // Every row has the same partition value.
+      const own = rule.column === job.step.partitions?.column ? sql`(FROM ${rows} LIMIT 1)` : rows;
       const [column, target] = [sql.id(rule.column), await job.target(rule.target.asset)];
       return (
         target &&
-        sql`SELECT own.${column} FROM ${rows} AS own ANTI JOIN ${target} AS target ON own.${column} = target.${sql.id(rule.targetColumn)}
+        sql`SELECT own.${column} FROM ${own} AS own ANTI JOIN ${target} AS target ON own.${column} = target.${sql.id(rule.targetColumn)}
           WHERE own.${column} IS NOT NULL`
       );
     }

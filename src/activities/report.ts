@@ -1,13 +1,10 @@
 import type { Asset } from '../graph/model.js';
 import { intervalOf, overlaps } from '../graph/partitions.js';
 import { lastBuild } from '../graph/staleness.js';
-import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
-import { deleteFiles, sweep } from '../lake/sweep.js';
 import type { DataFile } from '../provenance.js';
 import type { Finding, Report, Run, TableSummary } from '../workflows/contract.js';
 import { describeResult } from './check.js';
 import { outputsOf, scopeOfRun } from './plan.js';
-import { sweepStaging } from './staging.js';
 import { viewLake, type Workspace } from './workspace.js';
 
 type Partitions = ReadonlyMap<string, readonly DataFile[]>;
@@ -50,15 +47,9 @@ export function findingsOf(asset: Asset, partitions: Partitions, now: number): F
   return findings;
 }
 
-/** Removes what crashed or overtaken attempts left behind, and sums up the run's tables. */
+/** Sums up a run's tables. */
 export async function finishRun({ graph, lake }: Workspace, run: Run): Promise<Report> {
   const scope = scopeOfRun(graph, run);
-  await Promise.all([
-    ...outputsOf(scope).map((asset) => sweep(lake.table(asset.key))),
-    ...scope.filter(({ step }) => step.source).map(({ step }) => sweepStaging(lake, step)),
-    lake.store.list(PARTIAL_FOLDER).then((files) => deleteFiles(lake.store, files)),
-  ]);
-
   const { state } = await viewLake(lake, outputsOf(scope));
   const findings = scope.flatMap(({ step, span }) =>
     Object.values(step.outputs).flatMap((asset) => {

@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { cast, readParquet, writeParquet } from '../engine/parquet.js';
+import { cast, emptyRelation, readParquet, writeParquet } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { isSql, type Sql, sql } from '../engine/sql.js';
 import { DataError, listSome } from '../errors.js';
@@ -30,11 +30,26 @@ export type OutputFiles = Record<string, NewFile[]>;
 
 const LONG_SPAN_MS = 45 * 86_400_000;
 
+const lastQueries = new WeakMap<Asset, { shape: string; names: string[] }>();
+
+/**
+ * Planning is most of a small step's cost, so a query that differs from the asset's last only in its literals is not
+ * planned an extra time. A source's files, unlike the lake's, could have other columns each time.
+ */
+async function columnNames(session: Session, asset: Asset, query: Sql): Promise<string[]> {
+  const shape = query.text.replace(/'[^']*'/g, '');
+  const last = lastQueries.get(asset);
+  if (last?.shape === shape && !asset.step.source) return last.names;
+  const names = await session.columnNames(query);
+  lastQueries.set(asset, { shape, names });
+  return names;
+}
+
 /** The query's rows, once it is known to have the declared columns and no row of another partition. */
 async function conform({ session, partition }: Job, asset: Asset, query: Sql): Promise<Sql> {
   const rows = sql`(${query}
     )`;
-  const names = (await session.columnNames(query)).map((name) => name.toLowerCase());
+  const names = (await columnNames(session, asset, query)).map((name) => name.toLowerCase());
   const isReturned = (name: string): boolean => names.includes(name.toLowerCase());
   const declared = Object.keys(asset.columns).map((name) => name.toLowerCase());
   const missing = Object.keys(storedColumns(tableSchema(asset))).filter((name) => !isReturned(name));
@@ -101,8 +116,9 @@ export async function transform(job: Job, chunk: unknown): Promise<OutputFiles> 
   await step.run(job.inputs, { partition, chunk, db: session, scratch, signal: session.signal, progress, write });
 
   for (const [output, asset] of Object.entries(step.outputs)) {
-    if (!written[output]) await write(output, sql`FROM ${scanNewFiles(asset, job.partition, [])}`);
-    const files = written[output] as NewFile[];
+    const columns = storedColumns(tableSchema(asset));
+    const files =
+      written[output] ?? (await writeParquet(session, sql`FROM ${emptyRelation(columns)}`, columns, folder));
     written[output] = files.some((file) => file.rows > 0) ? files.filter((file) => file.rows > 0) : files.slice(0, 1);
   }
   return written;

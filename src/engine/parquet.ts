@@ -59,7 +59,7 @@ export function literalPath(path: string): string {
 }
 
 export function readParquet(paths: readonly string[]): Sql {
-  return sql`read_parquet(${paths.map(literalPath)}, hive_partitioning = false)`;
+  return sql`read_parquet(${sql.paths(paths)}, hive_partitioning = false)`;
 }
 
 async function copy(

@@ -50,6 +50,8 @@ export const sql = Object.assign(template, {
   id: (name: string): Sql => raw(`"${name.replaceAll('"', '""')}"`),
   /** The items one after another, with a comma or the given separator between them. */
   join: (items: readonly SqlValue[], separator: Sql = raw(', ')): Sql => raw(items.map(render).join(separator.text)),
+  /** Local files for a reader such as `read_json`, which would take `*`, `?` and `[` in a path as a pattern. */
+  paths: (paths: readonly string[]): Sql => raw(render(paths.map((path) => path.replace(/[*?[]/g, '[$&]')))),
   /** Text that is SQL already. Never pass it anything that came from data or a user. */
   raw,
 });

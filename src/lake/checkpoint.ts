@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { literalPath, readParquet } from '../engine/parquet.js';
+import { readParquet } from '../engine/parquet.js';
 import { sql } from '../engine/sql.js';
 import type { Lake } from './lake.js';
 import { type Action, applyActions, formatActions, LOG_FOLDER, logPath, NO_TABLE, type Snapshot } from './log.js';
@@ -41,7 +41,7 @@ export async function writeCheckpoint(
     await writeFile(lines, formatActions(actions));
     await engine.withSession((session) =>
       session.run(sql`
-        COPY (FROM read_json(${literalPath(lines)}, format = 'newline_delimited', hive_partitioning = false, columns = ${ACTION_TYPES}))
+        COPY (FROM read_json(${sql.paths([lines])}, format = 'newline_delimited', hive_partitioning = false, columns = ${ACTION_TYPES}))
         TO ${parquet} (FORMAT parquet)`),
     );
     await store.upload(parquet, `${key}/${logPath(snapshot.version, 'checkpoint.parquet')}`);

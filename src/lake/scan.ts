@@ -1,5 +1,5 @@
 import { duckdbType } from '../columns.js';
-import { emptyRelation, literalPath, typedColumns } from '../engine/parquet.js';
+import { cast, emptyRelation } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { DataFile } from '../provenance.js';
 import { storedColumns, type TableSchema } from './schema.js';
@@ -21,10 +21,14 @@ export function scanFiles(
     column !== undefined && partition === undefined
       ? sql`true, hive_types = {${column}: ${duckdbType(schema.columns[column] ?? 'string')}}`
       : sql`false`;
-  const files = sql`read_parquet(${paths.map(literalPath)}, union_by_name = ${uneven}, hive_partitioning = ${folders})`;
+  const files = sql`read_parquet(${sql.paths(paths)}, union_by_name = ${uneven}, hive_partitioning = ${folders})`;
   const rows = uneven ? sql`(FROM ${files} UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})` : files;
-  const value = (name: string): Sql => (name === column && partition !== undefined ? sql`${partition}` : sql.id(name));
-  return sql`(SELECT ${typedColumns(schema.columns, value)} FROM ${rows})`;
+  const select = Object.entries(schema.columns).map(([name, type]) =>
+    name === column && partition !== undefined
+      ? sql`${cast(sql`${partition}`, type)} AS ${sql.id(name)}`
+      : sql.id(name),
+  );
+  return sql`(SELECT ${sql.join(select)} FROM ${rows})`;
 }
 
 /** Turns a lake's files into relations, and keeps them on local disk until it is closed. */
