@@ -4,6 +4,8 @@ import fc from 'fast-check';
 import { toBatches } from '../../src/engine/batches.js';
 import { Engine } from '../../src/engine/engine.js';
 import { sql } from '../../src/engine/sql.js';
+import { asset } from '../../src/graph/define.js';
+import { testAsset } from '../../src/testing.js';
 
 const engine = await Engine.open({ threads: 2 });
 test.after.always(() => engine.close());
@@ -248,4 +250,28 @@ test('an abort stops an endless stream in either direction, and closes its sourc
     for await (const _ of db.batches(sql`range(100000)`)) stop.abort(new Error('cancelled'));
   };
   await t.throwsAsync(engine.withSession(read, stop.signal), { message: 'cancelled' });
+});
+
+test('an asset can be a generator of batches over its input', async (t) => {
+  const orders = asset({ key: 'shop/silver/orders', columns: { id: 'long', note: 'string' }, query: () => sql`` });
+  const columns = { id: 'long', words: 'string[]' } as const;
+  const words = asset({
+    key: 'shop/gold/words',
+    inputs: { orders },
+    columns,
+    async *transform({ orders }, { db }) {
+      for await (const batch of db.batches(orders)) {
+        yield* toBatches(
+          columns,
+          batch.toArray().map(({ id, note }) => ({ id, words: note?.split(' ') })),
+        );
+      }
+    },
+  });
+  const inputs = { orders: [{ id: 1 }, { id: 2n ** 62n + 1n, note: 'two words' }] };
+  t.deepEqual((await testAsset(words, { inputs })).rows, [
+    { id: 1n, words: null },
+    { id: 2n ** 62n + 1n, words: ['two', 'words'] },
+  ]);
+  t.deepEqual((await testAsset(words)).rows, []);
 });

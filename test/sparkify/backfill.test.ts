@@ -28,8 +28,8 @@ test('the sample gives the same rows loaded at once or a month at a time, and a 
     )
     .filter(({ page }) => page === 'NextSong');
   t.is(gold.songplays.length, logged.length);
-  const lastLevels = new Map(logged.sort((a, b) => a.ts - b.ts).map(({ userId, level }) => [Number(userId), level]));
-  t.deepEqual(new Map(gold.users.map(({ user_id, level }) => [user_id, level])), lastLevels);
+  const lastLevels = Object.fromEntries(logged.sort((a, b) => a.ts - b.ts).map(({ userId, level }) => [userId, level]));
+  t.deepEqual(Object.fromEntries(gold.users.map(({ user_id, level }) => [user_id, level])), lastLevels);
   t.is(gold.songs.find(({ song_id }) => song_id === 'SO9').title, '1979');
 
   await backfill(stepwise, '--from', '2018-12', '--to', '2018-12');

@@ -28,8 +28,7 @@ test("a play's id is the documented digest, and a line that was logged twice is 
   ];
   const micros = Date.parse(at(10)) * 1000;
   const ids = (await playsOf({ events })).map((row) => row.songplay_id);
-  t.deepEqual(new Set(ids), new Set([idOf(`${micros}|7|1|2`), idOf(`${micros}||1|2`)]));
-  t.is(ids.length, 2);
+  t.deepEqual(ids.sort(), [idOf(`${micros}|7|1|2`), idOf(`${micros}||1|2`)].sort());
 });
 
 test('a play needs artist, title and duration to match, and two equal songs do not double it', async (t) => {
