@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { listSome, UsageError } from '../errors.js';
-import { keyAt, type Partitions } from '../graph/partitions.js';
+import { intervalOf, keyAt, type Partitions } from '../graph/partitions.js';
 import type { Chunk, Source, SourceContext, SourceFile } from '../graph/source.js';
 import { type ReaderSettings, settingsOf } from './settings.js';
 
@@ -78,24 +78,26 @@ async function selectFiles(selection: Selection, context: SourceContext): Promis
   return files;
 }
 
-function timeOf({ path }: SourceFile, { key }: Selection, { period }: Partitions): Date {
+function timeOf({ path }: SourceFile, { key }: Selection, { period }: Partitions): number {
   const [, year, month, day] = [...path.matchAll(DATE_IN_PATH)].at(-1) ?? [];
-  if (year && (day || period === 'month')) return new Date(Date.UTC(+year, Number(month) - 1, Number(day ?? 1)));
+  if (year && (day || period === 'month')) return Date.UTC(+year, Number(month) - 1, Number(day ?? 1));
   const example = period === 'month' ? '2018-11' : '2018-11-01';
   throw new UsageError(`${key} is loaded by ${period}, so ${path} needs a date such as ${example} in its path.`);
 }
 
-function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Map<string, Item[]> {
+function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): [key: string, items: Item[]][] {
   const groups = new Map<string, Item[]>();
   for (const item of items) {
     const key = keyOf(item);
     if (!groups.get(key)?.push(item)) groups.set(key, [item]);
   }
-  return groups;
+  return [...groups];
 }
 
 /** A file's name decides its chunk, so a new file changes one chunk and leaves the others built. */
-function split(files: readonly InputFile[]): Map<string, InputFile[]> {
+function split(files: readonly InputFile[]): [id: string, files: InputFile[]][] {
+  // With no chunk at all the table would not exist, and nor would those made from it.
+  if (files.length === 0) return [['files-1', []]];
   const bytes = files.reduce((sum, { size }) => sum + size, 0);
   const count = Math.min(MOST_CHUNKS, 2 ** Math.ceil(Math.log2(Math.max(1, bytes / CHUNK_BYTES))));
   return groupBy(files, ({ path }) => `files-${count === 1 ? 1 : (sha256(path).readUInt32BE() % count) + 1}`);
@@ -107,21 +109,21 @@ export function fileSource(selection: Selection): Source<FileChunk> {
     async chunks(context) {
       if (context.location === undefined) return undefined;
       const settings = settingsOf(context);
-      const time = (file: SourceFile): Date | undefined => partitions && timeOf(file, selection, partitions);
-      const byPartition = groupBy(await selectFiles(selection, context), (file) =>
-        partitions ? keyAt(partitions.period, Number(time(file))) : '',
-      );
-      return [...byPartition.values()].flatMap((siblings) =>
-        [...split(siblings)].map(([id, files]): Chunk<FileChunk> => {
+      const chunksOf = (siblings: readonly InputFile[], time?: Date): Chunk<FileChunk>[] =>
+        split(siblings).map(([id, files]) => {
           const identity = JSON.stringify([files.map(({ path, version }) => [path, version]), settings]);
           return {
             id,
-            time: time(files[0] as SourceFile),
+            time,
             version: sha256(identity).toString('hex', 0, 10),
             parts: files.map(({ path }) => unzipped(path)),
             data: { files, siblings, ...settings },
           };
-        }),
+        });
+      const files = await selectFiles(selection, context);
+      if (!partitions) return chunksOf(files);
+      return groupBy(files, (file) => keyAt(partitions.period, timeOf(file, selection, partitions))).flatMap(
+        ([key, siblings]) => chunksOf(siblings, new Date(intervalOf(partitions, key).start)),
       );
     },
   };

@@ -1,6 +1,6 @@
 // The columns are those of BigQuery's export, in its order, which is how a file without a header is read.
 // A dump's attributes differ from them only in case and underscores.
-import { type Asset, type Check, type Columns, check, fileAsset, sql, unique, warning } from '../../index.js';
+import { type Asset, type Check, type Columns, check, fileAsset, rowCount, sql, unique, warning } from '../../index.js';
 
 interface RawOptions {
   /** A pattern for the names of its files. Default: the table's name, with or without underscores. */
@@ -64,7 +64,7 @@ export const posts = raw(
   {
     files: 'posts|posts?[_-]?(questions?|answers?|moderator_nomination|\\w*wiki\\w*)',
     optional: false,
-    checks: [oneSite],
+    checks: [oneSite, warning(rowCount({ min: 1 }))],
   },
 );
 
