@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
-import { parseJson } from '../../dist/readers/json.js';
+import { parseJson } from '../../src/readers/json.js';
 import { load, utf16 } from './load.js';
 
 const THINGS = { format: 'json', columns: { id: 'long', name: 'string' }, required: ['id'] };

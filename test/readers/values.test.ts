@@ -1,5 +1,5 @@
 import test from 'ava';
-import { parseValue } from '../../dist/readers/values.js';
+import { parseValue } from '../../src/readers/values.js';
 
 const micros = (iso, extra = 0n) => BigInt(Date.parse(iso)) * 1000n + extra;
 const MOMENT = micros('2008-08-25T18:49:50Z');
