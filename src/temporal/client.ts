@@ -13,6 +13,10 @@ export function grpcErrorIn(error: unknown): { code: number; details: string } |
   return error instanceof Error ? grpcErrorIn(error.cause) : undefined;
 }
 
+/**
+ * For a command, whose connection ends with its process. Closing it sooner would make a call that the SDK is about
+ * to retry throw from a timer.
+ */
 export async function withClient<T>(target: Target, use: (client: Client) => Promise<T>): Promise<T> {
   const connection = await Connection.connect({ connectTimeout: '10s', ...target.connection }).catch(() => {
     throw unreachable(target);
@@ -23,8 +27,6 @@ export async function withClient<T>(target: Target, use: (client: Client) => Pro
     const answer = grpcErrorIn(error);
     if (!answer) throw error;
     throw answer.code === GRPC_UNAVAILABLE ? unreachable(target) : new Error(`Temporal refused: ${answer.details}`);
-  } finally {
-    await connection.close();
   }
 }
 

@@ -32,8 +32,9 @@ import {
   resumeSignal,
   searchAttribute,
 } from './controls.js';
+import { renderDetails } from './details.js';
 import { applicationFailureIn, causeOf, finalFailure } from './failures.js';
-import { addPage, addResult, mark, progressOf, renderDetails, type Tally } from './tally.js';
+import { addPage, addResult, mark, progressOf, type Tally } from './tally.js';
 
 /** All that continue-as-new hands on, as a second argument that no person types. */
 export interface Carried {

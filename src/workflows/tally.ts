@@ -1,10 +1,8 @@
 import type { Batch, BatchProgress, Counts, Failed, Failure, Page, Progress } from './contract.js';
 
-const MARKS = { waiting: '·', running: '▶', done: '✓', failed: '✗' } as const;
-const MONTH_NAMES = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 const FAILURES_KEPT = 50;
 
-type Mark = keyof typeof MARKS;
+export type Mark = 'waiting' | 'running' | 'done' | 'failed';
 
 /** What a run has done so far. It is carried across continue-as-new. */
 export interface Tally {
@@ -56,30 +54,4 @@ export function progressOf(tally: Tally, state: Progress['state'], children: rea
   for (const child of children) addResult(live, child);
   const { counts, remaining, failures, notices } = live;
   return { state, ...counts, remaining, running: children.flatMap((child) => child.running), failures, notices };
-}
-
-/** Markdown for the Web UI: a row for each year, and in each month a mark for each stage. */
-export function renderDetails({ grid }: Tally, { state, built, fresh, failed, blocked, remaining }: Progress): string {
-  const heading = `**${state}**: ${built} built, ${remaining} to go, ${fresh} fresh, ${failed} failed, ${blocked} blocked`;
-  const stages = Object.keys(grid).sort();
-  const cell = (month: string): string => stages.map((stage) => MARKS[grid[stage]?.[month] as Mark] ?? '').join('');
-  const months = Object.values(grid).flatMap((marks) => Object.keys(marks));
-  const years = [...new Set(months.filter((month) => month !== 'all').map((month) => month.slice(0, 4)))].sort();
-  const row = (cells: readonly string[]): string => `|${cells.join('|')}|`;
-  const table = [
-    row([' ', ...MONTH_NAMES]),
-    row(Array(MONTH_NAMES.length + 1).fill('-')),
-    ...years.map((year) =>
-      row([year, ...MONTH_NAMES.map((_, index) => cell(`${year}-${String(index + 1).padStart(2, '0')}`))]),
-    ),
-  ];
-  const legend = Object.entries(MARKS).map(([name, symbol]) => `${symbol} ${name}`);
-  return [
-    heading,
-    years.length > 0 && table.join('\n'),
-    cell('all') && `Tables without partitions: ${cell('all')}`,
-    stages.length > 0 && `One mark for each stage with work (${stages.join(', ')}): ${legend.join(', ')}`,
-  ]
-    .filter(Boolean)
-    .join('\n\n');
 }

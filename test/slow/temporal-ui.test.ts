@@ -73,7 +73,7 @@ test('a backfill runs from the Start Workflow form of `ingot dev`, whose state o
   await page.goto(`${workflows}/spring`);
   await page.getByRole('tab', { name: 'User Metadata' }).click();
   await until(async () => {
-    const grids = await Promise.all(page.frames().map((frame) => frame.getByRole('row', { name: /2020.*▶/ }).count()));
+    const grids = await Promise.all(page.frames().map((frame) => frame.getByText(/2020.*▶/).count()));
     return grids.some(Boolean);
   });
   await picture(page, 'progress');

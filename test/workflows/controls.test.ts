@@ -29,7 +29,7 @@ test.serial('a pause holds the children and outlasts continue-as-new, and runs c
   t.like(await progressWhen(run, () => true), { state: 'paused', built: 2, remaining: 2, running: [] });
   t.false((await run.fetchHistory()).events.some((event) => event.activityTaskScheduledEventAttributes));
   const { currentDetails } = await run.query('__temporal_workflow_metadata');
-  t.true(currentDetails.includes('|2020|✓·|✓·|'));
+  t.regex(currentDetails, /2020 +◐ +◐\n[\s\S]*1-bronze: 2 of 2\n- 2-gold: 0 of 2/);
 
   await run.signal('resume');
   t.deepEqual(countsOf(await run.result()), { built: 4, fresh: 0, failed: 0, blocked: 0 });
