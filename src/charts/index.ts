@@ -8,4 +8,4 @@ export {
   type TextFilter,
   textFilter,
 } from './filters.js';
-export type { View } from './view.js';
+export type { TimeStep, View } from './view.js';

@@ -3,6 +3,7 @@ import type { Cell, Rows } from '../api.js';
 export { formatBytes, formatCount, plural } from '../../cli/format.js';
 
 const exact = new Intl.NumberFormat('en-US', { maximumFractionDigits: 2 });
+const aligned = new Intl.NumberFormat('en-US', { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
 
 export const formatCompact = (value: number): string => compact.format(value);
@@ -11,9 +12,9 @@ export function formatTime(iso: string): string {
   return iso.replace(/T00:00:00\.000Z$|(\.000)?Z$/, '').replace('T', ' ');
 }
 
-export function formatCell(cell: Cell, type: Rows['columns'][number]['type']): string {
+export function formatCell(cell: Cell, type: Rows['columns'][number]['type'], withFraction = false): string {
   if (cell === null) return '—';
-  if (typeof cell === 'number') return exact.format(cell);
+  if (typeof cell === 'number') return (withFraction ? aligned : exact).format(cell);
   return type === 'time' ? formatTime(String(cell)) : String(cell);
 }
 

@@ -46,6 +46,7 @@ export function Link(props: AnchorHTMLAttributes<HTMLAnchorElement> & { href: st
     if (event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
     event.preventDefault();
     navigate(props.href);
+    props.onClick?.(event);
   };
   return <a {...props} href={props.href} onClick={follow} />;
 }

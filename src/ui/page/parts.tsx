@@ -97,7 +97,7 @@ export function Menu({ name, label, blank, choices }: FieldProps & { choices: re
   return (
     <label class="field">
       <span>{label}</span>
-      <select value={value} onChange={(event) => navigate(hrefWith({ [name]: event.currentTarget.value }))}>
+      <select name={name} value={value} onChange={(event) => navigate(hrefWith({ [name]: event.currentTarget.value }))}>
         {[...new Set(['', ...choices, value])].map((choice) => (
           <option key={choice} value={choice}>
             {choice || blank}
@@ -119,6 +119,8 @@ export function TextBox({ name, label, blank }: FieldProps): JSX.Element {
       <span>{label}</span>
       <input
         type="search"
+        name={name}
+        size={Math.max(18, blank.length + 2)}
         placeholder={blank}
         spellcheck={false}
         value={draft}

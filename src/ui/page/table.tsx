@@ -13,17 +13,30 @@ interface TableProps extends Rows {
   raw?: boolean;
 }
 
+/** The chart that a link filters may be out of view. */
+function revealFilter(name: string): void {
+  document.getElementsByName(name)[0]?.closest('.card')?.scrollIntoView({ block: 'nearest' });
+}
+
 export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Element {
   const barAt = columns.findIndex(({ name }) => name === bar);
   const longest = Math.max(0, ...rows.map((row) => Number(row[barAt]))) || 1;
+  const fractional = columns.filter((_, at) => rows.some((row) => Number(row[at]) % 1)).map(({ name }) => name);
   const content = (cell: Cell, { name, type }: Rows['columns'][number]): JSX.Element | string => {
     if (cell === null) return <span class="quiet">{raw ? 'NULL' : '—'}</span>;
     if (raw) return type === 'time' ? formatTime(String(cell)) : String(cell);
-    if (name === link) return <Link href={hrefWith({ [name]: String(cell) })}>{String(cell)}</Link>;
-    if (name !== bar) return formatCell(cell, type);
+    if (name === link) {
+      return (
+        <Link href={hrefWith({ [name]: String(cell) })} onClick={() => revealFilter(name)}>
+          {String(cell)}
+        </Link>
+      );
+    }
+    const text = formatCell(cell, type, fractional.includes(name));
+    if (name !== bar) return text;
     return (
       <span class="bar">
-        <span>{formatCell(cell, type)}</span>
+        <span>{text}</span>
         <i>
           <i style={{ width: `${(100 * Number(cell)) / longest}%` }} />
         </i>

@@ -54,7 +54,7 @@ export const eventTypes = chart({
     // Only the far larger fact knows who acted.
     const facts = bots === 'included' ? hourly : sql`(FROM ${byUser} WHERE ${matchesBots(bots, users)})`;
     return sql`
-      SELECT event_type AS type, events, round(100 * events / sum(events) OVER (), 1) AS percent
+      SELECT event_type AS type, events, round(100 * events / sum(events) OVER (), 2) AS percent
       FROM (SELECT event_type_id, sum(event_count) AS events FROM ${facts} GROUP BY ALL)
       JOIN ${types} ON type_id = event_type_id ORDER BY events DESC, type`;
   },
