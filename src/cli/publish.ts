@@ -2,14 +2,11 @@ import { withWorkspace } from '../activities/workspace.js';
 import { type Flags, loadProject } from '../settings.js';
 import { formatCount, formatTable, plural, printJson } from './format.js';
 
-export async function bigquery(
-  selection: string,
-  flags: Flags & { dataset?: string; json?: boolean },
-): Promise<number> {
+export async function bigquery(selection: string, flags: Flags & { json?: boolean }): Promise<number> {
   const { publishToBigQuery } = await import('../publish/bigquery.js');
   const attempt = { signal: new AbortController().signal, progress: (message: string) => console.error(message) };
   const tables = await withWorkspace(await loadProject(flags), (workspace) =>
-    publishToBigQuery(workspace, selection, flags.dataset, attempt),
+    publishToBigQuery(workspace, selection, workspace.settings.dataset, attempt),
   );
   const rows = tables.map(({ table, replaced, dropped, unchanged, rows: sent }) => [
     table,

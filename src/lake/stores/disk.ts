@@ -71,7 +71,10 @@ export class DiskStore implements Store {
   }
 
   async stream(path: string): Promise<Readable> {
-    return (await open(this.#local(path))).createReadStream({ highWaterMark: 1 << 20 });
+    const handle = await open(this.#local(path));
+    // Every read allocates a whole buffer, which for thousands of tiny files is most of the work.
+    const { size } = await handle.stat();
+    return handle.createReadStream({ highWaterMark: Math.min(1 << 20, Math.max(size, 1 << 12)) });
   }
 
   async localize(paths: readonly string[]): Promise<LocalFiles> {
