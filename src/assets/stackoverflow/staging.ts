@@ -44,7 +44,7 @@ export const questions = asset({
         SELECT ${POST}, title, regexp_extract_all(lower(tags), '[^<>|\s]+') AS tags,
           accepted_answer_id, answer_count, view_count, favorite_count
         FROM ${posts} WHERE ${POST_TYPE} = 1`,
-      sql`(last_activity_date, view_count)`,
+      sql`last_activity_date`,
     ),
 });
 
