@@ -1,6 +1,6 @@
 import { type Check, check, note, type Sql, sql, warning } from '../../../index.js';
 
-/** An hour is abnormally small below this share of the median hour of its month. Night is about a third of noon. */
+/** An hour is abnormally small below this share of the median hour of its month. */
 const SMALL_SHARE = 0.1;
 
 const shortTime = (hour: Sql): Sql => sql`strftime(make_timestamp(epoch_us(${hour})), '%Y-%m-%d %H:00')`;

@@ -1,7 +1,7 @@
 import { type MultiTransformContext, type Sql, sql } from '../../../index.js';
 import type { Day } from '../source/index.js';
 import { type Hour, inBatches } from './batches.js';
-import { isRefusal, literalPaths, readEvents, type TextFile } from './read.js';
+import { isRefusal, readEvents, type TextFile } from './read.js';
 import { type Rewritten, rewrite } from './rewrite.js';
 
 type Context = MultiTransformContext<Day, 'files' | 'events' | 'rejects'>;
@@ -48,7 +48,7 @@ function fileRow({ file, status, bytes, sha256 }: Hour, events: number, slow: Re
 
 function readRejects(files: readonly Rewritten[]): Sql {
   return sql`SELECT ${files.map(({ hour }) => hour)}[file_index::BIGINT + 1] AS file_hour, *
-    FROM read_json(${literalPaths(files.map(({ rejectsPath }) => rejectsPath))}, format = 'newline_delimited',
+    FROM read_json(${sql.paths(files.map(({ rejectsPath }) => rejectsPath))}, format = 'newline_delimited',
       hive_partitioning = false,
       columns = {file: 'VARCHAR', "offset": 'BIGINT', length: 'BIGINT', reason: 'VARCHAR', start: 'VARCHAR'})`;
 }

@@ -62,14 +62,9 @@ export interface TextFile {
   longestLine?: number;
 }
 
-/** DuckDB would take `*`, `?` and `[` in a path as a pattern. */
-export function literalPaths(paths: readonly string[]): string[] {
-  return paths.map((path) => path.replace(/[*?[]/g, '[$&]'));
-}
-
 /** The rows of bronze's `events` for local files with an event on each line. */
 export function readEvents(files: readonly TextFile[]): Sql {
-  const patterns = literalPaths(files.map(({ path }) => path));
+  const paths = sql.paths(files.map(({ path }) => path));
   // Each of DuckDB's threads takes a buffer of twice this.
   const lineBytes = Math.max(DEFAULT_LINE_BYTES, ...files.map(({ longestLine = 0 }) => longestLine + 1));
   return sql`
@@ -79,7 +74,7 @@ export function readEvents(files: readonly TextFile[]): Sql {
       ${idOrName(sql`org_id`, sql`org_login`)} AS org_id, nullif(org_login, '') AS org_login)
     FROM (
       SELECT ${files.map(({ hour }) => hour)}[file_index::BIGINT + 1] AS file_hour, ${VALUES}
-      FROM read_json(${patterns}, format = 'newline_delimited', compression = 'uncompressed', records = true,
+      FROM read_json(${paths}, format = 'newline_delimited', compression = 'uncompressed', records = true,
         hive_partitioning = false, maximum_object_size = ${lineBytes}, columns = {${SCHEMA}}) AS record
       WHERE CASE
         WHEN coalesce(record.id, '0') = '0' OR record.created_at IS NULL OR coalesce(record.type::VARCHAR, '""') = '""'

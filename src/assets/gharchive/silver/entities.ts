@@ -4,11 +4,19 @@ import { ACTOR, ORG, REPO } from './sightings.js';
 
 /** One row for each id, the first column. The others take their newest value, and in a tie the greatest. */
 function newest(sightings: Sql, columns: Columns): Sql {
-  const [id, ...attributes] = Object.keys(columns).map(sql.id) as [Sql, ...Sql[]];
+  const names = Object.keys(columns).map(sql.id);
+  const [id, ...attributes] = names as [Sql, ...Sql[]];
+  // A window, because it spills to disk and a grouped max() of text does not. Most ids never change, and skip it.
   const values = attributes.map(
-    (name) => sql`(max({'seen_at': seen_at, 'value': ${name}}) FILTER (${name} IS NOT NULL)).value AS ${name}`,
+    (name) => sql`(max({'seen_at': seen_at, 'value': ${name}}) FILTER (${name} IS NOT NULL) OVER same_id).value`,
   );
-  return sql`SELECT ${id}, ${sql.join(values)} FROM ${sightings} GROUP BY ${id}`;
+  return sql`
+    WITH versions AS MATERIALIZED (SELECT ${sql.join(names)}, max(seen_at) AS seen_at FROM ${sightings} GROUP BY ALL),
+      changed AS MATERIALIZED (SELECT ${id} FROM versions GROUP BY ${id} HAVING count(*) > 1)
+    SELECT ${sql.join(names)} FROM versions ANTI JOIN changed USING (${id})
+    UNION ALL
+    SELECT DISTINCT ${id}, ${sql.join(values)} FROM versions SEMI JOIN changed USING (${id})
+    WINDOW same_id AS (PARTITION BY ${id})`;
 }
 
 export const actors = asset({
