@@ -18,7 +18,7 @@ export function isDiskFull(error: unknown): boolean {
 }
 
 /** Sorts an error into one that may pass, such as a lost connection, and one that needs a person. */
-export function classify(error: unknown, _places?: unknown): Fault {
+export function classify(error: unknown): Fault {
   const name = error instanceof Error ? error.name : 'Error';
   // DuckDB quotes the statement, which is long and holds the worker's paths.
   const message = messageOf(error).replace(/\s*\nLINE \d+:[\s\S]*/, '');

@@ -5,7 +5,7 @@ import type { View } from '../charts/view.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { UsageError } from '../errors.js';
 import { all, type Input } from '../graph/inputs.js';
-import { resolveInput } from '../graph/mapping.js';
+import { drivesPartitions, resolveInput } from '../graph/mapping.js';
 import { type Interval, keyAt, monthRange } from '../graph/partitions.js';
 import { digest } from '../graph/staleness.js';
 import { Scanner } from '../lake/scan.js';
@@ -64,7 +64,8 @@ export class Answers {
 
     const { used } = outline(chart.inputs, (inputs) => chart.query(inputs, { filters, range: chartRange(NO_TIME) }));
     const inputs = used.map(([, input]) => input);
-    const { span = NO_TIME, shortened = false } = fitRange(inputs, asked, lake.state) ?? {};
+    const fitted = fitRange(inputs, asked, lake.state);
+    const { span = NO_TIME, shortened = false } = fitted ?? {};
     const context = { filters, range: chartRange(span) };
     const view = chart.view(context);
     const rows = await this.#run(lake, chart.inputs, span, (inputs) => chart.query(inputs, context), signal);
@@ -79,6 +80,8 @@ export class Answers {
     }
     return {
       ...rows,
+      // A count over months that were never loaded is unknown, not 0.
+      ...(!fitted && inputs.some(drivesPartitions) && { rows: [] }),
       view,
       choices,
       unbuilt: [...new Set(inputs.filter(({ asset }) => lake.state(asset).size === 0).map(({ asset }) => asset.key))],

@@ -38,7 +38,6 @@ type Outcome = [status: number, reply: Reply];
 const refuse = (status: number, error: string): Outcome => [status, json({ error })];
 
 async function handle(
-  { lake, engine }: Workspace,
   routes: ReadonlyMap<string, Route>,
   { method, headers, url = '' }: IncomingMessage,
   signal: AbortSignal,
@@ -56,7 +55,7 @@ async function handle(
     try {
       return [200, await route(new URLSearchParams(query), signal)];
     } catch (error) {
-      const { message, permanent } = classify(error, { lake: lake.store.url, scratch: engine.scratch });
+      const { message, permanent } = classify(error);
       // A backfill may have replaced a file between the reading of the log and the query.
       if (permanent || signal.aborted || attempt === ATTEMPTS) return refuse(isUsageError(error) ? 400 : 500, message);
     }
@@ -78,7 +77,7 @@ export async function startUi(workspace: Workspace, { port, ...options }: UiOpti
   const server = createServer((request, response) => {
     const abandoned = new AbortController();
     response.on('close', () => abandoned.abort());
-    const work: Promise<unknown> = handle(workspace, routes, request, abandoned.signal)
+    const work: Promise<unknown> = handle(routes, request, abandoned.signal)
       .then((outcome) => send(request, response, outcome))
       .finally(() => pending.delete(work));
     pending.add(work);

@@ -1,4 +1,5 @@
-import { type Asset, byTime, type Chart, chart, columnFilter, type Sql, sql, type TimeStep } from '../../index.js';
+import { type Asset, all, byTime, type Chart, chart, columnFilter, type Sql, sql, type TimeStep } from '../../index.js';
+import { responses } from './bronze.js';
 import { clonesDaily, viewsDaily } from './gold.js';
 import { paths, referrers, repos } from './silver.js';
 
@@ -27,15 +28,22 @@ const totals = chart({
 function perDay(title: string, name: keyof typeof counts): Chart {
   return chart({
     title,
-    description: `The ${REPOS_DRAWN} busiest repos, or the one chosen. A day that no snapshot lists is a gap, and no part of a mean.`,
-    inputs: { days: counts[name], repos },
+    description: `The ${REPOS_DRAWN} busiest repos, or the one chosen. A day that no snapshot covers is a gap, and no part of a mean.`,
+    inputs: { days: counts[name], repos, responses: all(responses) },
     filters,
-    query: ({ days, repos }, { filters, range }) => sql`
-      SELECT date_trunc(${atLeastDaily(range.step)}, day) AS time, repo_name AS repo, round(avg(count), 2) AS ${sql.id(name)}
-      FROM ${days} WHERE repo_id IN (
+    // GitHub used to leave out days without traffic. A day 3 to 13 days old would be listed if it had any.
+    query: ({ days, repos, responses }, { filters, range }) => sql`
+      WITH busiest AS (
         SELECT repo_id FROM ${days} WHERE ${matchesRepo(filters.repo, repos)}
-        GROUP BY ALL ORDER BY sum(count) DESC, repo_id LIMIT ${REPOS_DRAWN})
-      GROUP BY ALL ORDER BY ALL`,
+        GROUP BY ALL ORDER BY sum(count) DESC, repo_id LIMIT ${REPOS_DRAWN}
+      ), covered AS (
+        SELECT DISTINCT repo_id, fetched_at::DATE - age::INTEGER AS day FROM ${responses}, range(3, 14) AS ages(age)
+        WHERE endpoint = ${name} AND error IS NULL AND day >= ${range.start} AND day < ${range.end}
+      )
+      SELECT date_trunc(${atLeastDaily(range.step)}, day) AS time, repo.repo_name AS repo,
+        round(avg(coalesce(count, 0)), 2) AS ${sql.id(name)}
+      FROM ${days} FULL JOIN covered USING (repo_id, day) JOIN ${repos} AS repo USING (repo_id)
+      WHERE repo_id IN (FROM busiest) GROUP BY 1, 2, repo_id ORDER BY ALL`,
     view: ({ range }) => ({ kind: 'lines', x: 'time', y: name, series: 'repo', step: atLeastDaily(range.step) }),
     wide: true,
   });

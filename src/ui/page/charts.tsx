@@ -49,7 +49,6 @@ export function ChartCard({ pipeline, chart }: ChartProps): JSX.Element {
   const [asTable, setAsTable] = useState(false);
   const remarks = [
     chart.description,
-    answer?.view.kind === 'lines' && `A point for each ${answer.view.step}.`,
     !chart.ranged && (parameter('from') || parameter('to')) && 'The range does not apply here.',
   ];
   const actions = (

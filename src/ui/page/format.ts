@@ -8,8 +8,10 @@ const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSig
 
 export const formatCompact = (value: number): string => compact.format(value);
 
-export function formatTime(iso: string): string {
-  return iso.replace(/T00:00:00\.000Z$|(\.000)?Z$/, '').replace('T', ' ');
+/** Shortens an ISO time, and leaves any other text as it is. */
+export function formatTime(text: string): string {
+  if (!/^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(text)) return text;
+  return text.replace(/T00:00:00\.000Z$|(\.000)?Z$/, '').replace('T', ' ');
 }
 
 export function formatCell(cell: Cell, type: Rows['columns'][number]['type'], withFraction = false): string {

@@ -24,6 +24,11 @@ const MARGINS = { marginLeft: 44, marginRight: 16, marginTop: 12 };
 /** With more points than this, only those that stand alone get a dot. */
 const DOTTED_POINTS = 60;
 
+function periodOf(points: readonly Point[], step: TimeStep): string {
+  const days = points.flatMap(({ x }) => (x === null ? [] : String(x).slice(0, step === 'month' ? 7 : 10))).sort();
+  return `By ${step}, ${[...new Set([days[0], days.at(-1)])].join(' to ')} UTC`;
+}
+
 function lines(points: readonly Point[], step: TimeStep, width: number): Plot.PlotOptions {
   const runs = unbrokenRuns(points, step);
   const known = runs.flatMap((run, index) => run.map((point) => ({ ...point, run: index })));
@@ -122,6 +127,7 @@ export function Figure({ rows, view, title }: { rows: Rows; view: PlotView; titl
             {name}
           </button>
         ))}
+        {view.kind === 'lines' && <span class="quiet">{periodOf(points, view.step)}</span>}
       </div>
       <div class="figure" ref={box} />
     </>

@@ -1,0 +1,81 @@
+import test from 'ava';
+import { builtInPipelines } from '../../src/assets/index.js';
+import { Graph } from '../../src/graph/graph.js';
+import { ALL_TIME, keyAt, keysIn, monthRange } from '../../src/graph/partitions.js';
+import { around, asset, chart, monthly, sql, textFilter } from '../../src/index.js';
+import { toCsv } from '../../src/ui/csv.js';
+import { formatTime, shellLine } from '../../src/ui/page/format.js';
+import { arrange } from '../../src/ui/page/layout.js';
+import { unbrokenRuns } from '../../src/ui/page/series.js';
+import { chartRange, fitRange } from '../../src/ui/range.js';
+
+test('CSV disarms every way to start a formula', (t) => {
+  const lineOf = (cell) => toCsv({ columns: [{ name: 'a', type: 'text' }], rows: [[cell]] }).split('"a"\r\n')[1];
+  for (const text of ['=a', '+a', '-a', '@a', '\ta', '\ra', '  =a', '＝a']) t.is(lineOf(text), `"'${text}"\r\n`);
+  t.is(lineOf('a=b'), '"a=b"\r\n');
+  t.is(lineOf(null), '\r\n');
+});
+
+test('a line breaks at a NULL and at a step with no row', (t) => {
+  const runsOf = (step, values) =>
+    unbrokenRuns(
+      Object.entries(values).map(([x, y]) => ({ x, y, series: 'a' })),
+      step,
+    ).map((run) => run.map(({ y }) => y));
+  const hours = Object.fromEntries(
+    [
+      [0, 1],
+      [1, 0],
+      [3, 2],
+      [4, null],
+      [5, 3],
+    ].map(([hour, y]) => [`2024-01-01T0${hour}:00Z`, y]),
+  );
+  t.deepEqual(runsOf('hour', hours), [[1, 0], [2], [3]]);
+  t.deepEqual(runsOf('month', { '2023-01': 1, '2023-03': 2, '2023-04': 3 }), [[1], [2, 3]]);
+});
+
+test('fifteen years open at the newest months, unless a first month is chosen', (t) => {
+  const facts = asset({ key: 'a/b/c', partitions: monthly('month_id'), columns: { n: 'long' }, query: () => sql`` });
+  const years = monthRange('2011-01', '2025-12');
+  const opened = (rows, asked) => {
+    const state = () => new Map(keysIn('month', years).map((key) => [key, [{ rows, times: {}, provenance: {} }]]));
+    const { span, shortened } = fitRange([around(facts)], asked, state);
+    return [keyAt('month', span.start), keyAt('month', span.end - 1), shortened, chartRange(span).step];
+  };
+  t.deepEqual(opened(10_000, ALL_TIME), ['2011-01', '2025-12', false, 'week']);
+  t.deepEqual(opened(20e6, ALL_TIME), ['2025-08', '2025-12', true, 'day']);
+  t.deepEqual(opened(500e6, monthRange(undefined, '2020-06')), ['2020-06', '2020-06', true, 'hour']);
+  t.deepEqual(opened(20e6, monthRange('2000-01', undefined)), ['2011-01', '2025-12', false, 'week']);
+});
+
+test('no two boxes of a built-in lineage overlap, and every input is to the left of its reader', (t) => {
+  const { assets } = new Graph(builtInPipelines);
+  for (const { name } of builtInPipelines) {
+    const own = assets.filter(({ step }) => step.pipeline === name);
+    const { boxes } = arrange(
+      own.map(({ key, step }) => ({
+        key,
+        step: step.key,
+        inputs: Object.values(step.inputs).map(({ asset }) => asset.key),
+      })),
+    );
+    t.deepEqual(boxes.flatMap(({ keys }) => keys).sort(), own.map(({ key }) => key).sort());
+    for (const [a, b] of boxes.flatMap((a) => boxes.filter((b) => b !== a).map((b) => [a, b]))) {
+      t.true(2 * Math.abs(a.x - b.x) > a.width + b.width || 2 * Math.abs(a.y - b.y) > a.height + b.height);
+      if (b.inputs.some((key) => a.keys.includes(key))) t.true(a.x < b.x);
+    }
+  }
+});
+
+test('labels that are not times stay whole, and commands are quoted', (t) => {
+  t.deepEqual(['Tue', 'Z', '2024-01-02T00:00:00.000Z'].map(formatTime), ['Tue', 'Z', '2024-01-02']);
+  t.is(shellLine(['a/b+', 'gold/*', "it's $HOME"]), `a/b+ 'gold/*' 'it'\\''s $HOME'`);
+});
+
+test('a wrong chart is refused when it is declared', (t) => {
+  const base = { title: 'A', inputs: {}, query: () => sql``, view: { kind: 'table' } };
+  t.throws(() => chart({ ...base, title: '?' }), { message: /needs a title/ });
+  t.throws(() => chart({ ...base, filters: { from: textFilter('From') } }), { message: /filter named from/ });
+  t.throws(() => chart({ ...base, inputs: { a: undefined } }), { message: /"a" of the chart "A" is not an asset/ });
+});

@@ -1,0 +1,36 @@
+import { get } from 'node:http';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { ROOT, startIngot, writeFile } from '../support/ingot.js';
+
+export const SHOP = ['--config', join(ROOT, 'test/ui/shop.config.ts')];
+
+/** Starts the real `ingot ui` on a free port. */
+export async function serve(args, options?) {
+  const { child, output, ended } = startIngot(['ui', '--port', '0', ...args], options);
+  const url = await new Promise<string>((resolve, reject) => {
+    child.stdout.on('data', () => output.stdout.endsWith('\n') && resolve(output.stdout.trim()));
+    ended.then(({ stderr }) => reject(new Error(stderr)));
+  });
+  return {
+    url,
+    json: async (path) => (await fetch(url + path)).json(),
+    // `fetch` will not send a Host of the caller's choice.
+    request: (path, options = {}) =>
+      new Promise<{ status; headers; body }>((resolve, reject) => {
+        get(url, { path, ...options }, async (response) =>
+          resolve({ status: response.statusCode, headers: response.headers, body: await text(response) }),
+        ).on('error', reject);
+      }),
+    stop() {
+      child.kill();
+      return ended;
+    },
+  };
+}
+
+/** One day of the shop's source. */
+export function writeOrders(source, day, orders) {
+  const rows = orders.map(([id, customer, amount]) => ({ id, at: `${day}T12:00:00Z`, customer, amount }));
+  writeFile(join(source, `${day}-0.json`), JSON.stringify(rows));
+}
