@@ -74,6 +74,7 @@ test('a backfill loads by month, warns of rejects and stops for files that vanis
   const backfill = (name) => ingot(['backfill', name, '--source', source, '--lake', lake], { env });
   writeFile(join(source, 'logs/2018-11-01.json'), '{"id":1}\n{"id":');
   writeFile(join(source, 'logs/2018-12-01.json'), '{"id":2}');
+  writeFile(join(source, 'logs/2018-12-02.json'), '{"id":3}');
   for (let id = 0; id < 1000; id++) writeFile(join(source, `songs/song-${id}.json`), `{"id":${id}}`);
 
   const first = await backfill('files');
@@ -83,7 +84,7 @@ test('a backfill loads by month, warns of rejects and stops for files that vanis
     FROM logs LEFT JOIN logs_rejects USING (month) GROUP BY month ORDER BY month`;
   t.deepEqual((await queryLake(lake, counts, { env })).map(Object.values), [
     [201811, 1, 1000, 2],
-    [201812, 1, 1000, null],
+    [201812, 2, 1000, null],
   ]);
   const log = join(lake, 'files/bronze/songs/_delta_log');
   t.false(filesIn(log).some((file) => readFileSync(join(log, file), 'utf8').includes('song-999')));
