@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import type { Workspace } from '../activities/workspace.js';
-import { emptyRelation, literalPath, typedColumns } from '../engine/parquet.js';
+import { emptyRelation, typedColumns } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { messageOf, UsageError } from '../errors.js';
@@ -16,11 +16,12 @@ import { type BuiltTable, builtTables } from './tables.js';
  * backfills, and skips files that are retained or not yet committed. A file's name is never used twice.
  */
 function liveRows(url: string, schema: TableSchema): Sql {
-  const folder = literalPath(url);
+  // The table's folder is literal, whatever it holds, and only the ending is a pattern.
+  const below = (pattern: string): Sql => sql`(${sql.paths([url])}[1] || ${`/${pattern}`})`;
   const column = schema.partitions?.column;
-  const log = sql`read_json(${`${folder}/${LOG_FOLDER}/*.json`}, format = 'newline_delimited',
+  const log = sql`read_json(${below(`${LOG_FOLDER}/*.json`)}, format = 'newline_delimited',
     hive_partitioning = false, columns = {add: 'STRUCT(path VARCHAR)', remove: 'STRUCT(path VARCHAR)'})`;
-  const files = sql`read_parquet(${`${folder}/${column ? `${column}=*/` : ''}*.parquet`}, union_by_name = true,
+  const files = sql`read_parquet(${below(column ? `${column}=*/*.parquet` : '*.parquet')}, union_by_name = true,
     hive_partitioning = ${column !== undefined}, hive_types_autocast = false, filename = '_ingot_file')`;
   const live = sql`SELECT parse_filename(coalesce(add.path, remove.path)) AS name FROM ${log}
     GROUP BY name HAVING count(remove.path) = 0`;

@@ -25,7 +25,7 @@ async function shop(t, dataset) {
   const { source, sell } = shopSource(t);
   const lake = tempFolder(t);
   const backfill = (more = [], env = {}) =>
-    ingotJson(['backfill', 'shop', ...SHOP, '--lake', lake, '--source', source, ...more], { env });
+    ingotJson(['backfill', 'shop/gold/total', ...SHOP, '--lake', lake, '--source', source, ...more], { env });
   sell('2015-01-05', { ann: 10, bob: 5 });
   sell('2015-02-05', { ann: 20 });
   sell('2015-03-05', { bob: 30 });
@@ -33,7 +33,7 @@ async function shop(t, dataset) {
   const command = (select) => ['publish', 'bigquery', select, ...SHOP, '--lake', lake, '--dataset', `acme.${dataset}`];
   const revenue = () =>
     rows(dataset, `SELECT month_id, customer, revenue FROM \`acme.${dataset}.revenue\` ORDER BY 1, 2`);
-  return { source, lake, sell, backfill, command, revenue };
+  return { lake, sell, backfill, command, revenue };
 }
 
 const REVENUE = [
@@ -44,15 +44,15 @@ const REVENUE = [
 ];
 
 test.serial('only what changed is replaced: rows, emptied and dropped partitions, a new column', async (t) => {
-  const { source, lake, sell, backfill, command, revenue } = await shop(t, 'changes');
+  const { lake, sell, backfill, command, revenue } = await shop(t, 'changes');
   const publish = async () => (await ingotJson(command('shop/gold/revenue,shop/gold/total'))).tables[0];
   t.like(await publish(), { table: 'revenue', replaced: 3, unchanged: 0, rows: 4 });
   t.like(await publish(), { replaced: 0, unchanged: 3, rows: 0 });
   t.deepEqual(await revenue(), REVENUE);
 
   sell('2015-02-05', { ann: 21 });
-  rmSync(join(source, '2015-03-05-1.json'));
-  await backfill(['--force', '--from', '2015-02', '--to', '2015-03']);
+  sell('2015-03-05', {});
+  await backfill();
   t.like(await publish(), { replaced: 2, unchanged: 1, rows: 1 });
   t.deepEqual(await revenue(), [...REVENUE.slice(0, 2), [201502, 'ann', 21]]);
   t.deepEqual(await rows('changes', 'SELECT revenue FROM `acme.changes.total`'), [[36]]);

@@ -12,47 +12,45 @@ import { readerPython } from '../support/python.js';
 
 const SILVER_COMMIT = /silver\/\w+\/_delta_log\/\d+\.json/;
 
+// At once, because much of the time goes on waiting for Temporal to miss the dead worker.
 for (const [scheme, cloud] of Object.entries(CLOUDS)) {
-  test.serial(
-    `${scheme}: two workers share a backfill, one is killed in a commit, and the tables are right`,
-    async (t) => {
-      const [server, cluster] = await Promise.all([cloud.start(), startCluster(t)]);
-      t.teardown(server.stop);
-      const variables = cloud.variables(server.port);
-      Object.assign(process.env, variables);
-      const [sourceUrl, lakeUrl] = [`${scheme}://${BUCKET}/archive`, `${scheme}://${BUCKET}/the/lake`];
-      const places = ['--source', sourceUrl, '--lake', lakeUrl];
+  test(`${scheme}: two workers share a backfill, one is killed in a commit, and the tables are right`, async (t) => {
+    const [server, cluster] = await Promise.all([cloud.start(), startCluster(t)]);
+    t.teardown(server.stop);
+    const variables = cloud.variables(server.port);
+    Object.assign(process.env, variables);
+    const [sourceUrl, lakeUrl] = [`${scheme}://${BUCKET}/archive`, `${scheme}://${BUCKET}/the/lake`];
+    const places = ['--source', sourceUrl, '--lake', lakeUrl];
 
-      const sample = tempFolder(t);
-      await writeSample(sample, { months: 2, events: 2000, skipHours: 200 });
-      const source = await openStore(sourceUrl, { scratch: tempFolder(t) });
-      for (const path of filesIn(sample)) await source.write(path, readFileSync(join(sample, path)));
+    const sample = tempFolder(t);
+    await writeSample(sample, { months: 2, events: 2000, skipHours: 200 });
+    const source = await openStore(sourceUrl, { scratch: tempFolder(t) });
+    for (const path of filesIn(sample)) await source.write(path, readFileSync(join(sample, path)));
 
-      // The doomed worker dies after the store has taken one of its commits, and before it hears so.
-      const port = await startProxy(t, server.port, ({ method, url }, _, pass) => {
-        const isCommit = ['PUT', 'POST'].includes(method) && SILVER_COMMIT.test(decodeURIComponent(url));
-        pass(isCommit ? () => kill(doomed) : undefined);
-      });
-      const [doomed, survivor] = await Promise.all([
-        cluster.startWorker([...places, '--scratch', tempFolder(t)], cloud.variables(port)),
-        cluster.startWorker([...places, '--scratch', tempFolder(t), '--cache', '0.1MB'], variables),
-      ]);
-      const env = { ...cluster.env, ...variables };
-      const first = await ingotJson(['backfill', 'gharchive', ...places], { env });
-      t.like(first, { failed: 0, blocked: 0 });
-      t.is(doomed.child.signalCode, 'SIGKILL');
-      for (const { output } of [doomed, survivor]) t.regex(output.stdout + output.stderr, /Finished gharchive\//);
-      const again = await ingotJson(['backfill', 'gharchive', ...places], { env });
-      t.like(again, { built: 0, fresh: first.built + first.fresh });
+    // The doomed worker dies after the store has taken one of its commits, and before it hears so.
+    const port = await startProxy(t, server.port, ({ method, url }, _, pass) => {
+      const isCommit = ['PUT', 'POST'].includes(method) && SILVER_COMMIT.test(decodeURIComponent(url));
+      pass(isCommit ? () => kill(doomed) : undefined);
+    });
+    const [doomed, survivor] = await Promise.all([
+      cluster.startWorker([...places, '--scratch', tempFolder(t)], cloud.variables(port)),
+      cluster.startWorker([...places, '--scratch', tempFolder(t), '--cache', '0.1MB'], variables),
+    ]);
+    const env = { ...cluster.env, ...variables };
+    const first = await ingotJson(['backfill', 'gharchive', ...places], { env });
+    t.like(first, { failed: 0, blocked: 0 });
+    t.is(doomed.child.signalCode, 'SIGKILL');
+    for (const { output } of [doomed, survivor]) t.regex(output.stdout + output.stderr, /Finished gharchive\//);
+    const again = await ingotJson(['backfill', 'gharchive', ...places], { env });
+    t.like(again, { built: 0, fresh: first.built + first.fresh });
 
-      const lake = await openStore(lakeUrl, { scratch: tempFolder(t) });
-      const copy = tempFolder(t);
-      for (const { path } of await lake.list('')) writeFile(join(copy, path), await lake.read(path));
-      // As plain Parquet too, which shows that the killed worker left no file behind.
-      for (const mode of [[], ['--parquet']]) {
-        const checker = [join(ROOT, 'test/tools/check_gharchive.py'), sample, copy, ...mode];
-        await t.notThrowsAsync(promisify(execFile)(readerPython(), checker));
-      }
-    },
-  );
+    const lake = await openStore(lakeUrl, { scratch: tempFolder(t) });
+    const copy = tempFolder(t);
+    for (const { path } of await lake.list('')) writeFile(join(copy, path), await lake.read(path));
+    // As plain Parquet too, which shows that the killed worker left no file behind.
+    for (const mode of [[], ['--parquet']]) {
+      const checker = [join(ROOT, 'test/tools/check_gharchive.py'), sample, copy, ...mode];
+      await t.notThrowsAsync(promisify(execFile)(readerPython(), checker));
+    }
+  });
 }
