@@ -31,7 +31,7 @@ export interface WorkerOptions {
 }
 
 // A stopping worker reports to the server, and would wait without end for one that is gone.
-const FAREWELL_MS = 10_000;
+const FAREWELL_MS = 5000;
 
 /** Made once, at build time. */
 export const WORKFLOW_BUNDLE = fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url));

@@ -19,6 +19,8 @@ export interface BackfillFlags extends Flags, Omit<BackfillInput, 'select'> {
 type Outcome = Summary | 'cancelled' | { workflowId: string };
 
 const NOTES_SHOWN = 3;
+// The command would hear of its own server's end, so one that does not answer is only slow.
+const OWN_SERVER_TIMEOUT_MS = 300_000;
 
 /** Loads Temporal's SDK, which takes long enough to be worth doing while the server starts. */
 async function loadSdk() {
@@ -58,7 +60,11 @@ async function runPrivately(project: Project, input: BackfillInput, display: Pro
   try {
     return await withOwnWorker(project, { target, taskQueue }, display, () =>
       Promise.race([
-        withClient(target, async (client) => awaitRun(await startBackfill(client, taskQueue, input), display)),
+        withClient(
+          target,
+          async (client) => awaitRun(await startBackfill(client, taskQueue, input), display),
+          OWN_SERVER_TIMEOUT_MS,
+        ),
         serverLost,
       ]),
     );

@@ -17,8 +17,12 @@ export function grpcErrorIn(error: unknown): { code: number; details: string } |
  * For a command, whose connection ends with its process. Closing it sooner would make a call that the SDK is about
  * to retry throw from a timer.
  */
-export async function withClient<T>(target: Target, use: (client: Client) => Promise<T>): Promise<T> {
-  const connection = await Connection.connect({ connectTimeout: '10s', ...target.connection }).catch(() => {
+export async function withClient<T>(
+  target: Target,
+  use: (client: Client) => Promise<T>,
+  connectTimeout = 10_000,
+): Promise<T> {
+  const connection = await Connection.connect({ connectTimeout, ...target.connection }).catch(() => {
     throw unreachable(target);
   });
   try {

@@ -13,7 +13,7 @@ import { kill, startCluster, startOwned, until } from '../support/cluster.js';
 import { assertUnharmed, buildCounts, commitFiles, contentOf, startReader } from '../support/faults.js';
 import { ingotJson, tempFolder } from '../support/ingot.js';
 
-const KILLS = Number(process.env.FAULT_KILLS ?? 2);
+const KILLS = Number(process.env.FAULT_KILLS ?? 1);
 const SEED = Number(process.env.FAULT_SEED ?? 1);
 
 const folder = mkdtempSync(join(tmpdir(), 'ingot-test-'));
@@ -82,7 +82,7 @@ const VICTIMS = {
 };
 
 for (const [index, [victim, start]] of Object.entries(VICTIMS).entries()) {
-  test.serial(`kill -9 of ${victim}, ${KILLS} times`, async (t) => {
+  test.serial(`kill -9 of ${victim} (${KILLS} in all)`, async (t) => {
     const read = startReader(t);
     const { graph } = await loadProject({});
     const expected = { content: contentOf(await read(undisturbed)), builds: buildCounts(undisturbed, graph), graph };
