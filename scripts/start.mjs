@@ -8,6 +8,8 @@ import { writeSample } from '../dist/assets/gharchive/sample/index.js';
 
 const COMMAND = fileURLToPath(new URL('../bin/ingot.cjs', import.meta.url));
 const FOLDER = join('.ingot', 'sample');
+// Each day with files has a fixed cost, so a quick sample has a file only every few days.
+const SIZE = process.argv.includes('--quick') ? { events: 10_000, skipHours: 198 } : {};
 
 const QUESTIONS = {
   'What are the most common events?': `
@@ -39,7 +41,7 @@ function ingot(...args) {
 
 console.log(`Writing three months of generated events to ${FOLDER}. None of them is real.`);
 rmSync(FOLDER, { recursive: true, force: true });
-const { events, files } = await writeSample(join(FOLDER, 'archive'));
+const { events, files } = await writeSample(join(FOLDER, 'archive'), SIZE);
 
 console.log(`Loading ${events.toLocaleString('en')} events from ${files.toLocaleString('en')} hourly files.\n`);
 ingot('backfill', 'gharchive', '--source', 'archive');

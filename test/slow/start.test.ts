@@ -16,13 +16,16 @@ test("npm start loads the sample, whatever the user's settings are and an earlie
     INGOT_LAKE: join(cwd, 'own-lake'),
     INGOT_SLOTS: 'many',
   });
-  const { stdout } = await promisify(execFile)(process.execPath, [join(ROOT, 'scripts/start.mjs')], { cwd, env });
+  const { stdout } = await promisify(execFile)(process.execPath, [join(ROOT, 'scripts/start.mjs'), '--quick'], {
+    cwd,
+    env,
+  });
 
   t.regex(stdout, /generated/);
-  t.regex(stdout, /gharchive\/silver\/events +3 +100,000/);
+  t.regex(stdout, /gharchive\/silver\/events +3 +10,000/);
   t.regex(stdout, /PushEvent[\s\S]+Afternoon[\s\S]+sample-\S+\/[\s\S]+backfill gharchive --source/);
   t.false(existsSync(join(cwd, 'own-lake')));
   const query = `SELECT count(DISTINCT event_type_id)::INT AS types, sum(event_count)::INT AS events
     FROM gharchive.gold.event_hourly_fact`;
-  t.deepEqual(await queryLake(join(cwd, '.ingot/sample/lake'), query), [{ types: 16, events: 100_000 }]);
+  t.deepEqual(await queryLake(join(cwd, '.ingot/sample/lake'), query), [{ types: 16, events: 10_000 }]);
 });

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
-import { open, rename, rm, stat } from 'node:fs/promises';
+import { open, rename, rm } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
@@ -129,6 +129,6 @@ export async function writeText(name: string, openStored: Open, path: string, si
   }
   const encoding = utf16Of(head);
   if (encoding) await rewrite(path, (from) => transcode(from, encoding, path, signal));
-  const isBlank = (await stat(path)).size <= head.length && head.toString(encoding ? 'utf16le' : 'utf8').trim() === '';
+  const isBlank = head.length < HEAD_BYTES && new TextDecoder(encoding).decode(head).trim() === '';
   return { name, ...stored, path, isBlank, faults };
 }
