@@ -178,6 +178,27 @@ test('a day is unpacked in bounded batches, which leave nothing behind', async (
   t.deepEqual(filesIn(context.scratch), []);
 });
 
+test('damage at random places loses no event that stayed whole, and doubles none', async (t) => {
+  const harm = fc.record({ at: fc.nat(), cut: fc.nat(300), put: fc.constantFrom('', '\0\0\0', '\n', '<html>') });
+  const whole = [];
+  const hours = fc.sample(harm, { seed: 4, numRuns: 24 }).map(({ at, cut, put }, hour) => {
+    const ids = [1, 2, 3, 4, 5].map((index) => hour * 10 + index);
+    const lines = ids.map((id) => JSON.stringify(event(id, 'Push', { commits: [{ message: 'odd }{"id":"1"}' }] })));
+    const text = lines.join('\n');
+    const start = at % text.length;
+    const damaged = text.slice(0, start) + put + text.slice(start + cut);
+    whole.push(...ids.filter((_, index) => damaged.includes(lines[index])));
+    return [damaged];
+  });
+  const kept = (await eventsOf(t, ...hours)).map((row) => Number(row.event_id));
+  t.true(whole.length > 48 && whole.length < 120);
+  t.deepEqual(
+    whole.filter((id) => !kept.includes(id)),
+    [],
+  );
+  t.is(new Set(kept).size, kept.length);
+});
+
 function put(object, [step, ...rest], value) {
   const name = step.replace('[]', '');
   if (rest.length === 0) return { ...object, [name]: value };
