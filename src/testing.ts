@@ -1,6 +1,8 @@
+import { join } from 'node:path';
 import { narrow } from './activities/build.js';
 import { type Candidate, runChecks } from './activities/check.js';
-import { scanNewFiles, transform } from './activities/transform.js';
+import { Sources } from './activities/sources.js';
+import { type OutputFiles, scanNewFiles, transform } from './activities/transform.js';
 import type { Columns } from './columns.js';
 import { Engine } from './engine/engine.js';
 import { cast, emptyRelation } from './engine/parquet.js';
@@ -10,7 +12,10 @@ import { UsageError } from './errors.js';
 import { partitionOf } from './graph/mapping.js';
 import type { Asset, Step } from './graph/model.js';
 import { intervalOf, keyAt } from './graph/partitions.js';
+import { Lake } from './lake/lake.js';
+import { DiskStore } from './lake/stores/disk.js';
 import type { CheckResult } from './provenance.js';
+import { labelOf } from './workflows/contract.js';
 
 /** A column that is left out is NULL. Times may be Dates or ISO text, and a `long` a number or a bigint. */
 export type TestRow = Readonly<Record<string, SqlValue | undefined>>;
@@ -20,7 +25,11 @@ export interface TestOptions {
   partition?: string;
   /** The rows of each input. One that is left out is empty. */
   inputs?: Readonly<Record<string, readonly TestRow[]>>;
-  /** For an asset with a source: the `data` of one chunk. */
+  /** For an asset with a source: a location to load the partition from, as with `--source`. */
+  source?: string;
+  /** The pipeline's own settings, as with `--set`. */
+  settings?: Readonly<Record<string, string>>;
+  /** In place of `source`: the `data` of one chunk. */
   chunk?: unknown;
 }
 
@@ -46,7 +55,29 @@ function assertPartition({ key, partitions }: Step, partition: string): void {
   throw new UsageError(`${key} takes ${wanted}, not "${partition}".`);
 }
 
-async function build(asset: Asset, options: TestOptions, session: Session, folder: string): Promise<TestResult> {
+/** The `data` of each chunk to build. */
+async function chunksOf(step: Step, options: TestOptions, lake: Lake, signal: AbortSignal): Promise<unknown[]> {
+  const { source, settings = {}, partition = '' } = options;
+  if (source === undefined) return [options.chunk];
+  const sources = new Sources(lake, {
+    source: () => source,
+    setting: (_, name) => settings[name],
+    cacheBytes: undefined,
+  });
+  const run = { id: 'test', select: step.key, startedAt: Date.now() };
+  const { listing } = await sources.list(step, intervalOf(step.partitions, partition), run, signal);
+  const chunks = listing?.get(partition);
+  if (!chunks) throw new UsageError(`${source} has nothing for ${labelOf({ step: step.key, partition })}.`);
+  return chunks.map((chunk) => chunk.data);
+}
+
+async function build(
+  asset: Asset,
+  options: TestOptions,
+  engine: Engine,
+  session: Session,
+  folder: string,
+): Promise<TestResult> {
   const { step } = asset;
   const { partition = '', inputs: given = {} } = options;
   assertPartition(step, partition);
@@ -62,10 +93,15 @@ async function build(asset: Asset, options: TestOptions, session: Session, folde
   }
 
   const job = { step, partition, inputs, session, progress: () => {} };
-  const written = await transform({ ...job, folder, timeColumns: () => [] }, options.chunk);
+  const lake = new Lake(new DiskStore(join(folder, 'lake')), engine);
+  const written: OutputFiles[] = [];
+  for (const [index, chunk] of (await chunksOf(step, options, lake, session.signal)).entries()) {
+    const chunkJob = { ...job, folder: join(folder, String(index)), timeColumns: () => [] };
+    written.push(await engine.withSession((own) => transform({ ...chunkJob, session: own }, chunk)));
+  }
   const outputs: Record<string, Candidate> = {};
   for (const [name, output] of Object.entries(step.outputs)) {
-    const files = written[name] ?? [];
+    const files = written.flatMap((chunk) => chunk[name] ?? []);
     const rows = scanNewFiles(
       output,
       partition,
@@ -90,7 +126,9 @@ async function build(asset: Asset, options: TestOptions, session: Session, folde
 export async function testAsset(asset: Asset, options: TestOptions = {}): Promise<TestResult> {
   const engine = await Engine.open();
   try {
-    return await engine.withFolder((folder) => engine.withSession((session) => build(asset, options, session, folder)));
+    return await engine.withFolder((folder) =>
+      engine.withSession((session) => build(asset, options, engine, session, folder)),
+    );
   } finally {
     await engine.close();
   }

@@ -63,7 +63,7 @@ export class Sources {
 
   constructor(
     readonly lake: Lake,
-    readonly settings: Settings,
+    readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
   ) {}
 
   /** Covers at least the span. Without a run, the source is asked only for what it knows offline. */

@@ -53,11 +53,6 @@ export function emptyRelation(columns: Columns): Sql {
   return sql`(SELECT ${typedColumns(columns, () => sql`NULL`)} WHERE false)`;
 }
 
-/** A path for DuckDB's readers, which would take `*`, `?` and `[` in it as a pattern. */
-export function literalPath(path: string): string {
-  return path.replace(/[*?[]/g, '[$&]');
-}
-
 export function readParquet(paths: readonly string[]): Sql {
   return sql`read_parquet(${sql.paths(paths)}, hive_partitioning = false)`;
 }

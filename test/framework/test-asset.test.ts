@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
 import { Engine } from '../../src/engine/engine.js';
@@ -6,6 +7,7 @@ import {
   asset,
   byTime,
   check,
+  fileAsset,
   monthly,
   notNull,
   references,
@@ -15,6 +17,7 @@ import {
   warning,
 } from '../../src/index.js';
 import { testAsset } from '../../src/testing.js';
+import { tempFolder, writeFile } from '../support/ingot.js';
 
 const columns = { id: 'long', at_time: 'timestamp', tags: 'string[]' };
 const upstream = asset({ key: 'p/l/upstream', columns, query: () => sql`` });
@@ -98,4 +101,22 @@ test('any text or number stays a value in sql', async (t) => {
     ),
   );
   t.throws(() => sql`${undefined}`, { message: /cannot hold/ });
+});
+
+test('an asset with a source is built from a folder', async (t) => {
+  const source = tempFolder(t);
+  writeFile(join(source, '2024-01.csv'), 'id,day\n1,02/01/2024\n');
+  writeFile(join(source, '2024-02.csv'), 'id,day\n2,02/02/2024\n');
+  const days = fileAsset({
+    key: 'p/l/days',
+    format: 'csv',
+    partitions: monthly('m'),
+    columns: { id: 'long', day: 'date' },
+  });
+  const options = { source, settings: { dates: 'day-first' } };
+  const { rows } = await testAsset(days.rows, { ...options, partition: '2024-01' });
+  t.deepEqual(rows, [{ id: 1n, day: new Date('2024-01-02'), m: 202401n }]);
+  await t.throwsAsync(testAsset(days.rows, { ...options, partition: '2024-03' }), {
+    message: /has nothing for p\/l\/days 2024-03/,
+  });
 });

@@ -55,7 +55,8 @@ for (const program of ['temporal', 'tctl']) {
       'workflow describe': /drill\/1-bronze\/2015-01/,
       '--name pause': () => progressWhen(run, ({ state }) => state === 'paused'),
       '--name resume': () => progressWhen(run, ({ state }) => state === 'running'),
-      'workflow cancel': () => listed('WorkflowId="catch-up" AND ExecutionStatus="Canceled" AND IngotState="cancelled"'),
+      'workflow cancel': () =>
+        listed('WorkflowId="catch-up" AND ExecutionStatus="Canceled" AND IngotState="cancelled"'),
       'ingot status': /numbers/,
       'schedule trigger': () => drill.started(lastMonth),
       'schedule backfill': () => drill.started('2015-03', '2015-04'),
