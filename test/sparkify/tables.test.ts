@@ -92,3 +92,7 @@ test('time has each instant once, in UTC, with ISO weeks and weekdays', async (t
     [0, 31, 1, 12, 2018, 1],
   ]);
 });
+
+test('case and spaces in the page and the level do not matter', async (t) => {
+  t.deepEqual(pick(await playsOf({ events: [play(10, { page: ' nextsong', level: 'Paid ' })] }), 'level'), [['paid']]);
+});

@@ -46,9 +46,9 @@ export const plays = asset({
   checks: [unique('songplay_id'), warning(notNull('user_id')), warning(acceptedValues('level', ['free', 'paid']))],
   query: ({ events, catalog }) => sql`
     WITH logged AS (
-      SELECT start_time, session_id, item_in_session, user_id, first_name, last_name, gender, level, location,
-        user_agent, artist, song, length
-      FROM ${events} WHERE page = 'NextSong'
+      SELECT start_time, session_id, item_in_session, user_id, first_name, last_name, gender,
+        lower(trim(level)) AS level, location, user_agent, artist, song, length
+      FROM ${events} WHERE lower(trim(page)) = 'nextsong'
     ), distinct_plays AS (
       SELECT unnest(max(logged)) FROM logged GROUP BY ${playKey}
     ), matches AS (
