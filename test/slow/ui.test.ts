@@ -13,6 +13,7 @@ import { SHOP, serve, writeOrders } from '../ui/support.js';
 
 const MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>';
 const FORMULA = '=SUM(1,2)';
+const UNUSED_IDS = 900_000_000;
 const PATIENCE_MS = 120_000;
 const OFFLINE = ['--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync'];
 
@@ -35,8 +36,8 @@ function writeFebruary(source) {
   const event = (time, [actor, login], type = 'WatchEvent', payload = {}) => ({
     id: String(id++),
     type,
-    actor: { id: actor, login },
-    repo: { id: 7, name: `owner/${MARKUP}` },
+    actor: { id: UNUSED_IDS + actor, login },
+    repo: { id: UNUSED_IDS, name: `owner/${MARKUP}` },
     payload,
     public: true,
     created_at: `2024-02-${time}:30:00Z`,
@@ -81,9 +82,7 @@ test.after.always(async () => {
 });
 
 async function settled(page) {
-  await page.waitForFunction(async () => {
-    await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
-  });
+  await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))));
   await page.locator('.card').first().waitFor();
   await page.locator('[aria-busy=true], .figure:empty').first().waitFor({ state: 'detached' });
 }

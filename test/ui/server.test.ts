@@ -116,9 +116,11 @@ test.serial('it answers only reads, of its own paths, under a loopback name', as
   t.deepEqual(filesIn(lake), files);
 });
 
-test.serial('a port in use is a wrong call, and a signal ends the server cleanly', async (t) => {
+test.serial('a port in use is a wrong call, and a signal ends the server cleanly, even in a long query', async (t) => {
+  const slow = t.throwsAsync(ui.request('/_/charts/shop/slow'), { code: 'ECONNRESET' });
   const second = await ingot(['ui', ...flags, '--port', new URL(ui.url).port]);
   t.is(second.status, 2);
   t.regex(second.stderr, /is in use: choose another with --port/);
   t.is((await ui.stop()).status, 0);
+  await slow;
 });

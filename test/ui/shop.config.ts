@@ -28,6 +28,12 @@ const charts = [
     view: { kind: 'numbers' },
   }),
   chart({ title: 'Endless', inputs: {}, query: () => sql`FROM range(10_000_000_000)`, view: { kind: 'table' } }),
+  chart({
+    title: 'Slow',
+    inputs: {},
+    query: () => sql`SELECT max(hash(range)) FROM range(1e15::BIGINT)`,
+    view: { kind: 'numbers' },
+  }),
   chart({ title: 'Misspelt', inputs: {}, query: () => sql`SELECT 1 AS a`, view: { kind: 'table', bar: 'b' } }),
 ];
 

@@ -23,6 +23,7 @@ const COLOURS = [
 const MARGINS = { marginLeft: 44, marginRight: 16, marginTop: 12 };
 /** With more points than this, only those that stand alone get a dot. */
 const DOTTED_POINTS = 60;
+const TILTED_LABELS = 16;
 
 function periodOf(points: readonly Point[], step: TimeStep): string {
   const days = points.flatMap(({ x }) => (x === null ? [] : String(x).slice(0, step === 'month' ? 7 : 10))).sort();
@@ -56,10 +57,13 @@ function lines(points: readonly Point[], step: TimeStep, width: number): Plot.Pl
 function bars(points: readonly Point[], label: string, width: number): Plot.PlotOptions {
   const named = points.map((point) => ({ ...point, x: formatTime(String(point.x ?? 'unknown')) }));
   const domain = [...new Set(named.map(({ x }) => x))];
-  const labelWidth = 12 + 7 * Math.max(...domain.map((x) => x.length));
-  const every = Math.ceil((domain.length * labelWidth) / (width - MARGINS.marginLeft));
+  const labelWidth = 8 + 6 * Math.max(...domain.map((x) => x.length));
+  const room = (width - MARGINS.marginLeft - MARGINS.marginRight) / domain.length;
+  // Crowded labels are tilted, and only a long run of them is thinned out.
+  const tilted = labelWidth > room && domain.length <= TILTED_LABELS;
+  const ticks = domain.filter((_, index) => tilted || index % Math.ceil(labelWidth / room) === 0);
+  const axis = { domain, ticks, tickSize: 0, ...(tilted ? { tickRotate: -40, label: null } : { label }) };
   const title = ({ x, y, series }: Point): string => `${series}: ${formatCell(y, 'number')}\n${label}: ${x}`;
-  const axis = { domain, label, tickSize: 0, ticks: domain.filter((_, index) => index % every === 0) };
   const known = named.filter(({ y }) => y !== null);
   return {
     // A facet for each x, so that its series stand side by side.
