@@ -72,6 +72,7 @@ async function savedIn({ files }: SourceContext): Promise<Chunk<Snapshot>[]> {
 
 /** One chunk for each run, or one for each file of saved responses. */
 export const snapshots: Source<Snapshot> = {
+  hint: 'set GITHUB_TOKEN',
   async chunks(context) {
     const { run, location = 'https://api.github.com' } = context;
     if (!run) return undefined;
