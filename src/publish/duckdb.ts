@@ -11,13 +11,14 @@ import { LOG_FOLDER } from '../lake/log.js';
 import { storedColumns, type TableSchema } from '../lake/schema.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
+const FOLDER = sql`_ingot_folder`;
+
 /**
  * A table's live rows, in SQL that needs no Delta extension. It reads the log at each query, so it follows later
  * backfills, and skips files that are retained or not yet committed. A file's name is never used twice.
  */
-function liveRows(url: string, schema: TableSchema): Sql {
-  // The table's folder is literal, whatever it holds, and only the ending is a pattern.
-  const below = (pattern: string): Sql => sql`(${sql.paths([url])}[1] || ${`/${pattern}`})`;
+function liveRows(schema: TableSchema): Sql {
+  const below = (pattern: string): Sql => sql`(${FOLDER} || ${`/${pattern}`})`;
   const column = schema.partitions?.column;
   const log = sql`read_json(${below(`${LOG_FOLDER}/*.json`)}, format = 'newline_delimited',
     hive_partitioning = false, columns = {add: 'STRUCT(path VARCHAR)', remove: 'STRUCT(path VARCHAR)'})`;
@@ -30,14 +31,17 @@ function liveRows(url: string, schema: TableSchema): Sql {
     UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})`;
 }
 
-/** DuckDB opens a view's files when the view is made, which for a bucket needs an extension. A macro defers that. */
+/**
+ * DuckDB opens a view's files when the view is made, which for a bucket needs an extension. It does not for a macro
+ * with a parameter, so the view is made over an empty one, which is then replaced.
+ */
 function defineView(url: string, { asset, name, schema }: BuiltTable): Sql {
-  const macro = sql`_ingot.${sql.id(name)}()`;
+  const macro = sql`_ingot.${sql.id(name)}`;
   return sql`
-    CREATE MACRO ${macro} AS TABLE FROM ${emptyRelation(schema.columns)};
-    CREATE VIEW ${sql.id(name)} AS FROM ${macro};
+    CREATE MACRO ${macro}(${FOLDER}) AS TABLE FROM ${emptyRelation(schema.columns)};
+    CREATE VIEW ${sql.id(name)} AS FROM ${macro}(${sql.paths([url])}[1]);
     COMMENT ON VIEW ${sql.id(name)} IS ${asset.description};
-    CREATE OR REPLACE MACRO ${macro} AS TABLE ${liveRows(url, schema)}`;
+    CREATE OR REPLACE MACRO ${macro}(${FOLDER}) AS TABLE ${liveRows(schema)}`;
 }
 
 async function assertReplaceable(session: Session, path: string): Promise<void> {

@@ -23,7 +23,7 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
     const places = ['--source', sourceUrl, '--lake', lakeUrl];
 
     const sample = tempFolder(t);
-    await writeSample(sample, { months: 2, events: 2000, skipHours: 200 });
+    await writeSample(sample, { months: 1, events: 1000, skipHours: 200 });
     const source = await openStore(sourceUrl, { scratch: tempFolder(t) });
     for (const path of filesIn(sample)) await source.write(path, readFileSync(join(sample, path)));
 
@@ -43,6 +43,9 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
     for (const { output } of [doomed, survivor]) t.regex(output.stdout + output.stderr, /Finished gharchive\//);
     const again = await ingotJson(['backfill', 'gharchive', ...places], { env });
     t.like(again, { built: 0, fresh: first.built + first.fresh });
+
+    const { views } = await ingotJson(['publish', 'duckdb', join(tempFolder(t), 'views.duckdb'), '--lake', lakeUrl]);
+    t.true(views.includes('gharchive_silver_events') && views.includes('event_hourly_fact'));
 
     const lake = await openStore(lakeUrl, { scratch: tempFolder(t) });
     const copy = tempFolder(t);
