@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { ApplicationFailure, Context } from '@temporalio/activity';
-import { type Activities, labelOf } from '../workflows/contract.js';
+import { type Activities, type Heartbeat, labelOf } from '../workflows/contract.js';
 import { type Attempt, buildChunk, buildStep } from './build.js';
 import { cleanUp } from './clean-up.js';
 import { recordFailure } from './failures.js';
@@ -11,6 +12,7 @@ import { finishRun } from './report.js';
 import type { Workspace } from './workspace.js';
 
 const HEARTBEAT_INTERVAL_MS = 500;
+const PROCESS = randomUUID();
 
 export function createActivities(workspace: Workspace, isSearchable: () => Promise<boolean>): Activities {
   const { conceal } = placesOf(workspace);
@@ -20,10 +22,13 @@ export function createActivities(workspace: Workspace, isSearchable: () => Promi
     const { heartbeat, cancellationSignal: signal, log } = Context.current();
     const startedAt = Date.now();
     let doing = 'starting';
-    const beating = setInterval(
-      () => heartbeat({ doing: conceal(doing), seconds: Math.round((Date.now() - startedAt) / 1000) }),
-      HEARTBEAT_INTERVAL_MS,
-    );
+    const beat = (): void => {
+      const seconds = Math.round((Date.now() - startedAt) / 1000);
+      heartbeat({ doing: conceal(doing), seconds, process: PROCESS } satisfies Heartbeat);
+    };
+    // The first goes before the work can hold the thread.
+    beat();
+    const beating = setInterval(beat, HEARTBEAT_INTERVAL_MS);
     try {
       const result = await work({
         signal,

@@ -1,16 +1,17 @@
 import { ActivityCancellationType, ActivityFailure, proxyActivities, TimeoutFailure } from '@temporalio/workflow';
-import type { Activities } from './contract.js';
+import type { Activities, Heartbeat } from './contract.js';
 import { finalFailure } from './failures.js';
 
 /**
- * How long a worker may be silent before its step goes to another. Short at first, to find a dead worker soon, and
- * then longer, for one that is only starved or is running code that never yields.
+ * How long a worker may be silent before its step goes to another. It is short, to find a dead worker soon, until one
+ * process has fallen silent twice: that one lives, and is starved or is running code that never yields.
  */
-const PATIENCE = ['10s', '10s', '10s', '1m', '10m'] as const;
+const PATIENCE = ['10s', '1m', '10m'] as const;
+const SILENCE_LIMIT = 20;
 
-function isSilence(error: unknown): boolean {
+function silenceIn(error: unknown): TimeoutFailure | undefined {
   const cause = error instanceof ActivityFailure ? error.cause : undefined;
-  return cause instanceof TimeoutFailure && cause.timeoutType === 'HEARTBEAT';
+  return cause instanceof TimeoutFailure && cause.timeoutType === 'HEARTBEAT' ? cause : undefined;
 }
 
 /** Calls one activity, under a label for Temporal's timeline. */
@@ -19,12 +20,14 @@ export async function perform<T>(
   call: (activities: Activities) => Promise<T>,
   maximumAttempts = 10,
 ): Promise<T> {
-  for (const heartbeatTimeout of PATIENCE) {
+  const silent: string[] = [];
+  for (let silences = 0; silences < SILENCE_LIMIT; silences++) {
+    const stalls = silent.length - new Set(silent).size;
     const activities = proxyActivities<Activities>({
       summary: label.slice(0, 120),
       // It is the heartbeat that finds a dead worker; this only ends a step that hangs.
       startToCloseTimeout: '24h',
-      heartbeatTimeout,
+      heartbeatTimeout: PATIENCE[stalls] ?? PATIENCE.at(-1),
       cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
       retry: {
         initialInterval: '500ms',
@@ -36,11 +39,14 @@ export async function perform<T>(
     try {
       return await call(activities);
     } catch (error) {
-      if (!isSilence(error)) throw error;
+      const silence = silenceIn(error);
+      if (!silence) throw error;
+      const process = (silence.lastHeartbeatDetails as Heartbeat | undefined)?.process;
+      if (process) silent.push(process);
     }
   }
   throw finalFailure(
-    `Its worker died or fell silent ${PATIENCE.length} times: check whether it runs out of memory, and lower --slots or --memory.`,
+    `Its worker died or fell silent ${SILENCE_LIMIT} times: check whether it runs out of memory, and lower --slots or --memory.`,
     'WorkerLost',
   );
 }

@@ -147,6 +147,13 @@ export interface Summary extends Counts, Report {
   notices: string[];
 }
 
+export interface Heartbeat {
+  doing: string;
+  seconds: number;
+  /** Tells one worker process from another. */
+  process: string;
+}
+
 export interface Activities {
   planPage(run: Run, cursor: Cursor | null, failed: Failed): Promise<Page>;
   buildChunk(run: Run, task: Task, chunk: string): Promise<void>;

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import test from 'ava';
 import { loadProject } from '../../src/settings.js';
-import { startCluster, startOwned } from '../support/cluster.js';
+import { kill, startCluster, startOwned } from '../support/cluster.js';
 import { countsOf, createDrill, historyText, startRun } from '../support/drill.js';
 import { assertUnharmed, buildCounts, contentOf, SHOP, sabotage, startReader, writeOrders } from '../support/faults.js';
 import { ingotJson, ROOT, tempFolder } from '../support/ingot.js';
@@ -50,10 +50,22 @@ test.serial('two workers share a backfill, and two backfills share a lake', asyn
   });
 });
 
-test('a step that holds the thread past the heartbeat timeout still gets built', async (t) => {
-  const drill = createDrill(t, { '2020-01': 'block' });
-  const result = await ingotJson(['backfill', 'drill', '--from', '2020-01', '--to', '2020-01'], { env: drill.env });
-  t.deepEqual(countsOf(result), { built: 2, fresh: 0, failed: 0, blocked: 0 });
+test('a stalled worker is given more time, and a dead one is not', async (t) => {
+  const drill = createDrill(t, { '2020-01': 'wait' });
+  const cluster = await startCluster(t);
+  const doomed = await cluster.startWorker([], drill.env);
+  const run = await startRun(cluster, { select: 'drill/bronze', from: '2020-01', to: '2020-01' });
+  await drill.started('2020-01');
+  await kill(doomed);
+  drill.order('2020-01', 'block');
+  await cluster.startWorker([], drill.env);
+  t.deepEqual(countsOf(await run.result()), { built: 1, fresh: 0, failed: 0, blocked: 0 });
+  const { history } = (await cluster.histories()).find(({ type }) => type === 'buildBatch');
+  const scheduled = history.events.flatMap((event) => event.activityTaskScheduledEventAttributes ?? []);
+  const limits = scheduled.map(({ heartbeatTimeout }) => Number(heartbeatTimeout.seconds));
+  t.log(limits.join());
+  // A stalled attempt may yet commit, and then the next has nothing to do.
+  t.deepEqual(limits, [10, 10, 10, 60].slice(0, Math.max(3, limits.length)));
 });
 
 test('a step that outlasts the drain is interrupted, and the next worker builds it', async (t) => {
