@@ -80,8 +80,9 @@ export class Warehouse {
     return found && (found[0].schema?.fields ?? []);
   }
 
-  async setFields(table: string, fields: TableField[]): Promise<void> {
-    await this.dataset.table(table).setMetadata({ schema: { fields } });
+  async addColumn(table: string, { name, type, mode }: TableField): Promise<void> {
+    const sqlType = mode === 'REPEATED' ? `ARRAY<${type}>` : type;
+    await this.rows(`ALTER TABLE ${this.id(table)} ADD COLUMN IF NOT EXISTS \`${name}\` ${sqlType}`);
   }
 
   /** Does nothing if the table exists. */

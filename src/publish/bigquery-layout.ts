@@ -2,13 +2,13 @@ import type { TableField, TableMetadata } from '@google-cloud/bigquery';
 import { type Columns, type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
 import type { TableSchema } from '../lake/schema.js';
 
-/** As BigQuery's API reports them. */
+/** GoogleSQL's names, which the API takes too. */
 const TYPES: Record<ScalarType, string> = {
   string: 'STRING',
-  long: 'INTEGER',
-  integer: 'INTEGER',
-  double: 'FLOAT',
-  boolean: 'BOOLEAN',
+  long: 'INT64',
+  integer: 'INT64',
+  double: 'FLOAT64',
+  boolean: 'BOOL',
   date: 'DATE',
   timestamp: 'TIMESTAMP',
   binary: 'BYTES',

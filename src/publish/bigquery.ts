@@ -90,7 +90,7 @@ async function prepare(
   versions.delete(OWNER);
 
   const added = fieldsOf(schema.columns).filter((wanted) => !fields.some((field) => field.name === wanted.name));
-  if (added.length > 0) await warehouse.setFields(name, [...fields, ...added]);
+  for (const field of added) await warehouse.addColumn(name, field);
   return versions;
 }
 
