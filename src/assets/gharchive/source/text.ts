@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
-import type { Readable } from 'node:stream';
+import { type Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { type Fault, isZlibError, looksLikeGzip, recoverGzip } from './gzip.js';
@@ -30,6 +30,37 @@ const UTF8_MARK = Buffer.from('\ufeff');
 export const readLocal = (path: string): Readable => createReadStream(path, { highWaterMark: BLOCK_BYTES });
 const writeLocal = (path: string) => createWriteStream(path, { highWaterMark: 4 * BLOCK_BYTES });
 
+const nowhere = new MessageChannel().port1;
+nowhere.close();
+
+/**
+ * Writes zlib's output, and frees each of its buffers at once by sending it to a closed port. Left to the garbage
+ * collector, they start a full collection for every 64 MB, which costs more than the unpacking.
+ */
+async function writeAndFree(path: string): Promise<Writable> {
+  const file = await open(path, 'w');
+  let current: ArrayBuffer | undefined;
+  const moveOnTo = (next?: ArrayBuffer): void => {
+    if (current && current !== next) nowhere.postMessage(null, [current]);
+    current = next;
+  };
+  return new Writable({
+    highWaterMark: 2 * BLOCK_BYTES,
+    write(block: Buffer, _, done) {
+      // zlib fills a buffer in pieces, and is done with it only when it has gone on to the next.
+      moveOnTo(block.buffer as ArrayBuffer);
+      file.writeFile(block).then(() => done(), done);
+    },
+    final(done) {
+      moveOnTo();
+      done();
+    },
+    destroy(error, done) {
+      file.close().then(() => done(error), done);
+    },
+  });
+}
+
 /**
  * Copies a stream to a file, through gunzip if it is allowed and the first bytes, not the name, ask for it.
  * Gives nothing if gunzip does not take it all.
@@ -57,7 +88,7 @@ async function pour(
       if (head.length >= 3) break;
     }
     const gunzip = mayGunzip && looksLikeGzip(head) ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
-    if (gunzip) await pipeline(all, gunzip, writeLocal(target), { signal });
+    if (gunzip) await pipeline(all, gunzip, await writeAndFree(target), { signal });
     else await pipeline(all, writeLocal(target), { signal });
     // zlib stops without a word at bytes that follow the last member.
     if (gunzip && (gunzip.bytesWritten < bytes || !(await blocks.next()).done)) return undefined;
