@@ -95,9 +95,9 @@ async function build(
   const job = { step, partition, inputs, session, progress: () => {} };
   const lake = new Lake(new DiskStore(join(folder, 'lake')), engine);
   const written: OutputFiles[] = [];
-  for (const [index, chunk] of (await chunksOf(step, options, lake, session.signal)).entries()) {
+  for (const [index, data] of (await chunksOf(step, options, lake, session.signal)).entries()) {
     const chunkJob = { ...job, folder: join(folder, String(index)), timeColumns: () => [] };
-    written.push(await engine.withSession((own) => transform({ ...chunkJob, session: own }, chunk)));
+    written.push(await engine.withSession((own) => transform({ ...chunkJob, session: own }, { data })));
   }
   const outputs: Record<string, Candidate> = {};
   for (const [name, output] of Object.entries(step.outputs)) {

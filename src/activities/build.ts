@@ -154,7 +154,7 @@ class Build {
     const { step, task, attempt } = this;
     const timeColumns = (asset: Asset): string[] => graph.timeColumns(asset);
     const job = { step, partition: task.partition, inputs, folder, timeColumns, progress: attempt.progress };
-    return engine.withSession((session) => transform({ ...job, session }, chunk.data), attempt.signal);
+    return engine.withSession((session) => transform({ ...job, session }, chunk), attempt.signal);
   }
 
   /** The files of every chunk that must be built: those that are staged, and the rest made here. */

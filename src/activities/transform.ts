@@ -7,6 +7,8 @@ import { DataError, listSome } from '../errors.js';
 import { partitionOf } from '../graph/mapping.js';
 import type { Asset, Rows, Step } from '../graph/model.js';
 import { valueOfKey } from '../graph/partitions.js';
+import type { Chunk } from '../graph/source.js';
+import { WHOLE_CHUNK } from '../graph/staleness.js';
 import { type NewFile, timeBound } from '../lake/add.js';
 import { scanFiles } from '../lake/scan.js';
 import { storedColumns } from '../lake/schema.js';
@@ -88,7 +90,7 @@ export function scanNewFiles(asset: Asset, partition: string, paths: readonly st
 }
 
 /** Runs a step's code for one chunk. Every output gets at least one file, if need be an empty one. */
-export async function transform(job: Job, chunk: unknown): Promise<OutputFiles> {
+export async function transform(job: Job, chunk: Pick<Chunk, 'data'>): Promise<OutputFiles> {
   const { step, session, folder, progress } = job;
   const written: OutputFiles = {};
 
@@ -113,7 +115,9 @@ export async function transform(job: Job, chunk: unknown): Promise<OutputFiles> 
   const scratch = join(folder, 'scratch');
   await mkdir(scratch, { recursive: true });
   const partition = partitionOf(step, job.partition);
-  await step.run(job.inputs, { partition, chunk, db: session, scratch, signal: session.signal, progress, write });
+  const context = { partition, chunk: chunk.data, db: session, scratch, signal: session.signal, progress, write };
+  // A partition that its source no longer has is emptied, and its transform has nothing to read.
+  if (!step.source || chunk !== WHOLE_CHUNK) await step.run(job.inputs, context);
 
   for (const [output, asset] of Object.entries(step.outputs)) {
     const columns = storedColumns(tableSchema(asset));

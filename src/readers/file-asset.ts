@@ -68,8 +68,6 @@ export function fileAsset<const C extends Columns, Column extends string = never
     } as Record<string, TableOptions<Columns, Column>>,
     version: JSON.stringify([READER_VERSION, formats, shape.names, shape.required]),
     async transform(_, context) {
-      // A partition whose files have all gone is built with no chunk.
-      if (!context.chunk) return;
       const reader = new Reader(shape, context);
       await context.write(name, toBatches(columns, reader.rows()));
       if (reader.rejects.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, reader.rejects));

@@ -131,6 +131,8 @@ test('a run that would drop loaded files stops and names them, unless forced', a
   rmSync(source, { recursive: true });
   mkdirSync(source);
   t.regex((await run(['plan', 'shop'])).stderr, /would drop 2015-01-05-0.json, 2015-02-01-0.json/);
+  await json(['backfill', 'shop/silver', '--force', '--from', '2015-02']);
+  t.like(table('silver/orders'), { length: 1, 0: { id: 1 } });
 });
 
 test('a wrong call gets one sentence and exit 2', async (t) => {
