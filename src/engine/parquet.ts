@@ -28,8 +28,13 @@ export interface ParquetOptions {
 
 // DuckDB looks at a file's size only between row groups, so files end a little above this.
 const FILE_BYTES = 120_000_000;
-const FORMAT = sql`FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE 61440,
-  WRITE_BLOOM_FILTER false, RETURN_STATS true`;
+const FORMAT = sql`FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, WRITE_BLOOM_FILTER false, RETURN_STATS true`;
+const WIDE_COLUMNS = 50;
+const LAYOUTS = {
+  narrow: sql`ROW_GROUP_SIZE 61440`,
+  // Each thread holds a whole row group, and builds a dictionary for each of its columns.
+  wide: sql`ROW_GROUP_SIZE 20480, DICTIONARY_SIZE_LIMIT 0`,
+};
 
 type Entries<V> = { key: string; value: V }[];
 
@@ -65,7 +70,8 @@ async function copy(
   columns: Columns,
 ): Promise<ParquetFile[]> {
   const names = new Map(Object.keys(columns).map((name) => [sql.id(name).text, name]));
-  const written = await session.rows<CopyRow>(sql`COPY (${query}) TO ${target} (${FORMAT}, ${option})`);
+  const layout = LAYOUTS[names.size < WIDE_COLUMNS ? 'narrow' : 'wide'];
+  const written = await session.rows<CopyRow>(sql`COPY (${query}) TO ${target} (${FORMAT}, ${layout}, ${option})`);
   return written.map((file) => {
     const statistics: ParquetFile['statistics'] = {};
     for (const { key, value } of file.column_statistics) {

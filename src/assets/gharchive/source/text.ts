@@ -74,7 +74,7 @@ async function pour(
   const blocks: AsyncIterableIterator<Buffer> = stream[Symbol.asyncIterator]();
   const hash = createHash('sha256');
   let bytes = 0;
-  let head = Buffer.alloc(0);
+  let head: Buffer = Buffer.alloc(0);
   async function* all(): AsyncGenerator<Buffer> {
     for (let block: Buffer | undefined = head; block; block = (await blocks.next()).value) {
       hash.update(block);
@@ -84,7 +84,7 @@ async function pour(
   }
   try {
     for (let next = await blocks.next(); !next.done; next = await blocks.next()) {
-      head = Buffer.concat([head, next.value]);
+      head = head.length > 0 ? Buffer.concat([head, next.value]) : next.value;
       if (head.length >= 3) break;
     }
     const gunzip = mayGunzip && looksLikeGzip(head) ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
