@@ -53,8 +53,8 @@ for (const [question, query] of Object.entries(QUESTIONS)) {
 
 console.log(`
 See the graph and the charts of this sample:
-  node bin/ingot.cjs ui --lake ${join(FOLDER, 'lake')}
+  npx ingot ui --lake ${join(FOLDER, 'lake')}
 
 Load a day of real hours from GH Archive into ./lake, or files that you have:
-  node bin/ingot.cjs backfill gharchive --source 'https://data.gharchive.org/2015-01-01-*.json.gz'
-  node bin/ingot.cjs backfill gharchive --source <folder>`);
+  npx ingot backfill gharchive --source 'https://data.gharchive.org/2015-01-01-*.json.gz'
+  npx ingot backfill gharchive --source <folder>`);

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { narrow } from './activities/build.js';
-import { type Candidate, runChecks } from './activities/check.js';
+import type { Candidate } from './activities/candidate.js';
+import { runChecks } from './activities/check.js';
 import { Sources } from './activities/sources.js';
 import { type OutputFiles, scanNewFiles, transform } from './activities/transform.js';
 import type { Columns } from './columns.js';

@@ -8,15 +8,18 @@ import type { Asset, Partition, Step } from '../graph/model.js';
 import { intervalOf } from '../graph/partitions.js';
 import type { Chunk } from '../graph/source.js';
 import { type Assessment, assess, chunksIn, digest, recordParts } from '../graph/staleness.js';
+import type { NewFile } from '../lake/add.js';
 import { Scanner } from '../lake/scan.js';
+import { scanTable } from '../lake/views.js';
 import type { CheckResult, Provenance } from '../provenance.js';
 import type { Run, StepOutcome, Task } from '../workflows/contract.js';
-import { type Candidate, runChecks } from './check.js';
+import { type Candidate, scanCandidate } from './candidate.js';
+import { runChecks } from './check.js';
 import { commitOutput } from './commit.js';
 import { clearFailure } from './failures.js';
 import { noSource } from './sources.js';
 import { Staging, sweepStaging } from './staging.js';
-import { type OutputFiles, scanNewFiles, transform } from './transform.js';
+import { type OutputFiles, transform } from './transform.js';
 import { type LakeView, tableSchema, viewLake, type Workspace } from './workspace.js';
 
 export interface Attempt {
@@ -171,37 +174,6 @@ class Build {
     return chunks;
   }
 
-  /** An output's partition as it would be after the commit: the new files and those that stay. */
-  async #candidate(scanner: Scanner, name: string, asset: Asset, chunks: readonly BuiltChunk[]): Promise<Candidate> {
-    const table = this.workspace.lake.table(asset.key);
-    const kept = (this.outputs.state(asset).get(this.task.partition) ?? []).filter(
-      ({ provenance, rows }) => rows > 0 && provenance && this.assessment.keep.has(provenance.chunk),
-    );
-    const fresh = (staged: boolean) =>
-      chunks
-        .filter((chunk) => chunk.staged === staged)
-        .flatMap(({ files }) => files[name] ?? [])
-        .filter(({ rows }) => rows > 0);
-    const [staged, local] = [fresh(true), fresh(false)];
-    const paths = [
-      ...(await scanner.localize(
-        table,
-        staged.map(({ path }) => path),
-      )),
-      ...local.map(({ path }) => path),
-    ];
-    const added = scanNewFiles(asset, this.task.partition, paths);
-    return {
-      rows:
-        kept.length > 0
-          ? sql`(FROM ${added} UNION ALL FROM ${await scanner.scan(table, tableSchema(asset), kept)})`
-          : added,
-      count: [...kept, ...staged, ...local].reduce((sum, { rows }) => sum + rows, 0),
-      hasNoNulls: (column) =>
-        kept.length === 0 && [...staged, ...local].every((file) => file.statistics[column]?.nulls === 0),
-    };
-  }
-
   async #check(
     session: Session,
     scanner: Scanner,
@@ -211,12 +183,17 @@ class Build {
     const { step, task, run, attempt } = this;
     const { lake } = this.workspace;
     const outputs: Record<string, Candidate> = {};
-    for (const [name, asset] of Object.entries(step.outputs))
-      outputs[name] = await this.#candidate(scanner, name, asset, chunks);
-    const target = async (asset: Asset): Promise<Sql> => {
-      const table = lake.table(asset.key);
-      return scanner.scan(table, tableSchema(asset), [...(await table.snapshot()).partitions.values()].flat());
-    };
+    for (const [name, asset] of Object.entries(step.outputs)) {
+      const live = this.outputs.state(asset).get(task.partition) ?? [];
+      const filesOf = (staged: boolean): NewFile[] =>
+        chunks.flatMap((chunk) => (chunk.staged === staged ? (chunk.files[name] ?? []) : []));
+      outputs[name] = await scanCandidate(scanner, lake.table(asset.key), asset, task.partition, {
+        kept: live.filter(({ provenance }) => provenance && this.assessment.keep.has(provenance.chunk)),
+        staged: filesOf(true),
+        local: filesOf(false),
+      });
+    }
+    const target = (asset: Asset): Promise<Sql> => scanTable(lake, scanner, asset.key, tableSchema(asset));
     const strict = run.strict ?? false;
     return runChecks({
       step,

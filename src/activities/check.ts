@@ -5,14 +5,7 @@ import type { Check, CheckContext } from '../graph/checks.js';
 import { partitionOf } from '../graph/mapping.js';
 import type { Asset, Step } from '../graph/model.js';
 import type { CheckResult } from '../provenance.js';
-
-/** An output's rows as they would be committed. */
-export interface Candidate {
-  rows: Sql;
-  count: number;
-  /** Whether the files' statistics already show that a column has no NULL. */
-  hasNoNulls(column: string): boolean;
-}
+import type { Candidate } from './candidate.js';
 
 export interface CheckJob {
   step: Step;

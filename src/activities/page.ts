@@ -1,4 +1,5 @@
 import type { PlanItem } from '../graph/planner.js';
+import { groupBy } from '../group-by.js';
 import type { Batch, Cursor, Page, Run } from '../workflows/contract.js';
 import { isBehind, monthOf, type Plan } from './plan.js';
 
@@ -6,12 +7,6 @@ import { isBehind, monthOf, type Plan } from './plan.js';
 const PAGE_ACTIVITIES = 400;
 const PAGE_MONTHS = 60;
 const BATCH_CHUNKS = 500;
-
-function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): [string, T[]][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
-  return [...groups].sort(([a], [b]) => (a < b ? -1 : 1));
-}
 
 const itemMonth = (item: PlanItem): string => monthOf(item.step, item.partition);
 

@@ -26,7 +26,15 @@ export function findingsOf(asset: Asset, partitions: Partitions, now: number): F
     .flatMap((partition) =>
       (lastBuild(partitions.get(partition))?.checks ?? []).flatMap((result): Finding[] =>
         result.failures > 0 && result.severity !== 'error'
-          ? [{ asset: asset.key, partition, severity: result.severity, message: describeResult(result) }]
+          ? [
+              {
+                asset: asset.key,
+                partition,
+                check: result.name,
+                severity: result.severity,
+                message: describeResult(result),
+              },
+            ]
           : [],
       ),
     );

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { listSome, UsageError } from '../errors.js';
 import { intervalOf, keyAt, type Partitions } from '../graph/partitions.js';
 import type { Chunk, Source, SourceContext, SourceFile } from '../graph/source.js';
+import { groupBy } from '../group-by.js';
 import { type ReaderSettings, settingsOf } from './settings.js';
 
 export type Format = 'json' | 'csv' | 'xml';
@@ -83,15 +84,6 @@ function timeOf({ path }: SourceFile, { key }: Selection, { period }: Partitions
   if (year && (day || period === 'month')) return Date.UTC(+year, Number(month) - 1, Number(day ?? 1));
   const example = period === 'month' ? '2018-11' : '2018-11-01';
   throw new UsageError(`${key} is loaded by ${period}, so ${path} needs a date such as ${example} in its path.`);
-}
-
-function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): [key: string, items: Item[]][] {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return [...groups];
 }
 
 /** A file's name decides its chunk, so a new file changes one chunk and leaves the others built. */

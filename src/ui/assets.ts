@@ -58,7 +58,7 @@ export async function assetDetail(workspace: Workspace, asset: Asset): Promise<A
   return {
     ...summarize(status),
     partitions: status.partitions,
-    overdue: status.warnings.find(({ message }) => message.startsWith('last built'))?.message,
+    overdue: status.warnings.find(({ check }) => check === undefined)?.message,
     sql: sqlOf(asset, newest),
   };
 }

@@ -102,6 +102,8 @@ export interface BatchProgress {
 export interface Finding {
   asset: string;
   partition: string;
+  /** The check that found it; absent for a table that is overdue. */
+  check?: string;
   severity: 'warning' | 'note';
   message: string;
 }

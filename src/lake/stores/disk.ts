@@ -72,9 +72,9 @@ export class DiskStore implements Store {
 
   async stream(path: string): Promise<Readable> {
     const handle = await open(this.#local(path));
-    // Every read allocates a whole buffer, which for thousands of tiny files is most of the work.
+    // Told where the end is, a read allocates only what it will fill, and none is spent on finding it.
     const { size } = await handle.stat();
-    return handle.createReadStream({ highWaterMark: Math.min(1 << 20, Math.max(size, 1 << 12)) });
+    return handle.createReadStream({ highWaterMark: 1 << 20, end: Math.max(0, size - 1) });
   }
 
   async localize(paths: readonly string[]): Promise<LocalFiles> {
