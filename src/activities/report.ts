@@ -21,23 +21,21 @@ export function totals(files: readonly DataFile[]): Pick<TableSummary, 'rows' | 
 
 /** What the checks of an asset recorded, and whether it is overdue. */
 export function findingsOf(asset: Asset, partitions: Partitions, now: number): Finding[] {
-  const findings = [...partitions.keys()]
-    .sort()
-    .flatMap((partition) =>
-      (lastBuild(partitions.get(partition))?.checks ?? []).flatMap((result): Finding[] =>
-        result.failures > 0 && result.severity !== 'error'
-          ? [
-              {
-                asset: asset.key,
-                partition,
-                check: result.name,
-                severity: result.severity,
-                message: describeResult(result),
-              },
-            ]
-          : [],
-      ),
-    );
+  const findings = [...partitions.keys()].sort().flatMap((partition) =>
+    (lastBuild(partitions.get(partition))?.checks ?? []).flatMap((result): Finding[] =>
+      result.failures > 0 && result.severity !== 'error'
+        ? [
+            {
+              asset: asset.key,
+              partition,
+              check: result.name,
+              severity: result.severity,
+              message: describeResult(result),
+            },
+          ]
+        : [],
+    ),
+  );
   const { freshness } = asset.step;
   const builtAt = [...partitions.values()]
     .map((files) => lastBuild(files)?.builtAt ?? '')
