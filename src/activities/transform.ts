@@ -32,16 +32,17 @@ export type OutputFiles = Record<string, NewFile[]>;
 
 const LONG_SPAN_MS = 45 * 86_400_000;
 
+const LITERALS = /((TIMESTAMPTZ )?'[^']*'|\b\d+\b)(, )?/g;
 const lastQueries = new WeakMap<Asset, { shape: string; names: string[] }>();
 
 /**
  * Planning is most of a small step's cost, so a query that differs from the asset's last only in its literals is not
- * planned an extra time. A source's files, unlike the lake's, could have other columns each time.
+ * planned an extra time. Should a file that it reads lack a column after all, DuckDB still says so.
  */
 async function columnNames(session: Session, asset: Asset, query: Sql): Promise<string[]> {
-  const shape = query.text.replace(/'[^']*'/g, '');
+  const shape = query.text.replace(LITERALS, '');
   const last = lastQueries.get(asset);
-  if (last?.shape === shape && !asset.step.source) return last.names;
+  if (last?.shape === shape) return last.names;
   const names = await session.columnNames(query);
   lastQueries.set(asset, { shape, names });
   return names;

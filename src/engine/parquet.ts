@@ -33,7 +33,7 @@ const WIDE_COLUMNS = 50;
 const LAYOUTS = {
   narrow: sql`ROW_GROUP_SIZE 61440`,
   // Each thread holds a whole row group, and builds a dictionary for each of its columns.
-  wide: sql`ROW_GROUP_SIZE 20480, DICTIONARY_SIZE_LIMIT 0`,
+  wide: sql`ROW_GROUP_SIZE 20480, DICTIONARY_SIZE_LIMIT 64`,
 };
 
 type Entries<V> = { key: string; value: V }[];
