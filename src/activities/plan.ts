@@ -1,7 +1,6 @@
 import { listSome, UsageError } from '../errors.js';
 import type { Graph } from '../graph/graph.js';
-import type { LakeState } from '../graph/mapping.js';
-import { drivesPartitions } from '../graph/mapping.js';
+import { builtKeys, drivesPartitions, type LakeState } from '../graph/mapping.js';
 import type { Step } from '../graph/model.js';
 import { hull, type Interval, intervalOf, keyAt, monthRange, type Period, widen } from '../graph/partitions.js';
 import { type Listing, type PlanItem, plan } from '../graph/planner.js';
@@ -54,10 +53,6 @@ export function scopeOfRun(
 
 export function outputsOf(scope: readonly Pick<ScopedStep, 'step'>[]) {
   return scope.flatMap(({ step }) => Object.values(step.outputs));
-}
-
-function builtKeys(step: Step, state: LakeState): string[] {
-  return Object.values(step.outputs).flatMap((output) => [...state(output).keys()]);
 }
 
 async function listSources(

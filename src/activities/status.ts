@@ -3,24 +3,12 @@ import { ALL_TIME } from '../graph/partitions.js';
 import { type Listing, plan } from '../graph/planner.js';
 import { scopeOf } from '../graph/scope.js';
 import { describeCause, lastBuild } from '../graph/staleness.js';
-import type { CheckResult } from '../provenance.js';
+import type { PartitionStatus } from '../partition-status.js';
 import type { Finding } from '../workflows/contract.js';
 import { readFailures } from './failures.js';
 import { outputsOf } from './plan.js';
 import { findingsOf, totals } from './report.js';
 import { viewLake, type Workspace } from './workspace.js';
-
-export interface PartitionStatus {
-  partition: string;
-  state: 'fresh' | 'stale' | 'missing' | 'failed';
-  causes: string[];
-  /** Why the last attempt failed. */
-  error: string | undefined;
-  rows: number;
-  bytes: number;
-  builtAt: string | undefined;
-  checks: CheckResult[];
-}
 
 export interface AssetStatus {
   asset: string;

@@ -1,8 +1,9 @@
-import { type AssetStatus, type PartitionStatus, readStatus } from '../activities/status.js';
+import { type AssetStatus, readStatus } from '../activities/status.js';
 import { withWorkspace } from '../activities/workspace.js';
 import type { Asset } from '../graph/model.js';
 import { hull, intervalOf, keysIn } from '../graph/partitions.js';
 import { selectAssets } from '../graph/selection.js';
+import type { PartitionStatus } from '../partition-status.js';
 import { type Flags, loadProject } from '../settings.js';
 import { formatBytes, formatCount, formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
 

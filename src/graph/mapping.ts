@@ -8,6 +8,11 @@ export type LakeState = (asset: Asset) => ReadonlyMap<string, readonly DataFile[
 
 const CALENDAR_LIMITS = { start: Date.parse('0001-01-01'), end: Date.parse('9999-12-31') };
 
+/** The partitions that any of a step's outputs has. */
+export function builtKeys(step: Step, state: LakeState): string[] {
+  return Object.values(step.outputs).flatMap((output) => [...state(output).keys()]);
+}
+
 export function partitionOf(step: Step, key: string): Partition {
   const { start, end } = step.partitions ? intervalOf(step.partitions, key) : CALENDAR_LIMITS;
   return { key, start: new Date(start), end: new Date(end) };

@@ -1,6 +1,6 @@
 import { dependenciesOf } from './graph.js';
 import type { Input } from './inputs.js';
-import { downstreamKeys, drivesPartitions, type LakeState, resolveInput, upstreamKeys } from './mapping.js';
+import { builtKeys, downstreamKeys, drivesPartitions, type LakeState, resolveInput, upstreamKeys } from './mapping.js';
 import type { Step } from './model.js';
 import { type Interval, intervalOf, keysIn, overlaps, WHOLE } from './partitions.js';
 import type { ScopedStep } from './scope.js';
@@ -67,14 +67,10 @@ class Planner {
     return this.#outlooks.get(asset.step) as Outlook;
   }
 
-  #built(step: Step): string[] {
-    return Object.values(step.outputs).flatMap((output) => [...this.request.state(output).keys()]);
-  }
-
   /** The partitions that have something to hold. The others cost nothing. */
   #candidates({ step, span }: ScopedStep): string[] {
     const { state, listings, now } = this.request;
-    const built = this.#built(step);
+    const built = builtKeys(step, state);
     if (step.source) {
       const listing = listings.get(step);
       if (!listing) return built;
@@ -118,7 +114,7 @@ class Planner {
   /** In the range, or fed by a partition that is: this is how a late event reaches an earlier month. */
   #isCovered({ step, span }: ScopedStep, key: string): boolean {
     if (overlaps(intervalOf(step.partitions, key), span)) return true;
-    if (step.source) return this.request.catchUp === true && this.#built(step).includes(key);
+    if (step.source) return this.request.catchUp === true && builtKeys(step, this.request.state).includes(key);
     return Object.entries(step.inputs).some(
       ([name, input]) =>
         input.kind !== 'all' &&

@@ -2,6 +2,7 @@
 
 import type { View } from '../charts/view.js';
 import type { Period } from '../graph/partitions.js';
+import type { PartitionStatus } from '../partition-status.js';
 import type { CheckResult } from '../provenance.js';
 
 export type Cell = string | number | boolean | null;
@@ -71,18 +72,8 @@ export interface ProjectInfo {
   pipelines: PipelineInfo[];
 }
 
-export type State = 'fresh' | 'stale' | 'missing' | 'failed';
-
-export interface PartitionInfo {
-  partition: string;
-  state: State;
-  causes: string[];
-  error: string | undefined;
-  rows: number;
-  bytes: number;
-  builtAt: string | undefined;
-  checks: CheckResult[];
-}
+export type PartitionInfo = PartitionStatus;
+export type State = PartitionStatus['state'];
 
 export interface AssetSummary {
   rows: number;
