@@ -1,14 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdir } from 'node:fs/promises';
-import { type AddressInfo, connect, createServer } from 'node:net';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { UsageError } from '../errors.js';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import { findTemporalCli } from './binary.js';
-
-export const LOOPBACK = '127.0.0.1';
+import { freePort, LOOPBACK } from './ports.js';
 
 export interface DevServerOptions {
   /** Default: a free one. */
@@ -32,39 +29,20 @@ export interface DevServer {
 }
 
 const START_TIMEOUT_MS = 60_000;
+const START_ATTEMPTS = 5;
 // The shell becomes the server, and leaves a watcher on standard input. That closes when this process ends,
 // even by `kill -9`, so no server is ever orphaned.
 const WATCHED = 'exec 3<&0; (read _ <&3; kill 0) >/dev/null 2>&1 & exec "$@"';
 
-/** The port, or any free one for 0, once it is known to be free. */
-export async function freePort(wanted = 0): Promise<number> {
-  const probe = createServer().listen(wanted, LOOPBACK);
-  await once(probe, 'listening').catch(() => {
-    throw new UsageError(`Port ${wanted} is in use or not allowed: stop what is listening there, or choose another.`);
-  });
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
-  return port;
-}
+class PortTaken extends Error {}
 
-async function isListening(port: number): Promise<boolean> {
-  const socket = connect(port, LOOPBACK);
-  const connected = await once(socket, 'connect').then(
-    () => true,
-    () => false,
-  );
-  socket.destroy();
-  return connected;
-}
-
-/** Starts the Temporal CLI's server on loopback. It ends with this process at the latest. */
-export async function startDevServer({
+async function launch({
   port: wanted,
   uiPort: wantedForUi,
   database,
   searchAttributes,
   config,
-}: DevServerOptions = {}): Promise<DevServer> {
+}: DevServerOptions): Promise<DevServer> {
   const program = await findTemporalCli();
   const port = await freePort(wanted);
   const uiPort = wantedForUi === undefined ? undefined : await freePort(wantedForUi);
@@ -92,17 +70,19 @@ export async function startDevServer({
   });
 
   let lastWords = '';
+  let lostPort = false;
   let hasEnded = false;
   let hasAnnounced = false;
   child.stdout.on('data', (text: Buffer) => {
     hasAnnounced ||= text.includes(`:${port}`);
   });
   child.stderr.on('data', (text: Buffer) => {
+    lostPort ||= /address already in use|only one usage of each socket/i.test(text.toString());
     lastWords = text.toString().trim().split('\n').at(-1) ?? '';
   });
-  const ended = once(child, 'exit').then(([code, signal]) => {
+  child.on('exit', () => child.stdin.destroy());
+  const ended = once(child, 'close').then(([code, signal]) => {
     hasEnded = true;
-    child.stdin.destroy();
     return signal ? `it got ${signal}` : lastWords || `exit status ${code}`;
   });
   const stop = async (): Promise<void> => {
@@ -111,13 +91,24 @@ export async function startDevServer({
     await ended;
   };
 
-  // The port opens first. The search attributes are registered after that, and then the server prints its address.
-  const isReady = async (): Promise<boolean> => hasAnnounced || (!searchAttributes && (await isListening(port)));
-  for (const deadline = Date.now() + START_TIMEOUT_MS; !(await isReady()); await sleep(20)) {
+  // An open port may be another program's. The server prints its address only when it has all of its own.
+  for (const deadline = Date.now() + START_TIMEOUT_MS; !hasAnnounced; await sleep(20)) {
     if (!hasEnded && Date.now() < deadline) continue;
     await stop();
-    throw new Error(`The Temporal server did not start: ${await ended}.`);
+    throw new (lostPort ? PortTaken : Error)(`The Temporal server did not start: ${await ended}.`);
   }
   const uiUrl = uiPort === undefined ? undefined : `http://${LOOPBACK}:${uiPort}`;
   return { address: `${LOOPBACK}:${port}`, uiUrl, pid: child.pid as number, ended, stop };
+}
+
+/** Starts the Temporal CLI's server on loopback. It ends with this process at the latest. */
+export async function startDevServer(options: DevServerOptions = {}): Promise<DevServer> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await launch(options);
+    } catch (error) {
+      // The server picks several more ports for itself, and another program can take one before it is opened.
+      if (!(error instanceof PortTaken) || attempt === START_ATTEMPTS) throw error;
+    }
+  }
 }

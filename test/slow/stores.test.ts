@@ -6,7 +6,7 @@ import { ContainerSASPermissions } from '@azure/storage-blob';
 import test from 'ava';
 import { listSourceFiles } from '../../src/activities/source-files.js';
 import { openStore } from '../../src/lake/stores/open.js';
-import { freePort } from '../../src/temporal/dev-server.js';
+import { freePort } from '../../src/temporal/ports.js';
 import { conformance } from '../stores/conformance.js';
 import { AZURE_ACCOUNT, AZURE_KEY, azureContainer, BUCKET, CLOUDS, startProxy } from '../support/emulators.js';
 import { filesIn, ingot, tempFolder, writeFile } from '../support/ingot.js';

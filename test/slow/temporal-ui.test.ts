@@ -5,7 +5,7 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import test from 'ava';
 import { chromium } from 'playwright-core';
-import { freePort } from '../../src/temporal/dev-server.js';
+import { freePort } from '../../src/temporal/ports.js';
 import { printed, startOwned, until } from '../support/cluster.js';
 import { createDrill } from '../support/drill.js';
 import { cleanEnvironment, ingotJson, ROOT } from '../support/ingot.js';

@@ -3,7 +3,7 @@ import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { listSourceFiles } from '../../src/activities/source-files.js';
 import { openStore } from '../../src/lake/stores/open.js';
-import { freePort } from '../../src/temporal/dev-server.js';
+import { freePort } from '../../src/temporal/ports.js';
 import { CLOUDS } from '../support/emulators.js';
 import { tempFolder, writeFile } from '../support/ingot.js';
 

@@ -6,7 +6,7 @@ import { createServer, request as forward } from 'node:http';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort, LOOPBACK } from '../../src/temporal/dev-server.js';
+import { freePort, LOOPBACK } from '../../src/temporal/ports.js';
 import { ROOT } from './ingot.js';
 import { pythonEnvironment, TOOLS } from './python.js';
 

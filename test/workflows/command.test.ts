@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import test from 'ava';
-import { freePort } from '../../src/temporal/dev-server.js';
+import { freePort } from '../../src/temporal/ports.js';
 import { printed, startCluster, startOwned } from '../support/cluster.js';
 import { countsOf, createDrill, historyText, progressWhen } from '../support/drill.js';
 import { ingot, ingotJson, ROOT, tempFolder, writeFile } from '../support/ingot.js';
