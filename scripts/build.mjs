@@ -1,4 +1,4 @@
-// Compiles src/ into dist/, bundles the web page, and bundles the workflows so that no worker has to.
+// Compiles src/ into dist/, and bundles the web page, the trimmer's thread and the workflows.
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -30,6 +30,17 @@ const licences = [...new Set(libraries)].flatMap((folder) =>
     .map((name) => `${folder.replace(/.*node_modules\//, '')}\n\n${readFileSync(path(`${folder}/${name}`))}`),
 );
 writeFileSync(path('dist/ui/page/LICENSES.txt'), licences.join('\n\n'));
+
+// Bundling writes the numbers of enums in place, which the trimmer's loops need for their speed.
+await build({
+  absWorkingDir: path(''),
+  entryPoints: ['src/assets/gharchive/bronze/trim/thread.ts'],
+  outfile: 'dist/trim-thread.js',
+  platform: 'node',
+  format: 'esm',
+  packages: 'external',
+  bundle: true,
+});
 
 const { code } = await bundleWorkflowCode({
   workflowsPath: path('dist/workflows/index.js'),

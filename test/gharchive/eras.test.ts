@@ -1,13 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
-import { inBatches } from '../../src/assets/gharchive/bronze/batches.js';
-import { FIELDS } from '../../src/assets/gharchive/bronze/layout.js';
-import { normalise } from '../../src/assets/gharchive/bronze/normalise.js';
-import { isRefusal, readEvents } from '../../src/assets/gharchive/bronze/read.js';
-import { Engine } from '../../src/engine/engine.js';
-import { filesIn, tempFolder, writeFile } from '../support/ingot.js';
-import { dayOf, event, load, packed, withoutNulls } from './support.js';
+import { dayOf, event, load } from './support.js';
 
 const eventsOf = async (t, ...hours) => (await load('events', await dayOf(t, ...hours))).rows;
 const failing = ({ checks }) =>
@@ -18,7 +12,7 @@ test('2011: names come from the payload where the envelope lost them, and bare v
   const rows = await eventsOf(t, [
     event(1, 'Push', { shas, actor: 'gone', repo: 'gone/old' }, { actor: {}, repo: { name: '/' } }),
     event(2, 'Issues', { issue: 77, number: 3 }),
-    event(3, 'Fork', { forkee: 88 }, { repo: { name: '/' } }),
+    event(3, 'Fork', { forkee: 88, repo: '/' }, { repo: { name: '/' } }),
     event(4, 'Member', { member: 'grace' }),
     event(5, 'Gollum', { page_name: 'Home', action: 'edited' }),
     event(6, 'CommitComment', { comment_id: 5, commit: 'abc' }),
@@ -161,21 +155,10 @@ test('an hour far below the usual is noted', async (t) => {
   );
 });
 
-test('a record too long for the fast path is kept', async (t) => {
+test('a record longer than DuckDB reads by default is kept', async (t) => {
   const body = 'x'.repeat(40 << 20);
   const [row] = await eventsOf(t, [event(1, 'IssueComment', { comment: { body } })]);
   t.is(row.payload_comment_body.length, body.length);
-});
-
-test('a day is unpacked in bounded batches, which leave nothing behind', async (t) => {
-  const records = [event(1, 'Watch')];
-  const { files } = await dayOf(t, ...Array(7).fill(packed(records)));
-  const context = { scratch: tempFolder(t), signal: new AbortController().signal };
-  const batches = [];
-  const use = async (batch) => void batches.push(batch.map(({ file }) => file.hour.getUTCHours()));
-  await inBatches(files, context, use, 3 * JSON.stringify(records[0]).length);
-  t.deepEqual(batches, [[0, 1, 2], [3, 4, 5], [6]]);
-  t.deepEqual(filesIn(context.scratch), []);
 });
 
 test('damage at random places loses no event that stayed whole, and doubles none', async (t) => {
@@ -197,43 +180,4 @@ test('damage at random places loses no event that stayed whole, and doubles none
     [],
   );
   t.is(new Set(kept).size, kept.length);
-});
-
-function put(object, [step, ...rest], value) {
-  const name = step.replace('[]', '');
-  if (rest.length === 0) return { ...object, [name]: value };
-  return { ...object, [name]: name === step ? put(object?.[name], rest, value) : [put({}, rest, value)] };
-}
-
-test('whatever the fast path takes, it reads as the slow path does', async (t) => {
-  const engine = await Engine.open();
-  t.teardown(() => engine.close());
-  const path = `${tempFolder(t)}/events[1].json`;
-  const read = (text) => {
-    writeFile(path, text);
-    return engine.withSession((session) => session.rows(readEvents([{ hour: new Date(0), path }])));
-  };
-  const values = {
-    string: ['', 'é\n"\\\0', '{"a":1}', '/', 7, true, {}],
-    long: [0, -5, 2 ** 40, '12', ' 12', '0x10', '1_000', 1.5, true],
-    boolean: [true, false, 'true', 1],
-    timestamp: ['2015-01-01T01:02:03.456Z', '2015-01-01T24:00:00Z', '2015-01-01T23:59:60Z', '2015-01-01', 'epoch', 5],
-    present: [{}, false, null],
-  };
-  let taken = 0;
-  for (const [kind, candidates] of Object.entries(values)) {
-    const places = fc.constantFrom(...FIELDS.filter((field) => field.kind === kind));
-    const fields = fc.sample(places, { seed: 1, numRuns: candidates.length * 2 });
-    for (const [index, field] of fields.entries()) {
-      const record = put(event(1, 'Push'), field.path.split('.'), candidates[index % candidates.length]);
-      const text = JSON.stringify(record);
-      const fast = await read(text).catch((error) => (isRefusal(error) ? undefined : Promise.reject(error)));
-      if (!fast) continue;
-      const { line, nulled } = normalise(record, text);
-      t.deepEqual(nulled, [], text);
-      t.deepEqual(fast.map(withoutNulls), (await read(line)).map(withoutNulls), text);
-      taken++;
-    }
-  }
-  t.true(taken >= 20);
 });

@@ -50,10 +50,11 @@ function fromTimeline(record: Json): Json {
 /** 2011: a deleted actor or repo has lost its name, which the payload may still have. */
 function withPayloadNames(event: Json, payload: Json): Json {
   const { repo } = event;
+  const name = payload.repo === '/' ? undefined : payload.repo;
   return {
     ...event,
     actor: filled(event.actor, { login: payload.actor }),
-    repo: isObject(repo) && repo.name === '/' ? { ...repo, name: payload.repo } : repo,
+    repo: isObject(repo) && repo.name === '/' ? { ...repo, name } : repo,
   };
 }
 

@@ -1,9 +1,9 @@
 import { monthly, multiAsset, notNull, sql, unique } from '../../../index.js';
 import { hourlyFiles } from '../source/index.js';
 import { addsUp, COVERAGE, noRejects } from './checks.js';
-import { FIELD_COLUMNS } from './layout.js';
+import { FIELD_COLUMNS, FIELDS } from './layout.js';
 import { loadDay } from './load.js';
-import { readEvents } from './read.js';
+import { selectFields } from './read.js';
 
 /** Raise it when a change in TypeScript changes the rows. A change in the SQL or the fields is noticed by itself. */
 const REVISION = 1;
@@ -50,6 +50,6 @@ export const bronze = multiAsset({
       checks: [noRejects],
     },
   },
-  version: sql`${REVISION} ${readEvents([])}`,
+  version: sql`${REVISION} ${JSON.stringify(FIELDS)} ${selectFields(new Set(FIELDS.keys()))}`,
   transform: (_, context) => loadDay(context),
 });

@@ -29,7 +29,7 @@ function wholeNumber(value: unknown): number | string | undefined {
   return BigInt.asIntN(64, BigInt(value)) === BigInt(value) ? String(BigInt(value)) : undefined;
 }
 
-/** The value as `readEvents` takes it, or undefined if it is of another type. */
+/** The value as the fast path takes it, or undefined if it is of another type. */
 const CLEANERS: Record<Kind, (value: unknown) => unknown> = {
   string: (value) => (typeof value === 'string' ? value.replace(LONE_SURROGATE, '\ufffd') : undefined),
   long: wholeNumber,
@@ -82,7 +82,7 @@ export type Normalised =
   /** `nulled` has the paths of the fields that were of an unexpected type. */
   { line: string; nulled: string[] } | { reason: string };
 
-/** A record of any era, with its JSON text, as a line for `readEvents`; or why it is not an event. */
+/** A record of any era, with its JSON text, as a line for the fast path; or why it is not an event. */
 export function normalise(value: unknown, text: string, parse: (text: string) => unknown = JSON.parse): Normalised {
   if (!isObject(value)) return { reason: 'not an event: not a JSON object' };
   const record = withParsedPayload(value, parse);

@@ -1,15 +1,11 @@
-import { appendFile, writeFile } from 'node:fs/promises';
-import { type Found, type Reject, salvage } from '../source/index.js';
-import type { Hour } from './batches.js';
+import { appendFile } from 'node:fs/promises';
+import { type Found, type Reject, salvage, type TextSink, type Unpacked } from '../source/index.js';
 import { normalise } from './normalise.js';
-import type { TextFile } from './read.js';
 
 const START_LENGTH = 200;
 
-/** An hour after the slow path: its events as lines that `readEvents` takes, and an account of all else. */
-export interface Rewritten extends TextFile {
-  /** A file with a `Reject` on each line. There may be too many to hold. */
-  rejectsPath: string;
+/** An account of an hour that took the slow path. */
+export interface Tally {
   /** Events and rejects together. */
   records: number;
   rejects: number;
@@ -23,11 +19,16 @@ function rejectOf({ file, offset, text }: Found, reason: string): Reject {
   return { file, offset, length: Buffer.byteLength(text), reason, start };
 }
 
-/** Takes every record of a file through JavaScript. For old layouts, odd values and damage. */
-export async function rewrite(hour: Hour, signal: AbortSignal): Promise<Rewritten> {
-  const [path, rejectsPath] = [`${hour.path}.events`, `${hour.path}.rejects`];
-  const tally = { records: 0, rejects: 0, repaired: 0, longestLine: 0, nulled: new Map<string, number>() };
-  await Promise.all([writeFile(path, ''), writeFile(rejectsPath, '')]);
+/**
+ * The slow path, for old layouts, odd values and damage: takes every record through JavaScript. Plain events go to
+ * `events`, and each `Reject` to a line of a file, since there may be too many to hold.
+ */
+export async function rewrite(
+  hour: Unpacked,
+  { events, rejectsPath }: { events: TextSink; rejectsPath: string },
+  signal: AbortSignal,
+): Promise<Tally> {
+  const tally = { records: 0, rejects: 0, repaired: 0, nulled: new Map<string, number>() };
   for await (const items of salvage(hour, { signal })) {
     const lines: string[] = [];
     const rejects: Reject[] = [];
@@ -42,14 +43,14 @@ export async function rewrite(hour: Hour, signal: AbortSignal): Promise<Rewritte
         continue;
       }
       lines.push(`${result.line}\n`);
-      tally.longestLine = Math.max(tally.longestLine, Buffer.byteLength(result.line));
       tally.repaired += Number(item.repaired);
       for (const field of result.nulled) tally.nulled.set(field, (tally.nulled.get(field) ?? 0) + 1);
     }
     tally.records += items.length;
     tally.rejects += rejects.length;
-    await appendFile(path, lines.join(''));
+    await events.write(Buffer.from(lines.join('')));
     if (rejects.length > 0) await appendFile(rejectsPath, rejects.map((row) => `${JSON.stringify(row)}\n`).join(''));
   }
-  return { hour: hour.file.hour, path, rejectsPath, ...tally };
+  await events.end();
+  return tally;
 }

@@ -25,7 +25,7 @@ export async function listFolder(context: SourceContext): Promise<HourFile[]> {
     version: copies.map(({ version }) => version).join(),
     copies: copies.map(({ path, stream }) => ({
       name: path,
-      writeText: (target, signal) => writeText(path, stream, target, signal),
+      writeText: (target, reading) => writeText(path, stream, target, reading),
     })),
   }));
 }

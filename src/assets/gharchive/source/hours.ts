@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import type { Chunk } from '../../../index.js';
-import type { Text } from './text.js';
+import type { Reading, Text } from './text.js';
 
 /** One stored file of an hour. */
 export interface Copy {
   name: string;
   /** Gives nothing if there turns out to be no such file. */
-  writeText(target: string, signal: AbortSignal): Promise<Text | undefined>;
+  writeText(target: string, reading: Reading): Promise<Text | undefined>;
 }
 
 export interface HourFile {

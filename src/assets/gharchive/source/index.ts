@@ -7,6 +7,7 @@ import { chunksOf, type Day, type HourFile } from './hours.js';
 export { type Day, type HourFile, hourName } from './hours.js';
 export { type Found, RECORD_LIMIT, type Reject, type Salvaged } from './records.js';
 export { salvage } from './salvage.js';
+export { Declined, feed, type TextSink } from './sink.js';
 export { type Unpacked, unpack } from './unpack.js';
 
 const ARCHIVE_URL = 'https://data.gharchive.org';

@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createWriteStream } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
-import { type Readable, Writable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { type Fault, isZlibError, looksLikeGzip, recoverGzip } from './gzip.js';
+import { BLOCK_BYTES, Declined, readLocal, type TextSink, toStream, withFileSink } from './sink.js';
 
 /** A stored file's content, unpacked to a local file of UTF-8. */
 export interface Text {
@@ -15,6 +16,8 @@ export interface Text {
   path: string;
   isPacked: boolean;
   isBlank: boolean;
+  /** A sink has taken the text, so there is no file. */
+  isTaken?: boolean;
   /** Where the gzip stream was broken. */
   faults: Fault[];
 }
@@ -22,52 +25,22 @@ export interface Text {
 type Open = () => Promise<Readable>;
 type Stored = Pick<Text, 'bytes' | 'sha256' | 'isPacked'>;
 
-/** Each block is one trip to the thread pool, so large ones leave the main thread almost idle. */
-export const BLOCK_BYTES = 1 << 20;
+export interface Reading {
+  signal: AbortSignal;
+  /** A sink is offered the text first. If it takes it all and the packing is sound, no file is written. */
+  newSink?: (() => TextSink) | undefined;
+}
+
 const HEAD_BYTES = 4096;
 const UTF8_MARK = Buffer.from('\ufeff');
 
-export const readLocal = (path: string): Readable => createReadStream(path, { highWaterMark: BLOCK_BYTES });
-const writeLocal = (path: string) => createWriteStream(path, { highWaterMark: 4 * BLOCK_BYTES });
-
-const nowhere = new MessageChannel().port1;
-nowhere.close();
-
 /**
- * Writes zlib's output, and frees each of its buffers at once by sending it to a closed port. Left to the garbage
- * collector, they start a full collection for every 64 MB, which costs more than the unpacking.
- */
-async function writeAndFree(path: string): Promise<Writable> {
-  const file = await open(path, 'w');
-  let current: ArrayBuffer | undefined;
-  const moveOnTo = (next?: ArrayBuffer): void => {
-    if (current && current !== next) nowhere.postMessage(null, [current]);
-    current = next;
-  };
-  return new Writable({
-    highWaterMark: 2 * BLOCK_BYTES,
-    write(block: Buffer, _, done) {
-      // zlib fills a buffer in pieces, and is done with it only when it has gone on to the next.
-      moveOnTo(block.buffer as ArrayBuffer);
-      file.writeFile(block).then(() => done(), done);
-    },
-    final(done) {
-      moveOnTo();
-      done();
-    },
-    destroy(error, done) {
-      file.close().then(() => done(error), done);
-    },
-  });
-}
-
-/**
- * Copies a stream to a file, through gunzip if it is allowed and the first bytes, not the name, ask for it.
- * Gives nothing if gunzip does not take it all.
+ * Copies a stream to a sink, through gunzip if it is allowed and the first bytes, not the name, ask for it.
+ * Gives nothing if gunzip or the sink does not take it all.
  */
 async function pour(
   stream: Readable,
-  target: string,
+  sink: TextSink,
   signal: AbortSignal,
   mayGunzip: boolean,
 ): Promise<Stored | undefined> {
@@ -88,13 +61,13 @@ async function pour(
       if (head.length >= 3) break;
     }
     const gunzip = mayGunzip && looksLikeGzip(head) ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
-    if (gunzip) await pipeline(all, gunzip, await writeAndFree(target), { signal });
-    else await pipeline(all, writeLocal(target), { signal });
+    if (gunzip) await pipeline(all, gunzip, toStream(sink, { ownsBlocks: true }), { signal });
+    else await pipeline(all, toStream(sink, { ownsBlocks: false }), { signal });
     // zlib stops without a word at bytes that follow the last member.
     if (gunzip && (gunzip.bytesWritten < bytes || !(await blocks.next()).done)) return undefined;
     return { bytes, sha256: hash.digest('hex'), isPacked: looksLikeGzip(head) };
   } catch (error) {
-    if (isZlibError(error)) return undefined;
+    if (isZlibError(error) || error instanceof Declined) return undefined;
     throw error;
   } finally {
     stream.destroy();
@@ -102,11 +75,13 @@ async function pour(
 }
 
 async function inflate(openStored: Open, target: string, signal: AbortSignal): Promise<Stored & Pick<Text, 'faults'>> {
-  const whole = await pour(await openStored(), target, signal, true);
+  const whole = await withFileSink(target, async (sink) => pour(await openStored(), sink, signal, true));
   if (whole) return { ...whole, faults: [] };
   const packed = `${target}.packed`;
   try {
-    const stored = (await pour(await openStored(), packed, signal, false)) as Stored;
+    const stored = (await withFileSink(packed, async (sink) =>
+      pour(await openStored(), sink, signal, false),
+    )) as Stored;
     // The first try may have a write under way, which must not land in the new text.
     await rm(target, { force: true });
     return { ...stored, faults: await recoverGzip(packed, target, signal) };
@@ -139,7 +114,7 @@ async function transcode(from: string, encoding: string, target: string, signal:
     for await (const block of readLocal(from)) yield decoder.decode(block, { stream: true });
     yield decoder.decode();
   }
-  await pipeline(decoded, writeLocal(target), { signal });
+  await pipeline(decoded, createWriteStream(target), { signal });
 }
 
 /** Replaces a file by what `convert` makes of it. */
@@ -150,7 +125,14 @@ async function rewrite<Result>(path: string, convert: (from: string) => Promise<
 }
 
 /** Writes all that can be read of a stored file, packed or not, to `path`. */
-export async function writeText(name: string, openStored: Open, path: string, signal: AbortSignal): Promise<Text> {
+export async function writeText(
+  name: string,
+  openStored: Open,
+  path: string,
+  { signal, newSink }: Reading,
+): Promise<Text> {
+  const taken = newSink && (await pour(await openStored(), newSink(), signal, true));
+  if (taken) return { name, ...taken, path, isBlank: false, isTaken: true, faults: [] };
   const { faults, ...stored } = await inflate(openStored, path, signal);
   let head = await readHead(path);
   // A server that compresses whatever it sends leaves a file packed twice.

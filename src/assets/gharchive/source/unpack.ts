@@ -1,11 +1,11 @@
 import { open, rename, rm } from 'node:fs/promises';
 import type { HourFile } from './hours.js';
 import { salvage } from './salvage.js';
-import type { Text } from './text.js';
+import type { Reading, Text } from './text.js';
 
 export interface Unpacked {
-  /** `whole` vouches for the packing, not for the JSON. Any other text is read through `salvage`. */
-  status: 'whole' | 'empty' | 'damaged' | 'missing';
+  /** `taken` went to a sink. `whole` vouches for the packing, not for the JSON. Any other text is read through `salvage`. */
+  status: 'taken' | 'whole' | 'empty' | 'damaged' | 'missing';
   /** The size and digest of the first copy as it is stored. */
   bytes: number | null;
   sha256: string | null;
@@ -13,12 +13,8 @@ export interface Unpacked {
   texts: Text[];
 }
 
-interface Context {
-  signal: AbortSignal;
-}
-
 /** Writes each record of several copies once. Gives up at the first reject, whose offset is of use only in its copy. */
-async function merge(texts: readonly Text[], path: string, context: Context): Promise<boolean> {
+async function merge(texts: readonly Text[], path: string, context: Reading): Promise<boolean> {
   const file = await open(path, 'w');
   try {
     for await (const items of salvage({ texts }, context)) {
@@ -33,10 +29,12 @@ async function merge(texts: readonly Text[], path: string, context: Context): Pr
 }
 
 /** Writes an hour's text to `target`, with its gzip checksum verified. Other files may be left beside the target. */
-export async function unpack(file: HourFile, target: string, context: Context): Promise<Unpacked> {
+export async function unpack(file: HourFile, target: string, context: Reading): Promise<Unpacked> {
   const copies: Text[] = [];
+  // Several copies must be compared, on disk.
+  const reading = file.copies.length === 1 ? context : { signal: context.signal };
   for (const [index, copy] of file.copies.entries()) {
-    const text = await copy.writeText(index === 0 ? target : `${target}.${index}`, context.signal);
+    const text = await copy.writeText(index === 0 ? target : `${target}.${index}`, reading);
     if (text && copies.some(({ sha256 }) => sha256 === text.sha256)) await rm(text.path);
     else if (text) copies.push(text);
   }
@@ -44,6 +42,7 @@ export async function unpack(file: HourFile, target: string, context: Context): 
   if (!first) return { status: 'missing', bytes: null, sha256: null, texts: [] };
 
   const stored = { bytes: first.bytes, sha256: first.sha256, texts: copies };
+  if (first.isTaken) return { ...stored, status: 'taken' };
   if (copies.some(({ faults }) => faults.length > 0)) return { ...stored, status: 'damaged' };
   if (copies.every(({ isBlank }) => isBlank)) return { ...stored, status: 'empty' };
   if (copies.length === 1) return { ...stored, status: 'whole' };

@@ -1,0 +1,48 @@
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { feed, type HourFile, hourName, type Unpacked, unpack } from '../source/index.js';
+import { rewrite, type Tally } from './rewrite.js';
+import type { Source, Trimmed } from './trim/index.js';
+
+/** What became of an hour's file. */
+export interface Hour extends Pick<Unpacked, 'status' | 'bytes' | 'sha256'> {
+  file: HourFile;
+  /** The source that has its events. */
+  source?: Source | undefined;
+  /** If it took the slow path. */
+  slow?: Tally & { rejectsPath: string };
+}
+
+interface Context {
+  signal: AbortSignal;
+  progress(message: string): void;
+}
+
+/**
+ * Trims an hour's events in the first way that takes them all: straight from gunzip, from a text that had to be
+ * converted on disk, or through the slow path.
+ */
+export async function trimHour(file: HourFile, trimmed: Trimmed, { signal, progress }: Context): Promise<Hour> {
+  const path = join(trimmed.folder, hourName(file.hour));
+  let source: Source | undefined;
+  const newSink = (): Source => {
+    source = trimmed.newSource();
+    return source;
+  };
+  progress(`reading ${file.name}`);
+  const unpacked = await unpack(file, path, { signal, newSink });
+  const { status, bytes, sha256, texts } = unpacked;
+  const hour = { file, status, bytes, sha256 };
+  try {
+    if (status === 'missing' || status === 'empty') return hour;
+    if (status === 'taken' || (status === 'whole' && (await feed(path, newSink(), signal)))) return { ...hour, source };
+
+    progress(`rewriting ${file.name}`);
+    // A record within the limit may grow past it as its bad bytes are replaced.
+    const targets = { events: trimmed.newSource(Number.POSITIVE_INFINITY), rejectsPath: `${path}.rejects` };
+    const tally = await rewrite(unpacked, targets, signal);
+    return { ...hour, source: targets.events, slow: { ...tally, rejectsPath: targets.rejectsPath } };
+  } finally {
+    await Promise.all(texts.map((text) => rm(text.path, { force: true })));
+  }
+}
