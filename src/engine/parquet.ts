@@ -31,7 +31,8 @@ const FILE_BYTES = 120_000_000;
 const FORMAT = sql`FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, WRITE_BLOOM_FILTER false, RETURN_STATS true`;
 const WIDE_COLUMNS = 50;
 const LAYOUTS = {
-  narrow: sql`ROW_GROUP_SIZE 61440`,
+  // A larger dictionary takes longer to build, and saves no space once zstd has run.
+  narrow: sql`ROW_GROUP_SIZE 61440, DICTIONARY_SIZE_LIMIT 1024`,
   // Each thread holds a whole row group, and builds a dictionary for each of its columns.
   wide: sql`ROW_GROUP_SIZE 20480, DICTIONARY_SIZE_LIMIT 64`,
 };

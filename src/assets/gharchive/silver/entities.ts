@@ -4,19 +4,23 @@ import { ACTOR, ORG, REPO } from './sightings.js';
 
 /** One row for each id, the first column. The others take their newest value, and in a tie the greatest. */
 function newest(sightings: Sql, columns: Columns): Sql {
-  const names = Object.keys(columns).map(sql.id);
-  const [id, ...attributes] = names as [Sql, ...Sql[]];
-  // A window, because it spills to disk and a grouped max() of text does not. Most ids never change, and skip it.
-  const values = attributes.map(
-    (name) => sql`(max({'seen_at': seen_at, 'value': ${name}}) FILTER (${name} IS NOT NULL) OVER same_id).value`,
-  );
+  const [id, ...attributes] = Object.keys(columns).map(sql.id) as [Sql, ...Sql[]];
+  const each = (map: (name: Sql, at: Sql) => Sql): Sql =>
+    sql.join(attributes.map((name, index) => map(name, sql.id(`at_${index}`))));
+  // A window, because it spills to disk and a grouped max() of text does not. Most ids have one row left, and skip it.
   return sql`
-    WITH versions AS MATERIALIZED (SELECT ${sql.join(names)}, max(seen_at) AS seen_at FROM ${sightings} GROUP BY ALL),
-      changed AS MATERIALIZED (SELECT ${id} FROM versions GROUP BY ${id} HAVING count(*) > 1)
-    SELECT ${sql.join(names)} FROM versions ANTI JOIN changed USING (${id})
+    WITH times AS (
+      SELECT ${id}, max(seen_at) AS last_seen_at,
+        ${each((name, at) => sql`max(CASE WHEN ${name} IS NOT NULL THEN seen_at END) AS ${at}`)}
+      FROM ${sightings} GROUP BY ${id}
+    ), newest AS MATERIALIZED (
+      SELECT ${id}, ${each((name, at) => sql`CASE WHEN seen_at = ${at} THEN ${name} END AS ${name}`)}
+      FROM ${sightings} JOIN times USING (${id}) WHERE seen_at IN (last_seen_at, ${each((_, at) => at)})
+    ), scattered AS MATERIALIZED (SELECT ${id} FROM newest GROUP BY ${id} HAVING count(*) > 1)
+    FROM newest ANTI JOIN scattered USING (${id})
     UNION ALL
-    SELECT DISTINCT ${id}, ${sql.join(values)} FROM versions SEMI JOIN changed USING (${id})
-    WINDOW same_id AS (PARTITION BY ${id})`;
+    SELECT ${id}, ${each((name) => sql`max(${name}) OVER same_id`)} FROM newest SEMI JOIN scattered USING (${id})
+    WINDOW same_id AS (PARTITION BY ${id}) QUALIFY row_number() OVER same_id = 1`;
 }
 
 export const actors = asset({

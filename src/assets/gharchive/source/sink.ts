@@ -45,20 +45,25 @@ const nowhere = new MessageChannel().port1;
 nowhere.close();
 
 /**
- * A sink as a stream. With `ownsBlocks` it frees each block's buffer at once, by sending it to a closed port. Left to
- * the garbage collector, zlib's start a full collection for every 64 MB, which costs more than the unpacking.
+ * Frees a buffer at once, by sending it to a closed port. Left to the garbage collector, every 64 MB of blocks would
+ * start a full collection, which costs more than unpacking them.
  */
+export function free(buffer: ArrayBufferLike): void {
+  nowhere.postMessage(null, [buffer as ArrayBuffer]);
+}
+
+/** A sink as a stream. With `ownsBlocks` it frees the buffers of the blocks. */
 export function toStream(sink: TextSink, { ownsBlocks }: { ownsBlocks: boolean }): Writable {
-  let current: ArrayBuffer | undefined;
-  const moveOnTo = (next?: ArrayBuffer): void => {
-    if (ownsBlocks && current && current !== next) nowhere.postMessage(null, [current]);
+  let current: ArrayBufferLike | undefined;
+  const moveOnTo = (next?: ArrayBufferLike): void => {
+    if (ownsBlocks && current && current !== next) free(current);
     current = next;
   };
   return new Writable({
     highWaterMark: 2 * BLOCK_BYTES,
     write(block: Buffer, _, done) {
       // zlib fills a buffer in pieces, and is done with it only when it has gone on to the next.
-      moveOnTo(block.buffer as ArrayBuffer);
+      moveOnTo(block.buffer);
       sink.write(block).then(() => done(), done);
     },
     final(done) {

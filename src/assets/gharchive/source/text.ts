@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, ReadStream } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { createGunzip } from 'node:zlib';
+import { createGunzip, type Gunzip } from 'node:zlib';
 import { type Fault, isZlibError, looksLikeGzip, recoverGzip } from './gzip.js';
-import { BLOCK_BYTES, Declined, readLocal, type TextSink, toStream, withFileSink } from './sink.js';
+import { BLOCK_BYTES, Declined, free, readLocal, type TextSink, toStream, withFileSink } from './sink.js';
 
 /** A stored file's content, unpacked to a local file of UTF-8. */
 export interface Text {
@@ -34,6 +34,8 @@ export interface Reading {
 const HEAD_BYTES = 4096;
 const UTF8_MARK = Buffer.from('\ufeff');
 
+const isPooled = (block: Buffer): boolean => block.length < block.buffer.byteLength;
+
 /**
  * Copies a stream to a sink, through gunzip if it is allowed and the first bytes, not the name, ask for it.
  * Gives nothing if gunzip or the sink does not take it all.
@@ -48,11 +50,14 @@ async function pour(
   const hash = createHash('sha256');
   let bytes = 0;
   let head: Buffer = Buffer.alloc(0);
+  let gunzip: Gunzip | undefined;
   async function* all(): AsyncGenerator<Buffer> {
     for (let block: Buffer | undefined = head; block; block = (await blocks.next()).value) {
       hash.update(block);
       bytes += block.length;
       yield block;
+      // Only a file's blocks are known to be no one else's.
+      if (stream instanceof ReadStream && gunzip?.writableLength === 0 && !isPooled(block)) free(block.buffer);
     }
   }
   try {
@@ -60,12 +65,13 @@ async function pour(
       head = head.length > 0 ? Buffer.concat([head, next.value]) : next.value;
       if (head.length >= 3) break;
     }
-    const gunzip = mayGunzip && looksLikeGzip(head) ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
+    const isPacked = looksLikeGzip(head);
+    gunzip = mayGunzip && isPacked ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
     if (gunzip) await pipeline(all, gunzip, toStream(sink, { ownsBlocks: true }), { signal });
     else await pipeline(all, toStream(sink, { ownsBlocks: false }), { signal });
     // zlib stops without a word at bytes that follow the last member.
     if (gunzip && (gunzip.bytesWritten < bytes || !(await blocks.next()).done)) return undefined;
-    return { bytes, sha256: hash.digest('hex'), isPacked: looksLikeGzip(head) };
+    return { bytes, sha256: hash.digest('hex'), isPacked };
   } catch (error) {
     if (isZlibError(error) || error instanceof Declined) return undefined;
     throw error;
