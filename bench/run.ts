@@ -18,6 +18,7 @@ const program = new Command('npm run bench --')
   .option('--small <folder>', 'a month to scale from (default: 1 million generated events)')
   .option('--large <folder>', 'a month of ten times as many (default: generated)')
   .option('--year <folder>', 'thirteen months (default: 250,000 generated events each)')
+  .option('--tiny <folder>', '120 months of tiny files (default: generated, a file a week)')
   .option('--runs <count>', 'how often to run each', Number, 3)
   .addOption(new Option('--only <parts...>', 'what to measure').choices(PARTS).default(PARTS))
   .parse();
@@ -148,7 +149,7 @@ async function year(): Promise<Line[]> {
 }
 
 async function steps(): Promise<Line[]> {
-  const source = await input(undefined, 'tiny', { from: '2015-01', months: 120, events: 24_000, skipHours: 23 * 7 });
+  const source = await input(options.tiny, 'tiny', { from: '2015-01', months: 120, events: 24_000, skipHours: 23 * 7 });
   const { all } = await rounds(options.runs, async () => ({ all: await backfill(source, emptyFolder('lake')) }));
   const { built, chunksBuilt } = JSON.parse(all.stdout);
   const each = ((1000 * all.seconds) / built).toFixed(0);

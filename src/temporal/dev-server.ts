@@ -34,6 +34,13 @@ const START_ATTEMPTS = 5;
 // even by `kill -9`, so no server is ever orphaned.
 const WATCHED = 'exec 3<&0; (read _ <&3; kill 0) >/dev/null 2>&1 & exec "$@"';
 
+const CONFIG = {
+  // It would ask Temporal's site for news.
+  'frontend.enableServerVersionCheck': false,
+  // The default of 20 suits a cluster of many shards. With this server's one, every task would wait for its turn.
+  'history.transferProcessorMaxPollRPS': 1000,
+};
+
 class PortTaken extends Error {}
 
 async function launch({
@@ -49,9 +56,9 @@ async function launch({
   if (database) await mkdir(dirname(database), { recursive: true });
   const args = [
     ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port), '--log-level', 'error'],
-    // The Web UI and the server would each ask Temporal's site for news.
+    // The Web UI would ask Temporal's site for news.
     '--ui-disable-news-fetch',
-    ...Object.entries({ 'frontend.enableServerVersionCheck': false, ...config }).flatMap(([key, value]) => [
+    ...Object.entries({ ...CONFIG, ...config }).flatMap(([key, value]) => [
       '--dynamic-config-value',
       `${key}=${value}`,
     ]),
