@@ -9,7 +9,8 @@ const BLOCK_ROOM = 2 * BLOCK_BYTES;
 const spares: Buffer[] = [];
 
 function borrow(bytes: number): Buffer {
-  if (bytes > BLOCK_ROOM) return Buffer.from(new SharedArrayBuffer(2 * bytes));
+  // Not shared, since the garbage collector is in no hurry to free shared memory.
+  if (bytes > BLOCK_ROOM) return Buffer.allocUnsafeSlow(2 * bytes);
   return spares.pop() ?? Buffer.from(new SharedArrayBuffer(BLOCK_ROOM));
 }
 

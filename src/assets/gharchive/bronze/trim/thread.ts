@@ -6,7 +6,7 @@ import { workerData } from 'piscina';
 import { Trimmer } from './trimmer.js';
 
 export interface Job {
-  /** Whole lines and their slack, in shared memory. */
+  /** Whole lines, and their slack. */
   text: Uint8Array;
   source: number;
   folder: string;
