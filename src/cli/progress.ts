@@ -4,8 +4,8 @@ import { createLogUpdate } from 'log-update';
 import type { Progress } from '../workflows/contract.js';
 import { printable } from './format.js';
 
-const POLL_INTERVAL_MS = 500;
-const LOG_INTERVAL_MS = 5000;
+/** Each query costs the server and a worker some work, so a log asks only as often as it prints. */
+const INTERVAL_MS = { planning: 500, terminal: 1000, log: 5000 };
 const BAR_WIDTH = 24;
 const RUNNING_SHOWN = 6;
 
@@ -35,7 +35,6 @@ export class ProgressDisplay {
   readonly #redraw = process.stderr.isTTY ? createLogUpdate(process.stderr, { showCursor: true }) : undefined;
   readonly #said = new Set<string>();
   readonly #startedAt = Date.now();
-  #loggedAt = 0;
   #isStopped = false;
   /** Rewrites each message before it is shown. */
   reveal = (text: string): string => text;
@@ -49,11 +48,13 @@ export class ProgressDisplay {
   }
 
   async follow(handle: WorkflowHandle): Promise<void> {
+    let interval = INTERVAL_MS.planning;
     while (!this.#isStopped) {
-      await sleep(POLL_INTERVAL_MS, undefined, { ref: false });
+      await sleep(interval, undefined, { ref: false });
       // A query needs a worker, and there may be none just now.
       const progress = await handle.query<Progress>('progress').catch(() => undefined);
       if (progress && !this.#isStopped) this.#show(progress);
+      if (progress && progress.state !== 'planning') interval = this.#redraw ? INTERVAL_MS.terminal : INTERVAL_MS.log;
     }
   }
 
@@ -66,9 +67,6 @@ export class ProgressDisplay {
     for (const notice of progress.notices) this.say(notice);
     const seconds = (Date.now() - this.#startedAt) / 1000;
     if (this.#redraw) this.#redraw(frame(progress, seconds));
-    else if (progress.state !== 'planning' && Date.now() - this.#loggedAt >= LOG_INTERVAL_MS) {
-      this.#loggedAt = Date.now();
-      console.error(headline(progress, seconds));
-    }
+    else if (progress.state !== 'planning') console.error(headline(progress, seconds));
   }
 }
