@@ -1,8 +1,9 @@
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import { findTemporalCli } from './binary.js';
 import { freePort, LOOPBACK } from './ports.js';
@@ -43,6 +44,13 @@ const CONFIG = {
 
 class PortTaken extends Error {}
 
+/** A newer Web UI would ask Temporal's site for news. An older CLI has no news, and refuses the flag against it. */
+async function uiArguments(program: string, port: number): Promise<string[]> {
+  const noNews = '--ui-disable-news-fetch';
+  const help = await promisify(execFile)(program, ['server', 'start-dev', '--help']);
+  return ['--ui-port', String(port), ...(help.stdout.includes(noNews) ? [noNews] : [])];
+}
+
 async function launch({
   port: wanted,
   uiPort: wantedForUi,
@@ -56,13 +64,11 @@ async function launch({
   if (database) await mkdir(dirname(database), { recursive: true });
   const args = [
     ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port), '--log-level', 'error'],
-    // The Web UI would ask Temporal's site for news.
-    '--ui-disable-news-fetch',
     ...Object.entries({ ...CONFIG, ...config }).flatMap(([key, value]) => [
       '--dynamic-config-value',
       `${key}=${value}`,
     ]),
-    ...(uiPort === undefined ? ['--headless'] : ['--ui-port', String(uiPort)]),
+    ...(uiPort === undefined ? ['--headless'] : await uiArguments(program, uiPort)),
     ...(database ? ['--db-filename', database] : []),
     ...(searchAttributes
       ? Object.values(SEARCH_ATTRIBUTES).flatMap((name) => ['--search-attribute', `${name}=Keyword`])

@@ -15,21 +15,32 @@ async function takenPort(t) {
   return stranger.address().port;
 }
 
+function setEnvironment(t, name, value) {
+  const before = process.env[name];
+  process.env[name] = value;
+  t.teardown(() => (before === undefined ? delete process.env[name] : Object.assign(process.env, { [name]: before })));
+}
+
+function writeScript(path, lines) {
+  writeFile(path, `#!/bin/sh\n${lines}\n`);
+  chmodSync(path, 0o755);
+}
+
+/** Puts a `temporal` on the PATH that runs some shell lines and then the real one. */
+async function wrapCli(t, lines) {
+  const folder = tempFolder(t);
+  writeScript(join(folder, 'temporal'), `${lines}\nexec '${await findTemporalCli()}' "$@"`);
+  setEnvironment(t, 'PATH', folder + delimiter + process.env.PATH);
+}
+
 /** Makes the real server's first starts use a port that is taken. Gives a way to count the starts. */
 async function losePort(t, flag, times) {
-  const folder = tempFolder(t);
-  const [script, starts] = [join(folder, 'temporal'), join(folder, 'starts')];
-  writeFile(
-    script,
-    `#!/bin/sh
-    printf x >> '${starts}'
-    [ $(wc -c < '${starts}') -le ${times} ] && set -- "$@" ${flag} ${await takenPort(t)}
-    exec '${await findTemporalCli()}' "$@"`,
+  const starts = join(tempFolder(t), 'starts');
+  await wrapCli(
+    t,
+    `printf x >> '${starts}'
+    [ $(wc -c < '${starts}') -le ${times} ] && set -- "$@" ${flag} ${await takenPort(t)}`,
   );
-  chmodSync(script, 0o755);
-  const { PATH } = process.env;
-  process.env.PATH = folder + delimiter + PATH;
-  t.teardown(() => Object.assign(process.env, { PATH }));
   return () => readFileSync(starts).length;
 }
 
@@ -53,4 +64,34 @@ test.serial('a server that always loses a port gives up with the reason', async 
 
 test.serial('a port that was asked for is never swapped for another', async (t) => {
   await t.throwsAsync(startDevServer({ port: await takenPort(t) }), { name: 'UsageError', message: /is in use/ });
+});
+
+for (const hasNews of [true, false]) {
+  test.serial(
+    `the Web UI of a CLI that ${hasNews ? 'has' : 'lacks'} the news flag starts, and gets it or not`,
+    async (t) => {
+      const given = join(tempFolder(t), 'given');
+      // The flag is taken out again, since the real CLI may be of either kind.
+      await wrapCli(
+        t,
+        `[ "$3" = --help ] && exec echo --headless ${hasNews ? '--ui-disable-news-fetch' : ''}
+      echo "$@" > '${given}'
+      for word; do shift; [ "$word" = --ui-disable-news-fetch ] || set -- "$@" "$word"; done`,
+      );
+      const server = await startDevServer({ uiPort: 0 });
+      t.teardown(() => server.stop());
+      t.is((await fetch(server.uiUrl)).status, 200);
+      t.is(readFileSync(given, 'utf8').includes('--ui-disable-news-fetch'), hasNews);
+    },
+  );
+}
+
+test.serial('the CLI is asked of conda-forge first, and then of pip, and both reasons are told', async (t) => {
+  const programs = tempFolder(t);
+  writeScript(join(programs, 'micromamba'), 'echo "no channel" >&2; exit 1');
+  writeScript(join(programs, 'python3'), 'echo "no index" >&2; exit 1');
+  setEnvironment(t, 'PATH', programs);
+  setEnvironment(t, 'XDG_CACHE_HOME', tempFolder(t));
+  setEnvironment(t, 'INGOT_REGISTRIES_ONLY', '1');
+  await t.throwsAsync(findTemporalCli(), { name: 'UsageError', message: /\(no channel; no index\)/ });
 });
