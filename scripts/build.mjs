@@ -42,6 +42,7 @@ await build({
   bundle: true,
 });
 
+// A worker refuses a bundle made by any other version of the SDK, so package.json pins the SDK exactly.
 const { code } = await bundleWorkflowCode({
   workflowsPath: path('dist/workflows/index.js'),
   logger: new DefaultLogger('WARN'),
