@@ -19,7 +19,7 @@ test('the tarball runs the main job, and the tutorial works from nothing', async
   const [packs, project] = [tempFolder(t), tempFolder(t)];
   // Without scripts, because a build would take dist/ away from the other tests.
   await shell(`npm pack --ignore-scripts --pack-destination ${packs}`, ROOT);
-  await shell(`npm install --prefer-offline ${join(packs, readdirSync(packs)[0])}`, project);
+  await shell(`npm install --prefer-offline --no-audit --no-fund ${join(packs, readdirSync(packs)[0])}`, project);
 
   await shell('npx ingot sample gharchive hours', project);
   const summary = JSON.parse(await shell('npx ingot backfill gharchive --source hours --lake events --json', project));

@@ -38,6 +38,9 @@ function installed(name, install) {
   return ready;
 }
 
+// Optimising an emulator takes longer than all its runs.
+const QUICK_GO_BUILD = ['-gcflags=all=-N -l -dwarf=false', '-ldflags=-s -w'];
+
 const PROGRAMS = {
   moto: () => join(pythonEnvironment('moto[s3]==5.2.7', 'flask', 'flask-cors'), 'python'),
   azurite() {
@@ -47,7 +50,9 @@ const PROGRAMS = {
   },
   fakeGcs() {
     const install = (folder) =>
-      run('go', ['install', 'github.com/fsouza/fake-gcs-server@v1.56.1'], { env: { ...process.env, GOBIN: folder } });
+      run('go', ['install', ...QUICK_GO_BUILD, 'github.com/fsouza/fake-gcs-server@v1.56.1'], {
+        env: { ...process.env, GOBIN: folder, CGO_ENABLED: '0' },
+      });
     return join(installed('fake-gcs-server-1.56.1', install), 'fake-gcs-server');
   },
   bqemulator() {
