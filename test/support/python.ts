@@ -14,9 +14,7 @@ export function pythonEnvironment(...packages) {
     mkdirSync(TOOLS, { recursive: true });
     const folder = mkdtempSync(join(TOOLS, 'venv-'));
     execFileSync('python3', ['-m', 'venv', folder]);
-    execFileSync(join(folder, 'bin/pip'), ['install', '--quiet', '--no-compile', ...packages], {
-      stdio: ['ignore', 2, 2],
-    });
+    execFileSync(join(folder, 'bin/pip'), ['install', '--quiet', ...packages], { stdio: ['ignore', 2, 2] });
     // An environment cannot be moved, so a link marks it as whole. Of two that were made at once, one is kept.
     try {
       symlinkSync(folder, ready);
