@@ -81,12 +81,27 @@ const VICTIMS = {
   },
 };
 
+/** Strikes at each moment until the run ends, and returns how long the next commit took after each strike. */
+async function strikeAt(moments, run, lake) {
+  const reach = (isFarEnough) => until(() => isFarEnough() || !isRunning(run.command));
+  const pauses = [];
+  for (const { commits, delayMs } of moments) {
+    await reach(() => commitFiles(lake).length > commits);
+    await sleep(delayMs);
+    if (!isRunning(run.command)) break;
+    await run.strike();
+    const [struckAt, before] = [Date.now(), commitFiles(lake).length];
+    await reach(() => commitFiles(lake).length > before);
+    pauses.push(`${((Date.now() - struckAt) / 1000).toFixed(1)} s at ${before}`);
+  }
+  return pauses;
+}
+
 for (const [index, [victim, start]] of Object.entries(VICTIMS).entries()) {
   test.serial(`kill -9 of ${victim} (${KILLS} in all)`, async (t) => {
     const read = startReader(t);
     const { graph } = await loadProject({});
     const expected = { content: contentOf(await read(undisturbed)), builds: buildCounts(undisturbed, graph), graph };
-    const lake = join(tempFolder(t), 'lake');
     // A moment is a number of files in the lake's logs and a delay, so that it falls inside the run on any machine.
     const random = new Random(SEED * 10 + index);
     const moments = Array.from({ length: KILLS }, () => ({
@@ -94,21 +109,17 @@ for (const [index, [victim, start]] of Object.entries(VICTIMS).entries()) {
       delayMs: random.below(100),
     })).sort((a, b) => a.commits - b.commits);
 
-    const run = await start(t, lake);
-    const reach = (isFarEnough) => until(() => isFarEnough() || !isRunning(run.command));
-    const pauses = [];
-    for (const { commits, delayMs } of moments) {
-      await reach(() => commitFiles(lake).length > commits);
-      await sleep(delayMs);
-      t.true(isRunning(run.command), run.command.output.stderr);
-      await run.strike();
-      const [struckAt, before] = [Date.now(), commitFiles(lake).length];
-      await reach(() => commitFiles(lake).length > before);
-      pauses.push(`${((Date.now() - struckAt) / 1000).toFixed(1)} s at ${before}`);
+    // A run goes on while its victim restarts, and can end before the last moments. Those fall in another run.
+    while (moments.length > 0) {
+      const lake = join(tempFolder(t), 'lake');
+      const run = await start(t, lake);
+      const pauses = await strikeAt(moments, run, lake);
+      t.log(`from restart to the next commit: ${pauses.join(', ')}`);
+      const { status, stderr } = await run.command.ended;
+      t.is(status, 0, stderr);
+      await assertUnharmed(t, read, lake, expected);
+      if (pauses.length === 0) return t.fail('The run ended before its first kill.');
+      moments.splice(0, pauses.length);
     }
-    t.log(`from restart to the next commit: ${pauses.join(', ')}`);
-    const { status, stderr } = await run.command.ended;
-    t.is(status, 0, stderr);
-    await assertUnharmed(t, read, lake, expected);
   });
 }
