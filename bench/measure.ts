@@ -16,7 +16,8 @@ const SAMPLE_INTERVAL_MS = 250;
 function samplePeaks(pid: number, peaks: Map<number, number>): void {
   try {
     const kilobytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
-    if (kilobytes) peaks.set(pid, Number(kilobytes) * 1024);
+    // A child shows its parent's memory until it starts its own program, so it counts from its second sample.
+    if (kilobytes) peaks.set(pid, peaks.has(pid) ? Number(kilobytes) * 1024 : 0);
     const children = readdirSync(`/proc/${pid}/task`).map((task) =>
       readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8'),
     );
