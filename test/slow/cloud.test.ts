@@ -10,7 +10,8 @@ import { BUCKET, CLOUDS, startProxy } from '../support/emulators.js';
 import { filesIn, ingotJson, ROOT, tempFolder, writeFile } from '../support/ingot.js';
 import { readerPython } from '../support/python.js';
 
-const SILVER_COMMIT = /silver\/\w+\/_delta_log\/\d+\.json/;
+const COMMIT = /(silver|gold)\/\w+\/_delta_log\/\d+\.json/;
+const hasFinishedStep = ({ output }) => /Finished gharchive\//.test(output.stdout + output.stderr);
 
 // At once, because much of the time goes on waiting for Temporal to miss the dead worker.
 for (const [scheme, cloud] of Object.entries(CLOUDS)) {
@@ -27,20 +28,26 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
     const source = await openStore(sourceUrl, { scratch: tempFolder(t) });
     for (const path of filesIn(sample)) await source.write(path, readFileSync(join(sample, path)));
 
-    // The doomed worker dies after the store has taken one of its commits, and before it hears so.
-    const port = await startProxy(t, server.port, ({ method, url }, _, pass) => {
-      const isCommit = ['PUT', 'POST'].includes(method) && SILVER_COMMIT.test(decodeURIComponent(url));
-      pass(isCommit ? () => kill(doomed) : undefined);
-    });
-    const [doomed, survivor] = await Promise.all([
-      cluster.startWorker([...places, '--scratch', tempFolder(t)], cloud.variables(port)),
-      cluster.startWorker([...places, '--scratch', tempFolder(t), '--cache', '0.1MB'], variables),
-    ]);
+    // Temporal chooses who gets which step, so the victim is whichever worker first commits after it has finished one.
+    // It dies when the store has taken that commit, and before it hears so.
+    let doomed;
+    const startWorker = async () => {
+      const port = await startProxy(t, server.port, ({ method, url }, _, pass) => {
+        const isCommit = ['PUT', 'POST'].includes(method) && COMMIT.test(decodeURIComponent(url));
+        if (doomed || !isCommit || !hasFinishedStep(worker)) return pass();
+        doomed = worker;
+        pass(() => kill(worker));
+      });
+      const flags = [...places, '--scratch', tempFolder(t), '--cache', '0.1MB'];
+      const worker = await cluster.startWorker(flags, cloud.variables(port));
+      return worker;
+    };
+    const workers = await Promise.all([startWorker(), startWorker()]);
     const env = { ...cluster.env, ...variables };
     const first = await ingotJson(['backfill', 'gharchive', ...places], { env });
     t.like(first, { failed: 0, blocked: 0 });
     t.is(doomed.child.signalCode, 'SIGKILL');
-    for (const { output } of [doomed, survivor]) t.regex(output.stdout + output.stderr, /Finished gharchive\//);
+    t.true(workers.every(hasFinishedStep));
     const again = await ingotJson(['backfill', 'gharchive', ...places], { env });
     t.like(again, { built: 0, fresh: first.built + first.fresh });
 
