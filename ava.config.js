@@ -1,5 +1,5 @@
 export default {
-  files: ['test/**/*.test.ts', '!test/slow/**'],
+  files: ['test/**/*.test.ts', '!test/**/*.slow.test.ts'],
   extensions: { ts: 'module' },
   nodeArguments: ['--import=tsx'],
   // DuckDB and Temporal's core are native modules, which want a process of their own.

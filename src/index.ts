@@ -1,9 +1,9 @@
-export * from './charts/index.js';
-export type { Columns, ColumnType } from './columns.js';
+export { DataError, UsageError } from './common/errors.js';
 export * from './engine/batches.js';
+export type { Columns, ColumnType } from './engine/columns.js';
 export type { Batches, Database, Row } from './engine/session.js';
 export { type Sql, type SqlValue, sql } from './engine/sql.js';
-export { DataError, UsageError } from './errors.js';
+export * from './graph/charts/index.js';
 export {
   acceptedValues,
   type Check,
@@ -21,4 +21,4 @@ export type { Asset, MultiTransformContext, Partition, Rows, TransformContext } 
 export { daily, monthly, type Partitions, weekly } from './graph/partitions.js';
 export { type Config, defineConfig, type Pipeline, pipeline, type Schedule } from './graph/project.js';
 export type { Chunk, Source, SourceContext, SourceFile } from './graph/source.js';
-export * from './readers/index.js';
+export * from './sources/readers/index.js';

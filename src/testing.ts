@@ -1,22 +1,22 @@
 import { join } from 'node:path';
-import { narrow } from './activities/build.js';
-import type { Candidate } from './activities/candidate.js';
-import { runChecks } from './activities/check.js';
-import { Sources } from './activities/sources.js';
-import { type OutputFiles, scanNewFiles, transform } from './activities/transform.js';
-import type { Columns } from './columns.js';
+import { UsageError } from './common/errors.js';
+import { labelOf } from './common/run.js';
+import type { Columns } from './engine/columns.js';
 import { Engine } from './engine/engine.js';
 import { cast, emptyRelation } from './engine/parquet.js';
 import type { Row, Session } from './engine/session.js';
 import { type Sql, type SqlValue, sql } from './engine/sql.js';
-import { UsageError } from './errors.js';
 import { partitionOf } from './graph/mapping.js';
 import type { Asset, Step } from './graph/model.js';
 import { intervalOf, keyAt } from './graph/partitions.js';
+import type { CheckResult } from './graph/provenance.js';
 import { Lake } from './lake/lake.js';
 import { DiskStore } from './lake/stores/disk.js';
-import type { CheckResult } from './provenance.js';
-import { labelOf } from './workflows/contract.js';
+import { narrow } from './runtime/build.js';
+import type { Candidate } from './runtime/candidate.js';
+import { runChecks } from './runtime/check.js';
+import { Sources } from './runtime/listings.js';
+import { type OutputFiles, scanNewFiles, transform } from './runtime/transform.js';
 
 /** A column that is left out is NULL. Times may be Dates or ISO text, and a `long` a number or a bigint. */
 export type TestRow = Readonly<Record<string, SqlValue | undefined>>;

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { ApplicationFailure, Context } from '@temporalio/activity';
+import { type Attempt, buildChunk, buildStep } from '../runtime/build.js';
+import { cleanUp } from '../runtime/clean-up.js';
+import { recordFailure } from '../runtime/failures.js';
+import { classify } from '../runtime/faults.js';
+import { placesOf } from '../runtime/places.js';
+import { planRun } from '../runtime/plan.js';
+import { finishRun } from '../runtime/report.js';
+import type { Workspace } from '../runtime/workspace.js';
 import { type Activities, type Heartbeat, labelOf } from '../workflows/contract.js';
-import { type Attempt, buildChunk, buildStep } from './build.js';
-import { cleanUp } from './clean-up.js';
-import { recordFailure } from './failures.js';
-import { classify } from './faults.js';
 import { nextPage } from './page.js';
-import { placesOf } from './places.js';
-import { planRun } from './plan.js';
-import { finishRun } from './report.js';
-import type { Workspace } from './workspace.js';
 
 const HEARTBEAT_INTERVAL_MS = 500;
 const PROCESS = randomUUID();

@@ -1,7 +1,7 @@
+import { groupBy } from '../common/group-by.js';
 import type { PlanItem } from '../graph/planner.js';
-import { groupBy } from '../group-by.js';
+import { isBehind, monthOf, type Plan } from '../runtime/plan.js';
 import type { Batch, Cursor, Page, Run } from '../workflows/contract.js';
-import { isBehind, monthOf, type Plan } from './plan.js';
 
 // With at most this many activities and children in a page, no history or payload comes near Temporal's limits.
 const PAGE_ACTIVITIES = 400;

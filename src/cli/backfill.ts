@@ -1,13 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { placesOf } from '../activities/places.js';
-import { scopeOfRun } from '../activities/plan.js';
-import { withWorkspace } from '../activities/workspace.js';
-import { type Flags, loadProject, type Project } from '../settings.js';
+import { formatBytes, formatCount } from '../common/quantities.js';
+import { placesOf } from '../runtime/places.js';
+import { scopeOfRun } from '../runtime/plan.js';
+import type { Flags, Project } from '../runtime/settings.js';
+import { withWorkspace } from '../runtime/workspace.js';
 import { startDevServer } from '../temporal/dev-server.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
 import { type BackfillInput, labelOf, type Summary } from '../workflows/contract.js';
-import { formatBytes, formatCount, formatFindings, formatTable, printable, printJson } from './format.js';
+import { formatFindings, formatTable, printable, printJson } from './format.js';
 import { ProgressDisplay } from './progress.js';
+import { loadProject } from './project.js';
 import { EXIT_INTERRUPTED } from './signals.js';
 
 export interface BackfillFlags extends Flags, Omit<BackfillInput, 'select'> {
@@ -24,7 +26,11 @@ const OWN_SERVER_TIMEOUT_MS = 300_000;
 
 /** Loads Temporal's SDK, which takes long enough to be worth doing while the server starts. */
 async function loadSdk() {
-  const modules = await Promise.all([import('../worker.js'), import('../temporal/client.js'), import('./run.js')]);
+  const modules = await Promise.all([
+    import('../temporal/worker.js'),
+    import('../temporal/client.js'),
+    import('./run.js'),
+  ]);
   return { ...modules[0], ...modules[1], ...modules[2] };
 }
 

@@ -1,8 +1,8 @@
-import { type Workspace, withWorkspace } from '../activities/workspace.js';
-import { loadProject } from '../settings.js';
+import { type Workspace, withWorkspace } from '../runtime/workspace.js';
 import { type DevServer, startDevServer } from '../temporal/dev-server.js';
 import { localTarget } from '../temporal/target.js';
 import { startUi } from '../ui/server.js';
+import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 import { runWorker, type WorkerFlags } from './worker.js';
 

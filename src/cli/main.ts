@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { codeOf, isUsageError, messageOf } from '../errors.js';
+import { codeOf, isUsageError, messageOf } from '../common/errors.js';
 import { defineLakeCommands } from './commands/lake.js';
 import { definePublishCommands } from './commands/publish.js';
 import { defineRunningCommands } from './commands/running.js';

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { planRun } from '../activities/plan.js';
-import { withWorkspace } from '../activities/workspace.js';
-import { listSome } from '../errors.js';
+import { listSome } from '../common/errors.js';
+import { plural } from '../common/quantities.js';
 import type { PlanItem } from '../graph/planner.js';
 import { describeCause } from '../graph/staleness.js';
-import { loadProject } from '../settings.js';
+import { planRun } from '../runtime/plan.js';
+import { withWorkspace } from '../runtime/workspace.js';
 import type { BackfillFlags } from './backfill.js';
-import { formatTable, groupRuns, plural, printable, printJson } from './format.js';
+import { formatTable, groupRuns, printable, printJson } from './format.js';
+import { loadProject } from './project.js';
 
 function describe({ step, partition, causes, chunks }: PlanItem) {
   const assets = Object.values(step.outputs).map((asset) => asset.key);

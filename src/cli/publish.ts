@@ -1,6 +1,8 @@
-import { withWorkspace } from '../activities/workspace.js';
-import { type Flags, loadProject } from '../settings.js';
-import { formatCount, formatTable, plural, printJson } from './format.js';
+import { formatCount, plural } from '../common/quantities.js';
+import type { Flags } from '../runtime/settings.js';
+import { withWorkspace } from '../runtime/workspace.js';
+import { formatTable, printJson } from './format.js';
+import { loadProject } from './project.js';
 
 export async function bigquery(selection: string, flags: Flags & { json?: boolean }): Promise<number> {
   const { publishToBigQuery } = await import('../publish/bigquery.js');

@@ -1,11 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { plural } from '../common/quantities.js';
 import type { Engine } from '../engine/engine.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { QUERY_FORMATS } from './commands/lake.js';
-import { formatTable, plural } from './format.js';
+import { formatTable } from './format.js';
 
 export type Format = (typeof QUERY_FORMATS)[number];
 

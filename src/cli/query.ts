@@ -1,12 +1,13 @@
-import { classify } from '../activities/faults.js';
-import { tableSchema, type Workspace, withWorkspace } from '../activities/workspace.js';
+import { UsageError } from '../common/errors.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
-import { UsageError } from '../errors.js';
 import type { Asset } from '../graph/model.js';
 import { Scanner } from '../lake/scan.js';
 import { createViews, scanTable } from '../lake/views.js';
-import { type Flags, loadProject } from '../settings.js';
+import { classify } from '../runtime/faults.js';
+import type { Flags } from '../runtime/settings.js';
+import { tableSchema, type Workspace, withWorkspace } from '../runtime/workspace.js';
+import { loadProject } from './project.js';
 import { type Format, printRows } from './query-output.js';
 
 const nameOf = ({ key }: Asset): string => key.replace(/.*\//, '');

@@ -6,7 +6,7 @@ import {
   WorkflowFailedError,
   type WorkflowHandle,
 } from '@temporalio/client';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
 import { type BackfillInput, FAILURE_TYPES, type Summary } from '../workflows/contract.js';
 import type { ProgressDisplay } from './progress.js';
 import { stopRequested } from './signals.js';

@@ -1,6 +1,7 @@
 import { mkdir, readdir } from 'node:fs/promises';
-import { listSome, UsageError } from '../errors.js';
-import { type Flags, loadProject } from '../settings.js';
+import { listSome, UsageError } from '../common/errors.js';
+import type { Flags } from '../runtime/settings.js';
+import { loadProject } from './project.js';
 
 export async function sample(name: string, folder: string, flags: Flags): Promise<number> {
   const offered = (await loadProject(flags)).graph.pipelines.filter((pipeline) => pipeline.sample);

@@ -1,12 +1,13 @@
 import type { Client } from '@temporalio/client';
-import { listSome, UsageError } from '../errors.js';
+import { listSome, UsageError } from '../common/errors.js';
 import type { Graph } from '../graph/graph.js';
 import { selectAssets } from '../graph/selection.js';
-import { type Flags, loadProject } from '../settings.js';
+import type { Flags } from '../runtime/settings.js';
 import { hasWorker, withClient } from '../temporal/client.js';
 import { appliedSchedules, applySchedule, type DeclaredSchedule, removeSchedule } from '../temporal/schedules.js';
 import { configuredTarget, localTarget } from '../temporal/target.js';
 import { formatTable, printable, printJson } from './format.js';
+import { loadProject } from './project.js';
 
 type ScheduleFlags = Flags & { json?: boolean };
 

@@ -1,11 +1,13 @@
-import { type AssetStatus, readStatus } from '../activities/status.js';
-import { withWorkspace } from '../activities/workspace.js';
+import { formatBytes, formatCount } from '../common/quantities.js';
 import type { Asset } from '../graph/model.js';
 import { hull, intervalOf, keysIn } from '../graph/partitions.js';
 import { selectAssets } from '../graph/selection.js';
-import type { PartitionStatus } from '../partition-status.js';
-import { type Flags, loadProject } from '../settings.js';
-import { formatBytes, formatCount, formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
+import type { PartitionStatus } from '../runtime/partition-status.js';
+import type { Flags } from '../runtime/settings.js';
+import { type AssetStatus, readStatus } from '../runtime/status.js';
+import { withWorkspace } from '../runtime/workspace.js';
+import { formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
+import { loadProject } from './project.js';
 
 const MARKS = { fresh: '█', stale: '▒', missing: '░', failed: '✗' } as const;
 const GRID_WIDTH = 60;

@@ -1,7 +1,8 @@
-import { withWorkspace } from '../activities/workspace.js';
-import { type Flags, loadProject } from '../settings.js';
+import type { Flags } from '../runtime/settings.js';
+import { withWorkspace } from '../runtime/workspace.js';
 import { configuredTarget } from '../temporal/target.js';
 import { startUi } from '../ui/server.js';
+import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 
 export async function ui(flags: Flags & { port: number; temporalUi?: string }): Promise<number> {

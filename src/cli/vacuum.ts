@@ -1,9 +1,11 @@
-import { clearStaging } from '../activities/staging.js';
-import { tableSchema, withWorkspace } from '../activities/workspace.js';
+import { formatBytes, plural } from '../common/quantities.js';
 import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
 import { deleteFiles, vacuum as vacuumTable } from '../lake/sweep.js';
-import { type Flags, loadProject } from '../settings.js';
-import { formatBytes, plural, printJson } from './format.js';
+import type { Flags } from '../runtime/settings.js';
+import { clearStaging } from '../runtime/staging.js';
+import { tableSchema, withWorkspace } from '../runtime/workspace.js';
+import { printJson } from './format.js';
+import { loadProject } from './project.js';
 
 export async function vacuum(flags: Flags & { json?: boolean }): Promise<number> {
   const deleted = await withWorkspace(await loadProject(flags), async ({ graph, lake }) => {

@@ -1,9 +1,10 @@
 import type { LogLevel } from '@temporalio/worker';
-import { type Workspace, withWorkspace } from '../activities/workspace.js';
-import { messageOf, UsageError } from '../errors.js';
-import { type Flags, loadProject } from '../settings.js';
+import { messageOf, UsageError } from '../common/errors.js';
+import type { Flags } from '../runtime/settings.js';
+import { type Workspace, withWorkspace } from '../runtime/workspace.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
-import { installRuntime, withWorker } from '../worker.js';
+import { installRuntime, withWorker } from '../temporal/worker.js';
+import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 
 export interface WorkerFlags extends Flags {

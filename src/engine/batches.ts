@@ -1,5 +1,5 @@
 import type { RecordBatch } from 'apache-arrow';
-import type { Columns } from '../columns.js';
+import type { Columns } from './columns.js';
 
 /**
  * Turns plain objects into Arrow record batches of a few megabytes each, as they are needed.

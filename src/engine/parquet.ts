@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type Columns, type ColumnType, duckdbType } from '../columns.js';
+import { type Columns, type ColumnType, duckdbType } from './columns.js';
 import type { Session } from './session.js';
 import { type Sql, sql } from './sql.js';
 

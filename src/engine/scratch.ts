@@ -1,7 +1,7 @@
 import { mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { hostname, tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../common/errors.js';
 
 function isRunning(pid: number): boolean {
   try {

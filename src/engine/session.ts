@@ -1,6 +1,6 @@
 import type { DuckDBConnection, DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { RecordBatch } from 'apache-arrow';
-import type { Columns } from '../columns.js';
+import type { Columns } from './columns.js';
 import { type Sql, sql } from './sql.js';
 
 /** A row with plain values: a `long` is a bigint, and a `timestamp` or `date` is a Date. */

@@ -1,8 +1,8 @@
-import type { Columns } from '../columns.js';
+import type { Columns } from '../engine/columns.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
-import type { CheckResult } from '../provenance.js';
 import { all, type Input } from './inputs.js';
 import type { Asset, Partition } from './model.js';
+import type { CheckResult } from './provenance.js';
 
 export interface CheckContext {
   /** The partition's new rows, before they are committed. */

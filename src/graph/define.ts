@@ -1,4 +1,4 @@
-import type { Columns } from '../columns.js';
+import type { Columns } from '../engine/columns.js';
 import { type Sql, type SqlValue, sql } from '../engine/sql.js';
 import type { Check } from './checks.js';
 import { around, type Input } from './inputs.js';

@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
 import type { Input } from './inputs.js';
 import type { Asset, Step } from './model.js';
 import type { Pipeline } from './project.js';

@@ -1,4 +1,4 @@
-import type { Columns } from '../columns.js';
+import type { Columns } from '../engine/columns.js';
 import type { Asset } from './model.js';
 
 /** An upstream asset, and which of its rows a partition reads. */

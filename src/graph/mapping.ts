@@ -1,7 +1,7 @@
-import type { DataFile } from '../provenance.js';
 import type { Input } from './inputs.js';
 import type { Asset, Partition, Step } from './model.js';
 import { ALL_TIME, type Interval, intervalOf, keysIn, overlaps, type Period, WHOLE, widen } from './partitions.js';
+import type { DataFile } from './provenance.js';
 
 /** What the lake holds of an asset: the files of each built partition, by its key. */
 export type LakeState = (asset: Asset) => ReadonlyMap<string, readonly DataFile[]>;

@@ -1,4 +1,4 @@
-import type { Columns } from '../columns.js';
+import type { Columns } from '../engine/columns.js';
 import type { Batches, Database } from '../engine/session.js';
 import type { Sql } from '../engine/sql.js';
 import type { Check } from './checks.js';

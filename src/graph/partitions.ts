@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
 
 /** A half-open span of UTC time in epoch milliseconds. An end that is not bounded is infinite. */
 export interface Interval {

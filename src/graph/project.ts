@@ -1,4 +1,4 @@
-import type { Chart } from '../charts/index.js';
+import type { Chart } from './charts/index.js';
 import type { Asset } from './model.js';
 
 /** A Temporal Schedule that starts `scheduledRun`. */

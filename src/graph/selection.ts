@@ -1,4 +1,4 @@
-import { listSome, UsageError } from '../errors.js';
+import { listSome, UsageError } from '../common/errors.js';
 import { dependenciesOf, type Graph } from './graph.js';
 import type { Asset, Step } from './model.js';
 

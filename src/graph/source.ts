@@ -1,5 +1,4 @@
 import type { Readable } from 'node:stream';
-import type { Store } from '../lake/stores/store.js';
 
 /** A piece of a partition that is built by itself, and kept for as long as its version stays the same. */
 export interface Chunk<Data = unknown> {
@@ -24,6 +23,17 @@ export interface SourceFile {
   stream(): Promise<Readable>;
 }
 
+/** Files in the lake, by their paths below the folder. A reader sees each whole or not at all. */
+export interface DownloadFolder {
+  list(folder: string): Promise<Omit<SourceFile, 'stream'>[]>;
+  stat(path: string): Promise<Omit<SourceFile, 'stream'> | undefined>;
+  read(path: string): Promise<Buffer | undefined>;
+  stream(path: string): Promise<Readable>;
+  write(path: string, content: Buffer | string): Promise<void>;
+  upload(localPath: string, path: string, signal?: AbortSignal): Promise<void>;
+  delete(path: string): Promise<void>;
+}
+
 export interface SourceContext {
   /** What `--source` or the configuration gave for this pipeline, if anything. */
   location: string | undefined;
@@ -34,7 +44,7 @@ export interface SourceContext {
   /** The files below `location`, sorted by path: a folder, a file or a bucket prefix, which may end in a wildcard. */
   files(): Promise<SourceFile[]>;
   /** A place in the lake, of this pipeline's own, for downloads. Clean-up never touches it. */
-  downloads: Pick<Store, 'list' | 'stat' | 'read' | 'stream' | 'write' | 'upload' | 'delete'>;
+  downloads: DownloadFolder;
   /** A setting of this pipeline: `--set name=value`, `INGOT_<PIPELINE>_<NAME>` or the configuration. */
   setting(name: string): string | undefined;
   /** Tells the user something before the work starts, such as how much will be downloaded. */

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import type { DataFile, Provenance } from '../provenance.js';
 import { type LakeState, partitionOf, resolveInput } from './mapping.js';
 import type { Step } from './model.js';
 import { intervalOf } from './partitions.js';
+import type { DataFile, Provenance } from './provenance.js';
 import type { Chunk } from './source.js';
 
 export type Cause =

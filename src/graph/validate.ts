@@ -1,5 +1,5 @@
-import { type Columns, SCALAR_TYPE_NAMES, scalarOf } from '../columns.js';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
+import { type Columns, SCALAR_TYPE_NAMES, scalarOf } from '../engine/columns.js';
 import type { Check } from './checks.js';
 import type { Definition } from './define.js';
 import type { Input } from './inputs.js';

@@ -1,8 +1,23 @@
-import type { Columns } from '../columns.js';
+import type { Columns } from '../engine/columns.js';
 import type { ParquetFile } from '../engine/parquet.js';
-import type { DataFile, Provenance, TimeSpans } from '../provenance.js';
 import type { Add } from './log.js';
 import type { TableSchema } from './schema.js';
+
+/** For each date or time column that has values, closed spans (epoch ms) that contain all of them. */
+export type TimeSpans = Record<string, [first: number, last: number][]>;
+
+/** A Parquet file of a table. */
+export interface TableFile {
+  /** Relative to the table's folder. */
+  path: string;
+  size: number;
+  rows: number;
+  /** How many of the table's columns there were when it was written. Absent if another engine wrote it. */
+  columnCount: number | undefined;
+  times: TimeSpans;
+}
+
+const PROVENANCE_TAG = 'ingot.provenance';
 
 /** A Parquet file that is ready for a commit. */
 export interface NewFile extends ParquetFile {
@@ -38,7 +53,7 @@ function bounds(file: ParquetFile, columns: Columns, side: 'min' | 'max'): strin
   return `{${entries.join(',')}}`;
 }
 
-export function writeAdd(file: NewFile, schema: TableSchema, partition: string, provenance: Provenance): Add {
+export function writeAdd(file: NewFile, schema: TableSchema, partition: string, provenance: object): Add {
   const nullCount = Object.fromEntries(Object.entries(file.statistics).map(([name, { nulls }]) => [name, nulls]));
   const [min, max] = [bounds(file, schema.columns, 'min'), bounds(file, schema.columns, 'max')];
   return {
@@ -49,14 +64,14 @@ export function writeAdd(file: NewFile, schema: TableSchema, partition: string, 
     dataChange: true,
     stats: `{"numRecords":${file.rows},"minValues":${min},"maxValues":${max},"nullCount":${JSON.stringify(nullCount)}}`,
     tags: {
-      'ingot.provenance': JSON.stringify(provenance),
+      [PROVENANCE_TAG]: JSON.stringify(provenance),
       'ingot.columns': String(Object.keys(schema.columns).length),
       ...(file.times && { 'ingot.times': JSON.stringify(file.times) }),
     },
   };
 }
 
-export function readAdd({ path, size, stats, tags }: Add): DataFile {
+export function readAdd({ path, size, stats, tags }: Add): TableFile {
   const { numRecords = 0, minValues = {}, maxValues = {} } = JSON.parse(stats ?? '{}') as Statistics;
   const tag = <T>(name: string): T | undefined => (tags?.[name] === undefined ? undefined : JSON.parse(tags[name]));
   const times: TimeSpans = {};
@@ -72,6 +87,10 @@ export function readAdd({ path, size, stats, tags }: Add): DataFile {
     rows: numRecords,
     columnCount: tag('ingot.columns'),
     times: { ...times, ...tag<TimeSpans>('ingot.times') },
-    provenance: tag('ingot.provenance'),
   };
+}
+
+/** What the writer of a file said it was built from. Nothing, if another engine wrote it. */
+export function readProvenance({ tags }: Add): unknown {
+  return tags?.[PROVENANCE_TAG] ? JSON.parse(tags[PROVENANCE_TAG]) : undefined;
 }

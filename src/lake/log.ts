@@ -1,5 +1,4 @@
-import type { DataFile } from '../provenance.js';
-import { readAdd } from './add.js';
+import { readAdd, type TableFile } from './add.js';
 
 export interface Protocol {
   minReaderVersion: number;
@@ -49,7 +48,7 @@ export interface Action {
   commitInfo?: Record<string, unknown>;
 }
 
-export interface LiveFile extends DataFile {
+export interface LiveFile extends TableFile {
   add: Add;
 }
 

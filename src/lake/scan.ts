@@ -1,7 +1,7 @@
-import { duckdbType } from '../columns.js';
+import { duckdbType } from '../engine/columns.js';
 import { cast, emptyRelation } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
-import type { DataFile } from '../provenance.js';
+import type { TableFile } from './add.js';
 import { storedColumns, type TableSchema } from './schema.js';
 import type { LocalFiles } from './stores/store.js';
 import { parseFilePath, type Table } from './table.js';
@@ -53,8 +53,8 @@ export class Scanner {
     return local.paths;
   }
 
-  async scan(table: Table, schema: TableSchema, files: readonly DataFile[]): Promise<Sql> {
-    const needed = files.filter((file) => file.rows > 0 || !file.provenance);
+  async scan(table: Table, schema: TableSchema, files: readonly TableFile[]): Promise<Sql> {
+    const needed = files.filter((file) => file.rows > 0 || file.columnCount === undefined);
     const paths = needed.map((file) => `${table.key}/${file.path}`);
     const partitions = new Set(needed.map((file) => parseFilePath(file.path)?.partition));
     return scanFiles(schema, await this.localize(table, paths), {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { type Columns, type ColumnType, isList, scalarOf } from '../columns.js';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
+import { type Columns, type ColumnType, isList, scalarOf } from '../engine/columns.js';
 import type { Metadata, Snapshot } from './log.js';
 
 /** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */

@@ -31,15 +31,15 @@ export async function sweep(table: Table): Promise<StoredFile[]> {
 }
 
 /**
- * Also deletes files whose writer may only be slow, unless it adds a file or commits within `patienceMs`. An empty
+ * Also deletes files whose writer may only be slow, unless it adds a file or commits within `graceMs`. An empty
  * commit first takes that writer's turn away, so it starts again and never commits a file that is gone.
  */
-export async function vacuum(table: Table, schema: TableSchema, patienceMs = 0): Promise<StoredFile[]> {
+export async function vacuum(table: Table, schema: TableSchema, graceMs = 0): Promise<StoredFile[]> {
   const base = await table.snapshot();
   const unused = await unusedFiles(table, base);
   if (unused.length === 0) return [];
   const suspects = new Set(unused.flatMap(({ pendingFor }) => pendingFor ?? []));
-  if (suspects.size > 0) await sleep(patienceMs);
+  if (suspects.size > 0) await sleep(graceMs);
   const later = await unusedFiles(table, base);
   for (const partition of suspects) {
     const count = (files: typeof unused): number => files.filter(({ pendingFor }) => pendingFor === partition).length;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
 import { CHECKPOINT_INTERVAL, readCheckpoint, writeCheckpoint } from './checkpoint.js';
 import type { Lake } from './lake.js';
 import {

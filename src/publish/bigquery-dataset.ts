@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { BigQuery, type Dataset, type TableField, type TableMetadata } from '@google-cloud/bigquery';
-import type { Columns } from '../columns.js';
-import { isUsageError, UsageError } from '../errors.js';
+import { isUsageError, UsageError } from '../common/errors.js';
+import type { Columns } from '../engine/columns.js';
 import { cloudFault } from '../lake/stores/faults.js';
 import { fieldsOf } from './bigquery-layout.js';
 

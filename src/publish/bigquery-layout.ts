@@ -1,5 +1,5 @@
 import type { TableField, TableMetadata } from '@google-cloud/bigquery';
-import { type Columns, type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
+import { type Columns, type ColumnType, isList, type ScalarType, scalarOf } from '../engine/columns.js';
 import type { TableSchema } from '../lake/schema.js';
 
 /** GoogleSQL's names, which the API takes too. */

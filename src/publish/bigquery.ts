@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
-import type { Attempt } from '../activities/build.js';
-import { totals } from '../activities/report.js';
-import type { Workspace } from '../activities/workspace.js';
-import { isList } from '../columns.js';
+import { UsageError } from '../common/errors.js';
+import { isList } from '../engine/columns.js';
 import { writeParquet } from '../engine/parquet.js';
 import { sql } from '../engine/sql.js';
-import { UsageError } from '../errors.js';
 import { selectAssets } from '../graph/selection.js';
+import type { TableFile } from '../lake/add.js';
 import { Scanner } from '../lake/scan.js';
-import type { DataFile } from '../provenance.js';
+import type { Attempt } from '../runtime/build.js';
+import { totals } from '../runtime/report.js';
+import type { Workspace } from '../runtime/workspace.js';
 import { literal, Warehouse } from './bigquery-dataset.js';
 import { fieldsOf, layoutOf } from './bigquery-layout.js';
 import { type BuiltTable, builtTables } from './tables.js';
@@ -38,11 +38,11 @@ const BATCH_PARTITIONS = 500;
 interface Change {
   partition: string;
   /** None for a partition that the lake no longer has. */
-  files: readonly DataFile[];
+  files: readonly TableFile[];
 }
 
 /** A file's name is never used twice, so the names stand for the content. */
-function versionOf(files: readonly DataFile[]): string {
+function versionOf(files: readonly TableFile[]): string {
   const paths = files.map(({ path }) => path).sort();
   return createHash('sha256').update(paths.join('\n')).digest('hex').slice(0, 32);
 }
@@ -98,7 +98,7 @@ async function prepare(
 async function stage(
   { lake, engine }: Workspace,
   { asset, schema }: BuiltTable,
-  files: readonly DataFile[],
+  files: readonly TableFile[],
   signal: AbortSignal,
   load: (parquetFile: string) => Promise<void>,
 ): Promise<void> {

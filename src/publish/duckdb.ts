@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import type { Workspace } from '../activities/workspace.js';
+import { messageOf, UsageError } from '../common/errors.js';
 import { emptyRelation, typedColumns } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
-import { messageOf, UsageError } from '../errors.js';
 import { LOG_FOLDER } from '../lake/log.js';
 import { storedColumns, type TableSchema } from '../lake/schema.js';
+import type { Workspace } from '../runtime/workspace.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
 const FOLDER = sql`_ingot_folder`;

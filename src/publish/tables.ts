@@ -1,8 +1,8 @@
-import type { Workspace } from '../activities/workspace.js';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
 import type { Asset } from '../graph/model.js';
 import type { Snapshot } from '../lake/log.js';
 import { schemaOf, type TableSchema } from '../lake/schema.js';
+import type { Workspace } from '../runtime/workspace.js';
 
 /** A table of the lake as of one moment, on its way to a place without folders. */
 export interface BuiltTable {

@@ -5,8 +5,8 @@ import { chmod, mkdir, mkdtemp, readdir, readFile, rename, writeFile } from 'nod
 import { homedir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
+import { messageOf, UsageError } from '../common/errors.js';
 import { removeFolder } from '../engine/scratch.js';
-import { messageOf, UsageError } from '../errors.js';
 
 const VERSION = '1.9.1';
 const CONDA_VERSION = '1.7.0';

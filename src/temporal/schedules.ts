@@ -1,5 +1,5 @@
 import { type Client, ScheduleAlreadyRunning, ScheduleNotFoundError } from '@temporalio/client';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
 import type { Schedule } from '../graph/project.js';
 import { grpcErrorIn } from './client.js';
 

@@ -1,9 +1,9 @@
 // What the server sends to the page. Both are checked against it, so it imports nothing that needs Node.
 
-import type { View } from '../charts/view.js';
+import type { View } from '../graph/charts/view.js';
 import type { Period } from '../graph/partitions.js';
-import type { PartitionStatus } from '../partition-status.js';
-import type { CheckResult } from '../provenance.js';
+import type { CheckResult } from '../graph/provenance.js';
+import type { PartitionStatus } from '../runtime/partition-status.js';
 
 export type Cell = string | number | boolean | null;
 

@@ -1,11 +1,11 @@
-import { type AssetStatus, readStatus } from '../activities/status.js';
-import { viewLake, type Workspace } from '../activities/workspace.js';
 import { sql } from '../engine/sql.js';
 import { partitionOf } from '../graph/mapping.js';
 import type { Asset } from '../graph/model.js';
 import { keyAt, keysIn, WHOLE } from '../graph/partitions.js';
 import type { Pipeline } from '../graph/project.js';
 import { Scanner } from '../lake/scan.js';
+import { type AssetStatus, readStatus } from '../runtime/status.js';
+import { viewLake, type Workspace } from '../runtime/workspace.js';
 import type { AssetDetail, AssetSummary, PipelineStatus, Rows } from './api.js';
 import { piecesOf } from './range.js';
 import { readRows, scanSome } from './rows.js';

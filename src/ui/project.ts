@@ -1,9 +1,9 @@
-import type { Workspace } from '../activities/workspace.js';
-import type { Chart } from '../charts/chart.js';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../common/errors.js';
+import type { Chart } from '../graph/charts/chart.js';
 import { drivesPartitions } from '../graph/mapping.js';
 import type { Asset } from '../graph/model.js';
 import type { Pipeline } from '../graph/project.js';
+import type { Workspace } from '../runtime/workspace.js';
 import type { AssetInfo, ChartInfo, PipelineInfo, ProjectInfo } from './api.js';
 
 export interface ProjectOptions {

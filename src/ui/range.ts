@@ -1,5 +1,5 @@
-import type { ChartRange } from '../charts/chart.js';
-import type { TimeStep } from '../charts/view.js';
+import type { ChartRange } from '../graph/charts/chart.js';
+import type { TimeStep } from '../graph/charts/view.js';
 import type { Input } from '../graph/inputs.js';
 import { drivesPartitions, type LakeState, resolveInput } from '../graph/mapping.js';
 import { ALL_TIME, hull, type Interval, intervalOf, overlaps, widen } from '../graph/partitions.js';

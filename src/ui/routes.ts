@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import type { Workspace } from '../activities/workspace.js';
+import type { Workspace } from '../runtime/workspace.js';
 import { Answers } from './answers.js';
 import { assetDetail, pipelineStatus, preview } from './assets.js';
 import { toCsv } from './csv.js';

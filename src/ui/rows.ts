@@ -1,11 +1,11 @@
 import { type DuckDBType, DuckDBTypeId as Type } from '@duckdb/node-api';
-import { tableSchema, type Workspace } from '../activities/workspace.js';
 import type { Sql } from '../engine/sql.js';
 import type { Asset } from '../graph/model.js';
+import type { DataFile } from '../graph/provenance.js';
 import type { Snapshot } from '../lake/log.js';
 import type { Scanner } from '../lake/scan.js';
 import { schemaOf } from '../lake/schema.js';
-import type { DataFile } from '../provenance.js';
+import { tableSchema, type Workspace } from '../runtime/workspace.js';
 import type { Cell, Rows } from './api.js';
 
 const TEXT_LIMIT = 1000;

@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { unescape as decode } from 'node:querystring';
-import { classify } from '../activities/faults.js';
-import type { Workspace } from '../activities/workspace.js';
-import { codeOf, isUsageError, UsageError } from '../errors.js';
+import { codeOf, isUsageError, UsageError } from '../common/errors.js';
+import { classify } from '../runtime/faults.js';
+import type { Workspace } from '../runtime/workspace.js';
 import type { ProjectOptions } from './project.js';
 import { createRoutes, json, type Reply, type Route } from './routes.js';
 

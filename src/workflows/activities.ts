@@ -3,13 +3,13 @@ import type { Activities, Heartbeat } from './contract.js';
 import { finalFailure } from './failures.js';
 
 /**
- * How long a worker may be silent before its step goes to another. It is short, to find a dead worker soon, until one
- * process has fallen silent twice: that one lives, and is starved or is running code that never yields.
+ * The heartbeat timeout is short, to find a dead worker soon, until one process has timed out twice: that one is
+ * alive, and is starved or is running code that never yields.
  */
-const PATIENCE = ['10s', '1m', '10m'] as const;
-const SILENCE_LIMIT = 20;
+const HEARTBEAT_TIMEOUTS = ['10s', '1m', '10m'] as const;
+const TIMEOUT_LIMIT = 20;
 
-function silenceIn(error: unknown): TimeoutFailure | undefined {
+function heartbeatTimeoutIn(error: unknown): TimeoutFailure | undefined {
   const cause = error instanceof ActivityFailure ? error.cause : undefined;
   return cause instanceof TimeoutFailure && cause.timeoutType === 'HEARTBEAT' ? cause : undefined;
 }
@@ -20,14 +20,14 @@ export async function perform<T>(
   call: (activities: Activities) => Promise<T>,
   maximumAttempts = 10,
 ): Promise<T> {
-  const silent: string[] = [];
-  for (let silences = 0; silences < SILENCE_LIMIT; silences++) {
-    const stalls = silent.length - new Set(silent).size;
+  const timedOutProcesses: string[] = [];
+  for (let timeouts = 0; timeouts < TIMEOUT_LIMIT; timeouts++) {
+    const stalls = timedOutProcesses.length - new Set(timedOutProcesses).size;
     const activities = proxyActivities<Activities>({
       summary: label.slice(0, 120),
       // It is the heartbeat that finds a dead worker; this only ends a step that hangs.
       startToCloseTimeout: '24h',
-      heartbeatTimeout: PATIENCE[stalls] ?? PATIENCE.at(-1),
+      heartbeatTimeout: HEARTBEAT_TIMEOUTS[stalls] ?? HEARTBEAT_TIMEOUTS.at(-1),
       cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
       retry: {
         initialInterval: '500ms',
@@ -39,14 +39,14 @@ export async function perform<T>(
     try {
       return await call(activities);
     } catch (error) {
-      const silence = silenceIn(error);
-      if (!silence) throw error;
-      const process = (silence.lastHeartbeatDetails as Heartbeat | undefined)?.process;
-      if (process) silent.push(process);
+      const timeout = heartbeatTimeoutIn(error);
+      if (!timeout) throw error;
+      const process = (timeout.lastHeartbeatDetails as Heartbeat | undefined)?.process;
+      if (process) timedOutProcesses.push(process);
     }
   }
   throw finalFailure(
-    `Its worker died or fell silent ${SILENCE_LIMIT} times: check whether it runs out of memory, and lower --slots or --memory.`,
+    `Its worker died or fell silent ${TIMEOUT_LIMIT} times: check whether it runs out of memory, and lower --slots or --memory.`,
     'WorkerLost',
   );
 }

@@ -4,7 +4,7 @@ import test from 'ava';
 import { Engine } from '../../src/engine/engine.js';
 import { readParquet, writeParquet } from '../../src/engine/parquet.js';
 import { sql } from '../../src/index.js';
-import { writeAdd } from '../../src/lake/add.js';
+import { readProvenance, writeAdd } from '../../src/lake/add.js';
 import { Lake } from '../../src/lake/lake.js';
 import { generationOf } from '../../src/lake/log.js';
 import { Scanner } from '../../src/lake/scan.js';
@@ -118,7 +118,10 @@ test('after a checkpoint, a new column and an empty partition, all readers agree
     { id: 99n, m: 201502n, note: 'new' },
   ]);
   const snapshot = await plain(root).snapshot();
-  t.like(snapshot.partitions.get('201501'), [{ provenance: { code: 'SELECT 20 AS id' } }]);
+  t.like(
+    snapshot.partitions.get('201501').map(({ add }) => readProvenance(add)),
+    [{ code: 'SELECT 20 AS id' }],
+  );
   t.like(snapshot.partitions.get('201503'), [{ rows: 0 }]);
   t.is(generationOf(snapshot, '201501'), 11);
 });
@@ -133,7 +136,10 @@ test("another engine's checkpoint keeps provenance and generations", async (t) =
   );
   rmSync(join(plain(root).url, `_delta_log/${'0'.repeat(20)}.json`));
   const snapshot = await plain(root).snapshot();
-  t.like(snapshot.partitions.get('201501'), [{ provenance: { code: 'SELECT 2 AS id' } }]);
+  t.like(
+    snapshot.partitions.get('201501').map(({ add }) => readProvenance(add)),
+    [{ code: 'SELECT 2 AS id' }],
+  );
   t.is(generationOf(snapshot, '201501'), 2);
   t.true(await overwrite(plain(root), '201501', 'SELECT 3 AS id'));
   t.deepEqual(readDelta(plain(root).url), [{ id: 3, m: 201501 }]);

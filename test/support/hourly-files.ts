@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { listSourceFiles } from '../../src/activities/source-files.js';
 import { hourlyFiles, salvage, unpack } from '../../src/assets/gharchive/source/index.js';
 import { DiskStore } from '../../src/lake/stores/disk.js';
+import { listSourceFiles } from '../../src/sources/files.js';
 import { tempFolder } from './ingot.js';
 
 export const event = (id, payload = {}) => ({

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { placesOf } from '../../src/activities/places.js';
+import { placesOf } from '../../src/runtime/places.js';
 
 function places(sources) {
   return placesOf({

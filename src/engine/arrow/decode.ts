@@ -1,5 +1,5 @@
 import { type Data, DataType, DateUnit, Type, util, Vector } from 'apache-arrow';
-import { type ColumnType, isList, type ScalarType, scalarOf } from '../../columns.js';
+import { type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
 
 const NUMBERS = [Type.Int, Type.Float, Type.Decimal];
 const TIMES = [Type.Date, Type.Timestamp];

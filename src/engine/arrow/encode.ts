@@ -21,7 +21,7 @@ function offsetsOf<T>(values: readonly (T | null)[], lengthOf: (value: T) => num
   return offsets;
 }
 
-function encodeBytes(values: readonly (string | Uint8Array | null)[]): Layout {
+function encodeBytes(values: readonly (string | Uint8Array | null)[]): Buffers {
   const offsets = offsetsOf(values, Buffer.byteLength);
   const data = Buffer.alloc(offsets[values.length] as number);
   values.forEach((value, index) => {
@@ -32,7 +32,7 @@ function encodeBytes(values: readonly (string | Uint8Array | null)[]): Layout {
 }
 
 /** Decimals and intervals, from a bigint of 128 bits. */
-function encodeWide(type: DataType, values: readonly (bigint | null)[]): Layout {
+function encodeWide(type: DataType, values: readonly (bigint | null)[]): Buffers {
   const halves = new BigInt64Array(values.length * 2);
   values.forEach((value, index) => {
     if (value !== null) halves.set([value, value >> 64n], index * 2);
@@ -40,7 +40,7 @@ function encodeWide(type: DataType, values: readonly (bigint | null)[]): Layout 
   return { data: new type.ArrayType(halves.buffer) };
 }
 
-function encodeNumbers(type: DataType, values: readonly Stored[]): Layout {
+function encodeNumbers(type: DataType, values: readonly Stored[]): Buffers {
   const data = new type.ArrayType(values.length);
   values.forEach((value, index) => {
     if (value !== null) data[index] = value;
@@ -48,13 +48,13 @@ function encodeNumbers(type: DataType, values: readonly Stored[]): Layout {
   return { data };
 }
 
-interface Layout {
+interface Buffers {
   offsets?: Int32Array;
   data?: ArrayBufferView;
   children?: Data[];
 }
 
-function layOut(type: DataType, values: readonly Stored[]): Layout {
+function layOut(type: DataType, values: readonly Stored[]): Buffers {
   const lists = values as readonly (Stored[] | null)[];
   switch (type.typeId) {
     case Type.Bool:

@@ -1,6 +1,6 @@
 import { type RecordBatch, Schema } from 'apache-arrow';
-import type { Columns } from '../../columns.js';
-import { DataError } from '../../errors.js';
+import { DataError } from '../../common/errors.js';
+import type { Columns } from '../columns.js';
 import type { Row } from '../session.js';
 import { encodeBatch } from './encode.js';
 import { declaredType, field, mappingOf } from './types.js';

@@ -1,7 +1,7 @@
 import * as duckdb from '@duckdb/node-api';
 import { type DuckDBType, DuckDBTypeId as Id } from '@duckdb/node-api';
 import * as arrow from 'apache-arrow';
-import { type ColumnType, isList, type ScalarType, scalarOf } from '../../columns.js';
+import { type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
 import type { Stored } from './values.js';
 
 /** The Arrow type for a DuckDB type, and the way to its values. */

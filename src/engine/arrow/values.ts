@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { type ColumnType, isList, type ScalarType, scalarOf } from '../../columns.js';
-import { DataError } from '../../errors.js';
+import { DataError } from '../../common/errors.js';
+import { type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
 
 /**
  * A value as Arrow and DuckDB both store it: a timestamp is a bigint in its type's unit, a date is a number of days,

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../common/errors.js';
 import { type Bucket, PART_BYTES, PARTS_AT_ONCE } from './bucket.js';
 
 const OPTIONS = { retryOptions: { maxTries: 1 } };

@@ -5,7 +5,7 @@ import type { StoredFile } from './store.js';
 export const PART_BYTES = 8 * 2 ** 20;
 export const PARTS_AT_ONCE = 4;
 
-export interface Page {
+export interface ObjectListing {
   files: StoredFile[];
   /** Absent on the last page. */
   next: string | undefined;
@@ -18,7 +18,7 @@ export interface Page {
 export interface Bucket {
   /** Where this cloud's credentials come from, to follow "check". */
   readonly credentials: string;
-  page(prefix: string, limit: number, token?: string): Promise<Page>;
+  page(prefix: string, limit: number, token?: string): Promise<ObjectListing>;
   stat(key: string): Promise<Omit<StoredFile, 'path'>>;
   /** The bytes as they are stored. With `from`, those of that version from an offset on. */
   get(key: string, from?: { version: string; offset: number }): Promise<Readable>;

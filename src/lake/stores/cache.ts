@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { DataError } from '../../errors.js';
+import { DataError } from '../../common/errors.js';
 import type { StoredFile } from './store.js';
 
 interface Entry {

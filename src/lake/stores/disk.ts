@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
-import { codeOf } from '../../errors.js';
+import { codeOf } from '../../common/errors.js';
 import type { LocalFiles, Store, StoredFile } from './store.js';
 
 /** Where a file waits until it is whole. Anything here may be deleted at any time: its writer starts again. */

@@ -1,4 +1,4 @@
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../common/errors.js';
 
 /** What a cloud SDK's error says, in the same terms for all of them. */
 export interface CloudFault {

@@ -1,7 +1,7 @@
 import { mkdtemp, rmdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { codeOf, UsageError } from '../../errors.js';
+import { codeOf, UsageError } from '../../common/errors.js';
 import type { Bucket } from './bucket.js';
 import { FileCache } from './cache.js';
 import { DiskStore } from './disk.js';

@@ -4,8 +4,8 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import pLimit from 'p-limit';
-import { codeOf, UsageError } from '../../errors.js';
-import type { Bucket, Page } from './bucket.js';
+import { codeOf, UsageError } from '../../common/errors.js';
+import type { Bucket, ObjectListing } from './bucket.js';
 import type { FileCache, Pin } from './cache.js';
 import { cloudFault } from './faults.js';
 import { PATIENCE, type Patience, resuming, retrying, within } from './requests.js';
@@ -47,7 +47,7 @@ export class RemoteStore implements Store {
   async list(folder: string): Promise<StoredFile[]> {
     const prefix = this.prefix + (folder && `${folder}/`);
     const files: StoredFile[] = [];
-    let page: Page | undefined;
+    let page: ObjectListing | undefined;
     do {
       page = await this.#request('list', () => this.bucket.page(prefix, PAGE_SIZE, page?.next));
       // Consoles make an empty object to stand for a folder.

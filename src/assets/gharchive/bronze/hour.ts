@@ -1,16 +1,16 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { feed, type HourFile, hourName, type Unpacked, unpack } from '../source/index.js';
-import { rewrite, type Tally } from './rewrite.js';
-import type { Source, Trimmed } from './trim/index.js';
+import { type RewriteCounts, rewrite } from './rewrite.js';
+import type { TextFeed, Trimmed } from './trim/index.js';
 
 /** What became of an hour's file. */
 export interface Hour extends Pick<Unpacked, 'status' | 'bytes' | 'sha256'> {
   file: HourFile;
   /** The source that has its events. */
-  source?: Source | undefined;
+  source?: TextFeed | undefined;
   /** If it took the slow path. */
-  slow?: Tally & { rejectsPath: string };
+  slow?: RewriteCounts & { rejectsPath: string };
 }
 
 interface Context {
@@ -24,8 +24,8 @@ interface Context {
  */
 export async function trimHour(file: HourFile, trimmed: Trimmed, { signal, progress }: Context): Promise<Hour> {
   const path = join(trimmed.folder, hourName(file.hour));
-  let source: Source | undefined;
-  const newSink = (): Source => {
+  let source: TextFeed | undefined;
+  const newSink = (): TextFeed => {
     source = trimmed.newSource();
     return source;
   };

@@ -1,11 +1,11 @@
 import { appendFile } from 'node:fs/promises';
-import { type Found, type Reject, salvage, type TextSink, type Unpacked } from '../source/index.js';
+import { type FoundRecord, type Reject, salvage, type TextSink, type Unpacked } from '../source/index.js';
 import { normalise } from './normalise.js';
 
 const START_LENGTH = 200;
 
 /** An account of an hour that took the slow path. */
-export interface Tally {
+export interface RewriteCounts {
   /** Events and rejects together. */
   records: number;
   rejects: number;
@@ -14,7 +14,7 @@ export interface Tally {
   nulled: Map<string, number>;
 }
 
-function rejectOf({ file, offset, text }: Found, reason: string): Reject {
+function rejectOf({ file, offset, text }: FoundRecord, reason: string): Reject {
   const start = Buffer.from(text.slice(0, START_LENGTH)).toString();
   return { file, offset, length: Buffer.byteLength(text), reason, start };
 }
@@ -27,7 +27,7 @@ export async function rewrite(
   hour: Unpacked,
   { events, rejectsPath }: { events: TextSink; rejectsPath: string },
   signal: AbortSignal,
-): Promise<Tally> {
+): Promise<RewriteCounts> {
   const tally = { records: 0, rejects: 0, repaired: 0, nulled: new Map<string, number>() };
   for await (const items of salvage(hour, { signal })) {
     const lines: string[] = [];

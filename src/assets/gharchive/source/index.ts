@@ -5,7 +5,7 @@ import { listFolder } from './folder.js';
 import { chunksOf, type Day, type HourFile } from './hours.js';
 
 export { type Day, type HourFile, hourName } from './hours.js';
-export { type Found, RECORD_LIMIT, type Reject, type Salvaged } from './records.js';
+export { type FoundRecord, RECORD_LIMIT, type Reject, type Salvaged } from './records.js';
 export { salvage } from './salvage.js';
 export { Declined, feed, type TextSink } from './sink.js';
 export { type Unpacked, unpack } from './unpack.js';

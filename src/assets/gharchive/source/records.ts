@@ -4,7 +4,7 @@ import { isUtf8 } from 'node:buffer';
 export const RECORD_LIMIT = 64 * 1024 * 1024;
 
 /** A JSON object that stood by itself. Whether it has what an event needs is for the reader to say. */
-export interface Found {
+export interface FoundRecord {
   record: Record<string, unknown>;
   /** The record as one line of well-formed JSON, its numbers as they were written. */
   text: string;
@@ -25,14 +25,14 @@ export interface Reject {
   start: string;
 }
 
-export type Salvaged = Found | { reject: Reject };
+export type Salvaged = FoundRecord | { reject: Reject };
 
 const HAS_SURROGATE = /\\u[dD][89a-fA-F]/;
 // An escaped backslash and a whole pair are matched only to step over them.
 const ESCAPES = /\\\\|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}|(\\ud[89a-f][\da-f]{2})/gi;
 
 /** Parses bytes that start with `{`. */
-export function parseRecord(bytes: Buffer, file: string, offset: number): Found | undefined {
+export function parseRecord(bytes: Buffer, file: string, offset: number): FoundRecord | undefined {
   const raw = bytes.toString();
   const text = HAS_SURROGATE.test(raw) ? raw.replace(ESCAPES, (match, lone) => (lone ? '\ufffd' : match)) : raw;
   try {
@@ -46,7 +46,7 @@ export function parseRecord(bytes: Buffer, file: string, offset: number): Found 
 }
 
 /** Tells an event from the users, repos and comments inside one, which also have a `type` or a `created_at`. */
-export function looksLikeEvent(record: Found['record']): boolean {
+export function looksLikeEvent(record: FoundRecord['record']): boolean {
   const hasEventType = typeof record.type === 'string' && record.type.endsWith('Event');
   return 'created_at' in record && (hasEventType || ('actor' in record && 'payload' in record));
 }

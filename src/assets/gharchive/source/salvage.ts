@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { open } from 'node:fs/promises';
-import type { Found, Salvaged } from './records.js';
-import { Scanner } from './scanner.js';
+import { RecordFinder } from './record-finder.js';
+import type { FoundRecord, Salvaged } from './records.js';
 import type { Text } from './text.js';
 
 /** Small enough that the event loop, and with it the heartbeat, gets a turn often whatever the bytes are. */
@@ -10,7 +10,7 @@ const BLOCK_BYTES = 1 << 18;
 async function* scanText({ name, path, faults }: Text, signal: AbortSignal): AsyncGenerator<Salvaged[]> {
   const file = await open(path);
   try {
-    const scanner = new Scanner(name, file.fd);
+    const scanner = new RecordFinder(name, file.fd);
     const buffer = Buffer.allocUnsafe(BLOCK_BYTES);
     for (let position = 0, hasEnded = false; !hasEnded; ) {
       signal.throwIfAborted();
@@ -27,7 +27,7 @@ async function* scanText({ name, path, faults }: Text, signal: AbortSignal): Asy
 }
 
 /** The same for a record however it is spaced or escaped, unless it is nested too deeply to write out. */
-function identityOf({ record, text }: Found): string {
+function identityOf({ record, text }: FoundRecord): string {
   try {
     return hash('sha1', JSON.stringify(record), 'base64');
   } catch {

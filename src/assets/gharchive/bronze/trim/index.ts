@@ -7,13 +7,13 @@ import type { Field } from '../../fields.js';
 import { Declined, RECORD_LIMIT } from '../../source/index.js';
 import { OLD_FIELDS } from '../eras.js';
 import { FIELDS, shapeOf } from '../layout.js';
-import { Source } from './source.js';
+import { TextFeed } from './text-feed.js';
 import type { Job, Outcome } from './thread.js';
-import type { Layout } from './trimmer.js';
+import type { TrimPlan } from './trimmer.js';
 
-export type { Source };
+export type { TextFeed };
 
-export const LAYOUT: Layout = {
+export const LAYOUT: TrimPlan = {
   shape: shapeOf([...FIELDS, ...OLD_FIELDS.map((path): Field => ({ path, kind: 'present' }))]),
   fields: FIELDS,
   types: Object.keys(EVENT_TYPES).sort(),
@@ -51,9 +51,9 @@ export class Trimmed {
 
   constructor(readonly folder: string) {}
 
-  newSource(lineLimit = RECORD_LIMIT): Source {
+  newSource(lineLimit = RECORD_LIMIT): TextFeed {
     const id = this.sourceCount++;
-    return new Source(id, lineLimit, (text) => this.#add(text, id));
+    return new TextFeed(id, lineLimit, (text) => this.#add(text, id));
   }
 
   /** The files in the order of their types, once no thread is writing to them. */

@@ -1,5 +1,5 @@
 import { Byte, SLACK, Word } from './json.js';
-import { type Found, NULL, type Picker, TRUE } from './picker.js';
+import { NULL, type PickedValues, type Picker, TRUE } from './picker.js';
 
 const FIRST_BYTES = 1 << 16;
 /** More than a field or a list's item adds to the event's own bytes: a key, punctuation, `null` and the slack. */
@@ -55,7 +55,7 @@ export class Lines {
     const out = this.#out;
     let at = copy(opening.text, 0, opening.length, out, this.#length);
     for (let index = 0; index < count; index++) {
-      const found = picked[index] as Found;
+      const found = picked[index] as PickedValues;
       const key = this.#keys[found.field] as Snippet;
       this.used[found.field] = 1;
       at = copy(key.text, 0, key.length, out, at);
@@ -77,14 +77,14 @@ export class Lines {
   }
 }
 
-function putValue(text: DataView, { starts, ends }: Found, item: number, out: DataView, at: number): number {
+function putValue(text: DataView, { starts, ends }: PickedValues, item: number, out: DataView, at: number): number {
   const start = starts[item] as number;
   if (start !== NULL && start !== TRUE) return copy(text, start, ends[item] as number, out, at);
   out.setInt32(at, start === NULL ? Word.Null : Word.True, true);
   return at + 4;
 }
 
-function putList(text: DataView, found: Found, out: DataView, start: number): number {
+function putList(text: DataView, found: PickedValues, out: DataView, start: number): number {
   let at = start;
   out.setUint8(at++, Byte.OpenList);
   for (let item = 0; item < found.count; item++) {

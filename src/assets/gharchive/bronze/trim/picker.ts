@@ -9,7 +9,7 @@ export const NULL = -1;
 export const TRUE = -2;
 
 /** Where one field's values stand in the current line: one value, or one for each item of a list. */
-export class Found {
+export class PickedValues {
   /** The number of the line that these belong to. */
   line = -1;
   count = 0;
@@ -25,19 +25,19 @@ export class Found {
 /** Finds the wanted fields in the events of a text, and refuses a line that is not plain. */
 export class Picker {
   /** The first `count` are the fields that the current line has. */
-  readonly picked: Found[] = [];
+  readonly picked: PickedValues[] = [];
   count = 0;
   /** How many items their lists have. */
   items = 0;
 
   readonly #root: Place;
-  readonly #found: Found[];
+  readonly #found: PickedValues[];
   #line = 0;
   #objects = 0;
 
   constructor(shape: ObjectShape, fields: readonly Field[]) {
     this.#root = new Place('', shape, fields);
-    this.#found = fields.map(({ path }, index) => new Found(index, path.includes('[]')));
+    this.#found = fields.map(({ path }, index) => new PickedValues(index, path.includes('[]')));
   }
 
   /** Reads the event that starts at a position, and returns the position after it. */
@@ -49,13 +49,13 @@ export class Picker {
   }
 
   /** A field of the current line, if it has it. */
-  get(field: number): Found | undefined {
-    const found = this.#found[field] as Found;
+  get(field: number): PickedValues | undefined {
+    const found = this.#found[field] as PickedValues;
     return found.line === this.#line ? found : undefined;
   }
 
-  #open(field: number): Found {
-    const found = this.#found[field] as Found;
+  #open(field: number): PickedValues {
+    const found = this.#found[field] as PickedValues;
     found.line = this.#line;
     found.count = 0;
     this.picked[this.count++] = found;
@@ -63,7 +63,7 @@ export class Picker {
   }
 
   #keep(field: number, start: number, end: number): number {
-    const found = this.#found[field] as Found;
+    const found = this.#found[field] as PickedValues;
     if (!found.isList) this.#open(field).count = 1;
     found.starts[found.count - 1] = start;
     found.ends[found.count - 1] = end;
@@ -97,7 +97,7 @@ export class Picker {
     if (text.getUint8(start + 1) === Byte.CloseList) return start + 2;
     for (let at = start + 1; ; at = skipMark(text, at, Byte.Comma)) {
       for (const field of place.fields) {
-        const found = this.#found[field] as Found;
+        const found = this.#found[field] as PickedValues;
         found.ends[found.count] = 0;
         found.starts[found.count++] = NULL;
       }

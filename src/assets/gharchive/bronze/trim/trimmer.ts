@@ -3,10 +3,10 @@ import type { Field } from '../../fields.js';
 import type { ObjectShape } from '../layout.js';
 import { Byte, Irregular, refuse, SLACK, skipSpace } from './json.js';
 import { Lines, type Snippet, snippet } from './lines.js';
-import { type Found, Picker } from './picker.js';
+import { type PickedValues, Picker } from './picker.js';
 
 /** Plain data, since it is sent to each thread. */
-export interface Layout {
+export interface TrimPlan {
   /** Of `fields`, and of those that only older layouts have. */
   shape: ObjectShape;
   fields: readonly Field[];
@@ -17,8 +17,8 @@ export interface Layout {
 /** The longest way to write the name `/`, which 2011 gives a deleted repo, is `"\u002f"`. */
 const SLASH_BYTES = 8;
 
-const startOf = ({ starts }: Found): number => starts[0] as number;
-const lengthOf = (found: Found): number => (found.ends[0] as number) - startOf(found);
+const startOf = ({ starts }: PickedValues): number => starts[0] as number;
+const lengthOf = (found: PickedValues): number => (found.ends[0] as number) - startOf(found);
 
 /** Cuts events down to their wanted fields, and sorts them by type. */
 export class Trimmer {
@@ -29,7 +29,7 @@ export class Trimmer {
   readonly #types: Buffer[];
   readonly #fields: Record<'id' | 'type' | 'time' | 'repo', number>;
 
-  constructor({ shape, fields, types }: Layout) {
+  constructor({ shape, fields, types }: TrimPlan) {
     const index = (wanted: string): number => fields.findIndex(({ path }) => path === wanted);
     this.#fields = { id: index('id'), type: index('type'), time: index('created_at'), repo: index('repo.name') };
     this.#picker = new Picker(shape, fields);
@@ -79,7 +79,7 @@ export class Trimmer {
   }
 
   #linesOfType(bytes: Buffer): Lines {
-    const found = this.#picker.get(this.#fields.type) as Found;
+    const found = this.#picker.get(this.#fields.type) as PickedValues;
     const [start, length] = [startOf(found), lengthOf(found)];
     let index = 0;
     for (; index < this.#types.length; index++) {

@@ -1,0 +1,104 @@
+import { DataError, UsageError } from '../common/errors.js';
+import type { Run } from '../common/run.js';
+import type { Step } from '../graph/model.js';
+import { type Interval, intervalOf, keyAt, overlaps, WHOLE } from '../graph/partitions.js';
+import type { Listing } from '../graph/planner.js';
+import type { Chunk, SourceContext } from '../graph/source.js';
+import type { Lake } from '../lake/lake.js';
+import type { Store } from '../lake/stores/store.js';
+import { listSourceFiles } from '../sources/files.js';
+import type { Settings } from './settings.js';
+
+export interface Listed {
+  /** Absent when the source has nowhere to look. */
+  listing: Listing | undefined;
+  notices: string[];
+}
+
+const CHUNK_LIMIT = 1000;
+const LISTINGS_KEPT = 32;
+
+function below(store: Store, folder: string): SourceContext['downloads'] {
+  const full = (path: string): string => {
+    if (path.split(/[/\\]/).includes('..')) throw new DataError(`A download's path cannot leave its folder: ${path}.`);
+    return path === '' ? folder : `${folder}/${path}`;
+  };
+  return {
+    list: async (path) =>
+      (await store.list(full(path))).map((file) => ({ ...file, path: file.path.slice(folder.length + 1) })),
+    stat: (path) => store.stat(full(path)).then((file) => file && { ...file, path }),
+    read: (path) => store.read(full(path)),
+    stream: (path) => store.stream(full(path)),
+    write: (path, content) => store.write(full(path), content),
+    upload: (localPath, path, signal) => store.upload(localPath, full(path), signal),
+    delete: (path) => store.delete(full(path)),
+  };
+}
+
+function byPartition(step: Step, chunks: readonly Chunk[], span: Interval): Listing {
+  const listing = new Map<string, Chunk[]>();
+  for (const chunk of chunks) {
+    const time = chunk.time?.getTime() ?? Number.NaN;
+    if (step.partitions && Number.isNaN(time))
+      throw new DataError(`The chunk "${chunk.id}" of ${step.key} needs a time.`);
+    const key = step.partitions ? keyAt(step.partitions.period, time) : WHOLE;
+    if (!overlaps(intervalOf(step.partitions, key), span)) continue;
+    const others = listing.get(key) ?? [];
+    if (others.some(({ id }) => id === chunk.id))
+      throw new DataError(`${step.key} has two chunks with the id "${chunk.id}".`);
+    if (others.length === CHUNK_LIMIT)
+      throw new DataError(`${step.key} has more than ${CHUNK_LIMIT} chunks in one partition: make them larger.`);
+    listing.set(key, [...others, chunk]);
+  }
+  return listing;
+}
+
+export function noSource({ pipeline, source }: Step): UsageError {
+  return new UsageError(`${pipeline} has no source: ${source?.hint ?? 'pass --source'}.`);
+}
+
+/** Lists sources. A run's listings are remembered, so that each of its chunks does not list the source again. */
+export class Sources {
+  #remembered: { run: string; step: Step; span: Interval; listed: Promise<Listed> }[] = [];
+
+  constructor(
+    readonly lake: Lake,
+    readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
+  ) {}
+
+  /** Covers at least the span. Without a run, the source is asked only for what it knows offline. */
+  async list(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
+    if (!run) return this.#ask(step, span, run, signal);
+    const known = this.#remembered.find(
+      (entry) =>
+        entry.run === run.id && entry.step === step && entry.span.start <= span.start && entry.span.end >= span.end,
+    );
+    if (known) return known.listed;
+    const entry = { run: run.id, step, span, listed: this.#ask(step, span, run, signal) };
+    this.#remembered = [...this.#remembered, entry].slice(-LISTINGS_KEPT);
+    return entry.listed.catch((error: unknown) => {
+      this.#remembered = this.#remembered.filter((other) => other !== entry);
+      throw error;
+    });
+  }
+
+  async #ask(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
+    const location = this.settings.source(step.pipeline);
+    const bound = (time: number): Date | undefined => (Number.isFinite(time) ? new Date(time) : undefined);
+    const notices: string[] = [];
+    const chunks = await step.source?.chunks({
+      location,
+      range: { start: bound(span.start), end: bound(span.end) },
+      run: run && { id: run.id, startedAt: new Date(run.startedAt) },
+      files: async () => {
+        if (location === undefined) throw noSource(step);
+        return listSourceFiles(location, { scratch: this.lake.engine.scratch, cacheBytes: this.settings.cacheBytes });
+      },
+      downloads: below(this.lake.store, `${step.pipeline}/_downloads`),
+      setting: (name) => this.settings.setting(step.pipeline, name),
+      notify: (message) => notices.push(message),
+      signal,
+    });
+    return { listing: chunks && byPartition(step, chunks, span), notices };
+  }
+}

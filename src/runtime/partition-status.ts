@@ -1,0 +1,14 @@
+import type { CheckResult } from '../graph/provenance.js';
+
+/** One partition, as `ingot status` and the web page show it. */
+export interface PartitionStatus {
+  partition: string;
+  state: 'fresh' | 'stale' | 'missing' | 'failed';
+  causes: string[];
+  /** Why the last attempt failed. */
+  error: string | undefined;
+  rows: number;
+  bytes: number;
+  builtAt: string | undefined;
+  checks: CheckResult[];
+}

@@ -1,0 +1,77 @@
+import type { Finding, Report, Run, TableSummary } from '../common/run.js';
+import type { Asset } from '../graph/model.js';
+import { intervalOf, overlaps } from '../graph/partitions.js';
+import type { DataFile } from '../graph/provenance.js';
+import { lastBuild } from '../graph/staleness.js';
+import { describeResult } from './check.js';
+import { outputsOf, scopeOfRun } from './plan.js';
+import { viewLake, type Workspace } from './workspace.js';
+
+type Partitions = ReadonlyMap<string, readonly DataFile[]>;
+
+const WARNINGS_KEPT = 40;
+const DAY_MS = 86_400_000;
+
+export function totals(files: readonly Pick<DataFile, 'rows' | 'size'>[]): Pick<TableSummary, 'rows' | 'bytes'> {
+  return {
+    rows: files.reduce((sum, file) => sum + file.rows, 0),
+    bytes: files.reduce((sum, file) => sum + file.size, 0),
+  };
+}
+
+/** What the checks of an asset recorded, and whether it is overdue. */
+export function findingsOf(asset: Asset, partitions: Partitions, now: number): Finding[] {
+  const findings = [...partitions.keys()].sort().flatMap((partition) =>
+    (lastBuild(partitions.get(partition))?.checks ?? []).flatMap((result): Finding[] =>
+      result.failures > 0 && result.severity !== 'error'
+        ? [
+            {
+              asset: asset.key,
+              partition,
+              check: result.name,
+              severity: result.severity,
+              message: describeResult(result),
+            },
+          ]
+        : [],
+    ),
+  );
+  const { freshness } = asset.step;
+  const builtAt = [...partitions.values()]
+    .map((files) => lastBuild(files)?.builtAt ?? '')
+    .sort()
+    .at(-1);
+  const days = Math.floor((now - Date.parse(builtAt ?? '')) / DAY_MS);
+  if (freshness && days >= freshness.days) {
+    findings.push({
+      asset: asset.key,
+      partition: '',
+      severity: 'warning',
+      message: `last built ${days} days ago: ${freshness.message}`,
+    });
+  }
+  return findings;
+}
+
+/** Sums up a run's tables. */
+export async function finishRun({ graph, lake }: Workspace, run: Run): Promise<Report> {
+  const scope = scopeOfRun(graph, run);
+  const { state } = await viewLake(lake, outputsOf(scope));
+  const findings = scope.flatMap(({ step, span }) =>
+    Object.values(step.outputs).flatMap((asset) => {
+      const inRange = [...state(asset)].filter(([key]) => overlaps(intervalOf(step.partitions, key), span));
+      return findingsOf(asset, new Map(inRange), Date.now());
+    }),
+  );
+  const ofSeverity = (severity: Finding['severity']): Finding[] =>
+    findings.filter((finding) => finding.severity === severity);
+  return {
+    tables: outputsOf(scope).map((asset) => ({
+      asset: asset.key,
+      partitions: state(asset).size,
+      ...totals([...state(asset).values()].flat()),
+    })),
+    warnings: [...ofSeverity('warning'), ...ofSeverity('note')].slice(0, WARNINGS_KEPT),
+    warningCount: findings.length,
+  };
+}

@@ -1,0 +1,77 @@
+import { UsageError } from '../../common/errors.js';
+import { toBatches } from '../../engine/batches.js';
+import type { Columns } from '../../engine/columns.js';
+import { type Sql, sql } from '../../engine/sql.js';
+import { check, warning } from '../../graph/checks.js';
+import { multiAsset, type TableOptions } from '../../graph/define.js';
+import type { Asset } from '../../graph/model.js';
+import type { Partitions, PartitionType } from '../../graph/partitions.js';
+import { type Format, fileSource } from './listing.js';
+import { Reader } from './reader.js';
+import { Shape } from './rows.js';
+
+/** Raise it when the same files would give other rows. */
+const READER_VERSION = 1;
+const FORMATS: readonly Format[] = ['json', 'csv', 'xml'];
+const REJECT_COLUMNS = { file: 'string', line: 'long', reason: 'string', text: 'string' } as const;
+
+export interface FileAssetOptions<C extends Columns, Column extends string, Type extends PartitionType>
+  extends TableOptions<C, Column> {
+  /** `<pipeline>/<layer>/<name>`. What cannot be read goes to the table `<name>_rejects` beside it. */
+  key: string;
+  /** With several, each file's extension decides. */
+  format: Format | readonly Format[];
+  /** A folder's name or a wildcard, at any depth of the source, or a pattern for the path. Default: all files. */
+  files?: string | RegExp;
+  /** A file belongs to the partition of the date in its path, such as `2018-11-01-events.json` or `2018/11/`. */
+  partitions?: Partitions<Column, Type>;
+  /** The field that a column reads, where their names differ by more than case and punctuation. */
+  fields?: { readonly [Name in keyof NoInfer<C>]?: string };
+  /** A record without one of these is rejected. */
+  required?: readonly NoInfer<keyof C & string>[];
+  /** A source with no such files gives an empty table, and not an error. */
+  optional?: boolean;
+  tags?: readonly string[];
+}
+
+/** Declares a table of the records in the source's JSON, CSV or XML files, and a table of those that were rejected. */
+export function fileAsset<const C extends Columns, Column extends string = never, Type extends PartitionType = never>(
+  options: FileAssetOptions<C, Column, Type>,
+): { rows: Asset<C & Record<Column, Type>>; rejects: Asset<typeof REJECT_COLUMNS & Record<Column, Type>> } {
+  const { key, description, columns, sortBy, partitions, files, tags } = options;
+  const { checks = [], fields = {}, required = [], optional = false } = options;
+  const formats = [options.format].flat();
+  if (formats.length === 0 || !formats.every((format) => FORMATS.includes(format)))
+    throw new UsageError(`The format of ${key} must be json, csv or xml, not "${options.format}".`);
+  const unknown = [...Object.keys(fields), ...required].find((column) => !(column in (columns ?? {})));
+  if (unknown !== undefined) throw new UsageError(`${key} has no column "${unknown}".`);
+
+  const name = String(key).replace(/.*\//, '');
+  const rejects = `${name}_rejects`;
+  const shape = new Shape(columns ?? {}, fields, required);
+  const rejected = (table: Sql): Sql => sql`SELECT file, line, reason FROM ${table}`;
+  const readable = [
+    check(
+      'some records can be read',
+      ({ table, output }) => sql`${rejected(output(rejects))} WHERE NOT EXISTS (FROM ${table})`,
+    ),
+    warning(check(`no rejects (see ${rejects})`, ({ output }) => rejected(output(rejects)))),
+  ];
+  const tables = multiAsset({
+    key,
+    partitions,
+    tags,
+    source: fileSource({ key, formats, files, optional, partitions }),
+    outputs: {
+      [name]: { description, columns, sortBy, checks: [...readable, ...checks] },
+      [rejects]: { description: `What could not be read into ${name}, and why.`, columns: REJECT_COLUMNS },
+    } as Record<string, TableOptions<Columns, Column>>,
+    version: JSON.stringify([READER_VERSION, formats, shape.names, shape.required]),
+    async transform(_, context) {
+      const reader = new Reader(shape, context);
+      await context.write(name, toBatches(columns, reader.rows()));
+      if (reader.rejects.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, reader.rejects));
+    },
+  });
+  return { rows: tables[name], rejects: tables[rejects] } as never;
+}

@@ -1,0 +1,125 @@
+import { isAscii } from 'node:buffer';
+import { pipeline } from 'node:stream';
+import { TextDecoder } from 'node:util';
+import { createGunzip } from 'node:zlib';
+import { codeOf, messageOf } from '../../common/errors.js';
+import { countLines, Unreadable } from './records.js';
+
+export type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
+
+const HEAD_BYTES = 256;
+
+/** What users have in place of text, by its first bytes in hexadecimal. */
+const NOT_TEXT: [signature: RegExp, name: string][] = [
+  [/^504b0304/, 'a zip archive or a workbook'],
+  [/^377abcaf/, 'a 7z archive'],
+  [/^425a683.314159/, 'compressed with bzip2'],
+  [/^28b52ffd/, 'compressed with zstd'],
+  [/^fd377a58/, 'compressed with xz'],
+  [/^d0cf11e0/, 'a workbook'],
+  [/^5041523115/, 'a Parquet file'],
+  [/^(fffe0000|0000feff)/, 'UTF-32'],
+];
+
+/** The first pieces, until they are at least this long together, and then the whole stream again. */
+export async function peek<Piece extends { length: number }>(
+  stream: AsyncIterable<Piece> | Iterable<Piece>,
+  length: number,
+): Promise<[head: Piece[], whole: AsyncIterable<Piece>]> {
+  const rest = (async function* () {
+    yield* stream;
+  })();
+  const head: Piece[] = [];
+  for (let seen = 0; seen < length; ) {
+    const next = await rest.next();
+    if (next.done) break;
+    head.push(next.value);
+    seen += next.value.length;
+  }
+  async function* whole(): AsyncIterable<Piece> {
+    try {
+      yield* head;
+      yield* rest;
+    } finally {
+      await rest.return();
+    }
+  }
+  return [head, whole()];
+}
+
+async function* gunzip(bytes: Bytes): AsyncIterable<Buffer> {
+  try {
+    yield* pipeline(bytes, createGunzip({ chunkSize: 1 << 18 }), () => {});
+  } catch (error) {
+    if (!String(codeOf(error)).startsWith('Z_')) throw error;
+    throw new Unreadable(`its gzip is damaged or cut short (${messageOf(error)}): copy it again`);
+  }
+}
+
+export function isEncoding(name: string): boolean {
+  try {
+    return Boolean(new TextDecoder(name));
+  } catch {
+    return false;
+  }
+}
+
+/** The encoding that a file shows by its byte-order mark, by the zeros of UTF-16, or in an XML declaration. */
+function markedEncoding(head: Buffer): string | undefined {
+  const start = head.toString('hex', 0, 8);
+  const other = NOT_TEXT.find(([signature]) => signature.test(start));
+  if (other) throw new Unreadable(`it is ${other[1]}: unpack it, or save it as UTF-8 text`);
+  if (/^(fffe|(?!00)..00(?!00)..00)/.test(start)) return 'utf-16le';
+  if (/^(feff|00(?!00)..00(?!00))/.test(start)) return 'utf-16be';
+  if (start.startsWith('efbbbf')) return 'utf-8';
+  const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(head.toString('latin1', 0, HEAD_BYTES))?.[1];
+  // A declaration that can be read byte by byte is not in UTF-16, whatever it says.
+  return declared && !/^utf/i.test(declared) && isEncoding(declared) ? declared : undefined;
+}
+
+/**
+ * The text of a file, whatever its format: unzipped, decoded and without its byte-order mark. `fallback` is the
+ * encoding of a file that marks none and is not UTF-8.
+ */
+export async function* decode(bytes: Bytes, fallback: string | undefined): AsyncIterable<string> {
+  const [pieces, whole] = await peek(bytes, HEAD_BYTES);
+  const head = Buffer.concat(pieces);
+  let decoder: TextDecoder | undefined;
+  let line = 1;
+  // Until a character beyond ASCII has been read as UTF-8, the file may still turn out to be in the fallback.
+  let undecided: Buffer[] | undefined;
+  if (head[0] === 0x1f && head[1] === 0x8b) return yield* decode(gunzip(whole), fallback);
+  for await (const block of whole) {
+    if (!decoder) {
+      const marked = markedEncoding(head);
+      decoder = new TextDecoder(marked ?? 'utf-8', { fatal: true });
+      undecided = marked || !fallback ? undefined : [];
+    }
+    let text: string;
+    try {
+      text = decoder.decode(block, { stream: true });
+      if (undecided && !isAscii(block)) undecided = /[^\0-\x7f]/.test(text) ? undefined : [block.subarray(text.length)];
+    } catch {
+      if (!undecided) throw undecodable(decoder.encoding, block, line);
+      decoder = new TextDecoder(fallback);
+      text = decoder.decode(Buffer.concat([...undecided, block]), { stream: true });
+      undecided = undefined;
+    }
+    line += countLines(text);
+    yield text;
+  }
+  // Half a character at the end: the file was cut short, or its very last byte is in another encoding.
+  try {
+    decoder?.decode();
+  } catch {
+    yield undecided ? new TextDecoder(fallback).decode(Buffer.concat(undecided), { stream: true }) : '\ufffd';
+  }
+}
+
+function undecodable(encoding: string, block: Buffer, firstLine: number): Unreadable {
+  const text = new TextDecoder(encoding).decode(block);
+  // The block may begin in the middle of a character.
+  const line = firstLine + countLines(text.slice(0, Math.max(0, text.indexOf('\ufffd', 3))));
+  const mend = 'save it as UTF-8, or name its encoding, as in --set encoding=windows-1252';
+  return new Unreadable(`it is not ${encoding.toUpperCase()}: ${mend}`, line);
+}

@@ -1,0 +1,135 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import test from 'ava';
+import { hourName } from '../../../src/assets/gharchive/source/index.js';
+import { event, line, openSource } from '../../support/hourly-files.js';
+import { tempFolder, writeFile } from '../../support/ingot.js';
+
+function folderOf(t, files) {
+  const folder = join(tempFolder(t), "it's [a] {folder}* é");
+  for (const [path, content] of Object.entries(files)) writeFile(join(folder, path), content);
+  return { folder, ...openSource(t, folder) };
+}
+
+const TEXT = line(1, { message: 'café 😀' }) + line(2);
+
+test('a chunk is a day with files, or the gaps of a month that has some', async (t) => {
+  const names = ['2015-01-01-10', '2015-01-01-2', '2015-01-31-23', '2015-04-01-0'];
+  const source = folderOf(t, Object.fromEntries(names.map((name) => [`${name}.json.gz`, ''])));
+  const chunks = await source.list({ now: '2015-04-01T03:30:00Z' });
+  t.deepEqual(
+    chunks.map(({ id, parts, data }) => [id, parts, data.missing.length]),
+    [
+      ['2015-01-01', ['2015-01-01-2', '2015-01-01-10'], 0],
+      ['2015-01-31', ['2015-01-31-23'], 0],
+      ['2015-04-01', ['2015-04-01-0'], 0],
+      ['2015-01-missing', undefined, 741],
+      ['2015-04-missing', undefined, 2],
+    ],
+  );
+});
+
+test('a new file changes its own day and the gaps, and listing opens no file', async (t) => {
+  const source = folderOf(t, { '2015-01-01-0.json': TEXT, '2015-01-02-0.json': TEXT });
+  const before = (await source.list()).map(({ version }) => version);
+  writeFile(join(source.folder, '2015-01-02-1.json'), TEXT);
+  const changed = (await source.list()).filter(({ version }) => !before.includes(version));
+  t.deepEqual(
+    changed.map(({ id }) => id),
+    ['2015-01-02', '2015-01-missing'],
+  );
+  await source.list({ files: async () => [{ path: '2015-01-01-0.json', size: 1, version: '1', stream: t.fail }] });
+});
+
+test('names are read as people keep them, and data that is passed over is named', async (t) => {
+  const hourly = [
+    '2015-01-01-00.json.gz',
+    'a/2015-01-01-1.JSON.GZ',
+    '2015/01/01/02.json.gz',
+    '2015-01-01/3.jsonl',
+    '2015-01-01-4.json (1).gz',
+    '2015-01-01-5.json.gz.1',
+  ];
+  const others = ['notes.txt', '._2015-01-01-6.json.gz', '2015-01-01-24.json.gz', '2015-01-01-7.json.gz.part'];
+  const source = folderOf(t, Object.fromEntries([...hourly, ...others, '2015-02-30-1.json'].map((name) => [name, ''])));
+  t.deepEqual(
+    (await source.files()).map(({ hour, name }) => [hourName(hour), name]),
+    hourly.map((name, hour) => [`2015-01-01-${hour}`, name]),
+  );
+  t.regex(source.notices[0], /^Skipped 2015-01-01-24.json.gz, 2015-01-01-7.json.gz.part, 2015-02-30-1.json:/);
+});
+
+const utf16 = () => Buffer.from(`\ufeff${TEXT}`, 'utf16le');
+const events = [event(1, { message: 'café 😀' }), event(2)];
+
+for (const [form, content] of Object.entries({
+  packed: gzipSync(TEXT),
+  'unpacked under the packed name': TEXT,
+  'packed twice': gzipSync(gzipSync(TEXT)),
+  'two gzip members': Buffer.concat([gzipSync(TEXT.slice(0, 30)), gzipSync(TEXT.slice(30))]),
+  'padded with zeros': Buffer.concat([gzipSync(TEXT), Buffer.alloc(512)]),
+  'text appended to gzip': Buffer.concat([gzipSync(TEXT.slice(0, 30)), Buffer.from(TEXT.slice(30))]),
+  'BOM, CRLF and blank lines': gzipSync(`\ufeff${TEXT.replaceAll('\n', '\r\n\r\n')}`),
+  'a BOM on each line': TEXT.replaceAll('{"id":"', '\ufeff$&'),
+  'CR alone': TEXT.replaceAll('\n', '\r'),
+  'no last newline': TEXT.trim(),
+  'UTF-16LE': utf16(),
+  'UTF-16BE': gzipSync(utf16().swap16()),
+  indented: events.map((record) => JSON.stringify(record, null, 2)).join('\n'),
+  'one JSON array': JSON.stringify(events, null, 2),
+})) {
+  test(`a file gives the same records when it is: ${form}`, async (t) => {
+    const [hour] = await folderOf(t, { '2015-01-01-1.json.gz': content }).readAll();
+    const sha256 = createHash('sha256').update(content).digest('hex');
+    t.like(hour, { status: 'whole', bytes: Buffer.byteLength(content), sha256 });
+    t.deepEqual(hour.rejects, []);
+    t.deepEqual(
+      hour.found.map(({ text, repaired }) => [JSON.parse(text), /[\r\n]/.test(text), repaired]),
+      events.map((record) => [record, false, false]),
+    );
+  });
+}
+
+test('a file with no text is empty', async (t) => {
+  const source = folderOf(t, {
+    '2015-01-01-0.json.gz': '',
+    '2015-01-01-1.json.gz': gzipSync(''),
+    '2015-01-01-2.json': '\ufeff\r\n',
+  });
+  t.deepEqual(
+    (await source.readAll()).map(({ status }) => status),
+    ['empty', 'empty', 'empty'],
+  );
+});
+
+test('copies of an hour count once, with the events of each and their own duplicates', async (t) => {
+  const text = line(1) + line(1) + line(2);
+  const hours = await folderOf(t, {
+    '2015-01-01-1.json.gz': gzipSync(text),
+    'again/2015-01-01-1.json.gz': gzipSync(text),
+    '2015-01-01-01.json': text.replaceAll('\n', '\r\n'),
+    'later/2015-01-01-1.json': JSON.stringify([event(2), event(3)], null, 1),
+    'none/2015-01-01-1.json': '',
+  }).readAll();
+  t.is(hours.length, 1);
+  t.is(hours[0].status, 'whole');
+  const lines = readFileSync(hours[0].target, 'utf8').trim().split('\n');
+  t.deepEqual(
+    lines.map((text) => JSON.parse(text).id),
+    ['1', '1', '2', '3'],
+  );
+});
+
+test('a reject names the copy that it is in', async (t) => {
+  const [hour] = await folderOf(t, {
+    'a/2015-01-01-1.json': line(1) + line(2),
+    'b/2015-01-01-1.json': line(3) + line(2).slice(0, 20),
+  }).readAll();
+  t.like(hour, {
+    status: 'damaged',
+    ids: [1, 2, 3],
+    rejects: [{ file: 'b/2015-01-01-1.json', offset: line(3).length }],
+  });
+});

@@ -1,0 +1,32 @@
+import test from 'ava';
+import { eventsLatestNames } from '../../src/assets/gharchive/gold/latest-names.js';
+import { layoutOf } from '../../src/publish/bigquery-layout.js';
+import { tableSchema } from '../../src/runtime/workspace.js';
+
+function layout(columns, partitions, sortBy = []) {
+  const { timePartitioning, clustering } = layoutOf({ columns, partitions, appendOnly: false }, sortBy);
+  return [timePartitioning, clustering?.fields];
+}
+
+test('events_latest_names is partitioned by action_time and clustered by last_actor_login', (t) => {
+  t.like(layoutOf(tableSchema(eventsLatestNames), eventsLatestNames.sortBy), {
+    timePartitioning: { field: 'action_time', type: 'MONTH' },
+    clustering: { fields: ['last_actor_login'] },
+  });
+});
+
+test('a date that partitions the asset comes before any other time', (t) => {
+  t.deepEqual(layout({ at: 'timestamp', day: 'date' }, { column: 'day', period: 'day' }), [
+    { field: 'day', type: 'DAY' },
+    undefined,
+  ]);
+});
+
+test('without a time, the partition column leads the clustering, which keeps to what BigQuery allows', (t) => {
+  const columns = { week: 'long', a: 'string', score: 'double', tags: 'string[]', b: 'long', c: 'long', d: 'long' };
+  t.deepEqual(layout(columns, { column: 'week', period: 'week' }, Object.keys(columns)), [
+    undefined,
+    ['week', 'a', 'b', 'c'],
+  ]);
+  t.deepEqual(layout({ at: 'timestamp' }, undefined), [undefined, undefined]);
+});

@@ -1,0 +1,166 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { writeSample } from '../../src/assets/gharchive/sample/index.js';
+import { Warehouse } from '../../src/publish/bigquery-dataset.js';
+import { kill, startCluster, startOwned } from '../support/cluster.js';
+import { BIGQUERY, startProxy } from '../support/emulators.js';
+import { ingot, ingotJson, queryLake, tempFolder } from '../support/ingot.js';
+import { python } from '../support/python.js';
+import { SHOP, shopSource } from './shop.js';
+
+let server: Awaited<ReturnType<typeof BIGQUERY.start>>;
+test.before(async () => {
+  server = await BIGQUERY.start();
+  Object.assign(process.env, BIGQUERY.variables(server.port));
+});
+test.after.always(() => server?.stop());
+
+const rows = (dataset, query) =>
+  Warehouse.use(`acme.${dataset}`, async (warehouse) => (await warehouse.rows(query)).map(Object.values));
+const metadata = (dataset, table) =>
+  Warehouse.use(`acme.${dataset}`, async (warehouse) => (await warehouse.dataset.table(table).getMetadata())[0]);
+
+async function shop(t, dataset) {
+  const { source, sell } = shopSource(t);
+  const lake = tempFolder(t);
+  const backfill = (more = [], env = {}) =>
+    ingotJson(['backfill', 'shop/gold/total', ...SHOP, '--lake', lake, '--source', source, ...more], { env });
+  sell('2015-01-05', { ann: 10, bob: 5 });
+  sell('2015-02-05', { ann: 20 });
+  sell('2015-03-05', { bob: 30 });
+  await backfill();
+  const command = (select) => ['publish', 'bigquery', select, ...SHOP, '--lake', lake, '--dataset', `acme.${dataset}`];
+  const revenue = () =>
+    rows(dataset, `SELECT month_id, customer, revenue FROM \`acme.${dataset}.revenue\` ORDER BY 1, 2`);
+  return { lake, sell, backfill, command, revenue };
+}
+
+const REVENUE = [
+  [201501, 'ann', 10],
+  [201501, 'bob', 5],
+  [201502, 'ann', 20],
+  [201503, 'bob', 30],
+];
+
+test.serial('only what changed is replaced: rows, emptied and dropped partitions, a new column', async (t) => {
+  const { lake, sell, backfill, command, revenue } = await shop(t, 'changes');
+  const publish = async () => (await ingotJson(command('shop/gold/revenue,shop/gold/total'))).tables[0];
+  t.like(await publish(), { table: 'revenue', replaced: 3, unchanged: 0, rows: 4 });
+  t.like(await publish(), { replaced: 0, unchanged: 3, rows: 0 });
+  t.deepEqual(await revenue(), REVENUE);
+
+  sell('2015-02-05', { ann: 21 });
+  sell('2015-03-05', {});
+  await backfill();
+  t.like(await publish(), { replaced: 2, unchanged: 1, rows: 1 });
+  t.deepEqual(await revenue(), [...REVENUE.slice(0, 2), [201502, 'ann', 21]]);
+  t.deepEqual(await rows('changes', 'SELECT revenue FROM `acme.changes.total`'), [[36]]);
+
+  await backfill([], { SHOP_EXTRA_COLUMN: '1' });
+  await publish();
+  python(
+    'import deltalake, os, sys\ndeltalake.DeltaTable(sys.argv[1]).delete("month_id = 201501")\nprint(0, flush=True)\nos._exit(0)',
+    join(lake, 'shop/gold/revenue'),
+  );
+  t.like(await publish(), { replaced: 0, dropped: 1 });
+  t.deepEqual(await rows('changes', 'SELECT month_id, largest FROM `acme.changes.revenue`'), [[201502, 21]]);
+});
+
+test.serial(
+  'a kill or a deleted table doubles and loses nothing, and the tables of others are left alone',
+  async (t) => {
+    const { lake, backfill, command, revenue } = await shop(t, 'crashes');
+    // Before the table is made; with the rows loaded but not swapped in; and just after the swap.
+    for (const [moment, isCarriedOut] of [
+      [/"tableId":"revenue"/, false],
+      [/UPDATE /, false],
+      [/UPDATE /, true],
+    ]) {
+      const port = await startProxy(t, server.port, ({ body }, _, pass) => {
+        if (!moment.test(String(body))) pass();
+        else if (isCarriedOut) pass(() => kill(running));
+        else kill(running);
+      });
+      const running = startOwned(t, command('shop/gold/revenue'), { env: BIGQUERY.variables(port) });
+      t.is((await running.ended).signal, 'SIGKILL');
+    }
+    t.like((await ingotJson(command('shop/gold/revenue'))).tables[0], { replaced: 0, unchanged: 3 });
+    t.deepEqual(await revenue(), REVENUE);
+
+    await Warehouse.use('acme.crashes', async (warehouse) => {
+      await warehouse.dataset.table('revenue').delete();
+      await warehouse.create('total', { schema: { fields: [{ name: 'mine', type: 'STRING' }] } });
+    });
+    const foreign = await ingot(command('shop/gold/revenue,shop/gold/total'));
+    t.is(foreign.status, 2);
+    t.regex(foreign.stderr, /acme.crashes.total exists, and Ingot did not make it/);
+    t.deepEqual(await revenue(), REVENUE);
+
+    rmSync(join(lake, 'shop/gold/revenue'), { recursive: true });
+    await backfill(['--from', '2015-01', '--to', '2015-01']);
+    t.regex((await ingot(command('shop/gold/revenue'))).stderr, /published from another lake/);
+    t.deepEqual(await revenue(), REVENUE);
+  },
+);
+
+test.serial('every type arrives, and a wrong call is one sentence', async (t) => {
+  const project = ['types', '--config', 'test/fixtures/types.config.ts', '--lake', tempFolder(t)];
+  await ingotJson(['backfill', ...project]);
+  await ingotJson(['publish', 'bigquery', ...project], { env: { INGOT_DATASET: 'acme.types' } });
+  const [row, ...others] = await rows(
+    'types',
+    'SELECT day, `select`, CAST(big AS STRING) AS big, small, ratio, flag, moment, bytes, labels FROM `acme.types.values`',
+  );
+  t.deepEqual(
+    [row.map((cell) => cell.value ?? cell), ...others],
+    [
+      [
+        '2015-01-31',
+        "it's 日本",
+        '9007199254740993',
+        -1,
+        0.5,
+        true,
+        '2015-01-31T23:59:59.123Z',
+        Buffer.from('hi'),
+        ['a', 'b'],
+      ],
+    ],
+  );
+
+  const refusing = await startProxy(t, server.port, (_, response) => response.writeHead(403).end());
+  for (const [flags, env, message] of [
+    [[], {}, /needs a dataset/],
+    [['--dataset', 'acme.x`; DROP'], {}, /project.dataset, not/],
+    [['--dataset', 'acme.types'], BIGQUERY.variables(refusing), /HTTP 403.*GOOGLE_APPLICATION_CREDENTIALS/],
+  ]) {
+    const { status, stderr } = await ingot(['publish', 'bigquery', ...project, ...flags], { env });
+    t.is(status, 2);
+    t.regex(stderr, /^ingot: [^\n]+\.\n$/);
+    t.regex(stderr, message);
+  }
+});
+
+test.serial('a scheduled run ends by publishing events_latest_names', async (t) => {
+  const [source, lake] = [tempFolder(t), tempFolder(t)];
+  const now = new Date();
+  const lastMonth = new Date(Date.UTC(now.getUTCFullYear(), now.getUTCMonth() - 1)).toISOString().slice(0, 7);
+  await writeSample(source, { from: lastMonth, months: 1, events: 500, skipHours: 300 });
+  const cluster = await startCluster(t);
+  await cluster.startWorker(['--source', source, '--lake', lake, '--dataset', 'acme.github']);
+  const select = 'gharchive/gold/events_latest_names';
+  await cluster.client.workflow.execute('scheduledRun', {
+    taskQueue: 'ingot',
+    workflowId: 'monthly',
+    args: [{ select, publish: select }],
+  });
+
+  const summary = 'SELECT COUNT(*) AS events, COUNT(DISTINCT last_actor_login) AS actors FROM';
+  const [{ actors }] = await queryLake(lake, `${summary} events_latest_names`);
+  t.deepEqual(await rows('github', `${summary} \`acme.github.events_latest_names\``), [[500, actors]]);
+  t.like(await metadata('github', 'events_latest_names'), {
+    timePartitioning: { field: 'action_time', type: 'MONTH' },
+    clustering: { fields: ['last_actor_login'] },
+  });
+});
