@@ -10,6 +10,8 @@ export interface Chunk<Data = unknown> {
   version: string;
   /** Names of what the chunk holds. A run that would lose one that is already loaded stops, unless it is forced. */
   parts?: readonly string[];
+  /** The size of what it reads, for progress and for the warning about a full disk. */
+  bytes?: number;
   /** Whatever the transform needs. It stays in the worker and never reaches Temporal. */
   data: Data;
 }
@@ -49,6 +51,8 @@ export interface SourceContext {
   setting(name: string): string | undefined;
   /** Tells the user something before the work starts, such as how much will be downloaded. */
   notify(message: string): void;
+  /** Reports data that is left out. It is a warning of the run, and `--strict` fails on it. */
+  warn(message: string): void;
   signal: AbortSignal;
 }
 

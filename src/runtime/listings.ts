@@ -13,6 +13,7 @@ export interface Listed {
   /** Absent when the source has nowhere to look. */
   listing: Listing | undefined;
   notices: string[];
+  warnings: string[];
 }
 
 const CHUNK_LIMIT = 1000;
@@ -86,6 +87,7 @@ export class Sources {
     const location = this.settings.source(step.pipeline);
     const bound = (time: number): Date | undefined => (Number.isFinite(time) ? new Date(time) : undefined);
     const notices: string[] = [];
+    const warnings: string[] = [];
     const chunks = await step.source?.chunks({
       location,
       range: { start: bound(span.start), end: bound(span.end) },
@@ -97,8 +99,9 @@ export class Sources {
       downloads: below(this.lake.store, `${step.pipeline}/_downloads`),
       setting: (name) => this.settings.setting(step.pipeline, name),
       notify: (message) => notices.push(message),
+      warn: (message) => warnings.push(message),
       signal,
     });
-    return { listing: chunks && byPartition(step, chunks, span), notices };
+    return { listing: chunks && byPartition(step, chunks, span), notices, warnings };
   }
 }

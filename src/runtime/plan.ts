@@ -1,4 +1,4 @@
-import { listSome, UsageError } from '../common/errors.js';
+import { DataError, listSome, UsageError } from '../common/errors.js';
 import type { Cursor, Failed, Run } from '../common/run.js';
 import type { Graph } from '../graph/graph.js';
 import { builtKeys, drivesPartitions, type LakeState } from '../graph/mapping.js';
@@ -68,7 +68,8 @@ async function listSources(
     const built = builtKeys(step, state);
     const earlier = run.tick === undefined ? [] : built.map((key) => intervalOf(step.partitions, key));
     const listed = await sources.list(step, { start: earlier.reduce(hull, span).start, end: span.end }, run, signal);
-    notices.push(...listed.notices);
+    notices.push(...listed.notices, ...listed.warnings);
+    if (run.strict && listed.warnings.length > 0) throw new DataError(`${step.key}: ${listed.warnings.join(' ')}`);
     if (listed.listing) listings.set(step, listed.listing);
     else if (built.length === 0) throw noSource(step);
     else notices.push(`${step.pipeline} has no source, so what the lake has loaded is used as it is.`);
