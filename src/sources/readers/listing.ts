@@ -109,6 +109,7 @@ export function fileSource(selection: Selection): Source<FileChunk> {
             time,
             version: sha256(identity).toString('hex', 0, 10),
             parts: files.map(({ path }) => unzipped(path)),
+            bytes: files.reduce((sum, { size }) => sum + size, 0),
             data: { files, siblings, ...settings },
           };
         });

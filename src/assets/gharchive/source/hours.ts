@@ -87,13 +87,14 @@ export function chunksOf(unsorted: readonly HourFile[], now: Date): Chunk<Day>[]
     time: new Date(id),
     version: digest(files.map(({ name, version }) => [name, version])),
     parts: files.filter(({ unconfirmed }) => !unconfirmed).map(({ hour }) => hourName(hour)),
+    bytes: files.reduce((sum, { size }) => sum + size, 0),
     data: { files, missing: [] },
   }));
   const gaps = [...groupBy(sorted, ({ hour }) => monthOf(hour))].flatMap(([month, files]) => {
     const missing = missingIn(month, files, now);
     if (missing.length === 0) return [];
     const version = digest(missing.map(Number));
-    return { id: `${month}-missing`, time: new Date(month), version, data: { files: [], missing } };
+    return { id: `${month}-missing`, time: new Date(month), version, bytes: 0, data: { files: [], missing } };
   });
   return [...days, ...gaps];
 }
