@@ -50,19 +50,23 @@ export async function writeCheckpoint(
 }
 
 /** The table as of its last checkpoint, ours or another engine's; or from the start, if it has none. */
-export async function readCheckpoint({ engine, store }: Lake, key: string): Promise<Snapshot> {
+export async function readCheckpoint(lake: Lake, key: string): Promise<Snapshot> {
+  const { store } = lake;
   const hint = await store.read(`${key}/${HINT}`);
   if (!hint) return NO_TABLE;
   const { version } = JSON.parse(hint.toString()) as { version: number };
   const path = `${key}/${logPath(version, 'checkpoint.parquet')}`;
   if (!(await store.stat(path))) return NO_TABLE;
-  const local = await store.localize([path]);
+  return applyActions(NO_TABLE, version, await readCheckpointActions(lake, [path]));
+}
+
+export async function readCheckpointActions({ engine, store }: Lake, paths: readonly string[]): Promise<Action[]> {
+  const local = await store.localize(paths);
   try {
     const rows = await engine.withSession((session) =>
       session.rows<{ line: string }>(sql`SELECT to_json(action) AS line FROM ${readParquet(local.paths)} AS action`),
     );
-    const actions = rows.map(({ line }) => JSON.parse(line) as Action);
-    return applyActions(NO_TABLE, version, actions);
+    return rows.map(({ line }) => JSON.parse(line) as Action);
   } finally {
     local.release();
   }

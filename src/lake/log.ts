@@ -98,8 +98,8 @@ export function formatActions(actions: readonly Action[]): string {
   return actions.map((action) => `${JSON.stringify(action)}\n`).join('');
 }
 
-function partitionOf(values: Record<string, string> | undefined): string {
-  return Object.values(values ?? {})[0] ?? '';
+export function partitionOf({ partitionValues }: Add): string {
+  return Object.values(partitionValues ?? {})[0] ?? '';
 }
 
 /** The snapshot after some actions, given in the order of their commits. */
@@ -131,7 +131,7 @@ export function applyActions(before: Snapshot, version: number, actions: readonl
     if (kept.length > 0) partitions.set(value, kept);
   }
   for (const add of added.values()) {
-    const value = partitionOf(add.partitionValues);
+    const value = partitionOf(add);
     partitions.set(value, [...(partitions.get(value) ?? []), { ...readAdd(add), add }]);
   }
   return { version, protocol, metadata, partitions, tombstones, transactions };

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { generationOf, type Snapshot } from './log.js';
+import { parseReceiptPath, receiptPath } from './receipts.js';
 import type { TableSchema } from './schema.js';
 import type { Store, StoredFile } from './stores/store.js';
 import { parseFilePath, type Table } from './table.js';
@@ -16,8 +17,8 @@ async function unusedFiles(table: Table, snapshot: Snapshot): Promise<{ file: St
     const path = file.path.slice(table.key.length + 1);
     const removed = snapshot.tombstones.get(path);
     if (removed) return (removed.deletionTimestamp ?? 0) + table.lake.retainMs <= Date.now() ? [{ file }] : [];
-    const made = parseFilePath(path);
-    if (!made || live.has(path)) return [];
+    const made = parseFilePath(path) ?? parseReceiptPath(path);
+    if (!made || live.has(path) || path === receiptPath(snapshot, made.partition)) return [];
     const couldCommit = made.generation >= generationOf(snapshot, made.partition);
     return [{ file, ...(couldCommit && { pendingFor: made.partition }) }];
   });

@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
-import { UsageError } from '../common/errors.js';
+import { DataError, UsageError } from '../common/errors.js';
 import { CHECKPOINT_INTERVAL, readCheckpoint, writeCheckpoint } from './checkpoint.js';
+import { claimFolder } from './head.js';
+import { type History, readHistory } from './history.js';
 import type { Lake } from './lake.js';
 import {
   type Action,
@@ -15,6 +17,7 @@ import {
   parseCommit,
   type Snapshot,
 } from './log.js';
+import { receiptPath, writeReceipt } from './receipts.js';
 import { assertReadable, evolve, schemaOf, type TableSchema } from './schema.js';
 
 /** A change to one partition. */
@@ -27,6 +30,8 @@ export interface Change {
   /** Files that are already in the table's folder. */
   add: readonly Add[];
   remove: readonly LiveFile[];
+  /** Text that is kept with the commit, and outlives other engines' rewrites. Without one, the earlier one stays. */
+  receipt?: string | undefined;
 }
 
 const PROTOCOL = { minReaderVersion: 1, minWriterVersion: 2 };
@@ -61,6 +66,7 @@ function toRemove({ add: { path, partitionValues, size } }: LiveFile): Action {
 export class Table {
   readonly url: string;
   readonly #oneAtATime = pLimit(1);
+  readonly #histories = new WeakMap<Snapshot, Promise<History>>();
   /** `stamp` is the version of the last commit's file, to notice a table that was deleted and made again. */
   #known: { snapshot: Snapshot; stamp: string | undefined } | undefined;
 
@@ -76,16 +82,64 @@ export class Table {
     return this.#oneAtATime(() => this.#catchUp());
   }
 
+  /** Call before putting a file in the folder: files with no log are otherwise taken for a table that lost it. */
+  async claim(base: Snapshot): Promise<void> {
+    if (base.version < 0) await claimFolder(this.lake.store, this.key);
+  }
+
+  /** The partition's last receipt. Once a newer one is committed, that of an older snapshot may be gone. */
+  async receipt(snapshot: Snapshot, partition: string): Promise<string | undefined> {
+    const path = receiptPath(snapshot, partition);
+    if (path === undefined) return undefined;
+    const content = await this.lake.store.read(`${this.key}/${path}`);
+    if (content) return content.toString();
+    if (receiptPath(await this.snapshot(), partition) !== path) {
+      throw new Error(`Another run committed ${this.key} ${partition} while it was being read.`);
+    }
+    throw new DataError(
+      `${this.url}/${path} is missing. It records what the partition was built from: restore it from a copy of the lake.`,
+    );
+  }
+
+  /** The partition's live files as of Ingot's last commit to it, if the log still tells. */
+  async lastOwnFiles(snapshot: Snapshot, partition: string): Promise<Add[] | undefined> {
+    return (await this.#history(snapshot)).historyOf(partition)?.ownFiles;
+  }
+
+  /** Whether the log shows that no other engine has changed the partition's rows since Ingot's last commit to it. */
+  async isOnlyRearranged(snapshot: Snapshot, partition: string): Promise<boolean> {
+    return (await this.#history(snapshot)).historyOf(partition)?.isOnlyRearranged ?? false;
+  }
+
+  #history(snapshot: Snapshot): Promise<History> {
+    const history = this.#histories.get(snapshot) ?? readHistory(this.lake, this.key, snapshot.version);
+    this.#histories.set(snapshot, history);
+    history.catch(() => this.#histories.delete(snapshot));
+    return history;
+  }
+
   /**
    * Commits the change, unless its partition was committed since `base`; says which. Commits to other partitions
    * do not get in the way.
    */
-  commit(change: Change): Promise<boolean> {
+  async commit(change: Change): Promise<boolean> {
+    const { partition, base, receipt: text } = change;
+    if (text === undefined) return this.#append(change, []);
+    const { store } = this.lake;
+    const generation = generationOf(base, partition);
+    const { path, txn } = await writeReceipt(store, this.key, { partition, generation, text });
+    const committed = await this.#append(change, [{ txn }]);
+    const spent = committed ? receiptPath(base, partition) : path;
+    if (spent) await store.delete(`${this.key}/${spent}`);
+    return committed;
+  }
+
+  #append(change: Change, more: readonly Action[]): Promise<boolean> {
     return this.#oneAtATime(async () => {
       for (let current = this.#known?.snapshot ?? change.base; ; current = await this.#catchUp()) {
         if (!isUnchanged(change.partition, change.base, current)) return false;
         const version = current.version + 1;
-        const actions = this.#actions(change, current);
+        const actions = [...this.#actions(change, current), ...more];
         if (!(await this.#create(version, formatActions(actions)))) continue;
         const committed = await this.#remember(applyActions(current, version, actions));
         if (version > 0 && version % CHECKPOINT_INTERVAL === 0) await writeCheckpoint(this.lake, this.key, committed);

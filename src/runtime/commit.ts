@@ -43,6 +43,7 @@ export async function commitOutput(lake: Lake, replacement: Replacement, signal?
     for (const { path } of files) await lake.store.delete(`${asset.key}/${path}`);
   };
 
+  await table.claim(base);
   const add: Add[] = [];
   try {
     for (const { file, staged, provenance } of incoming) {

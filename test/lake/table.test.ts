@@ -1,57 +1,17 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { Engine } from '../../src/engine/engine.js';
 import { readParquet, writeParquet } from '../../src/engine/parquet.js';
 import { sql } from '../../src/index.js';
-import { readProvenance, writeAdd } from '../../src/lake/add.js';
+import { readProvenance } from '../../src/lake/add.js';
 import { Lake } from '../../src/lake/lake.js';
 import { generationOf } from '../../src/lake/log.js';
-import { Scanner } from '../../src/lake/scan.js';
-import { storedColumns } from '../../src/lake/schema.js';
 import { DiskStore } from '../../src/lake/stores/disk.js';
 import { sweep, vacuum } from '../../src/lake/sweep.js';
-import { newFilePath } from '../../src/lake/table.js';
-import { scanTable } from '../../src/lake/views.js';
-import { filesIn, tempFolder } from '../support/ingot.js';
+import { tempFolder } from '../support/ingot.js';
 import { python, readDelta, readPlainParquet } from '../support/python.js';
 
-const KEY = 'p/l/t';
-const engine = await Engine.open();
-test.after.always(() => engine.close());
-
-const schemaWith = (columns) => ({
-  columns: { ...columns, m: 'long' },
-  partitions: { column: 'm', period: 'month' },
-  appendOnly: false,
-});
-const SCHEMA = schemaWith({ id: 'long' });
-// Each call is as a new process would see it. The name has what SQL, globs and Hive folders each give a meaning.
-const open = (root, retainMs = 0) =>
-  new Lake(new DiskStore(join(root, "it's [a] *lake? id=1")), engine, retainMs).table(KEY);
-const dataFiles = (table) => filesIn(table.url).filter((path) => !path.startsWith('_delta_log'));
-
-/** Puts files in the table's folder, and returns the change that would commit them. */
-async function prepare(table, partition, query, schema = SCHEMA) {
-  const target = { schema, partition, base: await table.snapshot() };
-  return engine.withFolder(async (folder) => {
-    const [file] = await engine.withSession((session) =>
-      writeParquet(session, sql.raw(query), storedColumns(schema), folder),
-    );
-    const path = newFilePath(target);
-    await table.lake.store.upload(file.path, `${KEY}/${path}`);
-    const add = [writeAdd({ ...file, path }, schema, partition, { chunk: '', code: query })];
-    return { ...target, add, remove: target.base.partitions.get(partition) ?? [] };
-  });
-}
-
-const overwrite = async (table, ...rest) => table.commit(await prepare(table, ...rest));
-const ownRows = (table) =>
-  Scanner.use(undefined, async (scanner) => {
-    const rows = await scanTable(table.lake, scanner, KEY, SCHEMA);
-    return engine.withSession((session) => session.rows(sql`FROM ${rows} ORDER BY ALL`));
-  });
-const plain = (root) => new Lake(new DiskStore(root), engine).table(KEY);
+import { dataFiles, engine, KEY, open, overwrite, ownRows, plain, prepare, SCHEMA, schemaWith } from './tables.js';
 
 test('delta-rs reads every type, and its statistics skip no row', async (t) => {
   const table = plain(tempFolder(t));

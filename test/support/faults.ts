@@ -1,7 +1,7 @@
 // What the fault tests share: ways to do harm, and the judgement of a lake afterwards.
 import { spawn } from 'node:child_process';
 import { existsSync, readFileSync, utimesSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { createInterface } from 'node:readline';
 import { filesIn, ROOT, writeFile } from './ingot.js';
 import { readerPython } from './python.js';
@@ -48,10 +48,13 @@ export function contentOf({ tables, error }) {
   return Object.fromEntries(Object.entries(tables).map(([key, { partitions }]) => [key, partitions]));
 }
 
-/** Files that are neither in a table's log folder nor live. */
+/** Files that are neither a table's bookkeeping, with one receipt for each partition, nor live. */
 export function strayFiles(lake, { tables }) {
   const live = new Set(Object.values(tables).flatMap(({ files }) => files.map((file) => relative(lake, file))));
-  return filesIn(lake).filter((path) => !path.includes('/_delta_log/') && !live.has(path));
+  const files = filesIn(lake);
+  const receipts = files.filter((path) => path.includes('/_ingot/receipts/'));
+  for (const path of new Map(receipts.map((path) => [dirname(path), path])).values()) live.add(path);
+  return files.filter((path) => !/\/_delta_log\/|\/_ingot\/head$/.test(path) && !live.has(path));
 }
 
 export function commitFiles(lake) {

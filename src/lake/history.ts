@@ -1,0 +1,79 @@
+import { readProvenance } from './add.js';
+import { readCheckpointActions } from './checkpoint.js';
+import type { Lake } from './lake.js';
+import { type Action, type Add, generationId, partitionOf } from './log.js';
+import { listLog, readCommits } from './log-files.js';
+import { receiptAppId } from './receipts.js';
+
+/** A partition as Ingot last left it, and what other engines have done to it since. */
+export interface PartitionHistory {
+  ownFiles: Add[];
+  isOnlyRearranged: boolean;
+}
+
+/** Follows the live files of every partition through a log. */
+class Replay {
+  readonly #partitionOfPath = new Map<string, string>();
+  readonly #live = new Map<string, Map<string, Add>>();
+  /** `untouched` while the live files are those that Ingot left. */
+  readonly #known = new Map<string, PartitionHistory | 'untouched'>();
+
+  /** A checkpoint does not say who committed, but a partition whose files all have provenance is Ingot's. */
+  start(checkpoint: readonly Action[]): void {
+    for (const { add } of checkpoint) if (add) this.#add(add);
+    for (const [partition, files] of this.#live) {
+      if ([...files.values()].every(readProvenance)) this.#known.set(partition, 'untouched');
+    }
+  }
+
+  commit(actions: readonly Action[]): void {
+    const prefix = generationId('');
+    const own = actions.find(({ txn }) => txn?.appId.startsWith(prefix))?.txn?.appId.slice(prefix.length);
+    for (const { add, remove } of actions) {
+      const partition = add ? partitionOf(add) : remove && this.#partitionOfPath.get(decodeURIComponent(remove.path));
+      if (partition === undefined) continue;
+      if (own === undefined) this.#touch(partition, (add ?? remove)?.dataChange !== false);
+      if (add) this.#add(add);
+      else if (remove) this.#live.get(partition)?.delete(decodeURIComponent(remove.path));
+    }
+    if (own === undefined) return;
+    // The empty commit of a vacuum says nothing about the rows.
+    const hasContent = actions.some(({ add, remove, txn }) => add || remove || txn?.appId === receiptAppId(own));
+    if (hasContent) this.#known.set(own, 'untouched');
+  }
+
+  historyOf(partition: string): PartitionHistory | undefined {
+    const known = this.#known.get(partition);
+    if (known !== 'untouched') return known;
+    return { ownFiles: [...(this.#live.get(partition)?.values() ?? [])], isOnlyRearranged: true };
+  }
+
+  #add(add: Add): void {
+    const [partition, path] = [partitionOf(add), decodeURIComponent(add.path)];
+    this.#partitionOfPath.set(path, partition);
+    this.#live.set(partition, (this.#live.get(partition) ?? new Map()).set(path, add));
+  }
+
+  #touch(partition: string, changesData: boolean): void {
+    const before = this.historyOf(partition);
+    if (before) this.#known.set(partition, { ...before, isOnlyRearranged: before.isOnlyRearranged && !changesData });
+  }
+}
+
+export type History = Pick<Replay, 'historyOf'>;
+
+/** Replays the log up to a version, from as far back as it is unbroken. */
+export async function readHistory(lake: Lake, key: string, version: number): Promise<History> {
+  const { commits, checkpoints } = await listLog(lake.store, key);
+  let first = version + 1;
+  while (commits.has(first - 1)) first--;
+  const replay = new Replay();
+  if (first > 0) {
+    const oldest = checkpoints.findLast((checkpoint) => checkpoint.version >= first - 1);
+    if (!oldest || oldest.version > version) return replay;
+    replay.start(await readCheckpointActions(lake, oldest.paths));
+    first = oldest.version + 1;
+  }
+  for (const actions of await readCommits(lake.store, key, first, version)) replay.commit(actions);
+  return replay;
+}
