@@ -6,7 +6,7 @@ import { ingotJson, queryLake, ROOT, tempFolder } from '../support/ingot.js';
 
 const EXPORTS = {
   ingot: `DataError UsageError acceptedValues all around asset byTime chart check choiceFilter columnFilter daily
-    defineConfig fileAsset monthly multiAsset notNull note pipeline references rowCount sql textFilter toBatches unique
+    defineConfig fileAsset monthly multiAsset notNull note pipeline proxyFetch references rowCount sql textFilter toBatches unique
     warning weekly`,
   'ingot/pipelines': 'builtInPipelines gharchive sparkify stackoverflow traffic',
   'ingot/testing': 'testAsset',
