@@ -22,6 +22,8 @@ export interface SourceFile {
   size: number;
   /** Changes whenever the content does. */
   version: string;
+  /** Where it is, if it is on this machine's disk. */
+  localPath?: string;
   stream(): Promise<Readable>;
 }
 

@@ -1,5 +1,5 @@
 import { stat } from 'node:fs/promises';
-import { basename, dirname } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import picomatch from 'picomatch';
 import { UsageError } from '../common/errors.js';
@@ -53,5 +53,9 @@ export async function listSourceFiles(location: string, options: StoreOptions): 
   return files
     .filter(({ path }) => matches?.(path) ?? true)
     .sort((a, b) => (a.path < b.path ? -1 : 1))
-    .map((file) => ({ ...file, stream: () => store.stream(file.path) }));
+    .map((file) => ({
+      ...file,
+      ...(isRemote(folder) ? {} : { localPath: join(store.url, file.path) }),
+      stream: () => store.stream(file.path),
+    }));
 }

@@ -3,6 +3,7 @@ import { listSome, UsageError } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
 import { intervalOf, keyAt, type Partitions } from '../../graph/partitions.js';
 import type { Chunk, Source, SourceContext, SourceFile } from '../../graph/source.js';
+import { unpackedName } from '../packing/compression.js';
 import { type ReaderSettings, settingsOf } from './settings.js';
 
 export type Format = 'json' | 'csv' | 'xml';
@@ -33,12 +34,11 @@ const STRAY = /(^|\/)(\.|~\$|__MACOSX\/|_temporary\/|_(SUCCESS|started|committed
 const DATE_IN_PATH =
   /(?<!\d)((?:19|20)\d\d)(?:[-_/.]|\/month=|(?=\d{4}(?!\d)))(0[1-9]|1[0-2])(?:(?:[-_/.]?|\/day=)(0[1-9]|[12]\d|3[01]))?(?!\d)/g;
 
-const unzipped = (path: string): string => path.replace(/\.gz(ip)?$/i, '');
 const sha256 = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** A file with no extension, as the parts of an export often are, is in the first format. */
 function formatOf(path: string, formats: readonly Format[]): Format | undefined {
-  const name = unzipped(path).toLowerCase().replace(/^.*\//, '');
+  const name = unpackedName(path).toLowerCase().replace(/^.*\//, '');
   const extension = /\.([a-z][a-z0-9]*|7z)[-_.\d]*$/.exec(name)?.[1];
   if (extension === undefined) return /\d/.test(name) ? formats[0] : undefined;
   return formats.find((format) => EXTENSIONS[format].test(extension));
@@ -62,7 +62,7 @@ async function selectFiles(selection: Selection, context: SourceContext): Promis
   for (const file of listed) {
     const format = formatOf(file.path, formats);
     if (!format) others.push(file.path);
-    else if (unzipped(file.path) !== file.path && paths.has(unzipped(file.path))) twins.push(file.path);
+    else if (unpackedName(file.path) !== file.path && paths.has(unpackedName(file.path))) twins.push(file.path);
     else files.push({ ...file, format });
   }
   const kind = formats.join(' or ').toUpperCase();
@@ -108,7 +108,7 @@ export function fileSource(selection: Selection): Source<FileChunk> {
             id,
             time,
             version: sha256(identity).toString('hex', 0, 10),
-            parts: files.map(({ path }) => unzipped(path)),
+            parts: files.map(({ path }) => unpackedName(path)),
             bytes: files.reduce((sum, { size }) => sum + size, 0),
             data: { files, siblings, ...settings },
           };

@@ -1,11 +1,11 @@
 import { isAscii } from 'node:buffer';
-import { pipeline } from 'node:stream';
 import { TextDecoder } from 'node:util';
-import { createGunzip } from 'node:zlib';
-import { codeOf, messageOf } from '../../common/errors.js';
+import { type Bytes, peek } from '../bytes.js';
+import { unpacked } from '../packing/compression.js';
+import { PackingError } from '../packing/errors.js';
 import { countLines, Unreadable } from './records.js';
 
-export type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
+export { type Bytes, peek };
 
 const HEAD_BYTES = 256;
 
@@ -13,46 +13,16 @@ const HEAD_BYTES = 256;
 const NOT_TEXT: [signature: RegExp, name: string][] = [
   [/^504b0304/, 'a zip archive or a workbook'],
   [/^377abcaf/, 'a 7z archive'],
-  [/^425a683.314159/, 'compressed with bzip2'],
-  [/^28b52ffd/, 'compressed with zstd'],
-  [/^fd377a58/, 'compressed with xz'],
   [/^d0cf11e0/, 'a workbook'],
   [/^5041523115/, 'a Parquet file'],
   [/^(fffe0000|0000feff)/, 'UTF-32'],
 ];
 
-/** The first pieces, until they are at least this long together, and then the whole stream again. */
-export async function peek<Piece extends { length: number }>(
-  stream: AsyncIterable<Piece> | Iterable<Piece>,
-  length: number,
-): Promise<[head: Piece[], whole: AsyncIterable<Piece>]> {
-  const rest = (async function* () {
-    yield* stream;
-  })();
-  const head: Piece[] = [];
-  for (let seen = 0; seen < length; ) {
-    const next = await rest.next();
-    if (next.done) break;
-    head.push(next.value);
-    seen += next.value.length;
-  }
-  async function* whole(): AsyncIterable<Piece> {
-    try {
-      yield* head;
-      yield* rest;
-    } finally {
-      await rest.return();
-    }
-  }
-  return [head, whole()];
-}
-
-async function* gunzip(bytes: Bytes): AsyncIterable<Buffer> {
+async function* unpackedOrUnreadable(bytes: Bytes): AsyncIterable<Buffer> {
   try {
-    yield* pipeline(bytes, createGunzip({ chunkSize: 1 << 18 }), () => {});
+    yield* unpacked(bytes);
   } catch (error) {
-    if (!String(codeOf(error)).startsWith('Z_')) throw error;
-    throw new Unreadable(`its gzip is damaged or cut short (${messageOf(error)}): copy it again`);
+    throw error instanceof PackingError ? new Unreadable(error.message) : error;
   }
 }
 
@@ -78,17 +48,16 @@ function markedEncoding(head: Buffer): string | undefined {
 }
 
 /**
- * The text of a file, whatever its format: unzipped, decoded and without its byte-order mark. `fallback` is the
+ * The text of a file, whatever its format: unpacked, decoded and without its byte-order mark. `fallback` is the
  * encoding of a file that marks none and is not UTF-8.
  */
 export async function* decode(bytes: Bytes, fallback: string | undefined): AsyncIterable<string> {
-  const [pieces, whole] = await peek(bytes, HEAD_BYTES);
+  const [pieces, whole] = await peek(unpackedOrUnreadable(bytes), HEAD_BYTES);
   const head = Buffer.concat(pieces);
   let decoder: TextDecoder | undefined;
   let line = 1;
   // Until a character beyond ASCII has been read as UTF-8, the file may still turn out to be in the fallback.
   let undecided: Buffer[] | undefined;
-  if (head[0] === 0x1f && head[1] === 0x8b) return yield* decode(gunzip(whole), fallback);
   for await (const block of whole) {
     if (!decoder) {
       const marked = markedEncoding(head);
