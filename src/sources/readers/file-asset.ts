@@ -7,12 +7,13 @@ import { multiAsset, type TableOptions } from '../../graph/define.js';
 import type { Asset } from '../../graph/model.js';
 import type { Partitions, PartitionType } from '../../graph/partitions.js';
 import { type Format, fileSource } from './listing.js';
+import { parquetRows } from './parquet.js';
 import { Reader } from './reader.js';
 import { Shape } from './rows.js';
 
 /** Raise it when the same files would give other rows. */
 const READER_VERSION = 1;
-const FORMATS: readonly Format[] = ['json', 'csv', 'xml'];
+const FORMATS: readonly Format[] = ['json', 'csv', 'xml', 'parquet'];
 const REJECT_COLUMNS = { file: 'string', line: 'long', reason: 'string', text: 'string' } as const;
 
 export interface FileAssetOptions<C extends Columns, Column extends string, Type extends PartitionType>
@@ -42,7 +43,7 @@ export function fileAsset<const C extends Columns, Column extends string = never
   const { checks = [], fields = {}, required = [], optional = false } = options;
   const formats = [options.format].flat();
   if (formats.length === 0 || !formats.every((format) => FORMATS.includes(format)))
-    throw new UsageError(`The format of ${key} must be json, csv or xml, not "${options.format}".`);
+    throw new UsageError(`The format of ${key} must be one of ${FORMATS.join(', ')}, not "${options.format}".`);
   const unknown = [...Object.keys(fields), ...required].find((column) => !(column in (columns ?? {})));
   if (unknown !== undefined) throw new UsageError(`${key} has no column "${unknown}".`);
 
@@ -68,7 +69,11 @@ export function fileAsset<const C extends Columns, Column extends string = never
     } as Record<string, TableOptions<Columns, Column>>,
     version: JSON.stringify([READER_VERSION, formats, shape.names, shape.required]),
     async transform(_, context) {
-      const reader = new Reader(shape, context);
+      const { chunk } = context;
+      for (const file of chunk.files.filter(({ format }) => format === 'parquet'))
+        await context.write(name, await parquetRows(file, shape, context));
+      const texts = chunk.files.filter(({ format }) => format !== 'parquet');
+      const reader = new Reader(shape, { ...context, chunk: { ...chunk, files: texts } });
       await context.write(name, toBatches(columns, reader.rows()));
       if (reader.rejects.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, reader.rejects));
     },

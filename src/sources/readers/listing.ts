@@ -6,7 +6,7 @@ import type { Chunk, Source, SourceContext, SourceFile } from '../../graph/sourc
 import { unpackedName } from '../packing/compression.js';
 import { type ReaderSettings, settingsOf } from './settings.js';
 
-export type Format = 'json' | 'csv' | 'xml';
+export type Format = 'json' | 'csv' | 'xml' | 'parquet' | 'xlsx';
 
 export interface InputFile extends SourceFile {
   format: Format;
@@ -28,7 +28,13 @@ export interface Selection {
 
 const CHUNK_BYTES = 128_000_000;
 const MOST_CHUNKS = 512;
-const EXTENSIONS: Record<Format, RegExp> = { json: /^(json|jsonl|ndjson)$/, csv: /^(csv|tsv|tab)$/, xml: /^xml$/ };
+const EXTENSIONS: Record<Format, RegExp> = {
+  json: /^(json|jsonl|ndjson)$/,
+  csv: /^(csv|tsv|tab)$/,
+  xml: /^xml$/,
+  parquet: /^(parquet|parq|pq)$/,
+  xlsx: /^xls[xm]$/,
+};
 /** What operating systems, editors and Spark leave beside data. */
 const STRAY = /(^|\/)(\.|~\$|__MACOSX\/|_temporary\/|_(SUCCESS|started|committed)[^/]*$|(Thumbs\.db|desktop\.ini)$)/i;
 const DATE_IN_PATH =

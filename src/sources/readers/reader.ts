@@ -13,7 +13,7 @@ const REJECT_TEXT_LENGTH = 1000;
 const SMALL_FILE_BYTES = 1 << 20;
 const FILES_AHEAD = 32;
 
-const PARSERS: Record<Format, () => Promise<Parser>> = {
+const PARSERS: Record<string, () => Promise<Parser>> = {
   json: async () => (await import('./json.js')).parseJson,
   csv: async () => (await import('./csv.js')).parseCsv,
   xml: async () => (await import('./xml.js')).parseXml,
@@ -85,7 +85,7 @@ export class Reader {
   }
 
   async *#entries(file: InputFile, bytes: Bytes): AsyncIterable<Entry[]> {
-    const parse = this.#parsers[file.format] ?? (await PARSERS[file.format]());
+    const parse = this.#parsers[file.format] ?? (await (PARSERS[file.format] as () => Promise<Parser>)());
     this.#parsers[file.format] = parse;
     try {
       for await (const entries of parse(decode(bytes, this.context.chunk.encoding), this.shape)) {

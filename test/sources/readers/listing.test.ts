@@ -62,7 +62,7 @@ test('large folders are split, and a new file changes one chunk', async (t) => {
 });
 
 test('a wrong definition names its mistake', (t) => {
-  t.throws(() => things({ format: 'yaml' }), { message: /must be json, csv or xml, not "yaml"/ });
+  t.throws(() => things({ format: 'yaml' }), { message: /must be one of json, csv, .*, not "yaml"/ });
   t.throws(() => things({ required: ['di'] }), { message: /has no column "di"/ });
   t.throws(() => things({ columns: { a: 'long', b: 'long' }, fields: { b: 'A' } }), { message: /the same field/ });
 });
