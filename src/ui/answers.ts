@@ -64,7 +64,7 @@ export class Answers {
 
     const { used } = outline(chart.inputs, (inputs) => chart.query(inputs, { filters, range: chartRange(NO_TIME) }));
     const inputs = used.map(([, input]) => input);
-    const fitted = fitRange(inputs, asked, lake.state);
+    const fitted = fitRange(inputs, asked, lake.state, chart.startsWith);
     const { span = NO_TIME, shortened = false } = fitted ?? {};
     const context = { filters, range: chartRange(span) };
     const view = chart.view(context);

@@ -37,10 +37,14 @@ export function fitRange(
   inputs: readonly Input[],
   asked: Interval,
   state: LakeState,
+  startsWith?: Input,
 ): { span: Interval; shortened: boolean } | undefined {
+  const earliest =
+    startsWith && piecesOf(startsWith, state).reduce((first, { start }) => Math.min(first, start), Infinity);
+  const allowed = { start: Math.max(asked.start, earliest ?? -Infinity), end: asked.end };
   const pieces = inputs
     .flatMap((input) => piecesOf(input, state))
-    .filter((piece) => overlaps(piece, asked))
+    .filter((piece) => allowed.start < allowed.end && overlaps(piece, allowed))
     .sort((a, b) => b.end - a.end);
   if (pieces.length === 0) return undefined;
   let rows = 0;
@@ -49,7 +53,7 @@ export function fitRange(
     return index === 0 || rows <= ROW_BUDGET || Number.isFinite(asked.start);
   });
   const held = widen('month', (kept as Interval[]).reduce(hull));
-  const span = { start: Math.max(asked.start, held.start), end: Math.min(asked.end, held.end) };
+  const span = { start: Math.max(allowed.start, held.start), end: Math.min(asked.end, held.end) };
   return { span, shortened: pieces.some((piece) => !overlaps(piece, span)) };
 }
 

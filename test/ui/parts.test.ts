@@ -49,6 +49,17 @@ test('fifteen years open at the newest months, unless a first month is chosen', 
   t.deepEqual(opened(20e6, monthRange('2000-01', undefined)), ['2011-01', '2025-12', false, 'week']);
 });
 
+test('old rows of one input do not stretch a range that starts with another', (t) => {
+  const [facts, files] = ['facts', 'files'].map((name) =>
+    asset({ key: `a/b/${name}`, partitions: monthly('month_id'), columns: { n: 'long' }, query: () => sql`` }),
+  );
+  const months = (table) => (table === facts ? ['2013-05', '2026-02'] : ['2026-02']);
+  const state = (table) => new Map(months(table).map((key) => [key, [{ rows: 1, times: {}, provenance: {} }]]));
+  const fitted = (asked) => fitRange([around(facts), around(files)], asked, state, around(files));
+  t.deepEqual(fitted(ALL_TIME), { span: monthRange('2026-02', '2026-02'), shortened: false });
+  t.is(fitted(monthRange('2013-01', '2013-12')), undefined);
+});
+
 test('no two boxes of a built-in lineage overlap, and every input is to the left of its reader', (t) => {
   const { assets } = new Graph(builtInPipelines);
   for (const { name } of builtInPipelines) {

@@ -26,6 +26,8 @@ interface ChartOptions<Inputs extends string, F extends Filters> {
   description?: string;
   /** As an asset's inputs, with the page's range in the place of the partition. */
   inputs: Record<Inputs, Asset | Input>;
+  /** The range starts no earlier than this input does, whatever older rows the others hold. */
+  startsWith?: NoInfer<Inputs>;
   /** Charts of one page that use the same name share the value. */
   filters?: F;
   query(inputs: Record<NoInfer<Inputs>, Sql>, context: ChartContext<NoInfer<F>>): Sql;
@@ -40,6 +42,7 @@ export interface Chart {
   readonly title: string;
   readonly description: string;
   readonly inputs: Readonly<Record<string, Input>>;
+  readonly startsWith: Input | undefined;
   readonly filters: Filters;
   readonly wide: boolean;
   query(inputs: Record<string, Sql>, context: ChartContext): Sql;
@@ -64,11 +67,17 @@ export function chart<Inputs extends string, F extends Filters = Record<never, F
     if (!input?.kind) throw new UsageError(`The input "${name}" of the chart "${title}" is not an asset.`);
     return [name, input.kind === 'asset' ? around(input) : input];
   });
+  const named: Chart['inputs'] = Object.fromEntries(inputs);
+  const { startsWith } = options;
+  if (startsWith !== undefined && !(startsWith in named)) {
+    throw new UsageError(`The chart "${title}" starts with "${startsWith}", which is none of its inputs.`);
+  }
   return {
     id,
     title,
     description,
-    inputs: Object.fromEntries(inputs),
+    inputs: named,
+    startsWith: startsWith === undefined ? undefined : named[startsWith],
     filters,
     wide,
     query,

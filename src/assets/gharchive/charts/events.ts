@@ -2,26 +2,30 @@ import { type ChartRange, chart, choiceFilter, type Sql, sql } from '../../../in
 import { bronze } from '../bronze/index.js';
 import { eventTypeDim, userDim } from '../gold/dimensions.js';
 import { eventCommitFact, eventHourlyFact, pushEventFact, userActivityMonthlyFact } from '../gold/facts.js';
-import { botFilter, COMMITS, coveredHours, matchesBots, matchesType, typeFilter } from './shared.js';
+import { botFilter, COMMITS, files, loadedHours, matchesBots, matchesType, typeFilter } from './shared.js';
 
-const coverage = { hourly: eventHourlyFact, files: bronze.files };
+const coverage = { hourly: eventHourlyFact, files };
 const TYPES_DRAWN = 6;
 
-/** The mean over each step's covered hours, of `counts` with the columns `datetime_id`, `series` and `amount`. */
-function meanPerHour(counts: Sql, hours: Sql, { step }: ChartRange): Sql {
+/** The mean over each step's loaded hours, of `counts` with the columns `datetime_id`, `series` and `amount`. */
+function meanPerHour(counts: Sql, { hourly, files }: Record<keyof typeof coverage, Sql>, { step }: ChartRange): Sql {
   return sql`(
     WITH counts AS (SELECT datetime_id, series, sum(amount) AS amount FROM (${counts}) GROUP BY ALL)
     SELECT date_trunc(${step}, hour_start) AS time, series, round(avg(coalesce(amount, 0)), 2) AS mean
-    FROM ${hours} CROSS JOIN (SELECT DISTINCT series FROM counts) LEFT JOIN counts USING (datetime_id, series)
+    FROM ${loadedHours(files)} SEMI JOIN ${hourly} USING (datetime_id)
+    CROSS JOIN (SELECT DISTINCT series FROM counts) LEFT JOIN counts USING (datetime_id, series)
     GROUP BY time, series)`;
 }
 
 export const totals = chart({
   title: 'Totals',
-  inputs: { ...coverage, pushes: pushEventFact },
+  inputs: { hourly: eventHourlyFact, files: bronze.files, pushes: pushEventFact },
+  // With no hour loaded, or the facts not built, finding no push does not mean that there was none.
   query: ({ hourly, files, pushes }) => sql`
-    FROM (SELECT coalesce(sum(event_count), 0) AS events FROM ${hourly}),
-      (SELECT coalesce(sum(push_count), 0) AS pushes, ${COMMITS} AS commits FROM ${pushes}),
+    SELECT events, coalesce(pushed, CASE WHEN events > 0 AND hours_loaded > 0 THEN 0 END) AS pushes,
+      CASE WHEN pushes IS NOT NULL THEN committed END AS commits, hours_loaded, hours_missing
+    FROM (SELECT sum(event_count) AS events FROM ${hourly}),
+      (SELECT sum(push_count) AS pushed, ${COMMITS} AS committed FROM ${pushes}),
       (SELECT count(*) FILTER (events > 0) AS hours_loaded, count(*) - hours_loaded AS hours_missing FROM ${files})`,
   view: { kind: 'numbers' },
   wide: true,
@@ -31,6 +35,7 @@ export const eventsPerHour = chart({
   title: 'Events per hour',
   description: 'Hours that the archive lacks are gaps, and no part of a mean.',
   inputs: { ...coverage, types: eventTypeDim },
+  startsWith: 'files',
   filters: { type: typeFilter },
   query({ hourly, files, types }, { filters, range }) {
     const counts = sql`
@@ -40,7 +45,7 @@ export const eventsPerHour = chart({
       FROM chosen JOIN ${types} ON type_id = event_type_id`;
     return sql`
       SELECT time, series AS type, mean AS events_per_hour
-      FROM ${meanPerHour(counts, coveredHours({ hourly, files }), range)} ORDER BY ALL`;
+      FROM ${meanPerHour(counts, { hourly, files }, range)} ORDER BY ALL`;
   },
   view: ({ range }) => ({ kind: 'lines', x: 'time', y: 'events_per_hour', series: 'type', step: range.step }),
   wide: true,
@@ -65,12 +70,13 @@ export const pushesToMain = chart({
   title: 'Pushes per hour',
   description: 'To main or master, against all other branches and tags.',
   inputs: { ...coverage, pushes: pushEventFact },
+  startsWith: 'files',
   query({ hourly, files, pushes }, { range }) {
     const counts = sql`
       SELECT datetime_id, if(is_main, 'main or master', 'others') AS series, push_count AS amount FROM ${pushes}`;
     return sql`
       SELECT time, series AS branch, mean AS pushes_per_hour
-      FROM ${meanPerHour(counts, coveredHours({ hourly, files }), range)} ORDER BY ALL`;
+      FROM ${meanPerHour(counts, { hourly, files }, range)} ORDER BY ALL`;
   },
   view: ({ range }) => ({ kind: 'lines', x: 'time', y: 'pushes_per_hour', series: 'branch', step: range.step }),
   wide: true,

@@ -2,14 +2,15 @@ import { chart, choiceFilter, sql, textFilter } from '../../../index.js';
 import { repoDim } from '../gold/dimensions.js';
 import { weeklyRepoActivity } from '../gold/facts.js';
 import { repoHealthMonthlyFact } from '../gold/repo-health.js';
-import { WEEK_START } from './shared.js';
+import { files, inLoaded, WEEK_START } from './shared.js';
 
 export const projectActivity = chart({
   title: 'Project activity',
   description: 'The five busiest, or the one that you name as owner/name.',
-  inputs: { facts: weeklyRepoActivity, repos: repoDim },
+  inputs: { weekly: weeklyRepoActivity, repos: repoDim, files },
   filters: { repo: textFilter('Repo'), measure: choiceFilter('Show', ['events', 'commits', 'users']) },
-  query({ facts, repos }, { filters: { repo } }) {
+  query({ weekly, repos, files }, { filters: { repo } }) {
+    const facts = inLoaded(sql`week_id`, weekly, files);
     const matchesRepo =
       repo === null
         ? sql`true`

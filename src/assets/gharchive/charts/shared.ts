@@ -1,5 +1,7 @@
-import { choiceFilter, columnFilter, type Sql, sql } from '../../../index.js';
+import { around, choiceFilter, columnFilter, type Sql, sql } from '../../../index.js';
+import { bronze } from '../bronze/index.js';
 import { eventTypeDim } from '../gold/dimensions.js';
+import { datetimeId, monthId } from '../keys.js';
 
 export const botFilter = choiceFilter('Bots', ['included', 'left out', 'only']);
 export const typeFilter = columnFilter('Type', eventTypeDim, 'event_type');
@@ -21,13 +23,24 @@ export const COMMITS = sql`CASE WHEN count(commit_count) = count(*) THEN coalesc
 export const WEEK_START = sql`date_trunc('week', make_date(week_id // 100, 1, 4)) + to_weeks(week_id % 100 - 1)`;
 export const MONTH_START = sql`make_date(month_id // 100, month_id % 100, 1)`;
 
+/** A week, or an hour of the Pacific years, can lie in the files of a month beside the range. */
+export const files = around(bronze.files, { before: 1, after: 1 });
+
 /**
- * The hours that the archive covers. A few late events from other files do not make an hour covered, but before
- * 2015 files were named in Pacific time, so that only the events can tell.
+ * The hours that a file with events covers, as `hour_start` and the id of each period. Late and backdated events of
+ * other files cover nothing. From spring 2012 to 2014 files were named in Pacific time, and copies may be renamed.
  */
-export function coveredHours({ hourly, files }: { hourly: Sql; files: Sql }): Sql {
+export function loadedHours(files: Sql): Sql {
+  const hour = sql`hour_start`;
   return sql`(
-    SELECT datetime_id, strptime(datetime_id::VARCHAR, '%Y%m%d%H') AS hour_start
-    FROM (SELECT DISTINCT datetime_id FROM ${hourly})
-    WHERE year(hour_start) < 2015 OR epoch(hour_start) IN (SELECT epoch(hour) FROM ${files} WHERE events > 0))`;
+    SELECT hour_start, ${datetimeId(hour)} AS datetime_id, yearweek(hour_start) AS week_id, ${monthId(hour)} AS month_id
+    FROM (
+      SELECT hour AS hour_start FROM ${files} WHERE events > 0
+      UNION SELECT timezone('America/Los_Angeles', hour::TIMESTAMP) FROM ${files}
+      WHERE events > 0 AND year(hour) BETWEEN 2012 AND 2014))`;
+}
+
+/** The rows of a fact whose period, such as `week_id`, has a loaded hour. Any other period is a gap. */
+export function inLoaded(period: Sql, facts: Sql, files: Sql): Sql {
+  return sql`(FROM ${facts} SEMI JOIN ${loadedHours(files)} USING (${period}))`;
 }

@@ -1,7 +1,17 @@
 import { chart, choiceFilter, sql, textFilter } from '../../../index.js';
 import { eventTypeDim, userDim } from '../gold/dimensions.js';
 import { userActivityMonthlyFact, userActivityWeeklyFact } from '../gold/facts.js';
-import { botFilter, COMMITS, MONTH_START, matchesBots, matchesType, typeFilter, WEEK_START } from './shared.js';
+import {
+  botFilter,
+  COMMITS,
+  files,
+  inLoaded,
+  MONTH_START,
+  matchesBots,
+  matchesType,
+  typeFilter,
+  WEEK_START,
+} from './shared.js';
 
 const inputs = { monthly: userActivityMonthlyFact, users: userDim, types: eventTypeDim };
 
@@ -22,14 +32,15 @@ export const topContributors = chart({
 export const userActivity = chart({
   title: 'User activity',
   description: 'Commits are a gap where a push has no size.',
-  inputs: { ...inputs, weekly: userActivityWeeklyFact },
+  inputs: { ...inputs, weekly: userActivityWeeklyFact, files },
   filters: { user: textFilter('User'), type: typeFilter, bots: botFilter, per: choiceFilter('Per', ['week', 'month']) },
-  query({ weekly, monthly, users, types }, { filters: { user, type, bots, per } }) {
-    const [facts, period, start] =
+  query({ weekly, monthly, users, types, files }, { filters: { user, type, bots, per } }) {
+    const [table, period, start] =
       per === 'week' ? [weekly, sql`week_id`, WEEK_START] : [monthly, sql`month_id`, MONTH_START];
+    const facts = inLoaded(period, table, files);
     const matchesUser =
       user === null ? sql`true` : sql`user_id IN (SELECT user_id FROM ${users} WHERE lower(username) = lower(${user}))`;
-    // A period in which only others were active is a true zero; one with no events at all is a gap.
+    // A period in which only others were active is a true zero; one with no file is a gap.
     return sql`
       WITH chosen AS (
         SELECT ${period}, sum(event_count) AS events, ${COMMITS} AS commits FROM ${facts}
