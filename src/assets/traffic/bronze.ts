@@ -12,11 +12,11 @@ import {
   toBatches,
   warning,
 } from '../../index.js';
-import { snapshots } from './source.js';
+import { IS_IMPORTED } from './identify.js';
+import { FILE_BYTES, snapshots } from './source.js';
 
 /** Half of the 14 days that GitHub keeps. */
 const OVERDUE_DAYS = 7;
-const SAVED_FILE_BYTES = 200_000_000;
 
 const columns = {
   snapshot_at: 'timestamp',
@@ -29,7 +29,7 @@ const columns = {
   error: 'string',
 } as const;
 
-const lastSnapshot = (table: Sql): Sql => sql`(SELECT max(snapshot_at) FROM ${table})`;
+const lastSnapshot = (table: Sql): Sql => sql`(SELECT max(snapshot_at) FROM ${table} WHERE NOT ${IS_IMPORTED})`;
 
 const refused = check(
   'repos that the last snapshot could not save',
@@ -46,7 +46,7 @@ const overdue = check(
       SELECT
         arg_max(repo_name, fetched_at) AS repo_name,
         date_diff('day', coalesce(max(snapshot_at) FILTER (error IS NULL), min(snapshot_at)), max(snapshot_at)) AS days
-      FROM ${table} GROUP BY coalesce(repo_id::VARCHAR, repo_name), endpoint
+      FROM ${table} WHERE NOT ${IS_IMPORTED} GROUP BY coalesce(repo_id::VARCHAR, repo_name), endpoint
       HAVING max(snapshot_at) = ${lastSnapshot(table)})
     WHERE days >= ${OVERDUE_DAYS} GROUP BY repo_name`,
 );
@@ -54,13 +54,14 @@ const overdue = check(
 const dropped = check(
   'repos saved in the last 30 days that are no longer listed',
   ({ table }) => sql`
-    SELECT arg_max(repo_name, fetched_at) AS repo_name, max(snapshot_at)::DATE AS last_listed FROM ${table} GROUP BY repo_id
+    SELECT arg_max(repo_name, fetched_at) AS repo_name, max(snapshot_at)::DATE AS last_listed FROM ${table}
+    WHERE repo_id IS NOT NULL GROUP BY repo_id
     HAVING bool_or(error IS NULL)
       AND ${lastSnapshot(table)} - max(snapshot_at) BETWEEN INTERVAL 1 microsecond AND INTERVAL 30 days`,
 );
 
 async function readSaved(file: SourceFile): Promise<object[]> {
-  if (file.size > SAVED_FILE_BYTES) throw new DataError(`${file.path} is over 200 MB: split it.`);
+  if (file.size > FILE_BYTES) throw new DataError(`${file.path} is over 200 MB: split it.`);
   const rows = await json(await file.stream()).catch((error: Error) => {
     if (!(error instanceof SyntaxError)) throw error;
   });
@@ -87,6 +88,7 @@ export const responses = asset({
   ],
   async transform(_, { chunk, signal, progress }) {
     if (chunk.kind === 'saved') return toBatches(columns, await readSaved(chunk.file));
+    if (chunk.kind === 'imported') return toBatches(columns, chunk.responses);
     // Octokit loads only when a snapshot is taken.
     const { takeSnapshot } = await import('./snapshot.js');
     return toBatches(columns, takeSnapshot(chunk, { signal, progress }));

@@ -3,7 +3,7 @@ import { Octokit } from '@octokit/core';
 import { paginateRest } from '@octokit/plugin-paginate-rest';
 import { retry } from '@octokit/plugin-retry';
 import { throttling } from '@octokit/plugin-throttling';
-import { DataError, type TransformContext } from '../../index.js';
+import { DataError, proxyFetch, type TransformContext } from '../../index.js';
 import type { Api } from './source.js';
 
 /** How a request ended, once its retries were over. */
@@ -13,6 +13,8 @@ export interface Reply {
   body?: string | undefined;
   /** Why the reply is of no use. */
   error?: string | undefined;
+  /** What a list leaves out although it succeeded. */
+  omission?: string | undefined;
 }
 
 interface RequestError extends Error {
@@ -33,7 +35,7 @@ async function fetchWithin(url: URL, init: RequestInit, cancelled: AbortSignal):
   const signal = AbortSignal.any([cancelled, timeout.signal]);
   try {
     for (let target = url, hops = 0; ; hops++) {
-      const response = await fetch(target, { ...init, signal, redirect: 'manual' });
+      const response = await proxyFetch(target, { ...init, signal, redirect: 'manual' });
       const body = await response.text();
       const location = [301, 302, 307, 308].includes(response.status) && response.headers.get('location');
       if (location) target = new URL(location, target);
@@ -58,6 +60,13 @@ function nameSecondaryLimits(octokit: Octokit): void {
     }
     throw error;
   });
+}
+
+/** GitHub leaves whole organisations out of a list, with status 200, if the token lacks their single sign-on. */
+function hiddenBySso(header: string): string | undefined {
+  if (!/partial-results/i.test(header)) return undefined;
+  const ids = /organizations=([\d, ]+)/.exec(header)?.[1] ?? 'not given';
+  return `partial-results: authorise the token for single sign-on (SSO) to see the organisations with the ids ${ids}`;
 }
 
 const Client = Octokit.plugin(nameSecondaryLimits, throttling, retry, paginateRest);
@@ -109,11 +118,13 @@ export class GitHub {
   async list(path: string): Promise<Reply> {
     return this.#settle(async () => {
       const items: unknown[] = [];
-      for await (const { status, data } of this.#octokit.paginate.iterator(`GET ${path}`, { per_page: 100 })) {
+      let omission: string | undefined;
+      for await (const { status, headers, data } of this.#octokit.paginate.iterator(`GET ${path}`, { per_page: 100 })) {
         if (status !== 200) return { status, error: 'a redirect that leaves the API or never ends' };
         items.push(...[data].flat());
+        omission ??= hiddenBySso(String(headers['x-github-sso']));
       }
-      return { status: 200, body: JSON.stringify(items) };
+      return { status: 200, body: JSON.stringify(items), omission };
     });
   }
 

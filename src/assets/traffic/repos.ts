@@ -12,7 +12,7 @@ export interface Repo {
   permissions?: { push?: boolean };
 }
 
-/** A repo or an owner from the settings that GitHub would not show. */
+/** A repo or an owner from the settings that GitHub would not show, or a list that it showed in part. */
 export interface Unlisted extends Reply {
   name: string;
 }
@@ -61,7 +61,9 @@ export async function listRepos(github: GitHub, choice: Choice): Promise<{ repos
   const add = (name: string, reply: Reply, exclude: readonly string[]): void => {
     const kept = reposIn(reply).filter((repo) => !labelsOf(repo).some((label) => exclude.includes(label)));
     for (const repo of kept) found.set(repo.id, repo);
-    if (reply.error !== undefined) unlisted.push({ name, ...reply });
+    const { status, body, error, omission } = reply;
+    if (error !== undefined) unlisted.push({ name, status, body, error });
+    if (omission !== undefined) unlisted.push({ name, status, error: omission });
   };
   const { owners, repos, exclude } = choice;
   if (owners.length + repos.length === 0) add('/user/repos', await github.list('/user/repos'), exclude);

@@ -1,5 +1,6 @@
-import { asset, multiAsset, type Sql, sql, unique } from '../../index.js';
+import { asset, check, multiAsset, type Sql, sql, unique, warning } from '../../index.js';
 import { responses } from './bronze.js';
+import { identified, UNNAMED } from './identify.js';
 
 const origin = { fetched_at: 'timestamp', repo_id: 'long', repo_name: 'string' } as const;
 const counts = { count: 'long', uniques: 'long' } as const;
@@ -14,7 +15,7 @@ function entries(responses: Sql, endpoint: string, path: string, pick: Sql): Sql
       TRY_CAST(entry ->> 'count' AS BIGINT) AS count, TRY_CAST(entry ->> 'uniques' AS BIGINT) AS uniques
     FROM (
       SELECT *, unnest(json_extract(CASE WHEN json_valid(body) THEN body END, ${path})) AS entry
-      FROM ${responses} WHERE endpoint = ${endpoint} AND error IS NULL AND repo_id IS NOT NULL)`;
+      FROM ${identified(responses)} WHERE endpoint = ${endpoint} AND error IS NULL)`;
 }
 
 const day = sql`TRY_CAST(entry ->> 'timestamp' AS TIMESTAMPTZ)::DATE AS day`;
@@ -42,14 +43,19 @@ export const { views, clones, referrers, paths } = multiAsset({
   }),
 });
 
+const unnamed = check(
+  'imports that name no repo (import them again with --set repo=owner/name)',
+  ({ table }) => sql`SELECT repo_name FROM ${table} WHERE repo_name = ${UNNAMED}`,
+);
+
 export const repos = asset({
   key: 'traffic/silver/followed_repos',
-  description: 'Each repo that was ever listed, under its newest name.',
+  description: 'Each repo that was ever listed or imported, under its newest name.',
   inputs: { responses },
   columns: { repo_id: 'long', repo_name: 'string', last_saved_at: 'timestamp' },
-  checks: [unique('repo_id')],
+  checks: [unique('repo_id'), warning(unnamed)],
   query: ({ responses }) => sql`
-    SELECT repo_id, arg_max(repo_name, (fetched_at, repo_name)) AS repo_name,
+    SELECT repo_id, arg_max(repo_name, (NOT imported, contains(repo_name, '/'), fetched_at, repo_name)) AS repo_name,
       max(fetched_at) FILTER (error IS NULL) AS last_saved_at
-    FROM ${responses} WHERE repo_id IS NOT NULL GROUP BY repo_id`,
+    FROM ${identified(responses)} GROUP BY repo_id`,
 });

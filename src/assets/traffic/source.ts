@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { type Chunk, type Source, type SourceContext, type SourceFile, UsageError } from '../../index.js';
 
 export interface Api {
@@ -12,15 +13,23 @@ export interface Choice {
   exclude: string[];
 }
 
-export type Snapshot = { kind: 'live'; api: Api; choice: Choice; takenAt: Date } | { kind: 'saved'; file: SourceFile };
+export type Snapshot =
+  | { kind: 'live'; api: Api; choice: Choice; takenAt: Date }
+  | { kind: 'saved'; file: SourceFile }
+  | { kind: 'imported'; responses: object[] };
 
 export const SAVED_SUFFIX = '.responses.json';
+/** The largest file of saved responses or imported counts. */
+export const FILE_BYTES = 200_000_000;
 
 const GITHUB_HOST = /^api\.(github\.com|[\w-]+\.ghe\.com)$/;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 const OWNER = /^[\w-]+$/;
-const REPO = /^[\w-]+\/(?!\.+$)[\w.-]+$/;
+export const REPO = /^[\w-]+\/(?!\.+$)[\w.-]+$/;
 const EXCLUSION = /^(forks|archived|private|read-only|[\w-]+\/[\w.-]+)$/;
+const CSV_FILE = /\.[ct]sv(\.gz)?$/i;
+const DATA_FILE = /\.([ct]sv|jsonl?|xlsx?|parquet|db|sqlite3?|gz|zip|7z|zst|bz2|xz)$/i;
+const HIDDEN_FILE = /(^|\/)(\.|~\$|__MACOSX\/)/;
 const OTHER_PIPELINE = 'If that source is meant for another pipeline, give it as --source <pipeline>=<location>.';
 
 /** A bare `--source` reaches every pipeline, so being the source is not enough for a host to be given the token. */
@@ -62,15 +71,34 @@ function choiceOf({ setting }: SourceContext): Choice {
   };
 }
 
-async function savedIn({ files }: SourceContext): Promise<Chunk<Snapshot>[]> {
-  const saved = (await files()).filter(({ path }) => path.endsWith(SAVED_SUFFIX));
-  if (saved.length === 0) {
-    throw new UsageError(`The source of traffic is no URL, and has no *${SAVED_SUFFIX} file. ${OTHER_PIPELINE}`);
+/** A chunk for each file of saved responses, and one for all CSV files, of which an archiver can leave thousands. */
+async function savedIn(context: SourceContext): Promise<Chunk<Snapshot>[]> {
+  const files = (await context.files()).filter(({ path }) => DATA_FILE.test(path) && !HIDDEN_FILE.test(path));
+  const saved = files.filter(({ path }) => path.endsWith(SAVED_SUFFIX));
+  const tables = files.filter(({ path, size }) => CSV_FILE.test(path) && size <= FILE_BYTES);
+  const { readImports } = await import('./imports.js');
+  const { responses, others } = await readImports(tables, context);
+
+  const chunks = saved.map(
+    (file): Chunk<Snapshot> => ({ id: `${file.path}@${file.version}`, version: '', data: { kind: 'saved', file } }),
+  );
+  if (responses.length > 0) {
+    const digest = createHash('sha256').update(JSON.stringify(responses)).digest('hex').slice(0, 20);
+    chunks.push({ id: `import@${digest}`, version: '', data: { kind: 'imported', responses } });
   }
-  return saved.map((file) => ({ id: `${file.path}@${file.version}`, version: '', data: { kind: 'saved', file } }));
+  const tried = new Set([...saved, ...tables]);
+  const unread = [...others, ...files.filter((file) => !tried.has(file)).map(({ path }) => path)];
+  const wanted = `*${SAVED_SUFFIX} file, or CSV of up to 200 MB with a date and daily views or clones`;
+  const named = `${unread.slice(0, 5).join(', ')}${unread.length > 5 ? ` and ${unread.length - 5} more` : ''}`;
+  if (chunks.length === 0) {
+    const found = unread.length > 0 ? `: it has ${named}` : '';
+    throw new UsageError(`The source of traffic is no URL, and has no ${wanted}${found}. ${OTHER_PIPELINE}`);
+  }
+  if (unread.length > 0) context.warn(`traffic leaves out what is no ${wanted}: ${named}.`);
+  return chunks;
 }
 
-/** One chunk for each run, or one for each file of saved responses. */
+/** One chunk for each run, or those of a folder. */
 export const snapshots: Source<Snapshot> = {
   hint: 'set GITHUB_TOKEN',
   async chunks(context) {

@@ -163,7 +163,7 @@ test('a redirect is followed within the API, and neither it nor a next page lead
 test('a source that may be meant for another pipeline, or a wrong setting, is refused before any request', async (t) => {
   const cases = [
     ['https://archive.invalid', {}, /only with --set host=archive\.invalid\. .*another pipeline/],
-    ['/data/archive', {}, /has no \*\.responses\.json file\. .*another pipeline/],
+    ['/data/archive', {}, /has no \*\.responses\.json file, or CSV .*another pipeline/],
     ['http://git.invalid/api/v3', { host: 'git.invalid' }, /https only/],
     ['http://user:password@127.0.0.1', {}, /^(?!.*password).*no login/],
     ['http://127.0.0.1', { repos: 'site' }, /"repos" takes a list such as acme\/site/],
@@ -181,4 +181,26 @@ test.serial('a token that is missing or malformed is named and not shown', async
     process.env.GITHUB_TOKEN = token;
     await t.throwsAsync(chunkFor('http://127.0.0.1'), { name: 'UsageError', message: /^(?!.*first).*GITHUB_TOKEN/ });
   }
+});
+
+test('organisations that single sign-on hides from a list are a recorded warning', async (t) => {
+  const partial = { headers: { 'x-github-sso': 'partial-results; organizations=21,22' }, body: [repo(1)] };
+  const github = await startGitHub(t, { answer: (path) => (path === '/user/repos' ? partial : undefined) });
+  const { rows, checks } = await testAsset(responses, { chunk: await chunkFor(github.url) });
+  t.deepEqual(saved(rows), ['acme/repo-1']);
+  t.deepEqual(failed(rows), [['/user/repos', 'repos', 200]]);
+  const found = checks.filter(({ failures }) => failures > 0);
+  t.regex(found.map(({ severity, sample }) => `${severity} ${sample}`).join(), /^warning .*single sign-on.* 21,22/);
+});
+
+test.serial('requests go through the proxy that the environment names', async (t) => {
+  // The mock answers whatever host a request is for, and so can stand for a proxy.
+  const [github, proxy] = [await startGitHub(t), await startGitHub(t, { repos: [repo(2)] })];
+  const before = { ...process.env };
+  t.teardown(() => {
+    process.env = before;
+  });
+  process.env = { ...before, http_proxy: proxy.url, no_proxy: '', NO_PROXY: '' };
+  t.deepEqual(saved(await snapshot(github)), ['acme/repo-2']);
+  t.deepEqual(github.requests, []);
 });

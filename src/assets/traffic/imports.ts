@@ -1,0 +1,215 @@
+// Daily counts that other archivers kept as CSV, as rows of `bronze/responses`. That table never drops a row, so a
+// file is read strictly: one cell that is in doubt refuses the whole import.
+import { buffer } from 'node:stream/consumers';
+import { gunzipSync } from 'node:zlib';
+import { parse } from 'csv-parse/sync';
+import { type SourceContext, type SourceFile, UsageError } from '../../index.js';
+import { UNNAMED } from './identify.js';
+import { FILE_BYTES, REPO } from './source.js';
+
+const ENDPOINTS = ['views', 'clones'] as const;
+type Endpoint = (typeof ENDPOINTS)[number];
+
+/** The names of each column, in lower case and with only letters and digits. */
+const HEADERS = {
+  day: /^(date|day|timestamp|time|timeiso8601)$/,
+  repo: /^(repo|repository)(name|fullname)?$|^fullname$/,
+  fetchedAt: /^fetchedat$/,
+  views: /^(total)?views?(total|count)?$/,
+  clones: /^(total)?clones?(total|count)?$/,
+  viewsUniques: /^unique(views|visitors|viewers)$|^views?uniques?$|^visitors$/,
+  clonesUniques: /^unique(clones|cloners)$|^clones?uniques?$|^cloners$/,
+  count: /^(count|total)$/,
+  uniques: /^(uniques?|uniquevisitorscloners)$/,
+  kind: /^(type|kind|metric|endpoint)$/,
+  label: /^(referrer|referer|site|path|urlpath|url|title)$/,
+};
+type Header = Partial<Record<keyof typeof HEADERS, number>>;
+
+const DELIMITERS = [',', ';', '\t', '|'];
+/** The folders that archivers put between a repo's own and its files. */
+const ARCHIVER_FOLDER = /^(traffic|ghrs-data|snapshots|data)$/i;
+const YEAR_FIRST = /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]0?0:00(?::00(?:\.0+)?)? ?(?:Z|UTC|\+00(?::?00)?)?)?$/;
+const YEAR_LAST = /^(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?: 0?0:00(?::00)?)?$/;
+
+interface Table {
+  path: string;
+  header: Header;
+  rows: { line: number; cells: string[] }[];
+}
+
+interface Day {
+  timestamp: string;
+  count: number;
+  uniques: number | undefined;
+}
+
+function refusal(path: string, line: number | undefined, reason: string): UsageError {
+  return new UsageError(`Cannot import ${path}${line ? ` at line ${line}` : ''}: ${reason}. Nothing was saved.`);
+}
+
+async function textOf(file: SourceFile): Promise<string> {
+  const stored = await buffer(await file.stream());
+  const bytes = /\.gz$/i.test(file.path) ? gunzipSync(stored, { maxOutputLength: FILE_BYTES }) : stored;
+  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
+  return new TextDecoder(encoding).decode(bytes);
+}
+
+function headerOf(cells: readonly string[]): Header {
+  const names = cells.map((cell) => cell.toLowerCase().replace(/[^a-z0-9]/g, ''));
+  const places = Object.entries(HEADERS).map(([role, pattern]) => [
+    role,
+    names.findIndex((name) => pattern.test(name)),
+  ]);
+  return Object.fromEntries(places.filter(([, place]) => place !== -1));
+}
+
+const isDaily = ({ day, views, clones, count, label }: Header): boolean =>
+  day !== undefined && (views ?? clones ?? count) !== undefined && label === undefined;
+
+/** Undefined for a file that is no table of daily counts. */
+async function readTable(file: SourceFile): Promise<Table | undefined> {
+  const lines = (await textOf(file)).split(/\r\n?|\n/);
+  for (const [index, first] of lines.slice(0, 20).entries()) {
+    const delimiter = DELIMITERS.find((mark) => isDaily(headerOf(first.split(mark))));
+    if (!delimiter) continue;
+    const rows: Table['rows'] = [];
+    parse(lines.join('\n'), {
+      delimiter,
+      from_line: index + 1,
+      trim: true,
+      relax_column_count: true,
+      on_record: (cells: string[], { lines: line }) => void rows.push({ line, cells }),
+    });
+    const [{ cells: names }] = rows as [Table['rows'][number]];
+    // Files that were joined repeat their header.
+    const filled = rows.filter(({ cells }) => cells.some(Boolean) && cells.join() !== names.join());
+    const width = names.findLastIndex(Boolean) + 1;
+    const ragged = filled.find(({ cells }) => cells.length < width || cells.slice(width).some(Boolean));
+    if (ragged) throw new Error(`line ${ragged.line} has ${ragged.cells.length} fields, and the header ${width}`);
+    return { path: file.path, header: headerOf(names), rows: filled };
+  }
+  return undefined;
+}
+
+/** The setting, or else the order that a date such as 25/2/2026 proves. */
+function dateOrderOf({ header, rows }: Table, setting: string | undefined): string | undefined {
+  const dates = rows.map(({ cells }) => YEAR_LAST.exec(cells[header.day as number] ?? ''));
+  const exceeds = (part: number): boolean => dates.some((date) => Number(date?.[part]) > 12);
+  return setting ?? (exceeds(1) ? 'day-first' : exceeds(2) ? 'month-first' : undefined);
+}
+
+function dayOf(text: string, order: string | undefined): string {
+  const [, first, second, last] = YEAR_LAST.exec(text) ?? [];
+  if (last && order !== 'day-first' && order !== 'month-first') {
+    throw new Error(`the date ${text} needs --set dates=month-first or --set dates=day-first`);
+  }
+  const reordered = order === 'day-first' ? [last, second, first] : [last, first, second];
+  const [year, month = '', day = ''] = last ? reordered : (YEAR_FIRST.exec(text)?.slice(1) ?? []);
+  const iso = `${year}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`;
+  if (new Date(iso).toJSON()?.startsWith(iso)) return `${iso}T00:00:00Z`;
+  throw new Error(`${JSON.stringify(text)} is not a UTC day such as 2026-02-25`);
+}
+
+function countOf(text: string): number | undefined {
+  if (/^(|NaN|NA|N\/A|NULL)$/i.test(text)) return undefined;
+  // pandas writes 21.0. Three zeros may be a thousand.
+  if (/^(\d{1,15}([.,]00?)?|\d{1,3}(,\d{3})+)$/.test(text)) return Number(text.replace(/[.,]00?$|,/g, ''));
+  throw new Error(`${JSON.stringify(text)} is not a count`);
+}
+
+/** The cells of a row's views or clones. A bare `count` is of the kind that the row or else the file's name gives. */
+function countsOf({ path, header }: Table, cell: (role: keyof Header) => string): [Endpoint, string, string][] {
+  const named = ENDPOINTS.filter((endpoint) => endpoint in header);
+  const uniques = (endpoint: Endpoint): string =>
+    cell(`${endpoint}Uniques`) || (named.length < 2 ? cell('uniques') : '');
+  if (named.length === 1 && named[0] === 'clones')
+    return [['clones', cell('clones'), uniques('clones') || cell('viewsUniques')]];
+  if (named.length > 0) return named.map((endpoint) => [endpoint, cell(endpoint), uniques(endpoint)]);
+  const hint = (cell('kind') || path.replace(/.*\//, '')).toLowerCase();
+  const [endpoint, other] = ENDPOINTS.filter((name) => hint.includes(name.slice(0, -1)));
+  if (!endpoint || other) throw new Error('nothing says whether it counts views or clones, so name the column so');
+  return [[endpoint, cell('count'), uniques(endpoint)]];
+}
+
+/** `acme/tool` for `acme/tool/traffic/views.csv`. */
+function repoOfFolder(path: string): string {
+  const folders = path.split('/').slice(0, -1);
+  return (
+    folders
+      .slice(0, folders.findLastIndex((name) => !ARCHIVER_FOLDER.test(name)) + 1)
+      .slice(-2)
+      .join('/') || UNNAMED
+  );
+}
+
+/** A response for each repo, endpoint and time of fetching. Without such a time, the last day stands for it. */
+function responsesOf(table: Table, repo: string | undefined, dates: string | undefined): object[] {
+  const { path, header, rows } = table;
+  const order = dateOrderOf(table, dates);
+  const groups = new Map<string, { name: string; endpoint: Endpoint; fetchedAt: string; days: Day[] }>();
+  for (const { line, cells } of rows) {
+    const cell = (role: keyof Header): string => cells[header[role] ?? -1] ?? '';
+    try {
+      const name = 'repo' in header ? cell('repo') : (repo ?? repoOfFolder(path));
+      if (name === '') throw new Error('the repo has no name');
+      const timestamp = dayOf(cell('day'), order);
+      const fetchedAt = /^\d{4}-.*(Z|\+00:00)$/.test(cell('fetchedAt'))
+        ? (new Date(cell('fetchedAt')).toJSON() ?? '')
+        : '';
+      for (const [endpoint, total, uniques] of countsOf(table, cell)) {
+        const count = countOf(total);
+        if (count === undefined) continue;
+        const key = JSON.stringify([name, endpoint, fetchedAt]);
+        const group = groups.get(key) ?? { name, endpoint, fetchedAt, days: [] };
+        group.days.push({ timestamp, count, uniques: countOf(uniques) });
+        groups.set(key, group);
+      }
+    } catch (error) {
+      throw refusal(path, line, (error as Error).message);
+    }
+  }
+  const guessed = !('repo' in header) && repo === undefined;
+  return [...groups.values()].map(({ name, endpoint, fetchedAt, days }) => {
+    const at =
+      fetchedAt ||
+      days
+        .map(({ timestamp }) => timestamp)
+        .sort()
+        .at(-1);
+    const body = JSON.stringify({ file: path, guessed, [endpoint]: days });
+    return { snapshot_at: at, fetched_at: at, repo_name: name, endpoint, body };
+  });
+}
+
+/** The responses that these CSV files stand for, and the paths of those that hold no daily counts. */
+export async function readImports(
+  files: readonly SourceFile[],
+  { setting, notify }: SourceContext,
+): Promise<{ responses: object[]; others: string[] }> {
+  const repo = setting('repo');
+  if (repo !== undefined && !REPO.test(repo)) {
+    throw new UsageError(`The setting "repo" takes a name such as acme/site, not "${repo}".`);
+  }
+  const tables: Table[] = [];
+  const others: string[] = [];
+  for (const file of files) {
+    const table = await readTable(file).catch((error: Error) => {
+      throw refusal(file.path, undefined, error.message);
+    });
+    if (table) tables.push(table);
+    else others.push(file.path);
+  }
+  const nameless = tables.filter(({ header }) => !('repo' in header));
+  const folders = [...new Set(nameless.map(({ path }) => repoOfFolder(path)))];
+  if (repo !== undefined && folders.length > 1) {
+    throw new UsageError(`The setting "repo" names one repo, and the source has files for ${folders.join(', ')}.`);
+  }
+  const named = folders.filter((name) => name !== UNNAMED);
+  if (repo === undefined && named.length > 0) {
+    notify(
+      `traffic names repos after their folders: ${named.slice(0, 5).join(', ')}. --set repo=owner/name corrects one.`,
+    );
+  }
+  return { responses: tables.flatMap((table) => responsesOf(table, repo, setting('dates'))), others };
+}
