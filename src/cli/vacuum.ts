@@ -1,4 +1,6 @@
+import { messageOf } from '../common/errors.js';
 import { formatBytes, plural } from '../common/quantities.js';
+import { assertWritable } from '../lake/protocol.js';
 import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
 import { deleteFiles, vacuum as vacuumTable } from '../lake/sweep.js';
 import type { Flags } from '../runtime/settings.js';
@@ -7,17 +9,28 @@ import { tableSchema, withWorkspace } from '../runtime/workspace.js';
 import { printJson } from './format.js';
 import { loadProject } from './project.js';
 
+/** A table that cannot be vacuumed is named, and does not stop the others. */
 export async function vacuum(flags: Flags & { json?: boolean }): Promise<number> {
+  let status = 0;
   const deleted = await withWorkspace(await loadProject(flags), async ({ graph, lake }) => {
     const files = [
       ...(await clearStaging(lake)),
       ...(await deleteFiles(lake.store, await lake.store.list(PARTIAL_FOLDER))),
     ];
-    for (const asset of graph.assets) files.push(...(await vacuumTable(lake.table(asset.key), tableSchema(asset))));
+    for (const asset of graph.assets) {
+      const table = lake.table(asset.key);
+      try {
+        assertWritable(table.url, await table.snapshot());
+        files.push(...(await vacuumTable(table, tableSchema(asset))));
+      } catch (error) {
+        console.error(`ingot: ${messageOf(error)}`);
+        status = 1;
+      }
+    }
     return files;
   });
   const bytes = deleted.reduce((sum, file) => sum + file.size, 0);
   if (flags.json) printJson({ files: deleted.length, bytes });
   else console.log(`Deleted ${plural(deleted.length, 'file')}, ${formatBytes(bytes)}.`);
-  return 0;
+  return status;
 }

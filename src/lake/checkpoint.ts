@@ -1,17 +1,21 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { readParquet } from '../engine/parquet.js';
+import { codeOf } from '../common/errors.js';
 import { sql } from '../engine/sql.js';
 import type { Lake } from './lake.js';
-import { type Action, applyActions, formatActions, LOG_FOLDER, logPath, NO_TABLE, type Snapshot } from './log.js';
+import { type Action, type Add, formatActions, LOG_FOLDER, logPath, type Snapshot } from './log.js';
+import { schemaOf } from './schema.js';
+import { formatStatistics, isCorruptParquet, type Statistics } from './statistics.js';
+import type { LocalFiles } from './stores/store.js';
 
 export const CHECKPOINT_INTERVAL = 20;
 
 const HINT = `${LOG_FOLDER}/_last_checkpoint`;
 const DELTA_TOMBSTONE_LIFE_MS = 7 * 86_400_000;
+const NOT_FINITE = /((?<!\\)":)(?:NaN|-?Infinity)(?=[,}])/g;
 const MAP = 'MAP(VARCHAR, VARCHAR)';
 const ACTION_TYPES = sql`{
-  protocol: 'STRUCT(minReaderVersion INTEGER, minWriterVersion INTEGER)',
+  protocol: 'STRUCT(minReaderVersion INTEGER, minWriterVersion INTEGER, writerFeatures VARCHAR[])',
   metaData: ${`STRUCT(id VARCHAR, name VARCHAR, description VARCHAR, format STRUCT(provider VARCHAR, options ${MAP}),
     schemaString VARCHAR, partitionColumns VARCHAR[], configuration ${MAP}, createdTime BIGINT)`},
   "add": ${`STRUCT(path VARCHAR, partitionValues ${MAP}, size BIGINT, modificationTime BIGINT, dataChange BOOLEAN,
@@ -49,25 +53,36 @@ export async function writeCheckpoint(
   await store.write(`${key}/${HINT}`, JSON.stringify({ version: snapshot.version, size: actions.length }));
 }
 
-/** The table as of its last checkpoint, ours or another engine's; or from the start, if it has none. */
-export async function readCheckpoint(lake: Lake, key: string): Promise<Snapshot> {
-  const { store } = lake;
-  const hint = await store.read(`${key}/${HINT}`);
-  if (!hint) return NO_TABLE;
-  const { version } = JSON.parse(hint.toString()) as { version: number };
-  const path = `${key}/${logPath(version, 'checkpoint.parquet')}`;
-  if (!(await store.stat(path))) return NO_TABLE;
-  return applyActions(NO_TABLE, version, await readCheckpointActions(lake, [path]));
+/** A checkpoint may hold a file's statistics as a struct, and not as JSON. */
+type CheckpointRow = Action & { add?: Add & { stats_parsed?: Statistics | null } };
+
+function toActions(rows: readonly CheckpointRow[]): Action[] | undefined {
+  const metadata = rows.find(({ metaData }) => metaData)?.metaData;
+  if (!metadata || !rows.some(({ protocol }) => protocol)) return undefined;
+  const { columns } = schemaOf(metadata);
+  return rows.map((row) => {
+    if (!row.add) return row;
+    const { path, partitionValues, size, modificationTime, dataChange, stats, stats_parsed, tags = null } = row.add;
+    const statistics = stats || (stats_parsed ? formatStatistics(stats_parsed, columns) : null);
+    return { add: { path, partitionValues, size, modificationTime, dataChange, stats: statistics, tags } };
+  });
 }
 
-export async function readCheckpointActions({ engine, store }: Lake, paths: readonly string[]): Promise<Action[]> {
-  const local = await store.localize(paths);
+/** The actions of a checkpoint, Ingot's or another engine's. Absent if it is cut short or corrupt. */
+export async function readCheckpoint({ engine, store }: Lake, paths: readonly string[]): Promise<Action[] | undefined> {
+  let local: LocalFiles | undefined;
   try {
-    const rows = await engine.withSession((session) =>
-      session.rows<{ line: string }>(sql`SELECT to_json(action) AS line FROM ${readParquet(local.paths)} AS action`),
+    local = await store.localize(paths);
+    const rows = sql`read_parquet(${sql.paths(local.paths)}, hive_partitioning = false, union_by_name = true)`;
+    const lines = await engine.withSession((session) =>
+      session.rows<{ line: string }>(sql`SELECT to_json(action) AS line FROM ${rows} AS action`),
     );
-    return rows.map(({ line }) => JSON.parse(line) as Action);
+    // DuckDB prints a bound that is not finite as a bare word, which is no JSON.
+    return toActions(lines.map(({ line }) => JSON.parse(line.replace(NOT_FINITE, '$1null')) as CheckpointRow));
+  } catch (error) {
+    if (local ? isCorruptParquet(error) : codeOf(error) === 'ENOENT') return undefined;
+    throw error;
   } finally {
-    local.release();
+    local?.release();
   }
 }

@@ -1,3 +1,4 @@
+import { logPath } from './log.js';
 import type { Store } from './stores/store.js';
 
 /**
@@ -6,6 +7,18 @@ import type { Store } from './stores/store.js';
  */
 export const HEAD = '_ingot/head';
 
-export async function claimFolder(store: Store, key: string): Promise<void> {
-  await store.create(`${key}/${HEAD}`, '-1');
+/** Absent if no writer has left one that can be read. */
+export async function readHead(store: Store, key: string): Promise<number | undefined> {
+  const text = (await store.read(`${key}/${HEAD}`))?.toString().trim() ?? '';
+  return /^(-1|\d+)$/.test(text) ? Number(text) : undefined;
+}
+
+export async function createHead(store: Store, key: string, version: number): Promise<void> {
+  await store.create(`${key}/${HEAD}`, String(version));
+}
+
+export async function advanceHead(store: Store, key: string, version: number): Promise<void> {
+  await store.write(`${key}/${HEAD}`, String(version));
+  // The writer of the next commit may have been quicker, and then its head was just overwritten.
+  if (await store.stat(`${key}/${logPath(version + 1)}`)) await advanceHead(store, key, version + 1);
 }

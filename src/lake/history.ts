@@ -1,9 +1,10 @@
 import { readProvenance } from './add.js';
-import { readCheckpointActions } from './checkpoint.js';
-import type { Lake } from './lake.js';
+import { readCheckpoint } from './checkpoint.js';
+import { DamagedLog } from './damage.js';
 import { type Action, type Add, generationId, partitionOf } from './log.js';
-import { listLog, readCommits } from './log-files.js';
+import { listLog, readCommits, unbrokenFrom } from './log-files.js';
 import { receiptAppId } from './receipts.js';
+import type { Table } from './table.js';
 
 /** A partition as Ingot last left it, and what other engines have done to it since. */
 export interface PartitionHistory {
@@ -62,18 +63,20 @@ class Replay {
 
 export type History = Pick<Replay, 'historyOf'>;
 
-/** Replays the log up to a version, from as far back as it is unbroken. */
-export async function readHistory(lake: Lake, key: string, version: number): Promise<History> {
-  const { commits, checkpoints } = await listLog(lake.store, key);
-  let first = version + 1;
-  while (commits.has(first - 1)) first--;
+/** Replays the log up to a version, from as far back as it is unbroken. It knows nothing if that part is corrupt. */
+export async function readHistory(table: Table, version: number): Promise<History> {
+  const log = await listLog(table);
+  const first = unbrokenFrom(log, version);
   const replay = new Replay();
-  if (first > 0) {
-    const oldest = checkpoints.findLast((checkpoint) => checkpoint.version >= first - 1);
-    if (!oldest || oldest.version > version) return replay;
-    replay.start(await readCheckpointActions(lake, oldest.paths));
-    first = oldest.version + 1;
+  const oldest = first > 0 ? log.checkpoints.findLast((checkpoint) => checkpoint.version >= first - 1) : undefined;
+  const start = oldest && oldest.version <= version && (await readCheckpoint(table.lake, oldest.paths));
+  if (start) replay.start(start);
+  else if (first > 0) return replay;
+  try {
+    for (const actions of await readCommits(table, (oldest?.version ?? -1) + 1, version)) replay.commit(actions);
+    return replay;
+  } catch (error) {
+    if (error instanceof DamagedLog) return new Replay();
+    throw error;
   }
-  for (const actions of await readCommits(lake.store, key, first, version)) replay.commit(actions);
-  return replay;
 }

@@ -1,6 +1,8 @@
 import pLimit from 'p-limit';
+import { DamagedLog } from './damage.js';
 import { type Action, LOG_FOLDER, logPath, parseCommit } from './log.js';
-import type { Store, StoredFile } from './stores/store.js';
+import type { StoredFile } from './stores/store.js';
+import type { Table } from './table.js';
 
 export interface Checkpoint {
   version: number;
@@ -13,38 +15,68 @@ export interface LogFiles {
   commits: ReadonlyMap<number, StoredFile>;
   /** Those that have all their parts, newest first. */
   checkpoints: Checkpoint[];
+  /** The last version that a commit, or any part of a checkpoint, shows to have existed. -1 if there is none. */
+  latest: number;
 }
 
-const COMMIT = /^(\d{20})\.json$/;
-const CHECKPOINT = /^(\d{20})\.checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet$/;
+const LOG_FILE = /^(\d{20})\.(json|checkpoint\..+)$/;
+const CHECKPOINT = /^checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet$/;
 const READS_AT_ONCE = 16;
 
-export async function listLog(store: Store, key: string): Promise<LogFiles> {
-  const folder = `${key}/${LOG_FOLDER}`;
+/** Picks the log's files out of a listing. */
+export function logFilesIn(key: string, files: readonly StoredFile[]): LogFiles {
+  const folder = `${key}/${LOG_FOLDER}/`;
   const commits = new Map<number, StoredFile>();
   const checkpoints = new Map<string, Checkpoint & { parts: number }>();
-  for (const file of await store.list(folder)) {
-    const name = file.path.slice(folder.length + 1);
-    const commit = COMMIT.exec(name);
-    if (commit) commits.set(Number(commit[1]), file);
-    const [, version, parts] = CHECKPOINT.exec(name) ?? [];
-    if (version === undefined) continue;
-    const id = `${version}/${parts}`;
-    const found = checkpoints.get(id) ?? { version: Number(version), parts: Number(parts ?? 1), paths: [] };
+  let latest = -1;
+  for (const file of files.filter(({ path }) => path.startsWith(folder))) {
+    const [, digits, ending = ''] = LOG_FILE.exec(file.path.slice(folder.length)) ?? [];
+    if (digits === undefined) continue;
+    const version = Number(digits);
+    latest = Math.max(latest, version);
+    if (ending === 'json') commits.set(version, file);
+    const [isCheckpoint, parts] = CHECKPOINT.exec(ending) ?? [];
+    if (!isCheckpoint) continue;
+    const found = checkpoints.get(`${version}/${parts}`) ?? { version, parts: Number(parts ?? 1), paths: [] };
     found.paths.push(file.path);
-    checkpoints.set(id, found);
+    checkpoints.set(`${version}/${parts}`, found);
   }
   const whole = [...checkpoints.values()].filter(({ parts, paths }) => paths.length === parts);
-  return { commits, checkpoints: whole.sort((a, b) => b.version - a.version) };
+  return { commits, checkpoints: whole.sort((a, b) => b.version - a.version), latest };
+}
+
+/** The log's files of one version and all later ones. */
+export async function listLog({ lake, key }: Table, from = 0): Promise<LogFiles> {
+  const firstName = logPath(from, '').slice(LOG_FOLDER.length + 1);
+  return logFilesIn(key, await lake.store.list(`${key}/${LOG_FOLDER}`, firstName));
+}
+
+/** The first version of the unbroken run of commits that ends at `last`. */
+export function unbrokenFrom({ commits }: LogFiles, last: number): number {
+  let first = last + 1;
+  while (commits.has(first - 1)) first--;
+  return first;
+}
+
+/** Absent if there is no such commit. */
+export async function readCommit({ lake, key, url }: Table, version: number): Promise<Action[] | undefined> {
+  const content = await lake.store.read(`${key}/${logPath(version)}`);
+  const actions = content && parseCommit(content);
+  if (content && !actions) throw new DamagedLog(url, `its commit ${logPath(version)} is cut short or corrupt`);
+  return actions;
 }
 
 /** The actions of each commit from `first` to `last`. */
-export function readCommits(store: Store, key: string, first: number, last: number): Promise<Action[][]> {
+export async function readCommits(table: Table, first: number, last: number): Promise<Action[][]> {
   const limit = pLimit(READS_AT_ONCE);
-  const read = async (version: number): Promise<Action[]> => {
-    const content = await store.read(`${key}/${logPath(version)}`);
-    if (!content) throw new Error(`${key}/${logPath(version)} was deleted while it was needed.`);
-    return parseCommit(content);
-  };
-  return Promise.all(Array.from({ length: last - first + 1 }, (_, index) => limit(read, first + index)));
+  const commits: Action[][] = [];
+  // In rounds, so that a stray file with a huge number costs nothing.
+  for (let start = first; start <= last; start += 1000) {
+    const versions = Array.from({ length: Math.min(1000, last - start + 1) }, (_, index) => start + index);
+    const round = await Promise.all(versions.map((version) => limit(readCommit, table, version)));
+    const gap = versions.find((_, index) => !round[index]);
+    if (gap !== undefined) throw new DamagedLog(table.url, `its log has a gap: ${logPath(gap)} is missing`);
+    commits.push(...(round as Action[][]));
+  }
+  return commits;
 }

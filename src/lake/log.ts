@@ -3,6 +3,8 @@ import { readAdd, type TableFile } from './add.js';
 export interface Protocol {
   minReaderVersion: number;
   minWriterVersion: number;
+  readerFeatures?: string[] | null;
+  writerFeatures?: string[] | null;
 }
 
 export interface Metadata {
@@ -49,6 +51,8 @@ export interface Action {
 }
 
 export interface LiveFile extends TableFile {
+  /** The partition's value. */
+  partition: string;
   add: Add;
 }
 
@@ -73,6 +77,9 @@ export const NO_TABLE: Snapshot = {
 
 export const LOG_FOLDER = '_delta_log';
 
+/** The field of Ingot's `commitInfo` that counts the commit's lines, so that one cut between two lines is noticed. */
+export const ACTION_COUNT = 'ingot.actions';
+
 export function logPath(version: number, ending = 'json'): string {
   return `${LOG_FOLDER}/${String(version).padStart(20, '0')}.${ending}`;
 }
@@ -89,9 +96,18 @@ export function generationOf(snapshot: Snapshot, partition: string): number {
   return snapshot.transactions.get(generationId(partition))?.version ?? 0;
 }
 
-export function parseCommit(content: Buffer): Action[] {
+/** Absent if the content is not a whole commit. */
+export function parseCommit(content: Buffer): Action[] | undefined {
   const lines = content.toString().split('\n');
-  return lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line) as Action);
+  try {
+    const actions = lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line) as Action);
+    const info = actions.find(({ commitInfo }) => commitInfo)?.commitInfo;
+    const isOwnWithoutGeneration = info?.engineInfo === 'Ingot' && !actions.some(({ txn }) => txn);
+    const isCut = actions.length < Number(info?.[ACTION_COUNT] ?? 1) || isOwnWithoutGeneration;
+    return isCut ? undefined : actions;
+  } catch {
+    return undefined;
+  }
 }
 
 export function formatActions(actions: readonly Action[]): string {
@@ -111,28 +127,31 @@ export function applyActions(before: Snapshot, version: number, actions: readonl
   const replaced = new Set<string>();
   for (const { protocol: newProtocol, metaData, add, remove, txn } of actions) {
     protocol = newProtocol ?? protocol;
-    metadata = metaData ?? metadata;
+    metadata = metaData ? { ...metaData, configuration: metaData.configuration ?? {} } : metadata;
     if (txn) transactions.set(txn.appId, txn);
+    // Engines differ in which characters of a path they encode.
+    const path = decodeURIComponent((add ?? remove)?.path ?? '');
     if (add) {
-      added.set(add.path, add);
-      replaced.add(add.path);
-      tombstones.delete(decodeURIComponent(add.path));
-    }
-    if (remove) {
-      added.delete(remove.path);
-      replaced.add(remove.path);
-      tombstones.set(decodeURIComponent(remove.path), remove);
+      added.set(path, add);
+      replaced.add(path);
+      tombstones.delete(path);
+    } else if (remove) {
+      added.delete(path);
+      replaced.add(path);
+      tombstones.set(path, remove);
     }
   }
 
   const partitions = new Map<string, LiveFile[]>();
   for (const [value, files] of before.partitions) {
-    const kept = files.filter((file) => !replaced.has(file.add.path));
+    const kept = files.filter((file) => !replaced.has(file.path));
     if (kept.length > 0) partitions.set(value, kept);
   }
   for (const add of added.values()) {
-    const value = partitionOf(add);
-    partitions.set(value, [...(partitions.get(value) ?? []), { ...readAdd(add), add }]);
+    const partition = partitionOf(add);
+    const files = partitions.get(partition) ?? [];
+    files.push({ ...readAdd({ ...add, stats: add.stats || null }), partition, add });
+    partitions.set(partition, files);
   }
   return { version, protocol, metadata, partitions, tombstones, transactions };
 }

@@ -1,10 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { UsageError } from '../common/errors.js';
 import { type Columns, type ColumnType, isList, scalarOf } from '../engine/columns.js';
-import type { Metadata, Snapshot } from './log.js';
-
-/** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */
-export const FORMAT_VERSION = 1;
+import type { Metadata } from './log.js';
+import { FORMAT_VERSION, isOwn, notOwn } from './protocol.js';
 
 export interface TableSchema {
   /** With the partition column. */
@@ -38,7 +36,7 @@ export function schemaOf(metadata: Metadata): TableSchema {
   return {
     columns: Object.fromEntries(fieldsOf(metadata).map((field) => [field.name, typeOf(field)])),
     partitions: column === undefined ? undefined : { column, period: metadata.configuration['ingot.period'] ?? '' },
-    appendOnly: metadata.configuration['delta.appendOnly'] === 'true',
+    appendOnly: /^true$/i.test(metadata.configuration['delta.appendOnly'] ?? ''),
   };
 }
 
@@ -47,33 +45,20 @@ export function storedColumns({ columns, partitions }: TableSchema): Columns {
   return Object.fromEntries(Object.entries(columns).filter(([name]) => name !== partitions?.column));
 }
 
-export function assertReadable(url: string, { protocol, metadata }: Snapshot): void {
-  const format = Number(metadata?.configuration['ingot.format'] ?? FORMAT_VERSION);
-  if (format > FORMAT_VERSION) {
-    throw new UsageError(
-      `${url} has lake format ${format}, and this Ingot reads up to ${FORMAT_VERSION}: upgrade Ingot.`,
-    );
-  }
-  if (protocol && (protocol.minReaderVersion > 1 || protocol.minWriterVersion > 2)) {
-    throw new UsageError(
-      `${url} needs Delta reader ${protocol.minReaderVersion} and writer ${protocol.minWriterVersion}, and Ingot has 1 and 2: ` +
-        'another engine upgraded it, so move its folder away and backfill it again.',
-    );
-  }
-}
-
-function incompatible(url: string, change: string): UsageError {
-  return new UsageError(
-    `${url} cannot take this change: ${change}. Undo it, give the asset a new key, or move the table's folder away and backfill it again.`,
-  );
+function incompatible(url: string, change: string, { appendOnly }: TableSchema): UsageError {
+  const otherwise = appendOnly
+    ? 'or give the asset a new key: this table is append-only, and its rows cannot be made again'
+    : "give the asset a new key, or move the table's folder away and backfill it again";
+  return new UsageError(`${url} cannot take this change: ${change}. Undo it, ${otherwise}.`);
 }
 
 export function assertSamePartitions(url: string, metadata: Metadata | undefined, wanted: TableSchema): void {
   if (!metadata) return;
+  if (!isOwn(metadata)) throw notOwn(url);
   const describe = ({ partitions, columns }: TableSchema): string =>
     partitions ? `a ${partitions.period} in ${partitions.column} (${columns[partitions.column]})` : 'the whole table';
   const [before, after] = [describe(schemaOf(metadata)), describe(wanted)];
-  if (before !== after) throw incompatible(url, `a partition was ${before} and is now ${after}`);
+  if (before !== after) throw incompatible(url, `a partition was ${before} and is now ${after}`, wanted);
 }
 
 /** The metadata that the table needs for this schema, or nothing if it has it. Columns can only be added. */
@@ -82,11 +67,11 @@ export function evolve(url: string, metadata: Metadata | undefined, wanted: Tabl
   const fields = metadata ? fieldsOf(metadata) : [];
   for (const field of fields) {
     const type = wanted.columns[field.name];
-    if (type === undefined) throw incompatible(url, `the column ${field.name} is gone`);
+    if (type === undefined) throw incompatible(url, `the column ${field.name} is gone`, wanted);
     if (type !== typeOf(field))
-      throw incompatible(url, `the column ${field.name} was a ${typeOf(field)} and is now a ${type}`);
+      throw incompatible(url, `the column ${field.name} was a ${typeOf(field)} and is now a ${type}`, wanted);
     if (!field.nullable || 'delta.invariants' in field.metadata) {
-      throw incompatible(url, `another engine put a constraint on ${field.name}, which Ingot does not enforce`);
+      throw incompatible(url, `another engine put a constraint on ${field.name}, which Ingot does not enforce`, wanted);
     }
   }
   const added = Object.entries(wanted.columns).filter(([name]) => !fields.some((field) => field.name === name));

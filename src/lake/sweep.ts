@@ -1,50 +1,126 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { generationOf, type Snapshot } from './log.js';
-import { parseReceiptPath, receiptPath } from './receipts.js';
-import type { TableSchema } from './schema.js';
+import { DataError, listSome } from '../common/errors.js';
+import { assertNotBehind, compareFolder, type Folder, parseFilePath } from './folder.js';
+import type { LiveFile } from './log.js';
+import { writeRefusal } from './protocol.js';
+import { schemaOf, type TableSchema } from './schema.js';
 import type { Store, StoredFile } from './stores/store.js';
-import { parseFilePath, type Table } from './table.js';
+import type { Table } from './table.js';
+
+/** Where an append-only table keeps the files that any other table would delete as never committed. */
+const SET_ASIDE = '_ingot/set-aside';
 
 export async function deleteFiles(store: Store, files: readonly StoredFile[]): Promise<StoredFile[]> {
   for (const file of files) await store.delete(file.path);
   return [...files];
 }
 
-/** Files in the table's folder that are neither live nor retained, each with its place in the generations. */
-async function unusedFiles(table: Table, snapshot: Snapshot): Promise<{ file: StoredFile; pendingFor?: string }[]> {
-  const live = new Set([...snapshot.partitions.values()].flat().map((file) => file.path));
-  return (await table.lake.store.list(table.key)).flatMap((file) => {
+interface Survey extends Folder {
+  /** Live files that are gone, or have another size than the log says. */
+  missing: LiveFile[];
+}
+
+async function confirmMissing(table: Table, unlisted: readonly LiveFile[]): Promise<LiveFile[]> {
+  const absent: LiveFile[] = [];
+  for (const file of unlisted) {
+    if ((await table.lake.store.stat(`${table.key}/${file.path}`))?.size !== file.size) absent.push(file);
+  }
+  if (absent.length === 0) return [];
+  // Another run may have replaced them meanwhile.
+  const { partitions } = await table.snapshot();
+  return absent.filter((file) => partitions.get(file.partition)?.some(({ path }) => path === file.path));
+}
+
+/** Leaves out what must not be deleted: all files of a table that Ingot may not write, or of a partition that lacks one. */
+async function survey(table: Table): Promise<Survey> {
+  const files = await table.lake.store.list(table.key);
+  const folder = compareFolder(table.key, files, await table.snapshot());
+  assertNotBehind(table.url, folder);
+  const missing = await confirmMissing(table, folder.unlisted);
+  if (writeRefusal(table.url, folder.snapshot)) return { ...folder, missing, uncommitted: [], removed: [] };
+  const damaged = new Set(missing.map(({ partition }) => partition));
+  return {
+    ...folder,
+    missing,
+    uncommitted: folder.uncommitted.filter(({ partition }) => !damaged.has(partition)),
+    removed: damaged.size > 0 ? [] : folder.removed,
+  };
+}
+
+async function deleteDead(table: Table, folder: Survey, isDeclaredAppendOnly: boolean): Promise<StoredFile[]> {
+  const { store, retainMs } = table.lake;
+  const { metadata } = folder.snapshot;
+  const dead = folder.uncommitted.filter(({ lead }) => lead < 0).map(({ file }) => file);
+  if (!isDeclaredAppendOnly && !(metadata && schemaOf(metadata).appendOnly)) {
+    const expired = folder.removed.filter(({ at }) => at + retainMs <= Date.now()).map(({ file }) => file);
+    return deleteFiles(store, [...dead, ...expired]);
+  }
+  // These rows cannot be made again. What another engine removed is left to its VACUUM, so that it can still restore.
+  const deleted: StoredFile[] = [];
+  for (const file of dead) {
     const path = file.path.slice(table.key.length + 1);
-    const removed = snapshot.tombstones.get(path);
-    if (removed) return (removed.deletionTimestamp ?? 0) + table.lake.retainMs <= Date.now() ? [{ file }] : [];
-    const made = parseFilePath(path) ?? parseReceiptPath(path);
-    if (!made || live.has(path) || path === receiptPath(snapshot, made.partition)) return [];
-    const couldCommit = made.generation >= generationOf(snapshot, made.partition);
-    return [{ file, ...(couldCommit && { pendingFor: made.partition }) }];
+    if (parseFilePath(path)) await setAside(store, file.path, `${table.key}/${SET_ASIDE}/${path}.kept`);
+    else deleted.push(...(await deleteFiles(store, [file])));
+  }
+  return deleted;
+}
+
+async function setAside(store: Store, from: string, to: string): Promise<void> {
+  await store.copy(from, to).catch(async (error: unknown) => {
+    // Its writer, or another clean-up, may have been quicker.
+    if (await store.stat(from)) throw error;
   });
+  await store.delete(from);
 }
 
 /** Deletes replaced files, and those of attempts that can no longer commit. It never disturbs a running writer. */
 export async function sweep(table: Table): Promise<StoredFile[]> {
-  const unused = await unusedFiles(table, await table.snapshot());
-  const dead = unused.filter(({ pendingFor }) => pendingFor === undefined).map(({ file }) => file);
-  return deleteFiles(table.lake.store, dead);
+  return deleteDead(table, await survey(table), false);
+}
+
+/** Takes the turn away from each writer that adds no file and does not commit within `graceMs`, with an empty commit. */
+async function stopIdleWriters(table: Table, schema: TableSchema, first: Survey, graceMs: number): Promise<void> {
+  const pending = ({ uncommitted }: Survey): string[] =>
+    uncommitted.filter(({ lead }) => lead === 0).map(({ partition }) => partition);
+  await sleep(graceMs);
+  const [before, after] = [pending(first), pending(await survey(table))];
+  const base = first.snapshot;
+  for (const partition of new Set(before)) {
+    const count = (partitions: string[]): number => partitions.filter((each) => each === partition).length;
+    if (count(after) !== count(before)) continue;
+    await table.commit({
+      schema: base.metadata ? schemaOf(base.metadata) : schema,
+      partition,
+      base,
+      add: [],
+      remove: [],
+    });
+  }
 }
 
 /**
- * Also deletes files whose writer may only be slow, unless it adds a file or commits within `graceMs`. An empty
- * commit first takes that writer's turn away, so it starts again and never commits a file that is gone.
+ * Also deletes files whose writer may only be slow. That writer starts again, and never commits a file that is gone.
+ * Fails at the end if a partition that `mustBeWhole` lacks a live file.
  */
-export async function vacuum(table: Table, schema: TableSchema, graceMs = 0): Promise<StoredFile[]> {
-  const base = await table.snapshot();
-  const unused = await unusedFiles(table, base);
-  if (unused.length === 0) return [];
-  const suspects = new Set(unused.flatMap(({ pendingFor }) => pendingFor ?? []));
-  if (suspects.size > 0) await sleep(graceMs);
-  const later = await unusedFiles(table, base);
-  for (const partition of suspects) {
-    const count = (files: typeof unused): number => files.filter(({ pendingFor }) => pendingFor === partition).length;
-    if (count(later) === count(unused)) await table.commit({ schema, partition, base, add: [], remove: [] });
+export async function vacuum(
+  table: Table,
+  schema: TableSchema,
+  graceMs = 0,
+  mustBeWhole: (partition: string) => boolean = () => true,
+): Promise<StoredFile[]> {
+  let folder = await survey(table);
+  // Only the head tells such files from those of a lost commit.
+  if (folder.hasHead && folder.uncommitted.some(({ lead }) => lead === 0)) {
+    await stopIdleWriters(table, schema, folder, graceMs);
+    folder = await survey(table);
   }
-  return sweep(table);
+  const deleted = await deleteDead(table, folder, schema.appendOnly);
+  const missing = folder.missing.filter(({ partition }) => mustBeWhole(partition)).map(({ path }) => path);
+  if (missing.length === 0) return deleted;
+  const otherwise = schema.appendOnly
+    ? 'give those rows up with FSCK REPAIR TABLE in another engine'
+    : `rebuild those partitions with "ingot backfill ${table.key} --force"`;
+  throw new DataError(
+    `${table.url} has live files that are missing or cut short: ${listSome(missing.sort(), 3)}. Restore them from a copy, or ${otherwise}.`,
+  );
 }

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
 import { DataError, UsageError } from '../common/errors.js';
-import { CHECKPOINT_INTERVAL, readCheckpoint, writeCheckpoint } from './checkpoint.js';
-import { claimFolder } from './head.js';
+import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.js';
+import { advanceHead, createHead, HEAD } from './head.js';
 import { type History, readHistory } from './history.js';
 import type { Lake } from './lake.js';
 import {
+  ACTION_COUNT,
   type Action,
   type Add,
   applyActions,
@@ -14,11 +15,14 @@ import {
   generationOf,
   type LiveFile,
   logPath,
-  parseCommit,
   type Snapshot,
 } from './log.js';
+import { assertWritable, PROTOCOL } from './protocol.js';
+import { type Reading, readLog } from './read-log.js';
 import { receiptPath, writeReceipt } from './receipts.js';
-import { assertReadable, evolve, schemaOf, type TableSchema } from './schema.js';
+import { evolve, schemaOf, type TableSchema } from './schema.js';
+
+export { newFilePath, parseFilePath } from './folder.js';
 
 /** A change to one partition. */
 export interface Change {
@@ -34,27 +38,16 @@ export interface Change {
   receipt?: string | undefined;
 }
 
-const PROTOCOL = { minReaderVersion: 1, minWriterVersion: 2 };
-const FILE_NAME = /^(?:[^/=]+=([^/]+)\/)?part-(\d+)-[\da-f-]{36}\.parquet$/;
-
-/** A path that was never used, which names the generation that the file is made for. */
-export function newFilePath({ schema, partition, base }: Pick<Change, 'schema' | 'partition' | 'base'>): string {
-  const folder = schema.partitions ? `${schema.partitions.column}=${partition}/` : '';
-  return `${folder}part-${generationOf(base, partition)}-${randomUUID()}.parquet`;
-}
-
-export function parseFilePath(path: string): { partition: string; generation: number } | undefined {
-  const match = FILE_NAME.exec(path);
-  return match ? { partition: match[1] ?? '', generation: Number(match[2]) } : undefined;
-}
-
 function isUnchanged(partition: string, before: Snapshot, after: Snapshot): boolean {
   const paths = (snapshot: Snapshot): string =>
     (snapshot.partitions.get(partition) ?? [])
       .map((file) => file.path)
       .sort()
       .join();
-  return generationOf(before, partition) === generationOf(after, partition) && paths(before) === paths(after);
+  const isSameTable = !before.metadata || before.metadata.id === after.metadata?.id;
+  return (
+    isSameTable && generationOf(before, partition) === generationOf(after, partition) && paths(before) === paths(after)
+  );
 }
 
 function toRemove({ add: { path, partitionValues, size } }: LiveFile): Action {
@@ -62,13 +55,24 @@ function toRemove({ add: { path, partitionValues, size } }: LiveFile): Action {
   return { remove: { path, deletionTimestamp, dataChange: true, extendedFileMetadata: true, partitionValues, size } };
 }
 
+function withCommitInfo(actions: readonly Action[]): Action[] {
+  const commitInfo = {
+    timestamp: Date.now(),
+    operation: 'WRITE',
+    operationParameters: { mode: actions.some(({ remove }) => remove) ? 'Overwrite' : 'Append' },
+    engineInfo: 'Ingot',
+    txnId: randomUUID(),
+    [ACTION_COUNT]: actions.length + 1,
+  };
+  return [{ commitInfo }, ...actions];
+}
+
 /** One Delta table's log. */
 export class Table {
   readonly url: string;
   readonly #oneAtATime = pLimit(1);
   readonly #histories = new WeakMap<Snapshot, Promise<History>>();
-  /** `stamp` is the version of the last commit's file, to notice a table that was deleted and made again. */
-  #known: { snapshot: Snapshot; stamp: string | undefined } | undefined;
+  #known: Reading | undefined;
 
   constructor(
     readonly lake: Lake,
@@ -77,14 +81,18 @@ export class Table {
     this.url = `${lake.store.url}/${key}`;
   }
 
-  /** The table as it is now. Only commits that this process has not seen are read. */
+  /** The table as it is now. Only commits that this process has not seen are read. Refuses a damaged log. */
   snapshot(): Promise<Snapshot> {
-    return this.#oneAtATime(() => this.#catchUp());
+    return this.#oneAtATime(async () => (await this.#catchUp()).snapshot);
   }
 
-  /** Call before putting a file in the folder: files with no log are otherwise taken for a table that lost it. */
+  /**
+   * Call before putting a file in the folder. It refuses a table that Ingot may not write, and leaves a head, without
+   * which the file could be taken for that of a lost commit.
+   */
   async claim(base: Snapshot): Promise<void> {
-    if (base.version < 0) await claimFolder(this.lake.store, this.key);
+    assertWritable(this.url, base);
+    if (!(await this.lake.store.stat(`${this.key}/${HEAD}`))) await createHead(this.lake.store, this.key, base.version);
   }
 
   /** The partition's last receipt. Once a newer one is committed, that of an older snapshot may be gone. */
@@ -112,7 +120,7 @@ export class Table {
   }
 
   #history(snapshot: Snapshot): Promise<History> {
-    const history = this.#histories.get(snapshot) ?? readHistory(this.lake, this.key, snapshot.version);
+    const history = this.#histories.get(snapshot) ?? readHistory(this, snapshot.version);
     this.#histories.set(snapshot, history);
     history.catch(() => this.#histories.delete(snapshot));
     return history;
@@ -125,6 +133,7 @@ export class Table {
   async commit(change: Change): Promise<boolean> {
     const { partition, base, receipt: text } = change;
     if (text === undefined) return this.#append(change, []);
+    await this.claim(base);
     const { store } = this.lake;
     const generation = generationOf(base, partition);
     const { path, txn } = await writeReceipt(store, this.key, { partition, generation, text });
@@ -136,34 +145,32 @@ export class Table {
 
   #append(change: Change, more: readonly Action[]): Promise<boolean> {
     return this.#oneAtATime(async () => {
-      for (let current = this.#known?.snapshot ?? change.base; ; current = await this.#catchUp()) {
+      for (;;) {
+        // Never from memory: after a log clean-up, the version after a remembered one is free again.
+        const known = await this.#catchUp();
+        const current = known.snapshot;
+        assertWritable(this.url, current);
         if (!isUnchanged(change.partition, change.base, current)) return false;
         const version = current.version + 1;
-        const actions = [...this.#actions(change, current), ...more];
+        const actions = withCommitInfo([...this.#actions(change, current), ...more]);
         if (!(await this.#create(version, formatActions(actions)))) continue;
-        const committed = await this.#remember(applyActions(current, version, actions));
-        if (version > 0 && version % CHECKPOINT_INTERVAL === 0) await writeCheckpoint(this.lake, this.key, committed);
+        const { store } = this.lake;
+        const snapshot = applyActions(current, version, actions);
+        const stamp = (await store.stat(`${this.key}/${logPath(version)}`))?.version;
+        this.#known = { ...known, snapshot, stamp };
+        await advanceHead(store, this.key, version);
+        if (version > 0 && version % CHECKPOINT_INTERVAL === 0) await writeCheckpoint(this.lake, this.key, snapshot);
         return true;
       }
     });
   }
 
   #actions({ schema, partition, base, add, remove }: Change, current: Snapshot): Action[] {
-    if (remove.length > 0 && current.metadata && schemaOf(current.metadata).appendOnly) {
+    if (remove.length > 0 && (schema.appendOnly || (current.metadata && schemaOf(current.metadata).appendOnly))) {
       throw new UsageError(`${this.url} is append-only, so its rows cannot be replaced: give the asset a new key.`);
     }
     const metaData = evolve(this.url, current.metadata, schema);
-    const operationParameters = { mode: remove.length > 0 ? 'Overwrite' : 'Append' };
     return [
-      {
-        commitInfo: {
-          timestamp: Date.now(),
-          operation: 'WRITE',
-          operationParameters,
-          engineInfo: 'Ingot',
-          txnId: randomUUID(),
-        },
-      },
       ...(current.protocol ? [] : [{ protocol: PROTOCOL }]),
       ...(metaData ? [{ metaData }] : []),
       { txn: { appId: generationId(partition), version: generationOf(base, partition) + 1 } },
@@ -178,27 +185,8 @@ export class Table {
     return (await this.lake.store.create(path, content)) || (await this.lake.store.read(path))?.toString() === content;
   }
 
-  async #stamp({ version }: Snapshot): Promise<string | undefined> {
-    return version < 0 ? undefined : (await this.lake.store.stat(`${this.key}/${logPath(version)}`))?.version;
-  }
-
-  async #remember(snapshot: Snapshot): Promise<Snapshot> {
-    assertReadable(this.url, snapshot);
-    this.#known = { snapshot, stamp: await this.#stamp(snapshot) };
-    return snapshot;
-  }
-
-  async #catchUp(): Promise<Snapshot> {
-    const known = this.#known;
-    const stillThere = known !== undefined && known.stamp === (await this.#stamp(known.snapshot));
-    const start = stillThere ? known.snapshot : await readCheckpoint(this.lake, this.key);
-    const commits: Action[][] = [];
-    for (;;) {
-      const content = await this.lake.store.read(`${this.key}/${logPath(start.version + commits.length + 1)}`);
-      if (!content) break;
-      commits.push(parseCommit(content));
-    }
-    if (stillThere && commits.length === 0) return start;
-    return this.#remember(applyActions(start, start.version + commits.length, commits.flat()));
+  async #catchUp(): Promise<Reading> {
+    this.#known = await readLog(this, this.#known);
+    return this.#known;
   }
 }

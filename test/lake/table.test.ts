@@ -160,8 +160,8 @@ test('a table of a later format or protocol is refused', async (t) => {
   const original = readFileSync(first, 'utf8');
   writeFileSync(first, original.replace('"ingot.format":"1"', '"ingot.format":"2"'));
   await t.throwsAsync(open(root).snapshot(), { message: /lake format 2.*upgrade Ingot/ });
-  writeFileSync(first, original.replace('"minWriterVersion":2', '"minWriterVersion":7'));
-  await t.throwsAsync(open(root).snapshot(), { message: /needs Delta reader 1 and writer 7/ });
+  writeFileSync(first, original.replace('"minReaderVersion":1', '"minReaderVersion":2'));
+  await t.throwsAsync(open(root).snapshot(), { message: /needs Delta reader 2.*rows are intact/ });
 });
 
 test('a table that was deleted and made again is not confused with the old one', async (t) => {

@@ -46,9 +46,9 @@ export async function openAzure(authority: string): Promise<Bucket> {
   const blob = (key: string) => container.getBlockBlobClient(key);
   return {
     credentials: 'AZURE_STORAGE_CONNECTION_STRING, AZURE_STORAGE_KEY, AZURE_STORAGE_SAS_TOKEN or "az login"',
-    async page(prefix, maxPageSize, continuationToken) {
+    async page(prefix, maxPageSize, continuationToken, startFrom) {
       const pages = container
-        .listBlobsFlat({ prefix, includeMetadata: true })
+        .listBlobsFlat({ prefix, includeMetadata: true, ...(startFrom && { startFrom }) })
         .byPage({ maxPageSize, ...(continuationToken && { continuationToken }) });
       for await (const { segment, continuationToken: next } of pages) {
         const files = segment.blobItems
@@ -79,7 +79,8 @@ export async function openAzure(authority: string): Promise<Bucket> {
       await blob(key).uploadFile(localPath, { ...parts, abortSignal });
     },
     async delete(key) {
-      await blob(key).delete();
+      // Azure refuses to delete a blob and keep its snapshots.
+      await blob(key).delete({ deleteSnapshots: 'include' });
     },
   };
 }

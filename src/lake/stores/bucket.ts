@@ -18,7 +18,8 @@ export interface ObjectListing {
 export interface Bucket {
   /** Where this cloud's credentials come from, to follow "check". */
   readonly credentials: string;
-  page(prefix: string, limit: number, token?: string): Promise<ObjectListing>;
+  /** A service may skip the keys up to `after`, and need not. */
+  page(prefix: string, limit: number, token?: string, after?: string): Promise<ObjectListing>;
   stat(key: string): Promise<Omit<StoredFile, 'path'>>;
   /** The bytes as they are stored. With `from`, those of that version from an offset on. */
   get(key: string, from?: { version: string; offset: number }): Promise<Readable>;

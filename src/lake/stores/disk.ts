@@ -46,7 +46,7 @@ export class DiskStore implements Store {
     this.url = resolve(root);
   }
 
-  async list(folder: string): Promise<StoredFile[]> {
+  async list(folder: string, after = ''): Promise<StoredFile[]> {
     const files: StoredFile[] = [];
     // Links are followed; the ancestors stop one that leads back up the tree.
     const visit = async (path: string, ancestors: string[]): Promise<void> => {
@@ -54,7 +54,8 @@ export class DiskStore implements Store {
       if (stats?.isFile()) files.push(describe(path, stats));
       const identity = `${stats?.dev}:${stats?.ino}`;
       if (!stats?.isDirectory() || ancestors.includes(identity)) return;
-      const names = (await readdir(this.#local(path)).catch(unlessAbsent)) ?? [];
+      const entries = (await readdir(this.#local(path)).catch(unlessAbsent)) ?? [];
+      const names = path === folder ? entries.filter((name) => name > after) : entries;
       await Promise.all(names.map((name) => visit(path ? `${path}/${name}` : name, [...ancestors, identity])));
     };
     await visit(folder, []);

@@ -19,8 +19,14 @@ export function openGcs(name: string): Bucket {
   const bucket = connect().bucket(name);
   return {
     credentials: 'GOOGLE_APPLICATION_CREDENTIALS, "gcloud auth application-default login" or the service account',
-    async page(prefix, maxResults, pageToken) {
-      const query = { prefix, maxResults, autoPaginate: false, ...(pageToken && { pageToken }) };
+    async page(prefix, maxResults, pageToken, startOffset) {
+      const query = {
+        prefix,
+        maxResults,
+        autoPaginate: false,
+        ...(pageToken && { pageToken }),
+        ...(startOffset && { startOffset }),
+      };
       const [files, next] = await bucket.getFiles(query);
       return {
         files: files.map((file) => ({ path: file.name, ...describe(file.metadata) })),

@@ -44,14 +44,16 @@ export class RemoteStore implements Store {
     });
   }
 
-  async list(folder: string): Promise<StoredFile[]> {
+  async list(folder: string, after = ''): Promise<StoredFile[]> {
     const prefix = this.prefix + (folder && `${folder}/`);
     const files: StoredFile[] = [];
     let page: ObjectListing | undefined;
     do {
-      page = await this.#request('list', () => this.bucket.page(prefix, PAGE_SIZE, page?.next));
+      page = await this.#request('list', () =>
+        this.bucket.page(prefix, PAGE_SIZE, page?.next, after ? prefix + after : undefined),
+      );
       // Consoles make an empty object to stand for a folder.
-      files.push(...page.files.filter(({ path }) => !path.endsWith('/')));
+      files.push(...page.files.filter(({ path }) => !path.endsWith('/') && path > prefix + after));
     } while (page.next);
     return files.map((file) => ({ ...file, path: file.path.slice(this.prefix.length) }));
   }

@@ -30,8 +30,8 @@ export async function openS3(Bucket: string): Promise<Bucket> {
   const client = await connect();
   return {
     credentials: 'AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, AWS_PROFILE or the role of this machine',
-    async page(Prefix, MaxKeys, ContinuationToken) {
-      const page = await client.listObjectsV2({ Bucket, Prefix, MaxKeys, ContinuationToken });
+    async page(Prefix, MaxKeys, ContinuationToken, StartAfter) {
+      const page = await client.listObjectsV2({ Bucket, Prefix, MaxKeys, ContinuationToken, StartAfter });
       const files = (page.Contents ?? []).map(({ Key = '', Size = 0, ETag = '' }) => ({
         path: Key,
         size: Size,

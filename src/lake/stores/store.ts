@@ -20,8 +20,11 @@ export interface Store {
   /** The root, for messages. It holds no secret. */
   readonly url: string;
 
-  /** Every file below a folder (`''` for the root), at any depth, in any order. None if there is no such folder. */
-  list(folder: string): Promise<StoredFile[]>;
+  /**
+   * Every file below a folder (`''` for the root), at any depth, in any order. None if there is no such folder. With
+   * `after`, only the folder's entries whose names sort after it.
+   */
+  list(folder: string, after?: string): Promise<StoredFile[]>;
   stat(path: string): Promise<StoredFile | undefined>;
   read(path: string): Promise<Buffer | undefined>;
   stream(path: string): Promise<Readable>;

@@ -1,0 +1,84 @@
+import { listSome, UsageError } from '../common/errors.js';
+import type { Metadata, Protocol, Snapshot } from './log.js';
+
+/** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */
+export const FORMAT_VERSION = 1;
+export const PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
+
+const WRITER_WITH_FEATURE_LIST = 7;
+/** The features that each writer version added, until they were listed by name. */
+const LEGACY_FEATURES: Record<string, number> = {
+  checkConstraints: 3,
+  changeDataFeed: 4,
+  generatedColumns: 4,
+  columnMapping: 5,
+  identityColumns: 6,
+};
+/** For the features that Ingot can live with: whether one is in use in a way that Ingot cannot honour. */
+const IS_IN_THE_WAY: Record<string, (metadata: Metadata) => boolean> = {
+  appendOnly: () => false,
+  // A column's constraint is refused with the schema.
+  invariants: () => false,
+  checkConstraints: ({ configuration }) =>
+    Object.keys(configuration).some((name) => /^delta\.constraints\./i.test(name)),
+  changeDataFeed: ({ configuration }) => /^true$/i.test(configuration['delta.enableChangeDataFeed'] ?? ''),
+  generatedColumns: ({ schemaString }) => schemaString.includes('delta.generationExpression'),
+};
+/** An absolute path, a URL, or one that goes through `.` or `..`. */
+const NOT_PLAINLY_RELATIVE = /^[a-z][a-z\d+.-]*:|(^|\/)\.{0,2}\//i;
+
+function writerFeatures({ minWriterVersion, writerFeatures: listed }: Protocol): string[] {
+  if (minWriterVersion === WRITER_WITH_FEATURE_LIST && listed) return listed;
+  if (minWriterVersion >= WRITER_WITH_FEATURE_LIST) return [`writer version ${minWriterVersion}`];
+  return Object.entries(LEGACY_FEATURES).flatMap(([name, version]) => (version <= minWriterVersion ? [name] : []));
+}
+
+export function assertReadable(url: string, { protocol, metadata, partitions }: Snapshot): void {
+  const format = Number(metadata?.configuration['ingot.format'] ?? FORMAT_VERSION);
+  if (format > FORMAT_VERSION) {
+    throw new UsageError(
+      `${url} has lake format ${format}, and this Ingot reads up to ${FORMAT_VERSION}: upgrade Ingot.`,
+    );
+  }
+  if (protocol && protocol.minReaderVersion > PROTOCOL.minReaderVersion) {
+    const features = protocol.readerFeatures?.length ? ` (${listSome(protocol.readerFeatures)})` : '';
+    throw new UsageError(
+      `${url} needs Delta reader ${protocol.minReaderVersion}${features}, and Ingot has reader 1. Its rows are intact: ` +
+        'with the engine that upgraded it, drop the feature, or restore the version before the upgrade with its protocol.',
+    );
+  }
+  const outside = [...partitions.values()].flat().find(({ path }) => NOT_PLAINLY_RELATIVE.test(path));
+  if (outside) {
+    throw new UsageError(
+      `${url} names a file by a path that is not relative to its folder, as a shallow clone does: use a full copy of the table.`,
+    );
+  }
+}
+
+export function isOwn(metadata: Metadata | undefined): boolean {
+  return !metadata || 'ingot.format' in metadata.configuration;
+}
+
+export function notOwn(url: string): UsageError {
+  return new UsageError(
+    `${url} is a Delta table that Ingot did not make, so Ingot will not change it: give the asset another key, or use another lake.`,
+  );
+}
+
+/** Why Ingot may neither commit to a table nor delete its files, if it may not. */
+export function writeRefusal(url: string, { protocol, metadata }: Snapshot): UsageError | undefined {
+  if (!protocol || !metadata) return undefined;
+  if (!isOwn(metadata)) return notOwn(url);
+  const inTheWay = writerFeatures(protocol).filter((name) => IS_IN_THE_WAY[name]?.(metadata) ?? true);
+  if (inTheWay.length === 0) return undefined;
+  const how = inTheWay.includes('changeDataFeed') ? ' (set delta.enableChangeDataFeed to false)' : '';
+  return new UsageError(
+    `${url} can be read but not written: another engine upgraded it to Delta writer ${protocol.minWriterVersion} with ${listSome(inTheWay)}. ` +
+      `Its rows are intact: turn that off with the same engine${how}, and run again.`,
+  );
+}
+
+export function assertWritable(url: string, snapshot: Snapshot): void {
+  const refusal = writeRefusal(url, snapshot);
+  if (refusal) throw refusal;
+}

@@ -1,0 +1,100 @@
+import { readCheckpoint } from './checkpoint.js';
+import { DamagedLog } from './damage.js';
+import { assertNotBehind, compareFolder } from './folder.js';
+import { HEAD, readHead } from './head.js';
+import { type Action, applyActions, logPath, NO_TABLE, type Snapshot } from './log.js';
+import { type LogFiles, listLog, logFilesIn, readCommit, readCommits, unbrokenFrom } from './log-files.js';
+import { assertReadable } from './protocol.js';
+import { completeStatistics } from './statistics.js';
+import type { Table } from './table.js';
+
+/** A snapshot, with what it takes to carry on from it. */
+export interface Reading {
+  snapshot: Snapshot;
+  /** The stored version of the last commit's file, to notice a table that was deleted and made again. */
+  stamp: string | undefined;
+  /** The version of the newest checkpoint. No earlier file of the log matters. */
+  checkpoint: number;
+}
+
+function assertReachesHead({ url }: Table, version: number, head: number | undefined): void {
+  if (head === undefined || head <= version) return;
+  if (version < 0) throw new DamagedLog(url, `its log is missing, though Ingot committed version ${head}`);
+  throw new DamagedLog(
+    url,
+    `its log is behind its files: it ends at version ${version}, and Ingot committed version ${head}`,
+    `Restore ${logPath(version + 1)} and any later commits from a copy. To give them up and carry on from version ${version}, delete ${HEAD} in the table's folder.`,
+  );
+}
+
+async function advance(table: Table, start: Snapshot, version: number, actions: readonly Action[]): Promise<Snapshot> {
+  const snapshot = applyActions(start, version, actions);
+  if (version >= 0 && !(snapshot.protocol && snapshot.metadata)) {
+    throw new DamagedLog(table.url, 'its log has no protocol or no schema');
+  }
+  assertReadable(table.url, snapshot);
+  return completeStatistics(table, start, snapshot);
+}
+
+function toReading(snapshot: Snapshot, log: LogFiles): Reading {
+  return { snapshot, stamp: log.commits.get(snapshot.version)?.version, checkpoint: log.checkpoints[0]?.version ?? 0 };
+}
+
+/** The newest checkpoint that can be read, and the commits after it. `_last_checkpoint` is only a hint, and unused. */
+async function readActions(table: Table, log: LogFiles): Promise<Action[]> {
+  const afterwards = async (version: number): Promise<Action[]> =>
+    (await readCommits(table, version + 1, log.latest)).flat();
+  for (const { version, paths } of log.checkpoints) {
+    const actions = await readCheckpoint(table.lake, paths);
+    if (actions) return actions.concat(await afterwards(version));
+  }
+  if (log.latest >= 0 && !log.commits.has(0)) {
+    throw new DamagedLog(table.url, 'its log has a gap: it has neither version 0 nor a whole checkpoint');
+  }
+  return afterwards(-1);
+}
+
+async function readWhole(table: Table): Promise<Reading> {
+  const { key, url, lake } = table;
+  // The head before the listing, and the last commits after it: a writer can then only put the log further ahead.
+  const head = await readHead(lake.store, key);
+  const files = await lake.store.list(key);
+  const log = logFilesIn(key, files);
+  let [version, actions] = [log.latest, await readActions(table, log)];
+  for (let next = await readCommit(table, version + 1); next; next = await readCommit(table, version + 1)) {
+    [version, actions] = [version + 1, actions.concat(next)];
+  }
+  assertReachesHead(table, version, head);
+  const snapshot = await advance(table, NO_TABLE, version, actions);
+  const folder = compareFolder(key, files, snapshot);
+  if (version < 0 && !folder.hasHead && files.some(({ path }) => path.endsWith('.parquet'))) {
+    throw new DamagedLog(url, 'its folder holds Parquet files and its log is missing');
+  }
+  assertNotBehind(url, folder);
+  return toReading(snapshot, log);
+}
+
+/** Reads only the later commits. Absent if the log no longer leads up to the known version and on from it. */
+async function readOn(table: Table, known: Reading): Promise<Reading | undefined> {
+  const { version } = known.snapshot;
+  if (known.stamp === undefined) return undefined;
+  const head = await readHead(table.lake.store, table.key);
+  const log = await listLog(table, known.checkpoint);
+  const start = Math.min(version, (log.checkpoints[0]?.version ?? -1) + 1);
+  const isSound = unbrokenFrom(log, log.latest) <= start && (head ?? -1) <= log.latest;
+  if (!isSound || log.commits.get(version)?.version !== known.stamp) return undefined;
+  if (log.latest === version) return toReading(known.snapshot, log);
+  const commits = await readCommits(table, version + 1, log.latest);
+  return toReading(await advance(table, known.snapshot, log.latest, commits.flat()), log);
+}
+
+/** The table as it is now, or a `DamagedLog`. */
+export async function readLog(table: Table, known: Reading | undefined): Promise<Reading> {
+  try {
+    return (known && (await readOn(table, known))) ?? (await readWhole(table));
+  } catch (error) {
+    // A listing is not atomic, so another process's commit or log clean-up can look like damage for a moment.
+    if (error instanceof DamagedLog) return readWhole(table);
+    throw error;
+  }
+}
