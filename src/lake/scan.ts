@@ -1,7 +1,9 @@
+import { groupBy } from '../common/group-by.js';
 import { duckdbType } from '../engine/columns.js';
-import { cast, emptyRelation } from '../engine/parquet.js';
+import { cast, emptyRelation, typedColumns } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { TableFile } from './add.js';
+import type { LiveFile } from './log.js';
 import { storedColumns, type TableSchema } from './schema.js';
 import type { LocalFiles } from './stores/store.js';
 import { parseFilePath, type Table } from './table.js';
@@ -25,7 +27,7 @@ export function scanFiles(
   const rows = uneven ? sql`(FROM ${files} UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})` : files;
   const select = Object.entries(schema.columns).map(([name, type]) =>
     name === column && partition !== undefined
-      ? sql`${cast(sql`${partition}`, type)} AS ${sql.id(name)}`
+      ? sql`${cast(sql`${partition || null}`, type)} AS ${sql.id(name)}`
       : sql.id(name),
   );
   return sql`(SELECT ${sql.join(select)} FROM ${rows})`;
@@ -55,12 +57,36 @@ export class Scanner {
 
   async scan(table: Table, schema: TableSchema, files: readonly TableFile[]): Promise<Sql> {
     const needed = files.filter((file) => file.rows > 0 || file.columnCount === undefined);
-    const paths = needed.map((file) => `${table.key}/${file.path}`);
-    const partitions = new Set(needed.map((file) => parseFilePath(file.path)?.partition));
-    return scanFiles(schema, await this.localize(table, paths), {
-      partition: partitions.size === 1 ? [...partitions][0] : undefined,
-      uneven: needed.some((file) => file.columnCount !== Object.keys(schema.columns).length),
+    const local = await this.localize(
+      table,
+      needed.map((file) => `${table.key}/${file.path}`),
+    );
+    const located = needed.map((file, index) => ({ ...file, local: local[index] as string }));
+    const own = located.filter((file) => parseFilePath(file.path));
+    const partitions = new Set(own.map((file) => parseFilePath(file.path)?.partition));
+    const ownRows = scanFiles(
+      schema,
+      own.map((file) => file.local),
+      {
+        partition: partitions.size === 1 ? [...partitions][0] : undefined,
+        uneven: own.some((file) => file.columnCount !== Object.keys(schema.columns).length),
+      },
+    );
+    if (own.length === located.length) return ownRows;
+    // Another engine's file may lie in any folder, so its partition comes from the log, and may hold INT96 times.
+    const foreign = groupBy(
+      located.filter((file) => !parseFilePath(file.path)),
+      (file) => (file as Partial<LiveFile>).partition ?? '',
+    );
+    const foreignRows = foreign.map(([partition, group]) => {
+      const rows = scanFiles(
+        schema,
+        group.map((file) => file.local),
+        { partition, uneven: true },
+      );
+      return sql`SELECT ${typedColumns(schema.columns)} FROM ${rows}`;
     });
+    return sql`(${sql.join([sql`FROM ${ownRows}`, ...foreignRows], sql` UNION ALL `)})`;
   }
 
   close(): void {
