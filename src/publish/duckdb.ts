@@ -3,33 +3,14 @@ import { existsSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { messageOf, UsageError } from '../common/errors.js';
-import { emptyRelation, typedColumns } from '../engine/parquet.js';
+import { emptyRelation } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
-import { LOG_FOLDER } from '../lake/log.js';
-import { storedColumns, type TableSchema } from '../lake/schema.js';
 import type { Workspace } from '../runtime/workspace.js';
+import { liveRows } from './duckdb-live-rows.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
 const FOLDER = sql`_ingot_folder`;
-
-/**
- * A table's live rows, in SQL that needs no Delta extension. It reads the log at each query, so it follows later
- * backfills, and skips files that are retained or not yet committed. A file's name is never used twice.
- */
-function liveRows(schema: TableSchema): Sql {
-  const below = (pattern: string): Sql => sql`(${FOLDER} || ${`/${pattern}`})`;
-  const column = schema.partitions?.column;
-  const log = sql`read_json(${below(`${LOG_FOLDER}/*.json`)}, format = 'newline_delimited',
-    hive_partitioning = false, columns = {add: 'STRUCT(path VARCHAR)', remove: 'STRUCT(path VARCHAR)'})`;
-  const files = sql`read_parquet(${below(column ? `${column}=*/*.parquet` : '*.parquet')}, union_by_name = true,
-    hive_partitioning = ${column !== undefined}, hive_types_autocast = false, filename = '_ingot_file')`;
-  const live = sql`SELECT parse_filename(coalesce(add.path, remove.path)) AS name FROM ${log}
-    GROUP BY name HAVING count(remove.path) = 0`;
-  return sql`SELECT ${typedColumns(schema.columns)} FROM (
-    FROM ${files} WHERE parse_filename(_ingot_file) IN (${live})
-    UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})`;
-}
 
 /**
  * DuckDB opens a view's files when the view is made, which for a bucket needs an extension. It does not for a macro
@@ -41,7 +22,7 @@ function defineView(url: string, { asset, name, schema }: BuiltTable): Sql {
     CREATE MACRO ${macro}(${FOLDER}) AS TABLE FROM ${emptyRelation(schema.columns)};
     CREATE VIEW ${sql.id(name)} AS FROM ${macro}(${sql.paths([url])}[1]);
     COMMENT ON VIEW ${sql.id(name)} IS ${asset.description};
-    CREATE OR REPLACE MACRO ${macro}(${FOLDER}) AS TABLE ${liveRows(schema)}`;
+    CREATE OR REPLACE MACRO ${macro}(${FOLDER}) AS TABLE ${liveRows(FOLDER, schema)}`;
 }
 
 async function assertReplaceable(session: Session, path: string): Promise<void> {
