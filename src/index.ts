@@ -21,5 +21,4 @@ export type { Asset, MultiTransformContext, Partition, Rows, TransformContext } 
 export { daily, monthly, type Partitions, weekly } from './graph/partitions.js';
 export { type Config, defineConfig, type Pipeline, pipeline, type Schedule } from './graph/project.js';
 export type { Chunk, Source, SourceContext, SourceFile } from './graph/source.js';
-export { proxyFetch } from './sources/http/proxy.js';
-export * from './sources/readers/index.js';
+export * from './sources/index.js';

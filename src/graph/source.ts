@@ -24,6 +24,8 @@ export interface SourceFile {
   version: string;
   /** Where it is, if it is on this machine's disk. */
   localPath?: string;
+  /** If it is in a bucket: makes a local copy, which stays until it is released. */
+  localize?(): Promise<{ path: string; release(): void }>;
   stream(): Promise<Readable>;
 }
 
@@ -31,6 +33,7 @@ export interface SourceFile {
 export interface DownloadFolder {
   list(folder: string): Promise<Omit<SourceFile, 'stream'>[]>;
   stat(path: string): Promise<Omit<SourceFile, 'stream'> | undefined>;
+  open(path: string): Promise<SourceFile | undefined>;
   read(path: string): Promise<Buffer | undefined>;
   stream(path: string): Promise<Readable>;
   write(path: string, content: Buffer | string): Promise<void>;

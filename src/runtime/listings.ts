@@ -3,9 +3,9 @@ import type { Run } from '../common/run.js';
 import type { Step } from '../graph/model.js';
 import { type Interval, intervalOf, keyAt, overlaps, WHOLE } from '../graph/partitions.js';
 import type { Listing } from '../graph/planner.js';
-import type { Chunk, SourceContext } from '../graph/source.js';
+import type { Chunk } from '../graph/source.js';
 import type { Lake } from '../lake/lake.js';
-import type { Store } from '../lake/stores/store.js';
+import { downloadFolder } from '../sources/download-folder.js';
 import { listSourceFiles } from '../sources/files.js';
 import type { Settings } from './settings.js';
 
@@ -18,23 +18,6 @@ export interface Listed {
 
 const CHUNK_LIMIT = 1000;
 const LISTINGS_KEPT = 32;
-
-function below(store: Store, folder: string): SourceContext['downloads'] {
-  const full = (path: string): string => {
-    if (path.split(/[/\\]/).includes('..')) throw new DataError(`A download's path cannot leave its folder: ${path}.`);
-    return path === '' ? folder : `${folder}/${path}`;
-  };
-  return {
-    list: async (path) =>
-      (await store.list(full(path))).map((file) => ({ ...file, path: file.path.slice(folder.length + 1) })),
-    stat: (path) => store.stat(full(path)).then((file) => file && { ...file, path }),
-    read: (path) => store.read(full(path)),
-    stream: (path) => store.stream(full(path)),
-    write: (path, content) => store.write(full(path), content),
-    upload: (localPath, path, signal) => store.upload(localPath, full(path), signal),
-    delete: (path) => store.delete(full(path)),
-  };
-}
 
 function byPartition(step: Step, chunks: readonly Chunk[], span: Interval): Listing {
   const listing = new Map<string, Chunk[]>();
@@ -96,7 +79,7 @@ export class Sources {
         if (location === undefined) throw noSource(step);
         return listSourceFiles(location, { scratch: this.lake.engine.scratch, cacheBytes: this.settings.cacheBytes });
       },
-      downloads: below(this.lake.store, `${step.pipeline}/_downloads`),
+      downloads: downloadFolder(this.lake.store, `${step.pipeline}/_downloads`),
       setting: (name) => this.settings.setting(step.pipeline, name),
       notify: (message) => notices.push(message),
       warn: (message) => warnings.push(message),

@@ -9,6 +9,8 @@ import type { Store, StoredFile } from '../lake/stores/store.js';
 
 const WILDCARD = /[*?[{]/;
 
+const buckets = new Map<string, Store>();
+
 /** Splits a location into the folder to list and, if it has one, the pattern for paths below that folder. */
 async function parseLocation(location: string): Promise<{ folder: string; matches?: (path: string) => boolean }> {
   const isLocal = !isRemote(location);
@@ -34,17 +36,33 @@ async function parseLocation(location: string): Promise<{ folder: string; matche
 /** In a bucket, a name with nothing below it is either one file or a mistake. */
 async function singleObject(url: string, options: StoreOptions): Promise<{ store: Store; files: StoredFile[] }> {
   const [, folder, name] = /^(.+:\/\/.+)\/([^/]+)$/.exec(url) ?? [];
-  const store = folder === undefined ? undefined : await openStore(folder, options);
+  const store = folder === undefined ? undefined : await openOnce(folder, options);
   const file = await store?.stat(name as string);
   if (!store || !file) throw new UsageError(`The source ${url} holds no files: check the prefix.`);
   return { store, files: [file] };
+}
+
+export function sourceFileOf(store: Store, file: StoredFile): SourceFile {
+  const stream = () => store.stream(file.path);
+  if (!isRemote(store.url)) return { ...file, stream, localPath: join(store.url, file.path) };
+  const localize = () =>
+    store.localize([file.path]).then(({ paths, release }) => ({ path: paths[0] as string, release }));
+  return { ...file, stream, localize };
+}
+
+/** A bucket is opened once, so that all its listings share the local copies of its archives. */
+async function openOnce(folder: string, options: StoreOptions): Promise<Store> {
+  const key = JSON.stringify([folder, options.scratch]);
+  const store = buckets.get(key) ?? (await openStore(folder, options));
+  if (isRemote(folder)) buckets.set(key, store);
+  return store;
 }
 
 /** The files of a folder, a single file or a bucket prefix, any of which may end in a wildcard. */
 export async function listSourceFiles(location: string, options: StoreOptions): Promise<SourceFile[]> {
   assertNoSecret(location);
   const { folder, matches } = await parseLocation(/^file:\/\//i.test(location) ? fileURLToPath(location) : location);
-  const opened = await openStore(folder, options);
+  const opened = await openOnce(folder, options);
   const listed = await opened.list('');
   const { store, files } =
     listed.length === 0 && isRemote(folder)
@@ -53,9 +71,5 @@ export async function listSourceFiles(location: string, options: StoreOptions): 
   return files
     .filter(({ path }) => matches?.(path) ?? true)
     .sort((a, b) => (a.path < b.path ? -1 : 1))
-    .map((file) => ({
-      ...file,
-      ...(isRemote(folder) ? {} : { localPath: join(store.url, file.path) }),
-      stream: () => store.stream(file.path),
-    }));
+    .map((file) => sourceFileOf(store, file));
 }

@@ -5,9 +5,9 @@ import test from 'ava';
 import { ingotJson, queryLake, ROOT, tempFolder } from '../support/ingot.js';
 
 const EXPORTS = {
-  ingot: `DataError UsageError acceptedValues all around asset byTime chart check choiceFilter columnFilter daily
-    defineConfig fileAsset monthly multiAsset notNull note pipeline proxyFetch references rowCount sql textFilter toBatches unique
-    warning weekly`,
+  ingot: `DataError TextDeclined UsageError acceptedValues all around asset byTime chart check choiceFilter columnFilter daily
+    defineConfig fileAsset listFiles listHosted monthly multiAsset notNull note pipeline proxyFetch references rowCount salvageJson sql textFilter toBatches unique
+    warning weekly writeText`,
   'ingot/pipelines': 'builtInPipelines gharchive sparkify stackoverflow traffic',
   'ingot/testing': 'testAsset',
 };

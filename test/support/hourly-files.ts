@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { hourlyFiles, salvage, unpack } from '../../src/assets/gharchive/source/index.js';
 import { DiskStore } from '../../src/lake/stores/disk.js';
+import { downloadFolder } from '../../src/sources/download-folder.js';
 import { listSourceFiles } from '../../src/sources/files.js';
 import { tempFolder } from './ingot.js';
 
@@ -19,7 +20,7 @@ export const line = (id, payload?) => `${JSON.stringify(event(id, payload))}\n`;
 export function openSource(t, location, defaults = {}) {
   const scratch = tempFolder(t);
   const downloads = tempFolder(t);
-  const notices = [];
+  const [notices, warnings] = [[], []];
   const context = { signal: defaults.signal ?? new AbortController().signal };
 
   function list(options = {}) {
@@ -36,9 +37,10 @@ export function openSource(t, location, defaults = {}) {
       range: { start: start && new Date(start), end: end && new Date(end) },
       run: { id: randomUUID(), startedAt: new Date(now) },
       files: () => listSourceFiles(location, {}),
-      downloads: new DiskStore(downloads),
+      downloads: downloadFolder(new DiskStore(dirname(downloads)), basename(downloads)),
       setting: (name) => settings[name],
       notify: (message) => notices.push(message),
+      warn: (message) => warnings.push(message),
       ...context,
       ...rest,
     });
@@ -56,5 +58,5 @@ export function openSource(t, location, defaults = {}) {
 
   const files = async (options?) => (await list(options)).flatMap(({ data }) => data.files);
   const readAll = async (options?) => Promise.all((await files(options)).map(read));
-  return { list, files, read, readAll, notices, downloads };
+  return { list, files, read, readAll, notices, warnings, downloads };
 }

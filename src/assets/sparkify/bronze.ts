@@ -4,7 +4,7 @@ export const events = fileAsset({
   key: 'sparkify/bronze/log_events',
   description: "Every event of the app's logs, by the month in its file's path.",
   format: 'json',
-  files: 'log_data',
+  files: 'log[-_]data',
   partitions: monthly('file_month', 'string'),
   columns: {
     start_time: 'timestamp',
@@ -34,7 +34,7 @@ export const songRecords = fileAsset({
   key: 'sparkify/bronze/song_records',
   description: 'Every record of the song files.',
   format: 'json',
-  files: 'song_data',
+  files: 'song[-_]data',
   columns: {
     song_id: 'string',
     title: 'string',

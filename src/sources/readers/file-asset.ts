@@ -6,7 +6,7 @@ import { check, warning } from '../../graph/checks.js';
 import { multiAsset, type TableOptions } from '../../graph/define.js';
 import type { Asset } from '../../graph/model.js';
 import type { Partitions, PartitionType } from '../../graph/partitions.js';
-import { type Format, fileSource } from './listing.js';
+import { type Format, fileSource, openChunk } from './listing.js';
 import { parquetRows } from './parquet.js';
 import { Reader } from './reader.js';
 import { Shape } from './rows.js';
@@ -24,6 +24,8 @@ export interface FileAssetOptions<C extends Columns, Column extends string, Type
   format: Format | readonly Format[];
   /** A folder's name or a wildcard, at any depth of the source, or a pattern for the path. Default: all files. */
   files?: string | RegExp;
+  /** Read in place of the pipeline's source. It may hold the partition: `https://example.com/{yyyy}-{MM}.csv`. */
+  url?: string;
   /** A file belongs to the partition of the date in its path, such as `2018-11-01-events.json` or `2018/11/`. */
   partitions?: Partitions<Column, Type>;
   /** The field that a column reads, where their names differ by more than case and punctuation. */
@@ -62,14 +64,15 @@ export function fileAsset<const C extends Columns, Column extends string = never
     key,
     partitions,
     tags,
-    source: fileSource({ key, formats, files, optional, partitions }),
+    source: fileSource({ key, formats, files, optional, partitions, url: options.url }),
     outputs: {
       [name]: { description, columns, sortBy, checks: [...readable, ...checks] },
       [rejects]: { description: `What could not be read into ${name}, and why.`, columns: REJECT_COLUMNS },
     } as Record<string, TableOptions<Columns, Column>>,
     version: JSON.stringify([READER_VERSION, formats, shape.names, shape.required]),
     async transform(_, context) {
-      const { chunk } = context;
+      const { chunk, leftOut } = await openChunk(context);
+      if (leftOut.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, leftOut));
       for (const file of chunk.files.filter(({ format }) => format === 'parquet'))
         await context.write(name, await parquetRows(file, shape, context));
       const texts = chunk.files.filter(({ format }) => format !== 'parquet');

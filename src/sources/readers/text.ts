@@ -3,6 +3,7 @@ import { TextDecoder } from 'node:util';
 import { type Bytes, peek } from '../bytes.js';
 import { unpacked } from '../packing/compression.js';
 import { PackingError } from '../packing/errors.js';
+import { utf16Of } from '../text/encodings.js';
 import { countLines, Unreadable } from './records.js';
 
 export { type Bytes, peek };
@@ -39,8 +40,8 @@ function markedEncoding(head: Buffer): string | undefined {
   const start = head.toString('hex', 0, 8);
   const other = NOT_TEXT.find(([signature]) => signature.test(start));
   if (other) throw new Unreadable(`it is ${other[1]}: unpack it, or save it as UTF-8 text`);
-  if (/^(fffe|(?!00)..00(?!00)..00)/.test(start)) return 'utf-16le';
-  if (/^(feff|00(?!00)..00(?!00))/.test(start)) return 'utf-16be';
+  const utf16 = utf16Of(head);
+  if (utf16) return utf16;
   if (start.startsWith('efbbbf')) return 'utf-8';
   const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(head.toString('latin1', 0, HEAD_BYTES))?.[1];
   // A declaration that can be read byte by byte is not in UTF-16, whatever it says.

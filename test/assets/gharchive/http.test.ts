@@ -36,7 +36,7 @@ test('listing says how much will be downloaded, and downloads and writes nothing
   const [day, gaps] = await source.list();
   t.deepEqual(day.parts, ['2015-01-01-1']);
   t.is(gaps.data.missing.length, 743);
-  t.regex(source.notices[0], new RegExp(`^1 hour, ${BODY.length} bytes, will be downloaded .* 23 hours of 24`));
+  t.regex(source.notices[0], new RegExp(`^1 hour, ${BODY.length} B, will be downloaded .* 23 hours of 24`));
   t.deepEqual([...new Set(archive.requests.map(({ method }) => method))], ['HEAD']);
   t.deepEqual(filesIn(source.downloads), []);
 });
@@ -229,7 +229,13 @@ test('credentials go to their host, and to no other host, message or path', asyn
     start: '2015-01-01',
     end: '2015-03-01',
   });
-  const shown = [await source.list(), await source.readAll(), source.notices, filesIn(source.downloads)];
+  const shown = [
+    await source.list(),
+    await source.readAll(),
+    source.notices,
+    source.warnings,
+    filesIn(source.downloads),
+  ];
   t.is(archive.requests[0].headers.authorization, `Basic ${btoa('me:s3cret')}`);
   t.notRegex(JSON.stringify(other.requests), /authorization|s3cret/);
 

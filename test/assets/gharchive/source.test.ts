@@ -58,7 +58,7 @@ test('names are read as people keep them, and data that is passed over is named'
     (await source.files()).map(({ hour, name }) => [hourName(hour), name]),
     hourly.map((name, hour) => [`2015-01-01-${hour}`, name]),
   );
-  t.regex(source.notices[0], /^Skipped 2015-01-01-24.json.gz, 2015-01-01-7.json.gz.part, 2015-02-30-1.json:/);
+  t.regex(source.warnings[0], /^Skipped 2015-01-01-24.json.gz, 2015-01-01-7.json.gz.part, 2015-02-30-1.json:/);
 });
 
 const utf16 = () => Buffer.from(`\ufeff${TEXT}`, 'utf16le');

@@ -8,7 +8,7 @@ import { LAYOUT } from '../../../src/assets/gharchive/bronze/trim/index.js';
 import { SLACK } from '../../../src/assets/gharchive/bronze/trim/json.js';
 import { TextFeed } from '../../../src/assets/gharchive/bronze/trim/text-feed.js';
 import { Trimmer } from '../../../src/assets/gharchive/bronze/trim/trimmer.js';
-import { Declined } from '../../../src/assets/gharchive/source/index.js';
+import { TextDeclined } from '../../../src/index.js';
 import { dayOf, event, load, packed } from './support.js';
 
 const trimmer = new Trimmer(LAYOUT);
@@ -138,7 +138,7 @@ test('a text goes to the threads in whole lines, wherever its pieces end', async
   t.true(blocks.join('') === `${text}\n`);
 
   await source.write(Buffer.alloc((9 << 20) - 5, 'x'));
-  await t.throwsAsync(source.write(Buffer.from('x\n')), { instanceOf: Declined });
+  await t.throwsAsync(source.write(Buffer.from('x\n')), { instanceOf: TextDeclined });
 });
 
 test('a fault found after blocks were trimmed doubles no event', async (t) => {

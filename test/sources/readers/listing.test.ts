@@ -23,14 +23,14 @@ test('stray files are passed over, and whatever else is left out is named', asyn
   );
   t.deepEqual(notices, [
     'test/bronze/things leaves out what is not named as JSON: in/Logs/README, in/Logs/a.json.bak.',
-    'test/bronze/things reads the unpacked copy in place of in/Logs/a.json.gz.',
+    'test/bronze/things reads another copy in place of in/Logs/a.json.gz.',
     'test/bronze/things finds nothing in logs/empty.json: 0 bytes.',
   ]);
 });
 
 test('no files is an error, unless the table is optional', async (t) => {
-  const message = 'input has no JSON files for test/bronze/things: unpack or rename all.zip.';
-  await t.throwsAsync(list(things(), named('all.zip')), { name: 'UsageError', message });
+  const message = 'input has no JSON files for test/bronze/things: unpack, convert or rename all.rar.';
+  await t.throwsAsync(list(things(), named('all.rar')), { name: 'UsageError', message });
   t.deepEqual((await list(things({ optional: true }), {})).chunks[0].data.files, []);
 });
 

@@ -4,7 +4,7 @@ import { testAsset } from 'ingot/testing';
 
 /** What an asset's source makes of files given as `{ path: content }`, which arrive in blocks of this size. */
 export async function list(asset, files, { settings = {}, blockSize = 1 << 16 } = {}) {
-  const notices = [];
+  const [notices, warnings] = [[], []];
   const listed = Object.entries(files).map(([path, content]) => {
     const bytes = Buffer.from(content);
     const blocks = Array.from({ length: Math.ceil(bytes.length / blockSize) }, (_, index) =>
@@ -17,8 +17,9 @@ export async function list(asset, files, { settings = {}, blockSize = 1 << 16 } 
     files: async () => listed,
     setting: (name) => settings[name],
     notify: (notice) => notices.push(notice),
+    warn: (warning) => warnings.push(warning),
   });
-  return { chunks, notices };
+  return { chunks, notices, warnings };
 }
 
 /** Reads files through `fileAsset`. Rows are lists of values, and rejects are `[file, line, reason, text]`. */

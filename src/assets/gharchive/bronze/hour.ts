@@ -1,6 +1,8 @@
+import { createReadStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { feed, type HourFile, hourName, type Unpacked, unpack } from '../source/index.js';
+import { TextDeclined, type TextSink } from '../../../index.js';
+import { type HourFile, hourName, type Unpacked, unpack } from '../source/index.js';
 import { type RewriteCounts, rewrite } from './rewrite.js';
 import type { TextFeed, Trimmed } from './trim/index.js';
 
@@ -18,8 +20,22 @@ interface Context {
   progress(message: string): void;
 }
 
+const BLOCK_BYTES = 1 << 20;
+
+/** Gives a local file to a sink, and says whether it took it. */
+async function feed(path: string, sink: TextSink, signal: AbortSignal): Promise<boolean> {
+  try {
+    for await (const block of createReadStream(path, { highWaterMark: BLOCK_BYTES, signal })) await sink.write(block);
+    await sink.end();
+    return true;
+  } catch (error) {
+    if (error instanceof TextDeclined) return false;
+    throw error;
+  }
+}
+
 /**
- * Trims an hour's events in the first way that takes them all: straight from gunzip, from a text that had to be
+ * Trims an hour's events in the first way that takes them all: straight from its packing, from a text that had to be
  * converted on disk, or through the slow path.
  */
 export async function trimHour(file: HourFile, trimmed: Trimmed, { signal, progress }: Context): Promise<Hour> {

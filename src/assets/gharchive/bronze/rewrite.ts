@@ -1,5 +1,6 @@
 import { appendFile } from 'node:fs/promises';
-import { type FoundRecord, type Reject, salvage, type TextSink, type Unpacked } from '../source/index.js';
+import type { TextSink } from '../../../index.js';
+import { type FoundRecord, type Reject, salvage, type Unpacked } from '../source/index.js';
 import { normalise } from './normalise.js';
 
 const START_LENGTH = 200;

@@ -4,9 +4,7 @@ import { hourOfPath } from './hours.js';
 
 /** Where hourly files are served. */
 export interface Address {
-  /** The folder with no user, password or query: the only form that may be shown. */
-  shown: string;
-  urlOf(name: string): URL;
+  urlOf(name: string): string;
   /** Absent unless the URL ends in a wildcard or a file's name. */
   matches: ((name: string) => boolean) | undefined;
 }
@@ -30,18 +28,11 @@ export function parseAddress(location: string): Address {
   const last = path.slice(path.lastIndexOf('/') + 1).replaceAll(/%2a/gi, '*');
   const pattern = WILDCARD.test(last) || hourOfPath(last) ? last : undefined;
   const folder = pattern ? path.slice(0, path.lastIndexOf('/')) : path.replace(/\/+$/, '');
-  // An "@" after the host is the end of a password that holds a "/", and the URL must not be shown.
-  if (!URL.canParse(origin) || path.includes('@')) {
-    throw new UsageError(
-      'The source is not a valid URL: check its host and port, and percent-encode its password and any "@" in its path.',
-    );
+  if (WILDCARD.test(folder)) {
+    throw new UsageError("Only the last part of a source's URL can have a wildcard.");
   }
-  const base = new URL(`${origin}${folder}/`);
-  const shown = base.origin + base.pathname;
-  if (WILDCARD.test(folder)) throw new UsageError("Only the last part of a source's URL can have a wildcard.");
   return {
-    shown,
-    urlOf: (name) => new URL(name + query, base),
+    urlOf: (name) => `${origin}${folder}/${name}${query}`,
     matches: pattern ? picomatch(pattern, { expandRange }) : undefined,
   };
 }

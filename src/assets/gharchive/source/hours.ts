@@ -1,13 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Chunk } from '../../../index.js';
-import type { Reading, Text } from './text.js';
-
-/** One stored file of an hour. */
-export interface Copy {
-  name: string;
-  /** Gives nothing if there turns out to be no such file. */
-  writeText(target: string, reading: Reading): Promise<Text | undefined>;
-}
+import type { Chunk, HostedFile, SourceFile } from '../../../index.js';
 
 export interface HourFile {
   hour: Date;
@@ -17,9 +9,9 @@ export interface HourFile {
   size: number;
   /** Changes whenever a copy does. */
   version: string;
-  copies: Copy[];
-  /** The host did not say whether it has this hour. */
-  unconfirmed?: boolean;
+  copies: (SourceFile | HostedFile['copies'][number])[];
+  /** False if the host did not say whether it has this hour. */
+  isConfirmed: boolean;
 }
 
 /** The files of a day, or else the hours of a month that have none. */
@@ -33,7 +25,7 @@ export const ARCHIVE_START = Date.UTC(2011, 1, 12);
 
 // The date may be spelled as folders, and browsers and wget number a second download: "... (1).json.gz", "....gz.1".
 const HOURLY_PATH =
-  /(?:^|\/)(2\d{3})[-/](\d\d)[-/](\d\d)[-/](\d\d?)(?=[. ])(?:\.(?:json|jsonl|ndjson|gz)| \(\d+\)| copy)+(?:\.\d+)?$/i;
+  /(?:^|\/)(2\d{3})[-/](\d\d)[-/](\d\d)[-/](\d\d?)(?=[. ])(?:\.(?:json|jsonl|ndjson|gz|zst|bz2|xz|zip|7z)| \(\d+\)| copy)+(?:\.\d+)?$/i;
 
 const dayOf = (hour: Date): string => hour.toISOString().slice(0, 10);
 export const monthOf = (hour: Date): string => hour.toISOString().slice(0, 7);
@@ -43,15 +35,16 @@ export function hourName(hour: Date): string {
   return `${dayOf(hour)}-${hour.getUTCHours()}`;
 }
 
-/** The hour that a file's path names, if it names one. */
+/** The hour that a file's path names, or else that of the archive which holds it, if either names one. */
 export function hourOfPath(path: string): Date | undefined {
-  const [, year, month, day, clock] = HOURLY_PATH.exec(path) ?? [];
+  const archive = /^(.*\.(?:zip|7z))\/[^./][^/]*$/i.exec(path)?.[1] ?? '';
+  const [, year, month, day, clock] = HOURLY_PATH.exec(path) ?? HOURLY_PATH.exec(archive) ?? [];
   if (!year) return undefined;
   const hour = new Date(Date.UTC(Number(year), Number(month) - 1, Number(day), Number(clock)));
   return dayOf(hour) === `${year}-${month}-${day}` ? hour : undefined;
 }
 
-export function digest(value: unknown): string {
+function digest(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 20);
 }
 
@@ -86,7 +79,7 @@ export function chunksOf(unsorted: readonly HourFile[], now: Date): Chunk<Day>[]
     id,
     time: new Date(id),
     version: digest(files.map(({ name, version }) => [name, version])),
-    parts: files.filter(({ unconfirmed }) => !unconfirmed).map(({ hour }) => hourName(hour)),
+    parts: files.filter(({ isConfirmed }) => isConfirmed).map(({ hour }) => hourName(hour)),
     bytes: files.reduce((sum, { size }) => sum + size, 0),
     data: { files, missing: [] },
   }));

@@ -3,11 +3,11 @@ import { type Source, type SourceContext, UsageError } from '../../../index.js';
 import { isUrl, parseAddress } from './address.js';
 import { listFolder } from './folder.js';
 import { chunksOf, type Day, type HourFile } from './hours.js';
+import { listHost } from './remote.js';
 
 export { type Day, type HourFile, hourName } from './hours.js';
 export { type FoundRecord, RECORD_LIMIT, type Reject, type Salvaged } from './records.js';
 export { salvage } from './salvage.js';
-export { Declined, feed, type TextSink } from './sink.js';
 export { type Unpacked, unpack } from './unpack.js';
 
 const ARCHIVE_URL = 'https://data.gharchive.org';
@@ -23,11 +23,10 @@ async function listHours(context: SourceContext, defaultUrl: string | undefined)
   const address = parseAddress(location);
   if (!hasRange && !address.matches) {
     throw new UsageError(
-      `${address.shown} cannot be listed: add --from and --to, or end the URL in a wildcard such as 2015-01-01-*.json.gz.`,
+      'A web server cannot be listed: add --from and --to, or end the URL in a wildcard such as 2015-01-01-*.json.gz.',
     );
   }
-  const { listHost } = await import('./remote.js');
-  return listHost(address, context, run);
+  return listHost(address, context, run.startedAt);
 }
 
 /** The hourly files of the source's folder, bucket or URL. Without a source, a range is fetched from `defaultUrl`. */

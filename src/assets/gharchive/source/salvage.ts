@@ -1,29 +1,16 @@
 import { hash } from 'node:crypto';
-import { open } from 'node:fs/promises';
-import { RecordFinder } from './record-finder.js';
-import type { FoundRecord, Salvaged } from './records.js';
-import type { Text } from './text.js';
+import { salvageJson, type Text } from '../../../index.js';
+import { describeBytes, EVENT_RULES, type FoundRecord, type Salvaged } from './records.js';
 
-/** Small enough that the event loop, and with it the heartbeat, gets a turn often whatever the bytes are. */
-const BLOCK_BYTES = 1 << 18;
-
-async function* scanText({ name, path, faults }: Text, signal: AbortSignal): AsyncGenerator<Salvaged[]> {
-  const file = await open(path);
-  try {
-    const scanner = new RecordFinder(name, file.fd);
-    const buffer = Buffer.allocUnsafe(BLOCK_BYTES);
-    for (let position = 0, hasEnded = false; !hasEnded; ) {
-      signal.throwIfAborted();
-      const { bytesRead } = await file.read(buffer, 0, BLOCK_BYTES, position);
-      const { items, next } = scanner.scan(buffer.subarray(0, bytesRead), position);
-      if (items.length > 0) yield items;
-      position = next;
-      hasEnded = bytesRead === 0;
-    }
-  } finally {
-    await file.close();
+async function* scanText({ name: file, path, faults }: Text, signal: AbortSignal): AsyncGenerator<Salvaged[]> {
+  for await (const pieces of salvageJson(path, EVENT_RULES, signal)) {
+    yield pieces.map((piece) => {
+      const { offset, length } = piece;
+      if ('value' in piece) return { ...piece.value, file, offset };
+      return { reject: { file, offset, length, ...describeBytes(piece.damage, length) } };
+    });
   }
-  if (faults.length > 0) yield faults.map((fault) => ({ reject: { file: name, ...fault, length: 0, start: '' } }));
+  if (faults.length > 0) yield faults.map((fault) => ({ reject: { file, ...fault, length: 0, start: '' } }));
 }
 
 /** The same for a record however it is spaced or escaped, unless it is nested too deeply to write out. */

@@ -1,7 +1,7 @@
 import { open, rename, rm } from 'node:fs/promises';
+import { type Reading, type Text, writeText } from '../../../index.js';
 import type { HourFile } from './hours.js';
 import { salvage } from './salvage.js';
-import type { Reading, Text } from './text.js';
 
 export interface Unpacked {
   /** `taken` went to a sink. `whole` vouches for the packing, not for the JSON. Any other text is read through `salvage`. */
@@ -28,13 +28,13 @@ async function merge(texts: readonly Text[], path: string, context: Reading): Pr
   }
 }
 
-/** Writes an hour's text to `target`, with its gzip checksum verified. Other files may be left beside the target. */
+/** Writes an hour's text to `target`, with its packing's checksum verified. Other files may be left beside the target. */
 export async function unpack(file: HourFile, target: string, context: Reading): Promise<Unpacked> {
   const copies: Text[] = [];
   // Several copies must be compared, on disk.
   const reading = file.copies.length === 1 ? context : { signal: context.signal };
   for (const [index, copy] of file.copies.entries()) {
-    const text = await copy.writeText(index === 0 ? target : `${target}.${index}`, reading);
+    const text = await writeText(copy, index === 0 ? target : `${target}.${index}`, reading);
     if (text && copies.some(({ sha256 }) => sha256 === text.sha256)) await rm(text.path);
     else if (text) copies.push(text);
   }

@@ -2,9 +2,10 @@
 // check each line and keep only its wanted fields. They decline a text that the slow path must rewrite first.
 import { availableParallelism } from 'node:os';
 import type { Piscina } from 'piscina';
+import { TextDeclined } from '../../../../index.js';
 import { EVENT_TYPES } from '../../event-types.js';
 import type { Field } from '../../fields.js';
-import { Declined, RECORD_LIMIT } from '../../source/index.js';
+import { RECORD_LIMIT } from '../../source/index.js';
 import { OLD_FIELDS } from '../eras.js';
 import { FIELDS, shapeOf } from '../layout.js';
 import { TextFeed } from './text-feed.js';
@@ -67,7 +68,7 @@ export class Trimmed {
     const job = pool.then((threads) => threads.run({ text, source, folder: this.folder }));
     this.#jobs.add(job);
     const outcome = await job.finally(() => this.#jobs.delete(job));
-    if (!outcome) throw new Declined('A line is not a plain event.');
+    if (!outcome) throw new TextDeclined('A line is not a plain event.');
     for (const { path, fields, longestLine } of outcome.additions) {
       const file = this.#files.get(path) ?? { path, fields: new Set(), longestLine };
       for (const field of fields) file.fields.add(field);

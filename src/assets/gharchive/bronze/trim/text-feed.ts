@@ -1,4 +1,4 @@
-import { Declined, type TextSink } from '../../source/index.js';
+import { TextDeclined, type TextSink } from '../../../../index.js';
 import { Byte, SLACK } from './json.js';
 
 const BLOCK_BYTES = 4 << 20;
@@ -37,7 +37,7 @@ export class TextFeed implements TextSink {
   async write(piece: Buffer): Promise<void> {
     const lastBreak = piece.lastIndexOf(Byte.LineBreak);
     this.#lineLength += lastBreak < 0 ? piece.length : piece.indexOf(Byte.LineBreak);
-    if (this.#lineLength > this.lineLimit) throw new Declined('A line is too long.');
+    if (this.#lineLength > this.lineLimit) throw new TextDeclined('A line is too long.');
     if (lastBreak >= 0) this.#lineLength = piece.length - lastBreak - 1;
     if (lastBreak < 0 || this.#length + piece.length < BLOCK_BYTES) return this.#hold(piece);
     this.#hold(piece.subarray(0, lastBreak));

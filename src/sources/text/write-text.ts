@@ -4,8 +4,16 @@ import { open, rename, rm } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, type Gunzip } from 'node:zlib';
-import { type Fault, isZlibError, looksLikeGzip, recoverGzip } from './gzip.js';
-import { BLOCK_BYTES, Declined, free, readLocal, type TextSink, toStream, withFileSink } from './sink.js';
+import type { SourceFile } from '../../graph/source.js';
+import { BLOCK_BYTES, readLocal } from '../bytes.js';
+import type { Copy } from '../http/downloads.js';
+import { type Compression, compressionOf, decompress, isZlibError, SIGNATURE_BYTES } from '../packing/compression.js';
+import { PackingError, TooLarge, withFileName } from '../packing/errors.js';
+import { looksLikeGzip } from '../packing/gzip-recovery.js';
+import { assertWithinLimit } from '../packing/limit.js';
+import { type Fault, recover } from '../packing/recovery.js';
+import { UTF8_MARK, utf16Of } from './encodings.js';
+import { free, TextDeclined, type TextSink, toStream, withFileSink } from './sink.js';
 
 /** A stored file's content, unpacked to a local file of UTF-8. */
 export interface Text {
@@ -14,16 +22,16 @@ export interface Text {
   bytes: number;
   sha256: string;
   path: string;
-  isPacked: boolean;
+  packing: Compression | undefined;
   isBlank: boolean;
   /** A sink has taken the text, so there is no file. */
   isTaken?: boolean;
-  /** Where the gzip stream was broken. */
+  /** Where the packing was broken. */
   faults: Fault[];
 }
 
 type Open = () => Promise<Readable>;
-type Stored = Pick<Text, 'bytes' | 'sha256' | 'isPacked'>;
+type Stored = Pick<Text, 'bytes' | 'sha256' | 'packing'>;
 
 export interface Reading {
   signal: AbortSignal;
@@ -32,23 +40,26 @@ export interface Reading {
 }
 
 const HEAD_BYTES = 4096;
-const UTF8_MARK = Buffer.from('\ufeff');
 
 const isPooled = (block: Buffer): boolean => block.length < block.buffer.byteLength;
 
+/** A gzip file whose header is damaged can still be recovered. */
+const packingOf = (head: Buffer): Compression | undefined => (looksLikeGzip(head) ? 'gzip' : compressionOf(head));
+
 /**
- * Copies a stream to a sink, through gunzip if it is allowed and the first bytes, not the name, ask for it.
- * Gives nothing if gunzip or the sink does not take it all.
+ * Copies a stream to a sink, unpacked if that is allowed and the first bytes, not the name, ask for it.
+ * Gives nothing if the packing is damaged or the sink does not take it all.
  */
 async function pour(
   stream: Readable,
   sink: TextSink,
   signal: AbortSignal,
-  mayGunzip: boolean,
+  mayUnpack: boolean,
 ): Promise<Stored | undefined> {
   const blocks: AsyncIterableIterator<Buffer> = stream[Symbol.asyncIterator]();
   const hash = createHash('sha256');
   let bytes = 0;
+  let written = 0;
   let head: Buffer = Buffer.alloc(0);
   let gunzip: Gunzip | undefined;
   async function* all(): AsyncGenerator<Buffer> {
@@ -60,27 +71,39 @@ async function pour(
       if (stream instanceof ReadStream && gunzip?.writableLength === 0 && !isPooled(block)) free(block.buffer);
     }
   }
+  const limited: TextSink = {
+    async write(block) {
+      written += block.length;
+      assertWithinLimit(written, bytes);
+      await sink.write(block);
+    },
+    end: () => sink.end(),
+  };
   try {
     for (let next = await blocks.next(); !next.done; next = await blocks.next()) {
       head = head.length > 0 ? Buffer.concat([head, next.value]) : next.value;
-      if (head.length >= 3) break;
+      if (head.length >= SIGNATURE_BYTES) break;
     }
-    const isPacked = looksLikeGzip(head);
-    gunzip = mayGunzip && isPacked ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
-    if (gunzip) await pipeline(all, gunzip, toStream(sink, { ownsBlocks: true }), { signal });
-    else await pipeline(all, toStream(sink, { ownsBlocks: false }), { signal });
+    const packing = packingOf(head);
+    const undone = mayUnpack ? packing : undefined;
+    // Only zlib's own blocks may be freed, which is what makes gzip fast.
+    gunzip = undone === 'gzip' ? createGunzip({ chunkSize: BLOCK_BYTES }) : undefined;
+    if (gunzip) await pipeline(all, gunzip, toStream(limited, { ownsBlocks: true }), { signal });
+    else
+      await pipeline(undone ? decompress(all(), undone) : all(), toStream(limited, { ownsBlocks: false }), { signal });
     // zlib stops without a word at bytes that follow the last member.
     if (gunzip && (gunzip.bytesWritten < bytes || !(await blocks.next()).done)) return undefined;
-    return { bytes, sha256: hash.digest('hex'), isPacked };
+    return { bytes, sha256: hash.digest('hex'), packing };
   } catch (error) {
-    if (isZlibError(error) || error instanceof Declined) return undefined;
+    const isDamage = isZlibError(error) || (error instanceof PackingError && !(error instanceof TooLarge));
+    if ((mayUnpack && isDamage) || error instanceof TextDeclined) return undefined;
     throw error;
   } finally {
     stream.destroy();
   }
 }
 
-async function inflate(openStored: Open, target: string, signal: AbortSignal): Promise<Stored & Pick<Text, 'faults'>> {
+async function unpack(openStored: Open, target: string, signal: AbortSignal): Promise<Stored & Pick<Text, 'faults'>> {
   const whole = await withFileSink(target, async (sink) => pour(await openStored(), sink, signal, true));
   if (whole) return { ...whole, faults: [] };
   const packed = `${target}.packed`;
@@ -90,7 +113,7 @@ async function inflate(openStored: Open, target: string, signal: AbortSignal): P
     )) as Stored;
     // The first try may have a write under way, which must not land in the new text.
     await rm(target, { force: true });
-    return { ...stored, faults: await recoverGzip(packed, target, signal) };
+    return { ...stored, faults: await recover(packed, stored.packing ?? 'gzip', target, signal) };
   } finally {
     await rm(packed, { force: true });
   }
@@ -106,12 +129,6 @@ async function readHead(path: string): Promise<Buffer> {
   } finally {
     await file.close();
   }
-}
-
-function utf16Of(head: Buffer): string | undefined {
-  const start = head.toString('latin1', 0, 4);
-  if (start.startsWith('\xff\xfe') || start === '{\0"\0') return 'utf-16le';
-  return start.startsWith('\xfe\xff') || start === '\0{\0"' ? 'utf-16be' : undefined;
 }
 
 async function transcode(from: string, encoding: string, target: string, signal: AbortSignal): Promise<void> {
@@ -130,24 +147,44 @@ async function rewrite<Result>(path: string, convert: (from: string) => Promise<
   return convert(from).finally(() => rm(from));
 }
 
-/** Writes all that can be read of a stored file, packed or not, to `path`. */
-export async function writeText(
-  name: string,
-  openStored: Open,
-  path: string,
-  { signal, newSink }: Reading,
-): Promise<Text> {
-  const taken = newSink && (await pour(await openStored(), newSink(), signal, true));
+async function writeStored(file: SourceFile, path: string, { signal, newSink }: Reading): Promise<Text> {
+  const name = file.path;
+  const taken = newSink && (await pour(await file.stream(), newSink(), signal, true));
   if (taken) return { name, ...taken, path, isBlank: false, isTaken: true, faults: [] };
-  const { faults, ...stored } = await inflate(openStored, path, signal);
+  const { faults, ...stored } = await unpack(() => file.stream(), path, signal);
   let head = await readHead(path);
   // A server that compresses whatever it sends leaves a file packed twice.
-  if (looksLikeGzip(head)) {
-    faults.push(...(await rewrite(path, (from) => inflate(async () => readLocal(from), path, signal))).faults);
+  if (packingOf(head)) {
+    faults.push(...(await rewrite(path, (from) => unpack(async () => readLocal(from), path, signal))).faults);
     head = await readHead(path);
   }
   const encoding = utf16Of(head);
   if (encoding) await rewrite(path, (from) => transcode(from, encoding, path, signal));
   const isBlank = head.length < HEAD_BYTES && new TextDecoder(encoding).decode(head).trim() === '';
   return { name, ...stored, path, isBlank, faults };
+}
+
+/**
+ * Writes all that can be read of a file to `path` as UTF-8, however it is packed and even if the packing is damaged.
+ * The file is one of `listFiles`, or a copy from `listHosted`. Gives nothing if there turns out to be no such file.
+ *
+ * @example
+ * const text = await writeText(chunk.file, join(scratch, 'events.json'), { signal });
+ * if (text?.faults.length === 0) return sql`FROM read_json(${text.path})`;
+ */
+export async function writeText(file: SourceFile | Copy, path: string, reading: Reading): Promise<Text | undefined> {
+  const write = (stored: SourceFile): Promise<Text> =>
+    writeStored(stored, path, reading).catch((error: unknown) => Promise.reject(withFileName(error, stored.path)));
+  if (typeof file !== 'function') return write(file);
+  const localPath = `${path}.download`;
+  return file({
+    localPath,
+    signal: reading.signal,
+    async read(stored) {
+      const text = await write(stored);
+      // Only a checksum vouches for a download: an error page is a sound text too.
+      const isSound = text.packing !== undefined && text.faults.length === 0;
+      return { result: text, state: !isSound ? 'damaged' : text.isBlank ? 'empty' : 'sound' };
+    },
+  }).finally(() => rm(localPath, { force: true }));
 }

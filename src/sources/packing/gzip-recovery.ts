@@ -3,6 +3,8 @@
 import { writeSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { crc32, createInflateRaw } from 'node:zlib';
+import { isZlibError } from './compression.js';
+import { assertWithinLimit } from './limit.js';
 
 export interface Fault {
   /** In the unpacked text. */
@@ -29,10 +31,6 @@ const FAULT_LIMIT = 32;
 /** Two of the three magic bytes are enough: no text starts so, and a damaged header leaves the data readable. */
 export function looksLikeGzip(head: Buffer): boolean {
   return MAGIC.filter((byte, index) => head[index] === byte).length >= 2;
-}
-
-export function isZlibError(error: unknown): boolean {
-  return error instanceof Error && 'code' in error && String(error.code).startsWith('Z_');
 }
 
 function headerLength(header: Buffer): number {
@@ -142,6 +140,7 @@ class Recovery {
         if (error) throw error;
         drain();
         at += step.length;
+        assertWithinLimit(this.#written + made.size, at);
         if (start + inflater.bytesWritten < at) return { ...made, end: start + inflater.bytesWritten, state: 'ended' };
       }
     } finally {

@@ -1,6 +1,6 @@
-import { createReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { type Readable, Writable } from 'node:stream';
+import { Writable } from 'node:stream';
+import { BLOCK_BYTES } from '../bytes.js';
 
 /** Takes a text block by block. It must be done with a block's memory when its `write` resolves. */
 export interface TextSink {
@@ -8,28 +8,13 @@ export interface TextSink {
   end(): Promise<void>;
 }
 
-/** Thrown by a sink that cannot take its text. */
-export class Declined extends Error {}
-
-/** Each block is one trip to the thread pool, so large ones leave the main thread almost idle. */
-export const BLOCK_BYTES = 1 << 20;
-
-export const readLocal = (path: string): Readable => createReadStream(path, { highWaterMark: BLOCK_BYTES });
-
-/** Gives a local file to a sink, and says whether it took it. */
-export async function feed(path: string, sink: TextSink, signal: AbortSignal): Promise<boolean> {
-  try {
-    for await (const block of readLocal(path)) {
-      signal.throwIfAborted();
-      await sink.write(block);
-    }
-    await sink.end();
-    return true;
-  } catch (error) {
-    if (error instanceof Declined) return false;
-    throw error;
-  }
-}
+/**
+ * Thrown by a sink that cannot take its text. `writeText` then writes the text to its file.
+ *
+ * @example
+ * const sink = { write: async (block: Buffer) => { if (block.includes(0)) throw new TextDeclined(); }, end: async () => {} };
+ */
+export class TextDeclined extends Error {}
 
 /** Lends a sink that writes to a new file. */
 export async function withFileSink<T>(path: string, use: (sink: TextSink) => Promise<T>): Promise<T> {
