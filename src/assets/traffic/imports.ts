@@ -1,9 +1,10 @@
 // Daily counts that other archivers kept as CSV, as rows of `bronze/responses`. That table never drops a row, so a
 // file is read strictly: one cell that is in doubt refuses the whole import.
-import { buffer } from 'node:stream/consumers';
-import { gunzipSync } from 'node:zlib';
+import { mkdtemp, readFile, rm, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
-import { type SourceContext, type SourceFile, UsageError } from '../../index.js';
+import { type SourceContext, type SourceFile, UsageError, writeText } from '../../index.js';
 import { UNNAMED } from './identify.js';
 import { FILE_BYTES, REPO } from './source.js';
 
@@ -13,7 +14,8 @@ type Endpoint = (typeof ENDPOINTS)[number];
 /** The names of each column, in lower case and with only letters and digits. */
 const HEADERS = {
   day: /^(date|day|timestamp|time|timeiso8601)$/,
-  repo: /^(repo|repository)(name|fullname)?$|^fullname$/,
+  repo: /^(repo|repository)(name|fullname)?$|^(full)?name$|^project$/,
+  owner: /^(owner|org|organi[sz]ation)$/,
   fetchedAt: /^fetchedat$/,
   views: /^(total)?views?(total|count)?$/,
   clones: /^(total)?clones?(total|count)?$/,
@@ -28,7 +30,7 @@ type Header = Partial<Record<keyof typeof HEADERS, number>>;
 
 const DELIMITERS = [',', ';', '\t', '|'];
 /** The folders that archivers put between a repo's own and its files. */
-const ARCHIVER_FOLDER = /^(traffic|ghrs-data|snapshots|data)$/i;
+const ARCHIVER_FOLDER = /^(traffic(-data)?|ghrs-data|snapshots|data|\.github|.*\.(zip|7z))$/i;
 const YEAR_FIRST = /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]0?0:00(?::00(?:\.0+)?)? ?(?:Z|UTC|\+00(?::?00)?)?)?$/;
 const YEAR_LAST = /^(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?: 0?0:00(?::00)?)?$/;
 
@@ -48,11 +50,16 @@ function refusal(path: string, line: number | undefined, reason: string): UsageE
   return new UsageError(`Cannot import ${path}${line ? ` at line ${line}` : ''}: ${reason}. Nothing was saved.`);
 }
 
-async function textOf(file: SourceFile): Promise<string> {
-  const stored = await buffer(await file.stream());
-  const bytes = /\.gz$/i.test(file.path) ? gunzipSync(stored, { maxOutputLength: FILE_BYTES }) : stored;
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
-  return new TextDecoder(encoding).decode(bytes);
+async function textOf(file: SourceFile, signal: AbortSignal): Promise<string> {
+  const folder = await mkdtemp(join(tmpdir(), 'ingot-import-'));
+  try {
+    const path = join(folder, 'text');
+    if ((await writeText(file, path, { signal }))?.faults.length !== 0) throw new Error('its packing is damaged');
+    if ((await stat(path)).size > FILE_BYTES) throw new Error('it is over 200 MB');
+    return await readFile(path, 'utf8');
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
 }
 
 function headerOf(cells: readonly string[]): Header {
@@ -67,9 +74,20 @@ function headerOf(cells: readonly string[]): Header {
 const isDaily = ({ day, views, clones, count, label }: Header): boolean =>
   day !== undefined && (views ?? clones ?? count) !== undefined && label === undefined;
 
+/** Gold takes a day's maximum, which would mix repos that only an unknown column tells apart. */
+function assertOneRepo({ header, rows }: Table, names: readonly string[]): void {
+  if ('repo' in header) return;
+  const words = (index: number): Set<string> =>
+    new Set(
+      rows.map(({ cells }) => cells[index] ?? '').filter((cell) => /[a-z]{2}/i.test(cell) && !/^\d{4}-/.test(cell)),
+    );
+  const unknown = names.find((_, index) => !Object.values(header).includes(index) && words(index).size > 1);
+  if (unknown !== undefined) throw new Error(`call the column "${unknown}" repo if it names repos, or else remove it`);
+}
+
 /** Undefined for a file that is no table of daily counts. */
-async function readTable(file: SourceFile): Promise<Table | undefined> {
-  const lines = (await textOf(file)).split(/\r\n?|\n/);
+async function readTable(file: SourceFile, signal: AbortSignal): Promise<Table | undefined> {
+  const lines = (await textOf(file, signal)).split(/\r\n?|\n/);
   for (const [index, first] of lines.slice(0, 20).entries()) {
     const delimiter = DELIMITERS.find((mark) => isDaily(headerOf(first.split(mark))));
     if (!delimiter) continue;
@@ -87,7 +105,9 @@ async function readTable(file: SourceFile): Promise<Table | undefined> {
     const width = names.findLastIndex(Boolean) + 1;
     const ragged = filled.find(({ cells }) => cells.length < width || cells.slice(width).some(Boolean));
     if (ragged) throw new Error(`line ${ragged.line} has ${ragged.cells.length} fields, and the header ${width}`);
-    return { path: file.path, header: headerOf(names), rows: filled };
+    const table = { path: file.path, header: headerOf(names), rows: filled };
+    assertOneRepo(table, names);
+    return table;
   }
   return undefined;
 }
@@ -151,8 +171,9 @@ function responsesOf(table: Table, repo: string | undefined, dates: string | und
   for (const { line, cells } of rows) {
     const cell = (role: keyof Header): string => cells[header[role] ?? -1] ?? '';
     try {
-      const name = 'repo' in header ? cell('repo') : (repo ?? repoOfFolder(path));
-      if (name === '') throw new Error('the repo has no name');
+      const own = 'repo' in header ? cell('repo') : (repo ?? repoOfFolder(path));
+      if (own === '') throw new Error('the repo has no name');
+      const name = cell('owner') && !own.includes('/') && 'repo' in header ? `${cell('owner')}/${own}` : own;
       const timestamp = dayOf(cell('day'), order);
       const fetchedAt = /^\d{4}-.*(Z|\+00:00)$/.test(cell('fetchedAt'))
         ? (new Date(cell('fetchedAt')).toJSON() ?? '')
@@ -185,7 +206,7 @@ function responsesOf(table: Table, repo: string | undefined, dates: string | und
 /** The responses that these CSV files stand for, and the paths of those that hold no daily counts. */
 export async function readImports(
   files: readonly SourceFile[],
-  { setting, notify }: SourceContext,
+  { setting, notify, signal }: SourceContext,
 ): Promise<{ responses: object[]; others: string[] }> {
   const repo = setting('repo');
   if (repo !== undefined && !REPO.test(repo)) {
@@ -194,7 +215,7 @@ export async function readImports(
   const tables: Table[] = [];
   const others: string[] = [];
   for (const file of files) {
-    const table = await readTable(file).catch((error: Error) => {
+    const table = await readTable(file, signal).catch((error: Error) => {
       throw refusal(file.path, undefined, error.message);
     });
     if (table) tables.push(table);

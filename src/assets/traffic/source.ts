@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type Chunk, type Source, type SourceContext, type SourceFile, UsageError } from '../../index.js';
+import { type Chunk, listFiles, type Source, type SourceContext, type SourceFile, UsageError } from '../../index.js';
 
 export interface Api {
   url: URL;
@@ -27,9 +27,9 @@ const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 const OWNER = /^[\w-]+$/;
 export const REPO = /^[\w-]+\/(?!\.+$)[\w.-]+$/;
 const EXCLUSION = /^(forks|archived|private|read-only|[\w-]+\/[\w.-]+)$/;
-const CSV_FILE = /\.[ct]sv(\.gz)?$/i;
+const CSV_FILE = /\.[ct]sv(\.(gz|zst|bz2|xz))?$/i;
 const DATA_FILE = /\.([ct]sv|jsonl?|xlsx?|parquet|db|sqlite3?|gz|zip|7z|zst|bz2|xz)$/i;
-const HIDDEN_FILE = /(^|\/)(\.|~\$|__MACOSX\/)/;
+const HIDDEN_FILE = /(^|\/)((\.|~\$)[^/]*$|(\.git|__MACOSX)\/)/;
 const OTHER_PIPELINE = 'If that source is meant for another pipeline, give it as --source <pipeline>=<location>.';
 
 /** A bare `--source` reaches every pipeline, so being the source is not enough for a host to be given the token. */
@@ -73,7 +73,7 @@ function choiceOf({ setting }: SourceContext): Choice {
 
 /** A chunk for each file of saved responses, and one for all CSV files, of which an archiver can leave thousands. */
 async function savedIn(context: SourceContext): Promise<Chunk<Snapshot>[]> {
-  const files = (await context.files()).filter(({ path }) => DATA_FILE.test(path) && !HIDDEN_FILE.test(path));
+  const { files } = await listFiles(context, (path) => DATA_FILE.test(path) && !HIDDEN_FILE.test(path));
   const saved = files.filter(({ path }) => path.endsWith(SAVED_SUFFIX));
   const tables = files.filter(({ path, size }) => CSV_FILE.test(path) && size <= FILE_BYTES);
   const { readImports } = await import('./imports.js');

@@ -19,6 +19,7 @@ async function read(t, files, settings = {}) {
     run: { id: 'run', startedAt: new Date() },
     files: () => listSourceFiles(location, {}),
     setting: (name) => settings[name],
+    signal: new AbortController().signal,
     notify() {},
     warn: (message) => warnings.push(message),
   });
@@ -82,7 +83,7 @@ test("each archiver's layout is read, and any other file is named", async (t) =>
     'a/one/traffic/clones.csv': '_date,total_clones,unique_clones\n2026-02-25,4,3\n',
     'a/two/ghrs-data/all.csv':
       'time_iso8601,clones_total,clones_unique,views_total,views_unique\n2021-01-02 00:00:00+00:00,,,21.0,3.0\n',
-    'b.csv': 'repository_name,date,clones,unique_visitors\nthree,2017-07-11,2,1\n',
+    'b.csv': 'owner,repository_name,date,clones,unique_visitors\na,three,2017-07-11,2,1\n',
     'c.csv': 'repository_name,date,views,unique_visitors/cloners\nthree,2017-07-11,"1,200",\n',
     'four/x.csv': Buffer.from(
       '\ufeffTraffic\r\nDate;Views;Unique visitors;Clones\r\n25.2.2026;9;8;7\r\n;;;\r\n',
@@ -95,7 +96,7 @@ test("each archiver's layout is read, and any other file is named", async (t) =>
   t.deepEqual(days, [
     'a/one clones 2026-02-25 4 3',
     'a/two views 2021-01-02 21 3',
-    'three clones 2017-07-11 2 1',
+    'a/three clones 2017-07-11 2 1',
     'three views 2017-07-11 1200 ',
     'five views 2026-02-25 6 5',
     'four views 2026-02-25 9 8',
@@ -111,6 +112,7 @@ test('an import that is in doubt is refused before anything is saved', async (t)
     [{ 'v.csv': `${VIEWS}2026-02-26,1` }, /line 3 has 2 fields/],
     [{ 'v.csv': `${VIEWS}3/4/2026,1,1` }, /needs --set dates=/],
     [{ 'v.csv': 'date,count\n2026-02-25,1' }, /views or clones/],
+    [{ 'v.csv': 'app,date,views\none,2026-02-25,1\ntwo,2026-02-25,2' }, /call the column "app" repo/],
     [{ 'notes.csv': 'a,b\n1,2' }, /it has notes\.csv/],
     [{ 'a/views.csv': VIEWS, 'b/views.csv': VIEWS }, /names one repo, and the source has files for a, b/],
   ];
