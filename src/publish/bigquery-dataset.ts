@@ -1,12 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import { BigQuery, type Dataset, type TableField, type TableMetadata } from '@google-cloud/bigquery';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BigQuery, type Dataset, type Job, type TableField, type TableMetadata } from '@google-cloud/bigquery';
 import { isUsageError, UsageError } from '../common/errors.js';
 import type { Columns } from '../engine/columns.js';
 import { cloudFault } from '../lake/stores/faults.js';
+import { type Patience, within } from '../lake/stores/requests.js';
 import { fieldsOf } from './bigquery-layout.js';
+import { uploadParquet } from './bigquery-upload.js';
 
 const NAME = /^((?:[a-z0-9.-]+:)?[a-z0-9-]+)[.:](\w+)$/i;
 const STAGING_LIFE_MS = 86_400_000;
+const UPLOAD_PATIENCE: Patience = { pausesMs: [1000, 4000], silenceMs: 30_000 };
+/** For any other call, with the client's own retries. */
+const CALL_LIMIT_MS = 90_000;
+/** For tidying up after a failure or a cancel. */
+const TIDY_LIMIT_MS = 3000;
+const LONGEST_POLL_PAUSE_MS = 2000;
 const CREDENTIALS = 'GOOGLE_APPLICATION_CREDENTIALS, "gcloud auth application-default login" or the service account';
 
 /** A string literal of GoogleSQL. */
@@ -16,6 +25,17 @@ const unless = (status: number) => (error: unknown) => {
   if (cloudFault(error).status !== status) throw error;
   return undefined;
 };
+
+/** The client has no time limit and takes no signal, so a call is left behind when either ends it. */
+const call = <T>(signal: AbortSignal | undefined, send: () => Promise<T>): Promise<T> =>
+  within(CALL_LIMIT_MS, signal, send);
+const tidy = (send: () => Promise<unknown>): Promise<unknown> => within(TIDY_LIMIT_MS, undefined, send).catch(() => {});
+
+export type TableDescription = TableMetadata & { schema?: { fields?: TableField[] } };
+
+export function expires({ expirationTime, timePartitioning }: TableMetadata): boolean {
+  return Boolean(expirationTime || timePartitioning?.expirationMs);
+}
 
 async function connect(projectId: string): Promise<BigQuery> {
   if (process.env.BIGQUERY_EMULATOR_HOST === undefined) return new BigQuery({ projectId });
@@ -30,29 +50,37 @@ async function connect(projectId: string): Promise<BigQuery> {
 
 /** What publishing needs of one BigQuery dataset. */
 export class Warehouse {
+  uploadPatience = UPLOAD_PATIENCE;
+
   private constructor(
     readonly name: string,
     readonly dataset: Dataset,
+    readonly signal: AbortSignal | undefined,
   ) {}
 
   /** Lends the dataset, which is made if need be, and turns BigQuery's errors into sentences. */
-  static async use<T>(name: string | undefined, use: (warehouse: Warehouse) => Promise<T>): Promise<T> {
+  static async use<T>(
+    name: string | undefined,
+    use: (warehouse: Warehouse) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
     if (name === undefined) throw new UsageError('Publishing needs a dataset: pass --dataset, or set INGOT_DATASET.');
     const [, project, id] = NAME.exec(name) ?? [];
     if (!project || !id) throw new UsageError(`The dataset must be given as project.dataset, not "${name}".`);
     const client = await connect(project);
     let signedIn = false;
     try {
-      const [exists] = await client.dataset(id).exists();
+      const [exists] = await call(signal, () => client.dataset(id).exists());
       signedIn = true;
-      if (!exists) await client.createDataset(id).catch(unless(409));
+      if (!exists) await call(signal, () => client.createDataset(id)).catch(unless(409));
       // Jobs must be looked for where they run.
-      const [{ location }] = await client.dataset(id).getMetadata();
+      const [{ location }] = await call(signal, () => client.dataset(id).getMetadata());
       client.location = location;
-      return await use(new Warehouse(`${project}.${id}`, client.dataset(id, { location })));
+      return await use(new Warehouse(`${project}.${id}`, client.dataset(id, { location }), signal));
     } catch (error) {
+      signal?.throwIfAborted();
       const { status, cause, denied, passing } = cloudFault(error);
-      if (isUsageError(error) || (signedIn && !status)) throw error;
+      if (isUsageError(error) || (signedIn && !status && !passing)) throw error;
       // BigQuery also says 403 when it wants a pause.
       const isRefused = status ? denied && !/rate limit|quota/i.test(cause) : !passing;
       if (isRefused) throw new UsageError(`Cannot publish to ${name} (${cause}): check ${CREDENTIALS}.`);
@@ -66,8 +94,27 @@ export class Warehouse {
   }
 
   async rows<R>(query: string): Promise<R[]> {
-    const [job] = await this.dataset.bigQuery.createQueryJob({ query });
-    return (await job.getQueryResults())[0];
+    const [job] = await call(this.signal, () => this.dataset.bigQuery.createQueryJob({ query }));
+    await this.#finish(job);
+    return (await call(this.signal, () => job.getQueryResults()))[0];
+  }
+
+  /** Waits for a job for as long as BigQuery answers, and returns its error if it has one. A cancel stops the job. */
+  async #finish(job: Job): Promise<string | undefined> {
+    try {
+      for (
+        let pause = 0;
+        job.metadata?.status?.state !== 'DONE';
+        pause = Math.min(2 * pause + 50, LONGEST_POLL_PAUSE_MS)
+      ) {
+        await sleep(pause, undefined, { signal: this.signal });
+        await call(this.signal, () => job.getMetadata());
+      }
+      return job.metadata.status.errorResult?.message;
+    } catch (error) {
+      await tidy(() => job.cancel());
+      throw error;
+    }
   }
 
   async transaction(statements: readonly string[]): Promise<void> {
@@ -75,9 +122,23 @@ export class Warehouse {
   }
 
   /** Absent if there is no such table. */
-  async fields(table: string): Promise<TableField[] | undefined> {
-    const found = await this.dataset.table(table).getMetadata().catch(unless(404));
-    return found && (found[0].schema?.fields ?? []);
+  async describe(table: string): Promise<TableDescription | undefined> {
+    return (await call(this.signal, () => this.dataset.table(table).getMetadata()).catch(unless(404)))?.[0];
+  }
+
+  /** Takes away the expiry of a table and of its partitions, which a new table inherits from its dataset. */
+  async keepForever(table: string, { timePartitioning }: TableMetadata): Promise<void> {
+    // Only null clears a field, and the client's types do not allow it.
+    const never = null as unknown as string;
+    const patch = {
+      expirationTime: never,
+      ...(timePartitioning && { timePartitioning: { ...timePartitioning, expirationMs: never } }),
+    };
+    await call(this.signal, () => this.dataset.table(table).setMetadata(patch));
+    if (!expires((await this.describe(table)) ?? {})) return;
+    throw new UsageError(
+      `${this.name}.${table} has an expiry that Ingot could not remove, so published rows would vanish: use a dataset without a default expiry.`,
+    );
   }
 
   async addColumn(table: string, { name, type, mode }: TableField): Promise<void> {
@@ -87,7 +148,7 @@ export class Warehouse {
 
   /** Does nothing if the table exists. */
   async create(table: string, metadata: TableMetadata): Promise<void> {
-    await this.dataset.createTable(table, metadata).catch(unless(409));
+    await call(this.signal, () => this.dataset.createTable(table, metadata)).catch(unless(409));
   }
 
   /** Lends an empty table. BigQuery itself removes one that a crash leaves behind. */
@@ -98,19 +159,13 @@ export class Warehouse {
     try {
       await use(table);
     } finally {
-      await this.dataset
-        .table(table)
-        .delete()
-        .catch(() => {});
+      await tidy(() => this.dataset.table(table).delete());
     }
   }
 
   async load(table: string, parquetFile: string): Promise<void> {
-    await this.dataset.table(table).load(parquetFile, {
-      sourceFormat: 'PARQUET',
-      parquetOptions: { enableListInference: true },
-      createDisposition: 'CREATE_NEVER',
-      writeDisposition: 'WRITE_APPEND',
-    });
+    const job = await uploadParquet(this.dataset, table, parquetFile, this.uploadPatience, this.signal);
+    const failure = await this.#finish(job);
+    if (failure) throw new Error(`BigQuery could not load a file into ${this.name}: ${failure}`);
   }
 }

@@ -9,7 +9,7 @@ import { Scanner } from '../lake/scan.js';
 import type { Attempt } from '../runtime/build.js';
 import { totals } from '../runtime/report.js';
 import type { Workspace } from '../runtime/workspace.js';
-import { literal, Warehouse } from './bigquery-dataset.js';
+import { expires, literal, Warehouse } from './bigquery-dataset.js';
 import { fieldsOf, layoutOf } from './bigquery-layout.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
@@ -64,20 +64,30 @@ function insertEntries(warehouse: Warehouse, { asset, name }: BuiltTable, versio
   return rows.length > 0 ? [`INSERT INTO ${warehouse.id(LEDGER)} (${columns}) VALUES ${rows.join(', ')}`] : [];
 }
 
+/** A dataset's default expiry would remove rows that the ledger lists as published. */
+async function removeExpiry(warehouse: Warehouse, name: string, progress: Attempt['progress']): Promise<void> {
+  const metadata = await warehouse.describe(name);
+  if (!metadata || !expires(metadata)) return;
+  await warehouse.keepForever(name, metadata);
+  progress(`removed the expiry of ${warehouse.name}.${name}, which would have deleted published rows`);
+}
+
 /** Makes the table or adds its new columns, and returns the versions of the partitions that it holds. */
 async function prepare(
   warehouse: Warehouse,
   table: BuiltTable,
   ledger: readonly Entry[],
+  progress: Attempt['progress'],
 ): Promise<Map<string, string>> {
   const { asset, name, schema, id } = table;
-  const fields = await warehouse.fields(name);
-  if (!fields) {
+  const existing = await warehouse.describe(name);
+  if (!existing) {
     await warehouse.transaction([
       `DELETE FROM ${warehouse.id(LEDGER)} WHERE table_name = ${literal(name)}`,
       ...insertEntries(warehouse, table, [[OWNER, id]]),
     ]);
     await warehouse.create(name, { ...layoutOf(schema, asset.sortBy), description: asset.description });
+    await removeExpiry(warehouse, name, progress);
     return new Map();
   }
 
@@ -89,6 +99,16 @@ async function prepare(
   if (versions.get(OWNER) !== id) throw refusal(`was published from another lake, or an earlier ${entries[0]?.asset}`);
   versions.delete(OWNER);
 
+  if (existing.timePartitioning?.expirationMs) {
+    // Any partition may have expired, so all are sent again. The ledger says so first, in case of a crash.
+    await warehouse.transaction([
+      `UPDATE ${warehouse.id(LEDGER)} SET version = '' WHERE table_name = ${literal(name)} AND partition_value != ${literal(OWNER)}`,
+    ]);
+    for (const partition of versions.keys()) versions.set(partition, '');
+  }
+  if (expires(existing)) await removeExpiry(warehouse, name, progress);
+
+  const fields = existing.schema?.fields ?? [];
   const added = fieldsOf(schema.columns).filter((wanted) => !fields.some((field) => field.name === wanted.name));
   for (const field of added) await warehouse.addColumn(name, field);
   return versions;
@@ -166,15 +186,16 @@ export async function publishToBigQuery(
   { signal, progress }: Attempt,
 ): Promise<Published[]> {
   const tables = await builtTables(workspace, selectAssets(workspace.graph, selection));
-  return Warehouse.use(dataset, async (warehouse) => {
+  const publish = async (warehouse: Warehouse): Promise<Published[]> => {
     await warehouse.create(LEDGER, { schema: { fields: fieldsOf(LEDGER_COLUMNS) } });
+    await removeExpiry(warehouse, LEDGER, progress);
     const ledger = await warehouse.rows<Entry>(`SELECT * FROM ${warehouse.id(LEDGER)}`);
     const results: Published[] = [];
     for (const built of tables) {
       // A table keeps its name when the project later gains a namesake.
       const table = { ...built, name: ledger.find(({ asset }) => asset === built.asset.key)?.table_name ?? built.name };
       const { partitions } = table.snapshot;
-      const published = await prepare(warehouse, table, ledger);
+      const published = await prepare(warehouse, table, ledger, progress);
       const replaced = [...partitions.keys()].filter(
         (key) => published.get(key) !== versionOf(partitions.get(key) ?? []),
       );
@@ -196,5 +217,6 @@ export async function publishToBigQuery(
       });
     }
     return results;
-  });
+  };
+  return Warehouse.use(dataset, publish, signal);
 }

@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import test from 'ava';
 import { writeSample } from '../../src/assets/gharchive/sample/index.js';
 import { Warehouse } from '../../src/publish/bigquery-dataset.js';
@@ -100,6 +101,96 @@ test.serial(
     rmSync(join(lake, 'shop/gold/revenue'), { recursive: true });
     await backfill(['--from', '2015-01', '--to', '2015-01']);
     t.regex((await ingot(command('shop/gold/revenue'))).stderr, /published from another lake/);
+    t.deepEqual(await revenue(), REVENUE);
+  },
+);
+
+test.serial('an upload that stalls is sent again, is loaded once, and can be cancelled', async (t) => {
+  const file = join(tempFolder(t), 'rows.parquet');
+  python(
+    'import pyarrow, pyarrow.parquet, sys\npyarrow.parquet.write_table(pyarrow.table({"id": [1, 2]}), sys.argv[1])\nprint(0)',
+    file,
+  );
+  let onUpload;
+  // The emulator gives an upload's job an id of its own.
+  const ids = { sent: [], given: undefined };
+  const port = await startProxy(t, server.port, (request, response, pass) => {
+    if (ids.given) request.url = request.url.replace(ids.sent[0], ids.given);
+    if (!request.url.startsWith('/upload/')) return pass();
+    ids.sent.push(/"jobId":"([^"]+)"/.exec(request.body)[1]);
+    onUpload(response, pass);
+  });
+  Object.assign(process.env, BIGQUERY.variables(port));
+  t.teardown(() => Object.assign(process.env, BIGQUERY.variables(server.port)));
+  const load = (silenceMs, signal?) =>
+    Warehouse.use(
+      'acme.stalls',
+      (warehouse) =>
+        warehouse.withStaging({ id: 'long' }, async (table) => {
+          warehouse.uploadPatience = { pausesMs: [1, 1, 1], silenceMs };
+          await warehouse.load(table, file);
+          t.deepEqual(await warehouse.rows(`SELECT COUNT(*) AS n FROM ${warehouse.id(table)}`), [{ n: 2 }]);
+        }),
+      signal,
+    );
+
+  // No answer; then the answer is lost; and BigQuery, unlike its emulator, refuses the job's id a second time.
+  const answers = [
+    () => {},
+    (response, pass) =>
+      pass(async (reply) => {
+        ids.given = (await json(reply)).jobReference.jobId;
+        response.destroy();
+      }),
+  ];
+  onUpload = (response, pass) => (answers.shift() ?? (() => response.writeHead(409).end()))(response, pass);
+  await load(2000);
+  t.deepEqual(ids.sent, Array(3).fill(ids.sent[0]));
+
+  onUpload = () => {};
+  await t.throwsAsync(load(50), { message: /Cannot publish to acme.stalls: the upload made no progress/ });
+
+  const cancel = new AbortController();
+  const closed = new Promise((resolve) => {
+    onUpload = (response) => {
+      response.on('close', resolve);
+      cancel.abort(new Error('cancelled'));
+    };
+  });
+  await t.throwsAsync(load(3_600_000, cancel.signal), { message: 'cancelled' });
+  await closed;
+});
+
+test.serial(
+  "a dataset's default expiry is taken off the tables, and what may have expired is sent again",
+  async (t) => {
+    const { command, revenue } = await shop(t, 'expiring');
+    // The emulator knows no expiry, so this keeps it: each new table inherits one, until a patch sets it to null.
+    const expiries = new Map();
+    const inherited = () => ({
+      expirationTime: '4102444800000',
+      timePartitioning: { type: 'MONTH', expirationMs: '1' },
+    });
+    const port = await startProxy(t, server.port, ({ method, url, body, headers }, response, pass) => {
+      const sent = headers['content-type'] === 'application/json' && body.length > 0 ? JSON.parse(body) : {};
+      const [, table] = /\/tables\/(\w+)/.exec(url) ?? [];
+      if (sent.tableReference && !expiries.has(sent.tableReference.tableId))
+        expiries.set(sent.tableReference.tableId, inherited());
+      if (method === 'PATCH') {
+        if (sent.expirationTime === null && sent.timePartitioning.expirationMs === null) expiries.set(table, {});
+        return response.end('{}');
+      }
+      if (method !== 'GET' || !expiries.has(table)) return pass();
+      pass(async (reply) => response.end(JSON.stringify({ ...(await json(reply)), ...expiries.get(table) })));
+    });
+    const publish = () => ingot([...command('shop/gold/revenue'), '--json'], { env: BIGQUERY.variables(port) });
+    t.regex((await publish()).stderr, /removed the expiry of acme.expiring.revenue/);
+    t.deepEqual([expiries.get('revenue'), expiries.get('_ingot_published')], [{}, {}]);
+
+    expiries.set('revenue', inherited());
+    await rows('expiring', 'DELETE FROM `acme.expiring.revenue` WHERE month_id = 201501');
+    t.like(JSON.parse((await publish()).stdout).tables, [{ replaced: 3 }]);
+    t.deepEqual(expiries.get('revenue'), {});
     t.deepEqual(await revenue(), REVENUE);
   },
 );

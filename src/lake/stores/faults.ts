@@ -15,6 +15,7 @@ interface SdkError {
   name?: string;
   code?: string | number;
   statusCode?: number;
+  response?: { status?: number };
   $metadata?: { httpStatusCode?: number };
 }
 
@@ -24,8 +25,9 @@ const TRY_AGAIN = /RequestTimeout|ConditionalRequestConflict/;
 const BAD_TOKEN = /(Expired|Invalid)Token|invalid_grant|InvalidAuthenticationInfo/;
 
 export function cloudFault(error: unknown): CloudFault {
-  const { name, code, statusCode, $metadata } = (error ?? {}) as SdkError;
-  const answered = $metadata?.httpStatusCode ?? statusCode ?? (typeof code === 'number' ? code : undefined);
+  const { name, code, statusCode, response, $metadata } = (error ?? {}) as SdkError;
+  const answered =
+    $metadata?.httpStatusCode ?? statusCode ?? response?.status ?? (typeof code === 'number' ? code : undefined);
   const status = answered !== undefined && answered >= 300 ? answered : undefined;
   const line = (messageOf(error).trim().split('\n')[0] || String(code ?? name))
     .replace(/(:\/\/)[^\s/]*@/g, '$1')
