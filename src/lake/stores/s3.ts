@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream';
 import { S3 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { type Bucket, PART_BYTES, PARTS_AT_ONCE } from './bucket.js';
+import { agentFor } from './proxy-agent.js';
 
 /** Servers that are not Amazon's seldom have a host name for each bucket, and many get its newer checksums wrong. */
 const OTHER_MAKERS = {
@@ -18,8 +19,7 @@ async function connect(): Promise<S3> {
     maxAttempts: 1,
     followRegionRedirects: true,
     ...((process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL) && OTHER_MAKERS),
-    // Open streams each hold a socket, so a cap on sockets could leave a step waiting for itself.
-    requestHandler: { connectionTimeout: 10_000, httpAgent: { maxSockets: 1024 }, httpsAgent: { maxSockets: 1024 } },
+    requestHandler: { connectionTimeout: 10_000, httpAgent: agentFor('http'), httpsAgent: agentFor('https') },
   };
   const client = new S3(options);
   const region = await client.config.region().catch(() => undefined);

@@ -1,6 +1,10 @@
+import { execFile } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { ContainerSASPermissions } from '@azure/storage-blob';
 import test from 'ava';
@@ -54,6 +58,27 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
   rule('a missing bucket is one sentence, not an empty lake', async (t) => {
     const result = await backfill(`${scheme}://no-such-bucket/lake`, cloud.variables(servers[scheme].port));
     assertOneSentence(t, result, /no-such-bucket\/lake, as its bucket does not exist/);
+  });
+
+  rule('requests go through the proxy that the variables name, unless NO_PROXY exempts the host', async (t) => {
+    const seen = [];
+    const proxy = await startProxy(t, servers[scheme].port, (request, _, pass) => {
+      seen.push(`${request.method} ${request.url}`);
+      request.url = request.url.replace(/^http:\/\/[^/]+/, '');
+      pass();
+    });
+    const run = async (NO_PROXY) => {
+      const proxies = { http_proxy: '', https_proxy: '', no_proxy: '', HTTPS_PROXY: '', NO_PROXY };
+      const env = { ...cloud.variables(servers[scheme].port), ...proxies, HTTP_PROXY: `http://127.0.0.1:${proxy}` };
+      const lake = `${scheme}://${BUCKET}/${randomUUID()}`;
+      const args = ['--import=tsx', 'test/lake/stores/round-trip.ts', lake, tempFolder(t)];
+      t.is((await promisify(execFile)(process.execPath, args, { env: { ...process.env, ...env } })).stdout, 'copied\n');
+      return seen.splice(0);
+    };
+    const proxied = await run('example.com');
+    t.true(proxied.every((line) => line.includes(` http://127.0.0.1:${servers[scheme].port}/`)));
+    for (const method of [/^GET/, /^(PUT|POST)/, /^DELETE/]) t.true(proxied.some((line) => method.test(line)));
+    t.deepEqual(await run('example.com, 127.0.0.1'), []);
   });
 
   rule('a refusal is not retried, but a closed port is worth another attempt', async (t) => {
@@ -171,6 +196,35 @@ test.serial('s3: no credentials at all is one sentence', async (t) => {
     AWS_REGION: undefined,
   };
   assertOneSentence(t, await backfill(`s3://${BUCKET}/lake`, env), /Cannot sign in.*AWS_ACCESS_KEY_ID/);
+});
+
+test.serial('s3: an https endpoint is reached through a tunnel of HTTPS_PROXY', async (t) => {
+  const tunnels = [];
+  const proxy = createServer().on('connect', ({ url, headers }, socket) => {
+    tunnels.push([url, headers['proxy-authorization']]);
+    socket.end('HTTP/1.1 403 Forbidden\r\n\r\n');
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => proxy.close());
+  const endpoint = `127.0.0.1:${servers.s3.port}`;
+  const { status, stderr } = await backfill(`s3://${BUCKET}/lake`, {
+    ...CLOUDS.s3.variables(servers.s3.port),
+    AWS_ENDPOINT_URL: `https://${endpoint}`,
+    https_proxy: `ann:hunter2@127.0.0.1:${proxy.address().port}`,
+    no_proxy: 'example.com',
+  });
+  t.deepEqual(tunnels, [[endpoint, `Basic ${btoa('ann:hunter2')}`]]);
+  t.is(status, 2);
+  t.notRegex(stderr, /hunter2/);
+});
+
+test.serial('az: a blob with snapshots can be deleted', async (t) => {
+  Object.assign(process.env, CLOUDS.az.variables(servers.az.port));
+  const store = await openStore(`az://${BUCKET}/backed-up`, { scratch: tempFolder(t) });
+  await store.write('a', 'text');
+  await (await azureContainer(servers.az.port)).getBlobClient('backed-up/a').createSnapshot();
+  await store.delete('a');
+  t.is(await store.stat('a'), undefined);
 });
 
 test.serial('az: a wrong key is one sentence', async (t) => {

@@ -41,6 +41,11 @@ export function conformance(name, open) {
     t.deepEqual(await pathsIn(store, ''), []);
   });
 
+  rule('a listing can start after a name', async (t, store) => {
+    for (const path of ['t/1.a', 't/2.a', 't/3/0', 'u/4']) await store.write(path, '');
+    t.deepEqual((await store.list('t', '2.')).map(({ path }) => path).sort(), ['t/2.a', 't/3/0']);
+  });
+
   rule('an empty file is a file', async (t, store) => {
     const local = join(tempFolder(t), 'empty');
     writeFile(local, '');
