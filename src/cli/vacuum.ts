@@ -2,7 +2,7 @@ import { messageOf } from '../common/errors.js';
 import { formatBytes, plural } from '../common/quantities.js';
 import { assertWritable } from '../lake/protocol.js';
 import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
-import { deleteFiles, vacuum as vacuumTable } from '../lake/sweep.js';
+import { assertNoneInDoubt, deleteFiles, vacuum as vacuumTable } from '../lake/sweep.js';
 import type { Flags } from '../runtime/settings.js';
 import { clearStaging } from '../runtime/staging.js';
 import { tableSchema, withWorkspace } from '../runtime/workspace.js';
@@ -22,6 +22,7 @@ export async function vacuum(flags: Flags & { json?: boolean }): Promise<number>
       try {
         assertWritable(table.url, await table.snapshot());
         files.push(...(await vacuumTable(table, tableSchema(asset))));
+        await assertNoneInDoubt(table);
       } catch (error) {
         console.error(`ingot: ${messageOf(error)}`);
         status = 1;

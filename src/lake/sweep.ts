@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError, listSome } from '../common/errors.js';
 import { assertNotBehind, compareFolder, type Folder, parseFilePath } from './folder.js';
+import { readHead } from './head.js';
 import type { LiveFile } from './log.js';
 import { writeRefusal } from './protocol.js';
 import { schemaOf, type TableSchema } from './schema.js';
@@ -50,15 +51,19 @@ async function survey(table: Table): Promise<Survey> {
 async function deleteDead(table: Table, folder: Survey, isDeclaredAppendOnly: boolean): Promise<StoredFile[]> {
   const { store, retainMs } = table.lake;
   const { metadata } = folder.snapshot;
+  const inTable = ({ path }: StoredFile): string => path.slice(table.key.length + 1);
   const dead = folder.uncommitted.filter(({ lead }) => lead < 0).map(({ file }) => file);
   if (!isDeclaredAppendOnly && !(metadata && schemaOf(metadata).appendOnly)) {
-    const expired = folder.removed.filter(({ at }) => at + retainMs <= Date.now()).map(({ file }) => file);
+    // A file that another engine wrote is left to that engine's VACUUM.
+    const expired = folder.removed
+      .filter(({ file, at }) => at + retainMs <= Date.now() && parseFilePath(inTable(file)))
+      .map(({ file }) => file);
     return deleteFiles(store, [...dead, ...expired]);
   }
   // These rows cannot be made again. What another engine removed is left to its VACUUM, so that it can still restore.
   const deleted: StoredFile[] = [];
   for (const file of dead) {
-    const path = file.path.slice(table.key.length + 1);
+    const path = inTable(file);
     if (parseFilePath(path)) await setAside(store, file.path, `${table.key}/${SET_ASIDE}/${path}.kept`);
     else deleted.push(...(await deleteFiles(store, [file])));
   }
@@ -76,6 +81,17 @@ async function setAside(store: Store, from: string, to: string): Promise<void> {
 /** Deletes replaced files, and those of attempts that can no longer commit. It never disturbs a running writer. */
 export async function sweep(table: Table): Promise<StoredFile[]> {
   return deleteDead(table, await survey(table), false);
+}
+
+/** Names the files that a vacuum keeps because the table has no head. */
+export async function assertNoneInDoubt(table: Table): Promise<void> {
+  if ((await readHead(table.lake.store, table.key)) !== undefined) return;
+  const paths = (await survey(table)).uncommitted.filter(({ lead }) => lead === 0).map(({ file }) => file.path);
+  if (paths.length === 0) return;
+  throw new DataError(
+    `${table.url} has files that its log does not mention, and they were kept: ${listSome(paths.sort(), 3)}. ` +
+      'If the log has lost its last commit, restore it from a copy. If a run crashed, backfill their partitions.',
+  );
 }
 
 /** Takes the turn away from each writer that adds no file and does not commit within `graceMs`, with an empty commit. */

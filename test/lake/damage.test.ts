@@ -2,7 +2,7 @@
 import { cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { sweep, vacuum } from '../../src/lake/sweep.js';
+import { assertNoneInDoubt, sweep, vacuum } from '../../src/lake/sweep.js';
 import { filesIn, tempFolder, writeFile } from '../support/ingot.js';
 import { append, cleanLog, dataFiles, logFile, overwrite, ownRows, plain, prepare, SCHEMA } from './tables.js';
 
@@ -75,6 +75,7 @@ test('without a head, the files of what may be a lost commit are kept', async (t
   remove(table, '_ingot');
   t.deepEqual(await vacuum(plain(root), SCHEMA), []);
   t.is((await plain(root).snapshot()).version, 0);
+  await t.throwsAsync(assertNoneInDoubt(plain(root)), { message: /they were kept: p\/l\/t\/m=201502/ });
 });
 
 test('an append-only table never deletes a file of rows', async (t) => {

@@ -85,7 +85,7 @@ with open(${JSON.stringify(logFile(table, 1))}, "w") as commit: commit.write("\\
   t.like((await table.snapshot()).partitions.get('201502'), [{ rows: 1, times: { at: [[+at(2), +at(2)]] } }]);
   t.deepEqual(await vacuum(table, TIMED), []);
   await overwrite(table, '201503', timedRow(4), TIMED);
-  t.is((await sweep(table)).length, 1);
+  t.deepEqual(await sweep(table), []);
   t.deepEqual(
     readDelta(table.url).map(({ id }) => id),
     [1, 2, 4],
