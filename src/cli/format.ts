@@ -54,6 +54,11 @@ export function formatFindings(
   return total > shown.length ? [...lines, `and ${total - shown.length} more, which "ingot status" lists`] : lines;
 }
 
+/** JSON escapes only the first 32 control characters by itself. */
+export function printableJson(json: string): string {
+  return json.replace(/[\x7f-\x9f]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`);
+}
+
 export function printJson(value: unknown): void {
-  console.log(JSON.stringify(value));
+  console.log(printableJson(JSON.stringify(value)));
 }

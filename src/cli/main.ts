@@ -6,6 +6,7 @@ import { definePublishCommands } from './commands/publish.js';
 import { defineRunningCommands } from './commands/running.js';
 import { defineStartingCommands } from './commands/starting.js';
 import { defineUiCommand } from './commands/ui.js';
+import { printable } from './format.js';
 import { type Commands, withLakeOptions } from './options.js';
 
 const EXIT_FAILED = 1;
@@ -48,7 +49,7 @@ export async function main(args: readonly string[]): Promise<number> {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_WRONG_CALL;
     // The reader, such as `head`, has all that it wants.
     if (codeOf(error) === 'EPIPE') return 0;
-    console.error(process.env.INGOT_DEBUG ? error : `ingot: ${messageOf(error)}`);
+    console.error(process.env.INGOT_DEBUG ? error : `ingot: ${messageOf(error).replace(/[^\n]+/g, printable)}`);
     return isUsageError(error) ? EXIT_WRONG_CALL : EXIT_FAILED;
   }
 }

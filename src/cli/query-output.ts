@@ -1,19 +1,22 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../common/csv.js';
+import { UsageError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
 import type { Engine } from '../engine/engine.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { QUERY_FORMATS } from './commands/lake.js';
-import { formatTable } from './format.js';
+import { formatTable, printable, printableJson } from './format.js';
 
 export type Format = (typeof QUERY_FORMATS)[number];
 
 const TABLE_ROWS = 1000;
 const CELL_WIDTH = 100;
-/** What a spreadsheet would run. A mere `-1`, `+1` or `@name` is left as it is. */
-const FORMULA = String.raw`(?s)^\s*(=|[-+@].*[(|])`;
+const NOT_TEXT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|DATE|TIME[A-Z_ ]*)$/;
+/** All of JSON up to the next number that is not finite. */
+const UP_TO_NAN = String.raw`((?:[^"NI-]|-[^I]|"(?:[^"\\]|\\.)*")*)(?:-?Infinity|NaN)`;
 
 async function printTable(session: Session, rows: Sql): Promise<void> {
   const result = await session.result(sql`SELECT COLUMNS(*)::VARCHAR FROM ${rows} LIMIT ${TABLE_ROWS + 1}`);
@@ -27,37 +30,75 @@ async function printTable(session: Session, rows: Sql): Promise<void> {
   console.error(isCut ? `The first ${TABLE_ROWS} rows; --format csv gives them all.` : plural(body.length, 'row'));
 }
 
-/** The same rows, with each column of the given types replaced. */
-async function replacing(session: Session, rows: Sql, types: RegExp, replace: (column: Sql) => Sql): Promise<Sql> {
-  const columns = await session.rows<{ column_name: string; column_type: string }>(sql`DESCRIBE FROM ${rows}`);
-  const selection = columns.map(({ column_name, column_type }) => {
-    const column = sql.id(column_name);
-    return types.test(column_type) ? sql`${replace(column)} AS ${column}` : column;
+async function columnsOf(session: Session, rows: Sql): Promise<{ name: string; type: string }[]> {
+  return session.rows(sql`SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM ${rows})`);
+}
+
+/** The lines of a CSV file, as one column. DuckDB's own writer would leave `a;=1+1` without quotes. */
+async function csvLines(session: Session, rows: Sql): Promise<{ header: string; lines: Sql }> {
+  const columns = await columnsOf(session, rows);
+  const cells = columns.map(({ name, type }) => {
+    const text = sql`${sql.id(name)}::VARCHAR`;
+    if (NOT_TEXT.test(type)) return sql`coalesce(${text}, '')`;
+    const isFormula = sql`regexp_matches(${text}, ${FORMULA}) AND NOT regexp_matches(${text}, ${SIGNED_NUMBER})`;
+    const safe = sql`if(${isFormula}, ${"'"} || ${text}, ${text})`;
+    return sql`coalesce(if(regexp_matches(${text}, ${NEEDS_QUOTES}), '"' || replace(${safe}, '"', '""') || '"', ${safe}), '')`;
+  });
+  const names = columns.map(({ name }) =>
+    new RegExp(NEEDS_QUOTES).test(name) ? quoted(disarmed(name)) : disarmed(name),
+  );
+  return { header: `${names.join(',')}\n`, lines: sql`(SELECT concat_ws(',', ${sql.join(cells)}) FROM ${rows})` };
+}
+
+/** JSON has no NaN or infinity, but DuckDB would write them. */
+async function withFiniteNumbers(session: Session, rows: Sql): Promise<Sql> {
+  const selection = (await columnsOf(session, rows)).map(({ name, type }) => {
+    const column = sql.id(name);
+    if (/^(FLOAT|DOUBLE)$/.test(type)) return sql`if(isfinite(${column}), ${column}, NULL) AS ${column}`;
+    if (!/\b(FLOAT|DOUBLE|JSON|VARIANT)\b/.test(type)) return column;
+    // With one more at the end, each match starts where the last ended, and so never inside a string.
+    const replaced = sql`regexp_replace(to_json(${column})::VARCHAR || 'NaN', ${UP_TO_NAN}, '\1null', 'g')`;
+    return sql`left(${replaced}, -4)::JSON AS ${column}`;
   });
   return sql`(SELECT ${sql.join(selection)} FROM ${rows})`;
 }
 
-const asText = (cell: Sql): Sql => sql`if(regexp_matches(${cell}, ${FORMULA}), ${"'"} || ${cell}, ${cell})`;
-// JSON has no NaN or infinity, but DuckDB would write them.
-const ifFinite = (cell: Sql): Sql => sql`if(isfinite(${cell}), ${cell}, NULL)`;
+/** A file or a pipe gets text as it is. A terminal would obey its control characters, so there they are spelled out. */
+function print(text: AsyncIterable<string> | Iterable<string>, spell: (line: string) => string): Promise<void> {
+  async function* shown(): AsyncIterable<string> {
+    for await (const piece of text) yield process.stdout.isTTY ? piece.replace(/[^\n\t]+/g, spell) : piece;
+  }
+  return pipeline(shown, process.stdout, { end: false });
+}
 
 /** Writes a relation to standard output, without holding it in memory. */
 export async function printRows(engine: Engine, session: Session, rows: Sql, format: Format): Promise<void> {
-  const copy = (relation: Sql, options: Sql): Promise<void> =>
+  const copy = (relation: Sql, options: Sql, send: (file: string) => Promise<void>): Promise<void> =>
     engine.withFolder(async (folder) => {
       const file = join(folder, 'result');
       await session.run(sql`COPY (FROM ${relation}) TO ${file} (${options})`);
-      await pipeline(createReadStream(file), process.stdout, { end: false });
+      await send(file);
     });
+  if (process.stdout.isTTY && (format === 'parquet' || format === 'arrow'))
+    throw new UsageError(`--format ${format} is not text: send it to a file or a pipe, as in "> result.${format}".`);
   switch (format) {
     case 'table':
       return printTable(session, rows);
-    case 'csv':
-      return copy(await replacing(session, rows, /^VARCHAR$/, asText), sql`FORMAT csv, HEADER`);
+    case 'csv': {
+      const { header, lines } = await csvLines(session, rows);
+      return copy(lines, sql`FORMAT csv, HEADER false, QUOTE '', ESCAPE ''`, async (file) => {
+        await print([header], printable);
+        await print(createReadStream(file, 'utf8'), printable);
+      });
+    }
     case 'json':
-      return copy(await replacing(session, rows, /^(FLOAT|DOUBLE)$/, ifFinite), sql`FORMAT json, ARRAY true`);
+      return copy(await withFiniteNumbers(session, rows), sql`FORMAT json, ARRAY true`, (file) =>
+        print(createReadStream(file, 'utf8'), printableJson),
+      );
     case 'parquet':
-      return copy(rows, sql`FORMAT parquet, COMPRESSION zstd`);
+      return copy(rows, sql`FORMAT parquet, COMPRESSION zstd`, (file) =>
+        pipeline(createReadStream(file), process.stdout, { end: false }),
+      );
     case 'arrow': {
       const { toIpc } = await import('../engine/arrow/ipc.js');
       return pipeline(toIpc(session.batches(rows)), process.stdout, { end: false });

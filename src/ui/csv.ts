@@ -1,14 +1,13 @@
+import { disarmed, quoted } from '../common/csv.js';
 import type { Cell, Rows } from './api.js';
 
-// A spreadsheet runs a cell that starts with one of these, even in quotes, after blanks or in its full-width form.
-const FORMULA = /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/;
 // Without it, Excel reads the file in the system's old encoding.
 const BYTE_ORDER_MARK = '\uFEFF';
 
 function field(cell: Cell, isText: boolean): string {
   if (cell === null) return '';
   if (typeof cell !== 'string' || !isText) return String(cell);
-  return `"${FORMULA.test(cell) ? "'" : ''}${cell.replaceAll('"', '""')}"`;
+  return quoted(disarmed(cell));
 }
 
 /** CSV that is safe to open in a spreadsheet. NULL is an empty field. */

@@ -25,7 +25,7 @@ function cellOf(value: unknown): Cell {
   if (value instanceof Uint8Array) return `${value.length} bytes`;
   const spell = (_: string, item: unknown): unknown => (typeof item === 'bigint' ? cellOf(item) : item);
   const text = typeof value === 'string' ? value : JSON.stringify(value, spell);
-  return text.length > TEXT_LIMIT ? `${text.slice(0, TEXT_LIMIT)}…` : text;
+  return text.length > TEXT_LIMIT ? `${text.slice(0, TEXT_LIMIT).replace(/\p{Cs}$/u, '')}…` : text;
 }
 
 /** The first rows of a query, as JSON can carry them. */

@@ -94,16 +94,22 @@ test.serial('parquet: pyarrow reads it', async (t) => {
 });
 
 test.serial('csv: text stays text, for a parser and for a spreadsheet', async (t) => {
-  const cells = `['a,"b"' || chr(10) || 'c', '=1+1', '@SUM(A1)', '-1', '@octocat thanks']`;
-  const { stdout } = await query(`SELECT unnest(${cells}) AS "a,b", -1 AS n`, '--format', 'csv');
-  const texts = ['a,"b"\nc', "'=1+1", "'@SUM(A1)", '-1', '@octocat thanks'];
-  t.deepEqual(parse(stdout), [['a,b', 'n'], ...texts.map((text) => [text, '-1'])]);
+  const cells = `['a,"b"' || chr(10) || 'c', '=1+1', '+A1&B1', ' ＠a', '-1', 'a;=1+1', '', NULL]`;
+  const text = `SELECT unnest(${cells}) AS "a,b", -1 AS "=n", '=1'::ENUM('=1') AS e`;
+  const { stdout } = await query(text, '--format', 'csv');
+  const texts = ['a,"b"\nc', "'=1+1", "'+A1&B1", "' ＠a", '-1', 'a;=1+1', '', ''];
+  t.deepEqual(parse(stdout), [['a,b', "'=n", 'e'], ...texts.map((text) => [text, '-1', "'=1"])]);
+  t.regex(stdout, /\n"a;=1\+1",.*\n"",.*\n,/);
 });
 
 test.serial('json: ids keep every digit, and the result is always valid', async (t) => {
-  const { stdout } = await query("SELECT 9007199254740993 AS id, 'nan'::DOUBLE AS ratio -- why not", '--json');
+  const nested = `[{'x': '-inf'::DOUBLE, 'y': -1.5::DOUBLE, 'NaN': 'a\\" NaN'}] AS nested, NULL::DOUBLE[] AS none`;
+  const { stdout } = await query(
+    `SELECT 9007199254740993 AS id, 'nan'::DOUBLE AS ratio, ${nested} -- why not`,
+    '--json',
+  );
   t.regex(stdout, /"id":9007199254740993,/);
-  t.is(JSON.parse(stdout)[0].ratio, null);
+  t.like(JSON.parse(stdout)[0], { ratio: null, nested: [{ x: null, y: -1.5, NaN: 'a\\" NaN' }], none: null });
   t.deepEqual(JSON.parse((await query('SELECT 1 WHERE false', '--format', 'json')).stdout), []);
 });
 

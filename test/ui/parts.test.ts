@@ -12,6 +12,7 @@ import { chartRange, fitRange } from '../../src/ui/range.js';
 test('CSV disarms every way to start a formula', (t) => {
   const lineOf = (cell) => toCsv({ columns: [{ name: 'a', type: 'text' }], rows: [[cell]] }).split('"a"\r\n')[1];
   for (const text of ['=a', '+a', '-a', '@a', '\ta', '\ra', '  =a', '＝a']) t.is(lineOf(text), `"'${text}"\r\n`);
+  t.is(lineOf('-1.5'), '"-1.5"\r\n');
   t.is(lineOf('a=b'), '"a=b"\r\n');
   t.is(lineOf(null), '\r\n');
 });
