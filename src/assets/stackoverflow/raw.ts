@@ -24,6 +24,8 @@ function raw<const C extends Columns & { id: 'long' }>(
     optional,
     columns,
     required: ['id'],
+    // Dumps leave out empty attributes, and each kind of export has its own set of columns.
+    mayLack: true,
     checks: [warning(unique('id')), ...checks],
   }).rows;
 }

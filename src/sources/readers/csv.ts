@@ -1,125 +1,190 @@
-import { pipeline } from 'node:stream';
-import { CsvError, type Options, parse } from 'csv-parse';
-import { parse as parseAll } from 'csv-parse/sync';
-import { countLines, type Entry, faulty, type Header, nameKey, RECORD_LIMIT, tooLong, Unreadable } from './records.js';
-import { peek } from './text.js';
+import { startOf } from './csv-dialect.js';
+import { type PlainRows, plainRows } from './csv-plain.js';
+import { afterBreak, type CsvRecord, CsvSyntax, countBreaks, type Dialect, decoded, endOfLine } from './csv-syntax.js';
+import { countTyped, Grid, type Header } from './grid.js';
+import type { Checkpoint, Parser } from './parser.js';
+import { matchEnd, PLAIN_RECORD_BYTES } from './plain.js';
+import type { Reading } from './reading.js';
+import { isTooLong, RECORD_LIMIT, tooLong, Unreadable } from './records.js';
 
-const DELIMITERS = [',', ';', '\t', '|'];
-const SAMPLE_LENGTH = 65_536;
-const SAMPLE_ROWS = 20;
-const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t]*(?:\r\n?|\n)/i;
-const SYNTAX: Options = { relax_column_count: true, relax_quotes: true, record_delimiter: ['\r\n', '\n', '\r'] };
+const TAIL_BYTES = 1 << 16;
+const NEVER_CLOSED = 'a quote is never closed, so the file is cut short or a quote is not doubled';
+const JOINS_ROWS =
+  'a quote joins lines that each look like a row: add --set quotes=text if quotes are part of the values, ' +
+  'or --set quotes=csv if this is one row';
 
-interface Dialect {
-  delimiter: string;
-  trim: boolean;
-  hasHeader: boolean;
+interface Context {
+  dialect: Dialect;
+  header: Header;
+  newline: string;
 }
 
-const isBlank = (cell: string): boolean => cell.trim() === '';
-
-/** A header has no number in it, and at least half of it, or of the table, is the table's names. */
-function isHeader(cells: readonly string[], { names }: Header): boolean {
-  if (cells.some((cell) => /^-?\d+$/.test(cell) && !/^(19|20)\d\d$/.test(cell))) return false;
-  const filled = cells.filter((cell) => !isBlank(cell));
-  const known = filled.filter((cell) => names.includes(nameKey(cell))).length;
-  return known >= Math.min(2, names.length, filled.length || 1) && known * 2 >= Math.min(filled.length, names.length);
-}
-
-function sampleRows(sample: string, options: Options): string[][] {
-  try {
-    return parseAll(sample, { ...SYNTAX, ...options, to: SAMPLE_ROWS, skip_records_with_error: true });
-  } catch {
-    return [];
-  }
-}
-
-/** The delimiter that shows a header, or else the most rows as wide as the table. */
-function dialectOf(sample: string, layout: Header): Dialect {
-  const declared = SEPARATOR_LINE.exec(sample)?.[1];
-  const candidates = (declared ? [declared] : DELIMITERS).map((delimiter) => {
-    const rows = sampleRows(sample, { delimiter });
-    const header = rows.find((cells) => isHeader(cells, layout));
-    const first = header ?? rows[0] ?? [];
-    return {
-      delimiter,
-      hasHeader: header !== undefined,
-      // Spaces are part of a value, unless the file puts one after every delimiter.
-      trim: first.length > 1 && first.slice(1).every((cell) => cell.startsWith(' ')),
-      score: header ? SAMPLE_ROWS + header.length : rows.filter(({ length }) => length === layout.names.length).length,
-    };
-  });
-  return candidates.reduce((best, other) => (other.score > best.score ? other : best));
-}
-
-/** Gives each row the names of the header above it. Without one, the columns are in the table's order. */
-class Rows {
+export class CsvParser implements Parser {
   line = 1;
-  #names: readonly string[];
-  #awaitsHeader: boolean;
+  #syntax!: CsvSyntax;
+  #grid!: Grid;
+  #newline = '\n';
+  /** The start of a record that the last segment left unfinished. */
+  #pending: Buffer = Buffer.alloc(0);
+  #plain: { header: Header; revision: number; rows: PlainRows | undefined } | undefined;
+  /** Where the next thing in the segment is that might be a repeated header. */
+  #nextHeader = -1;
 
   constructor(
-    readonly layout: Header,
-    readonly dialect: Dialect,
+    readonly reading: Reading,
+    from?: Checkpoint,
   ) {
-    this.#awaitsHeader = dialect.hasHeader;
-    this.#names = layout.names;
+    const context = from?.context as Context | undefined;
+    if (context) this.#begin(context.dialect, context.header, context.newline);
   }
 
-  entryOf(cells: string[]): Entry | undefined {
-    const line = this.line;
-    this.line += cells.reduce((sum, cell) => sum + countLines(cell), 1);
-    if (cells.every(isBlank) || (line === 1 && /^sep=/i.test(cells[0] as string))) return undefined;
-    const text = (): string => cells.join(this.dialect.delimiter);
-    if (this.#isHeader(cells)) return this.#useHeader(cells, line, text());
-    if (this.#awaitsHeader) return faulty(line, 'above the header', text());
-
-    const names = this.#names;
-    if (cells.length < names.length || !cells.slice(names.length).every(isBlank))
-      return faulty(line, `expected ${names.length} fields, found ${cells.length}`, text());
-    return { line, names, values: cells, text };
+  get checkpoint(): Checkpoint | undefined {
+    const header = this.#grid?.header;
+    if (!header || this.#pending.length > 0) return undefined;
+    return { context: { dialect: this.#syntax.dialect, header, newline: this.#newline } satisfies Context };
   }
 
-  /** Parts that were joined repeat their header. Further down, nothing less than all of its names is one. */
-  #isHeader(cells: readonly string[]): boolean {
-    if (this.#awaitsHeader) return isHeader(cells, this.layout);
-    const isName = (cell: string): boolean => cell.length < 200 && this.#names.includes(nameKey(cell));
-    return cells.every((cell) => isBlank(cell) || isName(cell)) && new Set(cells).size >= new Set(this.#names).size;
-  }
-
-  #useHeader(cells: readonly string[], line: number, text: string): Entry | undefined {
-    const names = cells.slice(0, cells.findLastIndex((cell) => !isBlank(cell)) + 1).map(nameKey);
-    const missing = this.layout.names.filter((name) => !names.includes(name));
-    const needed = missing.find((name) => this.layout.required.includes(name));
-    if (needed) throw new Unreadable(`its header has no column "${needed}"`, line);
-    this.#names = names;
-    this.#awaitsHeader = false;
-    // A column that is absent is NULL. Beside a name that is unknown, it may be a misspelling.
-    const unknown = names.filter((name) => name !== '' && !this.layout.names.includes(name));
-    if (missing.length === 0 || unknown.length === 0) return undefined;
-    return faulty(line, `the header lacks ${missing.join(', ')} and has ${unknown.join(', ')}`, text);
-  }
-}
-
-export async function* parseCsv(text: AsyncIterable<string>, layout: Header): AsyncIterable<Entry[]> {
-  const [head, whole] = await peek(text, SAMPLE_LENGTH);
-  const dialect = dialectOf(head.join('').slice(0, SAMPLE_LENGTH), layout);
-  const rows = new Rows(layout, dialect);
-  const { delimiter, trim } = dialect;
-  const parser = pipeline(whole, parse({ ...SYNTAX, delimiter, trim, max_record_size: RECORD_LIMIT }), () => {});
-  try {
-    for await (const first of parser) {
-      const entries: Entry[] = [];
-      for (let cells = first; cells !== null; cells = parser.read()) {
-        const entry = rows.entryOf(cells);
-        if (entry) entries.push(entry);
-      }
-      yield entries;
+  /** A line break may be inside a quote, so the line after it must be a whole row. */
+  lastStart(bytes: Buffer): number {
+    const offset = Math.max(0, bytes.length - TAIL_BYTES);
+    const text = bytes.toString('latin1', offset);
+    const names = this.#grid?.header?.names;
+    for (
+      let at = text.lastIndexOf('\n'), tries = 0;
+      at > 0 && tries < 200;
+      at = text.lastIndexOf('\n', at - 1), tries++
+    ) {
+      if (!names) return offset + at + 1;
+      const record = this.#syntax.read(text, at + 1, false);
+      if ('cells' in record && !record.fault && countTyped(record.cells, names, this.reading.shape) >= 0)
+        return offset + at + 1;
     }
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    if (error.code === 'CSV_MAX_RECORD_SIZE') throw tooLong(rows.line);
-    if (error.code !== 'CSV_QUOTE_NOT_CLOSED') throw new Unreadable(error.message);
-    throw new Unreadable('a quote is never closed, so the file is cut short or a quote is not doubled', rows.line);
+    return bytes.lastIndexOf('\n') + 1;
+  }
+
+  write(segment: Buffer, isLast: boolean): void {
+    const bytes = this.#pending.length > 0 ? Buffer.concat([this.#pending, segment]) : segment;
+    const text = bytes.toString('latin1');
+    let at = 0;
+    if (!this.#grid) {
+      // The header may be longer than a segment.
+      if (!isLast && endOfLine(text, 0) === text.length) {
+        this.#keep(bytes, text, 0, undefined);
+        return;
+      }
+      const { dialect, headerLine, skip } = startOf(text, isLast, this.reading);
+      this.#begin(dialect, headerLine, /\r\n?|\n/.exec(text.slice(skip))?.[0] ?? '\n');
+      [at, this.line] = [skip, skip > 0 ? 2 : 1];
+    }
+    this.#nextHeader = -1;
+    while (at < text.length) {
+      at = this.#passPlain(bytes, text, at);
+      if (at === text.length) break;
+      const record = this.#syntax.read(text, at, isLast);
+      if (!('cells' in record)) {
+        if (isLast) throw new Unreadable(NEVER_CLOSED, this.#lineOf(text, at, record.openQuote));
+        this.#keep(bytes, text, at, record.openQuote);
+        return;
+      }
+      if (record.end - at > RECORD_LIMIT && isTooLong(bytes.subarray(at, record.end))) throw tooLong(this.line);
+      this.#add(record, text.slice(at, record.end));
+      at = afterBreak(text, record.end);
+    }
+    this.#pending = Buffer.alloc(0);
+  }
+
+  #begin(dialect: Dialect, header: Header | number, newline: string): void {
+    this.#syntax = new CsvSyntax(dialect);
+    this.#grid = new Grid(this.reading, header);
+    this.#newline = newline;
+    this.reading.conventions.presumesPoint = dialect.delimiter !== ';';
+  }
+
+  #lineOf(text: string, start: number, offset = start): number {
+    return this.line + countBreaks(text.slice(start, offset));
+  }
+
+  #keep(bytes: Buffer, text: string, start: number, openQuote: number | undefined): void {
+    this.#pending = bytes.subarray(start);
+    if (!isTooLong(this.#pending)) return;
+    throw tooLong(
+      this.#lineOf(text, start, openQuote),
+      openQuote === undefined ? undefined : 'a quote may not be closed',
+    );
+  }
+
+  #add({ cells, fault }: CsvRecord, raw: string): void {
+    const breaks = countBreaks(raw);
+    const problem = fault ?? (breaks > 0 && this.#joinsRows(raw, cells) ? JOINS_ROWS : undefined);
+    const text = (): string => (problem ? decoded(raw) : cells.join(this.#syntax.dialect.delimiter));
+    this.#grid.add(cells, this.line, text, problem);
+    this.line += 1 + breaks;
+  }
+
+  /** In a file that does not quote, two stray quotes make valid CSV out of all the rows between them. */
+  #joinsRows(raw: string, cells?: readonly string[]): boolean {
+    const { shape, conventions } = this.reading;
+    const { names = [], width = 0 } = this.#grid.header ?? {};
+    if (names.length < 2 || conventions.settings.quotes === 'csv') return false;
+    const isAsWide = ({ length }: readonly string[]): boolean => length === names.length || length === width;
+    const lastLine = raw.slice(Math.max(raw.lastIndexOf('\n'), raw.lastIndexOf('\r')) + 1);
+    const ends = [raw.slice(0, endOfLine(raw, 0)), lastLine].map((line) => this.#syntax.split(line));
+    if (!ends.every(isAsWide)) return false;
+    const lines = raw.split(/[\r\n]+/).map((line) => this.#syntax.split(line));
+    const rows = lines.filter(isAsWide);
+    if (2 * rows.length <= lines.length) return false;
+
+    // Prose has commas too, so there it takes values of the right types, or several wide lines, to tell.
+    const typed = (row: readonly string[]): number =>
+      countTyped(
+        row.map((cell) => cell.replaceAll('"', '')),
+        names,
+        shape,
+      );
+    const [first = -1, last = -1] = ends.map(typed);
+    const asOne = typed(cells ?? (this.#syntax.read(raw, 0, true) as CsvRecord).cells);
+    if (first < 0 || last < 0) return false;
+    const isProse =
+      this.#syntax.dialect.delimiter === ',' && (names.length < 3 || lines.length < 3 || rows.length < lines.length);
+    return first + last > asOne || !isProse;
+  }
+
+  #plainRows(): PlainRows | undefined {
+    const { reading } = this;
+    const [header, { revision }] = [this.#grid.header, reading.conventions];
+    if (!header || !reading.isFast) return undefined;
+    if (this.#plain?.header !== header || this.#plain.revision !== revision) {
+      const rows = plainRows(reading, this.#syntax.dialect, header, this.#grid.knownNames, this.#newline);
+      this.#plain = { header, revision, rows };
+      this.#nextHeader = -1;
+    }
+    return this.#plain.rows;
+  }
+
+  /** Passes the plain rows from here on to DuckDB, and says where they end. */
+  #passPlain(bytes: Buffer, text: string, start: number): number {
+    const plain = this.#plainRows();
+    if (!plain) return start;
+    if (this.#nextHeader < start) {
+      plain.headerName.lastIndex = start;
+      this.#nextHeader = plain.headerName.exec(text)?.index ?? text.length;
+    }
+    let at = start;
+    for (;;) {
+      let end = matchEnd(plain.oneLine, text, at);
+      const isOneLine = end >= 0;
+      if (!isOneLine) end = matchEnd(plain.anyLines, text, at);
+      if (end < 0 || end > this.#nextHeader || end - at > PLAIN_RECORD_BYTES) break;
+      if (!isOneLine) {
+        const raw = text.slice(at, end - this.#newline.length);
+        if (this.#joinsRows(raw)) break;
+        this.line += countBreaks(raw);
+      }
+      this.line++;
+      this.reading.rows++;
+      at = end;
+    }
+    if (at > start) this.reading.spool.addText(plain.layout, bytes.subarray(start, at));
+    return at;
   }
 }

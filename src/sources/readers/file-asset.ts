@@ -6,14 +6,13 @@ import { check, warning } from '../../graph/checks.js';
 import { multiAsset, type TableOptions } from '../../graph/define.js';
 import type { Asset } from '../../graph/model.js';
 import type { Partitions, PartitionType } from '../../graph/partitions.js';
-import { type Format, fileSource, openChunk } from './listing.js';
-import { parquetRows } from './parquet.js';
-import { Reader } from './reader.js';
-import { Shape } from './rows.js';
 
-/** Raise it when the same files would give other rows. */
+import { type Format, fileSource, openChunk } from './listing.js';
+import { Shape } from './shape.js';
+
+/** Raising it makes every user's tables of files stale. */
 const READER_VERSION = 1;
-const FORMATS: readonly Format[] = ['json', 'csv', 'xml', 'parquet'];
+const FORMATS: readonly Format[] = ['json', 'csv', 'xml', 'parquet', 'xlsx'];
 const REJECT_COLUMNS = { file: 'string', line: 'long', reason: 'string', text: 'string' } as const;
 
 export interface FileAssetOptions<C extends Columns, Column extends string, Type extends PartitionType>
@@ -32,26 +31,35 @@ export interface FileAssetOptions<C extends Columns, Column extends string, Type
   fields?: { readonly [Name in keyof NoInfer<C>]?: string };
   /** A record without one of these is rejected. */
   required?: readonly NoInfer<keyof C & string>[];
+  /** Columns that a file may be without, or `true` for all. A file in which no record has another gets a warning. */
+  mayLack?: true | readonly NoInfer<keyof C & string>[];
+  /** The sheet of a workbook, or a pattern for several. Default: the one with the table's header. */
+  sheet?: string | RegExp;
   /** A source with no such files gives an empty table, and not an error. */
   optional?: boolean;
   tags?: readonly string[];
 }
 
-/** Declares a table of the records in the source's JSON, CSV or XML files, and a table of those that were rejected. */
+/** Declares a table of the records in the source's files, and a table of those that were rejected. */
 export function fileAsset<const C extends Columns, Column extends string = never, Type extends PartitionType = never>(
   options: FileAssetOptions<C, Column, Type>,
 ): { rows: Asset<C & Record<Column, Type>>; rejects: Asset<typeof REJECT_COLUMNS & Record<Column, Type>> } {
   const { key, description, columns, sortBy, partitions, files, tags } = options;
-  const { checks = [], fields = {}, required = [], optional = false } = options;
+  const { checks = [], fields = {}, required = [], mayLack = [], sheet, optional = false } = options;
   const formats = [options.format].flat();
   if (formats.length === 0 || !formats.every((format) => FORMATS.includes(format)))
     throw new UsageError(`The format of ${key} must be one of ${FORMATS.join(', ')}, not "${options.format}".`);
-  const unknown = [...Object.keys(fields), ...required].find((column) => !(column in (columns ?? {})));
+  const unknown = [...Object.keys(fields), ...required, ...(mayLack === true ? [] : mayLack)].find(
+    (column) => !(column in (columns ?? {})),
+  );
   if (unknown !== undefined) throw new UsageError(`${key} has no column "${unknown}".`);
 
   const name = String(key).replace(/.*\//, '');
   const rejects = `${name}_rejects`;
-  const shape = new Shape(columns ?? {}, fields, required);
+  const shape = new Shape({ columns: columns ?? {}, fields, required });
+  const keyOf = (column: string) => shape.targets.find((target) => target.column === column)?.key;
+  // An option that is not given leaves the version as it was before the option existed.
+  const extras = [options.mayLack && { mayLack }, sheet !== undefined && { sheet: String(sheet) }].filter(Boolean);
   const rejected = (table: Sql): Sql => sql`SELECT file, line, reason FROM ${table}`;
   const readable = [
     check(
@@ -69,16 +77,20 @@ export function fileAsset<const C extends Columns, Column extends string = never
       [name]: { description, columns, sortBy, checks: [...readable, ...checks] },
       [rejects]: { description: `What could not be read into ${name}, and why.`, columns: REJECT_COLUMNS },
     } as Record<string, TableOptions<Columns, Column>>,
-    version: JSON.stringify([READER_VERSION, formats, shape.names, shape.required]),
+    version: JSON.stringify([
+      READER_VERSION,
+      formats,
+      shape.targets.map(({ key }) => key),
+      required.map(keyOf),
+      ...extras,
+    ]),
     async transform(_, context) {
       const { chunk, leftOut } = await openChunk(context);
-      if (leftOut.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, leftOut));
-      for (const file of chunk.files.filter(({ format }) => format === 'parquet'))
-        await context.write(name, await parquetRows(file, shape, context));
-      const texts = chunk.files.filter(({ format }) => format !== 'parquet');
-      const reader = new Reader(shape, { ...context, chunk: { ...chunk, files: texts } });
-      await context.write(name, toBatches(columns, reader.rows()));
-      if (reader.rejects.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, reader.rejects));
+      const { Reader } = await import('./reader.js');
+      const reader = new Reader({ shape, mayLack, sheet }, { ...context, chunk });
+      await reader.read((rows) => context.write(name, rows));
+      const unread = [...leftOut, ...reader.rejects];
+      if (unread.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, unread));
     },
   });
   return { rows: tables[name], rejects: tables[rejects] } as never;

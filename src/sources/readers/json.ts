@@ -1,118 +1,197 @@
-import { countLines, type Entry, faulty, RECORD_LIMIT, tooLong } from './records.js';
+import { type Piece, RecordFinder } from '../json/record-finder.js';
+import { type Member, PlainLines } from './json-plain.js';
+import {
+  countColumns,
+  hasEmptyList,
+  isObject,
+  isWrapper,
+  looksLikeRecord,
+  type Parsed,
+  parseObject,
+  SYNTAX,
+  wrappedRecords,
+} from './json-records.js';
+import { spelled } from './json-values.js';
+import type { Checkpoint, Parser } from './parser.js';
+import { matchEnd, PLAIN_RECORD_BYTES } from './plain.js';
+import type { Reading } from './reading.js';
+import { RECORD_LIMIT, tooLong } from './records.js';
 
-const DEPTH_LIMIT = 100;
-const INCOMPLETE = -1;
-const BROKEN = -2;
+const NEWLINE = 10;
+/** How much the finder is given at a time. It reads nothing until it has had this much. */
+const FINDER_BYTES = 1 << 16;
+/** Shows a new finder that the file is neither an array nor a wrapper. */
+const PRIMER = Buffer.from('{}\n');
 
-const STRING_REST = /[^"\\\n]*(?:\\.[^"\\\n]*)*/y;
-const BETWEEN_RECORDS = /[\s,]*/y;
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|NaN|-?Infinity/g;
-
-function skip(pattern: RegExp, text: string, from: number): number {
-  pattern.lastIndex = from;
-  pattern.test(text);
-  return pattern.lastIndex;
+interface Context {
+  /** The keys of the file's first record. */
+  firstKeys: readonly string[] | undefined;
+  hasWrappers: boolean;
 }
 
-/** Where the text's first object ends. It gives up at the first sign that the next record has begun inside this one. */
-function endOfObject(text: string): number {
-  const open: string[] = [];
-  let previous = ':';
-  for (let at = 0; at < text.length; at++) {
-    const character = text[at] as string;
-    if (character === '"') {
-      at = skip(STRING_REST, text, at + 1);
-      if (text[at] !== '"') return text.includes('\n', at) ? BROKEN : INCOMPLETE;
-    } else if (character === '{' || character === '[') {
-      const isValue = previous === ':' || previous === '[' || (previous === ',' && open.at(-1) === '[');
-      if (!isValue || open.push(character) > DEPTH_LIMIT) return BROKEN;
-    } else if (character === '}' || character === ']') {
-      open.pop();
-      if (open.length === 0) return at + 1;
+/** A stretch of the file that a finder reads. Offsets are the finder's. */
+interface Search {
+  finder: RecordFinder<Parsed>;
+  linesBefore: number;
+  /** Pieces before this offset are the primer's. */
+  start: number;
+  given: number;
+  foundTo: number;
+  /** In an array or a wrapper, lines never resume. */
+  isList: boolean;
+}
+
+/** Finds the objects of a file. Whole lines are read here, and anything else by a `RecordFinder` until lines resume. */
+export class JsonParser implements Parser {
+  line = 1;
+  readonly #context: Context;
+  /** Whether an object has stood by itself, so that the file is neither an array nor one wrapper. */
+  #hasBegun: boolean;
+  #search: Search | undefined;
+  readonly #plain: PlainLines;
+
+  constructor(
+    readonly reading: Reading,
+    from?: Checkpoint,
+  ) {
+    this.#context = { firstKeys: undefined, hasWrappers: false, ...(from?.context as Context | undefined) };
+    this.#hasBegun = from !== undefined;
+    this.#plain = new PlainLines(reading, from?.hints as Member[] | undefined);
+  }
+
+  get checkpoint(): Checkpoint | undefined {
+    return this.#hasBegun && !this.#search ? { context: { ...this.#context }, hints: this.#plain.members } : undefined;
+  }
+
+  lastStart(bytes: Buffer): number {
+    return bytes.lastIndexOf(NEWLINE) + 1;
+  }
+
+  write(bytes: Buffer, isLast: boolean): void {
+    const isFast = this.reading.isFast && !this.#search?.isList;
+    const text = isFast ? bytes.toString('latin1') : undefined;
+    const runs: Buffer[] = [];
+    for (let at = 0; at < bytes.length; ) {
+      const end = text === undefined || this.#search ? at : this.#endOfPlain(text, at);
+      if (end > at) runs.push(bytes.subarray(at, end));
+      at = end > at ? end : (this.#readLine(bytes, at, isLast) ?? this.#searchOn(bytes, at, isLast));
     }
-    if (character > ' ') previous = character;
+    const layout = runs.length > 0 && this.#plain.layout;
+    if (layout) for (const run of runs) this.reading.spool.addText(layout, run);
+
+    const search = this.#search;
+    if (!isLast || !search) return;
+    this.#addPieces(search, search.finder.end(), true);
+    if (search.finder.isCutShort) this.reading.reject(this.line, 'the file ends before its array does', '');
   }
-  return INCOMPLETE;
-}
 
-/** Numbers are quoted first: as doubles, a title of 1.10 would lose its zero and a 64-bit id its last digits. */
-function parseObject(text: string, line: number): Entry | undefined {
-  const quoted = text.replace(STRING_OR_NUMBER, (token) =>
-    token[0] === '"' ? token : token === 'NaN' ? 'null' : `"${token}"`,
-  );
-  try {
-    const object = JSON.parse(quoted);
-    return { line, names: Object.keys(object), values: Object.values(object), text: () => text };
-  } catch {
-    return undefined;
+  #endOfPlain(text: string, start: number): number {
+    const { pattern } = this.#plain;
+    let at = start;
+    while (pattern) {
+      const end = text.indexOf('\n', at) + 1;
+      if (end === 0 || end - at > PLAIN_RECORD_BYTES || matchEnd(pattern, text, at) !== end) break;
+      at = end;
+      this.line++;
+      this.reading.rows++;
+    }
+    return at;
   }
-}
 
-/** Finds the objects of a file, however they are laid out: on lines, in arrays, indented or back to back. */
-class Splitter {
-  #text = '';
-  #line = 1;
-  #openArrays = 0;
-  /** How far in the next record starts, not counting other records on its line. */
-  #indent = 0;
+  /** Reads a line that is blank, one object or a remark above the data, and says where the next starts. */
+  #readLine(bytes: Buffer, start: number, isLast: boolean): number | undefined {
+    const lineBreak = this.#search ? -1 : bytes.indexOf(NEWLINE, start);
+    if (this.#search || (lineBreak < 0 && !isLast)) return undefined;
+    const end = lineBreak < 0 ? bytes.length : lineBreak;
+    const line = bytes.subarray(start, end > start && bytes[end - 1] === 13 ? end - 1 : end);
+    if (line.includes('{') || line.includes('[') || (this.#hasBegun && line.length > 0)) {
+      const parsed = line[0] === 0x7b ? parseObject(line) : undefined;
+      if (!parsed) return undefined;
+      this.#add(parsed, this.line, isLast && end >= bytes.length - 1);
+    } else if (line.toString().trim() !== '') this.reading.reject(this.line, 'not a JSON object', line.toString());
+    if (lineBreak >= 0) this.line++;
+    return end + 1;
+  }
 
-  *read(block: string, isLast: boolean): Iterable<Entry> {
-    this.#text += block;
-    for (;;) {
-      const gap = this.#take(skip(BETWEEN_RECORDS, this.#text, 0));
-      const lineEnd = gap.lastIndexOf('\n');
-      this.#indent = lineEnd < 0 ? this.#indent + gap.length : gap.length - lineEnd - 1;
-      const first = this.#text[0];
-      if (first === undefined) break;
-      if (first === '[' || (first === ']' && this.#openArrays > 0)) {
-        this.#openArrays += this.#take(1) === '[' ? 1 : -1;
-        this.#indent++;
-        continue;
+  /** Gives the finder some more lines, and says where they end. */
+  #searchOn(bytes: Buffer, start: number, isLast: boolean): number {
+    const block = bytes.subarray(start, bytes.indexOf(NEWLINE, start + FINDER_BYTES) + 1 || bytes.length);
+    this.#search ??= this.#startSearch(block.subarray(0, 2 * FINDER_BYTES));
+    const search = this.#search;
+    const pieces = search.finder.push(block);
+    search.given += block.length;
+    for (let at = block.indexOf(NEWLINE); at >= 0; at = block.indexOf(NEWLINE, at + 1)) this.line++;
+    this.#addPieces(search, pieces, isLast && start + block.length === bytes.length);
+    const rest = search.given - search.foundTo;
+    if (rest > SYNTAX.limit) throw tooLong(this.line);
+    // The finder gives a record before it has seen what follows only if that record is a whole line.
+    const endsLine = rest <= 2 && block.at(-1) === NEWLINE && 'value' in (pieces.at(-1) ?? {});
+    if (endsLine && !search.isList && /^\r?\n$/.test(block.toString('latin1', block.length - rest)))
+      this.#search = undefined;
+    return start + block.length;
+  }
+
+  #startSearch(head: Buffer): Search {
+    const { shape } = this.reading;
+    const finder = new RecordFinder<Parsed>({
+      ...SYNTAX,
+      isRecord: ({ object }) => looksLikeRecord(object, this.#context.firstKeys, shape),
+      isWrapper: (wrapper): boolean => {
+        search.isList = isWrapper(wrapper, head, shape);
+        this.#context.hasWrappers = search.isList;
+        return search.isList;
+      },
+    });
+    const start = this.#hasBegun ? PRIMER.length : 0;
+    const isList = !this.#hasBegun && head.toString().trimStart().startsWith('[');
+    const search: Search = {
+      finder,
+      linesBefore: this.line - (start > 0 ? 2 : 1),
+      start,
+      given: start,
+      foundTo: start,
+      isList,
+    };
+    if (start > 0) finder.push(PRIMER);
+    return search;
+  }
+
+  #addPieces(search: Search, pieces: readonly Piece<Parsed>[], endsFile: boolean): void {
+    for (const piece of pieces) {
+      if (piece.offset < search.start) continue;
+      const line = search.linesBefore + piece.line;
+      search.foundTo = piece.offset + piece.length;
+      if ('value' in piece) this.#add(piece.value, line, endsFile && pieces.length === 1 && !search.isList);
+      else if (piece.length > RECORD_LIMIT) throw tooLong(line);
+      else {
+        const text = piece.damage.toString().trimEnd();
+        // A list may have gaps.
+        if (search.isList && /^null\s*[,\]]?$/.test(text)) continue;
+        this.reading.reject(line, text.startsWith('{') ? 'not valid JSON' : 'not a JSON object', text);
       }
-      const entry = this.#next(isLast);
-      if (!entry) break;
-      yield entry;
     }
-    if (this.#text.length > RECORD_LIMIT) throw tooLong(this.#line);
-    if (isLast && this.#openArrays > 0) yield faulty(this.#line, 'the file ends before its array does', '');
   }
 
-  #take(length: number): string {
-    const taken = this.#text.slice(0, length);
-    this.#text = this.#text.slice(length);
-    this.#line += countLines(taken);
-    return taken;
+  #add({ object, text }: Parsed, line: number, endsFile: boolean): void {
+    const { shape } = this.reading;
+    const records = wrappedRecords(object, endsFile && !this.#hasBegun, shape);
+    this.#hasBegun = true;
+    if (records) {
+      this.#context.hasWrappers = true;
+      for (const item of records) {
+        if (isObject(item)) this.#addRecord(item, line, () => spelled(item));
+        else if (item !== null) this.reading.reject(line, 'not a JSON object', spelled(item));
+      }
+    } else if (this.#context.hasWrappers && countColumns(object, shape) === 0 && hasEmptyList(object)) {
+      // A page of an API with no records on it.
+    } else if (this.#addRecord(object, line, () => text) && this.reading.isFast && !this.#search)
+      this.#plain.learn(object);
   }
 
-  /** The record or the damage at the start of the text, unless more text is needed to tell. */
-  #next(isLast: boolean): Entry | undefined {
-    const [text, line] = [this.#text, this.#line];
-    const end = text[0] === '{' ? endOfObject(text) : BROKEN;
-    if (end === INCOMPLETE && !isLast) return undefined;
-    const entry = end > 0 && parseObject(text.slice(0, end), line);
-    if (entry) {
-      this.#take(end);
-      return entry;
-    }
-    const length = this.#lengthOfDamage(end) ?? (isLast ? text.length : undefined);
-    if (length === undefined) return undefined;
-    const damaged = this.#take(length).trimEnd();
-    // The bracket that closes an array may be in the part that was passed over.
-    if (this.#text === '' && damaged.endsWith(']')) this.#openArrays = 0;
-    return faulty(line, text[0] === '{' ? 'not valid JSON' : 'not a JSON object', damaged);
+  #addRecord(object: object, line: number, text: () => string): boolean {
+    const names = Object.keys(object);
+    const isRow = this.reading.add({ line, names, values: Object.values(object), text });
+    if (isRow) this.#context.firstKeys ??= names;
+    return isRow;
   }
-
-  /** Damage runs to the next line that starts a record no deeper than this one, or to where its own brackets close. */
-  #lengthOfDamage(end: number): number | undefined {
-    const nextRecord = new RegExp(`\\n[ \\t\\ufeff]{0,${Math.min(this.#indent, 1000)}}[{[]`);
-    if (end > 0) return nextRecord.exec(this.#text.slice(0, end))?.index ?? end;
-    const scalar = this.#openArrays > 0 && /^(?:"[^"\\\n]*"|[\w.+-]+)(?=\s*[,\]])/.exec(this.#text);
-    return scalar ? scalar[0].length : nextRecord.exec(this.#text)?.index;
-  }
-}
-
-export async function* parseJson(text: AsyncIterable<string>): AsyncIterable<Entry[]> {
-  const splitter = new Splitter();
-  for await (const block of text) yield [...splitter.read(block, false)];
-  yield [...splitter.read('', true)];
 }

@@ -1,26 +1,41 @@
+import { rm, stat } from 'node:fs/promises';
 import { DataError } from '../../common/errors.js';
 import type { Row } from '../../engine/session.js';
+import { type Sql, sql } from '../../engine/sql.js';
 import type { TransformContext } from '../../graph/model.js';
-import type { FileChunk, Format, InputFile } from './listing.js';
-import { type Entry, type Parser, Unreadable } from './records.js';
-import type { Shape } from './rows.js';
-import { type Bytes, decode } from './text.js';
-import type { DateOrder, OrderOf } from './times.js';
-import type { Conventions } from './values.js';
+import type { Bytes } from '../bytes.js';
+import { plainPath, writeUnpacked } from '../local-file.js';
+import { Conventions, type DateOrder, type Evidence } from './conventions.js';
+import type { FileChunk, InputFile } from './listing.js';
+import { REJECT_LIMIT, Reading, tooManyRejects } from './reading.js';
+import { Unreadable } from './records.js';
+import { readText } from './segments.js';
+import type { Shape } from './shape.js';
+import { removeFiles, Spool, scanOf } from './spool.js';
+import { asUtf8 } from './utf8.js';
+import { type MayLack, warningsOf } from './warnings.js';
 
-const REJECT_LIMIT = 100_000;
-const REJECT_TEXT_LENGTH = 1000;
 const SMALL_FILE_BYTES = 1 << 20;
 const FILES_AHEAD = 32;
-
-const PARSERS: Record<string, () => Promise<Parser>> = {
-  json: async () => (await import('./json.js')).parseJson,
-  csv: async () => (await import('./csv.js')).parseCsv,
-  xml: async () => (await import('./xml.js')).parseXml,
+/** What tests make smaller, to reach every path with small files. */
+const SIZES = {
+  segmentBytes: 4_000_000,
+  /** Below this, compiling the patterns of plain records takes longer than they save. */
+  fastBytes: 20_000,
+  /** At this much text in scratch, it is packed as Parquet. */
+  scratchBytes: 8_000_000_000,
 };
 
-/** Interrupts a row whose date could be read either way. */
-class AmbiguousDate extends Error {}
+export interface ReaderOptions {
+  shape: Shape;
+  mayLack: MayLack;
+  sheet?: string | RegExp | undefined;
+  sizes?: Partial<typeof SIZES>;
+}
+
+type Context = Pick<TransformContext<FileChunk>, 'chunk' | 'db' | 'scratch' | 'signal' | 'progress'>;
+
+const isText = ({ format }: InputFile): boolean => format !== 'parquet' && format !== 'xlsx';
 
 async function readWhole(file: InputFile): Promise<Buffer[]> {
   const blocks: Buffer[] = [];
@@ -29,117 +44,161 @@ async function readWhole(file: InputFile): Promise<Buffer[]> {
 }
 
 /** Small files are fetched several at a time: with thousands of them, the waiting is most of the work. */
-async function* withBytes(files: readonly InputFile[]): AsyncIterable<[InputFile, Bytes]> {
+async function* withBytes(files: readonly InputFile[]): AsyncIterable<[InputFile, Bytes | undefined]> {
   for (let first = 0; first < files.length; first += FILES_AHEAD) {
     const group = files.slice(first, first + FILES_AHEAD);
-    const fetched = await Promise.all(group.map((file) => (file.size <= SMALL_FILE_BYTES ? readWhole(file) : null)));
-    for (const [index, file] of group.entries()) yield [file, fetched[index] ?? (await file.stream())];
+    const fetch = (file: InputFile) => (isText(file) && file.size <= SMALL_FILE_BYTES ? readWhole(file) : undefined);
+    const fetched = await Promise.all(group.map(fetch));
+    for (const [index, file] of group.entries()) yield [file, fetched[index]];
   }
+}
+
+function unreadable(file: InputFile, reason: string, line: number | undefined): DataError {
+  const place = line === undefined ? '' : ` at ${isText(file) ? 'line' : 'row'} ${line}`;
+  return new DataError(`Cannot read ${file.path}${place}: ${reason}.`);
 }
 
 /** Reads the files of one chunk into rows, and keeps what cannot be one. */
 export class Reader {
   readonly rejects: Row[] = [];
-  readonly #parsers: Partial<Record<Format, Parser>> = {};
+  readonly #spool: Spool;
+  readonly #sizes: typeof SIZES;
+  readonly #localPaths = new Map<InputFile, { path: string; isCopy: boolean }>();
+  #threads = 1;
   #orderOfSiblings: Promise<DateOrder | undefined> | undefined;
 
   constructor(
-    readonly shape: Shape,
-    readonly context: Pick<TransformContext<FileChunk>, 'chunk' | 'signal' | 'progress'>,
-  ) {}
+    readonly options: ReaderOptions,
+    readonly context: Context,
+  ) {
+    this.#spool = new Spool(options.shape, context.scratch);
+    this.#sizes = { ...SIZES, ...options.sizes };
+  }
 
-  async *rows(): AsyncIterable<Row> {
-    const { chunk, progress } = this.context;
+  /** Reads every file, and then gives `write` a query for all the rows, if there are any. */
+  async read(write: (rows: Sql) => Promise<unknown>): Promise<void> {
+    const { chunk, db } = this.context;
+    const [setting] = await db.rows<{ threads: bigint }>(sql`SELECT current_setting('threads') AS threads`);
+    this.#threads = Number(setting?.threads ?? 1);
     for await (const [file, bytes] of withBytes(chunk.files)) {
-      let order = chunk.dateOrder;
-      let line = 0;
-      const orderOf: OrderOf = (proved, text) => {
-        order ??= proved;
-        if (!order) throw new AmbiguousDate(text);
-        if (!proved || proved === order) return order;
-        const other = chunk.dateOrder ? 'the setting "dates" says' : 'other dates in the file are';
-        throw unreadable(file, `the date ${text} is ${proved}, but ${other} ${order}`, line);
-      };
-      const conventions = this.#conventions(file, orderOf);
-      for await (const entries of this.#entries(file, bytes)) {
-        for (const entry of entries) {
-          line = entry.line;
-          let row: Row | string;
-          try {
-            row = this.shape.rowOf(entry, conventions);
-          } catch (error) {
-            if (!(error instanceof AmbiguousDate)) throw error;
-            order = await this.#settleOrder(file, error.message, line);
-            row = this.shape.rowOf(entry, conventions);
-          }
-          if (typeof row === 'string') this.#reject(file, entry, row);
-          else yield row;
-        }
-        progress(`reading ${file.path}, line ${line}`);
-      }
+      this.#keep(file, await this.#readFile(file, bytes));
+      await this.#spool.packIfLarge(db, this.#sizes.scratchBytes);
     }
-  }
-
-  #conventions({ format }: InputFile, orderOf: OrderOf): Conventions {
-    return { orderOf, decimal: format === 'csv' ? this.context.chunk.decimal : 'point' };
-  }
-
-  async *#entries(file: InputFile, bytes: Bytes): AsyncIterable<Entry[]> {
-    const parse = this.#parsers[file.format] ?? (await (PARSERS[file.format] as () => Promise<Parser>)());
-    this.#parsers[file.format] = parse;
+    const files = this.#spool.flush();
     try {
-      for await (const entries of parse(decode(bytes, this.context.chunk.encoding), this.shape)) {
-        this.context.signal.throwIfAborted();
-        yield entries;
-      }
+      if (files.length > 0) await write(scanOf(files));
     } catch (error) {
-      throw error instanceof Unreadable ? unreadable(file, error.message, error.line) : error;
+      await this.#blameParquet();
+      throw error;
     }
+    removeFiles(files);
+    for (const { path, isCopy } of this.#localPaths.values()) if (isCopy) await rm(path, { force: true });
   }
 
-  #reject(file: InputFile, entry: Entry, reason: string): void {
-    const whole = entry.text();
-    const rest = whole.length > REJECT_TEXT_LENGTH ? `… (${whole.length} characters in all)` : '';
-    // A copy, because a slice would keep the whole block that it came from in memory.
-    const text = Buffer.from(whole.slice(0, REJECT_TEXT_LENGTH) + rest).toString();
-    if (this.rejects.push({ file: file.path, line: entry.line, reason, text }) <= REJECT_LIMIT) return;
-    const count = REJECT_LIMIT.toLocaleString('en');
-    throw unreadable(file, `more than ${count} records were rejected, the last for this: ${reason}`, entry.line);
+  #keep(file: InputFile, reading: Reading): void {
+    this.#spool.addAll(reading.spool);
+    for (const reject of reading.rejects) this.rejects.push({ file: file.path, ...reject });
+    const last = reading.rejects.at(-1);
+    if (last && this.rejects.length > REJECT_LIMIT) throw unreadable(file, tooManyRejects(last), last.line);
+    for (const reason of warningsOf(reading, this.options.mayLack)) this.rejects.push({ file: file.path, reason });
   }
 
-  /** A later date of the file decides. Failing that, the table's other files do, if they agree. */
-  async #settleOrder(file: InputFile, date: string, line: number): Promise<DateOrder> {
-    let order = await this.#provedOrder([file]);
-    if (!order) {
-      this.#orderOfSiblings ??= this.#provedOrder(this.context.chunk.siblings);
-      order = await this.#orderOfSiblings;
-    }
-    if (order) return order;
-    const mend = 'add --set dates=month-first or --set dates=day-first';
-    throw unreadable(
-      file,
-      `the date ${date} could be month-first or day-first, and no other date tells: ${mend}`,
-      line,
-    );
-  }
-
-  async #provedOrder(files: readonly InputFile[]): Promise<DateOrder | undefined> {
-    const orders = new Set<DateOrder>();
-    for await (const [file, bytes] of withBytes(files)) {
-      let found: DateOrder | undefined;
-      const note: OrderOf = (proved) => {
-        found ??= proved;
-        return proved ?? 'day-first';
-      };
-      for await (const entries of this.#entries(file, bytes)) {
-        if (entries.some((entry) => this.shape.rowOf(entry, this.#conventions(file, note)) && found)) break;
+  /** Reads a file, and again whenever it proves that an earlier value was misread. Proofs are few, and are kept. */
+  async #readFile(file: InputFile, bytes: Bytes | undefined): Promise<Reading> {
+    let proofs: Evidence['proofs'] = new Map();
+    let orderOfSiblings: DateOrder | undefined;
+    for (;;) {
+      const conventions = new Conventions(this.#settings, { proofs, answers: [] }, orderOfSiblings);
+      const reading = await this.#pass(file, bytes, conventions, () => conventions.isOutdated);
+      const { contradiction, guessedDate } = conventions;
+      if (contradiction) throw unreadable(file, contradiction.text, contradiction.line);
+      if (!conventions.isOutdated && !guessedDate) return reading;
+      if (!conventions.isOutdated && guessedDate) {
+        this.#orderOfSiblings ??= this.#provedOrder(this.context.chunk.siblings);
+        orderOfSiblings = await this.#orderOfSiblings;
+        if (orderOfSiblings === 'month-first') return reading;
+        const mend = 'add --set dates=month-first or --set dates=day-first';
+        const reason = `the date ${guessedDate.text} could be month-first or day-first, and no other date tells: ${mend}`;
+        if (!orderOfSiblings) throw unreadable(file, reason, guessedDate.line);
       }
-      if (found) orders.add(found);
+      removeFiles(reading.spool.files);
+      proofs = conventions.evidence.proofs;
     }
+  }
+
+  /** The order of day and month that the files prove, if they agree. */
+  async #provedOrder(files: readonly InputFile[]): Promise<DateOrder | undefined> {
+    const orders = new Set<DateOrder | undefined>();
+    for await (const [file, bytes] of withBytes(files)) {
+      const conventions = new Conventions(this.#settings);
+      const reading = await this.#pass(file, bytes, conventions, () => conventions.provedOrder !== undefined);
+      removeFiles(reading.spool.files);
+      orders.add(conventions.provedOrder);
+    }
+    orders.delete(undefined);
     return orders.size === 1 ? [...orders][0] : undefined;
   }
-}
 
-function unreadable({ path }: InputFile, reason: string, line: number | undefined): DataError {
-  return new DataError(`Cannot read ${path}${line === undefined ? '' : ` at line ${line}`}: ${reason}.`);
+  get #settings(): Conventions['settings'] {
+    const { files, siblings, atUrl, ...settings } = this.context.chunk;
+    return settings;
+  }
+
+  async #pass(
+    file: InputFile,
+    bytes: Bytes | undefined,
+    conventions: Conventions,
+    isDone: () => boolean,
+  ): Promise<Reading> {
+    const { db, scratch, signal, progress } = this.context;
+    const reading = new Reading(this.options.shape, conventions, scratch);
+    try {
+      for await (const line of this.#parse(file, bytes, reading)) {
+        signal.throwIfAborted();
+        if (isDone() || conventions.contradiction) break;
+        progress(`reading ${file.path}, line ${line}`);
+        await reading.spool.packIfLarge(db, this.#sizes.scratchBytes);
+      }
+    } catch (error) {
+      if (!(error instanceof Unreadable)) throw error;
+      // Too many rejects may come of a reading that is known to be wrong.
+      if (conventions.isOutdated) return reading;
+      throw unreadable(file, error.message, error.line);
+    }
+    return reading;
+  }
+
+  async *#parse(file: InputFile, bytes: Bytes | undefined, reading: Reading): AsyncIterable<number> {
+    const { format } = file;
+    if (format !== 'parquet' && format !== 'xlsx') {
+      const pace = { ...this.#sizes, threads: this.#threads };
+      return yield* readText(
+        format,
+        asUtf8(async () => bytes ?? file.stream(), this.context.chunk.encoding),
+        reading,
+        pace,
+      );
+    }
+    const path = await this.#localPath(file);
+    if ((await stat(path)).size === 0) return;
+    if (format === 'xlsx') yield* (await import('./xlsx.js')).readWorkbook(path, this.options.sheet, reading);
+    else await (await import('./parquet.js')).readParquetFile(path, this.context.db, reading);
+  }
+
+  async #localPath(file: InputFile): Promise<string> {
+    const { scratch, signal } = this.context;
+    const inPlace = this.#localPaths.get(file)?.path ?? (await plainPath(file));
+    const path = inPlace ?? (await writeUnpacked(file, scratch, signal));
+    if (!this.#localPaths.has(file)) this.#localPaths.set(file, { path, isCopy: !inPlace });
+    return path;
+  }
+
+  async #blameParquet(): Promise<void> {
+    for (const [file, { path }] of this.#localPaths) {
+      if (file.format !== 'parquet' || this.context.signal.aborted) continue;
+      await (await import('./parquet.js')).verifyParquet(path, this.context.db).catch((error: unknown) => {
+        if (error instanceof Unreadable) throw unreadable(file, error.message, undefined);
+      });
+    }
+  }
 }

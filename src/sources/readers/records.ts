@@ -9,16 +9,6 @@ export interface Entry {
   text(): string;
 }
 
-/** What a parser may know of the table, to tell a header from a row. Names are as `nameKey` gives them. */
-export interface Header {
-  /** In the order of a file that has no header. */
-  names: readonly string[];
-  required: readonly string[];
-}
-
-/** Turns a file's text into entries, a block at a time. */
-export type Parser = (text: AsyncIterable<string>, layout: Header) => AsyncIterable<Entry[]>;
-
 /** Ends the reading of a file. The reader adds the file's name. */
 export class Unreadable extends Error {
   constructor(
@@ -31,8 +21,13 @@ export class Unreadable extends Error {
 
 export const RECORD_LIMIT = 16_000_000;
 
-export function tooLong(line: number): Unreadable {
-  return new Unreadable(`a record is longer than ${RECORD_LIMIT.toLocaleString('en')} characters`, line);
+export function isTooLong(utf8: Buffer): boolean {
+  return utf8.length > RECORD_LIMIT && utf8.toString().length > RECORD_LIMIT;
+}
+
+export function tooLong(line: number, cause?: string): Unreadable {
+  const reason = `a record is longer than ${RECORD_LIMIT.toLocaleString('en')} characters`;
+  return new Unreadable(cause ? `${reason}: ${cause}` : reason, line);
 }
 
 export function faulty(line: number, fault: string, text: string): Entry {

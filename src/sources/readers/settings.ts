@@ -1,25 +1,48 @@
 import { UsageError } from '../../common/errors.js';
 import type { SourceContext } from '../../graph/source.js';
 import { isEncoding } from './text.js';
-import { DATE_ORDERS, type DateOrder } from './times.js';
-import { DECIMAL_MARKS, type DecimalMark } from './values.js';
 
-/** What files cannot say about themselves. */
+const CHOICES = {
+  dates: ['month-first', 'day-first', 'year-first'],
+  decimal: ['point', 'comma'],
+  times: ['epoch', 'compact'],
+  quotes: ['csv', 'text'],
+  header: ['none'],
+} as const;
+
+type Choice<Name extends keyof typeof CHOICES> = (typeof CHOICES)[Name][number] | undefined;
+
+/** What files cannot say about themselves. Those that are set are part of a chunk's version, by name and in order. */
 export interface ReaderSettings {
-  dateOrder: DateOrder | undefined;
-  decimal: DecimalMark | undefined;
-  encoding: string | undefined;
+  dateOrder?: Choice<'dates'>;
+  decimal?: Choice<'decimal'>;
+  encoding?: string | undefined;
+  times?: Choice<'times'>;
+  quotes?: Choice<'quotes'>;
+  header?: Choice<'header'>;
+  /** The first of the hundred years that two digits can mean. */
+  firstYear?: number | undefined;
 }
 
-export function settingsOf({ setting }: SourceContext): ReaderSettings {
+export function settingsOf({ setting }: Pick<SourceContext, 'setting'>): ReaderSettings {
   const wrong = (name: string, wanted: string): UsageError =>
     new UsageError(`The setting "${name}" must be ${wanted}, not "${setting(name)}".`);
-  const oneOf = <Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined => {
-    const choice = choices.find((candidate) => candidate === setting(name));
-    if (setting(name) !== undefined && !choice) throw wrong(name, choices.join(' or '));
-    return choice;
+  const oneOf = <Name extends keyof typeof CHOICES>(name: Name): Choice<Name> => {
+    const choices: readonly string[] = CHOICES[name];
+    const choice = setting(name);
+    if (choice !== undefined && !choices.includes(choice)) throw wrong(name, choices.join(' or '));
+    return choice as Choice<Name>;
   };
-  const encoding = setting('encoding');
+  const [encoding, firstYear] = [setting('encoding'), setting('first-year')];
   if (encoding !== undefined && !isEncoding(encoding)) throw wrong('encoding', 'a name such as windows-1252');
-  return { dateOrder: oneOf('dates', DATE_ORDERS), decimal: oneOf('decimal', DECIMAL_MARKS), encoding };
+  if (firstYear !== undefined && !/^[12]\d{3}$/.test(firstYear)) throw wrong('first-year', 'a year such as 1930');
+  return {
+    dateOrder: oneOf('dates'),
+    decimal: oneOf('decimal'),
+    encoding,
+    times: oneOf('times'),
+    quotes: oneOf('quotes'),
+    header: oneOf('header'),
+    firstYear: firstYear === undefined ? undefined : Number(firstYear),
+  };
 }

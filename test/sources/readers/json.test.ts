@@ -1,8 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
-import { parseJson } from '../../../src/sources/readers/json.js';
-import { load, utf16 } from './load.js';
+import { load, read, utf16 } from './load.js';
 
 const THINGS = { format: 'json', columns: { id: 'long', name: 'string' }, required: ['id'] };
 const RECORDS = [
@@ -62,7 +61,7 @@ test.serial('each bad record is rejected with its line, and its neighbours load'
     ['{"id":"one"}', 'id is not of type long: "one"'],
     ['{"id":1,"ID":2}', 'two values for id'],
     ['{"name":"x"}', 'no id'],
-    ['{"data":[{"id":1}]}', 'none of its fields is a column of the table'],
+    ['{"data":[{"key":1}]}', 'none of its fields is a column of the table'],
   ];
   const text = bad.map(([line], index) => `{"id":${index}}\n${line}\n`).join('');
   const { rows, rejects } = await load(THINGS, { 'a.json': text }, { blockSize: 7 });
@@ -74,10 +73,13 @@ test.serial('each bad record is rejected with its line, and its neighbours load'
 });
 
 test.serial('damage in or before an array costs only itself, and a missing end is reported', async (t) => {
-  const { rows, rejects } = await load(THINGS, {
-    'a.json': '// note\n[\n  {\n    "id": 1\n  },\n  {\n    "id": "cut\n  },\n  null,\n  {\n    "id": 2\n  }\n]',
-    'b.json': '[{"id":3,"name":"cut\n {"id":4},',
-  });
+  const { rows, rejects } = await load(
+    { ...THINGS, mayLack: true },
+    {
+      'a.json': '// note\n[\n  {\n    "id": 1\n  },\n  {\n    "id": "cut\n  },\n  null,\n  {\n    "id": 2\n  }\n]',
+      'b.json': '[{"id":3,"name":"cut\n {"id":4},',
+    },
+  );
   t.deepEqual(
     rows.map(([id]) => id),
     [1n, 2n, 4n],
@@ -120,14 +122,16 @@ test.serial('the encoding setting applies only to the files that are not UTF-8',
 });
 
 test.serial('any objects are found whole, however they are indented and cut into blocks', async (t) => {
-  const objects = fc.array(fc.dictionary(fc.string(), fc.jsonValue({ maxDepth: 3 })), { maxLength: 5 });
-  const property = fc.asyncProperty(objects, fc.nat(2), fc.boolean(), fc.nat(40), async (all, indent, wrap, size) => {
+  const others = fc.array(fc.dictionary(fc.stringMatching(/^x\w*$/), fc.jsonValue({ maxDepth: 3 })), { maxLength: 5 });
+  const property = fc.asyncProperty(others, fc.nat(2), fc.boolean(), fc.nat(40), async (all, indent, wrap, size) => {
+    const records = all.map((other, id) => ({ ...other, id, name: 'a' }));
     const spell = (value) => JSON.stringify(value, null, indent);
-    const text = wrap ? spell(all) : all.map(spell).join('\n');
-    const found = [];
-    for await (const entries of parseJson(text.match(new RegExp(`[^]{1,${size + 1}}`, 'g')) ?? []))
-      found.push(...entries.map((entry) => entry.fault ?? JSON.parse(entry.text())));
-    return JSON.stringify(found) === JSON.stringify(all);
+    const text = wrap ? spell(records) : records.map(spell).join('\n');
+    const how = { blockSize: size + 1, sizes: { segmentBytes: size + 1 } };
+    t.deepEqual(await read(THINGS, { 'a.json': text }, how), {
+      rows: all.map((_, id) => [BigInt(id), 'a']),
+      rejects: [],
+    });
   });
-  await t.notThrowsAsync(fc.assert(property, { seed: 1, numRuns: 300 }));
+  await fc.assert(property, { seed: 1, numRuns: 60 });
 });

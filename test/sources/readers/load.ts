@@ -1,6 +1,22 @@
 import { Readable } from 'node:stream';
+import test from 'ava';
 import { fileAsset } from 'ingot';
 import { testAsset } from 'ingot/testing';
+import { Engine } from '../../../src/engine/engine.js';
+import { typedColumns } from '../../../src/engine/parquet.js';
+import { sql } from '../../../src/engine/sql.js';
+import { Reader } from '../../../src/sources/readers/reader.js';
+import { Shape } from '../../../src/sources/readers/shape.js';
+
+let opened: Promise<Engine> | undefined;
+test.after.always(async () => (await opened)?.close());
+
+/** Lends a session and a folder of one engine, which all the tests of a file share. */
+export async function withDuckdb(use) {
+  opened ??= Engine.open({ threads: 2 });
+  const engine = await opened;
+  return engine.withFolder((folder) => engine.withSession((session) => use(session, folder)));
+}
 
 /** What an asset's source makes of files given as `{ path: content }`, which arrive in blocks of this size. */
 export async function list(asset, files, { settings = {}, blockSize = 1 << 16 } = {}) {
@@ -31,6 +47,31 @@ export async function load(options, files, how = {}) {
   const hasWarning = checks.some(({ failures }) => failures > 0);
   const rejects = hasWarning ? (await read(tables.rejects)).rows : [];
   return { rows: rows.map(Object.values), rejects: rejects.map(Object.values) };
+}
+
+/** The same as `load`, but quicker, with no checks, and with the reader's `sizes`. */
+export async function read(options, files, { sizes, onQuery, ...how } = {}) {
+  const [{ data: chunk }] = (await list(fileAsset({ key: 'test/bronze/things', ...options }).rows, files, how)).chunks;
+  const { columns, fields = {}, required = [], mayLack = [], sheet } = options;
+  return withDuckdb(async (db, scratch) => {
+    const shape = new Shape({ columns, fields, required });
+    const reader = new Reader(
+      { shape, mayLack, sheet, sizes },
+      { chunk, db, scratch, signal: db.signal, progress() {} },
+    );
+    let rows = [];
+    await reader.read(async (query) => {
+      await onQuery?.(query, db);
+      rows = await db.rows(sql`SELECT ${typedColumns(columns)} FROM (${query}) ORDER BY ALL`);
+    });
+    const rejects = reader.rejects.map(({ file, line, reason, text }) => [
+      file,
+      line ? BigInt(line) : null,
+      reason,
+      text ?? null,
+    ]);
+    return { rows: rows.map(Object.values), rejects };
+  });
 }
 
 export const utf16 = (text) => Buffer.from(text, 'utf16le');

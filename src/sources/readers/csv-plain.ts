@@ -1,0 +1,89 @@
+// Which rows of a CSV file DuckDB may read as they are, and how.
+import { duckdbType, isList, scalarOf } from '../../engine/columns.js';
+import { sql } from '../../engine/sql.js';
+import { DELIMITERS } from './csv-dialect.js';
+import type { Dialect } from './csv-syntax.js';
+import type { Header } from './grid.js';
+import { literal, PLAIN_RECORD_BYTES, plainValue } from './plain.js';
+import type { Reading } from './reading.js';
+import type { Target } from './shape.js';
+import type { Layout } from './spool.js';
+
+const MOST_COLUMNS = 500;
+/** Somewhere in the first line, a byte that is neither punctuation nor the start of any kind of space. */
+const NOT_BLANK = String.raw`(?=[^\r\n]*?[\w\xc3-\xe0\xe4-\xee\xf0-\xf4])`;
+/** DuckDB would drop it at the start of a file. */
+const NO_BYTE_ORDER_MARK = String.raw`(?!\xef\xbb\xbf)`;
+
+export interface PlainRows {
+  /** Sticky. One row and its line break. */
+  oneLine: RegExp;
+  /** The same, but quoted text may hold line breaks. */
+  anyLines: RegExp;
+  /** Global. Finds whatever might be a repeated header. */
+  headerName: RegExp;
+  layout: Layout;
+}
+
+function textCell(delimiter: string, breaks: string, isRequired: boolean): string {
+  const inside = String.raw`[^"\0${breaks}]*`;
+  const quoted = `"${isRequired ? '(?!"[^"])' : ''}${inside}(?:""${inside}){0,9999}"`;
+  return String.raw`(?:${quoted}|[^"\0\r\n${delimiter}]${isRequired ? '+' : '*'})`;
+}
+
+function typedCell({ type, isRequired }: Target, { conventions }: Reading): string {
+  const value = isList(type) ? undefined : plainValue(scalarOf(type), conventions);
+  const forms = [...(value ? [value, `"${value}"`] : ['(?!)']), ...(isRequired ? [] : ['""', ''])];
+  return `(?:${forms.join('|')})`;
+}
+
+/** Matches the end of every cell whose `nameKey` is this, and little else. */
+function spellingsOf(key: string, delimiter: string): RegExp {
+  const gap = String.raw`[\s_.\-"\x80-\xff]{0,600}`;
+  const letters = [...key].map((letter) => `(?:${literal(letter)}|${literal(letter.toUpperCase())})`);
+  return new RegExp(String.raw`${letters.join(gap)}${gap}?[${delimiter}\r\n]`, 'g');
+}
+
+export function plainRows(
+  reading: Reading,
+  dialect: Dialect,
+  { names, width }: Header,
+  knownNames: readonly string[],
+  newline: string,
+): PlainRows | undefined {
+  const { shape } = reading;
+  const targets = names.map((name) => shape.targetOf(name));
+  const hasTwins = targets.filter(Boolean).length > knownNames.length;
+  if (dialect.trim || !DELIMITERS.includes(dialect.delimiter) || width > MOST_COLUMNS || hasTwins || newline === '\r')
+    return undefined;
+
+  const delimiter = literal(dialect.delimiter);
+  const row = (breaks: string): RegExp => {
+    const cells = targets.map((target) =>
+      target && target.type !== 'string'
+        ? typedCell(target, reading)
+        : textCell(delimiter, breaks, !!target?.isRequired),
+    );
+    const start = NO_BYTE_ORDER_MARK + NOT_BLANK + (dialect.hasQuotes ? '' : String.raw`(?![^\r\n]*")`);
+    return new RegExp(start + cells.join(delimiter) + delimiter.repeat(width - names.length) + literal(newline), 'y');
+  };
+  const types = Array.from(
+    { length: width },
+    (_, index) => sql`c${index}: ${duckdbType(targets[index]?.type ?? 'string')}`,
+  );
+  const columns = shape.targets.map((target) => {
+    const index = targets.indexOf(target);
+    return sql`${index < 0 ? sql`NULL::${sql.raw(duckdbType(target.type))}` : sql`c${index}`} AS ${sql.id(target.column)}`;
+  });
+  // The spool's files are small and many, so each is read from its start and none is searched for the start of a row.
+  const options = sql`auto_detect = false, header = false, compression = 'none', parallel = false,
+    delim = ${dialect.delimiter}, quote = '"', escape = '"', new_line = ${JSON.stringify(newline).slice(1, -1)},
+    max_line_size = ${2 * PLAIN_RECORD_BYTES}, columns = {${sql.join(types)}}`;
+  const longest = knownNames.reduce((best, name) => (name.length > best.length ? name : best));
+  return {
+    oneLine: row(String.raw`\r\n`),
+    anyLines: row(''),
+    headerName: spellingsOf(longest, delimiter),
+    layout: { reader: 'read_csv', columns: sql.join(columns), options },
+  };
+}

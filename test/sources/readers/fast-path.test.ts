@@ -1,0 +1,219 @@
+// Plain records go to DuckDB as they are, and threads read segments on a guess. Neither may change a result.
+import test from 'ava';
+import fc from 'fast-check';
+import { sql } from '../../../src/engine/sql.js';
+import { read } from './load.js';
+
+const RUNS = Number(process.env.PROPERTY_RUNS ?? 12);
+const SEED = Number(process.env.PROPERTY_SEED ?? 1);
+const TOLERANT = { sizes: { fastBytes: Infinity } };
+const FAST = { sizes: { fastBytes: 0 } };
+const HEAD_BYTES = 3000;
+const IN_THREADS = { blockSize: HEAD_BYTES, sizes: { fastBytes: 0, segmentBytes: HEAD_BYTES, scratchBytes: 6000 } };
+
+const mostly = (usual, odd) => fc.oneof({ arbitrary: usual, weight: 14 }, { arbitrary: odd, weight: 1 });
+const pieces = (...units) => fc.array(fc.constantFrom(...units), { maxLength: 6 }).map((parts) => parts.join(''));
+const two = (max) => fc.nat(max).map((number) => String(number).padStart(2, '0'));
+const day = fc
+  .tuple(fc.constantFrom(1900, 1969, 2000, 2023, 2024, 2999), two(12), two(31))
+  .map((parts) => parts.join('-'));
+const clock = fc.tuple(two(24), two(59), two(60)).map((parts) => parts.join(':'));
+const fraction = fc
+  .tuple(fc.integer({ min: -2000, max: 2000 }), fc.stringMatching(/^\d{1,20}$/))
+  .map((parts) => parts.join('.'));
+
+const TEXTS = {
+  string: mostly(
+    pieces('a', 'Zoë', ' ', ',', '7', '🚲', 'id', 'NULL', ';', '\t', '#', "'"),
+    pieces('"', '\n', '\r\n', '\r', ',', '\\', '\ufeff', '\u00a0', '\0', '1', 'c0', '\ud800'),
+  ),
+  long: mostly(
+    fc.bigInt(-(10n ** 19n), 10n ** 19n).map((value) => String(value / 10n ** (value & 15n))),
+    fc.constantFrom('', '-0', '007', '+1', ' 1', '1.0', '1.5', '1,234', '1e3', '0x10', '1_000', 'NULL', 'true'),
+  ),
+  integer: fc.integer({ min: -3e9, max: 3e9 }).map((value) => String(Math.trunc(value / 2))),
+  double: mostly(
+    fc.oneof(fraction, fc.double({ noNaN: true }).map(String), fc.integer().map(String), fc.constant('1.250')),
+    fc.constantFrom(
+      '',
+      '-0',
+      '-0.0',
+      '0,25',
+      '1,234',
+      '.5',
+      '5.',
+      'nan',
+      'inf',
+      '1e400',
+      '$5',
+      '1.250e3',
+      '9007199254740993',
+    ),
+  ),
+  boolean: mostly(
+    fc.constantFrom('true', 'false', 'True', 'FALSE', '0', '1', 't', 'f'),
+    fc.constantFrom('', 'yes', '2'),
+  ),
+  date: mostly(
+    day,
+    fc.constantFrom('', '2024-02-29', '1900-02-29', '20240122', '3/25/2020', 'epoch', '2024-01-22 10:00:00'),
+  ),
+  timestamp: mostly(
+    fc
+      .tuple(
+        day,
+        fc.constantFrom('T', ' '),
+        clock,
+        fc.constantFrom('', '.5', '.123456789', '.9999999'),
+        fc.constantFrom('', 'Z', ' UTC', '+05:30', '-07', '+14:59', '+19:00'),
+      )
+      .map((parts) => parts.join('')),
+    fc.oneof(day, fc.constantFrom('', '1219690190', 'infinity', '2024-01-22 10:00 PST')),
+  ),
+};
+
+/** Columns c0, c1, ..., of which some are not declared, and rows of text for them. */
+const table = fc
+  .array(fc.constantFrom(...Object.keys(TEXTS), 'string', 'string'), { minLength: 1, maxLength: 5 })
+  .chain((types) =>
+    fc.record({
+      types: fc.constant(types),
+      undeclared: fc.integer({ min: 1, max: 6 }),
+      isRequired: fc.boolean(),
+      newline: fc.constantFrom('\n', '\r\n'),
+      rows: fc.array(fc.record({ cells: fc.tuple(...types.map((type) => TEXTS[type])), quirk: fc.nat(80) }), {
+        minLength: 250,
+        maxLength: 300,
+      }),
+    }),
+  );
+
+function optionsOf(format, { types, undeclared, isRequired }, name = (index) => `c${index}`) {
+  const columns = types.flatMap((type, index) => (index === undeclared ? [] : [[name(index), type]]));
+  return { format, columns: Object.fromEntries(columns), required: isRequired ? [name(0)] : [] };
+}
+
+function csvOf({ types, rows, newline }, delimiter) {
+  const quoted = (cell) => `"${cell.replaceAll('"', '""')}"`;
+  const header = types.map((_, index) => `c${index}`).join(delimiter);
+  const lines = rows.map(({ cells, quirk }) => {
+    const line = cells.map((cell) => (quirk > 60 || /["\r\n,;\t]/.test(cell) ? quoted(cell) : cell)).join(delimiter);
+    const quirks = [
+      '',
+      header,
+      header.toUpperCase(),
+      line + delimiter,
+      cells.join(delimiter),
+      `${line}\r`,
+      delimiter.repeat(types.length - 1),
+    ];
+    return quirks[quirk] ?? line;
+  });
+  return [header, ...lines, types.map(() => '"1"').join(delimiter)].join(newline);
+}
+
+function jsonOf({ types, rows, newline }) {
+  const lines = rows.map(({ cells, quirk }) => {
+    const members = cells.map((cell, index) => {
+      const isBare = /^(-?\d[\d.e+-]*|true|false)$/.test(cell) && !/date|time/.test(types[index]) && quirk < 70;
+      const value = isBare ? cell : JSON.stringify(cell);
+      return index === 2 ? `"in":{"c2":${value},"x":1}` : index === 3 ? `"c3":[${value},null]` : `"c${index}":${value}`;
+    });
+    const line = (parts, comma = ',') => `{${parts.join(comma)}}`;
+    const quirks = [
+      line(members.toReversed()),
+      line(members.slice(1)),
+      line([...members, members[0]]),
+      line([...members, '"C0":null']),
+      line([...members, '"x":{"a":[1,{"c0":2}]}']),
+      line(['"c0":null', ...members.slice(1)]),
+      line([members[0], '"in":null']),
+      line([members[0], '"in":[1]']),
+      line(members, ', '),
+      line([...members, '']),
+      line(members).slice(0, -2),
+      line(members) + line(members),
+      '',
+    ];
+    return quirks[quirk] ?? line(members);
+  });
+  return lines.join(newline);
+}
+
+function xmlOf({ rows, newline }) {
+  const escaped = (cell) => cell.replace(/["&<\0]|\p{Cs}/gu, '&amp;');
+  const lines = rows.map(({ cells, quirk }) => {
+    const row = `<row ${cells.map((cell, index) => `c${index}="${escaped(cell)}"`).join(' ')}/>`;
+    const quirks = [
+      `<!--${newline}<row c0="1"/>${newline}-->`,
+      `<row c0="1"><row c0="2"/></row>`,
+      `<row><c0><![CDATA[<row />]]></c0></row>`,
+    ];
+    return quirks[quirk % 20] ?? row;
+  });
+  return ['<rows>', ...lines, '</rows>'].join(newline);
+}
+
+async function assertSame(t, options, files) {
+  const outcome = (how) =>
+    read(options, files, how).catch((error) => (error.name === 'DataError' ? error.message : Promise.reject(error)));
+  const expected = await outcome(TOLERANT);
+  t.deepEqual(await outcome(FAST), expected);
+  t.deepEqual(await outcome(IN_THREADS), expected);
+}
+
+const tables = fc.sample(table, { seed: SEED, numRuns: RUNS });
+
+test.serial('CSV gives the same rows and rejects by every path', async (t) => {
+  for (const [index, made] of tables.entries())
+    await assertSame(t, optionsOf('csv', made), { 'a.csv': csvOf(made, ',;\t'[index % 3]) });
+});
+
+test.serial('JSON Lines give the same rows and rejects by every path', async (t) => {
+  for (const made of tables) {
+    const types = made.types.map((type, index) => (index === 3 ? `${type}[]` : type));
+    const options = optionsOf('json', { ...made, types }, (index) => (index === 2 ? 'in_c2' : `c${index}`));
+    await assertSame(t, options, { 'a.json': jsonOf(made) });
+  }
+});
+
+test.serial('XML gives the same rows and rejects by every path', async (t) => {
+  for (const made of tables) await assertSame(t, optionsOf('xml', made), { 'a.xml': xmlOf(made) });
+});
+
+const ORDERS = { id: 'long', note: 'string', amount: 'double', at: 'timestamp' };
+const orders = (line, bad) => Array.from({ length: 2000 }, (_, id) => (id % 500 === 250 ? bad : line(id))).join('\n');
+const SAMPLES = {
+  csv: `Orders\n\nid,note,amount,at\n${orders((id) => `${id},"a ""b"",\nc",${id}.125,2024-01-22 09:30:00`, 'x,y')}\n`,
+  json: `${orders((id) => JSON.stringify({ id, note: 'é\n', x: [{}], amount: id + 0.125, at: '2024-01-22T09:30:00Z' }), '{"id":"x"}')}\n`,
+};
+
+for (const [format, text] of Object.entries(SAMPLES)) {
+  test.serial(`a title and a few bad rows leave the rest of a ${format} file to DuckDB`, async (t) => {
+    let converted: bigint | undefined;
+    const onQuery = async (query, db) => {
+      const branch = query.text.split(' UNION ALL ').find((scan) => scan.includes('"0": '));
+      [{ converted }] = await db.rows(sql`SELECT count(*) AS converted FROM (${sql.raw(branch)})`);
+    };
+    const { rows } = await read({ format, columns: ORDERS }, { [`a.${format}`]: text }, { onQuery });
+    t.is(rows.length, 1996);
+    t.true(converted <= 2n);
+  });
+}
+
+test.serial('an error far into a file has its line, though threads read the lines before it', async (t) => {
+  const xml = `<rows>\n${'<row id="1"/>\n'.repeat(3000)}<row id="&own;"/>\n${'<row id="1"/>\n'.repeat(900)}</rows>`;
+  await t.throwsAsync(read({ format: 'xml', columns: { id: 'long' } }, { 'a.xml': xml }, IN_THREADS), {
+    message: /a\.xml at line 3002: .*undefined entity/,
+  });
+});
+
+test.serial('a decimal comma that is proved at the very end decides the numbers at the start', async (t) => {
+  const csv = `id,amount\n${'1,1.250\n'.repeat(3000)}2,"12,50"\n${'3,7\n'.repeat(2000)}`;
+  const { rows } = await read(
+    { format: 'csv', columns: { id: 'long', amount: 'double' } },
+    { 'a.csv': csv },
+    IN_THREADS,
+  );
+  t.deepEqual([rows.length, new Set(rows.map(([, amount]) => amount))], [5001, new Set([1250, 12.5, 7])]);
+});
