@@ -1,12 +1,14 @@
 // The ten questions that the star schemas are made to answer. The page's range narrows `dim_date`, and so each fact.
 import { byTime, type Chart, chart, choiceFilter, type Sql, sql } from '../../index.js';
 import { dimDate } from './calendar.js';
+import { zeroIfLoaded } from './counts.js';
 import { dimQuestion, dimTag, dimTagBridge, dimUser } from './dimensions.js';
 import { factDoneAnswer, factDoneQuestion } from './facts.js';
 import { UNKNOWN_USER } from './keys.js';
 
 const inputs = { questions: factDoneQuestion, answers: factDoneAnswer, dates: byTime(dimDate, 'date') };
 const TOP = 25;
+const ACCEPTED = sql`sum(is_accepted::INTEGER)`;
 
 const inRange = (facts: Sql, dates: Sql): Sql => sql`(FROM ${facts} SEMI JOIN ${dates} USING (date_key))`;
 
@@ -16,7 +18,8 @@ function days({ questions, answers, dates }: Record<keyof typeof inputs, Sql>): 
     WITH posts AS (
       FROM (SELECT date_key, count(*) AS asked FROM ${questions} GROUP BY ALL)
       FULL JOIN (SELECT date_key, count(*) AS given FROM ${answers} GROUP BY ALL) USING (date_key))
-    SELECT *, coalesce(asked, 0) AS questions, coalesce(given, 0) AS answers FROM ${dates} LEFT JOIN posts USING (date_key)
+    SELECT *, coalesce(asked, ${zeroIfLoaded(questions)}) AS questions, coalesce(given, ${zeroIfLoaded(answers)}) AS answers
+    FROM ${dates} LEFT JOIN posts USING (date_key)
     WHERE date_key BETWEEN (SELECT min(date_key) FROM posts) AND (SELECT max(date_key) FROM posts))`;
 }
 
@@ -25,10 +28,12 @@ const answered = chart({
   inputs,
   query: ({ questions, answers, dates }) => sql`
     FROM (
-      SELECT count(*) AS questions, count(*) FILTER (answer_count > 0) AS answered,
+      SELECT coalesce(nullif(count(*), 0), ${zeroIfLoaded(questions)}) AS questions,
+        CASE WHEN count(is_answered) = count(*) THEN sum(is_answered::INTEGER) END AS answered,
         round(100 * answered / nullif(count(*), 0), 1) AS percent_answered
       FROM ${inRange(questions, dates)}),
-    (SELECT count(*) AS answers, count(*) FILTER (is_accepted) AS accepted_answers FROM ${inRange(answers, dates)})`,
+    (SELECT coalesce(nullif(count(*), 0), ${zeroIfLoaded(answers)}) AS answers, ${ACCEPTED} AS accepted_answers
+      FROM ${inRange(answers, dates)})`,
   view: { kind: 'numbers' },
   wide: true,
 });
@@ -82,7 +87,7 @@ const answerers = chart({
   query: ({ answers, dates, users }) => sql`
     SELECT display_name AS user, answers, accepted
     FROM (
-      SELECT user_key, count(*) AS answers, count(*) FILTER (is_accepted) AS accepted FROM ${inRange(answers, dates)}
+      SELECT user_key, count(*) AS answers, ${ACCEPTED} AS accepted FROM ${inRange(answers, dates)}
       WHERE user_key <> ${UNKNOWN_USER} GROUP BY ALL ORDER BY 2 DESC, 1 LIMIT ${TOP})
     JOIN ${users} USING (user_key) ORDER BY answers DESC, user_key`,
   view: { kind: 'table', bar: 'answers' },

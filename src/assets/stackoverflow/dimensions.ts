@@ -1,4 +1,5 @@
 import { asset, references, type Sql, sql, unique } from '../../index.js';
+import { zeroIfLoaded } from './counts.js';
 import { key, UNKNOWN_USER } from './keys.js';
 import { answers, badges, questions, tagBridge, tags, users } from './staging.js';
 
@@ -57,6 +58,9 @@ function lastBadge(badgeClass: string): Sql {
   return sql`arg_max(name, (coalesce(date, '-infinity'), id)) FILTER (class = ${badgeClass})`;
 }
 
+/** Old dumps do not give a badge's class. */
+const graded = (badges: Sql): Sql => sql`(FROM ${badges} WHERE class IS NOT NULL)`;
+
 export const dimUser = asset({
   key: 'stackoverflow/presentation/dim_user',
   description: 'One row for each user, with their badges, and one with the key 0 for an unknown owner.',
@@ -86,12 +90,12 @@ export const dimUser = asset({
         ${lastBadge('Gold')} AS last_gold_badge, count(*) FILTER (class = 'Gold') AS gold,
         ${lastBadge('Silver')} AS last_silver_badge, count(*) FILTER (class = 'Silver') AS silver,
         ${lastBadge('Bronze')} AS last_bronze_badge, count(*) FILTER (class = 'Bronze') AS bronze
-      FROM ${badges} GROUP BY user_id
+      FROM ${graded(badges)} GROUP BY user_id
     )
-    SELECT ${key('user', sql`id`)} AS user_key, id AS id_user_nk, * EXCLUDE (id, gold, silver, bronze),
-      coalesce(gold, 0) AS gold_badge_count, coalesce(silver, 0) AS silver_badge_count,
-      coalesce(bronze, 0) AS bronze_badge_count
-    FROM ${users} LEFT JOIN awards USING (id)
+    SELECT ${key('user', sql`id`)} AS user_key, id AS id_user_nk, * EXCLUDE (id, gold, silver, bronze, none),
+      coalesce(gold, none) AS gold_badge_count, coalesce(silver, none) AS silver_badge_count,
+      coalesce(bronze, none) AS bronze_badge_count
+    FROM ${users} LEFT JOIN awards USING (id), (SELECT ${zeroIfLoaded(graded(badges))} AS none)
     UNION ALL BY NAME
     SELECT ${UNKNOWN_USER} AS user_key, 0 AS id_user_nk, 'Unknown' AS display_name`,
 });

@@ -1,6 +1,7 @@
 // Every join here is a left join to a table with one row for each id, so a post has exactly one row.
 import { asset, references, type Sql, sql, unique } from '../../index.js';
 import { dimDate, dimTime } from './calendar.js';
+import { zeroIfLoaded } from './counts.js';
 import { dimAnswer, dimQuestion, dimUser } from './dimensions.js';
 import { dateKey, key, timeKey, UNKNOWN_USER } from './keys.js';
 import { answers, postHistory, questions, users } from './staging.js';
@@ -25,7 +26,8 @@ const POST_CHECKS = [
 function withPostColumns(posts: Sql, users: Sql, history: Sql): Sql {
   return sql`(
     SELECT post.*, ${dateKey(sql`post.creation_date`)} AS date_key, ${timeKey(sql`post.creation_date`)} AS time_key,
-      coalesce(${key('user', sql`owner.id`)}, ${UNKNOWN_USER}) AS user_key, coalesce(revisions, 0) AS revision_count
+      coalesce(${key('user', sql`owner.id`)}, ${UNKNOWN_USER}) AS user_key, 
+      coalesce(revisions, ${zeroIfLoaded(history)}) AS revision_count
     FROM ${posts} AS post
     LEFT JOIN ${users} AS owner ON owner.id = post.owner_user_id
     LEFT JOIN (
@@ -37,7 +39,7 @@ function withPostColumns(posts: Sql, users: Sql, history: Sql): Sql {
 export const factDoneQuestion = asset({
   key: 'stackoverflow/presentation/fact_done_question',
   description: 'One row for each question asked.',
-  inputs: { questions, users, postHistory },
+  inputs: { questions, answers, users, postHistory },
   columns: {
     fact_done_question_key: 'long',
     dd_question_key: 'long',
@@ -47,13 +49,16 @@ export const factDoneQuestion = asset({
     answer_count: 'long',
     view_count: 'long',
     favorite_count: 'long',
+    is_answered: 'boolean',
   },
   checks: [unique('fact_done_question_key'), references('question_key', dimQuestion, 'question_key'), ...POST_CHECKS],
-  query: ({ questions, users, postHistory }) => sql`
+  query: ({ questions, answers, users, postHistory }) => sql`
     SELECT ${key('questionFact', sql`id`)} AS fact_done_question_key, id AS dd_question_key,
       ${key('question', sql`id`)} AS question_key, ${key('tagGroup', sql`id`)} AS tag_group_key,
-      ${POST}, answer_count, view_count, favorite_count
-    FROM ${withPostColumns(questions, users, postHistory)} AS post`,
+      ${POST}, answer_count, view_count, favorite_count,
+      coalesce(answer_count, given, CASE WHEN accepted_answer_id > 0 THEN 1 END, ${zeroIfLoaded(sql`(FROM ${answers} WHERE parent_id IS NOT NULL)`)}) > 0 AS is_answered
+    FROM ${withPostColumns(questions, users, postHistory)} AS post
+    LEFT JOIN (SELECT parent_id, count(*) AS given FROM ${answers} GROUP BY ALL) ON parent_id = id`,
 });
 
 export const factDoneAnswer = asset({
@@ -74,11 +79,13 @@ export const factDoneAnswer = asset({
     references('fact_done_question_key', factDoneQuestion, 'fact_done_question_key'),
     ...POST_CHECKS,
   ],
+  // A source in which no question names an accepted answer lacks that column, as far as anyone can tell.
   query: ({ answers, questions, users, postHistory }) => sql`
     SELECT ${key('answerFact', sql`post.id`)} AS fact_done_answer_key, post.id AS dd_answer_key,
       ${key('answer', sql`post.id`)} AS answer_key, ${key('questionFact', sql`question.id`)} AS fact_done_question_key,
       ${POST},
-      CASE WHEN question.id IS NOT NULL THEN question.accepted_answer_id IS NOT DISTINCT FROM post.id END AS is_accepted
+      CASE WHEN question.id IS NOT NULL AND EXISTS (FROM ${questions} WHERE accepted_answer_id IS NOT NULL)
+        THEN question.accepted_answer_id IS NOT DISTINCT FROM post.id END AS is_accepted
     FROM ${withPostColumns(answers, users, postHistory)} AS post
     LEFT JOIN ${questions} AS question ON question.id = post.parent_id`,
 });

@@ -1,6 +1,19 @@
 // The columns are those of BigQuery's export, in its order, which is how a file without a header is read.
 // A dump's attributes differ from them only in case and underscores.
-import { type Asset, type Check, type Columns, check, fileAsset, rowCount, sql, unique, warning } from '../../index.js';
+import {
+  type Asset,
+  type Check,
+  type Columns,
+  check,
+  fileAsset,
+  note,
+  rowCount,
+  type Sql,
+  sql,
+  unique,
+  warning,
+} from '../../index.js';
+import { IS_PLANTED, POST_TYPE } from './posts.js';
 
 interface RawOptions {
   /** A pattern for the names of its files. Default: the table's name, with or without underscores. */
@@ -38,6 +51,9 @@ const oneSite = check(
     GROUP BY id HAVING also_created > created + INTERVAL 1 DAY`,
 );
 
+const leftOut = (what: string, condition: Sql): Check<never> =>
+  check(`${what}, which reach no fact`, ({ table }) => sql`SELECT DISTINCT id FROM ${table} WHERE ${condition}`);
+
 export const posts = raw(
   'posts',
   'Posts of every type: questions, answers, tag wikis and nominations.',
@@ -66,7 +82,12 @@ export const posts = raw(
   {
     files: 'posts|posts?[_-]?(questions?|answers?|moderator_nomination|\\w*wiki\\w*)',
     optional: false,
-    checks: [oneSite, warning(rowCount({ min: 1 }))],
+    checks: [
+      oneSite,
+      warning(rowCount({ min: 1 })),
+      warning(leftOut('posts whose type cannot be told (no PostTypeId, ParentId or Title)', sql`${POST_TYPE} IS NULL`)),
+      note(leftOut('posts that Stack Exchange planted in the dump', IS_PLANTED)),
+    ],
   },
 );
 

@@ -1,5 +1,6 @@
 // One row for each id, without the long texts, and with codes turned into words.
 import { asset, check, note, notNull, type Sql, sql, unique, warning } from '../../index.js';
+import { IS_PLANTED, POST_TYPE } from './posts.js';
 import * as raw from './raw.js';
 
 /** Where exports overlap, the copy that is latest in `newest` stays. A tie goes to the greater row, never to chance. */
@@ -8,9 +9,6 @@ function onePerId(rows: Sql, newest: Sql = sql`id`): Sql {
     FROM (${rows}) AS copy
     QUALIFY row_number() OVER (PARTITION BY id ORDER BY ${newest} DESC NULLS LAST, copy DESC) = 1`;
 }
-
-/** An export of one type of post may leave the type out. */
-const POST_TYPE = sql`coalesce(post_type_id, CASE WHEN parent_id IS NOT NULL THEN 2 WHEN title IS NOT NULL THEN 1 END)`;
 
 const POST_COLUMNS = {
   id: 'long',
@@ -22,6 +20,19 @@ const POST_COLUMNS = {
   comment_count: 'long',
 } as const;
 const POST = sql.join(Object.keys(POST_COLUMNS).map(sql.id));
+
+/** The posts of one type, without the planted ones. */
+function livePosts(posts: Sql, type: number, columns: Sql): Sql {
+  const copies = sql`
+    SELECT ${POST}, ${columns} FROM ${posts} WHERE ${POST_TYPE} = ${type} AND NOT ${IS_PLANTED}`;
+  return onePerId(copies, sql`last_activity_date`);
+}
+
+/**
+ * Tags are spelled <a><b> in older dumps, |a|b| in newer ones, a|b in BigQuery, and "a,b" or ['a', 'b'] in other
+ * exports. No tag holds any of those marks.
+ */
+const TAG_LIST = sql`regexp_extract_all(regexp_replace(lower(tags), '&(lt|gt|quot);', ' ', 'g'), ${String.raw`[^<>|,;"'\[\]{}\s]+`})`;
 
 export const questions = asset({
   key: 'stackoverflow/staging/questions',
@@ -37,15 +48,9 @@ export const questions = asset({
     favorite_count: 'long',
   },
   checks: [warning(notNull('creation_date'))],
-  // Tags are spelled <a><b> in older dumps, |a|b| in newer ones and a|b in BigQuery.
-  query: ({ posts }) =>
-    onePerId(
-      sql`
-        SELECT ${POST}, title, regexp_extract_all(lower(tags), '[^<>|\s]+') AS tags,
-          accepted_answer_id, answer_count, view_count, favorite_count
-        FROM ${posts} WHERE ${POST_TYPE} = 1`,
-      sql`last_activity_date`,
-    ),
+  query: ({ posts }) => sql`
+    SELECT * REPLACE (${TAG_LIST} AS tags)
+    FROM (${livePosts(posts, 1, sql`title, tags, accepted_answer_id, answer_count, view_count, favorite_count`)})`,
 });
 
 export const answers = asset({
@@ -54,8 +59,7 @@ export const answers = asset({
   inputs: { posts: raw.posts },
   columns: { ...POST_COLUMNS, parent_id: 'long' },
   checks: [warning(notNull('creation_date'))],
-  query: ({ posts }) =>
-    onePerId(sql`SELECT ${POST}, parent_id FROM ${posts} WHERE ${POST_TYPE} = 2`, sql`last_activity_date`),
+  query: ({ posts }) => livePosts(posts, 2, sql`parent_id`),
 });
 
 export const users = asset({

@@ -66,3 +66,12 @@ test('the sample is the same every time, and loads with no warning', async (t) =
     );
   }
 });
+
+test('tags are told apart in every spelling', async (t) => {
+  const spellings = ['<c#><.net>', '|c#|.net|', 'c#, .net', '"c#,.net"', 'c#;.net', "['C#', '.net']", '{c#,.net}'];
+  const posts = [...spellings, '&lt;c#&gt;&lt;.net&gt;'].map((tags, id) => ({ id, post_type_id: 1, tags }));
+  t.deepEqual(
+    (await testAsset(questions, { inputs: { posts } })).rows.map(({ tags }) => tags),
+    posts.map(() => ['c#', '.net']),
+  );
+});
