@@ -44,3 +44,7 @@ test("Data Explorer's file is named", async (t) => {
   const { message } = await t.throwsAsync(site('queryresults').build(raw.posts));
   t.regex(message, /QueryResults\.csv/);
 });
+
+test('an export with fewer columns, and one more, is no cause for a warning', async (t) => {
+  t.deepEqual(await site('header-warning').findings(raw.posts), []);
+});
