@@ -68,7 +68,7 @@ async function chunksOf(step: Step, options: TestOptions, lake: Lake, signal: Ab
   const run = { id: 'test', select: step.key, startedAt: Date.now() };
   const { listing } = await sources.list(step, intervalOf(step.partitions, partition), run, signal);
   const chunks = listing?.get(partition);
-  if (!chunks) throw new UsageError(`${source} has nothing for ${labelOf({ step: step.key, partition })}.`);
+  if (!chunks) throw new UsageError(`The source has nothing for ${labelOf({ step: step.key, partition })}.`);
   return chunks.map((chunk) => chunk.data);
 }
 

@@ -10,7 +10,9 @@ export interface Places {
 }
 
 function withoutCredentials(text: string): string {
-  return text.replace(/\b(https?:\/\/)[^\s/]*@/gi, '$1').replace(/(:\/\/[^\s?]+)\?[^\s=]+=\S*[^\s.,:;"')]/g, '$1');
+  return text
+    .replace(/\b((?:https?|postgres(?:ql)?):\/\/)[^\s/]*@/gi, '$1')
+    .replace(/(:\/\/[^\s?]+)\?[^\s=]+=\S*[^\s.,:;"')]/g, '$1');
 }
 
 /** The part of a location before any wildcard. */

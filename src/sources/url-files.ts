@@ -2,13 +2,13 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { unescape as percentDecode } from 'node:querystring';
+import { digest } from '../common/digest.js';
 import { DataError, UsageError } from '../common/errors.js';
 import type { TransformContext } from '../graph/model.js';
 import type { Period } from '../graph/partitions.js';
 import type { SourceContext, SourceFile } from '../graph/source.js';
 import { peek } from './bytes.js';
 import { dateInPath } from './date-in-path.js';
-import { digest } from './digest.js';
 import { formatOf, looksLikeData } from './file-names.js';
 import { parseAddress } from './http/address.js';
 import type { Outcome } from './http/downloads.js';

@@ -51,7 +51,7 @@ function describePipeline({ graph, settings, lake }: Workspace, pipeline: Pipeli
   const assets = graph.assets.filter(({ step }) => step.pipeline === name);
   const reader = assets.find(({ step }) => step.source)?.step.source;
   // A URL can hold a password or a signature.
-  const source = settings.source(name)?.replace(/^(https?:\/\/)(?:[^/]*@)?([^?]*).*/, '$1$2');
+  const source = settings.source(name)?.replace(/^((?:https?|postgres(?:ql)?):\/\/)(?:[^/]*@)?([^?]*).*/i, '$1$2');
   return {
     name,
     description,

@@ -5,9 +5,9 @@ import { unescape as percentDecode } from 'node:querystring';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dispatcher } from 'undici';
+import { digest } from '../../common/digest.js';
 import { codeOf, messageOf } from '../../common/errors.js';
 import { BLOCK_BYTES } from '../bytes.js';
-import { digest } from '../digest.js';
 import type { Address } from './address.js';
 import { dispatcher } from './proxy.js';
 

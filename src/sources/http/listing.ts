@@ -1,8 +1,8 @@
 import pLimit from 'p-limit';
+import { digest } from '../../common/digest.js';
 import { UsageError } from '../../common/errors.js';
 import { formatBytes, formatCount, plural } from '../../common/quantities.js';
 import type { SourceContext } from '../../graph/source.js';
-import { digest } from '../digest.js';
 import { type Address, parseAddress } from './address.js';
 import { type Copy, Downloads, type Kept, keyOf, listKept, type Place } from './downloads.js';
 import { Host, HostError, type Offer } from './host.js';

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { digest } from '../../common/digest.js';
 import { DataError, UsageError } from '../../common/errors.js';
 import { plural } from '../../common/quantities.js';
 import type { Columns } from '../../engine/columns.js';
@@ -6,7 +7,6 @@ import { asset, type TableOptions } from '../../graph/define.js';
 import type { Asset } from '../../graph/model.js';
 import { keyAt, type Partitions, type PartitionType } from '../../graph/partitions.js';
 import type { Chunk, SourceContext } from '../../graph/source.js';
-import { digest } from '../digest.js';
 import { Database, type Transaction } from './connection.js';
 import { describe } from './relation.js';
 import { markOf, type Slice, Slicer } from './slices.js';

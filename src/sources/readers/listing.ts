@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
+import { digest } from '../../common/digest.js';
 import { UsageError } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
 import type { TransformContext } from '../../graph/model.js';
 import { intervalOf, keyAt, type Partitions } from '../../graph/partitions.js';
 import type { Chunk, Source, SourceContext, SourceFile } from '../../graph/source.js';
 import { dateInPath } from '../date-in-path.js';
-import { digest } from '../digest.js';
 import { isUrl } from '../http/address.js';
 import { unpackedName } from '../packing/compression.js';
 import { type Choice, selectFiles } from '../select-files.js';

@@ -4,11 +4,12 @@ import { type Bytes, peek } from '../bytes.js';
 import { unpacked } from '../packing/compression.js';
 import { PackingError } from '../packing/errors.js';
 import { utf16Of } from '../text/encodings.js';
-import { countLines, Unreadable } from './records.js';
+import { Unreadable } from './records.js';
 
 export { type Bytes, peek };
 
 const HEAD_BYTES = 256;
+const JSON_START = /^[\s[]*\{\s*"/;
 
 /** What users have in place of text, by its first bytes in hexadecimal. */
 const NOT_TEXT: [signature: RegExp, name: string][] = [
@@ -18,6 +19,22 @@ const NOT_TEXT: [signature: RegExp, name: string][] = [
   [/^5041523115/, 'a Parquet file'],
   [/^(fffe0000|0000feff)/, 'UTF-32'],
 ];
+
+/** A line ends in LF, CRLF or, in a file that has no LF, CR. */
+class LineCounter {
+  #feeds = 0;
+  #returns = 0;
+
+  get line(): number {
+    return 1 + (this.#feeds || this.#returns);
+  }
+
+  add(text: string): void {
+    for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) this.#feeds++;
+    if (this.#feeds > 0) return;
+    for (let at = text.indexOf('\r'); at >= 0; at = text.indexOf('\r', at + 1)) this.#returns++;
+  }
+}
 
 async function* unpackedOrUnreadable(bytes: Bytes): AsyncIterable<Buffer> {
   try {
@@ -56,7 +73,7 @@ export async function* decode(bytes: Bytes, fallback: string | undefined): Async
   const [pieces, whole] = await peek(unpackedOrUnreadable(bytes), HEAD_BYTES);
   const head = Buffer.concat(pieces);
   let decoder: TextDecoder | undefined;
-  let line = 1;
+  const lines = new LineCounter();
   // Until a character beyond ASCII has been read as UTF-8, the file may still turn out to be in the fallback.
   let undecided: Buffer[] | undefined;
   for await (const block of whole) {
@@ -70,26 +87,32 @@ export async function* decode(bytes: Bytes, fallback: string | undefined): Async
       text = decoder.decode(block, { stream: true });
       if (undecided && !isAscii(block)) undecided = /[^\0-\x7f]/.test(text) ? undefined : [block.subarray(text.length)];
     } catch {
-      if (!undecided) throw undecodable(decoder.encoding, block, line);
+      if (!undecided) throw undecodable(decoder.encoding, block, lines);
       decoder = new TextDecoder(fallback);
       text = decoder.decode(Buffer.concat([...undecided, block]), { stream: true });
       undecided = undefined;
     }
-    line += countLines(text);
+    lines.add(text);
     yield text;
   }
   // Half a character at the end: the file was cut short, or its very last byte is in another encoding.
   try {
     decoder?.decode();
   } catch {
-    yield undecided ? new TextDecoder(fallback).decode(Buffer.concat(undecided), { stream: true }) : '\ufffd';
+    if (undecided) yield new TextDecoder(fallback).decode(Buffer.concat(undecided), { stream: true });
+    // No JSON record can end so, and its reader rejects that record alone. Elsewhere it would pass for a value.
+    else if (JSON_START.test(head.toString())) yield '\ufffd';
+    else throw new Unreadable(`it is cut short, or ${notIn(decoder?.encoding ?? '')}`, lines.line);
   }
 }
 
-function undecodable(encoding: string, block: Buffer, firstLine: number): Unreadable {
+function notIn(encoding: string): string {
+  return `it is not ${encoding.toUpperCase()}: save it as UTF-8, or name its encoding, as in --set encoding=windows-1252`;
+}
+
+function undecodable(encoding: string, block: Buffer, lines: LineCounter): Unreadable {
   const text = new TextDecoder(encoding).decode(block);
   // The block may begin in the middle of a character.
-  const line = firstLine + countLines(text.slice(0, Math.max(0, text.indexOf('\ufffd', 3))));
-  const mend = 'save it as UTF-8, or name its encoding, as in --set encoding=windows-1252';
-  return new Unreadable(`it is not ${encoding.toUpperCase()}: ${mend}`, line);
+  lines.add(text.slice(0, Math.max(0, text.indexOf('\ufffd', 3))));
+  return new Unreadable(notIn(encoding), lines.line);
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 
-/** Versions and the paths of kept downloads are made with it, so it must never change. */
+/** 80 bits of the SHA-256 of a value's JSON. Lakes hold these, so the encoding never changes. */
 export function digest(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 20);
 }
