@@ -140,7 +140,9 @@ export async function listHosted(
   const answers = await probeAll(host, files, context.signal);
   const asked = files.map((file, index) => {
     const offer = offerIn({ answer: answers[index] });
-    const answer = offer && !offer.isExact && !trustsSize ? { ...offer, version: digest(runId) } : answers[index];
+    // Such a file may be made anew for each request, so not even its size is to be relied on.
+    const isUnversioned = offer && !offer.isExact && !trustsSize;
+    const answer = isUnversioned ? { ...offer, size: undefined, version: digest(runId) } : answers[index];
     return { file, answer, kept: kept.get(keyOf(file)) ?? [] };
   });
   const [first] = answers;

@@ -21,6 +21,8 @@ export interface Span {
   end: number;
   /** Whether what follows is what follows a value inside another. */
   continues: boolean;
+  /** The start of the innermost brace around it that is still open. */
+  within: number | undefined;
 }
 
 interface Opening {
@@ -38,8 +40,10 @@ interface Opening {
  * a reading never overlap: parsing them all is linear work.
  */
 export class BraceMatcher {
-  /** What stopped `advance`: a span, or a line that starts afresh with `{`. */
-  found: Span | 'new line' | undefined;
+  /** What stopped `advance`: a span, a line that starts afresh with `{`, or the end of the watched brace. */
+  found: Span | 'new line' | 'watched' | undefined;
+  /** The start of an open brace whose end is to be reported. */
+  watched: number | undefined;
   /** The open braces of the reading in which the next byte is outside a string, and of the other. */
   #outside: Opening[] = [];
   #inside: Opening[] = [];
@@ -68,11 +72,13 @@ export class BraceMatcher {
         } else if (byte === CLOSE) {
           const opening = this.#outside.pop();
           this.#closed = opening && { start: opening.start, after: opening.after, end: base + at + 1 };
+          if (opening && opening.start === this.watched) this.found = 'watched';
         }
         this.#previousMark = byte;
       }
       this.#isEscaped = byte === BACKSLASH && !this.#isEscaped;
       this.#previous = byte;
+      if (byte === CLOSE && this.found) return at + 1;
     }
     return block.length;
   }
@@ -86,7 +92,7 @@ export class BraceMatcher {
     const isItem = closed.after === COMMA || closed.after === OPEN_LIST;
     if (continues && (closed.after === COLON || (isItem && !this.offersItems))) return undefined;
     if (!continues) this.#outside.length = 0;
-    this.found = { start: closed.start, end: closed.end, continues };
+    this.found = { start: closed.start, end: closed.end, continues, within: this.#outside.at(-1)?.start };
     return this.found;
   }
 

@@ -27,12 +27,14 @@ interface Place {
 /** A record, or the first bytes of a stretch that holds none. */
 export type Piece<Value> = Place & ({ value: Value } | { damage: Buffer });
 
-interface Search {
+interface Search<Value> {
   start: number;
   line: number;
   matcher: BraceMatcher;
   /** Its first bytes, once the window has moved past them. */
   head?: Buffer;
+  /** An item that looks like a record, but is part of one if the object around it turns out to be whole. */
+  doubtful?: (Span & { value: Value; within: number }) | undefined;
 }
 
 const DAMAGE_BYTES = 4096;
@@ -43,6 +45,10 @@ const SLACK_BYTES = 1 << 20;
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 /** The items of nested arrays overlap, so parsing them stops at this many times the text that has been read. */
 const ITEM_WORK_FACTOR = 8;
+/** The same for the text that is read again because an item was in doubt. Past it, such an item is a record. */
+const DOUBT_WORK_FACTOR = 4;
+/** What closes an object from the place of an item in one of its lists, or in a list of lists. */
+const ENDINGS = ['0]}', '0]]}', '0]]]}'].map((text) => Buffer.from(text));
 
 /**
  * Splits UTF-8 JSON into objects and damage, a block at a time, however they are laid out: on lines, indented, back to
@@ -55,7 +61,7 @@ export class RecordFinder<Value> {
   /** The first byte that has not been read. */
   #next = 0;
   /** Where the bytes begin that are neither a record nor damage yet. */
-  #search: Search | undefined;
+  #search: Search<Value> | undefined;
   /** The end of the last line that did not parse as a whole. */
   #lineTriedTo = 0;
   /** Whether the records are the items of an array. The start of the text says. */
@@ -64,6 +70,7 @@ export class RecordFinder<Value> {
   /** The last byte that was not white space or part of a record. */
   #lastMark = 0;
   #itemWork = 0;
+  #doubtWork = 0;
 
   constructor(readonly rules: RecordRules<Value>) {}
 
@@ -81,9 +88,12 @@ export class RecordFinder<Value> {
 
   /** What was left when the text ended. */
   end(): Piece<Value>[] {
-    this.#read(true);
-    const span = this.#search?.matcher.settle();
-    if (span) this.#offer(span);
+    do {
+      this.#read(true);
+      const span = this.#search?.matcher.settle();
+      if (span) this.#offer(span);
+      else this.#acceptDoubtful();
+    } while (this.#next < this.#window.end || this.#search?.doubtful);
     this.#endSearch(this.#window.end);
     return this.#take();
   }
@@ -95,15 +105,17 @@ export class RecordFinder<Value> {
   }
 
   #read(isLast: boolean): void {
-    const base = this.#next;
-    const block = this.#window.slice(base, this.#window.end);
-    let at = 0;
-    while (at < block.length) {
-      const next = this.#search ? this.#searchOn(this.#search, block, base, at) : this.#start(block, base, at, isLast);
-      if (next === undefined) break;
-      at = next;
+    let [base, block]: [number, Buffer] = [this.#next, this.#window.slice(this.#next, this.#window.end)];
+    while (this.#next < this.#window.end) {
+      // Accepting a doubtful item goes back to its end.
+      if (this.#next < base) [base, block] = [this.#next, this.#window.slice(this.#next, this.#window.end)];
+      if (this.#search) this.#searchOn(this.#search, block, base);
+      else {
+        const next = this.#start(block, base, this.#next - base, isLast);
+        if (next === undefined) break;
+        this.#next = base + next;
+      }
     }
-    this.#next = base + at;
 
     const search = this.#search;
     const oldest = this.#next - this.rules.limit - SLACK_BYTES;
@@ -148,19 +160,57 @@ export class RecordFinder<Value> {
     return at;
   }
 
-  #searchOn({ matcher }: Search, block: Buffer, base: number, from: number): number {
-    const at = matcher.advance(block, from, base);
-    if (matcher.found === 'new line') this.#endSearch(base + at);
-    else if (matcher.found) this.#offer(matcher.found);
-    return at;
+  #searchOn(search: Search<Value>, block: Buffer, base: number): void {
+    const { matcher, doubtful } = search;
+    this.#next = base + matcher.advance(block, this.#next - base, base);
+    const { found } = matcher;
+    if (doubtful && (found === 'new line' || this.#next - doubtful.within > this.rules.limit)) this.#acceptDoubtful();
+    else if (found === 'new line') this.#endSearch(this.#next);
+    else if (found === 'watched') {
+      const isWhole = doubtful && this.rules.parse(this.#window.slice(doubtful.within, this.#next)) !== undefined;
+      if (isWhole) search.doubtful = undefined;
+      else this.#acceptDoubtful();
+    } else if (found) this.#offer(found);
   }
 
   #offer(span: Span): void {
-    const standsAlone = span.start === this.#search?.start && (!span.continues || this.#isList === true);
+    const search = this.#search as Search<Value>;
+    if (search.doubtful) {
+      // Only a broken object holds one that nothing follows.
+      if (!span.continues) this.#acceptDoubtful();
+      return;
+    }
+    const standsAlone = span.start === search.start && (!span.continues || this.#isList === true);
     const value = this.#parse(span, standsAlone);
     if (value === undefined || !(standsAlone || this.rules.isRecord(value))) return;
-    this.#endSearch(span.start);
-    this.#addRecord(value, span.start, span.end);
+    const { within } = span;
+    if (within !== undefined && this.#mayBeItemOf(within, span)) {
+      search.doubtful = { ...span, value, within };
+      search.matcher.watched = within;
+    } else this.#accept(value, span);
+  }
+
+  /** Whether the text from an open brace to the span is the valid start of an object. */
+  #mayBeItemOf(within: number, { start, end, continues }: Span): boolean {
+    if (!this.#isList || !continues || !this.#window.holds(within)) return false;
+    if (this.#doubtWork > DOUBT_WORK_FACTOR * (end + this.rules.limit)) return false;
+    this.#doubtWork += start - within;
+    const opening = this.#window.slice(within, start);
+    return ENDINGS.some((ending) => this.rules.parse(Buffer.concat([opening, ending])) !== undefined);
+  }
+
+  /** The object around the doubtful item was broken, so the item is a record and what follows it is read again. */
+  #acceptDoubtful(): void {
+    const doubtful = this.#search?.doubtful;
+    if (!doubtful) return;
+    this.#doubtWork += this.#next - doubtful.end;
+    this.#next = doubtful.end;
+    this.#accept(doubtful.value, doubtful);
+  }
+
+  #accept(value: Value, { start, end }: Span): void {
+    this.#endSearch(start);
+    this.#addRecord(value, start, end);
   }
 
   #parse({ start, end, continues }: Span, standsAlone: boolean): Value | undefined {
@@ -193,7 +243,7 @@ export class RecordFinder<Value> {
   }
 
   /** A copy, because a slice would keep its whole block in memory. */
-  #headOf({ start }: Search, end: number): Buffer {
+  #headOf({ start }: Search<Value>, end: number): Buffer {
     return Buffer.from(this.#window.slice(start, Math.min(end, start + DAMAGE_BYTES)));
   }
 }

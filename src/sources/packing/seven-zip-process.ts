@@ -19,6 +19,8 @@ interface OpenFile {
   stream_ops: { read?: Transfer; write?: Transfer };
 }
 
+const FATAL_ERROR = 2;
+
 const [archive, ...args] = process.argv.slice(2);
 const start: (options: object) => Promise<Module> = createRequire(import.meta.url)('7z-wasm');
 const { FS, callMain } = await start({ printErr: (line: string) => writeSync(2, `${line}\n`) });
@@ -38,4 +40,11 @@ if (archive) {
 } else {
   redirect(FS.streams[0], { read: (_, buffer, offset, length) => readSync(0, buffer, offset, length, null) });
 }
-callMain(args);
+try {
+  callMain(args);
+} catch (error) {
+  // This build cannot catch the exceptions that 7-Zip throws at a broken archive. They arrive as numbers.
+  if (typeof error !== 'number') throw error;
+  writeSync(2, 'Uncaught exception of 7-Zip\n');
+  process.exitCode = FATAL_ERROR;
+}

@@ -13,6 +13,7 @@ const FATAL_ERROR = 2;
 const COMPLAINT_LENGTH = 2000;
 const KNOWN_COMPLAINTS: [RegExp, string][] = [
   [/encrypted|password/i, 'it needs a password: unpack it first'],
+  [/exception of 7-Zip/, 'it is damaged, or needs a password: unpack it first'],
   [/unsupported/i, 'it is packed by a method that Ingot does not know: unpack it first'],
   [/allocate/i, 'it needs too much memory to unpack: unpack it first'],
 ];

@@ -62,10 +62,7 @@ test('a 7z that is damaged, cut short or locked is named with the reason', async
     'c.7z': packed(t, files, '-t7z', '-px', '-mhe'),
   });
   await table.list();
-  t.deepEqual(table.warnings, [
-    'Left out b.7z: its 7z is damaged or cut short: copy it again.',
-    'Left out c.7z: it needs a password: unpack it first.',
-  ]);
+  t.regex(table.warnings.join('\n'), /^Left out b\.7z: .*damaged.*\nLeft out c\.7z: .*needs a password.*$/);
 });
 
 test("a zip in Windows' Deflate64 is read", async (t) => {

@@ -184,10 +184,10 @@ test("the manual's table loads, follows a change, and leaves its password nowher
   );
   const cluster = await startCluster(t);
   const { env } = cluster;
-  await ingotJson(args, { cwd, env: { ...env, PGPASSWORD: PASSWORD } });
+  await ingotJson([...args, '--worker'], { cwd, env: { ...env, PGPASSWORD: PASSWORD } });
 
   await server.run("UPDATE sales.orders SET status = 'sent' WHERE id = 2");
-  const withPassword = (url) => ingot(['backfill', 'shop', '--source', url], { cwd, env });
+  const withPassword = (url) => ingot(['backfill', 'shop', '--worker', '--source', url], { cwd, env });
   const outputs = [await withPassword(server.url), await withPassword(`${server.url}-absent`)];
   t.like(outputs, [{ status: 0 }, { status: 2 }]);
   t.deepEqual(await ingotJson(['query', 'SELECT id, status, tags, month_id FROM orders ORDER BY id'], { cwd }), [

@@ -8,7 +8,7 @@ async function read(text, fallback?) {
 }
 
 test('a last byte in another encoding is an error, unless the encoding is given', async (t) => {
-  await t.throwsAsync(read('id,note\n1,caf\xe9'), { line: 2, message: /not UTF-8.*--set encoding=/ });
+  t.is((await t.throwsAsync(read('id,note\n1,caf\xe9'), { message: /not UTF-8.*--set encoding=/ })).line, 2);
   t.is(await read('id,note\n1,caf\xe9', 'windows-1252'), 'id,note\n1,café');
 });
 
@@ -18,6 +18,6 @@ test('JSON that is cut inside a character keeps the records before it', async (t
 
 test('the line of a wrong byte is right with every line ending', async (t) => {
   for (const end of ['\n', '\r\n', '\r']) {
-    await t.throwsAsync(read(['id,note', '1,tea', '2,caf\xe9', '3,x'].join(end)), { line: 3 });
+    t.is((await t.throwsAsync(read(['id,note', '1,tea', '2,caf\xe9', '3,x'].join(end)))).line, 3);
   }
 });
