@@ -64,6 +64,11 @@ export class Conventions {
     return this.evidence.answers.some(({ question, answer }) => answer !== this.#answer(question));
   }
 
+  /** The order in which dates are being read, if need be on a guess. */
+  get dateOrder(): DateOrder {
+    return this.#knownOrder ?? 'month-first';
+  }
+
   get provedOrder(): DateOrder | undefined {
     return (['month-first', 'day-first'] as const).find((order) => this.has(order));
   }
@@ -122,7 +127,7 @@ export class Conventions {
   #answer(question: Question): string | undefined {
     switch (question) {
       case 'dateOrder':
-        return this.#knownOrder ?? 'month-first';
+        return this.dateOrder;
       case 'shortDateOrder':
         return this.settings.dateOrder ?? this.provedOrder;
       case 'digits':

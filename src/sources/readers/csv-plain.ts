@@ -4,7 +4,7 @@ import { sql } from '../../engine/sql.js';
 import { DELIMITERS } from './csv-dialect.js';
 import type { Dialect } from './csv-syntax.js';
 import type { Header } from './grid.js';
-import { literal, PLAIN_RECORD_BYTES, plainValue } from './plain.js';
+import { fromPlain, literal, PLAIN_NULL, PLAIN_RECORD_BYTES, plainText } from './plain.js';
 import type { Reading } from './reading.js';
 import type { Target } from './shape.js';
 import type { Layout } from './spool.js';
@@ -31,10 +31,12 @@ function textCell(delimiter: string, breaks: string, isRequired: boolean): strin
   return String.raw`(?:${quoted}|[^"\0\r\n${delimiter}]${isRequired ? '+' : '*'})`;
 }
 
-function typedCell({ type, isRequired }: Target, { conventions }: Reading): string {
-  const value = isList(type) ? undefined : plainValue(scalarOf(type), conventions);
-  const forms = [...(value ? [value, `"${value}"`] : ['(?!)']), ...(isRequired ? [] : ['""', ''])];
-  return `(?:${forms.join('|')})`;
+function typedCell({ type, isRequired }: Target, { conventions }: Reading, delimiter: string): string {
+  const value = (mayHaveComma: boolean): string => {
+    const plain = (!isList(type) && plainText(scalarOf(type), conventions, mayHaveComma)) || '(?!)';
+    return isRequired ? plain : `(?:${plain}${isList(type) || type === 'binary' ? '' : `|${PLAIN_NULL}`}|)`;
+  };
+  return `(?:${value(delimiter !== ',')}|"${value(true)}")`;
 }
 
 /** Matches the end of every cell whose `nameKey` is this, and little else. */
@@ -61,19 +63,20 @@ export function plainRows(
   const row = (breaks: string): RegExp => {
     const cells = targets.map((target) =>
       target && target.type !== 'string'
-        ? typedCell(target, reading)
+        ? typedCell(target, reading, dialect.delimiter)
         : textCell(delimiter, breaks, !!target?.isRequired),
     );
     const start = NO_BYTE_ORDER_MARK + NOT_BLANK + (dialect.hasQuotes ? '' : String.raw`(?![^\r\n]*")`);
     return new RegExp(start + cells.join(delimiter) + delimiter.repeat(width - names.length) + literal(newline), 'y');
   };
-  const types = Array.from(
-    { length: width },
-    (_, index) => sql`c${index}: ${duckdbType(targets[index]?.type ?? 'string')}`,
-  );
+  const types = Array.from({ length: width }, (_, index) => sql`c${index}: 'VARCHAR'`);
   const columns = shape.targets.map((target) => {
-    const index = targets.indexOf(target);
-    return sql`${index < 0 ? sql`NULL::${sql.raw(duckdbType(target.type))}` : sql`c${index}`} AS ${sql.id(target.column)}`;
+    const [index, { type }] = [targets.indexOf(target), target];
+    const isEmpty = index < 0 || isList(type);
+    const value = isEmpty
+      ? sql`NULL::${sql.raw(duckdbType(type))}`
+      : fromPlain(sql`c${index}`, scalarOf(type), reading.conventions);
+    return sql`${value} AS ${sql.id(target.column)}`;
   });
   // The spool's files are small and many, so each is read from its start and none is searched for the start of a row.
   const options = sql`auto_detect = false, header = false, compression = 'none', parallel = false,

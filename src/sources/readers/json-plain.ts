@@ -1,7 +1,7 @@
 // Which lines of a JSON file DuckDB may read as they are, and how.
-import { duckdbType, isList, scalarOf } from '../../engine/columns.js';
+import { duckdbType, isList, type ScalarType, scalarOf } from '../../engine/columns.js';
 import { type Sql, sql } from '../../engine/sql.js';
-import { literal, plainValue, WHOLE } from './plain.js';
+import { fromPlain, literal, plainNumeral, plainText, WHOLE } from './plain.js';
 import type { Reading } from './reading.js';
 import type { Target } from './shape.js';
 import { eachItem, jsonLayout, type Layout } from './spool.js';
@@ -18,7 +18,10 @@ const CHARACTERS = String.raw`[^"\\\0-\x1f]*`;
 const CODE = String.raw`(?![dD][89a-fA-F])${HEX}{4}|[dD][89abAB]${HEX}{2}\\u[dD][c-fC-F]${HEX}{2}`;
 const STRING = String.raw`"${CHARACTERS}(?:\\(?:["\\/bfnrt]|u(?:${CODE}))${CHARACTERS})*"`;
 const SCALAR = String.raw`${STRING}|-?(?:0|[1-9]\d{0,30})(?:\.\d+)?(?:[eE][+-]?\d\d?)?|true|false|null`;
-const NEXT_MEMBER = String.raw`(?:, ?(?=")|(?=\}))`;
+const NEXT_MEMBER = String.raw`(?:, ?(?=")| ?(?=\}))`;
+
+/** Times are read as text, since they have many forms. */
+const isTime = (type: ScalarType): boolean => type === 'date' || type === 'timestamp';
 
 const listOf = (item: string): string => String.raw`\[(?:(?:${item})(?:, ?(?!\])|(?=\])))*\]`;
 
@@ -83,16 +86,21 @@ export class PlainLines {
         const target = this.reading.shape.targetOf(key);
         if (target) {
           values.set(target, sql.join(['line', ...path, name].map(sql.id), sql`.`));
-          return [[name, duckdbType(target.type)]];
+          const { type } = target;
+          return [[name, duckdbType(isTime(scalarOf(type)) ? (isList(type) ? 'string[]' : 'string') : type)]];
         }
         const inner = typesOf(members ?? [], [...path, name]).map(([key, type]) => `${sql.id(key).text} ${type}`);
         return inner.length > 0 ? [[name, `STRUCT(${inner.join(', ')})`]] : [];
       });
     const types = typesOf(this.members, []).sort();
     const columns = this.reading.shape.targets.map((target) => {
-      const value = values.get(target) ?? sql`NULL::${sql.raw(duckdbType(target.type))}`;
-      const nullIfEmpty = scalarOf(target.type) === 'string' ? (text: Sql) => sql`nullif(${text}, '')` : undefined;
-      return sql`${eachItem(target.type, value, nullIfEmpty)} AS ${sql.id(target.column)}`;
+      const [field, scalar] = [values.get(target), scalarOf(target.type)];
+      const convert = (text: Sql): Sql =>
+        isTime(scalar) ? fromPlain(text, scalar, this.reading.conventions) : sql`nullif(${text}, '')`;
+      const value = field
+        ? eachItem(target.type, field, isTime(scalar) || scalar === 'string' ? convert : undefined)
+        : sql`NULL::${sql.raw(duckdbType(target.type))}`;
+      return sql`${value} AS ${sql.id(target.column)}`;
     });
     return jsonLayout(types, columns);
   }
@@ -165,7 +173,7 @@ export class PlainLines {
         (member) =>
           `(?:"${literal(member.name)}": ?(?:${contentOf(member)})${NEXT_MEMBER})${isNeeded(member) ? '' : '?'}`,
       );
-      return String.raw`\{${parts.join('')}\}`;
+      return String.raw`\{ ?${parts.join('')}\}`;
     };
     const source = String.raw`${objectOf(this.members)}\r?\n`;
     return source.length > LONGEST_PATTERN ? undefined : new RegExp(source, 'y');
@@ -174,10 +182,12 @@ export class PlainLines {
   #typedValue({ type, isRequired }: Target): string {
     const { conventions } = this.reading;
     const scalar = scalarOf(type);
-    const text = plainValue(scalar, conventions);
-    const forms = scalar === 'string' ? [STRING, WHOLE] : text ? [`"${text}"`] : ['(?!)'];
-    if (scalar === 'boolean') forms[0] = 'true|false';
-    if (['long', 'integer', 'double'].includes(scalar)) forms.unshift(plainValue(scalar, conventions, true) as string);
+    // DuckDB reads a quoted number only if it could be a bare one.
+    const text = isTime(scalar) ? plainText(scalar, conventions) : scalar === 'long' ? WHOLE : undefined;
+    const forms = [
+      plainNumeral(scalar, conventions) ?? (scalar === 'boolean' ? 'true|false' : '(?!)'),
+      ...(scalar === 'string' ? [STRING] : text ? [`"${text}"`] : []),
+    ];
     const value = isList(type) ? listOf(`${forms.join('|')}|null`) : forms.join('|');
     return isRequired ? `(?!"")(?:${value})` : `${value}|null`;
   }

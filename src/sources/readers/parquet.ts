@@ -4,9 +4,9 @@ import { duckdbType, isList, type ScalarType, scalarOf } from '../../engine/colu
 import { readParquet } from '../../engine/parquet.js';
 import type { Database } from '../../engine/session.js';
 import { type Sql, sql } from '../../engine/sql.js';
-import type { Conventions } from './conventions.js';
+import { Conventions } from './conventions.js';
 import { parseJson } from './json-values.js';
-import { plainValue } from './plain.js';
+import { fromPlain, plainText } from './plain.js';
 import type { Reading } from './reading.js';
 import { Unreadable } from './records.js';
 import type { Target } from './shape.js';
@@ -34,17 +34,18 @@ interface Field {
 
 const NONE: Conversion = { convert: () => sql`NULL`, fits: () => sql`false` };
 
-function conversionOf(from: string, to: ScalarType, conventions: Conventions): Conversion {
+function conversionOf(from: string, to: ScalarType): Conversion {
   const convert = (x: Sql): Sql => sql`TRY_CAST(${x} AS ${sql.raw(duckdbType(to))})`;
   const converts = (x: Sql): Sql => sql`${convert(x)} IS NOT NULL`;
   if (to === 'string' && from === 'BLOB')
     return { convert: (x) => sql`TRY(decode(${x}))`, fits: (x) => sql`TRY(decode(${x})) IS NOT NULL` };
   if (to === 'string') return NESTED.test(from) ? NONE : { convert };
   if (from === 'VARCHAR') {
-    const pattern = plainValue(to, conventions);
-    // DuckDB's patterns cannot look ahead.
-    return pattern && !pattern.includes('(?!')
-      ? { convert, fits: (x) => sql`regexp_full_match(${x}, ${pattern})` }
+    // Only the forms that every file reads alike, so that one query serves whatever this file goes on to prove.
+    const unproved = new Conventions({});
+    const pattern = plainText(to, unproved);
+    return pattern
+      ? { convert: (x) => fromPlain(x, to, unproved), fits: (x) => sql`regexp_full_match(${x}, ${pattern})` }
       : NONE;
   }
   if (to === 'date' || to === 'timestamp') {
@@ -62,16 +63,12 @@ function conversionOf(from: string, to: ScalarType, conventions: Conventions): C
     : NONE;
 }
 
-function fieldOf(target: Target, source: Sql, sourceType: string, conventions: Conventions): Field {
+function fieldOf(target: Target, source: Sql, sourceType: string): Field {
   const { type } = target;
   const typed = (value: Sql): Sql => sql`CAST(${value} AS ${sql.raw(duckdbType(type))})`;
   if (isList(type) && !sourceType.endsWith('[]'))
     return { target, source, sourceType, value: typed(sql`NULL`), fits: sql`${source} IS NULL` };
-  const { convert, fits } = conversionOf(
-    isList(type) ? sourceType.slice(0, -2) : sourceType,
-    scalarOf(type),
-    conventions,
-  );
+  const { convert, fits } = conversionOf(isList(type) ? sourceType.slice(0, -2) : sourceType, scalarOf(type));
   const orNull = fits && ((x: Sql): Sql => sql`(${x} IS NULL OR coalesce(${fits(x)}, false))`);
   const each = orNull && eachItem(type, source, orNull);
   const value = typed(eachItem(type, source, convert));
@@ -91,7 +88,7 @@ async function fieldsIn(
   path: readonly string[] = [],
   prefix = '',
 ): Promise<Field[]> {
-  const { shape, conventions } = reading;
+  const { shape } = reading;
   const pathTo = (names: readonly string[]): Sql => sql.join(['line', ...names].map(sql.id), sql`.`);
   const columns = await db.rows<{ column_name: string; column_type: string }>(
     sql`DESCRIBE SELECT unnest(${pathTo(path)}) FROM ${file} AS line`,
@@ -101,7 +98,7 @@ async function fieldsIn(
     const key = prefix + shape.keyOf(name);
     const target = shape.targetOf(key);
     reading.noteField(key);
-    if (target) fields.push(fieldOf(target, pathTo([...path, name]), type, conventions));
+    if (target) fields.push(fieldOf(target, pathTo([...path, name]), type));
     else if (/^STRUCT\(.*\)$/s.test(type) && shape.mayHold(key))
       fields.push(...(await fieldsIn(file, db, reading, [...path, name], key)));
   }

@@ -1,48 +1,113 @@
 // A plain value is one that DuckDB reads just as `parseValue` does, and that shows nothing new about its file. Records
 // with only plain values go to DuckDB as they are. These patterns run on UTF-8 with a character for each byte.
-import type { ScalarType } from '../../engine/columns.js';
-import type { Conventions } from './conventions.js';
+import { duckdbType, type ScalarType } from '../../engine/columns.js';
+import { type Sql, sql } from '../../engine/sql.js';
+import type { Conventions, DateOrder, DecimalMark } from './conventions.js';
 
 /** Longer records are not worth a pattern's stack, or a larger buffer in DuckDB. */
 export const PLAIN_RECORD_BYTES = 500_000;
+/** The usual ways to spell NULL in a column that is not text. `fromPlain` makes NULL of them. */
+export const PLAIN_NULL = String.raw`NULL|null|None|NA|N/A|\\N`;
 
-const whole = (digits: number): string => String.raw`(?:0|-?[1-9]\d{0,${digits - 1}})`;
-export const WHOLE = whole(18);
+export const WHOLE = String.raw`(?:0|-?(?:[1-9]\d{0,17}|[1-8]\d{18}|9[01]\d{17}))`;
+const SMALL_WHOLE = String.raw`(?:0|-?(?:[1-9]\d{0,8}|1\d{9}|20\d{8}))`;
 
+const YEAR = String.raw`(?:19|2\d)\d\d`;
 const LEAP_DAY = '(?:19|20)(?:0[48]|[2468][048]|[13579][26])-02-29';
-const MONTH_AND_DAY = String.raw`(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31`;
-const DAY = String.raw`(?:(?:19|2\d)\d\d-(?:${MONTH_AND_DAY})|${LEAP_DAY})`;
-const CLOCK = String.raw`(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,9})?`;
+const ISO_MONTH_AND_DAY = String.raw`(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31`;
+const ISO_DAY = `(?:${YEAR}-(?:${ISO_MONTH_AND_DAY})|${LEAP_DAY})`;
+const MINUTE = String.raw`(?:[01]\d|2[0-3]):[0-5]\d`;
 const ZONE = String.raw`Z| UTC|[+-](?:0\d|1[0-4])(?::[0-5]\d)?`;
+const ISO_CLOCK = String.raw`[T ]${MINUTE}(?::[0-5]\d(?:\.\d{1,9})?(?:${ZONE})?)?`;
+/** Seconds and milliseconds from 2001 to 2030. Later ones may be compact dates. */
+const EPOCH = String.raw`1[0-8]\d{8}(?:\d{3})?`;
 
-/** A fraction proves the decimal point or, like 1.250, asks for it. The first of each kind is therefore not plain. */
-function double(conventions: Conventions, isNumeral: boolean): string {
-  const fraction = String.raw`-?(?:0|[1-9]\d{0,17})\.\d{1,20}(?:[eE][+-]?\d\d?)?`;
-  const open = String.raw`-?[1-9]\d{0,2}\.\d{3}(?![\deE])`;
-  const isProved = conventions.has('point');
-  const isAnswered = conventions.hasAnswered('usualMark', 'point');
-  if (isNumeral || (isProved && isAnswered)) return `${fraction}|${WHOLE}`;
-  return [...(isProved ? [`(?!${open})${fraction}`] : []), ...(isAnswered ? [open] : []), WHOLE].join('|');
+const MONTH = '0?[1-9]|1[0-2]';
+/** The days that prove their order, each with the months that have them. */
+const LATE_DAYS = [
+  ['1[3-9]|2[0-8]', MONTH],
+  ['29|30', '0?[13-9]|1[0-2]'],
+  ['31', '0?[13578]|1[02]'],
+];
+
+const anyOf = (forms: readonly (string | false)[]): string => `(?:${forms.filter(Boolean).join('|')})`;
+
+function fraction(mark: DecimalMark): string {
+  return String.raw`-?(?:0|[1-9]\d{0,17})${mark === 'point' ? '\\.' : ','}\d{1,20}(?:[eE][+-]?\d\d?)?`;
 }
 
-/** The pattern of a type's plain values, if it has any. `isNumeral` is for the numbers of JSON, as against its text. */
-export function plainValue(type: ScalarType, conventions: Conventions, isNumeral = false): string | undefined {
+/** A fraction proves its mark or, like 1.250, asks for one. The first of each kind is therefore not plain. */
+function fractions(mark: DecimalMark, conventions: Conventions): string | false {
+  const open = String.raw`-?[1-9]\d{0,2}${mark === 'point' ? '\\.' : ','}\d{3}`;
+  const isAnswered = conventions.hasAnswered(mark === 'point' ? 'usualMark' : 'unusualMark', mark);
+  if (!conventions.has(mark)) return isAnswered && open;
+  return isAnswered ? fraction(mark) : String.raw`(?!${open}(?![\deE]))${fraction(mark)}`;
+}
+
+/** Days such as 22/01/2024 and 1.2.2024, likewise. */
+function daysWithYearLast(conventions: Conventions): string | false {
+  const order = conventions.dateOrder;
+  const pairs = [
+    ...(conventions.hasAnswered('dateOrder', order) ? [[MONTH, MONTH]] : []),
+    ...(conventions.has(order) ? LATE_DAYS : []),
+  ];
+  const spelled = pairs.map((pair) =>
+    (order === 'day-first' ? pair : pair.toReversed()).map((part) => `(?:${part})[/.]`).join(''),
+  );
+  return pairs.length > 0 && anyOf(spelled) + YEAR;
+}
+
+const hasEpochs = (conventions: Conventions): boolean => conventions.has('epoch');
+
+/** The pattern of a type's plain texts, if it has any. A comma is left out where it would end the field. */
+export function plainText(type: ScalarType, conventions: Conventions, mayHaveComma = true): string | undefined {
+  const day = daysWithYearLast(conventions);
   switch (type) {
     case 'long':
-      return WHOLE;
     case 'integer':
-      return whole(9);
+      return anyOf([conventions.has('point') && String.raw`${SMALL_WHOLE}\.0`, type === 'long' ? WHOLE : SMALL_WHOLE]);
     case 'double':
-      return `(?:${double(conventions, isNumeral)})`;
+      return anyOf([fractions('point', conventions), mayHaveComma && fractions('comma', conventions), WHOLE]);
     case 'boolean':
-      return '(?:true|false|True|False|TRUE|FALSE|[01tf])';
+      return '(?:true|false|True|False|TRUE|FALSE|yes|no|Yes|No|[01tfYN])';
     case 'date':
-      return DAY;
+      return anyOf([ISO_DAY, day]);
     case 'timestamp':
-      return `${DAY}(?:[T ]${CLOCK}(?:${ZONE})?)?`;
+      return anyOf([
+        `${ISO_DAY}(?:${ISO_CLOCK})?`,
+        day && String.raw`${day}(?: ${MINUTE}(?::[0-5]\d)?)?`,
+        hasEpochs(conventions) && EPOCH,
+      ]);
     default:
       return undefined;
   }
+}
+
+/** The pattern of a type's plain numbers in JSON, if it has any. */
+export function plainNumeral(type: ScalarType, conventions: Conventions): string | undefined {
+  if (type === 'double') return anyOf([fraction('point'), WHOLE]);
+  if (type === 'timestamp') return hasEpochs(conventions) ? EPOCH : undefined;
+  if (type === 'string') return WHOLE;
+  return type === 'long' || type === 'integer'
+    ? anyOf([String.raw`${SMALL_WHOLE}\.0`, type === 'long' ? WHOLE : SMALL_WHOLE])
+    : undefined;
+}
+
+function timeFormats(order: DateOrder): string[] {
+  const day = order === 'day-first' ? '%d/%m/%Y' : '%m/%d/%Y';
+  return [day, `${day} %H:%M:%S`, `${day} %H:%M`];
+}
+
+/** The value of a plain text. It has only the steps that the file has been seen to need. */
+export function fromPlain(text: Sql, type: ScalarType, conventions: Conventions): Sql {
+  const cast = (value: Sql): Sql => sql`TRY_CAST(${value} AS ${sql.raw(duckdbType(type))})`;
+  if (type === 'double' && fractions('comma', conventions)) return cast(sql`replace(${text}, ',', '.')`);
+  const hasYearLast = daysWithYearLast(conventions);
+  if ((type !== 'date' && type !== 'timestamp') || !(hasYearLast || hasEpochs(conventions))) return cast(text);
+  const epoch = sql`make_timestamptz(${text}::BIGINT * if(length(${text}) = 10, 1000000, 1000))`;
+  const yearLast = sql`try_strptime(replace(${text}, '.', '/'), ${timeFormats(conventions.dateOrder)})`;
+  return sql`CASE WHEN contains(${text}, '-') THEN ${cast(text)}
+    WHEN TRY_CAST(${text} AS BIGINT) IS NOT NULL THEN ${cast(epoch)} ELSE ${cast(yearLast)} END`;
 }
 
 /** A pattern for this text's bytes. */

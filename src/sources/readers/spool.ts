@@ -7,6 +7,7 @@ import type { Database } from '../../engine/session.js';
 import { type Sql, sql } from '../../engine/sql.js';
 import type { Shape } from './shape.js';
 
+const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff]/;
 const HELD_BYTES = 8_000_000;
 /** Each is a branch of the query that reads the spool. */
 const MOST_LAYOUTS = 64;
@@ -55,6 +56,7 @@ export function encodeInSql(type: ColumnType, value: Sql): Sql {
 
 export function encode(value: unknown): string {
   if (typeof value === 'string') {
+    if (!NEEDS_ESCAPE.test(value)) return `"${value}"`;
     const json = JSON.stringify(value);
     // DuckDB refuses half of a surrogate pair. On the way through UTF-8 it becomes U+FFFD.
     return json.includes('\\ud') ? JSON.stringify(Buffer.from(value).toString()) : json;

@@ -72,16 +72,58 @@ const TEXTS = {
   ),
 };
 
+const yearLast = (isDayFirst) =>
+  fc
+    .tuple(two(31), two(12), fc.constantFrom('/', '.'), fc.boolean())
+    .map(([day, month, mark, isPadded]) =>
+      [...(isDayFirst ? [day, month] : [month, day]).map((part) => (isPadded ? part : Number(part))), 2024].join(mark),
+    );
+const withClock = (days) =>
+  fc.tuple(days, clock, fc.constantFrom(0, 6, 9)).map(([day, time, length]) => day + ` ${time}`.slice(0, length));
+const orMissing = (texts) => mostly(texts, fc.constantFrom('NULL', 'null', 'None', 'NA', 'N/A', '\\N'));
+const isoOr = (type, texts) =>
+  orMissing(
+    fc.oneof(
+      texts,
+      texts,
+      TEXTS[type].filter((text) => !text.includes('/')),
+    ),
+  );
+
+/** How other programs and countries write the same. */
+const STYLES = [
+  TEXTS,
+  {
+    ...TEXTS,
+    double: orMissing(fc.oneof(fraction, fc.constant('1.250')).map((text) => text.replace('.', ','))),
+    date: isoOr('date', yearLast(true)),
+    timestamp: isoOr('timestamp', withClock(yearLast(true))),
+  },
+  {
+    ...TEXTS,
+    long: orMissing(fc.integer().map((value) => `${value}.0`)),
+    boolean: orMissing(fc.constantFrom('yes', 'no', 'Yes', 'No', 'Y', 'N')),
+    date: isoOr('date', yearLast(false)),
+    timestamp: isoOr(
+      'timestamp',
+      fc.oneof(withClock(yearLast(false)), withClock(day), fc.stringMatching(/^[12]\d{9}(\d{3})?$/)),
+    ),
+  },
+];
+
 /** Columns c0, c1, ..., of which some are not declared, and rows of text for them. */
 const table = fc
-  .array(fc.constantFrom(...Object.keys(TEXTS), 'string', 'string'), { minLength: 1, maxLength: 5 })
-  .chain((types) =>
+  .tuple(
+    fc.array(fc.constantFrom(...Object.keys(TEXTS), 'string'), { minLength: 1, maxLength: 5 }),
+    fc.constantFrom(...STYLES),
+  )
+  .chain(([types, style]) =>
     fc.record({
       types: fc.constant(types),
       undeclared: fc.integer({ min: 1, max: 6 }),
       isRequired: fc.boolean(),
       newline: fc.constantFrom('\n', '\r\n'),
-      rows: fc.array(fc.record({ cells: fc.tuple(...types.map((type) => TEXTS[type])), quirk: fc.nat(80) }), {
+      rows: fc.array(fc.record({ cells: fc.tuple(...types.map((type) => style[type])), quirk: fc.nat(80) }), {
         minLength: 250,
         maxLength: 300,
       }),
@@ -115,7 +157,8 @@ function csvOf({ types, rows, newline }, delimiter) {
 function jsonOf({ types, rows, newline }) {
   const lines = rows.map(({ cells, quirk }) => {
     const members = cells.map((cell, index) => {
-      const isBare = /^(-?\d[\d.e+-]*|true|false)$/.test(cell) && !/date|time/.test(types[index]) && quirk < 70;
+      const isBare =
+        /^(-?\d[\d.e+-]*|true|false)$/.test(cell) && types[index] !== 'date' && !/^\d+-/.test(cell) && quirk < 70;
       const value = isBare ? cell : JSON.stringify(cell);
       return index === 2 ? `"in":{"c2":${value},"x":1}` : index === 3 ? `"c3":[${value},null]` : `"c${index}":${value}`;
     });
@@ -131,6 +174,7 @@ function jsonOf({ types, rows, newline }) {
       line([members[0], '"in":[1]']),
       line(members, ', '),
       line([...members, '']),
+      `{ ${members} }`,
       line(members).slice(0, -2),
       line(members) + line(members),
       '',
