@@ -1,8 +1,9 @@
 // Which objects of a JSON file are the table's records.
 import { isAscii } from 'node:buffer';
+import { COMMA, OPEN, OPEN_LIST } from '../json/braces.js';
 import { RecordFinder, type RecordRules } from '../json/record-finder.js';
 import type { Wrapper } from '../json/wrapper.js';
-import { parseJson } from './json-values.js';
+import { parseJson, spelled } from './json-values.js';
 import { RECORD_LIMIT } from './records.js';
 import type { Shape } from './shape.js';
 
@@ -17,10 +18,22 @@ export interface Parsed {
 export const isObject = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-export function parseObject(bytes: Buffer): Parsed | undefined {
+function parseObject(bytes: Buffer): Parsed | undefined {
   const text = bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8');
   const object = text.length <= RECORD_LIMIT && parseJson(text);
   return isObject(object) ? { object, text } : undefined;
+}
+
+/** A line that is one object, perhaps with a comma after it, or else a whole array that was appended to other records. */
+export function objectsOfLine(line: Buffer, mayBeArray: boolean): Parsed[] | undefined {
+  if (line[0] === OPEN) {
+    const parsed = parseObject(line.at(-1) === COMMA ? line.subarray(0, -1) : line);
+    return parsed && [parsed];
+  }
+  const items = mayBeArray && line[0] === OPEN_LIST && parseJson(line.toString());
+  return Array.isArray(items) && items.every(isObject)
+    ? items.map((object) => ({ object, text: spelled(object) }))
+    : undefined;
 }
 
 /** A character takes at most three bytes for each of its code units. */
@@ -60,9 +73,17 @@ export function wrappedRecords(object: object, isWholeFile: boolean, shape: Shap
 
 export const hasEmptyList = (object: object): boolean => listsIn(object).some(({ length }) => length === 0);
 
-function piecesOf(bytes: Buffer): { value?: Parsed; offset: number }[] {
+function piecesOf(bytes: Buffer): { value?: Parsed; offset: number; length: number }[] {
   const finder = new RecordFinder(SYNTAX);
   return [...finder.push(bytes), ...finder.end()];
+}
+
+/** Whether the text starts like the inside of an array whose brackets were left out. */
+export function isBareList(head: Buffer): boolean {
+  if (!/^\s*\{/.test(head.toString('latin1', 0, 100)) || !/\}\s*,\s*\{/.test(head.toString('latin1'))) return false;
+  const text = Buffer.concat([Buffer.of(OPEN_LIST), head]);
+  const [first] = piecesOf(text);
+  return first?.value !== undefined && /^\s*,/.test(text.toString('latin1', first.offset + first.length));
 }
 
 /** Whether the first list in a file's first object holds the records, going by the start of the file. */
@@ -72,7 +93,9 @@ export function isWrapper({ path, opening }: Wrapper, head: Buffer, shape: Shape
   const whole = first?.offset === 0 ? first.value?.object : undefined;
   if (whole) {
     const list = path.reduce((value: unknown, key) => (value as Record<string, unknown> | undefined)?.[key], whole);
-    return list !== undefined && wrappedRecords(whole, others.length === 0, shape) === list;
+    // Several wrappers, or one with several lists, are read whole, so that nothing beside the records counts as damage.
+    const isSimple = others.length === 0 && listsIn(whole).every((items) => items === list || !items.some(isObject));
+    return isSimple && list !== undefined && wrappedRecords(whole, true, shape) === list;
   }
   const outer = parseObject(Buffer.from(`${opening}]${'}'.repeat(path.length)}`, 'latin1'))?.object;
   const item = piecesOf(head.subarray(start + opening.length - 1)).find(({ value }) => value)?.value?.object;

@@ -1,13 +1,15 @@
+import { NEWLINE } from '../json/braces.js';
 import { type Piece, RecordFinder } from '../json/record-finder.js';
 import { type Member, PlainLines } from './json-plain.js';
 import {
   countColumns,
   hasEmptyList,
+  isBareList,
   isObject,
   isWrapper,
   looksLikeRecord,
+  objectsOfLine,
   type Parsed,
-  parseObject,
   SYNTAX,
   wrappedRecords,
 } from './json-records.js';
@@ -17,11 +19,10 @@ import { matchEnd, PLAIN_RECORD_BYTES } from './plain.js';
 import type { Reading } from './reading.js';
 import { RECORD_LIMIT, tooLong } from './records.js';
 
-const NEWLINE = 10;
 /** How much the finder is given at a time. It reads nothing until it has had this much. */
 const FINDER_BYTES = 1 << 16;
-/** Shows a new finder that the file is neither an array nor a wrapper. */
-const PRIMER = Buffer.from('{}\n');
+/** A finder tells the kind of a file by its start, so one that begins elsewhere is shown such a start first. */
+const PRIMERS = { lines: '{}\n', list: '[' };
 
 interface Context {
   /** The keys of the file's first record. */
@@ -39,6 +40,8 @@ interface Search {
   foundTo: number;
   /** In an array or a wrapper, lines never resume. */
   isList: boolean;
+  /** The list has no brackets. */
+  isBare: boolean;
 }
 
 /** Finds the objects of a file. Whole lines are read here, and anything else by a `RecordFinder` until lines resume. */
@@ -82,7 +85,8 @@ export class JsonParser implements Parser {
     const search = this.#search;
     if (!isLast || !search) return;
     this.#addPieces(search, search.finder.end(), true);
-    if (search.finder.isCutShort) this.reading.reject(this.line, 'the file ends before its array does', '');
+    if (search.finder.isCutShort && !search.isBare)
+      this.reading.reject(this.line, 'the file ends before its array does', '');
   }
 
   #endOfPlain(text: string, start: number): number {
@@ -105,9 +109,9 @@ export class JsonParser implements Parser {
     const end = lineBreak < 0 ? bytes.length : lineBreak;
     const line = bytes.subarray(start, end > start && bytes[end - 1] === 13 ? end - 1 : end);
     if (line.includes('{') || line.includes('[') || (this.#hasBegun && line.length > 0)) {
-      const parsed = line[0] === 0x7b ? parseObject(line) : undefined;
-      if (!parsed) return undefined;
-      this.#add(parsed, this.line, isLast && end >= bytes.length - 1);
+      const objects = objectsOfLine(line, this.#hasBegun);
+      if (!objects) return undefined;
+      for (const parsed of objects) this.#add(parsed, this.line, isLast && end >= bytes.length - 1);
     } else if (line.toString().trim() !== '') this.reading.reject(this.line, 'not a JSON object', line.toString());
     if (lineBreak >= 0) this.line++;
     return end + 1;
@@ -142,17 +146,12 @@ export class JsonParser implements Parser {
         return search.isList;
       },
     });
-    const start = this.#hasBegun ? PRIMER.length : 0;
-    const isList = !this.#hasBegun && head.toString().trimStart().startsWith('[');
-    const search: Search = {
-      finder,
-      linesBefore: this.line - (start > 0 ? 2 : 1),
-      start,
-      given: start,
-      foundTo: start,
-      isList,
-    };
-    if (start > 0) finder.push(PRIMER);
+    const isBare = !this.#hasBegun && isBareList(head);
+    const primer = Buffer.from(this.#hasBegun ? PRIMERS.lines : isBare ? PRIMERS.list : '');
+    const isList = isBare || (!this.#hasBegun && head.toString().trimStart().startsWith('['));
+    const [start, linesBefore] = [primer.length, this.line - (this.#hasBegun ? 2 : 1)];
+    const search: Search = { finder, linesBefore, start, given: start, foundTo: start, isList, isBare };
+    if (start > 0) finder.push(primer);
     return search;
   }
 

@@ -91,7 +91,7 @@ async function fieldsIn(
   const { shape } = reading;
   const pathTo = (names: readonly string[]): Sql => sql.join(['line', ...names].map(sql.id), sql`.`);
   const columns = await db.rows<{ column_name: string; column_type: string }>(
-    sql`DESCRIBE SELECT unnest(${pathTo(path)}) FROM ${file} AS line`,
+    sql`DESCRIBE SELECT ${path.length > 0 ? sql`unnest(${pathTo(path)})` : sql`*`} FROM ${file} AS line`,
   );
   const fields: Field[] = [];
   for (const { column_name: name, column_type: type } of columns) {
@@ -175,11 +175,11 @@ async function read(path: string, db: Database, reading: Reading): Promise<void>
     return sql`${value} AS ${sql.id(target.column)}`;
   });
   // Files are read together only if their types are the same, or DuckDB would cast them to those of the first.
-  const schema = fields.map(({ sourceType }) => sourceType).join();
+  const schema = JSON.stringify(await db.rows(sql`DESCRIBE FROM ${file}`));
   const layout: Layout = {
     reader: 'read_parquet',
     columns: sql.join(columns),
-    options: sql`union_by_name = true`,
+    options: sql`union_by_name = false`,
     schema,
   };
   reading.spool.files.push({ layout: isAllFit ? layout : { ...layout, filter }, path, bytes: 0 });

@@ -180,8 +180,10 @@ export class Reader {
       );
     }
     const path = await this.#localPath(file);
-    if ((await stat(path)).size === 0) return;
-    if (format === 'xlsx') yield* (await import('./xlsx.js')).readWorkbook(path, this.options.sheet, reading);
+    const { size } = await stat(path);
+    if (size === 0) return;
+    if (format === 'xlsx')
+      yield* (await import('./xlsx.js')).readWorkbook({ ...file, size, localPath: path }, this.options.sheet, reading);
     else await (await import('./parquet.js')).readParquetFile(path, this.context.db, reading);
   }
 

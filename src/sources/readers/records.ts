@@ -41,9 +41,3 @@ export function nameKey(name: string): string {
     .toLowerCase()
     .replace(/(?!^)[\s_.-]/g, '');
 }
-
-export function countLines(text: string): number {
-  let count = 0;
-  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
-  return count;
-}

@@ -1,14 +1,15 @@
 // The parts of an xlsx file: a zip archive of XML.
 import { posix } from 'node:path';
-import { promisify } from 'node:util';
 import { SaxesParser } from 'saxes';
-import yauzl from 'yauzl';
-import { messageOf } from '../../common/errors.js';
+import { codeOf, messageOf } from '../../common/errors.js';
+import { formatBytes } from '../../common/quantities.js';
+import type { SourceFile } from '../../graph/source.js';
+import { listArchive, type Member } from '../packing/archive.js';
+import { TooLarge } from '../packing/errors.js';
 import { RECORD_LIMIT, Unreadable } from './records.js';
 
 /** The texts that cells refer to are held in memory. */
-const SHARED_TEXT_BYTES = 500_000_000;
-const PART_BYTES = 20_000_000_000;
+const SHARED_TEXT_BYTES = 250_000_000;
 
 export type Attributes = Record<string, string | undefined>;
 
@@ -47,8 +48,10 @@ export function unescaped(text: string): string {
   return text.replace(/_x([\da-f]{4})_/gi, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
 }
 
-function damaged(error: unknown): Unreadable {
-  if (error instanceof Unreadable) return error;
+function damaged(error: unknown): unknown {
+  const isOfSystem = /^E[A-Z]+$/.test(String(codeOf(error)));
+  if (error instanceof Unreadable || isOfSystem) return error;
+  if (error instanceof TooLarge) return new Unreadable(error.message);
   const mend = 'save it as xlsx, without a password';
   return new Unreadable(`it is not an xlsx workbook, or is damaged or cut short (${messageOf(error)}): ${mend}`);
 }
@@ -59,32 +62,27 @@ export class Workbook {
   readonly styles: NumberStyle[] = [];
   /** Whether days are counted from 1904, and not from 1900. */
   isFrom1904 = false;
-  readonly #parts = new Map<string, yauzl.Entry>();
+  readonly #parts: ReadonlyMap<string, Member>;
 
-  private constructor(readonly zip: yauzl.ZipFile) {}
+  private constructor(parts: readonly Member[]) {
+    this.#parts = new Map(parts.map((part) => [part.name.toLowerCase(), part]));
+  }
 
-  static async open(path: string): Promise<Workbook> {
-    let workbook: Workbook | undefined;
+  static async open(file: SourceFile): Promise<Workbook> {
     try {
-      const zip = await promisify<string, yauzl.Options, yauzl.ZipFile>(yauzl.open)(path, { autoClose: false });
-      const opened = new Workbook(zip);
-      workbook = opened;
-      zip.on('entry', (entry: yauzl.Entry) => opened.#parts.set(entry.fileName.toLowerCase(), entry));
-      await new Promise((resolve, reject) => zip.on('end', resolve).on('error', reject));
-      await opened.#readIndex();
-      return opened;
+      const workbook = new Workbook(await listArchive(file));
+      await workbook.#readIndex();
+      return workbook;
     } catch (error) {
-      workbook?.zip.close();
       throw damaged(error);
     }
   }
 
   /** Walks a part, and pauses after each block of it. */
-  async *walk(path: string, visitor: Visitor, limit = PART_BYTES): AsyncIterable<void> {
-    const entry = this.#parts.get(path.toLowerCase());
-    if (!entry) throw damaged(`it has no ${path}`);
-    if (entry.uncompressedSize > limit)
-      throw new Unreadable(`its part ${path} unpacks to more than ${limit.toLocaleString('en')} bytes`);
+  async *walk(path: string, visitor: Visitor, limit = Number.POSITIVE_INFINITY): AsyncIterable<void> {
+    const part = this.#parts.get(path.toLowerCase());
+    if (!part) throw damaged(`it has no ${path}`);
+    if (part.size > limit) throw new Unreadable(`its part ${path} unpacks to more than ${formatBytes(limit)}`);
     const parser = new SaxesParser({ xmlns: false });
     const local = (name: string): string => name.slice(name.indexOf(':') + 1);
     let [text, sinceTag] = ['', 0];
@@ -99,14 +97,8 @@ export class Workbook {
     parser.on('cdata', addText);
     parser.on('closetag', ({ name }) => visitor.close?.(local(name), text));
     try {
-      const stream = await promisify(
-        this.zip.openReadStream.bind(this.zip) as (
-          entry: yauzl.Entry,
-          done: (error: Error | null, stream: NodeJS.ReadableStream) => void,
-        ) => void,
-      )(entry);
       const decoder = new TextDecoder('utf-8', { fatal: true });
-      for await (const block of stream) {
+      for await (const block of await part.stream()) {
         sinceTag += block.length;
         if (sinceTag > RECORD_LIMIT) throw new Error('a cell is too long');
         parser.write(decoder.decode(block as Buffer, { stream: true }));

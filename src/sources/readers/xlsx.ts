@@ -1,4 +1,5 @@
 import { listSome } from '../../common/errors.js';
+import type { SourceFile } from '../../graph/source.js';
 import { findHeader, Grid, HEAD_ROWS, isBlank } from './grid.js';
 import { NUMERAL } from './numbers.js';
 import type { Reading } from './reading.js';
@@ -130,27 +131,21 @@ async function chooseSheets(
 
 /** Reads a workbook into `reading`. Now and then it gives the row that it has reached. */
 export async function* readWorkbook(
-  path: string,
+  file: SourceFile,
   wanted: string | RegExp | undefined,
   reading: Reading,
 ): AsyncIterable<number> {
-  const workbook = await Workbook.open(path);
-  try {
-    for (const [sheet, headerLine] of await chooseSheets(workbook, wanted, reading)) {
-      const grid = new Grid(reading, headerLine);
-      for await (const rows of rowsOf(workbook, sheet)) {
-        for (const { line, cells, uncalculated } of rows) {
-          const names = grid.header?.names ?? (headerLine === 0 ? reading.shape.targets.map(({ key }) => key) : []);
-          const fault = uncalculated.some((index) => reading.shape.targetOf(names[index] ?? ''))
-            ? NO_RESULT
-            : undefined;
-          const text = (): string => `${sheet.name}: ${cells.map((cell) => asText(String(cell))).join(',')}`;
-          grid.add(withWidth(cells, names.length), line, text, fault);
-        }
-        yield rows.at(-1)?.line ?? 0;
+  const workbook = await Workbook.open(file);
+  for (const [sheet, headerLine] of await chooseSheets(workbook, wanted, reading)) {
+    const grid = new Grid(reading, headerLine);
+    for await (const rows of rowsOf(workbook, sheet)) {
+      for (const { line, cells, uncalculated } of rows) {
+        const names = grid.header?.names ?? (headerLine === 0 ? reading.shape.targets.map(({ key }) => key) : []);
+        const fault = uncalculated.some((index) => reading.shape.targetOf(names[index] ?? '')) ? NO_RESULT : undefined;
+        const text = (): string => `${sheet.name}: ${cells.map((cell) => asText(String(cell))).join(',')}`;
+        grid.add(withWidth(cells, names.length), line, text, fault);
       }
+      yield rows.at(-1)?.line ?? 0;
     }
-  } finally {
-    workbook.zip.close();
   }
 }

@@ -100,11 +100,15 @@ export function placeOfRecords(head: string, shape: Shape): RecordPlace {
     const counts = elements.map((element) => shape.countColumns(fieldsOf(element, shape).names));
     const columns = counts.reduce((most, count) => Math.max(most, count), 0);
     const matching = counts.filter((count) => count > 0).length;
-    return { depth: index + 1, name: elements[counts.indexOf(columns)]?.name, columns, matching };
+    const areValues = elements.every(
+      ({ text, children }, at) => counts[at] === 0 || (text !== '' && children.length === 0),
+    );
+    return { depth: index + 1, name: elements[counts.indexOf(columns)]?.name, columns, matching, areValues };
   });
   const usual = children?.columns ?? 0;
   const best = deeper.reduce((most, level) => (level.columns > (most?.columns ?? 0) ? level : most), deeper[0]);
-  if (root && root.columns > Math.max(usual, best?.columns ?? 0) && usual <= 1) return { depth: 1, name: undefined };
+  if (root && root.columns > Math.max(usual, best?.columns ?? 0) && (children?.areValues ?? true))
+    return { depth: 1, name: undefined };
   const isDeeper = best && (usual === 0 || children?.matching === 1) && shape.prefersInner(usual, best.columns);
   return isDeeper ? { depth: best.depth, name: best.name } : { depth: 2, name: undefined };
 }

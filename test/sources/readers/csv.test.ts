@@ -1,5 +1,5 @@
 import test from 'ava';
-import { load, utf16 } from './load.js';
+import { load, read, utf16 } from './load.js';
 
 const TAGS = { format: 'csv', columns: { id: 'long', tag_name: 'string', count: 'long' }, required: ['id'] };
 const ROWS = [
@@ -27,7 +27,7 @@ const FORMS = {
 
 for (const [form, content] of Object.entries(FORMS)) {
   test.serial(`CSV with ${form} gives the same rows`, async (t) => {
-    t.deepEqual(await load(TAGS, { 'a.csv': content }, { blockSize: 5 }), { rows: ROWS, rejects: [] });
+    t.deepEqual(await read(TAGS, { 'a.csv': content }, { blockSize: 5 }), { rows: ROWS, rejects: [] });
   });
 }
 

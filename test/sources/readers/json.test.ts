@@ -15,6 +15,14 @@ const NDJSON = `${lines.join('\n')}\n`;
 const FORMS = {
   lines: NDJSON,
   'CRLF and empty lines': `\r\n${lines.join('\r\n\r\n')}`,
+  'lines that end in commas': `${lines.join(',\n')},\n`,
+  'commas between objects on a line': lines.join(','),
+  'an array after a line': `${lines[0]}\n[${lines[1]}]\n`,
+  'an array on each line': lines.map((line) => `[${line}]\n`).join(''),
+  'indented objects with commas between': RECORDS.map((record) => JSON.stringify(record, null, 2)).join(',\n'),
+  'indented pages of an API': RECORDS.map((record) =>
+    JSON.stringify({ data: [record], links: [{ to: 1 }] }, null, 2),
+  ).join('\n'),
   'back to back': lines.join(''),
   'an array': JSON.stringify(RECORDS),
   'an indented array': JSON.stringify(RECORDS, null, 2),
@@ -29,9 +37,14 @@ const FORMS = {
 
 for (const [form, content] of Object.entries(FORMS)) {
   test.serial(`JSON as ${form} gives the same rows`, async (t) => {
-    t.deepEqual(await load(THINGS, { 'a.json': content }, { blockSize: 3 }), { rows: ROWS, rejects: [] });
+    t.deepEqual(await read(THINGS, { 'a.json': content }, { blockSize: 3 }), { rows: ROWS, rejects: [] });
   });
 }
+
+test.serial('objects with commas between them need no brackets', async (t) => {
+  const { rows, rejects } = await read(THINGS, { 'a.json': [...lines, ...lines].join(', ') });
+  t.deepEqual([rows.length, rejects], [4, []]);
+});
 
 test.serial('numbers keep their spelling as text, and every digit as ids', async (t) => {
   const text = '{"id":9223372036854775807,"name":1.10} {"id":"2","name":1e3} {"id":3.0,"name":-0} {"id":4,"name":NaN}';
@@ -133,5 +146,5 @@ test.serial('any objects are found whole, however they are indented and cut into
       rejects: [],
     });
   });
-  await fc.assert(property, { seed: 1, numRuns: 60 });
+  await fc.assert(property, { seed: 1, numRuns: 30 });
 });

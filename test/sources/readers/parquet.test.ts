@@ -14,7 +14,7 @@ const table = (columns, options = {}) => ({ format: 'parquet', columns, ...optio
 
 test.serial('columns are found by name, also inside a struct, and each file has types of its own', async (t) => {
   const files = {
-    'a.parquet': await parquet(`SELECT {'City': 'Oslo'} AS Home, 1::TINYINT AS ID, 2 AS other`),
+    'a.parquet': await parquet(`SELECT {'City': 'Oslo'} AS Home, 1::TINYINT AS ID, 2 AS line`),
     'b.parquet.gz': gzipSync(await parquet(`SELECT 9007199254740993 AS id, '' AS "Home City"`)),
     'c.parquet': await parquet('SELECT 3.0::DOUBLE AS id, 7 AS home_city'),
     'd.parquet': '',

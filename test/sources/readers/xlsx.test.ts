@@ -1,0 +1,85 @@
+import test from 'ava';
+import { zip } from '../support.js';
+import { load, read } from './load.js';
+
+const COLUMNS = { id: 'long', note: 'string', day: 'date', amount: 'double' };
+const STYLES = `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="dd\\.mm\\.yy;@"/><numFmt numFmtId="165" formatCode="00000"/>
+  <numFmt numFmtId="166" formatCode="0.00 &quot;days&quot;;[Red]0"/></numFmts><cellStyleXfs><xf numFmtId="14"/></cellStyleXfs>
+  <cellXfs><xf numFmtId="0"/><xf numFmtId="164"/><xf numFmtId="165"/><xf numFmtId="166"/></cellXfs></styleSheet>`;
+const TEXTS = '<sst><si><r><t>te</t></r><r><t>a_x000D_</t></r><rPh><t>guide</t></rPh></si></sst>';
+
+const cell = (value) =>
+  typeof value === 'number'
+    ? `<c><v>${value}</v></c>`
+    : value.startsWith('<c')
+      ? value
+      : `<c t="inlineStr"><is><t>${value}</t></is></c>`;
+
+function workbook(sheets: Record<string, (string | number)[][]>, properties = '') {
+  const link = (id, kind, target) => `<Relationship Id="${id}" Type="urn:x/${kind}" Target="${target}"/>`;
+  const names = Object.keys(sheets);
+  const sheet = (rows) =>
+    `<worksheet><sheetData>${rows.map((row) => `<row>${row.map(cell).join('')}</row>`).join('')}</sheetData></worksheet>`;
+  return zip({
+    '_rels/.rels': `<Relationships>${link('a', 'officeDocument', 'xl/workbook.xml')}</Relationships>`,
+    'xl/workbook.xml': `<workbook><workbookPr ${properties}/>${names.map((name) => `<sheet name="${name}" r:id="${name}"/>`).join('')}</workbook>`,
+    'xl/_rels/workbook.xml.rels': `<Relationships>${link('s', 'styles', 'styles.xml')}${link('t', 'sharedStrings', '/xl/texts.xml')}
+      ${names.map((name) => link(name, 'worksheet', `${name}.xml`)).join('')}</Relationships>`,
+    'xl/styles.xml': STYLES,
+    'xl/texts.xml': TEXTS,
+    ...Object.fromEntries(names.map((name) => [`xl/${name}.xml`, sheet(sheets[name])])),
+  });
+}
+
+const HEADER = ['ID', 'Note', 'Day', 'Amount'];
+const DAY = '<c s="1"><v>45313</v></c>';
+
+test.serial('cells keep their values, and those that have none are rejected with their row', async (t) => {
+  const orders = [
+    HEADER,
+    [1, '<c t="s"><v>0</v></c>', DAY, '<c s="3"><v>1.125</v></c>'],
+    [2, '<c s="2"><v>501</v></c>', '<c r="D3"><f>1+1</f><v>2</v></c>'],
+    [3, '<c><v>0.10000000000000001</v></c>'],
+    [4, DAY, '2024-01-23', '0,5'],
+    [],
+    [5, 'a', DAY, '<c t="e"><v>#DIV/0!</v></c>'],
+    [6, 'a', DAY, '<c><f>1+1</f><v/></c>'],
+    ['<c><v>1.23456789012346E+17</v></c>'],
+  ];
+  const { rows, rejects } = await load(
+    { format: 'xlsx', columns: COLUMNS },
+    { 'a.xlsx': workbook({ About: [['By us']], Orders: orders }) },
+  );
+  t.deepEqual(rows, [
+    [1n, 'tea\r', new Date('2024-01-22'), 1.125],
+    [2n, '00501', null, 2],
+    [3n, '0.1', null, null],
+    [4n, '2024-01-22', new Date('2024-01-23'), 0.5],
+  ]);
+  t.deepEqual(
+    rejects.map(([, row, reason]) => `${row} ${reason.replace(/:.*/, '')}`),
+    ['7 amount is not of type double', '8 a formula has no saved result', '9 id is not of type long'],
+  );
+});
+
+test.serial('days may be counted from 1904', async (t) => {
+  const files = { 'a.xlsx': workbook({ Days: [['day'], [DAY]] }, 'date1904="1"') };
+  t.deepEqual((await read({ format: 'xlsx', columns: { day: 'date' } }, files)).rows, [[new Date('2028-01-23')]]);
+});
+
+test.serial('of several sheets with the header, the option chooses', async (t) => {
+  const files = { 'a.xlsx': workbook({ Jan: [HEADER, [1]], Feb: [HEADER, [2]] }) };
+  const ids = async (sheet?) => (await read({ format: 'xlsx', columns: COLUMNS, sheet }, files)).rows.map(([id]) => id);
+  await t.throwsAsync(ids(), { message: /a\.xlsx: its sheets "Jan", "Feb" could each hold the rows/ });
+  await t.throwsAsync(ids('Mar'), { message: /no sheet Mar, only "Jan", "Feb"/ });
+  t.deepEqual(await ids('feb'), [2n]);
+  t.deepEqual(await ids(/./), [1n, 2n]);
+});
+
+test.serial('what is not a workbook fails by name', async (t) => {
+  for (const content of ['id,note\n1,a', zip({ 'a.csv': '1' }), workbook({ A: [HEADER] }).subarray(0, 900)]) {
+    await t.throwsAsync(read({ format: 'xlsx', columns: COLUMNS }, { 'a.xlsx': content }), {
+      message: /a\.xlsx: it is not an xlsx workbook/,
+    });
+  }
+});
