@@ -84,7 +84,10 @@ export async function selectFiles<Format extends string>(
   const kind = formats.map((format) => format.toUpperCase()).join(' or ');
 
   if (listed.files.length === 0 && !optional) {
-    const wanted = typeof pattern === 'string' ? ` matching ${pattern}` : '';
+    // A RegExp tells a user little, so a name that it takes stands for it.
+    const name = `${key.replace(/.*\//, '')}.${formats[0]}`;
+    const example = pattern && [name.replace(/./, (first) => first.toUpperCase()), name].find(matches);
+    const wanted = typeof pattern === 'string' ? ` matching ${pattern}` : example ? ` such as ${example}` : '';
     const found = [
       listed.unopened.length > 0 && `it cannot open ${listSome(listed.unopened)}`,
       misnamed.length > 0 && `unpack, convert or rename ${listSome(misnamed)}`,

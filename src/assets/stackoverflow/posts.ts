@@ -6,3 +6,5 @@ export const POST_TYPE = sql`coalesce(post_type_id, CASE WHEN parent_id IS NOT N
 
 /** Since June 2025 every site's dump holds a question and an answer that Stack Exchange made up. */
 export const IS_PLANTED = sql`id IN (1000000001, 1000000010)`;
+
+export const IS_DELETED = sql`deletion_date IS NOT NULL`;

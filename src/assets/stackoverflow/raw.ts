@@ -13,12 +13,14 @@ import {
   unique,
   warning,
 } from '../../index.js';
-import { IS_PLANTED, POST_TYPE } from './posts.js';
+import { IS_DELETED, IS_PLANTED, POST_TYPE } from './posts.js';
 
-interface RawOptions {
+interface RawOptions<Column> {
   /** A pattern for the names of its files. Default: the table's name, with or without underscores. */
   files?: string;
   optional?: boolean;
+  /** The columns that BigQuery's export lacks. */
+  namedOnly?: Column[];
   checks?: Check<never>[];
 }
 
@@ -26,7 +28,7 @@ function raw<const C extends Columns & { id: 'long' }>(
   name: string,
   description: string,
   columns: C,
-  { files = name.replaceAll('_', '_?'), optional = true, checks = [] }: RawOptions = {},
+  { files = name.replaceAll('_', '_?'), optional = true, namedOnly, checks = [] }: RawOptions<keyof C & string> = {},
 ): Asset<C> {
   return fileAsset({
     key: `stackoverflow/raw/${name}`,
@@ -37,6 +39,7 @@ function raw<const C extends Columns & { id: 'long' }>(
     optional,
     columns,
     required: ['id'],
+    namedOnly,
     // Dumps leave out empty attributes, and each kind of export has its own set of columns.
     mayLack: true,
     checks: [warning(unique('id')), ...checks],
@@ -78,14 +81,17 @@ export const posts = raw(
     score: 'long',
     tags: 'string',
     view_count: 'long',
+    deletion_date: 'timestamp',
   },
   {
     files: 'posts|posts?[_-]?(questions?|answers?|moderator_nomination|\\w*wiki\\w*)',
     optional: false,
+    namedOnly: ['deletion_date'],
     checks: [
       oneSite,
       warning(rowCount({ min: 1 })),
       warning(leftOut('posts whose type cannot be told (no PostTypeId, ParentId or Title)', sql`${POST_TYPE} IS NULL`)),
+      note(leftOut('deleted posts', IS_DELETED)),
       note(leftOut('posts that Stack Exchange planted in the dump', IS_PLANTED)),
     ],
   },

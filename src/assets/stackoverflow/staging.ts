@@ -1,6 +1,6 @@
 // One row for each id, without the long texts, and with codes turned into words.
 import { asset, check, note, notNull, type Sql, sql, unique, warning } from '../../index.js';
-import { IS_PLANTED, POST_TYPE } from './posts.js';
+import { IS_DELETED, IS_PLANTED, POST_TYPE } from './posts.js';
 import * as raw from './raw.js';
 
 /** Where exports overlap, the copy that is latest in `newest` stays. A tie goes to the greater row, never to chance. */
@@ -21,11 +21,12 @@ const POST_COLUMNS = {
 } as const;
 const POST = sql.join(Object.keys(POST_COLUMNS).map(sql.id));
 
-/** The posts of one type, without the planted ones. */
+/** The posts of one type, without the planted ones and those whose latest copy is deleted. */
 function livePosts(posts: Sql, type: number, columns: Sql): Sql {
   const copies = sql`
-    SELECT ${POST}, ${columns} FROM ${posts} WHERE ${POST_TYPE} = ${type} AND NOT ${IS_PLANTED}`;
-  return onePerId(copies, sql`last_activity_date`);
+    SELECT ${POST}, ${columns}, deletion_date FROM ${posts} WHERE ${POST_TYPE} = ${type} AND NOT ${IS_PLANTED}`;
+  const latest = onePerId(copies, sql`greatest(last_activity_date, deletion_date)`);
+  return sql`SELECT * EXCLUDE (deletion_date) FROM (${latest}) WHERE NOT ${IS_DELETED}`;
 }
 
 /**

@@ -33,6 +33,8 @@ export interface FileAssetOptions<C extends Columns, Column extends string, Type
   required?: readonly NoInfer<keyof C & string>[];
   /** Columns that a file may be without, or `true` for all. A file in which no record has another gets a warning. */
   mayLack?: true | readonly NoInfer<keyof C & string>[];
+  /** Columns that only a header or a field's name can give. A file without a header has the others. */
+  namedOnly?: readonly NoInfer<keyof C & string>[];
   /** The sheet of a workbook, or a pattern for several. Default: the one with the table's header. */
   sheet?: string | RegExp;
   /** A source with no such files gives an empty table, and not an error. */
@@ -45,21 +47,25 @@ export function fileAsset<const C extends Columns, Column extends string = never
   options: FileAssetOptions<C, Column, Type>,
 ): { rows: Asset<C & Record<Column, Type>>; rejects: Asset<typeof REJECT_COLUMNS & Record<Column, Type>> } {
   const { key, description, columns, sortBy, partitions, files, tags } = options;
-  const { checks = [], fields = {}, required = [], mayLack = [], sheet, optional = false } = options;
+  const { checks = [], fields = {}, required = [], mayLack = [], namedOnly = [], sheet, optional = false } = options;
   const formats = [options.format].flat();
   if (formats.length === 0 || !formats.every((format) => FORMATS.includes(format)))
     throw new UsageError(`The format of ${key} must be one of ${FORMATS.join(', ')}, not "${options.format}".`);
-  const unknown = [...Object.keys(fields), ...required, ...(mayLack === true ? [] : mayLack)].find(
+  const unknown = [...Object.keys(fields), ...required, ...namedOnly, ...(mayLack === true ? [] : mayLack)].find(
     (column) => !(column in (columns ?? {})),
   );
   if (unknown !== undefined) throw new UsageError(`${key} has no column "${unknown}".`);
 
   const name = String(key).replace(/.*\//, '');
   const rejects = `${name}_rejects`;
-  const shape = new Shape({ columns: columns ?? {}, fields, required });
+  const shape = new Shape({ columns: columns ?? {}, fields, required, namedOnly });
   const keyOf = (column: string) => shape.targets.find((target) => target.column === column)?.key;
   // An option that is not given leaves the version as it was before the option existed.
-  const extras = [options.mayLack && { mayLack }, sheet !== undefined && { sheet: String(sheet) }].filter(Boolean);
+  const extras = [
+    options.mayLack && { mayLack },
+    sheet !== undefined && { sheet: String(sheet) },
+    options.namedOnly && { namedOnly },
+  ].filter(Boolean);
   const rejected = (table: Sql): Sql => sql`SELECT file, line, reason FROM ${table}`;
   const readable = [
     check(

@@ -40,7 +40,9 @@ export function countTyped(cells: Cells, names: readonly string[], shape: Shape)
   return count;
 }
 
-export const namesOf = ({ targets }: Shape): string[] => targets.map(({ key }) => key);
+/** The fields of a file that has no header. */
+export const namesOf = ({ targets, options }: Shape): string[] =>
+  targets.filter(({ column }) => !options.namedOnly?.includes(column)).map(({ key }) => key);
 
 /** The index of the header among a file's first rows, or -1. */
 export function findHeader(rows: readonly Cells[], shape: Shape): number {

@@ -9,6 +9,7 @@ export interface ShapeOptions {
   columns: Columns;
   fields: Readonly<Record<string, string | undefined>>;
   required: readonly string[];
+  namedOnly?: readonly string[];
 }
 
 /** A column of the table. */

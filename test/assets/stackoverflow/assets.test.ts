@@ -75,3 +75,16 @@ test('tags are told apart in every spelling', async (t) => {
     posts.map(() => ['c#', '.net']),
   );
 });
+
+test('where exports overlap, the latest copy says whether a post is deleted', async (t) => {
+  const posts = [
+    { id: 1, post_type_id: 2, last_activity_date: '2020-01-01' },
+    { id: 1, post_type_id: 2, deletion_date: '2021-01-01' },
+    { id: 2, post_type_id: 2, deletion_date: '2021-01-01' },
+    { id: 2, post_type_id: 2, last_activity_date: '2022-01-01' },
+  ];
+  t.deepEqual(
+    (await testAsset(answers, { inputs: { posts } })).rows.map(({ id }) => id),
+    [2n],
+  );
+});

@@ -19,7 +19,15 @@ test('with no answers in the source, the charts give no number for them', async 
   t.deepEqual(await draw(stackoverflow, 'Posts by year'), [['2020', 3, null]]);
 });
 
-test('the two planted posts stay in raw, reach no fact and are counted in a note', async (t) => {
+test('deleted posts stay in raw, reach no fact and are counted in a note', async (t) => {
+  const { column, draw, findings } = site('deleted-posts');
+  t.deepEqual(await column(raw.posts, 'id'), [1n, 2n, 3n, 4n]);
+  t.deepEqual(await findings(raw.posts), ['note: 2 deleted posts, which reach no fact']);
+  t.like(await draw(stackoverflow, 'Share answered'), [[1, 1, 100, 1]]);
+  t.deepEqual(await draw(stackoverflow, 'Most used tags'), [['kites', 1]]);
+});
+
+test('so do the two planted posts', async (t) => {
   const { column, draw, findings } = site('planted-posts');
   t.is((await column(raw.posts, 'id')).length, 4);
   t.regex((await findings(raw.posts)).join(), /^note: 2 posts that Stack Exchange planted[^:]*$/);
@@ -40,11 +48,12 @@ test('posts whose type cannot be told are counted in a warning', async (t) => {
   t.regex((await site('untyped-posts').findings(raw.posts)).join(), /warning: 3 posts whose type cannot be told/);
 });
 
-test("Data Explorer's file is named", async (t) => {
-  const { message } = await t.throwsAsync(site('queryresults').build(raw.posts));
-  t.regex(message, /QueryResults\.csv/);
-});
-
 test('an export with fewer columns, and one more, is no cause for a warning', async (t) => {
   t.deepEqual(await site('header-warning').findings(raw.posts), []);
+});
+
+test("Data Explorer's file is named, with the name that it needs", async (t) => {
+  const { message } = await t.throwsAsync(site('queryresults').build(raw.posts));
+  t.regex(message, /QueryResults\.csv/);
+  t.regex(message, /Posts\.csv/);
 });
