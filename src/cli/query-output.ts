@@ -2,7 +2,6 @@ import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../common/csv.js';
-import { UsageError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
 import type { Engine } from '../engine/engine.js';
 import type { Session } from '../engine/session.js';
@@ -79,8 +78,6 @@ export async function printRows(engine: Engine, session: Session, rows: Sql, for
       await session.run(sql`COPY (FROM ${relation}) TO ${file} (${options})`);
       await send(file);
     });
-  if (process.stdout.isTTY && (format === 'parquet' || format === 'arrow'))
-    throw new UsageError(`--format ${format} is not text: send it to a file or a pipe, as in "> result.${format}".`);
   switch (format) {
     case 'table':
       return printTable(session, rows);

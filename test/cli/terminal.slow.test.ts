@@ -14,7 +14,7 @@ test('control characters in the data reach a terminal in no format, and in no er
   for (const [query, format, status, expected] of [
     [`SELECT ${TEXT} AS text`, 'csv', 0, /\\x1b\[2J\\x9b\\x07/],
     [`SELECT ${TEXT} AS text`, 'json', 0, /\\u001b\[2J\\u009b\\u0007/i],
-    [`SELECT ${TEXT} AS text`, 'arrow', 2, /send it to a file or a pipe/],
+    [`SELECT ${TEXT} AS text`, 'arrow', 2, /redirect it to a file/],
     [`SELECT error(${TEXT})`, 'table', undefined, /\\x1b\[2J/],
   ]) {
     const [found, output] = await shown(query, format);

@@ -32,8 +32,14 @@ export function decoded(bytes: string): string {
 export const endOfLine = (text: string, from: number): number => matchEnd(LINE, text, from);
 export const afterBreak = (text: string, end: number): number => end + (text.startsWith('\r\n', end) ? 2 : 1);
 
+function count(text: string, part: string): number {
+  let found = 0;
+  for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) found++;
+  return found;
+}
+
 export function countBreaks(text: string): number {
-  return text.match(/\r\n?|\n/g)?.length ?? 0;
+  return count(text, '\n') + (text.includes('\r') ? count(text, '\r') - count(text, '\r\n') : 0);
 }
 
 export class CsvSyntax {
@@ -49,6 +55,11 @@ export class CsvSyntax {
   split(line: string): string[] {
     const cells = decoded(line).split(this.dialect.delimiter);
     return this.dialect.trim ? cells.map((cell) => cell.trim()) : cells;
+  }
+
+  /** How many cells `split` would give. */
+  widthOf(line: string): number {
+    return count(line, this.#delimiter) + 1;
   }
 
   /** The record that starts here. Unless `isLast`, more text follows. */
@@ -103,7 +114,7 @@ export class CsvSyntax {
         }
       } else {
         end = this.#endOfCell(text, at);
-        cells.push(decoded(trim ? text.slice(at, end).replace(/ +$/, '') : text.slice(at, end)));
+        cells.push(trim ? decoded(text.slice(at, end)).trim() : decoded(text.slice(at, end)));
       }
       if (!text.startsWith(this.#delimiter, end)) return { cells, end };
       at = end + this.#delimiter.length;

@@ -1,9 +1,9 @@
 import { startOf } from './csv-dialect.js';
-import { type PlainRows, plainRows } from './csv-plain.js';
+import { endOfRow, type PlainRows, plainRows } from './csv-plain.js';
 import { afterBreak, type CsvRecord, CsvSyntax, countBreaks, type Dialect, decoded, endOfLine } from './csv-syntax.js';
 import { countTyped, Grid, type Header } from './grid.js';
 import type { Checkpoint, Parser } from './parser.js';
-import { matchEnd, PLAIN_RECORD_BYTES } from './plain.js';
+import { PLAIN_RECORD_BYTES } from './plain.js';
 import type { Reading } from './reading.js';
 import { isTooLong, RECORD_LIMIT, tooLong, Unreadable } from './records.js';
 
@@ -126,11 +126,16 @@ export class CsvParser implements Parser {
     const { shape, conventions } = this.reading;
     const { names = [], width = 0 } = this.#grid.header ?? {};
     if (names.length < 2 || conventions.settings.quotes === 'csv') return false;
-    const isAsWide = ({ length }: readonly string[]): boolean => length === names.length || length === width;
-    const lastLine = raw.slice(Math.max(raw.lastIndexOf('\n'), raw.lastIndexOf('\r')) + 1);
-    const ends = [raw.slice(0, endOfLine(raw, 0)), lastLine].map((line) => this.#syntax.split(line));
-    if (!ends.every(isAsWide)) return false;
-    const lines = raw.split(/[\r\n]+/).map((line) => this.#syntax.split(line));
+    const isAsWide = (line: string): boolean => [names.length, width].includes(this.#syntax.widthOf(line));
+    const firstLine = raw.slice(0, endOfLine(raw, 0));
+    if (!isAsWide(firstLine)) return false;
+    const lastLine =
+      raw
+        .slice(raw.lastIndexOf('\n') + 1)
+        .split('\r')
+        .at(-1) ?? '';
+    if (!isAsWide(lastLine)) return false;
+    const lines = raw.split(/[\r\n]+/);
     const rows = lines.filter(isAsWide);
     if (2 * rows.length <= lines.length) return false;
 
@@ -141,7 +146,7 @@ export class CsvParser implements Parser {
         names,
         shape,
       );
-    const [first = -1, last = -1] = ends.map(typed);
+    const [first = -1, last = -1] = [firstLine, lastLine].map((line) => typed(this.#syntax.split(line)));
     const asOne = typed(cells ?? (this.#syntax.read(raw, 0, true) as CsvRecord).cells);
     if (first < 0 || last < 0) return false;
     const isProse =
@@ -171,9 +176,9 @@ export class CsvParser implements Parser {
     }
     let at = start;
     for (;;) {
-      let end = matchEnd(plain.oneLine, text, at);
+      let end = endOfRow(plain.oneLine, text, at);
       const isOneLine = end >= 0;
-      if (!isOneLine) end = matchEnd(plain.anyLines, text, at);
+      if (!isOneLine) end = endOfRow(plain.anyLines, text, at);
       if (end < 0 || end > this.#nextHeader || end - at > PLAIN_RECORD_BYTES) break;
       if (!isOneLine) {
         const raw = text.slice(at, end - this.#newline.length);

@@ -8,7 +8,7 @@ import { isRefused, parseValue } from './values.js';
 /** The header is looked for in this many rows, or until `DATA_ROWS` of them have been fit to load. */
 export const HEAD_ROWS = 1000;
 const DATA_ROWS = 20;
-const LONGEST_NAME = 200;
+export const LONGEST_NAME = 200;
 
 /** A cell of a workbook may be a boolean, or an error. */
 export type Cells = readonly unknown[];

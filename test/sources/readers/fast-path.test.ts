@@ -114,7 +114,7 @@ const STYLES = [
 /** Columns c0, c1, ..., of which some are not declared, and rows of text for them. */
 const table = fc
   .tuple(
-    fc.array(fc.constantFrom(...Object.keys(TEXTS), 'string'), { minLength: 1, maxLength: 5 }),
+    fc.array(fc.constantFrom(...Object.keys(TEXTS), 'string'), { minLength: 1, maxLength: 11, size: 'max' }),
     fc.constantFrom(...STYLES),
   )
   .chain(([types, style]) =>
