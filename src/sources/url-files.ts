@@ -92,6 +92,10 @@ export async function listUrl(
     throw new UsageError(`The server has no file ${parseAddress(url).shown} for ${key}: check the URL.`);
   }
   const folder = folderFor(url);
+  // A mistyped pattern looks like a range that has no files yet, until one file has been found.
+  if (wanted[0] && !optional && !hosted.some(Boolean) && (await context.downloads.list(folder)).length === 0) {
+    context.warn(`The server has none of the files of ${key}, such as ${parseAddress(wanted[0].url).shown}.`);
+  }
   return wanted.flatMap(({ path, time }, index) => {
     const file = hosted[index];
     return file ? { ...file, version: `${folder}/${file.version}`, path, time } : [];

@@ -100,6 +100,12 @@ test('a URL that cannot be followed says why, and shows no secret', async (t) =>
   await fails('a.csv', byMonth, /needs a date/);
 });
 
+test('a pattern that has never found a file is a warning', async (t) => {
+  const { table } = await setUp(t, 'typo_{yyyy}-{MM}.csv', {}, byMonth);
+  t.deepEqual(await table.list(), []);
+  t.regex(table.warnings.join(), /has none of the files of test\/bronze\/notes, such as .*\/typo_2019-01\.csv\.$/);
+});
+
 test('status does not use the network', async (t) => {
   const { server, table } = await setUp(t, 'a.csv', { 'a.csv': csv(1) });
   t.is(await table.list({ run: undefined }), undefined);

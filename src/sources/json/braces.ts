@@ -15,6 +15,11 @@ const DEPTH_LIMIT = 1000;
 
 export const isSpace = (byte: number): boolean => byte === 32 || byte === NEWLINE || byte === 13 || byte === 9;
 
+/** 1 for the bytes that the matcher acts on. Of a run of others, only the first and the last matter. */
+const IS_SPECIAL = Uint8Array.from({ length: 256 }, (_, byte) =>
+  Number(isSpace(byte) || [QUOTE, OPEN, CLOSE, BACKSLASH].includes(byte)),
+);
+
 /** A pair of braces that may be a JSON object. */
 export interface Span {
   start: number;
@@ -59,7 +64,7 @@ export class BraceMatcher {
   advance(block: Buffer, from: number, base: number): number {
     this.found = undefined;
     for (let at = from; at < block.length; at++) {
-      const byte = block[at] as number;
+      let byte = block[at] as number;
       if (isSpace(byte)) {
         // No string holds a line break.
         if (byte === NEWLINE) this.#inside.length = 0;
@@ -73,6 +78,9 @@ export class BraceMatcher {
           const opening = this.#outside.pop();
           this.#closed = opening && { start: opening.start, after: opening.after, end: base + at + 1 };
           if (opening && opening.start === this.watched) this.found = 'watched';
+        } else if (byte !== BACKSLASH) {
+          while (at + 1 < block.length && IS_SPECIAL[block[at + 1] as number] === 0) at++;
+          byte = block[at] as number;
         }
         this.#previousMark = byte;
       }

@@ -19,7 +19,9 @@ const KNOWN_COMPLAINTS: [RegExp, string][] = [
 ];
 
 async function* run(archive: string, args: readonly string[], input: Bytes, format: string): AsyncGenerator<Buffer> {
-  const child = spawn(process.execPath, [PROGRAM, archive, ...args, '-bsp0'], { env: {}, windowsHide: true });
+  // The user's options, such as a loader or a debugger's port, are not meant for this process.
+  const env = { ...process.env, NODE_OPTIONS: '' };
+  const child = spawn(process.execPath, [PROGRAM, archive, ...args, '-bsp0'], { env, windowsHide: true });
   const closed = once(child, 'close');
   closed.catch(() => {});
   let complaint = '';

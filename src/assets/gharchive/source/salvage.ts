@@ -6,8 +6,9 @@ async function* scanText({ name: file, path, faults }: Text, signal: AbortSignal
   for await (const pieces of salvageJson(path, EVENT_RULES, signal)) {
     yield pieces.map((piece) => {
       const { offset, length } = piece;
-      if ('value' in piece) return { ...piece.value, file, offset };
-      return { reject: { file, offset, length, ...describeBytes(piece.damage, length) } };
+      if ('damage' in piece) return { reject: { file, offset, length, ...describeBytes(piece.damage, length) } };
+      const { record, text, repaired } = piece.value;
+      return { record, text, repaired, file, offset };
     });
   }
   if (faults.length > 0) yield faults.map((fault) => ({ reject: { file, ...fault, length: 0, start: '' } }));
