@@ -100,7 +100,7 @@ export function postgresAsset<
     ...{ key, description, columns, checks, sortBy, partitions, tags },
     version: JSON.stringify([COPY_VERSION, table, query, time]),
     source: {
-      hint: 'pass --source postgres://user@host/database',
+      hint: options.url ? 'run a backfill, which reads its database' : 'pass --source postgres://user@host/database',
       async chunks(context) {
         const url = options.url ?? context.location;
         if (url === undefined || !context.run) return undefined;

@@ -94,6 +94,7 @@ function urlOf(
 export function fileSource(selection: Selection): Source<FileChunk> {
   const { key, partitions } = selection;
   return {
+    hint: selection.url && 'run a backfill, which reads its URL',
     async chunks(context) {
       const remote = urlOf(selection, context);
       if (remote) {

@@ -6,8 +6,6 @@ import { PackingError } from '../packing/errors.js';
 import { utf16Of } from '../text/encodings.js';
 import { Unreadable } from './records.js';
 
-export { type Bytes, peek };
-
 const HEAD_BYTES = 256;
 const JSON_START = /^[\s[]*\{\s*"/;
 
