@@ -20,7 +20,7 @@ test('a backfill over HTTP announces its download, fails only the month it is re
 
   const first = await ingot(backfill);
   t.is(first.status, 1);
-  t.regex(first.stderr, /2 hours, \d+ bytes, will be downloaded[\s\S]+failed: \S+ 2015-02: .+ answered 403/);
+  t.regex(first.stderr, /2 hours, \d+ B, will be downloaded[\s\S]+failed: \S+ 2015-02: .+ answered 403/);
   t.regex(first.stdout, /1 built, 0 fresh, 1 failed/);
   const stored = filesIn(lake).map((path) => path + readFileSync(join(lake, path), 'latin1'));
   t.notRegex([first.stdout, first.stderr, ...stored].join(), /s3cret/);

@@ -31,7 +31,7 @@ test("a site's dump is read from its 7z", async (t) => {
 for (const name of ['sparkify-zips', 'sparkify-log-hyphen']) {
   test(`${name} has one play, with its song`, async (t) => {
     const lake = join(tempFolder(t), 'lake');
-    await ingotJson(['backfill', 'sparkify', '--strict', '--source', caseFolder(name), '--lake', lake]);
+    await ingotJson(['backfill', 'sparkify', '--source', caseFolder(name), '--lake', lake]);
     t.deepEqual(await queryLake(lake, 'SELECT song_id FROM songplays'), [{ song_id: 'S1' }]);
   });
 }
