@@ -18,6 +18,7 @@ export {
 export { asset, multiAsset } from './graph/define.js';
 export { all, around, byTime, type Input } from './graph/inputs.js';
 export type { Asset, MultiTransformContext, Partition, Rows, TransformContext } from './graph/model.js';
+export { newestByKey } from './graph/newest.js';
 export { daily, monthly, type Partitions, weekly } from './graph/partitions.js';
 export { type Config, defineConfig, type Pipeline, pipeline, type Schedule } from './graph/project.js';
 export type { Chunk, Source, SourceContext, SourceFile } from './graph/source.js';

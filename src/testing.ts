@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { UsageError } from './common/errors.js';
+import { DataError, UsageError } from './common/errors.js';
 import { labelOf } from './common/run.js';
 import type { Columns } from './engine/columns.js';
 import { Engine } from './engine/engine.js';
@@ -12,11 +12,12 @@ import { intervalOf, keyAt } from './graph/partitions.js';
 import type { CheckResult } from './graph/provenance.js';
 import { Lake } from './lake/lake.js';
 import { DiskStore } from './lake/stores/disk.js';
-import { narrow } from './runtime/build.js';
-import type { Candidate } from './runtime/candidate.js';
-import { runChecks } from './runtime/check.js';
+import { Candidate, describeNewFile } from './runtime/candidate.js';
+import { ChecksFailed, runChecks } from './runtime/check.js';
+import { ProjectCode } from './runtime/code.js';
+import { narrow } from './runtime/inputs.js';
 import { Sources } from './runtime/listings.js';
-import { type OutputFiles, scanNewFiles, transform } from './runtime/transform.js';
+import { transform, type Written } from './runtime/transform.js';
 
 /** A column that is left out is NULL. Times may be Dates or ISO text, and a `long` a number or a bigint. */
 export type TestRow = Readonly<Record<string, SqlValue | undefined>>;
@@ -93,29 +94,46 @@ async function build(
     );
   }
 
-  const job = { step, partition, inputs, session, progress: () => {} };
+  const code = new ProjectCode({ reach: new Map(), settings: { setting: (_, name) => options.settings?.[name] } });
+  const job = { step, partition, inputs, settings: code.settingsOf(step), timeColumns: () => [], progress: () => {} };
   const lake = new Lake(new DiskStore(join(folder, 'lake')), engine);
-  const written: OutputFiles[] = [];
-  for (const [index, data] of (await chunksOf(step, options, lake, session.signal)).entries()) {
-    const chunkJob = { ...job, folder: join(folder, String(index)), timeColumns: () => [] };
-    written.push(await engine.withSession((own) => transform({ ...chunkJob, session: own }, { data })));
+  const chunks: Record<string, Written>[] = [];
+  const everything = async (): Promise<Sql> => Object.values(inputs)[0] as Sql;
+  const pieces = step.mergeBy === undefined ? await chunksOf(step, options, lake, session.signal) : [{ everything }];
+  for (const [index, data] of pieces.entries()) {
+    chunks.push(
+      await engine.withSession((own) =>
+        transform({ ...job, folder: join(folder, String(index)), session: own }, { data }),
+      ),
+    );
   }
   const outputs: Record<string, Candidate> = {};
+  const findings: Record<string, CheckResult[]> = {};
   for (const [name, output] of Object.entries(step.outputs)) {
-    const files = written.flatMap((chunk) => chunk[name] ?? []);
-    const rows = scanNewFiles(
+    const files = chunks.flatMap((chunk) => chunk[name]?.files ?? []);
+    outputs[name] = new Candidate(
       output,
       partition,
-      files.map((file) => file.path),
+      files.map((file) => describeNewFile(output, file, 'scratch')),
     );
-    outputs[name] = { rows, count: files.reduce((sum, file) => sum + file.rows, 0), hasNoNulls: () => false };
+    findings[name] = chunks.flatMap((chunk) => chunk[name]?.casts ?? []);
   }
-  const target = async (other: Asset): Promise<Sql | undefined> =>
-    inputs[Object.keys(given).find((name) => step.inputs[name]?.asset === other) ?? ''];
-  const results = await runChecks({ ...job, outputs, target, strict: false });
+  const results = await runChecks({
+    ...job,
+    session,
+    outputs,
+    findings,
+    input: async (name) => inputs[name] as Sql,
+    target: async (other) => inputs[Object.keys(given).find((name) => step.inputs[name]?.asset === other) ?? ''],
+    hasPassed: () => false,
+    chunkRows: Number.POSITIVE_INFINITY,
+    strict: false,
+  }).catch((error: unknown) => {
+    throw error instanceof ChecksFailed ? new DataError(error.detail) : error;
+  });
   const name = asset.key.replace(/.*\//, '');
   return {
-    rows: await session.rows(sql`FROM ${(outputs[name] as Candidate).rows} ORDER BY ALL`),
+    rows: await session.rows(sql`FROM ${await (outputs[name] as Candidate).rows()} ORDER BY ALL`),
     checks: results[name] ?? [],
   };
 }

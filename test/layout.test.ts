@@ -17,7 +17,14 @@ const ALLOWED = {
   ui: CORE,
   workflows: [],
   activities: ['runtime/', 'publish/', 'workflows/contract.js', 'type graph/'],
-  temporal: ['activities/', 'engine/scratch.js', 'workflows/contract.js', 'type runtime/', 'type graph/'],
+  temporal: [
+    'activities/',
+    'engine/scratch.js',
+    'workflows/contract.js',
+    'runtime/places.js',
+    'type runtime/',
+    'type graph/',
+  ],
   cli: [...CORE, 'temporal/', 'workflows/contract.js', 'ui/server.js', 'publish/', 'assets/index.js'],
   assets: ['index.js'],
 };

@@ -1,74 +1,49 @@
-import { randomUUID } from 'node:crypto';
-import { ApplicationFailure, Context } from '@temporalio/activity';
-import { type Attempt, buildChunk, buildStep } from '../runtime/build.js';
+import type { Client } from '@temporalio/client';
+import { buildChunk, buildStep } from '../runtime/build.js';
 import { cleanUp } from '../runtime/clean-up.js';
 import { recordFailure } from '../runtime/failures.js';
-import { classify } from '../runtime/faults.js';
-import { placesOf } from '../runtime/places.js';
-import { planRun } from '../runtime/plan.js';
+import { nextPage } from '../runtime/pages.js';
+import { lakeIdOf, placesOf } from '../runtime/places.js';
 import { finishRun } from '../runtime/report.js';
+import { scopeOfRun } from '../runtime/run-scope.js';
 import type { Workspace } from '../runtime/workspace.js';
-import { type Activities, type Heartbeat, labelOf } from '../workflows/contract.js';
-import { nextPage } from './page.js';
+import { type Activities, labelOf } from '../workflows/contract.js';
+import { createSupervisor } from './supervise.js';
+import { ticksAround } from './ticks.js';
 
-const HEARTBEAT_INTERVAL_MS = 500;
-const PROCESS = randomUUID();
-
-export function createActivities(workspace: Workspace, isSearchable: () => Promise<boolean>): Activities {
+export function createActivities(
+  workspace: Workspace,
+  client: Client,
+  isSearchable: () => Promise<boolean>,
+): Activities {
+  const { graph, settings, lake, code } = workspace;
   const { conceal } = placesOf(workspace);
-
-  /** Runs an activity's work with heartbeats, a log line, and errors that Temporal knows whether to retry. */
-  async function supervise<T>(label: string, work: (attempt: Attempt) => Promise<T>): Promise<T> {
-    const { heartbeat, cancellationSignal: signal, log } = Context.current();
-    const startedAt = Date.now();
-    let doing = 'starting';
-    const beat = (): void => {
-      const seconds = Math.round((Date.now() - startedAt) / 1000);
-      heartbeat({ doing: conceal(doing), seconds, process: PROCESS } satisfies Heartbeat);
-    };
-    // The first goes before the work can hold the thread.
-    beat();
-    const beating = setInterval(beat, HEARTBEAT_INTERVAL_MS);
-    try {
-      const result = await work({
-        signal,
-        progress(message) {
-          doing = message;
-        },
-      });
-      log.info(`Finished ${label}`, { milliseconds: Date.now() - startedAt });
-      return result;
-    } catch (error) {
-      if (signal.aborted) throw signal.reason;
-      const { type, permanent, ...fault } = classify(error);
-      const message = conceal(fault.message);
-      log.warn(`Failed ${label}`, {
-        error: message,
-        permanent,
-        stack: error instanceof Error ? conceal(error.stack ?? '') : undefined,
-      });
-      // A stack trace would put the worker's paths in the history.
-      throw Object.assign(ApplicationFailure.create({ type, message, nonRetryable: permanent }), { stack: '' });
-    } finally {
-      clearInterval(beating);
-    }
-  }
+  const supervise = createSupervisor(client, conceal);
+  const identities = new Map(graph.steps.map((step) => [step, code.identify(step)]));
 
   return {
-    planPage: (run, cursor, failed) =>
-      supervise(`planning ${run.select}`, async ({ signal }) => {
-        const plan = await planRun(workspace, run, { cursor, failed, signal });
+    planPage: (given, cursor, failed) =>
+      supervise(`planning ${given.select}`, async ({ signal }) => {
+        const ticks = cursor || given.tick === undefined ? {} : await ticksAround(client, given.scheduleId, given.tick);
+        const settled = { ...ticks, lake: lakeIdOf(settings.lake), heartbeatMs: settings.heartbeatMs };
+        const run = { ...given, ...settled };
+        const page = await nextPage(workspace, run, cursor, failed, signal);
         return {
-          ...nextPage({ ...plan, notices: plan.notices.map(conceal) }, run, cursor),
-          concurrency: workspace.settings.concurrency,
+          ...page,
+          notices: page.notices.map(conceal),
+          warnings: page.warnings?.map((warning) => ({ ...warning, message: conceal(warning.message) })),
+          settled,
+          code: Object.fromEntries(scopeOfRun(graph, run).map(({ step }) => [step.key, identities.get(step) ?? ''])),
+          concurrency: settings.concurrency,
           searchable: await isSearchable(),
         };
       }),
     buildChunk: (run, task, chunk) =>
-      supervise(labelOf(task, chunk), (attempt) => buildChunk(workspace, run, task, chunk, attempt)),
-    buildStep: (run, task) => supervise(labelOf(task), (attempt) => buildStep(workspace, run, task, attempt)),
-    recordFailure: (_run, failure) =>
-      supervise(`recording the failure of ${labelOf(failure)}`, () => recordFailure(workspace.lake, failure)),
+      supervise(labelOf(task, chunk), (attempt) => buildChunk(workspace, run, task, chunk, attempt), task),
+    buildStep: (run, task, chunks = []) =>
+      supervise(labelOf(task), (attempt) => buildStep(workspace, run, task, chunks, attempt), task),
+    recordFailure: (run, failure) =>
+      supervise(`recording the failure of ${labelOf(failure)}`, () => recordFailure(lake, failure, run.id)),
     finishRun: (run) =>
       supervise(`cleaning up after ${run.select}`, async () => {
         await cleanUp(workspace, run);
@@ -77,7 +52,7 @@ export function createActivities(workspace: Workspace, isSearchable: () => Promi
     publish: (_run, select) =>
       supervise(`publishing ${select}`, async (attempt) => {
         const { publishToBigQuery } = await import('../publish/bigquery.js');
-        await publishToBigQuery(workspace, select, workspace.settings.dataset, attempt);
+        await publishToBigQuery(workspace, select, settings.dataset, attempt);
       }),
   };
 }

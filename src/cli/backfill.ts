@@ -1,7 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { WorkflowHandle } from '@temporalio/client';
+import { listSome, UsageError } from '../common/errors.js';
 import { formatBytes, formatCount } from '../common/quantities.js';
-import { placesOf } from '../runtime/places.js';
-import { scopeOfRun } from '../runtime/plan.js';
+import { ProjectCode } from '../runtime/code.js';
+import { lakeIdOf, placesOf } from '../runtime/places.js';
+import { scopeOfRun } from '../runtime/run-scope.js';
+import { failureWithSamples, findingWithSamples } from '../runtime/samples.js';
 import type { Flags, Project } from '../runtime/settings.js';
 import { withWorkspace } from '../runtime/workspace.js';
 import { startDevServer } from '../temporal/dev-server.js';
@@ -12,7 +17,7 @@ import { ProgressDisplay } from './progress.js';
 import { loadProject } from './project.js';
 import { EXIT_INTERRUPTED } from './signals.js';
 
-export interface BackfillFlags extends Flags, Omit<BackfillInput, 'select'> {
+export interface BackfillFlags extends Flags, Omit<BackfillInput, 'select' | 'lake'> {
   detach?: boolean;
   worker?: boolean;
   json?: boolean;
@@ -21,6 +26,7 @@ export interface BackfillFlags extends Flags, Omit<BackfillInput, 'select'> {
 type Outcome = Summary | 'cancelled' | { workflowId: string };
 
 const NOTES_SHOWN = 3;
+const CODE_QUERY_MS = 10_000;
 // The command would hear of its own server's end, so one that does not answer is only slow.
 const OWN_SERVER_TIMEOUT_MS = 300_000;
 
@@ -50,7 +56,7 @@ async function withOwnWorker<T>(
   });
   return withWorkspace(project, (workspace) => {
     display.reveal = placesOf(workspace).reveal;
-    return withWorker(workspace, { ...options, drainMs: 0 }, use);
+    return withWorker(workspace, { ...options, drainMs: 0, isGuest: true }, use);
   });
 }
 
@@ -68,7 +74,11 @@ async function runPrivately(project: Project, input: BackfillInput, display: Pro
       Promise.race([
         withClient(
           target,
-          async (client) => awaitRun(await startBackfill(client, taskQueue, input), display),
+          async (client) =>
+            awaitRun(
+              await startBackfill(client, taskQueue, { ...input, lake: lakeIdOf(project.settings.lake) }, true),
+              display,
+            ),
           OWN_SERVER_TIMEOUT_MS,
         ),
         serverLost,
@@ -79,32 +89,77 @@ async function runPrivately(project: Project, input: BackfillInput, display: Pro
   }
 }
 
+/** The steps for which the run's workers have other code than this command. Nothing, if they cannot say in time. */
+async function stepsThatDiffer(project: Project, input: BackfillInput, handle: WorkflowHandle): Promise<string[]> {
+  const asking = handle.query<Record<string, string> | undefined>('code').catch(() => undefined);
+  const theirs = await Promise.race([asking, sleep(CODE_QUERY_MS, undefined, { ref: false })]);
+  if (!theirs) return [];
+  const code = new ProjectCode(project);
+  const own = new Map(scopeOfRun(project.graph, input).map(({ step }) => [step.key, code.identify(step)]));
+  return [...new Set([...own.keys(), ...Object.keys(theirs)])].filter((key) => own.get(key) !== theirs[key]);
+}
+
 async function runOnCluster(
   project: Project,
-  input: BackfillInput,
+  given: BackfillInput,
   flags: BackfillFlags,
   target: Target,
   display: ProgressDisplay,
 ): Promise<Outcome> {
-  const { withClient, hasWorker, startBackfill, awaitRun } = await loadSdk();
-  const { taskQueue } = project.settings;
+  const { withClient, hasWorker, lakesOfWorkers, startBackfill, awaitRun } = await loadSdk();
+  const { taskQueue, isLakeNamed } = project.settings;
+  const lake = flags.worker || isLakeNamed ? lakeIdOf(project.settings.lake) : undefined;
+  const input = { ...given, lake };
+
+  async function follow(handle: WorkflowHandle): Promise<Outcome> {
+    const compareCode = async (): Promise<string | undefined> => {
+      const steps = await stepsThatDiffer(project, input, handle);
+      if (steps.length === 0) return undefined;
+      const difference = `The workers have other code or settings than this command for ${listSome(steps, 20)}, and the tables follow theirs`;
+      display.say(`Warning: ${difference}.`);
+      return difference;
+    };
+    void display.planned.then(compareCode);
+    const outcome = await awaitRun(handle, display);
+    const difference = outcome === 'cancelled' ? undefined : await compareCode();
+    if (difference && input.strict) throw new Error(`${difference}: deploy this code, or run the command from theirs.`);
+    return outcome;
+  }
+
   const run = (): Promise<Outcome> =>
     withClient(target, async (client) => {
-      const handle = await startBackfill(client, taskQueue, input);
-      display.say(`Workflow ${handle.workflowId} is running at ${target.connection.address}.`);
-      if (!flags.worker && (flags.lake ?? flags.source ?? flags.set) !== undefined) {
-        display.say(
-          'Warning: workers use their own --lake, --source and --set. Add --worker to run one here with these.',
+      const lakes = await lakesOfWorkers(client, taskQueue);
+      const isAside = lake !== undefined && [...lakes].some((other) => other !== lake);
+      if (isAside && !flags.worker && !lakes.has(lake)) {
+        throw new UsageError(
+          `The workers of the task queue "${taskQueue}" have another lake than ${project.settings.lake}: ` +
+            'add --worker to build it here, or name no lake to build theirs.',
         );
+      }
+      const handle = await startBackfill(client, taskQueue, input, isAside);
+      display.say(`Workflow ${handle.workflowId} is running at ${target.connection.address}.`);
+      if (!flags.worker && (flags.source ?? flags.set) !== undefined) {
+        display.say('Warning: workers use their own --source and --set. Add --worker to run one here with these.');
       }
       if (!flags.worker && !(await hasWorker(client, taskQueue))) {
+        const which = lake === undefined ? '' : ' on this lake';
         display.say(
-          `Warning: no worker is polling the task queue "${taskQueue}". The run waits until "ingot worker" is started.`,
+          `Warning: no worker is polling the task queue "${taskQueue}". The run waits until "ingot worker" is started${which}.`,
         );
       }
-      return flags.detach ? { workflowId: handle.workflowId } : awaitRun(handle, display);
+      return flags.detach ? { workflowId: handle.workflowId } : follow(handle);
     });
   return flags.worker ? withOwnWorker(project, { target, taskQueue }, display, run) : run();
+}
+
+/** The same result, with the sample rows that the lake has of its failures and warnings. */
+async function withSamples(project: Project, summary: Summary): Promise<Summary> {
+  if (summary.failures.length + summary.warnings.length === 0) return summary;
+  return withWorkspace(project, async (workspace) => ({
+    ...summary,
+    failures: await Promise.all(summary.failures.map((failure) => failureWithSamples(workspace, failure))),
+    warnings: await Promise.all(summary.warnings.map((finding) => findingWithSamples(workspace, finding))),
+  })).catch(() => summary);
 }
 
 function printSummary(summary: Summary, seconds: number): void {
@@ -127,19 +182,24 @@ export async function backfill(select: string, flags: BackfillFlags): Promise<nu
   scopeOfRun(project.graph, input);
   const display = new ProgressDisplay();
   const target = configuredTarget() ?? (flags.detach ? localTarget() : undefined);
-  const outcome = await (target
+  const ended = await (target
     ? runOnCluster(project, input, flags, target, display)
     : runPrivately(project, input, display));
 
-  if (outcome === 'cancelled') {
+  if (ended === 'cancelled') {
     console.error('The backfill was cancelled.');
     return EXIT_INTERRUPTED;
   }
-  if ('workflowId' in outcome) {
-    if (flags.json) printJson(outcome);
-    else console.log(outcome.workflowId);
+  if ('workflowId' in ended) {
+    if (flags.json) printJson(ended);
+    else console.log(ended.workflowId);
     return 0;
   }
+  const sampled = await withSamples(project, ended);
+  const outcome = {
+    ...sampled,
+    warnings: sampled.warnings.map((warning) => ({ ...warning, message: display.reveal(warning.message) })),
+  };
   const notices = outcome.notices.map(display.reveal);
   const failures = outcome.failures.map((failure) => ({ ...failure, message: display.reveal(failure.message) }));
   for (const notice of outcome.notices) display.say(notice);

@@ -48,5 +48,7 @@ export function withWorkerOptions(command: Command): Command {
     .option('--task-queue <name>', "Temporal's task queue (default: ingot)")
     .option('--slots <count>', 'steps that a worker runs at once')
     .option('--concurrency <count>', 'steps that a backfill hands out at once, to all workers together')
+    .option('--chunk-rows <count>', 'about how many rows a chunk reads (default: 4 million for each GB of --memory)')
+    .option('--heartbeat <time>', 'how often a running step reports to Temporal (default: 1s)')
     .option('--retain <time>', 'keep replaced files for time travel, such as 7d (default: 0s)');
 }

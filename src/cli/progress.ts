@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowHandle } from '@temporalio/client';
 import { createLogUpdate } from 'log-update';
-import type { Progress } from '../workflows/contract.js';
+import { describePace, type Progress } from '../workflows/contract.js';
 import { printable } from './format.js';
 
 /** Each query costs the server and a worker some work, so a log asks only as often as it prints. */
@@ -9,9 +9,11 @@ const INTERVAL_MS = { planning: 500, terminal: 1000, log: 5000 };
 const BAR_WIDTH = 24;
 const RUNNING_SHOWN = 6;
 
-function headline({ state, built, failed, remaining, chunksBuilt }: Progress, seconds: number): string {
+function headline(progress: Progress, seconds: number): string {
+  const { state, built, failed, remaining, chunksBuilt } = progress;
   const ended = built + failed;
   const counts = [
+    describePace(progress),
     `${ended} of about ${ended + remaining} steps`,
     chunksBuilt > 0 && `${chunksBuilt} chunks read`,
     failed > 0 && `${failed} failed`,
@@ -20,10 +22,7 @@ function headline({ state, built, failed, remaining, chunksBuilt }: Progress, se
 }
 
 function frame(progress: Progress, seconds: number): string {
-  const ended = progress.built + progress.failed;
-  const bar = '█'
-    .repeat(Math.round((BAR_WIDTH * ended) / Math.max(1, ended + progress.remaining)))
-    .padEnd(BAR_WIDTH, '░');
+  const bar = '█'.repeat(Math.round(BAR_WIDTH * progress.share)).padEnd(BAR_WIDTH, '░');
   return [
     `${bar} ${headline(progress, seconds)}`,
     ...progress.running.slice(0, RUNNING_SHOWN).map((label) => `  ${printable(label)}`),
@@ -36,6 +35,11 @@ export class ProgressDisplay {
   readonly #said = new Set<string>();
   readonly #startedAt = Date.now();
   #isStopped = false;
+  #onPlanned = (): void => {};
+  /** Resolves once the run is seen to have been planned. */
+  readonly planned = new Promise<void>((resolve) => {
+    this.#onPlanned = resolve;
+  });
   /** Rewrites each message before it is shown. */
   reveal = (text: string): string => text;
 
@@ -64,6 +68,7 @@ export class ProgressDisplay {
   }
 
   #show(progress: Progress): void {
+    if (progress.state !== 'planning') this.#onPlanned();
     for (const notice of progress.notices) this.say(notice);
     const seconds = (Date.now() - this.#startedAt) / 1000;
     if (this.#redraw) this.#redraw(frame(progress, seconds));

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { isUsageError, messageOf, UsageError } from '../common/errors.js';
 import { Graph } from '../graph/graph.js';
 import type { Config } from '../graph/project.js';
+import { findReach } from '../runtime/reach/index.js';
 import { type Flags, type Project, resolveSettings, variable } from '../runtime/settings.js';
 
 const CONFIG_FILES = ['ingot.config.ts', 'ingot.config.mts', 'ingot.config.js', 'ingot.config.mjs'];
@@ -36,5 +37,6 @@ export async function loadProject(flags: Flags): Promise<Project> {
   const path = named ?? CONFIG_FILES.find((name) => existsSync(name));
   const config = path === undefined ? {} : await importConfig(resolve(path));
   const graph = new Graph(config.pipelines ?? (await import('../assets/index.js')).builtInPipelines);
-  return { graph, settings: resolveSettings(flags, config, path === undefined ? '.' : dirname(path), graph) };
+  const settings = resolveSettings(flags, config, path === undefined ? '.' : dirname(path), graph);
+  return { graph, settings, reach: await findReach(graph.steps) };
 }

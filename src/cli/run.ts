@@ -6,24 +6,50 @@ import {
   WorkflowFailedError,
   type WorkflowHandle,
 } from '@temporalio/client';
+import { digest } from '../common/digest.js';
 import { UsageError } from '../common/errors.js';
+import { lakesOfWorkers } from '../temporal/client.js';
 import { type BackfillInput, FAILURE_TYPES, type Summary } from '../workflows/contract.js';
 import type { ProgressDisplay } from './progress.js';
 import { stopRequested } from './signals.js';
 
-/** Starts a backfill, or joins the same one if it is running: its id is made from its input. */
-export function startBackfill(client: Client, taskQueue: string, input: BackfillInput): Promise<WorkflowHandle> {
-  const { select, from, to, force, strict } = input;
+const ID_LENGTH = 200;
+
+/**
+ * Starts a backfill, or joins the same one if it is running: its id is made from its input. The id names the lake
+ * only if `isAside`, so that a run for another lake than the workers' is never joined by theirs.
+ */
+export async function startBackfill(
+  client: Client,
+  taskQueue: string,
+  input: BackfillInput,
+  isAside = false,
+): Promise<WorkflowHandle> {
+  const { select, from, to, force, strict, lake } = input;
   const words = [select, from && `from-${from}`, to && `to-${to}`, force && 'force', strict && 'strict'].filter(
     Boolean,
   );
-  return client.workflow.start('backfill', {
+  const place = [...(taskQueue === 'ingot' ? [] : [taskQueue]), ...(isAside ? [`lake-${lake ?? 'of-workers'}`] : [])];
+  const text = words.join('-');
+  const handle = await client.workflow.start('backfill', {
     taskQueue,
-    workflowId: ['backfill', ...words, ...(taskQueue === 'ingot' ? [] : [taskQueue])].join('-').slice(0, 900),
+    workflowId: [
+      'backfill',
+      text.length > ID_LENGTH ? `${text.slice(0, ID_LENGTH)}-${digest(text)}` : text,
+      ...place,
+    ].join('-'),
     workflowIdConflictPolicy: 'USE_EXISTING',
     args: [input],
-    staticSummary: words.join(' ').slice(0, 190),
+    memo: { lake },
+    staticSummary: words.join(' ').slice(0, 95),
   });
+  if (isAside) return handle;
+  // It may have been started for another lake while no worker was there.
+  const theirs = (await handle.describe()).memo?.lake ?? lake;
+  const lakes = lake === undefined ? await lakesOfWorkers(client, taskQueue) : new Set([lake]);
+  return theirs === undefined || lakes.size === 0 || lakes.has(String(theirs))
+    ? handle
+    : startBackfill(client, taskQueue, input, true);
 }
 
 /** Waits for a run, showing its progress. Ctrl-C cancels it. */

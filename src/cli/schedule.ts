@@ -1,7 +1,9 @@
 import type { Client } from '@temporalio/client';
 import { listSome, UsageError } from '../common/errors.js';
 import type { Graph } from '../graph/graph.js';
-import { selectAssets } from '../graph/selection.js';
+import { selectAssets, withUpstream } from '../graph/selection.js';
+import { idleScheduleWarning } from '../runtime/cautions.js';
+import { ProjectCode } from '../runtime/code.js';
 import type { Flags } from '../runtime/settings.js';
 import { hasWorker, withClient } from '../temporal/client.js';
 import { appliedSchedules, applySchedule, type DeclaredSchedule, removeSchedule } from '../temporal/schedules.js';
@@ -47,7 +49,8 @@ async function changeEach<T extends { id: string }>(
 }
 
 export async function applySchedules(ids: readonly string[], flags: ScheduleFlags): Promise<number> {
-  const { graph, settings } = await loadProject(flags);
+  const project = await loadProject(flags);
+  const { graph, settings } = project;
   const declared = declaredSchedules(graph);
   if (declared.length === 0) throw new UsageError('The project declares no schedule: add "schedules" to a pipeline.');
   const known = declared.map(({ id }) => id);
@@ -55,6 +58,14 @@ export async function applySchedules(ids: readonly string[], flags: ScheduleFlag
   if (unknown !== undefined)
     throw new UsageError(`The project declares no schedule "${unknown}"; it has ${listSome(known)}.`);
   const chosen = declared.filter(({ id }) => ids.length === 0 || ids.includes(id));
+  for (const { select } of chosen) {
+    const warning = idleScheduleWarning(
+      new ProjectCode(project),
+      withUpstream(graph, selectAssets(graph, select)),
+      select,
+    );
+    if (warning) console.error(printable(warning));
+  }
   await withServer(async (client) => {
     await changeEach(chosen, flags, (schedule) => applySchedule(client, schedule, settings.taskQueue));
     if (!(await hasWorker(client, settings.taskQueue)))

@@ -33,9 +33,10 @@ function gridLines({ step }: Asset, partitions: readonly PartitionStatus[]): str
 /** Why partitions are stale or failed, once for each step. */
 function causeLines(assets: readonly Asset[], statuses: readonly AssetStatus[]): string[] {
   const lines = statuses.flatMap(({ partitions }, index) =>
-    groupRuns(partitions, ({ state, error, causes }) =>
-      state === 'failed' || state === 'stale' ? `${state}: ${error ?? causes.join(', ')}` : '',
-    )
+    groupRuns(partitions, ({ state, error, causes, unchecked }) => {
+      if (state === 'failed' || state === 'stale') return `${state}: ${error ?? causes.join(', ')}`;
+      return unchecked ? `to be checked again: ${unchecked}` : '';
+    })
       .filter(([, label]) => label !== '')
       .map(([span, label]) => printable(`${assets[index]?.step.key} ${span}: ${label}`)),
   );

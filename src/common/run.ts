@@ -9,6 +9,8 @@ export interface BackfillInput {
   to?: string | undefined;
   force?: boolean | undefined;
   strict?: boolean | undefined;
+  /** The id of the lake that the run is for. Default: that of the worker which plans it. */
+  lake?: string | undefined;
 }
 
 /** The input of `scheduledRun`. */
@@ -25,6 +27,12 @@ export interface Run extends RunInput {
   startedAt: number;
   /** For `scheduledRun`, the schedule's nominal time. */
   tick?: number | undefined;
+  scheduleId?: string | undefined;
+  /** The time of the schedule's tick before that one, and the least time between two of its ticks. */
+  previousTick?: number | undefined;
+  tickGapMs?: number | undefined;
+  /** How often the workers send heartbeats. */
+  heartbeatMs?: number | undefined;
 }
 
 /** One partition of one step. */
@@ -33,16 +41,70 @@ export interface Task {
   partition: string;
   /** Build it even if it is fresh. */
   force: boolean;
+  /** Digest of what the step needs, as the planner's code has it. A worker with other code leaves the task alone. */
+  lineage?: string;
+  /** Nothing feeds the partition any more, so it is emptied. */
+  vacant?: true | undefined;
+  /** Only the checks run, on the committed files. */
+  checkOnly?: true | undefined;
+  /** An earlier wave of this run has built it. */
+  again?: true | undefined;
+  /** How often one of its activities may tell the workflow how far it is. */
+  reports?: number;
+  /** Workers have died on it, so it runs with nothing beside it. */
+  alone?: true | undefined;
 }
 
-/** How far a run has come: all of the earlier stages, and this one up to and including the month. */
-export interface Cursor {
-  stage: number;
+export interface PlannedTask extends Task {
+  /** Chunks to build as activities of their own, before the one that checks and commits. */
+  chunks: string[];
+  /** Its chunks are ranges of its inputs, and not a source's. */
+  isCut?: true | undefined;
+  /** The bytes that it reads in all, and in each of those chunks. */
+  bytes?: number;
+  chunkBytes?: number[];
+}
+
+/** The work of one child workflow. Its tasks do not depend on each other. */
+export interface Batch {
+  pipeline: string;
+  stage: string;
+  /** YYYY-MM, or `all` for tables without partitions by time. */
   month: string;
+  tasks: PlannedTask[];
+}
+
+/** How far a run has come. It names months and steps, so it means the same after the graph has changed. */
+export interface Cursor {
+  wave: number;
+  /** The wave's last month, or `end`. */
+  through: string;
+  /** For each step, the last partition that this wave has handed out. */
+  handedOut: Record<string, string>;
+  /** How often the last wave has been gone over again. */
+  repeats: number;
 }
 
 /** The partitions that failed, by step. */
 export type Failed = Record<string, string[]>;
+
+/** The next part of the plan. No batches means that the run is over. */
+export interface PlanPage {
+  batches: Batch[];
+  cursor: Cursor;
+  /** Failures of early waves that later months may have mended, and that get another try. */
+  retried?: Failed;
+  /** The run's steps that need no work, and those that cannot be built, as of now. */
+  totals?: { fresh: number; blocked: number };
+  /** Steps still to build, with this page's, and the bytes that they read. */
+  remaining: number;
+  remainingBytes?: number;
+  /** The months that have work left, by stage. */
+  outline: Record<string, string[]>;
+  notices: string[];
+  /** On the last page: what is amiss with the run itself. */
+  warnings?: Finding[];
+}
 
 export interface Failure {
   step: string;
@@ -57,11 +119,11 @@ export interface StepOutcome {
   chunks: number;
 }
 
-/** A check that found something but did not block, or a table that is overdue. */
+/** A check that found something but did not block, a table that is overdue, or data that a run left out. */
 export interface Finding {
   asset: string;
   partition: string;
-  /** The check that found it; absent for a table that is overdue. */
+  /** The check that found it, if one did. */
   check?: string;
   severity: 'warning' | 'note';
   message: string;

@@ -2,6 +2,7 @@ import { mkdtemp } from 'node:fs/promises';
 import { availableParallelism, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
+import { MemoryGate } from './memory.js';
 import { createScratch, removeFolder } from './scratch.js';
 import { Session } from './session.js';
 
@@ -23,11 +24,14 @@ function defaultMemory(threads: number): number {
 
 /** An in-memory DuckDB that all the work of one process shares, so that one limit bounds its threads and memory. */
 export class Engine {
+  readonly gate = new MemoryGate();
   readonly #instance: DuckDBInstance;
 
   private constructor(
     instance: DuckDBInstance,
     readonly scratch: string,
+    /** In bytes. */
+    readonly memory: number,
   ) {
     this.#instance = instance;
   }
@@ -35,9 +39,10 @@ export class Engine {
   static async open(options: EngineOptions = {}): Promise<Engine> {
     const threads = options.threads ?? availableParallelism();
     const scratch = await createScratch(options.scratch);
+    const memory = Math.floor(options.memory ?? defaultMemory(threads));
     const instance = await DuckDBInstance.create(':memory:', {
       threads: String(threads),
-      memory_limit: `${Math.floor(options.memory ?? defaultMemory(threads))}B`,
+      memory_limit: `${memory}B`,
       temp_directory: join(scratch, 'spill'),
       preserve_insertion_order: 'false',
       autoinstall_known_extensions: 'false',
@@ -45,7 +50,7 @@ export class Engine {
       // The system caches local files already; a second copy would only crowd out joins and aggregates.
       enable_external_file_cache: 'false',
     });
-    const engine = new Engine(instance, scratch);
+    const engine = new Engine(instance, scratch, memory);
     await engine.withSession((session) => session.connection.run("SET GLOBAL TimeZone = 'UTC'"));
     return engine;
   }

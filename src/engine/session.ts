@@ -45,14 +45,23 @@ export class Session implements Database {
     return (await this.connection.runAndReadAll(query.text)).getRowObjectsJS() as R[];
   }
 
-  /** The names of the columns that a query would return. It is not run. */
-  async columnNames(query: Sql): Promise<string[]> {
+  /** The columns that a query would return, with DuckDB's names for their types. It is not run. */
+  async describe(query: Sql): Promise<{ name: string; type: string }[]> {
     const statement = await this.connection.prepare(query.text);
     try {
-      return Array.from({ length: statement.columnCount }, (_, index) => statement.columnName(index));
+      return Array.from({ length: statement.columnCount }, (_, index) => ({
+        name: statement.columnName(index),
+        type: String(statement.columnType(index)),
+      }));
     } finally {
       statement.destroySync();
     }
+  }
+
+  /** Returns a way to ask how much of the running statement is done, from 0 to 1. */
+  async trackProgress(): Promise<() => number> {
+    await this.run(sql`SET enable_progress_bar = true; SET enable_progress_bar_print = false`);
+    return () => Math.min(1, Math.max(0, this.connection.progress.percentage / 100));
   }
 
   // Arrow loads on demand, so that a run of SQL alone does not pay for it at start-up.

@@ -11,7 +11,7 @@ export interface CheckContext {
   input(name: string): Sql;
   /** The new rows of another output of the same multi-asset. */
   output(name: string): Sql;
-  partition: Partition;
+  partition: Partition<string>;
 }
 
 /** A rule for the rows of one partition. It runs before the commit, and by default a failure stops the commit. */

@@ -1,25 +1,47 @@
+import { parseDuration } from '../common/quantities.js';
 import type { Columns } from '../engine/columns.js';
 import { type Sql, type SqlValue, sql } from '../engine/sql.js';
-import type { Check } from './checks.js';
-import { around, type Input } from './inputs.js';
-import type { Asset, Freshness, MultiTransformContext, Partition, Rows, Step, TransformContext } from './model.js';
-import type { Partitions, PartitionType } from './partitions.js';
+import { type Check, check, warning } from './checks.js';
+import { around, type Input, type Previous } from './inputs.js';
+import type { Asset, Freshness, MultiTransformContext, QueryContext, Rows, Step, TransformContext } from './model.js';
+import { type Dimension, type KeyDimension, Partitioning } from './partitioning.js';
+import { fitsWithin, type Partitions, type PartitionType } from './partitions.js';
+import { scaleOfType } from './ranges.js';
 import type { Source } from './source.js';
 import { validateStep } from './validate.js';
 
 type Relations<Name extends string> = Record<Name, Sql>;
 
-interface QueryContext {
-  partition: Partition;
-}
+export type Dimensions<Column extends string, Type extends PartitionType, Key extends string> =
+  Partitions<Column, Type> | KeyDimension<Key> | readonly (Partitions<Column, Type> | KeyDimension<Key>)[];
 
-interface StepOptions<Inputs extends string, Data, Column extends string, Type extends PartitionType> {
+/** The columns that an asset gains from its partitions. */
+export type PartitionColumns<Column extends string, Type extends PartitionType, Key extends string> = Record<
+  Column,
+  Type
+> &
+  Record<Key, 'string'>;
+
+interface StepOptions<
+  Inputs extends string,
+  Data,
+  Column extends string,
+  Type extends PartitionType,
+  Key extends string,
+> {
   /** `<pipeline>/<layer>/<name>`, in lower case. For an asset it is also the table's folder in the lake. */
   key: string;
-  partitions?: Partitions<Column, Type>;
-  inputs?: Record<Inputs, Asset | Input>;
+  partitions?: Dimensions<Column, Type, Key>;
+  inputs?: Record<Inputs, Asset | Input | Previous>;
+  /**
+   * Lets a large partition be built in chunks, each from a range of this column of these inputs. Rows with different
+   * values must not affect each other. Times are cut between days, or between hours in a daily asset.
+   */
+  chunkBy?: { readonly [Name in NoInfer<Inputs>]?: string };
   /** For rows from outside the lake. The transform runs once for each of its chunks. */
   source?: Source<Data>;
+  /** For what Ingot cannot see change, such as an API: build it again in every run, or once in each `15m`, `6h` or `1d`. */
+  refresh?: 'always' | `${number}${'s' | 'm' | 'h' | 'd'}`;
   /** For selection by `tag:<name>`. */
   tags?: readonly string[];
   /** A chunk, once loaded, is never rebuilt or dropped, even by `--force`. For data that cannot be fetched again. */
@@ -40,8 +62,8 @@ export interface TableOptions<C extends Columns, Column extends string> {
 
 interface Versioned {
   /**
-   * Change it to rebuild what the transform made. Default: the function's own text, which does not cover the
-   * functions that it calls. SQL in it counts by its text.
+   * Change it to rebuild what the transform made. SQL in it counts by its text. Default: the function's own text, and
+   * that of all the project's code that it can reach.
    */
   version?: SqlValue;
 }
@@ -52,13 +74,17 @@ export type AssetOptions<
   Data,
   Column extends string,
   Type extends PartitionType,
-> = StepOptions<Inputs, Data, Column, Type> &
-  TableOptions<C, Column> &
+  Key extends string,
+> = StepOptions<Inputs, Data, Column, Type, Key> &
+  TableOptions<C, Column | Key> &
   Versioned & {
     /** The partition's rows. Give this or `transform`. */
-    query?(inputs: Relations<NoInfer<Inputs>>, context: QueryContext): Sql;
+    query?(inputs: Relations<NoInfer<Inputs>>, context: QueryContext<NoInfer<Key>>): Sql;
     /** The rows of the partition, or of one chunk of it, from TypeScript. */
-    transform?(inputs: Relations<NoInfer<Inputs>>, context: TransformContext<NoInfer<Data>>): Rows | Promise<Rows>;
+    transform?(
+      inputs: Relations<NoInfer<Inputs>>,
+      context: TransformContext<NoInfer<Data>, NoInfer<Key>>,
+    ): Rows | Promise<Rows>;
   };
 
 export type MultiAssetOptions<
@@ -68,24 +94,33 @@ export type MultiAssetOptions<
   Data,
   Column extends string,
   Type extends PartitionType,
-> = StepOptions<Inputs, Data, Column, Type> &
+  Key extends string,
+> = StepOptions<Inputs, Data, Column, Type, Key> &
   Versioned & {
     /** Each output's key is the step's, with the output's name as its last part. */
-    outputs: { [Name in keyof Outputs]: TableOptions<Outputs[Name], Column> };
+    outputs: { [Name in keyof Outputs]: TableOptions<Outputs[Name], Column | Key> };
     /** Queries that run once, into temporary tables, which `query` then gets beside the inputs. */
-    shared?(inputs: Relations<NoInfer<Inputs>>, context: QueryContext): Relations<Shared>;
+    shared?(inputs: Relations<NoInfer<Inputs>>, context: QueryContext<NoInfer<Key>>): Relations<Shared>;
     /** The rows of each output. Give this or `transform`. */
     query?(
       inputs: Relations<NoInfer<Inputs | Shared>>,
-      context: QueryContext,
+      context: QueryContext<NoInfer<Key>>,
     ): NoInfer<Relations<keyof Outputs & string>>;
     transform?(
       inputs: Relations<NoInfer<Inputs>>,
-      context: NoInfer<MultiTransformContext<Data, keyof Outputs & string>>,
+      context: NoInfer<MultiTransformContext<Data, keyof Outputs & string, Key>>,
     ): Promise<void>;
   };
 
-export type Definition = MultiAssetOptions<Record<string, Columns>, string, string, unknown, string, PartitionType>;
+export type Definition = MultiAssetOptions<
+  Record<string, Columns>,
+  string,
+  string,
+  unknown,
+  string,
+  PartitionType,
+  string
+>;
 
 function mapValues<A, B>(record: Readonly<Record<string, A>>, map: (value: A, name: string) => B): Record<string, B> {
   return Object.fromEntries(Object.entries(record).map(([name, value]) => [name, map(value, name)]));
@@ -102,50 +137,101 @@ function compile({ inputs = {}, shared, query, transform, version }: Definition)
     return { code: () => ({ kind: 'function', version: text }), run: transform };
   }
   return {
-    code(partition) {
-      const tables = shared?.(named(inputs), { partition }) ?? {};
-      const outputs = query?.({ ...named(inputs), ...named(tables) }, { partition }) ?? {};
+    code(context) {
+      const tables = shared?.(named(inputs), context) ?? {};
+      const outputs = query?.({ ...named(inputs), ...named(tables) }, context) ?? {};
       const text = (statement: Sql): string => statement?.text;
       return { kind: 'sql', shared: mapValues(tables, text), outputs: mapValues(outputs, text) };
     },
-    async run(relations, { partition, db, write }) {
-      const tables = shared?.(relations, { partition }) ?? {};
+    async run(relations, { db, write, ...context }) {
+      const tables = shared?.(relations, context) ?? {};
       for (const [name, rows] of Object.entries(tables))
         await db.run(sql`CREATE TEMP TABLE ${sql.id(name)} AS ${rows}`);
-      const outputs = query?.({ ...relations, ...named(tables) }, { partition }) ?? {};
+      const outputs = query?.({ ...relations, ...named(tables) }, context) ?? {};
       for (const [name, rows] of Object.entries(outputs)) await write(name, rows);
     },
   };
 }
 
-function defineStep(definition: Definition): Step {
-  validateStep(definition);
-  const { key, partitions } = definition;
+/** A bare input that has longer partitions than its reader is read whole by several of them. */
+function repeatedReads({ inputs = {} }: Definition, { time }: Partitioning): Check[] {
+  return Object.entries(inputs).flatMap(([name, input]) => {
+    const period = input.kind === 'asset' ? input.step.partitioning.time?.period : undefined;
+    if (!time || !period || fitsWithin(period, time.period)) return [];
+    const title =
+      `each ${time.period} reads whole ${period}s of ${name}, so rows count more than once; ` +
+      `write byTime(${name}, '<column>'), or around(${name}) if that is meant`;
+    return warning(
+      check(title, ({ input: read }) => sql`SELECT count(*) AS rows_read FROM ${read(name)} HAVING count(*) > 0`),
+    );
+  });
+}
+
+function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step['chunkBy'] {
+  const columns = Object.fromEntries(Object.entries(chunkBy).filter(([, column]) => column !== undefined)) as Record<
+    string,
+    string
+  >;
+  const [[name, column] = []] = Object.entries(columns);
+  const scale = scaleOfType(inputs[name ?? '']?.asset.columns[column ?? '']);
+  return scale && { scale, columns };
+}
+
+/** Where a step was declared, with enough frames to reach the project's code from inside a factory. */
+function callStack(): string | undefined {
+  const limit = Error.stackTraceLimit;
+  Error.stackTraceLimit = 50;
+  const { stack } = new Error();
+  Error.stackTraceLimit = limit;
+  return stack;
+}
+
+/** `own` has what the framework's own building blocks set. */
+export function defineStep(definition: Definition, own: Partial<Pick<Step, 'mergeBy' | 'declaredAt'>> = {}): Step {
+  const { key, refresh, transform, version } = definition;
+  const dimensions: Dimension[] = [definition.partitions ?? []].flat();
+  validateStep(definition, dimensions);
+  const partitioning = new Partitioning(dimensions);
   const outputs: Record<string, Asset> = {};
-  const step: Step = {
+  const inputs: Record<string, Input> = {};
+  const step = {
     key,
     pipeline: key.slice(0, key.indexOf('/')),
-    partitions,
-    inputs: mapValues(definition.inputs ?? {}, (input) => (input.kind === 'asset' ? around(input) : input)),
+    partitions: partitioning.time,
+    partitioning,
+    inputs,
+    chunkBy: undefined as Step['chunkBy'],
+    mergeBy: undefined,
+    readsItself: Object.values(definition.inputs ?? {}).some(({ kind }) => kind === 'previous'),
     source: definition.source,
     outputs,
     tags: definition.tags ?? [],
     appendOnly: definition.appendOnly ?? false,
     onDemand: definition.onDemand ?? false,
     freshness: definition.freshness,
+    refreshMs: refresh === undefined ? undefined : (parseDuration(refresh) ?? 0),
+    declaredAt: transform && version === undefined ? callStack() : undefined,
     ...compile(definition),
+    ...own,
   };
-  for (const [name, table] of Object.entries(definition.outputs)) {
+  for (const [index, [name, table]] of Object.entries(definition.outputs).entries()) {
     outputs[name] = {
       kind: 'asset',
       key: key.replace(/[^/]+$/, name),
       description: table.description ?? '',
-      columns: { ...table.columns, ...(partitions && { [partitions.column]: partitions.type }) },
-      checks: table.checks ?? [],
+      columns: { ...table.columns, ...partitioning.columns },
+      checks: [...(table.checks ?? []), ...(index === 0 ? repeatedReads(definition, partitioning) : [])],
       sortBy: table.sortBy ?? [],
       step,
     };
   }
+  for (const [name, input] of Object.entries(definition.inputs ?? {})) {
+    if (input.kind === 'asset') inputs[name] = around(input);
+    else if ('asset' in input) inputs[name] = input;
+    else
+      inputs[name] = { kind: 'previous', asset: (outputs[input.output ?? ''] ?? Object.values(outputs)[0]) as Asset };
+  }
+  step.chunkBy = chunkingOf(definition, inputs);
   return step;
 }
 
@@ -156,18 +242,29 @@ export function asset<
   Data = undefined,
   Column extends string = never,
   Type extends PartitionType = never,
->(options: AssetOptions<C, Inputs, Data, Column, Type>): Asset<C & Record<Column, Type>> {
-  const { query, transform, version, ...rest } = options as AssetOptions<Columns, string, unknown, string, Type>;
+  Key extends string = never,
+>(options: AssetOptions<C, Inputs, Data, Column, Type, Key>): Asset<C & PartitionColumns<Column, Type, Key>> {
+  const { query, transform, version, ...rest } = options as AssetOptions<
+    Columns,
+    string,
+    unknown,
+    string,
+    Type,
+    string
+  >;
   const name = String(options.key).replace(/.*\//, '');
-  const step = defineStep({
-    ...rest,
-    outputs: { [name]: rest },
-    version: version ?? transform?.toString(),
-    query: query && ((inputs, context) => ({ [name]: query(inputs, context) })),
-    transform:
-      transform && (async (inputs, context) => void (await context.write(name, await transform(inputs, context)))),
-  });
-  return step.outputs[name] as Asset<C & Record<Column, Type>>;
+  const step = defineStep(
+    {
+      ...rest,
+      outputs: { [name]: rest },
+      version: version ?? transform?.toString(),
+      query: query && ((inputs, context) => ({ [name]: query(inputs, context) })),
+      transform:
+        transform && (async (inputs, context) => void (await context.write(name, await transform(inputs, context)))),
+    },
+    { declaredAt: transform && version === undefined ? callStack() : undefined },
+  );
+  return step.outputs[name] as Asset<C & PartitionColumns<Column, Type, Key>>;
 }
 
 /** Declares one step that builds several tables, so that an expensive input is read once. Returns them by name. */
@@ -178,8 +275,9 @@ export function multiAsset<
   Data = undefined,
   Column extends string = never,
   Type extends PartitionType = never,
+  Key extends string = never,
 >(
-  options: MultiAssetOptions<Outputs, Inputs, Shared, Data, Column, Type>,
-): { [Name in keyof Outputs]: Asset<Outputs[Name] & Record<Column, Type>> } {
+  options: MultiAssetOptions<Outputs, Inputs, Shared, Data, Column, Type, Key>,
+): { [Name in keyof Outputs]: Asset<Outputs[Name] & PartitionColumns<Column, Type, Key>> } {
   return defineStep(options as unknown as Definition).outputs as never;
 }

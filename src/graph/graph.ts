@@ -1,17 +1,18 @@
 import { UsageError } from '../common/errors.js';
-import type { Input } from './inputs.js';
+import { all, type Input } from './inputs.js';
 import type { Asset, Step } from './model.js';
 import type { Pipeline } from './project.js';
 
-/** The tables that a step's `references` checks read, other than its own. */
-export function checkTargets(step: Step): Input[] {
+/** The tables that are built before a step though their rows are not its inputs: those of its `references` and its keys. */
+export function orderingInputs(step: Step): Input[] {
+  const keyTables = step.partitioning.keyed.flatMap(({ keys }) => (keys && 'from' in keys ? [all(keys.from)] : []));
   const checks = Object.values(step.outputs).flatMap((output) => output.checks);
-  return checks.flatMap((check) => (check.kind === 'references' ? [check.target] : []));
+  return [...checks.flatMap((check) => (check.kind === 'references' ? [check.target] : [])), ...keyTables];
 }
 
 /** Everything that must be built before a step. */
 export function dependenciesOf(step: Step): Input[] {
-  return [...Object.values(step.inputs), ...checkTargets(step)];
+  return [...Object.values(step.inputs).filter(({ kind }) => kind !== 'previous'), ...orderingInputs(step)];
 }
 
 /** A project's assets and the steps that build them. An input is a value, made before its reader, so no cycle can form. */
@@ -56,6 +57,15 @@ export class Graph {
     return [
       ...new Set(inputs.flatMap((input) => (input.kind === 'time' && input.asset === asset ? [input.column] : []))),
     ];
+  }
+
+  /** The columns of a table that `references` checks look in. */
+  referencedColumns(asset: Asset): string[] {
+    const checks = this.assets.flatMap((other) => other.checks);
+    const columns = checks.flatMap((rule) =>
+      rule.kind === 'references' && rule.target.asset === asset ? rule.targetColumn : [],
+    );
+    return [...new Set(columns)];
   }
 
   step(key: string): Step {

@@ -1,22 +1,39 @@
 import type { Columns } from '../engine/columns.js';
 import type { Asset } from './model.js';
 
+/** Stands for the asset that is being declared. */
+export interface Previous {
+  readonly kind: 'previous';
+  readonly output: string | undefined;
+}
+
 /** An upstream asset, and which of its rows a partition reads. */
 export type Input =
-  | { readonly kind: 'window'; readonly asset: Asset; readonly before: number; readonly after: number }
+  | {
+      readonly kind: 'window';
+      readonly asset: Asset;
+      readonly before: number;
+      readonly after: number;
+      readonly ifBuilt?: boolean;
+    }
   | { readonly kind: 'time'; readonly asset: Asset; readonly column: string }
-  | { readonly kind: 'all'; readonly asset: Asset; readonly skipFailed: boolean };
+  | { readonly kind: 'all'; readonly asset: Asset; readonly skipFailed: boolean }
+  | { readonly kind: 'previous'; readonly asset: Asset };
 
-type TimeColumn<C extends Columns> = {
+export type TimeColumn<C extends Columns> = {
   [Name in keyof C]: C[Name] extends 'timestamp' | 'date' ? Name : never;
 }[keyof C];
 
 /**
  * The upstream partitions that overlap, and that many of them before and after. A bare asset as an input means
- * `around(asset)`: the overlap alone.
+ * `around(asset)`: the overlap alone. With `ifBuilt`, those before and after are read if the lake has them, and a run
+ * does not reach outside its range to build them.
  */
-export function around(asset: Asset, { before = 0, after = 0 }: { before?: number; after?: number } = {}): Input {
-  return { kind: 'window', asset, before, after };
+export function around(
+  asset: Asset,
+  { before = 0, after = 0, ifBuilt }: { before?: number; after?: number; ifBuilt?: boolean } = {},
+): Input {
+  return { kind: 'window', asset, before, after, ifBuilt };
 }
 
 /** The rows whose time falls in the partition, whichever upstream partition holds them. */
@@ -30,4 +47,9 @@ export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C>
  */
 export function all(asset: Asset, { skipFailed = false }: { skipFailed?: boolean } = {}): Input {
   return { kind: 'all', asset, skipFailed };
+}
+
+/** The part of an input that must be there, and that gives its reader partitions. */
+export function requiredPart(input: Input): Input {
+  return input.kind === 'window' && input.ifBuilt ? around(input.asset) : input;
 }

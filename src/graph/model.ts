@@ -3,13 +3,17 @@ import type { Batches, Database } from '../engine/session.js';
 import type { Sql } from '../engine/sql.js';
 import type { Check } from './checks.js';
 import type { Input } from './inputs.js';
+import type { Partitioning } from './partitioning.js';
 import type { Partitions } from './partitions.js';
+import type { Scale } from './ranges.js';
 import type { Source } from './source.js';
 
 /** The partition being built. Without partitions, the key is empty and the span is the years 1 to 9999. */
-export interface Partition {
-  /** `2015-01`, `2015-W01` or `2015-01-01`. */
+export interface Partition<Key extends string = never> {
+  /** `2015-01`, `2015-W01`, `2015-01-01` or `2015-01-01T23`; with keys, such as `2015-01/shop=Oslo`. */
   readonly key: string;
+  /** Its key in each `byKey` dimension. */
+  readonly keys: Readonly<Record<Key, string>>;
   readonly start: Date;
   /** The first instant after the partition. */
   readonly end: Date;
@@ -18,8 +22,15 @@ export interface Partition {
 /** A query, or a stream of Arrow record batches. */
 export type Rows = Sql | Batches;
 
-export interface TransformContext<Data = unknown> {
-  partition: Partition;
+export interface QueryContext<Key extends string = never> {
+  partition: Partition<Key>;
+  /** A setting of this pipeline. A change of its value makes stale what has read it. */
+  setting(name: string): string | undefined;
+  /** The same for a password or a token: it makes nothing stale, and is hidden in errors and logs. */
+  secret(name: string): string | undefined;
+}
+
+export interface TransformContext<Data = unknown, Key extends string = never> extends QueryContext<Key> {
   /** The `data` of the source's chunk that is being built. */
   chunk: Data;
   db: Database;
@@ -27,11 +38,12 @@ export interface TransformContext<Data = unknown> {
   scratch: string;
   /** Aborts when the run is cancelled or this attempt has timed out. */
   signal: AbortSignal;
-  /** Says what is being done now. It travels with the next heartbeat to Temporal's UI. */
-  progress(message: string): void;
+  /** Says what is being done now. With the share of the chunk that is done, from 0 to 1, the run's progress moves too. */
+  progress(message: string, share?: number): void;
 }
 
-export interface MultiTransformContext<Data = unknown, Outputs extends string = string> extends TransformContext<Data> {
+export interface MultiTransformContext<Data = unknown, Outputs extends string = string, Key extends string = never>
+  extends TransformContext<Data, Key> {
   /**
    * Adds rows to an output, and returns them for use after `FROM`. Call it any number of times; a call that throws
    * adds nothing. An output that gets no call is empty.
@@ -56,6 +68,17 @@ export interface Step {
   readonly key: string;
   readonly pipeline: string;
   readonly partitions: Partitions | undefined;
+  readonly partitioning: Partitioning;
+  /** The column of each input by which a large partition is cut into chunks. */
+  readonly chunkBy: { scale: Scale; columns: Readonly<Record<string, string>> } | undefined;
+  /** Set on a keyed table, which merges the new rows of its one input into its own, by this time column. */
+  readonly mergeBy: string | undefined;
+  /** Whether an input is `previous()`. */
+  readonly readsItself: boolean;
+  /** How long what it has built stays fresh; 0 is for one run. */
+  readonly refreshMs: number | undefined;
+  /** For a transform without a `version`: the stack of the call that declared it, from which its code is found. */
+  readonly declaredAt: string | undefined;
   readonly inputs: Readonly<Record<string, Input>>;
   readonly source: Source | undefined;
   readonly outputs: Readonly<Record<string, Asset>>;
@@ -64,8 +87,8 @@ export interface Step {
   readonly onDemand: boolean;
   readonly freshness: Freshness | undefined;
   /** The SQL, with each input under its own name, or the function's version. Its digest is the fingerprint. */
-  code(partition: Partition): StepCode;
-  run(inputs: Record<string, Sql>, context: MultiTransformContext): Promise<void>;
+  code(context: QueryContext<string>): StepCode;
+  run(inputs: Record<string, Sql>, context: MultiTransformContext<unknown, string, string>): Promise<void>;
 }
 
 export type StepCode =

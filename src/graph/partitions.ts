@@ -98,11 +98,17 @@ export function intervalOf(partitions: Pick<Partitions, 'period'> | undefined, k
 }
 
 /** The keys of the partitions that overlap a bounded span, oldest first. */
-export function keysIn(period: Period, span: Interval): string[] {
+export function keysIn(period: Period, span: Interval, limit = Number.POSITIVE_INFINITY): string[] {
   const { indexAt, startOf, key } = CALENDARS[period];
   const keys: string[] = [];
-  for (let index = indexAt(span.start); startOf(index) < span.end; index++) keys.push(key(startOf(index)));
+  for (let index = indexAt(span.start); startOf(index) < span.end && keys.length < limit; index++)
+    keys.push(key(startOf(index)));
   return keys;
+}
+
+/** Whether each of the first periods lies within one of the second. */
+export function fitsWithin(inner: Period, outer: Period): boolean {
+  return inner === outer || (inner === 'day' && outer !== 'day');
 }
 
 export function overlaps(a: Interval, b: Interval): boolean {

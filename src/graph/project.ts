@@ -47,6 +47,10 @@ export interface Config {
   threads?: number;
   /** DuckDB's memory in one worker, such as `2GB`. */
   memory?: string;
+  /** About how many rows one chunk of a step with `chunkBy` reads. Default: 4 million for each GB of `memory`. */
+  chunkRows?: number;
+  /** How often a running step reports to Temporal, such as `30s`. Default: `1s`. */
+  heartbeat?: string;
   /** A local folder for spills and unfinished files. */
   scratch?: string;
   /** How much of a bucket a worker keeps on its disk, such as `10GB`. */

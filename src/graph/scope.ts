@@ -1,8 +1,11 @@
 import { dependenciesOf, type Graph } from './graph.js';
-import { upstreamSpan } from './mapping.js';
+import { requiredPart } from './inputs.js';
+import { drivesPartitions, upstreamSpan } from './mapping.js';
 import type { Asset, Step } from './model.js';
-import { hull, type Interval, widen } from './partitions.js';
+import { ALL_TIME, hull, type Interval, widen } from './partitions.js';
 import { withUpstream } from './selection.js';
+
+export type KeyFilter = Readonly<Record<string, readonly string[]>>;
 
 /** A step's place in a run. */
 export interface ScopedStep {
@@ -11,6 +14,8 @@ export interface ScopedStep {
   stage: number;
   /** The whole partitions that the run asks for. */
   span: Interval;
+  /** The keys that the run asks for, in the dimensions that it narrows. */
+  keys: KeyFilter;
   /** False for a step that is here only because a selected one needs it. */
   selected: boolean;
 }
@@ -19,7 +24,7 @@ export interface ScopedStep {
  * The steps that a selection needs, upstream first. An overlap or a window widens the span that is asked of its
  * input. `all` and `byTime` do not: they read what the lake has, so that one month never pulls in every other.
  */
-export function scopeOf(graph: Graph, assets: readonly Asset[], range: Interval): ScopedStep[] {
+export function scopeOf(graph: Graph, assets: readonly Asset[], range: Interval, keys: KeyFilter = {}): ScopedStep[] {
   const steps = withUpstream(graph, assets);
   const selected = new Set(assets.map((asset) => asset.step));
   const asked = new Map([...selected].map((step) => [step, range]));
@@ -27,14 +32,20 @@ export function scopeOf(graph: Graph, assets: readonly Asset[], range: Interval)
   const height = new Map<Step, number>();
   const whole = (step: Step): Interval => {
     const span = asked.get(step) ?? range;
-    return step.partitions ? widen(step.partitions.period, span) : span;
+    const { time } = step.partitioning;
+    // A running total needs all that came before it.
+    const needsPast = step.readsItself && (step.source || Object.values(step.inputs).some(drivesPartitions));
+    return time ? widen(time.period, needsPast ? { ...span, start: ALL_TIME.start } : span) : span;
   };
 
   for (const step of steps.toReversed()) {
     for (const input of dependenciesOf(step)) {
       const upstream = input.asset.step;
-      const widens = input.kind === 'window' && step.partitions && upstream.partitions;
-      const span = widens ? upstreamSpan(input, whole(step)) : (asked.get(step) ?? range);
+      const widens =
+        (input.kind === 'window' || (step.readsItself && input.kind === 'time')) &&
+        step.partitioning.time &&
+        upstream.partitioning.time;
+      const span = widens ? upstreamSpan(requiredPart(input), whole(step)) : (asked.get(step) ?? range);
       asked.set(upstream, hull(asked.get(upstream) ?? span, span));
       height.set(upstream, Math.max(height.get(upstream) ?? 0, (height.get(step) ?? 0) + 1));
     }
@@ -44,6 +55,7 @@ export function scopeOf(graph: Graph, assets: readonly Asset[], range: Interval)
     step,
     stage: top - (height.get(step) ?? 0),
     span: whole(step),
+    keys,
     selected: selected.has(step),
   }));
 }

@@ -1,160 +1,289 @@
-import { createHash } from 'node:crypto';
-import { type LakeState, partitionOf, resolveInput } from './mapping.js';
-import type { Step } from './model.js';
-import { intervalOf } from './partitions.js';
-import type { DataFile, Provenance } from './provenance.js';
+import { digest } from '../common/digest.js';
+import { inputDigest, targetsDigest } from './fingerprints.js';
+import { type LakeState, resolveInput } from './mapping.js';
+import type { Asset, Step } from './model.js';
+import type { Interval } from './partitions.js';
+import { chunksIn, type DataFile, lastBuild, type Provenance, type Recipe } from './provenance.js';
+import { boundariesOf, FULL_RANGE, fillGaps, narrowingOf, parseRange, rangeId } from './ranges.js';
 import type { Chunk } from './source.js';
 
 export type Cause =
-  | { kind: 'never built' | 'code changed' | 'forced' | 'has warnings' }
+  | {
+      kind:
+        | 'never built'
+        | 'code changed'
+        | 'file changed'
+        | 'forced'
+        | 'has warnings'
+        | 'due for a refresh'
+        | 'changed by another engine';
+    }
   | { kind: 'input changed'; asset: string }
+  | { kind: 'setting changed'; name: string }
   | { kind: 'source changed'; chunks: string[] };
 
-export interface Demands {
-  /** The run that forces this step. What that run built already is not built again. */
-  forcedBy?: string | undefined;
-  /** A partition with recorded warnings is checked again, and then they block. */
-  strict?: boolean | undefined;
+/** The part of a recipe that does not depend on the lake. */
+export type CodeRecipe = Omit<Recipe, 'inputs'>;
+
+/** The worker's code and settings as they are for one run. */
+export interface Code {
+  recipe(step: Step, partition: string): CodeRecipe;
+  checks(asset: Asset, partition: string): string;
+  /** The digest of a setting's value, as a recipe holds it. */
+  setting(step: Step, name: string): string;
 }
 
-/** What a partition should be made from now, beside what the lake has. */
+/** One partition, and all that decides whether it is fresh. */
+export interface Subject {
+  step: Step;
+  partition: string;
+  state: LakeState;
+  code: Code;
+  run: { id: string; startedAt: number; strict?: boolean | undefined };
+  /** What this run has built already is not built again. */
+  isForced?: boolean | undefined;
+  /** Nothing feeds it, so it should be empty. */
+  isVacant?: boolean | undefined;
+  /** The source's chunks. Without them, the source is taken to be as it was. */
+  listed?: readonly Chunk[] | undefined;
+  /** Where to cut the ranges that must be built. Default: where they are cut now. */
+  boundaries?: readonly number[] | undefined;
+}
+
+/** A chunk as it should be. */
+export interface WantedChunk extends Chunk {
+  range: Interval;
+  recipe: Recipe;
+  /** It is written empty, without running the step's code. */
+  isVacant: boolean;
+}
+
 export interface Assessment {
-  /** None if the partition is fresh. */
+  /** None if the rows are fresh. */
   causes: Cause[];
-  recipe: Pick<Provenance, 'code' | 'inputs' | 'reads'>;
-  /** The chunks that must be built. */
-  build: Chunk[];
+  build: WantedChunk[];
   /** The ids of the chunks whose files stay. */
   keep: Set<string>;
   /** Parts that the lake has and the source no longer does. */
   dropped: string[];
+  /** Why the committed files must be checked again, if they must. */
+  recheck: 'checks changed' | 'a referenced table lost keys' | undefined;
 }
 
-/** The only chunk of a step with no source, and of a partition whose source has nothing left. */
 export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
 
-const NAMED_PARTS_LIMIT = 200;
-
-export function digest(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 20);
-}
-
 export function describeCause(cause: Cause): string {
+  if (cause.kind === 'setting changed') return `setting changed (${cause.name})`;
   return cause.kind === 'input changed' ? `input changed (${cause.asset})` : cause.kind;
-}
-
-/** Covers what decides the rows, and nothing else: a description, a tag or a check is not part of it. */
-function fingerprint(step: Step, key: string): string {
-  const tables = Object.values(step.outputs).map(({ key, columns, sortBy }) => [key, columns, sortBy]);
-  const inputs = Object.entries(step.inputs).map(([name, input]) => [
-    name,
-    { ...input, asset: input.asset.key, skipFailed: undefined },
-  ]);
-  return digest([step.code(partitionOf(step, key)), tables, inputs]);
-}
-
-/** The upstream partitions that have ever fed a partition through an input read by time. */
-export function everRead(step: Step, key: string, input: string, state: LakeState): string[] {
-  return Object.values(step.outputs).flatMap((output) => lastBuild(state(output).get(key))?.reads?.[input] ?? []);
-}
-
-function recipeOf(step: Step, key: string, state: LakeState): Assessment['recipe'] {
-  const recipe: Assessment['recipe'] = { code: fingerprint(step, key), inputs: {} };
-  for (const [name, input] of Object.entries(step.inputs)) {
-    const resolved = resolveInput(input, intervalOf(step.partitions, key), state);
-    // A file's name is never used twice, so the names stand for the content.
-    recipe.inputs[name] = digest([...resolved.values()].flatMap((files) => files.map((file) => file.path)).sort());
-    if (input.kind !== 'time') continue;
-    const fedBy = new Set([...everRead(step, key, name, state), ...resolved.keys()]);
-    recipe.reads = { ...recipe.reads, [name]: [...fedBy] };
-  }
-  return recipe;
-}
-
-/** The provenance of each chunk in a partition's files. */
-export function chunksIn(files: readonly DataFile[] = []): Map<string, Provenance> {
-  return new Map(files.flatMap(({ provenance }) => (provenance ? [[provenance.chunk, provenance] as const] : [])));
-}
-
-/** The provenance of the partition's last commit, which holds the results of its checks. */
-export function lastBuild(files: readonly DataFile[] = []): Provenance | undefined {
-  return [...chunksIn(files).values()].sort((a, b) => a.builtAt.localeCompare(b.builtAt)).at(-1);
-}
-
-/** How a chunk's parts go into its provenance: by name, or past a limit by number, to keep the log small. */
-export function recordParts({ parts }: Chunk): Pick<Provenance, 'parts' | 'partCount'> {
-  if (!parts) return {};
-  return parts.length > NAMED_PARTS_LIMIT ? { partCount: parts.length } : { parts: [...parts] };
-}
-
-function droppedParts(step: Step, loaded: readonly Provenance[], listed: readonly Chunk[]): string[] {
-  const offered = new Set(listed.flatMap((chunk) => chunk.parts ?? []));
-  const named = loaded.flatMap(({ parts = [] }) => parts).filter((part) => !offered.has(part));
-  const count = loaded.reduce((sum, { parts = [], partCount = parts.length }) => sum + partCount, 0);
-  const hasShrunk = loaded.some(({ partCount }) => partCount !== undefined) && count > offered.size;
-  return named.length === 0 && hasShrunk ? [`${count - offered.size} of the ${count} files of ${step.key}`] : named;
-}
-
-function differences(step: Step, built: Provenance, recipe: Assessment['recipe'], { forcedBy }: Demands): Cause[] {
-  const causes: Cause[] = built.code === recipe.code ? [] : [{ kind: 'code changed' }];
-  for (const [name, { asset }] of Object.entries(step.inputs)) {
-    const before = built.inputs[name];
-    if (before !== undefined && before !== recipe.inputs[name])
-      causes.push({ kind: 'input changed', asset: asset.key });
-  }
-  if (forcedBy !== undefined && built.run !== forcedBy) causes.push({ kind: 'forced' });
-  return causes;
 }
 
 export function distinctCauses(causes: readonly Cause[]): Cause[] {
   return [...new Map(causes.map((cause) => [describeCause(cause), cause])).values()];
 }
 
-/** Compares a partition with what it should be. Without `listed`, the source is taken to be as it was. */
-export function assess(
-  step: Step,
-  key: string,
-  state: LakeState,
-  listed: readonly Chunk[] | undefined,
-  demands: Demands = {},
-): Assessment {
-  const recipe = recipeOf(step, key, state);
-  const files = Object.values(step.outputs).map((output) => state(output).get(key));
-  const outputs = files.map(chunksIn);
-  const loaded = new Map(outputs.toReversed().flatMap((chunks) => [...chunks]));
-  const asLoaded = [...loaded.values()].map(({ chunk, source }) => ({
-    ...WHOLE_CHUNK,
-    id: chunk,
-    version: source ?? '',
-  }));
-  const offered = step.appendOnly
-    ? [...asLoaded, ...(listed ?? []).filter(({ id }) => !loaded.has(id))]
-    : (listed ?? asLoaded);
-  const wanted = offered.length > 0 ? offered : [WHOLE_CHUNK];
-
-  const causes: Cause[] = [];
-  const changed = new Set([...loaded.keys()].filter((id) => !wanted.some((chunk) => chunk.id === id)));
-  const build = wanted.filter((chunk) => {
-    if (step.appendOnly && loaded.has(chunk.id)) return false;
-    const builds = outputs.map((chunks) => chunks.get(chunk.id));
-    const found = builds.flatMap((built) => (built ? differences(step, built, recipe, demands) : []));
-    const isNew = builds.some((built) => !built || (built.source ?? '') !== chunk.version);
-    if (isNew) changed.add(chunk.id);
-    causes.push(...found);
-    return isNew || found.length > 0;
-  });
-  if (changed.size > 0 && step.source) causes.push({ kind: 'source changed', chunks: [...changed] });
-  if (demands.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
-
-  return {
-    causes: outputs.some((chunks) => chunks.size === 0) ? [{ kind: 'never built' }] : distinctCauses(causes),
-    recipe,
-    build,
-    keep: new Set(wanted.filter((chunk) => !build.includes(chunk)).map((chunk) => chunk.id)),
-    dropped: listed && !step.appendOnly ? droppedParts(step, [...loaded.values()], listed) : [],
-  };
+/** The upstream partitions that have ever fed a partition through an input read by time. */
+export function everRead(step: Step, partition: string, input: string, state: LakeState): string[] {
+  return Object.values(step.outputs).flatMap((output) => lastBuild(state(output).get(partition))?.reads?.[input] ?? []);
 }
 
-function hasWarnings(files: readonly DataFile[] | undefined): boolean {
+/** The same for each such input, with those that feed it now. */
+export function readsOf({ step, partition, state }: Subject): Provenance['reads'] {
+  const reads = Object.entries(step.inputs)
+    .filter(([, input]) => input.kind === 'time')
+    .map(([name, input]) => {
+      const now = resolveInput(input, step.partitioning.point(partition), state).keys();
+      return [name, [...new Set([...everRead(step, partition, name, state), ...now])]];
+    });
+  return reads.length > 0 ? Object.fromEntries(reads) : undefined;
+}
+
+/** A chunk with the recipe that it should have. */
+export function wanted({ step, partition, state, code }: Subject, chunk: Chunk, isVacant = false): WantedChunk {
+  const range = step.chunkBy ? parseRange(chunk.id) : FULL_RANGE;
+  const recipe: Recipe = { ...code.recipe(step, partition), inputs: {} };
+  // The same range of another column is another chunk.
+  if (step.chunkBy && chunk.id !== '') recipe.code = digest([recipe.code, step.chunkBy.columns]);
+  for (const [name, input] of Object.entries(step.inputs)) {
+    recipe.inputs[name] = inputDigest(input, step.partitioning.point(partition), state, narrowingOf(step, name, range));
+  }
+  return { ...chunk, range, recipe, isVacant };
+}
+
+/** Intervals count from the epoch, so a daily refresh is due after each midnight UTC, however late the last one ran. */
+function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boolean {
+  if (built.run === run.id) return false;
+  const builtAt = Date.parse(built.builtAt);
+  if (built.early) return true;
+  const { end } = step.partitioning.point(partition);
+  if (step.refreshMs === undefined || builtAt >= end) return false;
+  const turn = (time: number): number => Math.floor(time / (step.refreshMs || 1));
+  return step.refreshMs === 0 || run.startedAt >= end || turn(run.startedAt) > turn(builtAt);
+}
+
+/** Why one output's copy of a chunk is not what it should be. What an earlier release did not record is taken as it is. */
+function differences(subject: Subject, built: Provenance, { recipe, isVacant }: WantedChunk): Cause[] {
+  const { step, code, run, isForced } = subject;
+  const inputs = Object.entries(step.inputs);
+  if (built.vacant && isVacant) return [];
+  const differs = (before: string | undefined, now: string | undefined): boolean =>
+    before !== undefined && before !== now;
+  const causes: Cause[] = [];
+  const settings = Object.entries(built.settings ?? {}).filter(([name, value]) => value !== code.setting(step, name));
+  causes.push(...settings.map(([name]): Cause => ({ kind: 'setting changed', name })));
+  // A setting may be part of a query's text.
+  if ((built.code !== recipe.code && settings.length === 0) || differs(built.reach, recipe.reach))
+    causes.push({ kind: 'code changed' });
+  else if (differs(built.files, recipe.files) && settings.length === 0) causes.push({ kind: 'file changed' });
+  for (const [name, { asset }] of inputs) {
+    if (differs(built.inputs[name], recipe.inputs[name])) causes.push({ kind: 'input changed', asset: asset.key });
+  }
+  if (causes.length === 0 && !step.source && !!built.vacant !== isVacant) {
+    causes.push({ kind: 'input changed', asset: inputs[0]?.[1].asset.key ?? 'its keys' });
+  }
+  if (isRefreshDue(subject, built)) causes.push({ kind: 'due for a refresh' });
+  if (isForced && built.run !== run.id) causes.push({ kind: 'forced' });
+  return causes;
+}
+
+/** Whether another engine has added rows to a partition, or taken a file from one of its chunks. */
+export function isTamperedWith(files: readonly DataFile[]): boolean {
+  const count = (id: string): number => files.filter(({ provenance }) => provenance?.chunk === id).length;
+  return files.some(({ provenance }) => !provenance || count(provenance.chunk) < (provenance.fileCount ?? 1));
+}
+
+function droppedParts(step: Step, loaded: readonly Provenance[], listed: readonly Chunk[]): string[] {
+  const offered = new Set(listed.flatMap((chunk) => chunk.parts ?? []));
+  const named = loaded.flatMap(({ parts = [] }) => parts).filter((part) => !offered.has(part));
+  // The first release kept only the number of a large chunk's parts.
+  const count = loaded.reduce((sum, { parts, partCount = 0 }) => sum + (parts?.length ?? partCount), 0);
+  const hasShrunk = loaded.some(({ parts, partCount }) => !parts && partCount) && count > offered.size;
+  return named.length === 0 && hasShrunk ? [`${count - offered.size} of the ${count} files of ${step.key}`] : named;
+}
+
+function hasWarnings(files: readonly DataFile[]): boolean {
   return lastBuild(files)?.checks.some((check) => check.severity === 'warning' && check.failures > 0) ?? false;
+}
+
+/** Compares one partition's files, in all of a step's outputs, with what they should be. */
+class Comparison {
+  readonly files: (readonly DataFile[])[];
+  /** The chunks of each output. */
+  readonly #built: Map<string, Provenance>[];
+  /** The chunks of any output. The first output's copy names the parts. */
+  readonly #loaded: Map<string, Provenance>;
+
+  constructor(readonly subject: Subject) {
+    const { step, state, partition } = subject;
+    this.files = Object.values(step.outputs).map((output) => state(output).get(partition) ?? []);
+    this.#built = this.files.map(chunksIn);
+    this.#loaded = new Map(this.#built.toReversed().flatMap((chunks) => [...chunks]));
+  }
+
+  #copies({ id }: Chunk): (Provenance | undefined)[] {
+    return this.#built.map((chunks) => chunks.get(id));
+  }
+
+  #differences(chunk: WantedChunk): Cause[] {
+    return this.#copies(chunk).flatMap((built) => (built ? differences(this.subject, built, chunk) : []));
+  }
+
+  #isLoaded(chunk: Chunk): boolean {
+    return this.#copies(chunk).every((built) => built && (built.source ?? '') === chunk.version);
+  }
+
+  /** Files that another engine has merged can only be replaced together. */
+  #settle(causes: Cause[], chunks: WantedChunk[], isFresh: (chunk: WantedChunk) => boolean): Plan {
+    const { step, listed } = this.subject;
+    const isTampered = this.files.some(isTamperedWith) && (listed !== undefined || !step.source);
+    const isRewritten = causes.length > 0 && this.files.flat().some((file) => file.isRewritten);
+    const kept = new Set(isTampered || isRewritten ? [] : chunks.filter(isFresh));
+    return {
+      causes: isTampered ? [...causes, { kind: 'changed by another engine' }] : causes,
+      build: chunks.filter((chunk) => !kept.has(chunk)),
+      keep: new Set([...kept].map(({ id }) => id)),
+    };
+  }
+
+  /** A chunk that is loaded stays. One that a crash left out of some outputs is read again, for those alone. */
+  appended(): Plan {
+    const { listed = [] } = this.subject;
+    const fresh = listed.filter((chunk) => this.#copies(chunk).includes(undefined));
+    const build = fresh.map((chunk) => wanted(this.subject, chunk));
+    const isUnbuilt = build.length === 0 && this.files.some((files) => files.length === 0);
+    return {
+      causes: build.length > 0 ? [{ kind: 'source changed', chunks: build.map(({ id }) => id) }] : [],
+      build: isUnbuilt ? [wanted(this.subject, WHOLE_CHUNK, true)] : build,
+      keep: new Set(this.#loaded.keys()),
+    };
+  }
+
+  sourced(): Plan {
+    const { listed } = this.subject;
+    const asLoaded = [...this.#loaded.values()].filter(({ chunk, source }) => chunk !== '' || source);
+    const offered =
+      listed ?? asLoaded.map(({ chunk, source = '' }) => ({ id: chunk, version: source, data: undefined }));
+    if (!listed && this.#loaded.size === 0 && this.files.flat().length > 0)
+      return { causes: [], build: [], keep: new Set() };
+    const chunks =
+      offered.length > 0
+        ? offered.map((chunk) => wanted(this.subject, chunk))
+        : [wanted(this.subject, WHOLE_CHUNK, true)];
+    const ids = new Set(chunks.map(({ id }) => id));
+    const gone = [...this.#loaded.keys()].filter((id) => !ids.has(id));
+    const changed = [...gone, ...chunks.filter((chunk) => !this.#isLoaded(chunk)).map(({ id }) => id)];
+    const causes = chunks.flatMap((chunk) => this.#differences(chunk));
+    if (changed.length > 0) causes.push({ kind: 'source changed', chunks: changed });
+    return this.#settle(causes, chunks, (chunk) => this.#isLoaded(chunk) && this.#differences(chunk).length === 0);
+  }
+
+  /** The ranges that are fresh stay, and the gaps between them are built. */
+  derived(): Plan {
+    const { step, isVacant = false } = this.subject;
+    const chunkOf = (id: string): WantedChunk => wanted(this.subject, { ...WHOLE_CHUNK, id }, isVacant);
+    const existing = [...this.#loaded.keys()].map(chunkOf);
+    const causes = existing.flatMap((chunk) => this.#differences(chunk));
+    const canCut = step.chunkBy !== undefined && !isVacant;
+    const isFresh = (chunk: WantedChunk): boolean =>
+      (canCut || chunk.id === '') && this.#isLoaded(chunk) && this.#differences(chunk).length === 0;
+    const settled = this.#settle(causes, existing, isFresh);
+    const kept = existing.filter(({ id }) => settled.keep.has(id)).map(({ range }) => range);
+    const boundaries = this.subject.boundaries ?? boundariesOf(this.#loaded.keys());
+    const build = fillGaps(kept, canCut ? boundaries : []).map((range) => chunkOf(rangeId(step.chunkBy?.scale, range)));
+    if (build.length > 0 && settled.causes.length === 0) settled.causes.push({ kind: 'changed by another engine' });
+    return { ...settled, build };
+  }
+
+  dropped(): string[] {
+    const { step, listed } = this.subject;
+    return listed && !step.appendOnly ? droppedParts(step, [...this.#loaded.values()], listed) : [];
+  }
+
+  recheck(): Assessment['recheck'] {
+    const { step, partition, state, code } = this.subject;
+    const records = Object.values(step.outputs).flatMap((asset, index) => {
+      const record = lastBuild(this.files[index]);
+      return record && !record.vacant ? [{ asset, record }] : [];
+    });
+    if (records.some(({ asset, record }) => record.checked !== code.checks(asset, partition))) return 'checks changed';
+    const hasLost = records.some(({ asset, record }) => record.targets !== targetsDigest(asset, state));
+    return hasLost ? 'a referenced table lost keys' : undefined;
+  }
+}
+
+type Plan = Pick<Assessment, 'causes' | 'build' | 'keep'>;
+
+/** Compares a partition with what it should be. */
+export function assess(subject: Subject): Assessment {
+  const { step, run } = subject;
+  const comparison = new Comparison(subject);
+  const { files } = comparison;
+  const { causes, build, keep } = comparison[step.appendOnly ? 'appended' : step.source ? 'sourced' : 'derived']();
+  if (run.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
+  return {
+    causes: files.some(({ length }) => length === 0) ? [{ kind: 'never built' }] : distinctCauses(causes),
+    build,
+    keep,
+    dropped: comparison.dropped(),
+    recheck: comparison.recheck(),
+  };
 }

@@ -1,9 +1,12 @@
 import { UsageError } from '../common/errors.js';
+import { parseDuration } from '../common/quantities.js';
 import { type Columns, SCALAR_TYPE_NAMES, scalarOf } from '../engine/columns.js';
 import type { Check } from './checks.js';
 import type { Definition } from './define.js';
-import type { Input } from './inputs.js';
+import type { Input, Previous } from './inputs.js';
 import type { Asset } from './model.js';
+import type { Dimension } from './partitioning.js';
+import { scaleOfType } from './ranges.js';
 
 // Keys become folder names and SQL names on every store and reader, so they keep to what all of those accept.
 const NAME = /^[a-z][a-z0-9_]*$/;
@@ -37,7 +40,36 @@ function* columnProblems(columns: Columns): Iterable<string> {
   }
 }
 
-function* problems(step: Definition): Iterable<string> {
+function* previousProblems(step: Definition, { output }: Previous, dimensions: readonly Dimension[]): Iterable<string> {
+  const outputs = Object.keys(step.outputs);
+  if (!dimensions.some((dimension) => 'period' in dimension)) yield 'previous() needs partitions by time';
+  if (step.appendOnly) yield 'an append-only asset cannot read previous(), since it could not follow a change';
+  if (output === undefined ? outputs.length > 1 : !outputs.includes(output)) {
+    yield `previous() must name one of its outputs: ${outputs.join(', ')}`;
+  }
+}
+
+function* chunkProblems({ chunkBy = {}, inputs = {}, outputs, source }: Definition): Iterable<string> {
+  const scales = new Set<string | undefined>();
+  for (const [name, column] of Object.entries(chunkBy)) {
+    if (column === undefined) continue;
+    const input = inputs[name];
+    if (!input) return yield `chunkBy names "${name}", which is not one of its inputs`;
+    const table =
+      'output' in input
+        ? (outputs[input.output ?? ''] ?? Object.values(outputs)[0])
+        : input.kind === 'asset'
+          ? input
+          : input.asset;
+    const scale = scaleOfType(table?.columns[column]);
+    if (!scale) yield `chunkBy needs a time, date, integer or string column of ${name}, and "${column}" is not one`;
+    scales.add(scale);
+  }
+  if (scales.size > 1) yield 'the columns of chunkBy must all be times, all integers or all strings';
+  if (scales.size > 0 && source) yield 'a source gives its own chunks, so it takes no chunkBy';
+}
+
+function* problems(step: Definition, dimensions: readonly Dimension[]): Iterable<string> {
   const parts = String(step.key).split('/');
   if (parts.length !== 3 || !parts.every((part) => NAME.test(part))) {
     yield 'a key is <pipeline>/<layer>/<name>, each part a lower-case letter and then letters, digits or _';
@@ -46,15 +78,25 @@ function* problems(step: Definition): Iterable<string> {
   if (step.source && step.query) yield 'a source needs a transform, which gets each chunk';
   if (step.appendOnly && !step.source) yield 'appendOnly needs a source';
   if (Object.keys(step.outputs).length === 0) yield 'it has no outputs';
-  for (const [name, input] of Object.entries(step.inputs ?? {})) yield* inputProblems(`the input "${name}"`, input);
+  if (step.refresh !== undefined && step.refresh !== 'always' && parseDuration(step.refresh) === undefined) {
+    yield `refresh must be 'always' or a time such as 15m, 6h or 1d, not "${step.refresh}"`;
+  }
+  if (step.refresh !== undefined && step.appendOnly)
+    yield 'an append-only asset is never built again, so it takes no refresh';
+  for (const [name, input] of Object.entries(step.inputs ?? {})) {
+    yield* input && 'output' in input
+      ? previousProblems(step, input, dimensions)
+      : inputProblems(`the input "${name}"`, input);
+  }
+  yield* chunkProblems(step);
 
-  const partitionColumn = step.partitions && { [step.partitions.column]: step.partitions.type };
+  const partitionColumns = Object.fromEntries(dimensions.map(({ column, type }) => [column, type]));
   for (const [name, table] of Object.entries(step.outputs)) {
-    const columns = { ...partitionColumn, ...table.columns };
+    const columns = { ...partitionColumns, ...table.columns };
     if (!NAME.test(name)) yield `the output name "${name}" must be a lower-case letter and then letters, digits or _`;
-    if (Object.keys(columns).every((column) => column === step.partitions?.column)) yield `${name} has no columns`;
-    if (step.partitions && columns[step.partitions.column] !== step.partitions.type) {
-      yield `the partition column "${step.partitions.column}" is a ${step.partitions.type}, but is declared otherwise`;
+    if (Object.keys(columns).every((column) => column in partitionColumns)) yield `${name} has no columns`;
+    for (const { column, type } of dimensions) {
+      if (columns[column] !== type) yield `the partition column "${column}" is a ${type}, but is declared otherwise`;
     }
     yield* columnProblems(columns);
     for (const column of [...(table.checks ?? []).flatMap(columnsOf), ...(table.sortBy ?? [])]) {
@@ -67,6 +109,6 @@ function* problems(step: Definition): Iterable<string> {
 }
 
 /** Says at load what the compiler would have said, and what it cannot know. */
-export function validateStep(step: Definition): void {
-  for (const problem of problems(step)) throw new UsageError(`The asset ${step.key} is wrong: ${problem}.`);
+export function validateStep(step: Definition, dimensions: readonly Dimension[]): void {
+  for (const problem of problems(step, dimensions)) throw new UsageError(`The asset ${step.key} is wrong: ${problem}.`);
 }

@@ -15,6 +15,10 @@ export interface TableFile {
   /** How many of the table's columns there were when it was written. Absent if another engine wrote it. */
   columnCount: number | undefined;
   times: TimeSpans;
+  /** The least and the greatest value of each integer, date or time column, rounded outwards. */
+  bounds: Record<string, [first: number, last: number]>;
+  /** The columns that are known to hold no NULL. */
+  notNull: readonly string[];
 }
 
 const PROVENANCE_TAG = 'ingot.provenance';
@@ -29,6 +33,7 @@ interface Statistics {
   numRecords?: number;
   minValues?: Record<string, unknown>;
   maxValues?: Record<string, unknown>;
+  nullCount?: Record<string, unknown>;
 }
 
 const DUCKDB_TIME = /^(\d{4}-\d\d-\d\d)(?: (\d\d:\d\d:\d\d)(?:\.(\d{1,3})(\d*))?\+00)?$/;
@@ -71,22 +76,40 @@ export function writeAdd(file: NewFile, schema: TableSchema, partition: string, 
   };
 }
 
+/** The same file with other provenance. It changes no row. */
+export function withProvenanceTag(add: Add, provenance: object): Add {
+  return { ...add, dataChange: false, tags: { ...add.tags, [PROVENANCE_TAG]: JSON.stringify(provenance) } };
+}
+
+/** JSON.parse has rounded an integer past 2^53, which may be to either side. */
+function outwards(value: number, side: -1 | 1): number {
+  return Number.isSafeInteger(value) ? value : value + side * Math.abs(value) * Number.EPSILON * 2;
+}
+
 export function readAdd({ path, size, stats, tags }: Add): TableFile {
-  const { numRecords = 0, minValues = {}, maxValues = {} } = JSON.parse(stats ?? '{}') as Statistics;
-  const tag = <T>(name: string): T | undefined => (tags?.[name] === undefined ? undefined : JSON.parse(tags[name]));
+  const { numRecords = 0, minValues, maxValues, nullCount } = JSON.parse(stats ?? '{}') as Statistics;
+  const tag = <T>(name: string): T | undefined => (tags?.[name] ? JSON.parse(tags[name]) : undefined);
+  const columnCount = tag<number>('ingot.columns');
   const times: TimeSpans = {};
-  for (const [name, min] of Object.entries(minValues)) {
-    const max = maxValues[name];
-    if (typeof min === 'string' && typeof max === 'string' && ISO_TIME.test(min)) {
-      times[name] = [[Date.parse(min), Date.parse(max)]];
-    }
+  const bounds: TableFile['bounds'] = {};
+  for (const [name, min] of Object.entries(minValues ?? {})) {
+    const max = maxValues?.[name];
+    if (typeof min === 'number' && typeof max === 'number') bounds[name] = [outwards(min, -1), outwards(max, 1)];
+    if (typeof min !== 'string' || typeof max !== 'string' || !ISO_TIME.test(min)) continue;
+    // Other engines cut the greatest time to milliseconds, which still lies in the same millisecond.
+    const span: [number, number] = [Date.parse(min), Date.parse(max)];
+    if (span.some(Number.isNaN)) continue;
+    bounds[name] = span;
+    times[name] = [span];
   }
   return {
     path: decodeURIComponent(path),
     size,
     rows: numRecords,
-    columnCount: tag('ingot.columns'),
+    columnCount,
     times: { ...times, ...tag<TimeSpans>('ingot.times') },
+    bounds,
+    notNull: Object.keys(nullCount ?? {}).filter((name) => nullCount?.[name] === 0),
   };
 }
 

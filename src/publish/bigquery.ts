@@ -6,7 +6,7 @@ import { sql } from '../engine/sql.js';
 import { selectAssets } from '../graph/selection.js';
 import type { TableFile } from '../lake/add.js';
 import { Scanner } from '../lake/scan.js';
-import type { Attempt } from '../runtime/build.js';
+import type { Attempt } from '../runtime/chunk.js';
 import { totals } from '../runtime/report.js';
 import type { Workspace } from '../runtime/workspace.js';
 import { expires, literal, Warehouse } from './bigquery-dataset.js';

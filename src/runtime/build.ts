@@ -1,46 +1,47 @@
-import { join } from 'node:path';
+import { digest } from '../common/digest.js';
 import { listSome, UsageError } from '../common/errors.js';
 import type { Run, StepOutcome, Task } from '../common/run.js';
 import type { Session } from '../engine/session.js';
-import { type Sql, sql } from '../engine/sql.js';
-import type { Input } from '../graph/inputs.js';
-import { partitionOf, resolveInput } from '../graph/mapping.js';
-import type { Asset, Partition, Step } from '../graph/model.js';
-import { intervalOf } from '../graph/partitions.js';
-import type { CheckResult, Provenance } from '../graph/provenance.js';
-import type { Chunk } from '../graph/source.js';
-import { type Assessment, assess, chunksIn, digest, recordParts } from '../graph/staleness.js';
-import type { NewFile } from '../lake/add.js';
+import type { Check } from '../graph/checks.js';
+import { lineageDigest, targetsDigest } from '../graph/fingerprints.js';
+import type { Asset, Step } from '../graph/model.js';
+import { type CheckResult, chunksIn, lastBuild } from '../graph/provenance.js';
+import { boundariesOf } from '../graph/ranges.js';
+import { type Assessment, assess, type Subject, type WantedChunk } from '../graph/staleness.js';
+import { assertWritable } from '../lake/protocol.js';
 import { Scanner } from '../lake/scan.js';
 import { scanTable } from '../lake/views.js';
-import { type Candidate, scanCandidate } from './candidate.js';
-import { runChecks } from './check.js';
+import { ChecksFailed, runChecks } from './check.js';
+import { type Attempt, type BuiltChunk, ChunkBuilder } from './chunk.js';
 import { commitOutput } from './commit.js';
-import { clearFailure } from './failures.js';
+import { chunkRowsOf, memoryShare } from './cuts.js';
+import { clearFailure, recordFailure } from './failures.js';
+import { Inputs, loadOf } from './inputs.js';
+import { type LakeView, viewLake } from './lake-view.js';
 import { noSource } from './listings.js';
+import { withinMemory } from './memory.js';
+import { type Arrival, Revision } from './revision.js';
 import { Staging, sweepStaging } from './staging.js';
-import { type OutputFiles, transform } from './transform.js';
-import { type LakeView, tableSchema, viewLake, type Workspace } from './workspace.js';
+import { tableSchema, type Workspace } from './workspace.js';
 
-export interface Attempt {
-  signal: AbortSignal;
-  progress(message: string): void;
-}
-
-interface BuiltChunk {
-  chunk: Chunk;
-  files: OutputFiles;
-  staged: boolean;
-}
-
-/** Narrows an input's files to the rows that the partition asked for. */
-export function narrow(input: Input, rows: Sql, { start, end }: Partition): Sql {
-  if (input.kind !== 'time') return rows;
-  return sql`(FROM ${rows} WHERE ${sql.id(input.column)} >= ${start} AND ${sql.id(input.column)} < ${end})`;
+/** Outputs before inputs: whoever commits after this moment wins, so older inputs can never replace newer. */
+export function viewStep({ lake }: Workspace, step: Step): Promise<LakeView> {
+  const outputs = Object.values(step.outputs);
+  const targets = outputs.flatMap(({ checks }) =>
+    checks.flatMap((rule) => (rule.kind === 'references' ? rule.target : [])),
+  );
+  return viewLake(
+    lake,
+    outputs,
+    [...Object.values(step.inputs), ...targets].map(({ asset }) => asset),
+  );
 }
 
 /** One attempt at one partition of a step. It decides again what is stale, so that a repeat does no harm. */
 class Build {
+  readonly #step: Step;
+  readonly #assessment: Assessment;
+  readonly #inputs: Inputs;
   readonly #staging: Staging;
   #hasCommitted = false;
 
@@ -49,191 +50,198 @@ class Build {
     readonly run: Run,
     readonly task: Task,
     readonly attempt: Attempt,
-    readonly step: Step,
-    readonly listed: readonly Chunk[] | undefined,
-    readonly outputs: LakeView,
-    readonly inputs: LakeView,
-    readonly assessment: Assessment,
+    readonly view: LakeView,
+    readonly subject: Subject,
   ) {
-    const last = Object.values(step.outputs).at(-1) as Asset;
-    this.#staging = new Staging(workspace.lake, step, task.partition, outputs.snapshot(last));
+    this.#step = subject.step;
+    this.#assessment = assess(subject);
+    this.#inputs = new Inputs(workspace.lake, view, subject);
+    this.#staging = new Staging(workspace.lake, this.#step, task.partition, view.snapshot(this.#lastOutput));
+    if (this.#step.source && !subject.listed && this.#assessment.build.length > 0) throw noSource(this.#step);
+    for (const asset of this.#assessment.build.length > 0 ? Object.values(this.#step.outputs) : []) {
+      assertWritable(workspace.lake.table(asset.key).url, view.snapshot(asset));
+    }
+    const { dropped } = this.#assessment;
+    if (dropped.length > 0 && !run.force && !task.checkOnly) {
+      throw new UsageError(`This worker's source no longer has ${listSome(dropped)}: check that it is mounted.`);
+    }
   }
 
-  static async start(workspace: Workspace, run: Run, task: Task, attempt: Attempt): Promise<Build> {
-    const step = workspace.graph.step(task.step);
-    // Outputs before inputs: whoever commits after this moment wins, so older inputs can never replace newer.
-    const outputs = await viewLake(workspace.lake, Object.values(step.outputs));
-    const inputs = await viewLake(
-      workspace.lake,
-      Object.values(step.inputs).map((input) => input.asset),
-    );
-    const span = intervalOf(step.partitions, task.partition);
-    const listing = step.source && (await workspace.sources.list(step, span, run, attempt.signal)).listing;
-    const listed = listing && (listing.get(task.partition) ?? []);
-
-    const state = (asset: Asset) => (asset.step === step ? outputs : inputs).state(asset);
-    const assessment = assess(step, task.partition, state, listed, {
-      forcedBy: task.force ? run.id : undefined,
-      strict: run.strict,
+  /** Nothing, if the task was planned for another graph: what the step needs here may never have been built. */
+  static async start(
+    workspace: Workspace,
+    run: Run,
+    task: Task,
+    chunks: readonly string[],
+    attempt: Attempt,
+  ): Promise<Build | undefined> {
+    const step = workspace.graph.steps.find(({ key }) => key === task.step);
+    if (!step || task.lineage !== lineageDigest(step)) return undefined;
+    const view = await viewStep(workspace, step);
+    const listing =
+      step.source &&
+      (await workspace.sources.list(step, step.partitioning.point(task.partition), run, attempt.signal)).listing;
+    return new Build(workspace, run, task, attempt, view, {
+      step,
+      partition: task.partition,
+      state: view.state,
+      code: workspace.code.forRun(run.id),
+      run,
+      isForced: task.force,
+      isVacant: task.vacant,
+      listed: listing && (listing.get(task.partition) ?? (task.checkOnly ? undefined : [])),
+      boundaries: step.chunkBy && boundariesOf(chunks),
     });
-    if (step.source && !listed && assessment.build.length > 0) throw noSource(step);
-    if (assessment.dropped.length > 0 && !run.force) {
-      throw new UsageError(
-        `This worker's source no longer has ${listSome(assessment.dropped)}: check that it is mounted.`,
-      );
-    }
-    return new Build(workspace, run, task, attempt, step, listed, outputs, inputs, assessment);
+  }
+
+  get #lastOutput(): Asset {
+    return Object.values(this.#step.outputs).at(-1) as Asset;
   }
 
   async stageChunk(id: string): Promise<void> {
     const { lake, engine } = this.workspace;
-    const chunk = this.assessment.build.find((candidate) => candidate.id === id);
-    if (!chunk || (await this.#staging.find(this.#stagedName(chunk)))) return;
-    await Scanner.use(this.attempt.signal, (scanner) =>
-      engine.withFolder(async (folder) => {
-        const files = await this.#transform(chunk, await this.#scanInputs(scanner), folder);
-        this.attempt.signal.throwIfAborted();
-        await this.#staging.put(this.#stagedName(chunk), files, this.attempt.signal);
-      }),
-    );
-    // An attempt that overslept has staged for a commit that is already over.
-    if (await this.#hasMovedOn()) await sweepStaging(lake, this.step, this.task.partition);
+    const chunk = this.#assessment.build.find((candidate) => candidate.id === id);
+    if (!chunk || (await this.#findStaged(chunk))) return;
+    await engine.withFolder(async (folder) => {
+      const built = await new ChunkBuilder(this.workspace, this.#inputs, this.attempt, folder).build(chunk);
+      this.attempt.signal.throwIfAborted();
+      await this.#staging.put(this.#stagedName(chunk), built, this.attempt.signal);
+    });
+    // If the partition was committed meanwhile, these files can never be used.
+    const { version } = await lake.table(this.#lastOutput.key).snapshot();
+    if (version !== this.view.snapshot(this.#lastOutput).version)
+      await sweepStaging(lake, this.#step, this.task.partition);
   }
 
   async complete(): Promise<StepOutcome> {
     const { lake, engine } = this.workspace;
-    const { step, task, assessment } = this;
-    if (assessment.causes.length > 0) {
-      await Scanner.use(this.attempt.signal, (scanner) =>
-        engine.withFolder(async (folder) => {
-          const inputs = await this.#scanInputs(scanner);
-          const chunks = await this.#gather(inputs, folder);
-          const checks = await engine.withSession(
-            (session) => this.#check(session, scanner, inputs, chunks),
-            this.attempt.signal,
-          );
-          await this.#commit(chunks, checks);
-        }),
-      );
+    const { causes, recheck } = this.#assessment;
+    if (causes.length > 0 ? !this.task.checkOnly : recheck) {
+      await engine.withFolder(async (folder) => {
+        const arrivals = await this.#gather(folder);
+        await Scanner.use(this.attempt.signal, (scanner) => this.#checkAndCommit(scanner, arrivals));
+      });
     }
-    if (step.source) await sweepStaging(lake, step, task.partition);
-    await clearFailure(lake, task);
+    if (this.#step.source || this.#step.chunkBy) await sweepStaging(lake, this.#step, this.task.partition);
+    await clearFailure(lake, this.task);
     return this.#outcome();
   }
 
   /** Read from the lake, so that it is the same when an earlier attempt did the work and only its answer was lost. */
   async #outcome(): Promise<StepOutcome> {
-    const outputs = Object.values(this.step.outputs);
+    const outputs = Object.values(this.#step.outputs);
     const { state } = await viewLake(this.workspace.lake, outputs);
     const chunks = outputs.flatMap((asset) => [...chunksIn(state(asset).get(this.task.partition)).values()]);
     const own = new Set(chunks.filter(({ run }) => run === this.run.id).map(({ chunk }) => chunk));
-    return { built: own.size > 0 || this.#hasCommitted, chunks: this.step.source ? own.size : 0 };
+    const built = (this.#hasCommitted && this.#assessment.causes.length > 0) || (own.size > 0 && !this.task.again);
+    return { built, chunks: built && this.#step.source ? own.size : 0 };
   }
 
-  async #hasMovedOn(): Promise<boolean> {
-    const last = Object.values(this.step.outputs).at(-1) as Asset;
-    return (await this.workspace.lake.table(last.key).snapshot()).version !== this.outputs.snapshot(last).version;
+  #stagedName({ id, version, recipe }: WantedChunk): string {
+    return digest([id, version, recipe, (this.task.force || this.#step.refreshMs !== undefined) && this.run.id]);
   }
 
-  #stagedName({ id, version }: Chunk): string {
-    return digest([id, version, this.assessment.recipe, this.task.force && this.run.id]);
+  #findStaged(chunk: WantedChunk): Promise<BuiltChunk | undefined> {
+    const isCurrent = ({ settings = {} }: BuiltChunk): boolean =>
+      Object.entries(settings).every(([name, value]) => value === this.subject.code.setting(this.#step, name));
+    return this.#staging.find(this.#stagedName(chunk), isCurrent);
   }
 
-  async #scanInputs(scanner: Scanner): Promise<Record<string, Sql>> {
-    const { step, task } = this;
-    const relations: Record<string, Sql> = {};
-    for (const [name, input] of Object.entries(step.inputs)) {
-      const files = [
-        ...resolveInput(input, intervalOf(step.partitions, task.partition), this.inputs.state).values(),
-      ].flat();
-      const rows = await scanner.scan(this.workspace.lake.table(input.asset.key), tableSchema(input.asset), files);
-      relations[name] = narrow(input, rows, partitionOf(step, task.partition));
+  /** Every chunk that must be built: those that are staged, and the rest made here. */
+  async #gather(folder: string): Promise<Arrival[]> {
+    const builder = new ChunkBuilder(this.workspace, this.#inputs, this.attempt, folder);
+    const arrivals: Arrival[] = [];
+    for (const chunk of this.#assessment.build) {
+      const staged = chunk.id === '' ? undefined : await this.#findStaged(chunk);
+      arrivals.push({ chunk, isStaged: staged !== undefined, built: staged ?? (await builder.build(chunk)) });
     }
-    return relations;
+    return arrivals;
   }
 
-  #transform(chunk: Chunk, inputs: Record<string, Sql>, folder: string): Promise<OutputFiles> {
-    const { engine, graph } = this.workspace;
-    const { step, task, attempt } = this;
-    const timeColumns = (asset: Asset): string[] => graph.timeColumns(asset);
-    const job = { step, partition: task.partition, inputs, folder, timeColumns, progress: attempt.progress };
-    return engine.withSession((session) => transform({ ...job, session }, chunk), attempt.signal);
+  async #checkAndCommit(scanner: Scanner, arrivals: readonly Arrival[]): Promise<void> {
+    const { lake, engine, graph } = this.workspace;
+    const { view, task, attempt } = this;
+    const changes = { view, keep: this.#assessment.keep, arrivals };
+    const revisions = Object.entries(this.#step.outputs).map(
+      ([name, asset]) => new Revision(name, asset, task.partition, changes, { scanner, table: lake.table(asset.key) }),
+    );
+    const load = Math.max(...revisions.map(({ candidate }) => loadOf(candidate.files)));
+    const share = attempt.isAlone ? 1 : Math.min(0.5, memoryShare(this.workspace, load));
+    const examine = async (session: Session): Promise<Record<string, CheckResult[]>> => {
+      const results = await this.#check(session, scanner, revisions);
+      for (const revision of revisions) {
+        await revision.compareAcrossChunks(session);
+        await revision.findLosses(session, graph.referencedColumns(revision.asset));
+      }
+      return results;
+    };
+    const demand = { engine, step: this.#step, share, signal: attempt.signal };
+    const checks = await withinMemory(demand, () => engine.withSession(examine, attempt.signal)).catch(
+      async (error: unknown) => {
+        const { step, partition } = task;
+        if (error instanceof ChecksFailed)
+          await recordFailure(lake, { step, partition, message: error.message, detail: error.detail }, this.run.id);
+        throw error;
+      },
+    );
+    await this.#commit(revisions, checks);
   }
 
-  /** The files of every chunk that must be built: those that are staged, and the rest made here. */
-  async #gather(inputs: Record<string, Sql>, folder: string): Promise<BuiltChunk[]> {
-    const chunks: BuiltChunk[] = [];
-    for (const [index, chunk] of this.assessment.build.entries()) {
-      const staged = this.step.source && (await this.#staging.find(this.#stagedName(chunk)));
-      chunks.push({
-        chunk,
-        staged: !!staged,
-        files: staged ?? (await this.#transform(chunk, inputs, join(folder, String(index)))),
-      });
-    }
-    return chunks;
-  }
-
-  async #check(
-    session: Session,
-    scanner: Scanner,
-    inputs: Record<string, Sql>,
-    chunks: readonly BuiltChunk[],
-  ): Promise<Record<string, CheckResult[]>> {
-    const { step, task, run, attempt } = this;
-    const { lake } = this.workspace;
-    const outputs: Record<string, Candidate> = {};
-    for (const [name, asset] of Object.entries(step.outputs)) {
-      const live = this.outputs.state(asset).get(task.partition) ?? [];
-      const filesOf = (staged: boolean): NewFile[] =>
-        chunks.flatMap((chunk) => (chunk.staged === staged ? (chunk.files[name] ?? []) : []));
-      outputs[name] = await scanCandidate(scanner, lake.table(asset.key), asset, task.partition, {
-        kept: live.filter(({ provenance }) => provenance && this.assessment.keep.has(provenance.chunk)),
-        staged: filesOf(true),
-        local: filesOf(false),
-      });
-    }
-    const target = (asset: Asset): Promise<Sql> => scanTable(lake, scanner, asset.key, tableSchema(asset));
-    const strict = run.strict ?? false;
+  #check(session: Session, scanner: Scanner, revisions: readonly Revision[]): Promise<Record<string, CheckResult[]>> {
+    const { task, view } = this;
+    const byName = <T>(get: (revision: Revision) => T): Record<string, T> =>
+      Object.fromEntries(revisions.map((revision) => [revision.name, get(revision)]));
+    const hasPassed = (output: string, rule: Check): boolean => {
+      const asset = this.#step.outputs[output] as Asset;
+      const files = view.state(asset).get(task.partition) ?? [];
+      const record = lastBuild(files);
+      if (
+        record?.checked !== this.subject.code.checks(asset, task.partition) ||
+        files.some(({ isForeign }) => isForeign)
+      )
+        return false;
+      if (rule.kind === 'references' && record.targets !== targetsDigest(asset, view.state)) return false;
+      return record.checks[asset.checks.indexOf(rule)]?.failures === 0;
+    };
     return runChecks({
-      step,
+      step: this.#step,
       partition: task.partition,
       session,
-      inputs,
-      outputs,
-      target,
-      strict,
-      progress: attempt.progress,
+      input: (name) => this.#inputs.whole(scanner, name),
+      outputs: byName(({ candidate }) => candidate),
+      findings: byName(({ casts }) => casts),
+      hasPassed,
+      target: (asset) => scanTable(this.workspace.lake, scanner, asset.key, tableSchema(asset)),
+      chunkRows: chunkRowsOf(this.workspace),
+      strict: this.run.strict ?? false,
+      progress: this.attempt.progress,
     });
   }
 
   /** Commits each output in turn. After the first, a cancel waits for the rest, so that they stay in step. */
-  async #commit(chunks: readonly BuiltChunk[], checks: Record<string, CheckResult[]>): Promise<void> {
-    const { step, task, run, assessment } = this;
+  async #commit(revisions: readonly Revision[], checks: Record<string, CheckResult[]>): Promise<void> {
+    const { subject, run } = this;
+    const { source, partitioning, inputs } = this.#step;
     const builtAt = new Date().toISOString();
-    for (const [index, [name, asset]] of Object.entries(step.outputs).entries()) {
+    // What has a source or an input is built again when that changes.
+    const isRoot = !source && Object.values(inputs).every(({ kind }) => kind === 'previous');
+    const { end } = partitioning.point(this.task.partition);
+    const isEarly = run.tick !== undefined && isRoot && Number.isFinite(end) && Date.now() < end;
+    for (const revision of revisions) {
+      const { asset, name } = revision;
       this.attempt.progress(`committing ${asset.key}`);
-      const incoming = chunks.flatMap(({ chunk, files, staged }) => {
-        const provenance: Provenance = {
-          chunk: chunk.id,
-          ...assessment.recipe,
-          source: chunk.version || undefined,
-          ...(index === 0 && recordParts(chunk)),
-          run: run.id,
-          builtAt,
-          checks: checks[name] ?? [],
-        };
-        return (files[name] ?? []).map((file) => ({ file, staged, provenance }));
-      });
-      const replacement = {
-        asset,
-        partition: task.partition,
-        base: this.outputs.snapshot(asset),
-        incoming,
-        keep: assessment.keep,
+      const base = this.view.snapshot(asset);
+      const commit = {
+        subject,
+        revision,
+        base,
+        checks: checks[name] ?? [],
+        isBuild: this.#assessment.causes.length > 0,
+        builtAt,
+        isEarly,
       };
       const signal = this.#hasCommitted ? undefined : this.attempt.signal;
-      if (await commitOutput(this.workspace.lake, replacement, signal)) this.#hasCommitted = true;
+      if (await commitOutput(this.workspace.lake, commit, signal)) this.#hasCommitted = true;
       else await this.#acceptRival(asset);
     }
   }
@@ -241,8 +249,15 @@ class Build {
   /** A rival that made the same from the same has done this attempt's work. Any other means starting again. */
   async #acceptRival(asset: Asset): Promise<void> {
     const now = await viewLake(this.workspace.lake, [asset]);
-    const state = (other: Asset) => (other.step === this.step ? now.state(asset) : this.inputs.state(other));
-    if (assess(this.step, this.task.partition, state, this.listed).causes.length === 0) return;
+    const state = (other: Asset) => (other.step === this.#step ? now.state(asset) : this.view.state(other));
+    const isOnlyOutput = Object.keys(this.#step.outputs).length === 1;
+    const { causes, recheck } = assess({
+      ...this.subject,
+      state,
+      isForced: false,
+      run: { ...this.run, strict: false },
+    });
+    if (causes.length === 0 && !(recheck && isOnlyOutput)) return;
     throw new Error(`Another run committed ${asset.key} ${this.task.partition} first, so this attempt was discarded.`);
   }
 }
@@ -255,10 +270,16 @@ export async function buildChunk(
   chunk: string,
   attempt: Attempt,
 ): Promise<void> {
-  await (await Build.start(workspace, run, task, attempt)).stageChunk(chunk);
+  await (await Build.start(workspace, run, task, [chunk], attempt))?.stageChunk(chunk);
 }
 
 /** Builds the chunks that are not staged yet, checks the whole partition and commits it. */
-export async function buildStep(workspace: Workspace, run: Run, task: Task, attempt: Attempt): Promise<StepOutcome> {
-  return (await Build.start(workspace, run, task, attempt)).complete();
+export async function buildStep(
+  workspace: Workspace,
+  run: Run,
+  task: Task,
+  chunks: readonly string[],
+  attempt: Attempt,
+): Promise<StepOutcome> {
+  return (await Build.start(workspace, run, task, chunks, attempt))?.complete() ?? { built: false, chunks: 0 };
 }

@@ -1,108 +1,213 @@
 import { DataError } from '../common/errors.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
-import type { Check, CheckContext } from '../graph/checks.js';
+import type { Check } from '../graph/checks.js';
+import { checkText } from '../graph/fingerprints.js';
 import { partitionOf } from '../graph/mapping.js';
 import type { Asset, Step } from '../graph/model.js';
 import type { CheckResult } from '../graph/provenance.js';
-import type { Candidate } from './candidate.js';
+import { type Candidate, type CandidateFile, disjointGroups } from './candidate.js';
+import { loadOf } from './inputs.js';
 
 export interface CheckJob {
   step: Step;
   partition: string;
   session: Session;
-  inputs: Record<string, Sql>;
+  input(name: string): Promise<Sql>;
   outputs: Record<string, Candidate>;
+  /** What building each output has already found. */
+  findings: Record<string, CheckResult[]>;
+  /** Whether a check has passed on the files that the table keeps, which then need no second look. */
+  hasPassed(output: string, rule: Check): boolean;
   /** The table that a `references` check looks in. Without it, the check is skipped. */
   target(asset: Asset): Promise<Sql | undefined>;
+  /** The most rows to group at once. */
+  chunkRows: number;
   /** Warnings block too. */
   strict: boolean;
   progress(message: string): void;
 }
 
-const SAMPLE_ROWS = 3;
-const SAMPLE_LENGTH = 240;
-
-function lookUp<T>(kind: string, values: Record<string, T>, name: string): T {
-  const value = values[name];
-  if (value === undefined)
-    throw new DataError(`A check asks for the ${kind} "${name}", which its asset does not have.`);
-  return value;
+/** Its message holds no row, since Temporal keeps it. `detail` has the samples, and is kept in the lake. */
+export class ChecksFailed extends DataError {
+  constructor(
+    message: string,
+    readonly detail: string,
+  ) {
+    super(message);
+  }
 }
 
-/** A query for the rows that break a rule, or nothing if none can. */
-async function offenders(job: CheckJob, rule: Check, { rows, count, hasNoNulls }: Candidate): Promise<Sql | undefined> {
-  if (rule.kind === 'sql') {
-    const context: CheckContext = {
-      table: rows,
-      input: (name) => lookUp('input', job.inputs, name),
-      output: (name) => lookUp('output', job.outputs, name).rows,
-      partition: partitionOf(job.step, job.partition),
-    };
-    return rule.offenders(context);
-  }
-  if (rule.kind === 'rowCount')
-    return count < rule.min || count > rule.max ? sql`SELECT ${count} AS row_count` : undefined;
-  if (count === 0) return undefined;
-  switch (rule.kind) {
-    case 'notNull': {
-      const tests = rule.columns.filter((name) => !hasNoNulls(name)).map((name) => sql`${sql.id(name)} IS NULL`);
-      return tests.length > 0 ? sql`FROM ${rows} WHERE ${sql.join(tests, sql` OR `)}` : undefined;
+const SAMPLE_ROWS = 3;
+const SAMPLE_LENGTH = 400;
+const SAMPLE_VALUE_LENGTH = 80;
+const PASS_LIMIT = 256;
+
+/** Queries for the rows that break a rule, which together find each once, and the columns to show first. */
+interface Search {
+  queries: Sql[];
+  isOffending?(column: string): boolean;
+}
+
+async function searchBySql(job: CheckJob, rule: Check & { kind: 'sql' }, candidate: Candidate): Promise<Search> {
+  const partition = partitionOf(job.step, job.partition);
+  // A first call finds out which tables it reads, so that no other is opened.
+  const relations = new Map<string, Sql>();
+  const asked: [kind: string, name: string][] = [];
+  const lookUp = (kind: string) => (name: string) => {
+    asked.push([kind, name]);
+    return relations.get(`${kind} ${name}`) ?? sql``;
+  };
+  const context = { table: await candidate.rows(), input: lookUp('input'), output: lookUp('output'), partition };
+  rule.offenders(context);
+  for (const [kind, name] of asked.splice(0)) {
+    if (!Object.hasOwn(kind === 'input' ? job.step.inputs : job.outputs, name)) {
+      throw new DataError(`A check asks for the ${kind} "${name}", which its asset does not have.`);
     }
-    case 'unique': {
-      const key = sql.join(rule.columns.map(sql.id));
-      return count > 1
-        ? sql`SELECT ${key}, count(*) AS copies FROM ${rows} GROUP BY ${key} HAVING count(*) > 1`
-        : undefined;
+    relations.set(
+      `${kind} ${name}`,
+      await (kind === 'input' ? job.input(name) : (job.outputs[name] as Candidate).rows()),
+    );
+  }
+  const words = new Set(
+    checkText(rule, partition)
+      .toLowerCase()
+      .match(/[\p{L}\p{N}_]+/gu),
+  );
+  return { queries: [rule.offenders(context)], isOffending: (column) => words.has(column.toLowerCase()) };
+}
+
+/** Files whose statistics show that they share no key are searched apart, and a large group in passes by hash. */
+async function searchForCopies(
+  job: CheckJob,
+  columns: readonly string[],
+  candidate: Candidate,
+  isNew: (file: CandidateFile) => boolean,
+): Promise<Search> {
+  const key = sql.join(columns.map(sql.id));
+  const isSmall = loadOf(candidate.files) <= job.chunkRows && candidate.files.every(isNew);
+  const groupings = isSmall ? [] : columns.map((column) => disjointGroups(candidate.files, column));
+  const [groups = [candidate.files]] = groupings.sort((a, b) => b.length - a.length);
+  const queries: Sql[] = [];
+  for (const files of groups.filter((group) => group.some(isNew))) {
+    const rows = await candidate.rows(files);
+    const passes = Math.min(
+      PASS_LIMIT,
+      Math.max(1, Math.round(files.reduce((sum, file) => sum + file.rows, 0) / job.chunkRows)),
+    );
+    for (let pass = 0; pass < passes; pass++) {
+      // The lowest bits are left to DuckDB's own hash table.
+      const share = passes > 1 ? sql`WHERE (hash(${key}) >> 20) % ${passes} = ${pass}` : sql``;
+      queries.push(sql`SELECT ${key}, count(*) AS copies FROM ${rows} ${share} GROUP BY ${key} HAVING count(*) > 1`);
+    }
+  }
+  return { queries };
+}
+
+async function search(job: CheckJob, rule: Check, candidate: Candidate, hasPassed: boolean): Promise<Search> {
+  if (rule.kind === 'sql') return searchBySql(job, rule, candidate);
+  const { count } = candidate;
+  if (rule.kind === 'rowCount')
+    return { queries: count < rule.min || count > rule.max ? [sql`SELECT ${count} AS row_count`] : [] };
+  const isNew = ({ place }: CandidateFile): boolean => !hasPassed || place !== 'table';
+  const files = candidate.files.filter(isNew);
+  if (files.length === 0) return { queries: [] };
+  switch (rule.kind) {
+    case 'unique':
+      return count > 1 ? searchForCopies(job, rule.columns, candidate, isNew) : { queries: [] };
+    case 'notNull': {
+      const doubtful = rule.columns.filter((name) => !files.every(({ notNull }) => notNull.includes(name)));
+      if (doubtful.length === 0) return { queries: [] };
+      const tests = sql.join(
+        doubtful.map((name) => sql`${sql.id(name)} IS NULL`),
+        sql` OR `,
+      );
+      return {
+        queries: [sql`FROM ${await candidate.rows(files)} WHERE ${tests}`],
+        isOffending: (column) => doubtful.includes(column),
+      };
     }
     case 'acceptedValues': {
-      const column = sql.id(rule.column);
-      return sql`SELECT ${column} FROM ${rows} WHERE ${column} NOT IN (${sql.join(rule.values.filter((value) => value !== null))})`;
+      const [column, values] = [sql.id(rule.column), rule.values.filter((value) => value !== null)];
+      return {
+        queries: [
+          sql`SELECT ${column} FROM ${await candidate.rows(files)} WHERE ${column} NOT IN (${sql.join(values)})`,
+        ],
+      };
     }
     case 'references': {
-      // Every row has the same partition value.
-      const own = rule.column === job.step.partitions?.column ? sql`(FROM ${rows} LIMIT 1)` : rows;
       const [column, target] = [sql.id(rule.column), await job.target(rule.target.asset)];
-      return (
-        target &&
-        sql`SELECT own.${column} FROM ${own} AS own ANTI JOIN ${target} AS target ON own.${column} = target.${sql.id(rule.targetColumn)}
-          WHERE own.${column} IS NOT NULL`
-      );
+      const rows = await candidate.rows(files);
+      // Every row has the same partition value.
+      const own = rule.column in job.step.partitioning.columns ? sql`(FROM ${rows} LIMIT 1)` : rows;
+      const query = (table: Sql): Sql => sql`
+        SELECT own.${column} FROM ${own} AS own ANTI JOIN ${table} AS target ON own.${column} = target.${sql.id(rule.targetColumn)}
+        WHERE own.${column} IS NOT NULL`;
+      return { queries: target ? [query(target)] : [] };
     }
   }
 }
 
-async function evaluate(job: CheckJob, rule: Check, candidate: Candidate): Promise<CheckResult> {
-  const result = { name: rule.name, severity: rule.severity, failures: 0 };
-  const query = await offenders(job, rule, candidate);
-  if (!query) return result;
-  const from = sql`FROM (${query}
-    ) AS offender`;
-  const [counted] = await job.session.rows<{ failures: bigint }>(sql`SELECT count(*) AS failures ${from}`);
-  if (!counted?.failures) return result;
-  const sample = await job.session.rows<{ text: string }>(sql`
-    SELECT left(to_json(offender), ${SAMPLE_LENGTH}) AS text FROM (${from} ORDER BY ALL LIMIT ${SAMPLE_ROWS}) AS offender`);
-  return { ...result, failures: Number(counted.failures), sample: sample.map(({ text }) => text) };
+/** A row as JSON, with the columns that break the rule first, and long texts cut. */
+async function sampleOf(session: Session, from: Sql, isOffending: (column: string) => boolean): Promise<string[]> {
+  const columns = await session.describe(from);
+  const shown = [
+    ...columns.filter(({ name }) => isOffending(name)),
+    ...columns.filter(({ name }) => !isOffending(name)),
+  ];
+  const values = shown.map(({ name, type }) =>
+    type === 'VARCHAR' ? sql`left(${sql.id(name)}, ${SAMPLE_VALUE_LENGTH}) AS ${sql.id(name)}` : sql.id(name),
+  );
+  const rows = await session.rows<{ text: string }>(sql`
+    SELECT left(to_json("whole row"), ${SAMPLE_LENGTH}) AS text
+    FROM (SELECT ${sql.join(values)} ${from} ORDER BY ALL LIMIT ${SAMPLE_ROWS}) AS "whole row"`);
+  return rows.map(({ text }) => text);
 }
 
-export function describeResult({ name, failures, sample = [] }: CheckResult): string {
+async function evaluate(job: CheckJob, output: string, rule: Check): Promise<CheckResult> {
+  const result: CheckResult = { name: rule.name, severity: rule.severity, failures: 0 };
+  const { queries, isOffending = () => true } = await search(
+    job,
+    rule,
+    job.outputs[output] as Candidate,
+    job.hasPassed(output, rule),
+  );
+  for (const query of queries) {
+    const from = sql`FROM (${query}
+      ) AS offender`;
+    const [counted] = await job.session.rows<{ failures: bigint }>(sql`SELECT count(*) AS failures ${from}`);
+    if (!counted?.failures) continue;
+    result.failures += Number(counted.failures);
+    result.sample ??= await sampleOf(job.session, from, isOffending);
+  }
+  return result;
+}
+
+/** Without the samples, it holds no value of any row. */
+export function describeResult({ name, failures, sample = [] }: CheckResult, withSamples: boolean): string {
+  if (!withSamples) return `${name}: ${failures === 1 ? '1 row' : `${failures} rows`}`;
   return `${name}: ${failures === 1 ? '1 row,' : `${failures} rows, such as`} ${sample.join(', ')}`;
 }
 
 /** Runs every check of a step and returns the results by output. Throws if one that blocks has failed. */
 export async function runChecks(job: CheckJob): Promise<Record<string, CheckResult[]>> {
   const results: Record<string, CheckResult[]> = {};
-  const blocking: string[] = [];
+  const blocking: [Asset, CheckResult][] = [];
   for (const [name, asset] of Object.entries(job.step.outputs)) {
-    results[name] = [];
+    const own: CheckResult[] = [];
     for (const rule of asset.checks) {
       job.progress(`checking ${asset.key}: ${rule.name}`);
-      const result = await evaluate(job, rule, lookUp('output', job.outputs, name));
-      results[name].push(result);
-      const blocks = rule.severity === 'error' || (rule.severity === 'warning' && job.strict);
-      if (blocks && result.failures > 0) blocking.push(`${asset.key} failed the check ${describeResult(result)}`);
+      own.push(await evaluate(job, name, rule));
     }
+    results[name] = [...own, ...(job.findings[name] ?? [])];
+    const blocks = ({ severity, failures }: CheckResult): boolean =>
+      failures > 0 && (severity === 'error' || (severity === 'warning' && job.strict));
+    blocking.push(...results[name].filter(blocks).map((result): [Asset, CheckResult] => [asset, result]));
   }
-  if (blocking.length > 0) throw new DataError(blocking.join('\n'));
-  return results;
+  if (blocking.length === 0) return results;
+  const describe = (withSamples: boolean): string =>
+    blocking
+      .map(([asset, result]) => `${asset.key} failed the check ${describeResult(result, withSamples)}`)
+      .join('\n');
+  throw new ChecksFailed(describe(false), describe(true));
 }

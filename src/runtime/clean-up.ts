@@ -3,7 +3,7 @@ import type { Asset } from '../graph/model.js';
 import { type Interval, intervalOf, keyOfValue, overlaps } from '../graph/partitions.js';
 import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
 import { deleteFiles, vacuum } from '../lake/sweep.js';
-import { scopeOfRun } from './plan.js';
+import { scopeOfRun } from './run-scope.js';
 import { sweepStaging } from './staging.js';
 import { tableSchema, type Workspace } from './workspace.js';
 
@@ -22,7 +22,7 @@ export async function cleanUp({ graph, lake }: Workspace, run: Run): Promise<voi
     scope.flatMap(({ step, span }) => Object.values(step.outputs).map((asset) => vacuumAsset(asset, span))),
   );
   await Promise.all([
-    ...scope.filter(({ step }) => step.source).map(({ step }) => sweepStaging(lake, step)),
+    ...scope.filter(({ step }) => step.source || step.chunkBy).map(({ step }) => sweepStaging(lake, step)),
     lake.store.list(PARTIAL_FOLDER).then((files) => deleteFiles(lake.store, files)),
   ]);
 }

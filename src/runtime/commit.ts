@@ -1,70 +1,159 @@
-import type { Asset } from '../graph/model.js';
-import { valueOfKey } from '../graph/partitions.js';
-import type { Provenance } from '../graph/provenance.js';
-import { type NewFile, writeAdd } from '../lake/add.js';
+import { targetsDigest } from '../graph/fingerprints.js';
+import {
+  type CheckResult,
+  type DataFile,
+  lastBuild,
+  type PartitionRecord,
+  type Provenance,
+} from '../graph/provenance.js';
+import { readsOf, type Subject } from '../graph/staleness.js';
+import { withProvenanceTag, writeAdd } from '../lake/add.js';
 import type { Lake } from '../lake/lake.js';
 import { type Add, generationOf, type Snapshot } from '../lake/log.js';
-import { newFilePath } from '../lake/table.js';
+import { hasReceipt } from '../lake/receipts.js';
+import { type Change, newFilePath } from '../lake/table.js';
 import { isDiskFull } from './faults.js';
-import { tableSchema, withProvenance } from './workspace.js';
+import { describeAdd, writeReceipt } from './lake-view.js';
+import type { Addition, Revision } from './revision.js';
+import { lakePartition, tableSchema } from './workspace.js';
 
-/** A new file of an output: on this worker's disk, or staged in the lake by a chunk's activity. */
-export interface Incoming {
-  file: NewFile;
-  staged: boolean;
-  provenance: Provenance;
+/** Past this many, a chunk's parts are named only in the receipt, to keep the log small. */
+const LOGGED_PARTS_LIMIT = 200;
+
+export interface Commit {
+  subject: Subject;
+  revision: Revision;
+  base: Snapshot;
+  checks: CheckResult[];
+  /** False when only the checks ran. */
+  isBuild: boolean;
+  builtAt: string;
+  /** A schedule builds it before its period has ended. */
+  isEarly: boolean;
 }
 
-export interface Replacement {
-  asset: Asset;
-  partition: string;
-  base: Snapshot;
-  incoming: readonly Incoming[];
-  /** The chunks whose files stay. */
-  keep: ReadonlySet<string>;
+function forLog(provenance: Provenance): Provenance {
+  const { parts = [] } = provenance;
+  return parts.length > LOGGED_PARTS_LIMIT ? { ...provenance, parts: undefined, partCount: parts.length } : provenance;
+}
+
+function recordOf({ subject, revision, checks }: Commit): PartitionRecord {
+  const { asset, partition, before, losses } = revision;
+  return {
+    commit: (lastBuild(before)?.commit ?? 0) + 1,
+    checks,
+    checked: subject.code.checks(asset, partition),
+    targets: targetsDigest(asset, subject.state),
+    losses,
+    reads: readsOf(subject),
+  };
+}
+
+const isFirstOutput = ({ asset }: Revision): boolean => Object.values(asset.step.outputs)[0] === asset;
+
+function provenanceOf(
+  commit: Commit,
+  record: PartitionRecord,
+  { chunk, built, files, casts, sameRows }: Addition,
+): Provenance {
+  return {
+    chunk: chunk.id,
+    ...chunk.recipe,
+    settings: (chunk.recipe.settings ?? built.settings) && { ...chunk.recipe.settings, ...built.settings },
+    fileCount: files.length > 1 ? files.length : undefined,
+    source: chunk.version || undefined,
+    parts: isFirstOutput(commit.revision) && chunk.parts ? [...chunk.parts] : undefined,
+    run: commit.subject.run.id,
+    builtAt: commit.builtAt,
+    vacant: chunk.isVacant || undefined,
+    early: commit.isEarly || undefined,
+    sameRows,
+    merged: built.merged,
+    casts: casts.length > 0 ? casts : undefined,
+    ...record,
+  };
+}
+
+/** A kept chunk with the new record, and with what an earlier release did not note, as it is now. */
+function restated({ subject, revision, isBuild }: Commit, record: PartitionRecord, file: DataFile): DataFile {
+  const { provenance } = file;
+  if (!provenance) return file;
+  const { step, partition, code, listed, run } = subject;
+  const { reach, files } = code.recipe(step, partition);
+  const chunk = listed?.find(({ id, version }) => id === provenance.chunk && version === provenance.source);
+  const isPlaceholder = step.source && provenance.chunk === '' && !provenance.source && file.rows === 0;
+  return {
+    ...file,
+    provenance: {
+      ...provenance,
+      reach: provenance.reach ?? reach,
+      files: provenance.files ?? files,
+      parts: provenance.parts ?? (isFirstOutput(revision) && chunk?.parts ? [...chunk.parts] : undefined),
+      vacant: provenance.vacant ?? (isPlaceholder || undefined),
+      ...record,
+      changedBy: isBuild ? run.id : provenance.changedBy,
+    },
+  };
 }
 
 /**
- * Replaces one output's partition: files, then the log, then the clean-up. Says whether it did; it does not if
- * another writer has committed the partition since `base`.
+ * Commits one output's partition: files, then the log, then the clean-up. Says whether it did; it does not if another
+ * writer has committed the partition since `base`.
  */
-export async function commitOutput(lake: Lake, replacement: Replacement, signal?: AbortSignal): Promise<boolean> {
-  const { asset, base, incoming, keep } = replacement;
+export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSignal): Promise<boolean> {
+  const { revision, base } = commit;
+  const { asset, additions, removed } = revision;
   const table = lake.table(asset.key);
-  const target = {
-    schema: tableSchema(asset),
-    partition: valueOfKey(asset.step.partitions, replacement.partition),
-    base,
-  };
-  const remove = (base.partitions.get(target.partition) ?? [])
-    .map(withProvenance)
-    .filter(({ provenance }) => !provenance || !keep.has(provenance.chunk));
+  const target = { schema: tableSchema(asset), partition: lakePartition(asset.step, revision.partition), base };
   const discard = async (files: readonly { path: string }[]): Promise<void> => {
     for (const { path } of files) await lake.store.delete(`${asset.key}/${path}`);
   };
+  const record = recordOf(commit);
 
+  // The record needs a file to travel with, and files of an earlier release lack some of it.
+  const mustRestate =
+    additions.length === 0 || revision.kept.some(({ provenance }) => provenance && !provenance.checked);
+  const files = revision.kept.map((file) => (mustRestate ? restated(commit, record, file) : file));
+  const retagged = (mustRestate ? revision.staying : []).flatMap(({ path, add, isForeign }) => {
+    const provenance = files.find((file) => file.path === path)?.provenance;
+    return provenance && !isForeign ? withProvenanceTag(add, forLog(provenance)) : [];
+  });
+
+  const added: Add[] = [];
   await table.claim(base);
-  const add: Add[] = [];
   try {
-    for (const { file, staged, provenance } of incoming) {
-      const path = newFilePath(target);
-      add.push(writeAdd({ ...file, path }, target.schema, target.partition, provenance));
-      const destination = `${asset.key}/${path}`;
-      await (staged ? lake.store.copy(file.path, destination) : lake.store.upload(file.path, destination, signal));
-      signal?.throwIfAborted();
+    for (const addition of additions) {
+      const provenance = provenanceOf(commit, record, addition);
+      for (const file of addition.files) {
+        const path = newFilePath(target);
+        const add = writeAdd({ ...file, path }, target.schema, target.partition, forLog(provenance));
+        added.push(add);
+        files.push({ ...describeAdd(add), provenance });
+        const destination = `${asset.key}/${path}`;
+        await (addition.isStaged
+          ? lake.store.copy(file.path, destination)
+          : lake.store.upload(file.path, destination, signal));
+        signal?.throwIfAborted();
+      }
     }
   } catch (error) {
-    await discard(add);
+    await discard(added);
     throw error;
   }
-  const committed = await table.commit({ ...target, add, remove }).catch(async (error: unknown) => {
+
+  // Whatever came from outside may not be there to load again, so its record must outlive other engines' rewrites.
+  const needsReceipt =
+    asset.step.source || hasReceipt(base, target.partition) || revision.staying.some(({ isForeign }) => isForeign);
+  const receipt = needsReceipt ? writeReceipt([...revision.staying, ...added], files) : undefined;
+  const change: Change = { ...target, add: [...retagged, ...added], remove: removed, receipt };
+  const committed = await table.commit(change).catch(async (error: unknown) => {
     // After any other error the commit may still land, so the files are left for the run's clean-up to judge.
     if (!isDiskFull(error)) throw error;
     if (generationOf(await table.snapshot(), target.partition) === generationOf(base, target.partition))
-      await discard(add);
+      await discard(added);
     throw error;
   });
-  if (!committed) await discard(add);
-  else if (lake.retainMs === 0) await discard(remove);
+  if (!committed) await discard(added);
+  else if (lake.retainMs === 0) await discard(removed);
   return committed;
 }

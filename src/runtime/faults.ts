@@ -2,7 +2,7 @@ import { codeOf, messageOf } from '../common/errors.js';
 
 // DuckDB names the kind of each error at the start of its message.
 const DUCKDB_ERROR = /^(?:Failed to extract statements: )?([A-Z][A-Za-z ]*) Error: /;
-const PASSING_DUCKDB_ERRORS = ['IO', 'Out of Memory', 'INTERRUPT', 'TransactionContext'];
+const PASSING_DUCKDB_ERRORS = ['IO', 'INTERRUPT', 'TransactionContext'];
 const CODE_FAULTS = ['TypeError', 'ReferenceError', 'SyntaxError', 'RangeError'];
 const DISK_FULL = /No space left on device|Disk quota exceeded/i;
 

@@ -1,7 +1,7 @@
 import { DataError, UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Step } from '../graph/model.js';
-import { type Interval, intervalOf, keyAt, overlaps, WHOLE } from '../graph/partitions.js';
+import { type Interval, keyAt, overlaps, WHOLE } from '../graph/partitions.js';
 import type { Listing } from '../graph/planner.js';
 import type { Chunk } from '../graph/source.js';
 import type { Lake } from '../lake/lake.js';
@@ -16,17 +16,19 @@ export interface Listed {
   warnings: string[];
 }
 
-const CHUNK_LIMIT = 1000;
-const LISTINGS_KEPT = 32;
+/** The most chunks of one partition. */
+export const CHUNK_LIMIT = 1000;
+const RUNS_KEPT = 8;
 
 function byPartition(step: Step, chunks: readonly Chunk[], span: Interval): Listing {
+  const { partitioning } = step;
   const listing = new Map<string, Chunk[]>();
   for (const chunk of chunks) {
     const time = chunk.time?.getTime() ?? Number.NaN;
-    if (step.partitions && Number.isNaN(time))
+    if (partitioning.time && Number.isNaN(time))
       throw new DataError(`The chunk "${chunk.id}" of ${step.key} needs a time.`);
-    const key = step.partitions ? keyAt(step.partitions.period, time) : WHOLE;
-    if (!overlaps(intervalOf(step.partitions, key), span)) continue;
+    const key = partitioning.id(partitioning.time ? keyAt(partitioning.time.period, time) : WHOLE);
+    if (!overlaps(partitioning.point(key), span)) continue;
     const others = listing.get(key) ?? [];
     if (others.some(({ id }) => id === chunk.id))
       throw new DataError(`${step.key} has two chunks with the id "${chunk.id}".`);
@@ -59,7 +61,8 @@ export class Sources {
     );
     if (known) return known.listed;
     const entry = { run: run.id, step, span, listed: this.#ask(step, span, run, signal) };
-    this.#remembered = [...this.#remembered, entry].slice(-LISTINGS_KEPT);
+    const runs = [...new Set([...this.#remembered.map((other) => other.run), run.id])].slice(-RUNS_KEPT);
+    this.#remembered = [...this.#remembered.filter((other) => runs.includes(other.run)), entry];
     return entry.listed.catch((error: unknown) => {
       this.#remembered = this.#remembered.filter((other) => other !== entry);
       throw error;

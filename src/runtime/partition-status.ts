@@ -7,6 +7,8 @@ export interface PartitionStatus {
   causes: string[];
   /** Why the last attempt failed. */
   error: string | undefined;
+  /** Why the next backfill will run its checks again, if it will. */
+  unchecked?: string | undefined;
   rows: number;
   bytes: number;
   builtAt: string | undefined;

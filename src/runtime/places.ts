@@ -1,4 +1,7 @@
-import { resolve } from 'node:path';
+import { realpathSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { digest } from '../common/digest.js';
 import type { Workspace } from './workspace.js';
 
 /** Keeps a worker's locations out of the text that goes into Temporal's history. */
@@ -21,7 +24,22 @@ function rootOf(location: string): string {
   return whole.replace(/[/\\][^/\\]*[*?{].*|[/\\]$/, '');
 }
 
-export function placesOf({ graph, settings, lake, engine }: Workspace): Places {
+/** A path with its links followed, as far as it exists. */
+function realPath(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return dirname(path) === path ? path : join(realPath(dirname(path)), basename(path));
+  }
+}
+
+/** The same for every way to spell a lake's location, and different for a copy of it. It does not give the location away. */
+export function lakeIdOf(location: string): string {
+  const path = /^file:\/\//i.test(location) ? fileURLToPath(location) : location;
+  return digest(path.includes('://') ? path.replace(/\/+$/, '') : realPath(resolve(path))).slice(0, 10);
+}
+
+export function placesOf({ graph, settings, lake, engine, code }: Workspace): Places {
   const sources = graph.pipelines.flatMap(({ name }) => {
     const location = settings.source(name);
     return location === undefined ? [] : [{ name, root: rootOf(location) }];
@@ -36,9 +54,17 @@ export function placesOf({ graph, settings, lake, engine }: Workspace): Places {
     // One may lie inside another.
     .sort((a, b) => b.root.length - a.root.length);
   const whole = (root: string): RegExp => new RegExp(`(?<![\\w>])${root.replace(/[^\w]/g, '\\$&')}(?![\\w-])`, 'g');
+  const withoutSecrets = (text: string): string =>
+    [...code.secrets].reduce(
+      (result, secret) => result.replaceAll(secret, '<secret>').replaceAll(encodeURIComponent(secret), '<secret>'),
+      text,
+    );
   return {
     conceal: (text) =>
-      places.reduce((result, { label, root }) => result.replace(whole(root), label), withoutCredentials(text)),
+      places.reduce(
+        (result, { label, root }) => result.replace(whole(root), label),
+        withoutCredentials(withoutSecrets(text)),
+      ),
     reveal: (text) => places.reduce((result, { label, root }) => result.replaceAll(label, () => root), text),
   };
 }

@@ -1,58 +1,33 @@
 import { DataError, listSome, UsageError } from '../common/errors.js';
-import type { Cursor, Failed, Run } from '../common/run.js';
-import type { Graph } from '../graph/graph.js';
-import { builtKeys, drivesPartitions, type LakeState } from '../graph/mapping.js';
+import { type Finding, labelOf, type Run } from '../common/run.js';
+import { builtIds, drivesPartitions, type LakeState } from '../graph/mapping.js';
 import type { Step } from '../graph/model.js';
-import { hull, type Interval, intervalOf, keyAt, monthRange, type Period, widen } from '../graph/partitions.js';
-import { type Listing, type PlanItem, plan } from '../graph/planner.js';
-import { type ScopedStep, scopeOf } from '../graph/scope.js';
-import { selectAssets, withUpstream } from '../graph/selection.js';
+import { hull } from '../graph/partitions.js';
+import { type Listing, type PlanItem, type PlanRequest, plan } from '../graph/planner.js';
+import { chunksIn } from '../graph/provenance.js';
+import type { ScopedStep } from '../graph/scope.js';
 import { evolve } from '../lake/schema.js';
+import { type LakeView, viewLake } from './lake-view.js';
 import { noSource } from './listings.js';
-import { tableSchema, viewLake, type Workspace } from './workspace.js';
+import { outputsOf, scopeOfRun } from './run-scope.js';
+import { tableSchema, type Workspace } from './workspace.js';
 
-export interface Plan {
-  scope: ScopedStep[];
-  items: PlanItem[];
+/** The lake and the sources as they are now, from which a run is planned. */
+export interface Survey {
+  request: PlanRequest;
+  view: LakeView;
   notices: string[];
+  /** Data that the sources leave out. */
+  warnings: Finding[];
 }
 
-/** The month that a partition is filed under: for a week, that of its Thursday. */
-export function monthOf(step: Step, partition: string): string {
-  const { start, end } = intervalOf(step.partitions, partition);
-  return step.partitions ? keyAt('month', (start + end) / 2) : 'all';
+export function warningOf(asset: string, message: string, partition = ''): Finding {
+  return { asset, partition, severity: 'warning', message };
 }
 
-export function isBehind(
-  cursor: Cursor | null,
-  { step, stage }: Pick<ScopedStep, 'step' | 'stage'>,
-  partition: string,
-): boolean {
-  if (!cursor) return false;
-  return stage < cursor.stage || (stage === cursor.stage && monthOf(step, partition) <= cursor.month);
-}
-
-/** The last whole period before a tick, in the partitions of the most upstream step that has any. */
-function periodBefore(tick: number, steps: readonly Step[]): Interval {
-  const period: Period = steps.find((step) => step.partitions)?.partitions?.period ?? 'day';
-  const { start } = widen(period, { start: tick, end: tick + 1 });
-  return widen(period, { start: start - 1, end: start });
-}
-
-export function scopeOfRun(
-  graph: Graph,
-  { select, from, to, tick }: Pick<Run, 'select' | 'from' | 'to' | 'tick'>,
-): ScopedStep[] {
-  const assets = selectAssets(graph, select);
-  return scopeOf(
-    graph,
-    assets,
-    tick === undefined ? monthRange(from, to) : periodBefore(tick, withUpstream(graph, assets)),
-  );
-}
-
-export function outputsOf(scope: readonly Pick<ScopedStep, 'step'>[]) {
-  return scope.flatMap(({ step }) => Object.values(step.outputs));
+export function refuseIfStrict({ strict }: Run, warnings: readonly Finding[]): void {
+  const lines = warnings.map(({ asset, partition, message }) => `${labelOf({ step: asset, partition })}: ${message}`);
+  if (strict && lines.length > 0) throw new DataError(`--strict fails on warnings. ${listSome(lines)}`);
 }
 
 async function listSources(
@@ -61,15 +36,16 @@ async function listSources(
   scope: readonly ScopedStep[],
   state: LakeState,
   signal: AbortSignal,
-): Promise<{ listings: Map<Step, Listing>; notices: string[] }> {
+): Promise<Pick<Survey, 'notices' | 'warnings'> & { listings: Map<Step, Listing> }> {
   const listings = new Map<Step, Listing>();
   const notices: string[] = [];
+  const warnings: Finding[] = [];
   for (const { step, span } of scope.filter(({ step }) => step.source)) {
-    const built = builtKeys(step, state);
-    const earlier = run.tick === undefined ? [] : built.map((key) => intervalOf(step.partitions, key));
+    const built = builtIds(step, state);
+    const earlier = run.tick === undefined ? [] : built.map((id) => step.partitioning.point(id));
     const listed = await sources.list(step, { start: earlier.reduce(hull, span).start, end: span.end }, run, signal);
-    notices.push(...listed.notices, ...listed.warnings);
-    if (run.strict && listed.warnings.length > 0) throw new DataError(`${step.key}: ${listed.warnings.join(' ')}`);
+    notices.push(...listed.notices);
+    warnings.push(...listed.warnings.map((message) => warningOf(step.key, message)));
     if (listed.listing) listings.set(step, listed.listing);
     else if (built.length === 0) throw noSource(step);
     else notices.push(`${step.pipeline} has no source, so what the lake has loaded is used as it is.`);
@@ -78,14 +54,41 @@ async function listSources(
     const own = scope.filter(({ step }) => step.pipeline === pipeline && listings.has(step));
     if (own.some(({ step }) => listings.get(step)?.size)) continue;
     const nothing = `The source of ${pipeline} has nothing to load`;
-    const isLoaded = own.some(({ step }) => builtKeys(step, state).length > 0);
+    const isLoaded = own.some(({ step }) => builtIds(step, state).length > 0);
+    const reasons = [...notices, ...warnings.map(({ message }) => message)];
     if ((run.from ?? run.to ?? run.tick) !== undefined || isLoaded) notices.push(`${nothing} in this range.`);
-    else throw new UsageError([`${nothing}: check its path and the names of its files.`, ...notices].join(' '));
+    else throw new UsageError([`${nothing}: check its path and the names of its files.`, ...reasons].join(' '));
   }
-  return { listings, notices };
+  return { listings, notices, warnings };
 }
 
-function refuseMistakes({ scope, items }: Plan, run: Run): void {
+/** Reads what planning needs. It changes nothing. */
+export async function surveyRun(workspace: Workspace, run: Run, signal: AbortSignal): Promise<Survey> {
+  const { graph, lake } = workspace;
+  const scope = scopeOfRun(graph, run);
+  const view = await viewLake(lake, outputsOf(scope));
+  for (const asset of outputsOf(scope))
+    evolve(lake.table(asset.key).url, view.snapshot(asset).metadata, tableSchema(asset));
+  const { state } = view;
+  const { listings, notices, warnings } = await listSources(workspace, run, scope, state, signal);
+  refuseIfStrict(run, warnings);
+  const code = workspace.code.forRun(run.id);
+  const keysOf = () => [];
+  return {
+    request: { scope, state, code, run, listings, keysOf, catchUp: run.tick !== undefined },
+    view,
+    notices,
+    warnings,
+  };
+}
+
+/** Whether another engine has rewritten a source's partition, and nothing is left to say what it had loaded. */
+function isUnaccountedFor({ step, partition }: PlanItem, state: LakeState): boolean {
+  const files = Object.values(step.outputs).map((output) => state(output).get(partition) ?? []);
+  return step.source !== undefined && files.some((some) => some.length > 0 && chunksIn(some).size === 0);
+}
+
+function refuseMistakes({ scope, state }: PlanRequest, items: readonly PlanItem[], run: Run): void {
   const dropped = items.flatMap((item) => item.dropped);
   if (dropped.length > 0 && !run.force) {
     throw new UsageError(
@@ -93,43 +96,30 @@ function refuseMistakes({ scope, items }: Plan, run: Run): void {
         'check the source and its wildcard, or add --force to drop them.',
     );
   }
+  const unknown = items.find((item) => item.action === 'build' && isUnaccountedFor(item, state));
+  if (unknown && !run.force) {
+    const effect = unknown.step.appendOnly
+      ? 'adds all that the source has now to its rows'
+      : 'replaces its rows with what the source has now';
+    throw new UsageError(
+      `Another engine wrote ${labelOf({ step: unknown.step.key, partition: unknown.partition })}, and the log no longer ` +
+        `says which of the source's files it holds. Restore the table's log, or add --force, which ${effect}.`,
+    );
+  }
   for (const { step, span } of scope) {
-    const followsNothing = step.partitions && !step.source && !Object.values(step.inputs).some(drivesPartitions);
+    const followsNothing = step.partitioning.time && !step.source && !Object.values(step.inputs).some(drivesPartitions);
     if (followsNothing && !Number.isFinite(span.start) && !items.some((item) => item.step === step)) {
       throw new UsageError(`${step.key} has no source or partitioned input to take its partitions from: add --from.`);
     }
   }
 }
 
-/** Plans a run from the lake and the sources as they are now. It changes nothing. */
-export async function planRun(
-  workspace: Workspace,
+export function planRun(
+  { request }: Survey,
   run: Run,
-  { cursor = null, failed = {}, signal }: { cursor?: Cursor | null; failed?: Failed; signal: AbortSignal },
-): Promise<Plan> {
-  const { graph, lake } = workspace;
-  const scope = scopeOfRun(graph, run);
-  const { state, snapshot } = await viewLake(lake, outputsOf(scope));
-  for (const asset of outputsOf(scope)) evolve(lake.table(asset.key).url, snapshot(asset).metadata, tableSchema(asset));
-
-  const ahead = scope.filter(({ stage }) => stage >= (cursor?.stage ?? 0));
-  const { listings, notices } = await listSources(workspace, run, ahead, state, signal);
-  // A source that is behind the cursor needs no listing: what it did not build is in `failed`.
-  for (const { step } of scope.filter((scoped) => scoped.step.source && !ahead.includes(scoped))) {
-    listings.set(step, new Map([...builtKeys(step, state), ...(failed[step.key] ?? [])].map((key) => [key, []])));
-  }
-  const items = plan({
-    scope,
-    state,
-    listings,
-    now: run.startedAt,
-    forcedBy: run.force ? run.id : undefined,
-    strict: run.strict,
-    catchUp: run.tick !== undefined,
-    isPast: (scoped, partition) => isBehind(cursor, scoped, partition),
-    hasFailed: (step, partition) => failed[step.key]?.includes(partition) ?? false,
-  });
-  const result = { scope, items, notices };
-  refuseMistakes(result, run);
-  return result;
+  history: Pick<PlanRequest, 'hasFailed' | 'wasHandedOut'> = {},
+): PlanItem[] {
+  const items = plan({ ...request, ...history });
+  refuseMistakes(request, items, run);
+  return items;
 }

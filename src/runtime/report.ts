@@ -1,11 +1,11 @@
 import type { Finding, Report, Run, TableSummary } from '../common/run.js';
 import type { Asset } from '../graph/model.js';
-import { intervalOf, overlaps } from '../graph/partitions.js';
-import type { DataFile } from '../graph/provenance.js';
-import { lastBuild } from '../graph/staleness.js';
+import { overlaps } from '../graph/partitions.js';
+import { type DataFile, lastBuild } from '../graph/provenance.js';
 import { describeResult } from './check.js';
-import { outputsOf, scopeOfRun } from './plan.js';
-import { viewLake, type Workspace } from './workspace.js';
+import { type LakeView, viewLake } from './lake-view.js';
+import { outputsOf, scopeOfRun } from './run-scope.js';
+import type { Workspace } from './workspace.js';
 
 type Partitions = ReadonlyMap<string, readonly DataFile[]>;
 
@@ -20,7 +20,7 @@ export function totals(files: readonly Pick<DataFile, 'rows' | 'size'>[]): Pick<
 }
 
 /** What the checks of an asset recorded, and whether it is overdue. */
-export function findingsOf(asset: Asset, partitions: Partitions, now: number): Finding[] {
+export function findingsOf(asset: Asset, partitions: Partitions, now: number, withSamples = true): Finding[] {
   const findings = [...partitions.keys()].sort().flatMap((partition) =>
     (lastBuild(partitions.get(partition))?.checks ?? []).flatMap((result): Finding[] =>
       result.failures > 0 && result.severity !== 'error'
@@ -30,7 +30,7 @@ export function findingsOf(asset: Asset, partitions: Partitions, now: number): F
               partition,
               check: result.name,
               severity: result.severity,
-              message: describeResult(result),
+              message: describeResult(result, withSamples),
             },
           ]
         : [],
@@ -53,14 +53,19 @@ export function findingsOf(asset: Asset, partitions: Partitions, now: number): F
   return findings;
 }
 
-/** Sums up a run's tables. */
+export function tableTotals({ state, stored }: LakeView, asset: Asset): Pick<TableSummary, 'rows' | 'bytes'> {
+  return totals([...state(asset).keys()].flatMap((id) => stored(asset, id)));
+}
+
+/** Sums up a run's tables. Temporal keeps the report, so it holds no sample of any row. */
 export async function finishRun({ graph, lake }: Workspace, run: Run): Promise<Report> {
   const scope = scopeOfRun(graph, run);
-  const { state } = await viewLake(lake, outputsOf(scope));
+  const view = await viewLake(lake, outputsOf(scope));
+  const { state } = view;
   const findings = scope.flatMap(({ step, span }) =>
     Object.values(step.outputs).flatMap((asset) => {
-      const inRange = [...state(asset)].filter(([key]) => overlaps(intervalOf(step.partitions, key), span));
-      return findingsOf(asset, new Map(inRange), Date.now());
+      const inRange = [...state(asset)].filter(([key]) => overlaps(step.partitioning.point(key), span));
+      return findingsOf(asset, new Map(inRange), Date.now(), false);
     }),
   );
   const ofSeverity = (severity: Finding['severity']): Finding[] =>
@@ -69,7 +74,7 @@ export async function finishRun({ graph, lake }: Workspace, run: Run): Promise<R
     tables: outputsOf(scope).map((asset) => ({
       asset: asset.key,
       partitions: state(asset).size,
-      ...totals([...state(asset).values()].flat()),
+      ...tableTotals(view, asset),
     })),
     warnings: [...ofSeverity('warning'), ...ofSeverity('note')].slice(0, WARNINGS_KEPT),
     warningCount: findings.length,

@@ -2,7 +2,9 @@ import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { UsageError } from '../common/errors.js';
 import type { Graph } from '../graph/graph.js';
+import type { Step } from '../graph/model.js';
 import type { Config } from '../graph/project.js';
+import type { Reach } from './reach/index.js';
 
 /** Settings as they are typed on the command line. Each has an `INGOT_*` variable of the same name. */
 export interface Flags {
@@ -18,6 +20,8 @@ export interface Flags {
   concurrency?: string;
   threads?: string;
   memory?: string;
+  chunkRows?: string;
+  heartbeat?: string;
   scratch?: string;
   cache?: string;
   dataset?: string;
@@ -25,6 +29,8 @@ export interface Flags {
 
 export interface Settings {
   lake: string;
+  /** Whether a flag or a variable chose the lake, and not the project. */
+  isLakeNamed: boolean;
   source(pipeline: string): string | undefined;
   setting(pipeline: string, name: string): string | undefined;
   taskQueue: string;
@@ -33,6 +39,8 @@ export interface Settings {
   concurrency: number;
   threads: number | undefined;
   memory: number | undefined;
+  chunkRows: number | undefined;
+  heartbeatMs: number;
   scratch: string | undefined;
   cacheBytes: number | undefined;
   dataset: string | undefined;
@@ -41,6 +49,8 @@ export interface Settings {
 export interface Project {
   graph: Graph;
   settings: Settings;
+  /** For each transform without a `version`, its code as it was when the project was loaded. */
+  reach: ReadonlyMap<Step, Reach>;
 }
 
 interface Measure {
@@ -55,6 +65,7 @@ const DURATION: Measure = {
   least: 0,
   example: 'a time such as 0s, 12h or 7d',
 };
+const INTERVAL: Measure = { ...DURATION, least: 1000, example: 'a time of 1s or more, such as 30s' };
 const SIZE: Measure = {
   units: { mb: 1e6, gb: 1e9, mib: 2 ** 20, gib: 2 ** 30 },
   least: 1,
@@ -84,7 +95,7 @@ export function resolveSettings(flags: Flags, config: Config, folder: string, gr
   const located = (path: string | undefined): string | undefined =>
     !path || path.includes('://') ? path : resolve(folder, path);
   const measure = (
-    name: 'retain' | 'slots' | 'concurrency' | 'threads' | 'memory' | 'cache',
+    name: 'retain' | 'slots' | 'concurrency' | 'threads' | 'memory' | 'cache' | 'chunkRows' | 'heartbeat',
     kind: Measure,
   ): number | undefined => {
     const text = flags[name] ?? variable(name) ?? config[name];
@@ -103,6 +114,7 @@ export function resolveSettings(flags: Flags, config: Config, folder: string, gr
   const slots = measure('slots', COUNT) ?? Math.min(8, Math.max(3, Math.ceil(availableParallelism() / 2)));
   return {
     lake: flags.lake ?? variable('lake') ?? (located(config.lake ?? 'lake') as string),
+    isLakeNamed: (flags.lake ?? variable('lake')) !== undefined,
     source: (pipeline) =>
       sources.get(pipeline) ??
       sources.get('') ??
@@ -116,6 +128,8 @@ export function resolveSettings(flags: Flags, config: Config, folder: string, gr
     concurrency: measure('concurrency', COUNT) ?? Math.max(8, 2 * slots),
     threads: measure('threads', COUNT),
     memory: measure('memory', SIZE),
+    chunkRows: measure('chunkRows', COUNT),
+    heartbeatMs: measure('heartbeat', INTERVAL) ?? 1000,
     scratch: flags.scratch ?? variable('scratch') ?? located(config.scratch),
     cacheBytes: measure('cache', SIZE),
     dataset: flags.dataset ?? variable('dataset') ?? config.dataset,

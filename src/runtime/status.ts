@@ -1,14 +1,17 @@
+import { randomUUID } from 'node:crypto';
 import type { Finding } from '../common/run.js';
 import type { Asset, Step } from '../graph/model.js';
 import { ALL_TIME } from '../graph/partitions.js';
 import { type Listing, plan } from '../graph/planner.js';
+import { isVacant, lastBuild } from '../graph/provenance.js';
 import { scopeOf } from '../graph/scope.js';
-import { describeCause, lastBuild } from '../graph/staleness.js';
+import { describeCause } from '../graph/staleness.js';
 import { readFailures } from './failures.js';
+import { viewLake } from './lake-view.js';
 import type { PartitionStatus } from './partition-status.js';
-import { outputsOf } from './plan.js';
-import { findingsOf, totals } from './report.js';
-import { viewLake, type Workspace } from './workspace.js';
+import { findingsOf, tableTotals, totals } from './report.js';
+import { outputsOf } from './run-scope.js';
+import type { Workspace } from './workspace.js';
 
 export interface AssetStatus {
   asset: string;
@@ -21,11 +24,12 @@ export interface AssetStatus {
 
 /** The state of every partition of some assets. It reads the lake, and those sources that need no network. */
 export async function readStatus(
-  { graph, lake, sources, settings }: Workspace,
+  { graph, lake, sources, settings, code }: Workspace,
   assets: readonly Asset[],
 ): Promise<AssetStatus[]> {
   const scope = scopeOf(graph, assets, ALL_TIME);
-  const { state } = await viewLake(lake, outputsOf(scope));
+  const view = await viewLake(lake, outputsOf(scope));
+  const { state } = view;
   const listings = new Map<Step, Listing>();
   for (const { step } of scope.filter(({ step }) => step.source && settings.source(step.pipeline) !== undefined)) {
     const { listing } = await sources.list(step, ALL_TIME, undefined, new AbortController().signal);
@@ -34,7 +38,8 @@ export async function readStatus(
   }
   const failures = await readFailures(lake);
   const now = Date.now();
-  const items = plan({ scope, state, listings, now });
+  const run = { id: randomUUID(), startedAt: now };
+  const items = plan({ scope, state, listings, run, code: code.create(), keysOf: () => [] });
 
   return assets.map((asset) => {
     const built = state(asset);
@@ -43,15 +48,20 @@ export async function readStatus(
       failures.filter(({ step }) => step === asset.step.key).map((failure) => [failure.partition, failure]),
     );
     const partitions = [...new Set([...built.keys(), ...planned.keys(), ...errors.keys()])]
+      .filter((id) => asset.step.partitioning.keyed.length === 0 || planned.has(id) || !isVacant(built.get(id)))
       .sort()
       .map((partition): PartitionStatus => {
         const files = built.get(partition);
         const last = lastBuild(files);
-        const causes = planned.get(partition)?.causes.map(describeCause) ?? [];
+        const item = planned.get(partition);
+        const causes = item?.causes.map(describeCause) ?? [];
         const failure = errors.get(partition);
         // Without its source, a partition that failed on a new file looks fresh; any other was mended by an undo.
         const cannotTell = asset.step.source !== undefined && !listings.has(asset.step);
-        const error = failure && (!files || causes.length > 0 || cannotTell) ? failure.message : undefined;
+        const error =
+          failure && (!files || causes.length > 0 || item?.recheck || cannotTell)
+            ? (failure.detail ?? failure.message)
+            : undefined;
         const current = causes.length > 0 ? 'stale' : 'fresh';
         const state = error !== undefined ? 'failed' : files ? current : 'missing';
         return {
@@ -59,14 +69,16 @@ export async function readStatus(
           state,
           causes,
           error,
-          ...totals(files ?? []),
+          // What an earlier release built has passed the checks of its day.
+          unchecked: last?.checked === undefined ? undefined : item?.recheck,
+          ...totals(view.stored(asset, partition)),
           builtAt: last?.builtAt,
           checks: last?.checks ?? [],
         };
       });
     return {
       asset: asset.key,
-      ...totals([...built.values()].flat()),
+      ...tableTotals(view, asset),
       partitions,
       warnings: findingsOf(asset, built, now),
     };

@@ -5,14 +5,13 @@ import { cast, emptyRelation, readParquet, writeParquet } from '../engine/parque
 import type { Session } from '../engine/session.js';
 import { isSql, type Sql, sql } from '../engine/sql.js';
 import { partitionOf } from '../graph/mapping.js';
-import type { Asset, Rows, Step } from '../graph/model.js';
-import { valueOfKey } from '../graph/partitions.js';
-import type { Chunk } from '../graph/source.js';
-import { WHOLE_CHUNK } from '../graph/staleness.js';
+import type { Asset, QueryContext, Rows, Step } from '../graph/model.js';
+import type { CheckResult } from '../graph/provenance.js';
 import { type NewFile, timeBound } from '../lake/add.js';
 import { scanFiles } from '../lake/scan.js';
 import { storedColumns } from '../lake/schema.js';
-import { tableSchema } from './workspace.js';
+import { writeWatchingCasts } from './casts.js';
+import { lakePartition, tableSchema } from './workspace.js';
 
 /** What building one chunk needs. Workers and `testAsset` both come through here. */
 export interface Job {
@@ -24,35 +23,42 @@ export interface Job {
   folder: string;
   /** The columns by which other assets read a table. */
   timeColumns(asset: Asset): string[];
-  progress(message: string): void;
+  settings: Pick<QueryContext, 'setting' | 'secret'>;
+  progress(message: string, share?: number): void;
 }
 
-/** Files by output name. */
-export type OutputFiles = Record<string, NewFile[]>;
+/** What a chunk has written to one output. */
+export interface Written {
+  files: NewFile[];
+  /** Values that changed as they were cast. */
+  casts: CheckResult[];
+}
 
 const LONG_SPAN_MS = 45 * 86_400_000;
 
 const LITERALS = /((TIMESTAMPTZ )?'[^']*'|\b\d+\b)(, )?/g;
-const lastQueries = new WeakMap<Asset, { shape: string; names: string[] }>();
+const PROGRESS_INTERVAL_MS = 1000;
+
+type Returned = Awaited<ReturnType<Session['describe']>>;
+const lastQueries = new WeakMap<Asset, { shape: string; returned: Returned }>();
 
 /**
  * Planning is most of a small step's cost, so a query that differs from the asset's last only in its literals is not
- * planned an extra time. Should a file that it reads lack a column after all, DuckDB still says so.
+ * planned an extra time. Should a file that it reads lack a column after all, DuckDB still says so. A query that
+ * reads files of its own may get other types from each.
  */
-async function columnNames(session: Session, asset: Asset, query: Sql): Promise<string[]> {
+async function describe(session: Session, asset: Asset, query: Sql): Promise<Returned> {
   const shape = query.text.replace(LITERALS, '');
   const last = lastQueries.get(asset);
-  if (last?.shape === shape) return last.names;
-  const names = await session.columnNames(query);
-  lastQueries.set(asset, { shape, names });
-  return names;
+  if (last?.shape === shape && !/read_(csv|json)/i.test(shape)) return last.returned;
+  const returned = await session.describe(query);
+  lastQueries.set(asset, { shape, returned });
+  return returned;
 }
 
 /** The query's rows, once it is known to have the declared columns and no row of another partition. */
-async function conform({ session, partition }: Job, asset: Asset, query: Sql): Promise<Sql> {
-  const rows = sql`(${query}
-    )`;
-  const names = (await columnNames(session, asset, query)).map((name) => name.toLowerCase());
+function conform({ partition }: Job, asset: Asset, query: Sql, returned: Returned): Sql {
+  const names = returned.map(({ name }) => name.toLowerCase());
   const isReturned = (name: string): boolean => names.includes(name.toLowerCase());
   const declared = Object.keys(asset.columns).map((name) => name.toLowerCase());
   const missing = Object.keys(storedColumns(tableSchema(asset))).filter((name) => !isReturned(name));
@@ -62,13 +68,19 @@ async function conform({ session, partition }: Job, asset: Asset, query: Sql): P
   if (extra.length > 0)
     throw new DataError(`The rows for ${asset.key} have undeclared or repeated columns: ${listSome(extra)}.`);
 
-  const { partitions } = asset.step;
-  if (!partitions || !isReturned(partitions.column)) return sql`FROM ${rows}`;
-  const column = sql.id(partitions.column);
-  const complaint = `A row for ${asset.key} ${partition} belongs to another partition: its ${partitions.column} is `;
-  return sql`FROM ${rows} WHERE CASE
-    WHEN ${cast(column, partitions.type)} = ${cast(sql`${valueOfKey(partitions, partition)}`, partitions.type)} THEN true
-    ELSE error(${complaint} || coalesce(${column}::VARCHAR, 'NULL')) END`;
+  const { partitioning } = asset.step;
+  const guards = Object.entries(partitioning.values(partition))
+    .filter(([name]) => isReturned(name))
+    .map(([name, value]) => {
+      const [column, type] = [sql.id(name), partitioning.columns[name] ?? 'string'];
+      const complaint = `A row for ${asset.key} ${partition} belongs to another partition: its ${name} is `;
+      return sql`CASE WHEN ${cast(column, type)} = ${cast(sql`${value}`, type)} THEN true
+        ELSE error(${complaint} || coalesce(${column}::VARCHAR, 'NULL')) END`;
+    });
+  // The line break ends a comment on the query's last line.
+  const rows = sql`FROM (${query}
+    )`;
+  return guards.length > 0 ? sql`${rows} WHERE ${sql.join(guards, sql` AND `)}` : rows;
 }
 
 /** One stray old row would make a file seem to touch every month since, so such a file lists its months. */
@@ -87,25 +99,65 @@ async function withTimeSpans({ session, timeColumns }: Job, asset: Asset, file: 
 }
 
 export function scanNewFiles(asset: Asset, partition: string, paths: readonly string[]): Sql {
-  return scanFiles(tableSchema(asset), paths, { partition: valueOfKey(asset.step.partitions, partition) });
+  return scanFiles(tableSchema(asset), paths, { partition: lakePartition(asset.step, partition) });
 }
 
-/** Runs a step's code for one chunk. Every output gets at least one file, if need be an empty one. */
-export async function transform(job: Job, chunk: Pick<Chunk, 'data'>): Promise<OutputFiles> {
-  const { step, session, folder, progress } = job;
-  const written: OutputFiles = {};
+/** Reports how far the chunk is while `work` runs: by the outputs that are written, and DuckDB's word on the next. */
+async function withProgress<T>(
+  job: Job,
+  outputsWritten: () => number,
+  work: (progress: Job['progress']) => Promise<T>,
+): Promise<T> {
+  const { session, step } = job;
+  const statementShare = await session.trackProgress();
+  let doing = 'building';
+  let isReportedByCode = false;
+  const reporting = setInterval(() => {
+    const share = (outputsWritten() + statementShare()) / Object.keys(step.outputs).length;
+    if (!isReportedByCode) job.progress(doing, Math.min(1, share));
+  }, PROGRESS_INTERVAL_MS);
+  try {
+    return await work((message, share) => {
+      doing = message;
+      isReportedByCode ||= share !== undefined;
+      job.progress(message, share);
+    });
+  } finally {
+    clearInterval(reporting);
+  }
+}
 
-  async function write(output: string, rows: Rows): Promise<Sql> {
+/** Runs a step's code for one chunk, unless it is vacant. Every output gets at least one file, if need be an empty one. */
+export async function transform(
+  job: Job,
+  chunk: { data: unknown; isVacant?: boolean },
+): Promise<Record<string, Written>> {
+  const { step, session, folder, settings } = job;
+  const outputs: Record<string, Written> = {};
+
+  async function writeFiles(asset: Asset, rows: Rows): Promise<{ written: NewFile[]; casts: CheckResult[] }> {
+    const columns = storedColumns(tableSchema(asset));
+    const write = (query: Sql): Promise<NewFile[]> =>
+      writeParquet(session, query, columns, folder, { sortBy: asset.sortBy });
+    if (!isSql(rows)) return { written: await write(sql`FROM ${await session.load(columns, rows)}`), casts: [] };
+    const returned = await describe(session, asset, rows);
+    return writeWatchingCasts(conform(job, asset, rows, returned), returned, columns, write);
+  }
+
+  async function write(output: string, rows: Rows, progress: Job['progress']): Promise<Sql> {
     const asset = step.outputs[output];
     if (!asset) throw new DataError(`${step.key} has no output named "${output}".`);
     if (typeof rows !== 'object' || rows === null) {
       throw new DataError(`The rows for ${asset.key} must be sql\`...\` or record batches, not ${typeof rows}.`);
     }
-    const columns = storedColumns(tableSchema(asset));
     progress(`writing ${asset.key}`);
-    const query = isSql(rows) ? await conform(job, asset, rows) : sql`FROM ${await session.load(columns, rows)}`;
-    const files = await writeParquet(session, query, columns, folder, { sortBy: asset.sortBy });
-    for (const file of files) written[output] = [...(written[output] ?? []), await withTimeSpans(job, asset, file)];
+    const { written, casts } = await writeFiles(asset, rows);
+    const files: NewFile[] = [];
+    for (const file of written) files.push(await withTimeSpans(job, asset, file));
+    outputs[output] = {
+      files: [...(outputs[output]?.files ?? []), ...files],
+      casts: [...(outputs[output]?.casts ?? []), ...casts],
+    };
     return scanNewFiles(
       asset,
       job.partition,
@@ -115,16 +167,35 @@ export async function transform(job: Job, chunk: Pick<Chunk, 'data'>): Promise<O
 
   const scratch = join(folder, 'scratch');
   await mkdir(scratch, { recursive: true });
-  const partition = partitionOf(step, job.partition);
-  const context = { partition, chunk: chunk.data, db: session, scratch, signal: session.signal, progress, write };
-  // A partition that its source no longer has is emptied, and its transform has nothing to read.
-  if (!step.source || chunk !== WHOLE_CHUNK) await step.run(job.inputs, context);
+  if (!chunk.isVacant) {
+    await withProgress(
+      job,
+      () => Object.keys(outputs).length,
+      (progress) =>
+        step.run(job.inputs, {
+          partition: partitionOf(step, job.partition),
+          chunk: chunk.data,
+          db: session,
+          scratch,
+          signal: session.signal,
+          setting: settings.setting,
+          secret: settings.secret,
+          progress,
+          write: (output, rows) => write(output, rows, progress),
+        }),
+    );
+  }
 
   for (const [output, asset] of Object.entries(step.outputs)) {
     const columns = storedColumns(tableSchema(asset));
     const files =
-      written[output] ?? (await writeParquet(session, sql`FROM ${emptyRelation(columns)}`, columns, folder));
-    written[output] = files.some((file) => file.rows > 0) ? files.filter((file) => file.rows > 0) : files.slice(0, 1);
+      outputs[output]?.files ?? (await writeParquet(session, sql`FROM ${emptyRelation(columns)}`, columns, folder));
+    outputs[output] = { files: withoutEmpty(files), casts: outputs[output]?.casts ?? [] };
   }
-  return written;
+  return outputs;
+}
+
+/** An empty file is kept only to stand for a chunk that has no rows. */
+export function withoutEmpty(files: readonly NewFile[]): NewFile[] {
+  return files.some((file) => file.rows > 0) ? files.filter((file) => file.rows > 0) : files.slice(0, 1);
 }

@@ -1,14 +1,11 @@
+import { digest } from '../common/digest.js';
 import { Engine } from '../engine/engine.js';
 import type { Graph } from '../graph/graph.js';
-import type { LakeState } from '../graph/mapping.js';
-import type { Asset } from '../graph/model.js';
-import { keyOfValue } from '../graph/partitions.js';
-import type { DataFile, Provenance } from '../graph/provenance.js';
-import { readProvenance } from '../lake/add.js';
+import type { Asset, Step } from '../graph/model.js';
 import { Lake } from '../lake/lake.js';
-import type { LiveFile, Snapshot } from '../lake/log.js';
-import { assertSamePartitions, type TableSchema } from '../lake/schema.js';
+import type { TableSchema } from '../lake/schema.js';
 import { openStore } from '../lake/stores/open.js';
+import { ProjectCode } from './code.js';
 import { Sources } from './listings.js';
 import type { Project, Settings } from './settings.js';
 
@@ -19,56 +16,38 @@ export interface Workspace {
   engine: Engine;
   lake: Lake;
   sources: Sources;
+  code: ProjectCode;
 }
 
-export async function withWorkspace<T>(
-  { graph, settings }: Project,
-  use: (workspace: Workspace) => Promise<T>,
-): Promise<T> {
+export async function withWorkspace<T>(project: Project, use: (workspace: Workspace) => Promise<T>): Promise<T> {
+  const { graph, settings } = project;
   const engine = await Engine.open(settings);
   try {
     const store = await openStore(settings.lake, { scratch: engine.scratch, cacheBytes: settings.cacheBytes });
     const lake = new Lake(store, engine, settings.retainMs);
-    return await use({ graph, settings, engine, lake, sources: new Sources(lake, settings) });
+    return await use({
+      graph,
+      settings,
+      engine,
+      lake,
+      sources: new Sources(lake, settings),
+      code: new ProjectCode(project),
+    });
   } finally {
     await engine.close();
   }
 }
 
 export function tableSchema({ columns, step }: Asset): TableSchema {
-  return { columns, partitions: step.partitions, appendOnly: step.appendOnly };
+  return { columns, partitions: step.partitioning.time, appendOnly: step.appendOnly };
 }
 
-/** Some tables, each as of one moment. */
-export interface LakeView {
-  snapshot(asset: Asset): Snapshot;
-  state: LakeState & ((asset: Asset) => ReadonlyMap<string, readonly (LiveFile & DataFile)[]>);
+/** The name by which the lake's log knows a partition. */
+export function lakePartition({ partitioning }: Step, id: string): string {
+  return Object.values(partitioning.values(id))[0] ?? '';
 }
 
-const described = new WeakMap<LiveFile, LiveFile & DataFile>();
-
-/** Parsed once for each file, since every plan looks at every file. */
-export function withProvenance(file: LiveFile): LiveFile & DataFile {
-  const known = described.get(file) ?? { ...file, provenance: readProvenance(file.add) as Provenance | undefined };
-  described.set(file, known);
-  return known;
-}
-
-export async function viewLake(lake: Lake, assets: readonly Asset[]): Promise<LakeView> {
-  const read = async (asset: Asset) => {
-    const table = lake.table(asset.key);
-    const snapshot = await table.snapshot();
-    assertSamePartitions(table.url, snapshot.metadata, tableSchema(asset));
-    const byKey = [...snapshot.partitions].map(
-      ([value, files]) => [keyOfValue(asset.step.partitions, value), files.map(withProvenance)] as const,
-    );
-    return [asset, { snapshot, partitions: new Map(byKey) }] as const;
-  };
-  const tables = new Map(await Promise.all([...new Set(assets)].map(read)));
-  const tableOf = (asset: Asset) => {
-    const table = tables.get(asset);
-    if (!table) throw new Error(`${asset.key} was not read.`);
-    return table;
-  };
-  return { snapshot: (asset) => tableOf(asset).snapshot, state: (asset) => tableOf(asset).partitions };
+/** A partition's name in the paths below `_ingot`. A key is any text, so it stands there as a digest. */
+export function pathNameOf(id: string): string {
+  return id.includes('=') ? `keyed-${digest(id)}` : id || 'all';
 }

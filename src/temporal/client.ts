@@ -1,9 +1,11 @@
+import { hostname } from 'node:os';
 import { Client, Connection, isGrpcServiceError } from '@temporalio/client';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import { type Target, unreachable } from './target.js';
 
 const GRPC_UNAVAILABLE = 14;
 const WORKFLOW_QUEUE = 1;
+const ACTIVITY_QUEUE = 2;
 // Temporal lists a poller for five minutes; a live one asks again every minute.
 const POLLER_LIFE_MS = 75_000;
 
@@ -34,13 +36,29 @@ export async function withClient<T>(
   }
 }
 
-export async function hasWorker({ workflowService, options }: Client, taskQueue: string): Promise<boolean> {
+export function workerIdentity(lake: string): string {
+  return `${process.pid}@${hostname()} lake ${lake}`;
+}
+
+async function pollersOf({ workflowService, options }: Client, name: string, taskQueueType: number): Promise<string[]> {
   const { pollers } = await workflowService.describeTaskQueue({
     namespace: options.namespace,
-    taskQueue: { name: taskQueue },
-    taskQueueType: WORKFLOW_QUEUE,
+    taskQueue: { name },
+    taskQueueType,
   });
-  return pollers.some(({ lastAccessTime }) => Date.now() - Number(lastAccessTime?.seconds) * 1000 < POLLER_LIFE_MS);
+  return pollers
+    .filter(({ lastAccessTime }) => Date.now() - Number(lastAccessTime?.seconds) * 1000 < POLLER_LIFE_MS)
+    .map(({ identity }) => identity ?? '');
+}
+
+export async function hasWorker(client: Client, taskQueue: string): Promise<boolean> {
+  return (await pollersOf(client, taskQueue, WORKFLOW_QUEUE)).length > 0;
+}
+
+/** The ids of the lakes that a task queue's standing workers have. */
+export async function lakesOfWorkers(client: Client, taskQueue: string): Promise<Set<string>> {
+  const identities = await pollersOf(client, taskQueue, ACTIVITY_QUEUE);
+  return new Set(identities.map((identity) => / lake (\w+)$/.exec(identity)?.[1] ?? ''));
 }
 
 /** Asks by using them in a query, which needs no operator's rights and works on Temporal Cloud too. */

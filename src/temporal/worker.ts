@@ -11,8 +11,10 @@ import {
   Worker,
 } from '@temporalio/worker';
 import { createActivities } from '../activities/index.js';
+import { lakeIdOf } from '../runtime/places.js';
 import type { Workspace } from '../runtime/workspace.js';
-import { hasSearchAttributes } from './client.js';
+import { lakeQueue } from '../workflows/contract.js';
+import { hasSearchAttributes, workerIdentity } from './client.js';
 import { type Target, unreachable } from './target.js';
 
 export interface RuntimeOptions {
@@ -28,6 +30,8 @@ export interface WorkerOptions {
   taskQueue: string;
   /** How long running steps get to finish when the worker stops. */
   drainMs: number;
+  /** It is there for one command, and does only the steps of runs that name its lake. */
+  isGuest?: boolean;
 }
 
 // A stopping worker reports to the server, and would wait without end for one that is gone.
@@ -59,7 +63,7 @@ export function installRuntime({ logLevel, log = writeLog, metrics }: RuntimeOpt
 /** Runs a worker for as long as `use` takes. */
 export async function withWorker<T>(
   workspace: Workspace,
-  { target, taskQueue, drainMs }: WorkerOptions,
+  { target, taskQueue, drainMs, isGuest = false }: WorkerOptions,
   use: () => Promise<T>,
 ): Promise<T> {
   const { namespace } = target;
@@ -67,31 +71,46 @@ export async function withWorker<T>(
     throw unreachable(target);
   });
   const client = new Client({ connection, namespace });
-  const worker = await Worker.create({
+  const { settings } = workspace;
+  const lake = lakeIdOf(settings.lake);
+  const activityOptions = {
     connection,
     namespace,
-    taskQueue,
-    workflowBundle: { codePath: WORKFLOW_BUNDLE },
-    activities: createActivities(workspace, () => hasSearchAttributes(client)),
-    maxConcurrentActivityTaskExecutions: workspace.settings.slots,
+    identity: workerIdentity(lake),
+    activities: createActivities(workspace, client, () => hasSearchAttributes(client)),
+    maxConcurrentActivityTaskExecutions: settings.slots,
     // Each poll that a frozen or cut-off worker has open takes a task and holds it until it times out.
-    maxConcurrentActivityTaskPolls: 2,
-    maxConcurrentWorkflowTaskPolls: 4,
-    maxCachedWorkflows: 100,
+    maxConcurrentActivityTaskPolls: Math.min(2, settings.slots),
     // A cancel arrives with the answer to a heartbeat.
-    maxHeartbeatThrottleInterval: '1s',
-    // How long a workflow waits for the worker that had it last, which may be dead.
-    stickyQueueScheduleToStartTimeout: '2s',
+    maxHeartbeatThrottleInterval: settings.heartbeatMs,
     shutdownGraceTime: drainMs,
-  }).catch(async (error: unknown) => {
-    await connection.close();
-    throw error;
-  });
-  const ended = worker.run().finally(() => connection.close());
+  };
+  const workers: Worker[] = [];
   try {
-    return await Promise.race([use(), ended as Promise<never>]);
+    workers.push(
+      await Worker.create({
+        ...activityOptions,
+        taskQueue,
+        // The activities on this queue are of runs that named no lake, which a guest must not draw into its own.
+        enableNonLocalActivities: !isGuest,
+        workflowBundle: { codePath: WORKFLOW_BUNDLE },
+        maxConcurrentWorkflowTaskPolls: 4,
+        maxCachedWorkflows: 100,
+        // How long a workflow waits for the worker that had it last, which may be dead.
+        stickyQueueScheduleToStartTimeout: '2s',
+      }),
+      await Worker.create({ ...activityOptions, taskQueue: lakeQueue(taskQueue, lake) }),
+    );
+  } catch (error) {
+    await connection.close().catch(() => {});
+    throw error;
+  }
+  const running = workers.map((worker) => worker.run());
+  const ended = Promise.allSettled(running).then(() => connection.close());
+  try {
+    return await Promise.race([use(), ...(running as Promise<never>[])]);
   } finally {
-    if (worker.getState() === 'RUNNING') worker.shutdown();
+    for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
     await Promise.race([ended, sleep(drainMs + FAREWELL_MS, undefined, { ref: false })]);
   }
 }

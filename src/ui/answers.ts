@@ -1,14 +1,15 @@
+import { digest } from '../common/digest.js';
 import { UsageError } from '../common/errors.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Chart, ChartContext } from '../graph/charts/chart.js';
 import type { View } from '../graph/charts/view.js';
 import { all, type Input } from '../graph/inputs.js';
-import { drivesPartitions, resolveInput } from '../graph/mapping.js';
+import { drivesPartitions } from '../graph/mapping.js';
 import { type Interval, keyAt, monthRange } from '../graph/partitions.js';
-import { digest } from '../graph/staleness.js';
 import { Scanner } from '../lake/scan.js';
-import { narrow } from '../runtime/build.js';
-import { type LakeView, viewLake, type Workspace } from '../runtime/workspace.js';
+import { narrow } from '../runtime/inputs.js';
+import { type LakeView, viewLake } from '../runtime/lake-view.js';
+import type { Workspace } from '../runtime/workspace.js';
 import type { ChartAnswer, Rows } from './api.js';
 import { chartRange, fitRange } from './range.js';
 import { readRows, scanSome } from './rows.js';
@@ -98,7 +99,7 @@ export class Answers {
   ): Promise<Rows> {
     const { text, used } = outline(inputs, query);
     const reads = used.map(([name, input]) => {
-      return { name, input, files: [...resolveInput(input, span, lake.state).values()].flat() };
+      return { name, input, files: lake.filesRead(input, span) };
     });
     // A file's name is never used twice, so the names stand for the content.
     const key = digest([
@@ -112,7 +113,7 @@ export class Answers {
         const relations = Object.fromEntries(Object.keys(inputs).map((name) => [name, sql.id(name)]));
         for (const { name, input, files } of reads) {
           const table = await scanSome(this.workspace, scanner, input.asset, lake.snapshot(input.asset), files);
-          relations[name] = narrow(input, table, { key: '', ...chartRange(span) });
+          relations[name] = narrow(input, table, chartRange(span));
         }
         return readRows(this.workspace, query(relations), ROW_LIMIT, signal);
       }));

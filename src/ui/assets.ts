@@ -1,11 +1,11 @@
 import { sql } from '../engine/sql.js';
-import { partitionOf } from '../graph/mapping.js';
 import type { Asset } from '../graph/model.js';
 import { keyAt, keysIn, WHOLE } from '../graph/partitions.js';
 import type { Pipeline } from '../graph/project.js';
 import { Scanner } from '../lake/scan.js';
+import { viewLake } from '../runtime/lake-view.js';
 import { type AssetStatus, readStatus } from '../runtime/status.js';
-import { viewLake, type Workspace } from '../runtime/workspace.js';
+import type { Workspace } from '../runtime/workspace.js';
 import type { AssetDetail, AssetSummary, PipelineStatus, Rows } from './api.js';
 import { piecesOf } from './range.js';
 import { readRows, scanSome } from './rows.js';
@@ -44,8 +44,8 @@ function dedent(text: string): string {
   return [first, ...rest.map((line) => (line.startsWith(margin) ? line.slice(margin.length) : line))].join('\n').trim();
 }
 
-function sqlOf({ key, step }: Asset, partition: string): string | undefined {
-  const code = step.code(partitionOf(step, partition));
+function sqlOf(workspace: Workspace, { key, step }: Asset, partition: string): string | undefined {
+  const code = workspace.code.describe(step, partition);
   if (code.kind !== 'sql') return undefined;
   const shared = Object.entries(code.shared).map(([name, text]) => `CREATE TEMP TABLE "${name}" AS\n${dedent(text)};`);
   return [...shared, dedent(code.outputs[key.replace(/.*\//, '')] ?? '')].join('\n\n');
@@ -59,7 +59,7 @@ export async function assetDetail(workspace: Workspace, asset: Asset): Promise<A
     ...summarize(status),
     partitions: status.partitions,
     overdue: status.warnings.find(({ check }) => check === undefined)?.message,
-    sql: sqlOf(asset, newest),
+    sql: sqlOf(workspace, asset, newest),
   };
 }
 
@@ -70,9 +70,9 @@ export async function preview(
   partition: string | null,
   signal: AbortSignal,
 ): Promise<Rows> {
-  const { state, snapshot } = await viewLake(workspace.lake, [asset]);
+  const { state, snapshot, stored } = await viewLake(workspace.lake, [asset]);
   const keys = partition ? [partition] : [...state(asset).keys()].sort().reverse();
-  const files = keys.flatMap((key) => state(asset).get(key) ?? []).filter((file) => file.rows > 0 || !file.provenance);
+  const files = keys.flatMap((key) => stored(asset, key)).filter((file) => file.rows > 0);
   return Scanner.use(signal, async (scanner) => {
     // One file, as a bucket's files are fetched whole.
     const table = await scanSome(workspace, scanner, asset, snapshot(asset), files.slice(0, 1));

@@ -1,7 +1,7 @@
 import { type DuckDBType, DuckDBTypeId as Type } from '@duckdb/node-api';
 import type { Sql } from '../engine/sql.js';
 import type { Asset } from '../graph/model.js';
-import type { DataFile } from '../graph/provenance.js';
+import type { TableFile } from '../lake/add.js';
 import type { Snapshot } from '../lake/log.js';
 import type { Scanner } from '../lake/scan.js';
 import { schemaOf } from '../lake/schema.js';
@@ -50,7 +50,7 @@ export function scanSome(
   scanner: Scanner,
   asset: Asset,
   { metadata }: Snapshot,
-  files: readonly DataFile[],
+  files: readonly TableFile[],
 ): Promise<Sql> {
   return scanner.scan(lake.table(asset.key), metadata ? schemaOf(metadata) : tableSchema(asset), files);
 }

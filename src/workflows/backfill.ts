@@ -6,11 +6,12 @@ import { parseInput } from './input.js';
 import { emptyTally } from './tally.js';
 
 const SCHEDULED_TIME = defineSearchAttributeKey('TemporalScheduledStartTime', 'DATETIME');
+const SCHEDULE_ID = defineSearchAttributeKey('TemporalScheduledById', 'KEYWORD');
 
 function begin(input: RunInput, tick?: number): Carried {
-  const { firstExecutionRunId: id, startTime } = workflowInfo();
+  const { firstExecutionRunId: id, startTime, typedSearchAttributes } = workflowInfo();
   return {
-    run: { ...input, id, startedAt: startTime.getTime(), tick },
+    run: { ...input, id, startedAt: startTime.getTime(), tick, scheduleId: typedSearchAttributes.get(SCHEDULE_ID) },
     cursor: null,
     paused: false,
     tally: emptyTally(),
@@ -24,7 +25,10 @@ async function carryOut(input: unknown, carried: Carried): Promise<Summary> {
 /** Builds what is missing or stale in a selection and a range of months. */
 export async function backfill(input: BackfillInput, carried?: Carried): Promise<Summary> {
   const example = { select: 'gharchive', from: '2015-01', to: '2016-12' };
-  return carryOut(input, carried ?? begin(parseInput(input, ['select', 'from', 'to', 'force', 'strict'], example)));
+  return carryOut(
+    input,
+    carried ?? begin(parseInput(input, ['select', 'from', 'to', 'force', 'strict', 'lake'], example)),
+  );
 }
 
 /** Builds the period that ended before the schedule's nominal time, and whatever late files have made stale. */

@@ -8,7 +8,15 @@ import {
 } from '@temporalio/workflow';
 import { perform } from './activities.js';
 import { type Batch, type BatchProgress, FAILURE_TYPES, labelOf, type PlannedTask, type Run } from './contract.js';
-import { allEnded, createPool, pauseSignal, reportSignal, resumeSignal, searchAttribute } from './controls.js';
+import {
+  advanceSignal,
+  allEnded,
+  createPool,
+  pauseSignal,
+  reportSignal,
+  resumeSignal,
+  searchAttribute,
+} from './controls.js';
 import { causeOf, finalFailure } from './failures.js';
 
 export interface BatchInput {
@@ -23,7 +31,14 @@ const MESSAGES_KEPT = 10;
 
 /** Builds one stage of one month. A failed task does not stop the others; the workflow fails when all have ended. */
 export async function buildBatch({ run, batch, concurrency, searchable }: BatchInput): Promise<BatchProgress> {
-  const progress: BatchProgress = { built: 0, fresh: 0, chunksBuilt: 0, failures: [], running: [] };
+  const progress: Required<BatchProgress> = {
+    built: 0,
+    fresh: 0,
+    chunksBuilt: 0,
+    bytesDone: 0,
+    failures: [],
+    running: [],
+  };
   const { workflowId, parent } = workflowInfo();
   let paused = false;
   let reportedAt = Date.now();
@@ -52,45 +67,71 @@ export async function buildBatch({ run, batch, concurrency, searchable }: BatchI
       .catch(() => {});
   }
 
+  /** For each running activity, its bytes and how many of them it has said are done. */
+  const underway = new Map<string, { bytes: number; done: number }>();
+  function advance(label: string, share: number): void {
+    const activity = underway.get(label);
+    const gain = activity ? Math.max(0, Math.round(activity.bytes * Math.min(1, share)) - activity.done) : 0;
+    if (activity) activity.done += gain;
+    progress.bytesDone += gain;
+  }
+  setHandler(advanceSignal, (label, share) => {
+    advance(label, share);
+    report();
+  });
+
   const pool = createPool(concurrency, () => paused);
-  const inTurn = (label: string, work: (label: string) => Promise<void>): Promise<void> =>
+  const inTurn = (label: string, bytes: number, work: (label: string) => Promise<void>): Promise<void> =>
     pool(async () => {
       progress.running.push(label);
+      underway.set(label, { bytes, done: 0 });
       try {
         await work(label);
       } finally {
+        advance(label, 1);
+        underway.delete(label);
         progress.running = progress.running.filter((other) => other !== label);
         report();
       }
     });
 
-  async function build({ chunks, ...task }: PlannedTask): Promise<void> {
+  async function build({ chunks, isCut, bytes = 0, chunkBytes = [], ...task }: PlannedTask): Promise<void> {
     // Chunks count as they are staged, for the display, until the step says how many it committed.
     let staged = 0;
     try {
       await allEnded(
-        chunks.map((chunk) =>
-          inTurn(labelOf(task, chunk), async (label) => {
-            await perform(label, ({ buildChunk }) => buildChunk(run, task, chunk));
+        chunks.map((chunk, index) =>
+          inTurn(labelOf(task, chunk), chunkBytes[index] ?? 0, async (label) => {
+            await perform(run, label, ({ buildChunk }, alone) => buildChunk(run, { ...task, alone }, chunk));
+            if (isCut) return;
             staged++;
             progress.chunksBuilt++;
           }),
         ),
       );
-      await inTurn(labelOf(task), async (label) => {
-        const outcome = await perform(label, ({ buildStep }) => buildStep(run, task));
-        progress[outcome.built ? 'built' : 'fresh']++;
-        progress.chunksBuilt += outcome.chunks - staged;
-      });
+      await inTurn(
+        labelOf(task),
+        chunkBytes.reduce((rest, some) => rest - some, bytes),
+        async (label) => {
+          const outcome = await perform(run, label, ({ buildStep }, alone) =>
+            buildStep(run, { ...task, alone }, chunks),
+          );
+          progress[outcome.built ? 'built' : 'fresh']++;
+          progress.chunksBuilt += outcome.chunks - staged;
+        },
+      );
     } catch (error) {
       if (isCancellation(error)) throw error;
       const failure = { step: task.step, partition: task.partition, message: causeOf(error) };
       progress.chunksBuilt -= staged;
       progress.failures.push(progress.failures.length < MESSAGES_KEPT ? failure : { ...failure, message: '' });
       // The lake may be what failed, and the run's own result has the failure in any case.
-      await perform(`record failure of ${labelOf(task)}`, ({ recordFailure }) => recordFailure(run, failure), 2).catch(
-        () => {},
-      );
+      await perform(
+        run,
+        `record failure of ${labelOf(task)}`,
+        ({ recordFailure }) => recordFailure(run, failure),
+        2,
+      ).catch(() => {});
     }
   }
 

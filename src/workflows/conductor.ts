@@ -17,6 +17,7 @@ import {
   type BatchProgress,
   type Cursor,
   FAILURE_TYPES,
+  type Finding,
   labelOf,
   type Page,
   type Progress,
@@ -25,6 +26,7 @@ import {
 } from './contract.js';
 import {
   allEnded,
+  codeQuery,
   createPool,
   pauseSignal,
   progressQuery,
@@ -34,7 +36,7 @@ import {
 } from './controls.js';
 import { renderDetails } from './details.js';
 import { applicationFailureIn, causeOf, finalFailure } from './failures.js';
-import { addPage, addResult, mark, progressOf, type Tally } from './tally.js';
+import { addPage, addResult, mark, progressOf, type Tally, workOf } from './tally.js';
 
 /** All that continue-as-new hands on, as a second argument that no person types. */
 export interface Carried {
@@ -43,6 +45,7 @@ export interface Carried {
   paused: boolean;
   /** Whether the cluster has the search attributes, once the first page has said. */
   searchable?: boolean;
+  code?: Page['code'];
   tally: Tally;
 }
 
@@ -67,6 +70,7 @@ export class Conductor {
   constructor(readonly carried: Carried) {
     this.#phase = carried.cursor ? 'running' : 'planning';
     setHandler(progressQuery, () => this.#progress());
+    setHandler(codeQuery, () => carried.code);
     setHandler(pauseSignal, () => this.#setPaused(true));
     setHandler(resumeSignal, () => this.#setPaused(false));
     setHandler(reportSignal, (id, progress) => {
@@ -84,10 +88,14 @@ export class Conductor {
       do {
         this.#show();
         await condition(() => !carried.paused);
-        const page = await perform(`plan ${run.select}`, ({ planPage }) => planPage(run, carried.cursor, tally.failed));
+        const page = await perform(run, `plan ${run.select}`, ({ planPage }) =>
+          planPage(run, carried.cursor, tally.failed),
+        );
+        Object.assign(run, page.settled);
+        carried.code = page.code;
         addPage(tally, page);
         if (this.#phase === 'planning') this.#start(page);
-        if (page.batches.length === 0) return await this.#finish();
+        if (page.batches.length === 0) return await this.#finish(page.warnings);
         await this.#runPage(page);
         carried.cursor = page.cursor;
         if (tally.counts.failed >= FAILURE_LIMIT) {
@@ -105,14 +113,17 @@ export class Conductor {
     }
   }
 
-  async #finish(): Promise<Summary> {
+  async #finish(warnings: readonly Finding[] = []): Promise<Summary> {
     const { run, tally } = this.carried;
     this.#phase = 'finishing';
-    const report = await perform('clean up and report', ({ finishRun }) => finishRun(run));
+    tally.work = { ...workOf(tally), share: 1, remainingBytes: 0 };
+    const report = await perform(run, 'clean up and report', ({ finishRun }) => finishRun(run));
     const summary = { ...tally.counts, failures: tally.failures, notices: tally.notices, ...report };
+    summary.warnings = [...warnings, ...report.warnings];
+    summary.warningCount += warnings.length;
     if (summary.failed === 0) {
       const { publish: select } = run;
-      if (select) await perform(`publish ${select}`, ({ publish }) => publish(run, select));
+      if (select) await perform(run, `publish ${select}`, ({ publish }) => publish(run, select));
       this.#enter('completed');
       return summary;
     }
@@ -201,7 +212,8 @@ export class Conductor {
   #progress(): Progress {
     const isHeld = this.carried.paused && (this.#phase === 'planning' || this.#phase === 'running');
     const children = [...this.#children.values()].map((child) => child.progress);
-    return progressOf(this.carried.tally, isHeld ? 'paused' : this.#phase, children);
+    const seconds = (Date.now() - this.carried.run.startedAt) / 1000;
+    return progressOf(this.carried.tally, isHeld ? 'paused' : this.#phase, children, seconds);
   }
 
   #show(): void {

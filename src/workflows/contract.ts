@@ -1,37 +1,17 @@
 // The data that passes between workflows and activities. Old histories hold it, so fields are only added.
-import type { Cursor, Failed, Failure, Report, Run, StepOutcome, Task } from '../common/run.js';
+import { formatBytes, formatDuration } from '../common/quantities.js';
+import type { Cursor, Failed, Failure, PlanPage, Report, Run, StepOutcome, Task } from '../common/run.js';
 
 export * from '../common/run.js';
 
-export interface PlannedTask extends Task {
-  /** Chunks to build as activities of their own, before the one that checks and commits. */
-  chunks: string[];
-}
-
-/** The work of one child workflow. Its tasks do not depend on each other. */
-export interface Batch {
-  pipeline: string;
-  stage: string;
-  /** YYYY-MM, or `all` for tables without partitions. */
-  month: string;
-  tasks: PlannedTask[];
-}
-
-/** The next part of the plan. No batches means that the run is over. */
-export interface Page {
-  batches: Batch[];
-  cursor: Cursor;
-  /** Steps up to the cursor that need no work, or cannot be built. */
-  fresh: number;
-  blocked: number;
-  /** Steps still to build, with this page's. */
-  remaining: number;
-  /** The months that have work left, by stage. */
-  outline: Record<string, string[]>;
-  notices: string[];
+export interface Page extends PlanPage {
   concurrency: number;
   /** Whether the cluster has Ingot's search attributes. */
   searchable: boolean;
+  /** What only a worker knows of the run, and holds for the rest of it. */
+  settled?: Pick<Run, 'lake' | 'heartbeatMs' | 'previousTick' | 'tickGapMs'>;
+  /** A digest of the planning worker's code for each step. */
+  code?: Record<string, string>;
 }
 
 export interface BatchProgress {
@@ -39,6 +19,7 @@ export interface BatchProgress {
   /** Another run built them first. */
   fresh: number;
   chunksBuilt: number;
+  bytesDone?: number;
   /** All of them, but only the first few with their messages. */
   failures: Failure[];
   running: string[];
@@ -58,6 +39,12 @@ export interface Progress extends Counts {
   state: 'planning' | 'running' | 'paused' | 'finishing' | 'completed' | 'failed' | 'cancelled';
   /** Steps still to build. A forecast: each stage is planned exactly when its turn comes. */
   remaining: number;
+  /** How much of the run is done, from 0 to 1, by the bytes that its steps read. */
+  share: number;
+  bytesDone: number;
+  bytesPerSecond: number;
+  /** Absent until there is a rate to go by. */
+  secondsLeft?: number | undefined;
   running: string[];
   /** The first few. */
   failures: Failure[];
@@ -72,6 +59,8 @@ export interface Summary extends Counts, Report {
 
 export interface Heartbeat {
   doing: string;
+  /** How much of the activity is done, from 0 to 1, if that is known. */
+  share?: number | undefined;
   seconds: number;
   /** Tells one worker process from another. */
   process: string;
@@ -80,7 +69,7 @@ export interface Heartbeat {
 export interface Activities {
   planPage(run: Run, cursor: Cursor | null, failed: Failed): Promise<Page>;
   buildChunk(run: Run, task: Task, chunk: string): Promise<void>;
-  buildStep(run: Run, task: Task): Promise<StepOutcome>;
+  buildStep(run: Run, task: Task, chunks?: string[]): Promise<StepOutcome>;
   recordFailure(run: Run, failure: Failure): Promise<void>;
   finishRun(run: Run): Promise<Report>;
   publish(run: Run, select: string): Promise<void>;
@@ -89,4 +78,19 @@ export interface Activities {
 /** Types of `ApplicationFailure` that commands tell apart. */
 export const FAILURE_TYPES = { usage: 'UsageError', steps: 'StepsFailed' } as const;
 
+/** From an activity to its batch: its label, and how much of it is done. */
+export const ADVANCE_SIGNAL = 'advance';
+
+/** The task queue of the workers that have a lake. A run's steps go there, so no other worker can take one. */
+export function lakeQueue(taskQueue: string, lake: string): string {
+  return `${taskQueue}-lake-${lake}`;
+}
+
 export const SEARCH_ATTRIBUTES = { pipeline: 'IngotPipeline', month: 'IngotMonth', state: 'IngotState' } as const;
+
+/** Such as `41% of the bytes, 12.5 MB/s, about 9 min left`. */
+export function describePace({ share, bytesPerSecond, secondsLeft }: Progress): string {
+  const done = `${Math.floor(100 * share)}% of the bytes`;
+  if (secondsLeft === undefined || share >= 1) return done;
+  return `${done}, ${formatBytes(bytesPerSecond)}/s, about ${formatDuration(secondsLeft)} left`;
+}

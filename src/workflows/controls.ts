@@ -1,8 +1,11 @@
 import { defineSearchAttributeKey, type SearchAttributePair } from '@temporalio/common';
 import { condition, defineQuery, defineSignal } from '@temporalio/workflow';
-import { type BatchProgress, type Progress, SEARCH_ATTRIBUTES } from './contract.js';
+import { ADVANCE_SIGNAL, type BatchProgress, type Progress, SEARCH_ATTRIBUTES } from './contract.js';
 
 export const progressQuery = defineQuery<Progress>('progress');
+/** A digest of the workers' code for each step, for a command to compare with its own. */
+export const codeQuery = defineQuery<Record<string, string> | undefined>('code');
+export const advanceSignal = defineSignal<[label: string, share: number]>(ADVANCE_SIGNAL);
 export const pauseSignal = defineSignal('pause');
 export const resumeSignal = defineSignal('resume');
 /** From a child to its backfill, with the child's id. */

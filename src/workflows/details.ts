@@ -1,4 +1,4 @@
-import type { Progress } from './contract.js';
+import { describePace, type Progress } from './contract.js';
 import type { Mark, Tally } from './tally.js';
 
 const SYMBOLS = { waiting: '·', running: '▶', 'partly done': '◐', done: '✓', failed: '✗' } as const;
@@ -26,12 +26,15 @@ function renderGrid(stages: readonly Record<string, Mark>[]): string {
 }
 
 /** Markdown for the Web UI's current details. */
-export function renderDetails({ grid }: Tally, { state, built, fresh, failed, blocked, remaining }: Progress): string {
+export function renderDetails({ grid }: Tally, progress: Progress): string {
+  const { state, built, fresh, failed, blocked, remaining } = progress;
   const heading = `**${state}**: ${built} built, ${remaining} to go, ${fresh} fresh, ${failed} failed, ${blocked} blocked`;
   const stages = Object.entries(grid)
     .map(([stage, months]) => ({ stage, marks: Object.values(months) }))
     .filter(({ marks }) => marks.length > 0)
     .sort((a, b) => Number.parseInt(a.stage, 10) - Number.parseInt(b.stage, 10))
     .map(({ stage, marks }) => `- ${stage}: ${marks.filter((mark) => mark === 'done').length} of ${marks.length}`);
-  return [heading, renderGrid(Object.values(grid)), stages.join('\n')].filter(Boolean).join('\n\n');
+  return [heading, describePace(progress), renderGrid(Object.values(grid)), stages.join('\n')]
+    .filter(Boolean)
+    .join('\n\n');
 }

@@ -8,6 +8,7 @@ const FIELD_TYPES = {
   to: 'string',
   force: 'boolean',
   strict: 'boolean',
+  lake: 'string',
 } as const;
 
 type Field = keyof typeof FIELD_TYPES;

@@ -1,9 +1,9 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import test from 'ava';
+import { codeFingerprint } from '../../src/graph/fingerprints.js';
 import { Graph } from '../../src/graph/graph.js';
 import { selectAssets } from '../../src/graph/selection.js';
-import { assess } from '../../src/graph/staleness.js';
 import { asset, byTime, monthly, notNull, sql, unique } from '../../src/index.js';
 import { ROOT } from '../support/ingot.js';
 
@@ -61,7 +61,8 @@ test('a wrong definition fails at load and names the asset', (t) => {
 });
 
 test('the fingerprint follows the SQL, the columns and the version, and nothing else', (t) => {
-  const code = (options) => assess(define('p/gold/x', options).step, '', () => new Map(), undefined).recipe.code;
+  const code = (options) =>
+    codeFingerprint(define('p/gold/x', options).step, define('p/gold/x', options).step.code({}));
   const fn = (version) => ({ query: undefined, transform: () => [], version });
   t.is(code({ description: 'New words.', tags: ['x'], checks: [notNull('id')] }), code({}));
   t.not(code({ query: () => sql`SELECT 2 AS id` }), code({}));

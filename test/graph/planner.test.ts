@@ -1,13 +1,14 @@
 // Runs the planner against a model lake, in which a row is an instant and every step copies its input's rows.
 import test from 'ava';
 import fc from 'fast-check';
+import { codeFingerprint } from '../../src/graph/fingerprints.js';
 import { Graph } from '../../src/graph/graph.js';
 import { resolveInput } from '../../src/graph/mapping.js';
 import { ALL_TIME, intervalOf, keyAt, monthRange, widen } from '../../src/graph/partitions.js';
 import { plan } from '../../src/graph/planner.js';
 import { scopeOf } from '../../src/graph/scope.js';
 import { selectAssets } from '../../src/graph/selection.js';
-import { assess } from '../../src/graph/staleness.js';
+import { assess, readsOf } from '../../src/graph/staleness.js';
 import { all, around, asset, byTime, daily, monthly, sql, weekly } from '../../src/index.js';
 
 const DAY = 86_400_000;
@@ -39,6 +40,9 @@ function project(editedQuery = '') {
   return { ...assets, graph: new Graph([{ name: 'p', assets: Object.values(assets) }]) };
 }
 
+const code = { recipe: (step) => ({ code: codeFingerprint(step, step.code({})) }), checks: () => undefined };
+const run = { id: 'run', startedAt: 0 };
+
 class ModelLake {
   tables = new Map();
   #files = 0;
@@ -53,7 +57,7 @@ class ModelLake {
       const month = keyAt('month', day);
       listing.set(month, [...(listing.get(month) ?? []), { id: keyAt('day', day), version: data.join(), data }]);
     }
-    const items = plan({ scope, state: this.state, listings: new Map([[raw.step, listing]]), now: 0, ...options });
+    const items = plan({ scope, state: this.state, listings: new Map([[raw.step, listing]]), code, run, ...options });
     return { items, listing, work: items.filter((item) => item.action === 'build') };
   }
 
@@ -61,33 +65,33 @@ class ModelLake {
   backfill(assets, source, range?, options?) {
     const built = [];
     for (let stage = 0; stage < 4; stage++) {
-      const { work, listing } = this.plan(assets, source, range, {
-        ...options,
-        isPast: (scoped) => scoped.stage < stage,
-      });
-      for (const { step, partition } of work.filter((item) => item.stage === stage)) {
-        this.#build(step, partition, step.source && (listing.get(partition) ?? []));
+      const { work, listing } = this.plan(assets, source, range, options);
+      for (const { step, partition, isVacant } of work.filter((item) => item.stage === stage)) {
+        this.#build(step, partition, step.source && (listing.get(partition) ?? []), isVacant);
         built.push(`${step.key} ${partition}`.trim());
       }
     }
     return built;
   }
 
-  #build(step, partition, listed) {
-    const { recipe, build, keep } = assess(step, partition, this.state, listed);
+  #build(step, partition, listed, isVacant) {
+    const subject = { step, partition, state: this.state, listed, isVacant, code, run };
+    const { build, keep } = assess(subject);
     const span = intervalOf(step.partitions, partition);
     const { input } = step.inputs;
     const read = () => {
       const rows = [...resolveInput(input, span, this.state).values()].flat().flatMap((file) => file.values);
       return input.before ? rows : rows.filter((time) => span.start <= time && time < span.end);
     };
+    const record = { reads: readsOf(subject), builtAt: '', checks: [] };
     const files = build.map((chunk) => {
-      const values = step.source ? (chunk.data ?? []) : read();
+      const values = chunk.isVacant ? [] : (chunk.data ?? read());
       const times = values.length > 0 ? { time: [[Math.min(...values), Math.max(...values)]] } : {};
-      const provenance = { ...recipe, chunk: chunk.id, source: chunk.version, builtAt: '', checks: [] };
+      const provenance = { ...chunk.recipe, ...record, chunk: chunk.id, source: chunk.version, vacant: chunk.isVacant };
       return { path: `file-${this.#files++}`, rows: values.length, values, times, provenance };
     });
-    const table = this.state(Object.values(step.outputs)[0]);
+    const table = new Map(this.state(Object.values(step.outputs)[0]));
+    this.tables.set(step.key, table);
     table.set(partition, [...(table.get(partition) ?? []).filter((file) => keep.has(file.provenance.chunk)), ...files]);
   }
 
@@ -166,7 +170,7 @@ test('a new day rebuilds its own chunk, and no other month', (t) => {
   const source = [on('2020-11-10'), on('2021-02-10')];
   lake.backfill(assets, source);
   const { work } = lake.plan(assets, [...source, on('2021-02-11')]);
-  t.like(work[0], { partition: '2021-02', chunks: ['2021-02-11'], causes: [{ kind: 'source changed' }] });
+  t.like(work[0], { partition: '2021-02', chunks: [{ id: '2021-02-11' }], causes: [{ kind: 'source changed' }] });
   t.deepEqual(
     work.filter(({ partition }) => partition.startsWith('2020')),
     [],
@@ -190,6 +194,6 @@ test('a failure blocks what depends on it, and nothing else', (t) => {
   const actions = (name) =>
     items.filter(({ step }) => step === assets[name].step).map(({ partition, action }) => `${partition} ${action}`);
   t.deepEqual(actions('months'), ['2020-11 failed', '2021-01 build']);
-  t.deepEqual(actions('trailing'), ['2020-11 blocked', '2021-01 build']);
+  t.deepEqual(actions('trailing'), ['2020-11 blocked', '2020-12 blocked', '2021-01 build']);
   t.deepEqual(actions('whole'), [' blocked']);
 });

@@ -6,7 +6,7 @@ import { ingotJson, queryLake, ROOT, tempFolder } from '../support/ingot.js';
 
 const EXPORTS = {
   ingot: `DataError TextDeclined UsageError acceptedValues all around asset byTime chart check choiceFilter columnFilter daily
-    defineConfig fileAsset listFiles listHosted monthly multiAsset notNull note pipeline postgresAsset proxyFetch references rowCount salvageJson sql textFilter toBatches unique
+    defineConfig fileAsset listFiles listHosted monthly multiAsset newestByKey notNull note pipeline postgresAsset proxyFetch references rowCount salvageJson sql textFilter toBatches unique
     warning weekly writeText`,
   'ingot/pipelines': 'builtInPipelines gharchive sparkify stackoverflow traffic',
   'ingot/testing': 'testAsset',

@@ -71,7 +71,7 @@ export function buildCounts(lake, graph) {
       .trim()
       .split('\n')
       .map((line) => JSON.parse(line));
-    const add = actions.find((action) => action.add)?.add;
+    const add = actions.find((action) => action.add?.dataChange)?.add;
     if (!add || !lastTables.has(table)) continue;
     const key = `${table} ${Object.values(add.partitionValues)}`;
     counts[key] = (counts[key] ?? 0) + 1;

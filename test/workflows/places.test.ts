@@ -7,6 +7,7 @@ function places(sources) {
     settings: { source: (name) => sources[name] },
     lake: { store: { url: '/data/lake' } },
     engine: { scratch: '/tmp/work (1)' },
+    code: { secrets: new Set(['open sesame']) },
   });
 }
 
@@ -25,4 +26,9 @@ test('credentials in URLs are dropped for good', (t) => {
   const text = 'No answer from https://me:secret@example.test/files/1.gz?a=1&sig=secret, or s3://other/x?key=secret.';
   t.is(conceal(text), 'No answer from <source>/1.gz, or s3://other/x.');
   t.is(reveal(conceal(text)), 'No answer from https://example.test/files/1.gz, or s3://other/x.');
+});
+
+test('a secret that code has asked for is dropped for good', (t) => {
+  const { conceal, reveal } = places({});
+  t.is(reveal(conceal('Refused "open sesame" and open%20sesame.')), 'Refused "<secret>" and <secret>.');
 });

@@ -56,7 +56,7 @@ async function* readPages(session: Session, table: Sql, names: readonly string[]
  */
 export async function* readBatches(session: Session, rows: Sql): AsyncIterable<RecordBatch> {
   const relation = await asRelation(session, rows);
-  const names = await session.columnNames(sql`FROM ${relation}`);
+  const names = (await session.describe(sql`FROM ${relation}`)).map(({ name }) => name);
   const table = sql.id(`result_${randomUUID()}`);
   // Renamed, because a column called `rowid` would hide the table's own.
   const positions = sql.join(names.map((_, index) => sql.id(`c${index}`)));

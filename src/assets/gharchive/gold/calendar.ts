@@ -1,8 +1,8 @@
 import { all, asset, references, type Sql, sql, unique } from '../../../index.js';
 import { datetimeId, monthId } from '../keys.js';
-import { silver } from '../silver/months.js';
+import { typeCounts } from '../silver/months.js';
 
-const inputs = { months: all(silver.type_counts, { skipFailed: true }) };
+const inputs = { months: all(typeCounts, { skipFailed: true }) };
 
 /** Every hour of the months that have events, as the column `at_hour`. */
 function hoursOf(months: Sql): Sql {

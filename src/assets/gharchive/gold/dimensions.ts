@@ -2,7 +2,7 @@ import { all, asset, references, sql, unique } from '../../../index.js';
 import { CATEGORIES, EVENT_TYPES } from '../event-types.js';
 import { eventTypeId } from '../keys.js';
 import { actors, orgs, repos } from '../silver/entities.js';
-import { silver } from '../silver/months.js';
+import { typeCounts } from '../silver/months.js';
 
 export const eventCategoryDim = asset({
   key: 'gharchive/gold/event_category_dim',
@@ -18,7 +18,7 @@ const knownTypes = Object.entries(EVENT_TYPES).map(([type, { category }]) => sql
 export const eventTypeDim = asset({
   key: 'gharchive/gold/event_type_dim',
   description: 'The known event types, and any other that has been seen.',
-  inputs: { seen: all(silver.type_counts, { skipFailed: true }) },
+  inputs: { seen: all(typeCounts, { skipFailed: true }) },
   columns: { type_id: 'long', event_type: 'string', category_id: 'long' },
   checks: [unique('type_id'), references('category_id', eventCategoryDim, 'category_id')],
   query: ({ seen }) => sql`
@@ -31,6 +31,7 @@ export const userDim = asset({
   key: 'gharchive/gold/user_dim',
   description: 'Every user and bot, under the newest name.',
   inputs: { actors },
+  chunkBy: { actors: 'actor_id' },
   columns: { user_id: 'long', username: 'string', user_type: 'string', is_site_admin: 'boolean', is_bot: 'boolean' },
   checks: [unique('user_id')],
   query: ({ actors }) => sql`
@@ -52,6 +53,7 @@ export const repoDim = asset({
   key: 'gharchive/gold/repo_dim',
   description: 'Every repo, under the newest name.',
   inputs: { repos },
+  chunkBy: { repos: 'repo_id' },
   columns: { repo_id: 'long', repo_name: 'string', language: 'string', org_id: 'long' },
   checks: [unique('repo_id'), references('org_id', orgDim, 'org_id')],
   query: ({ repos }) => sql`SELECT repo_id, name AS repo_name, language, org_id FROM ${repos}`,

@@ -82,6 +82,7 @@ export const userActivityWeeklyFact = asset({
   description: "Each user's events of each type in an ISO week.",
   partitions: byWeek,
   inputs: { events: byTime(events, 'created_at') },
+  chunkBy: { events: 'actor_id' },
   columns: USER_ACTIVITY,
   checks: [...USER_CHECKS, knownWeek],
   query: userActivity,
@@ -92,6 +93,7 @@ export const userActivityMonthlyFact = asset({
   description: "Each user's events of each type in a month.",
   partitions: byMonth,
   inputs: { events },
+  chunkBy: { events: 'actor_id' },
   columns: USER_ACTIVITY,
   checks: [...USER_CHECKS, knownMonth],
   query: userActivity,
@@ -102,6 +104,7 @@ export const weeklyRepoActivity = asset({
   description: "Each repo's events, commits and distinct users in an ISO week.",
   partitions: byWeek,
   inputs: { events: byTime(events, 'created_at') },
+  chunkBy: { events: 'repo_id' },
   columns: { repo_id: 'long', event_count: 'long', commit_count: 'long', unique_users_id_count: 'long' },
   checks: [
     unique('repo_id'),

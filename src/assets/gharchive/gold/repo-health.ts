@@ -21,9 +21,10 @@ export const repoHealthMonthlyFact = asset({
     events: silver.events,
     forks: typeTable('fork_events'),
     pullRequests,
-    recentPullRequests: around(pullRequests, { before: 1 }),
+    recentPullRequests: around(pullRequests, { before: 1, ifBuilt: true }),
     actors: silver.actor_sightings,
   },
+  chunkBy: { events: 'repo_id', forks: 'repo_id', pullRequests: 'repo_id', recentPullRequests: 'repo_id' },
   columns: {
     repo_id: 'long',
     stars: 'long',

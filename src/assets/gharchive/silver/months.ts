@@ -1,4 +1,15 @@
-import { type Asset, byTime, check, monthly, multiAsset, notNull, type Sql, sql, unique } from '../../../index.js';
+import {
+  type Asset,
+  asset,
+  byTime,
+  check,
+  monthly,
+  multiAsset,
+  notNull,
+  type Sql,
+  sql,
+  unique,
+} from '../../../index.js';
 import { bronze } from '../bronze/index.js';
 import { EVENT_MEASURES } from '../event-types.js';
 import { selectList } from '../fields.js';
@@ -23,6 +34,8 @@ export const silver = multiAsset({
   key: 'gharchive/silver/months',
   partitions: monthly('event_year_month', 'string'),
   inputs: { records: byTime(bronze.events, 'created_at') },
+  // Copies of an event have the same time.
+  chunkBy: { records: 'created_at' },
   outputs: {
     events: {
       description: 'Every event of every type, once.',
@@ -45,17 +58,18 @@ export const silver = multiAsset({
       description: 'The events that were read more than once, and how many copies were dropped.',
       columns: { ...KEY, dropped: 'long' },
     },
-    type_counts: { description: 'Events of each type in a month.', columns: { type: 'string', event_count: 'long' } },
     actor_sightings: {
-      description: 'What a month says about each actor, and when it last said so.',
+      description: 'What each day says about each actor, and when it last said so.',
       columns: { ...ACTOR, seen_at: 'timestamp' },
+      sortBy: ['actor_id'],
     },
     repo_sightings: {
-      description: 'What a month says about each repo, and when it last said so.',
+      description: 'What each day says about each repo, and when it last said so.',
       columns: { ...REPO, seen_at: 'timestamp' },
+      sortBy: ['repo_id'],
     },
     org_sightings: {
-      description: 'What a month says about each org, and when it last said so.',
+      description: 'What each day says about each org, and when it last said so.',
       columns: { ...ORG, seen_at: 'timestamp' },
     },
   },
@@ -76,12 +90,20 @@ export const silver = multiAsset({
         FROM ${events}`,
       ...eachTypeTable((table): Sql => table.query(events)),
       duplicates: sql`SELECT event_id, type, created_at, count(*) AS dropped FROM ${contested} WHERE copy > 1 GROUP BY ALL`,
-      type_counts: sql`SELECT type, count(*) AS event_count FROM ${events} GROUP BY type`,
       actor_sightings: actorSightings(events),
       repo_sightings: repoSightings(events),
       org_sightings: orgSightings(events),
     };
   },
+});
+
+export const typeCounts = asset({
+  key: 'gharchive/silver/type_counts',
+  description: 'Events of each type in a month.',
+  partitions: monthly('event_year_month', 'string'),
+  inputs: { events: silver.events },
+  columns: { type: 'string', event_count: 'long' },
+  query: ({ events }) => sql`SELECT type, count(*) AS event_count FROM ${events} GROUP BY type`,
 });
 
 /** The table of one event type, such as `push_events`. */

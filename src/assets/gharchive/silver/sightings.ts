@@ -1,5 +1,5 @@
-// A month's sightings are the distinct things that its events say about actors, repos and orgs, each with the last
-// time it was said. The tables over all months read these, and never the events.
+// A day's sightings are the distinct things that its events say about actors, repos and orgs, each with the last
+// time it was said. They are by day so that they do not depend on how a month is cut into chunks. The tables over all months read these, and never the events.
 import { type Sql, sql } from '../../../index.js';
 import { PAYLOAD_ACTORS, PAYLOAD_REPOS } from '../event-types.js';
 import type { Value, Values } from '../fields.js';
@@ -27,10 +27,10 @@ function fromPayload(events: Sql, id: string, objects: readonly Values[]): Sql {
 
 function sightings(events: Sql, id: string, own: Sql, objects?: readonly Values[]): Sql {
   return sql`
-    SELECT * EXCLUDE (created_at), max(created_at) AS seen_at FROM (
+    SELECT * EXCLUDE (day) FROM (SELECT * EXCLUDE (created_at), epoch_ms(created_at) // 86400000 AS day, max(created_at) AS seen_at FROM (
       SELECT ${own}, created_at FROM ${events} WHERE ${sql.id(id)} IS NOT NULL
       ${objects ? sql`UNION ALL BY NAME ${fromPayload(events, id, objects)}` : sql``})
-    GROUP BY ALL`;
+    GROUP BY ALL)`;
 }
 
 export function actorSightings(events: Sql): Sql {

@@ -1,0 +1,72 @@
+import { randomUUID } from 'node:crypto';
+import { ApplicationFailure, Context } from '@temporalio/activity';
+import type { Client } from '@temporalio/client';
+import type { Attempt } from '../runtime/chunk.js';
+import { classify } from '../runtime/faults.js';
+import { ADVANCE_SIGNAL, type Heartbeat, type Task } from '../workflows/contract.js';
+
+/** The SDK sends on only as many as the worker's setting allows. */
+const HEARTBEAT_INTERVAL_MS = 500;
+const REPORT_INTERVAL_MS = 3000;
+const PROCESS = randomUUID();
+
+export type Supervise = <T>(label: string, work: (attempt: Attempt) => Promise<T>, task?: Task) => Promise<T>;
+
+/** Heartbeats do not reach the workflow, so a long activity signals it too, a limited number of times. */
+function createReporter(client: Client, label: string, reports: number): (share: number) => void {
+  const { workflowId = '', runId } = Context.current().info.workflowExecution ?? {};
+  let last = { at: Date.now(), share: 0 };
+  return (share) => {
+    if (Date.now() - last.at < REPORT_INTERVAL_MS || share - last.share < 1 / (reports + 1)) return;
+    last = { at: Date.now(), share };
+    // Only a hint for the display.
+    client.workflow
+      .getHandle(workflowId, runId)
+      .signal(ADVANCE_SIGNAL, label, share)
+      .catch(() => {});
+  };
+}
+
+/** Runs an activity's work with heartbeats, a log line, and errors that Temporal knows whether to retry. */
+export function createSupervisor(client: Client, conceal: (text: string) => string): Supervise {
+  return async (label, work, task) => {
+    const { heartbeat, cancellationSignal: signal, log } = Context.current();
+    const startedAt = Date.now();
+    const report = createReporter(client, label, task?.reports ?? 0);
+    let doing = 'starting';
+    let share: number | undefined;
+    const beat = (): void => {
+      const seconds = Math.round((Date.now() - startedAt) / 1000);
+      heartbeat({ doing: conceal(doing), share, seconds, process: PROCESS } satisfies Heartbeat);
+      if (share !== undefined) report(share);
+    };
+    // The first goes before the work can hold the thread.
+    beat();
+    const beating = setInterval(beat, HEARTBEAT_INTERVAL_MS);
+    try {
+      const result = await work({
+        signal,
+        isAlone: task?.alone,
+        progress(message, done) {
+          doing = message;
+          if (Number.isFinite(done)) share = done;
+        },
+      });
+      log.info(`Finished ${label}`, { milliseconds: Date.now() - startedAt });
+      return result;
+    } catch (error) {
+      if (signal.aborted) throw signal.reason;
+      const { type, permanent, ...fault } = classify(error);
+      const message = conceal(fault.message);
+      log.warn(`Failed ${label}`, {
+        error: message,
+        permanent,
+        stack: error instanceof Error ? conceal(error.stack ?? '') : undefined,
+      });
+      // A stack trace would put the worker's paths in the history.
+      throw Object.assign(ApplicationFailure.create({ type, message, nonRetryable: permanent }), { stack: '' });
+    } finally {
+      clearInterval(beating);
+    }
+  };
+}

@@ -1,0 +1,89 @@
+// What a keyed table must read to catch up. It records its input's versions by month, and takes in the months that differ.
+import { groupBy } from '../common/group-by.js';
+import { memoize } from '../common/memoize.js';
+import type { Sql } from '../engine/sql.js';
+import { versionsDigest } from './fingerprints.js';
+import type { Input } from './inputs.js';
+import { resolveInput, type TableState } from './mapping.js';
+import { ALL_TIME, type Interval, keyAt } from './partitions.js';
+import { chunksIn, type Merged, type Span, type Version } from './provenance.js';
+import { parseRange } from './ranges.js';
+import { isTamperedWith, type Subject, WHOLE_CHUNK, wanted } from './staleness.js';
+
+/** What the transform of a keyed table gets as its chunk. Each relation has only the chunk's keys. */
+export interface MergeChunk {
+  /** The table's outputs as they are, and the input's rows that they may lack. Absent when it must start from nothing. */
+  update?: {
+    own: Record<string, Sql>;
+    rows: Sql;
+    /** The times of rows that were taken in and have since been replaced. `rows` has all that is there now. */
+    replaced: readonly Span[];
+  };
+  everything(): Promise<Sql>;
+}
+
+export interface MergeUpdate {
+  /** The chunk that holds the range's rows so far. */
+  base: string;
+  replaced: Span[];
+  mustRead(file: Version): boolean;
+}
+
+/** A NULL time counts as the earliest. */
+function spanOf({ bounds, notNull }: Version, column: string): Span {
+  const [first, last] = bounds[column] ?? [ALL_TIME.start, ALL_TIME.end];
+  return [notNull.includes(column) ? first : ALL_TIME.start, last];
+}
+
+const summaries = memoize<TableState, Merged>();
+
+/** What the table will have taken in once it is up to date. */
+export function mergedNow({ step, state }: Subject): Merged {
+  const [column, input] = [step.mergeBy ?? '', Object.values(step.inputs)[0] as Input];
+  const monthOf = (version: Version): string => {
+    const [, last] = spanOf(version, column);
+    return Number.isFinite(last) ? keyAt('month', last) : '';
+  };
+  const finite = (time: number): number | null => (Number.isFinite(time) ? time : null);
+  return summaries(state(input.asset), column, () => {
+    const months = groupBy([...resolveInput(input, ALL_TIME, state).values()].flat(), monthOf);
+    return Object.fromEntries(
+      months.map(([month, versions]) => {
+        const edges = versions.flatMap((version) => spanOf(version, column)).sort((a, b) => a - b);
+        return [month, [versionsDigest(versions), finite(edges[0] as number), finite(edges.at(-1) as number)]];
+      }),
+    );
+  });
+}
+
+/** The spans of the months that one summary has, and the other lacks or has otherwise. */
+function spansOnlyIn(summary: Merged, other: Merged): Span[] {
+  return Object.entries(summary)
+    .filter(([month, [versions]]) => other[month]?.[0] !== versions)
+    .map(([, [, first, last]]) => [first ?? ALL_TIME.start, last ?? ALL_TIME.end]);
+}
+
+/** How to bring a range up to date from the rows that it has, if that gives the same as starting from nothing. */
+export function planUpdate(subject: Subject, range: Interval): MergeUpdate | undefined {
+  const { step, partition, state, isForced } = subject;
+  const files = Object.values(step.outputs).map((output) => state(output).get(partition) ?? []);
+  const covers = ({ start, end }: Interval): boolean => start <= range.start && range.end <= end;
+  const copies = files.map((some) => [...chunksIn(some).values()].find(({ chunk }) => covers(parseRange(chunk))));
+  const [base] = copies;
+  if (step.mergeBy === undefined || isForced || !base?.merged || files.some(isTamperedWith)) return undefined;
+  const { code } = wanted(subject, { ...WHOLE_CHUNK, id: base.chunk }).recipe;
+  const isSound = copies.every(
+    (copy) =>
+      copy?.chunk === base.chunk && copy.code === code && JSON.stringify(copy.merged) === JSON.stringify(base.merged),
+  );
+  if (!isSound) return undefined;
+
+  const now = mergedNow(subject);
+  const replaced = spansOnlyIn(base.merged, now);
+  const changed = [...replaced, ...spansOnlyIn(now, base.merged)];
+  const mustRead = (file: Version): boolean => {
+    const [first, last] = spanOf(file, step.mergeBy as string);
+    return changed.some(([start, end]) => first <= end && start <= last);
+  };
+  return { base: base.chunk, replaced, mustRead };
+}

@@ -1,0 +1,113 @@
+import { groupBy } from '../common/group-by.js';
+import type { Columns } from '../engine/columns.js';
+import type { Asset } from './model.js';
+import { type Interval, intervalOf, keyAt, keyOfValue, type Partitions, valueOfKey } from './partitions.js';
+
+export type Keys = Readonly<Record<string, string>>;
+
+/** The values of a table's column. */
+export interface KeyTable {
+  readonly from: Asset;
+  readonly column: string;
+}
+
+export interface KeyDimension<Name extends string = string> {
+  readonly column: Name;
+  readonly type: 'string';
+  /** Without them, the keys are those of the step's source or inputs. */
+  readonly keys: readonly string[] | KeyTable | undefined;
+}
+
+export type Dimension = Partitions | KeyDimension;
+
+/** A span of time, for some keys or for all. */
+export interface Slice extends Interval {
+  readonly keys?: Keys;
+}
+
+/** One partition. Without a time dimension, `time` is empty and the span has no ends. */
+export interface Point extends Slice {
+  readonly time: string;
+  readonly keys: Keys;
+}
+
+const escapeKey = (key: string): string => key.replace(/[%/\p{Cc}]/gu, encodeURIComponent);
+
+/**
+ * A step's set of partitions: at most one time dimension, and any number of key dimensions. It is the one place that
+ * spells them. An id is `2015-01`, `2015-01/shop=Oslo` or `shop=Oslo`, and empty for a step with no dimension, so ids
+ * sort by time.
+ */
+export class Partitioning {
+  readonly time: Partitions | undefined;
+  readonly keyed: readonly KeyDimension[];
+  /** The partition columns, time first. */
+  readonly columns: Columns;
+  readonly #points = new Map<string, Point>();
+
+  constructor(dimensions: readonly Dimension[]) {
+    this.time = dimensions.find((dimension) => 'period' in dimension);
+    this.keyed = dimensions.filter((dimension) => 'keys' in dimension);
+    const ordered = [...(this.time ? [this.time] : []), ...this.keyed];
+    this.columns = Object.fromEntries(ordered.map(({ column, type }) => [column, type]));
+  }
+
+  get isWhole(): boolean {
+    return !this.time && this.keyed.length === 0;
+  }
+
+  /** A partition that could exist, for looking at a step's code. */
+  get example(): string {
+    const keys = this.keyed.map(({ column, keys: listed }) => [column, (Array.isArray(listed) && listed[0]) || 'key']);
+    return this.id(this.time ? keyAt(this.time.period, Date.UTC(2015, 0, 5)) : '', Object.fromEntries(keys));
+  }
+
+  hasKey(name: string): boolean {
+    return this.keyed.some(({ column }) => column === name);
+  }
+
+  id(time: string, keys: Keys = {}): string {
+    const named = this.keyed.map(({ column }) => `${column}=${escapeKey(keys[column] ?? '')}`);
+    return (this.time ? [time, ...named] : named).join('/');
+  }
+
+  point(id: string): Point {
+    const known = this.#points.get(id);
+    if (known) return known;
+    const parts = id.split('/');
+    const time = this.time ? (parts.shift() ?? '') : '';
+    const keys = this.keyed.map(({ column }, at) => [
+      column,
+      decodeURIComponent(parts[at]?.slice(column.length + 1) ?? ''),
+    ]);
+    const point = { ...intervalOf(this.time, time), time, keys: Object.fromEntries(keys) };
+    this.#points.set(id, point);
+    return point;
+  }
+
+  /** The month that a partition is filed under: for a week, that of its Thursday. Without time, `all`. */
+  month(id: string): string {
+    const { start, end } = this.point(id);
+    return this.time ? keyAt('month', (start + end) / 2) : 'all';
+  }
+
+  /** The same for all partitions that differ only in time. */
+  series(id: string): string {
+    return id.slice(this.point(id).time.length);
+  }
+
+  /** The partitions of each series, oldest first. */
+  bySeries(ids: Iterable<string>): Map<string, string[]> {
+    return new Map(groupBy([...ids].sort(), (id) => this.series(id)));
+  }
+
+  /** What the partition columns hold, as the Delta log spells it. */
+  values(id: string): Keys {
+    const { time, keys } = this.point(id);
+    return { ...(this.time && { [this.time.column]: valueOfKey(this.time, time) }), ...keys };
+  }
+
+  idOfValues(values: Keys): string {
+    return this.id(this.time ? keyOfValue(this.time, values[this.time.column] ?? '') : '', values);
+  }
+}

@@ -1,0 +1,151 @@
+import { randomUUID } from 'node:crypto';
+import { mkdtemp } from 'node:fs/promises';
+import { join } from 'node:path';
+import { mergedNow } from '../graph/merge.js';
+import type { Asset } from '../graph/model.js';
+import type { Interval } from '../graph/partitions.js';
+import type { Merged, SameRows } from '../graph/provenance.js';
+import type { WantedChunk } from '../graph/staleness.js';
+import { inheritPlace } from '../graph/versions.js';
+import { Scanner } from '../lake/scan.js';
+import { Cutter, memoryShare } from './cuts.js';
+import { type Inputs, loadOf } from './inputs.js';
+import { OutOfMemory, withinMemory } from './memory.js';
+import { hasSameRows } from './same-rows.js';
+import { type Job, scanNewFiles, transform, type Written, withoutEmpty } from './transform.js';
+import { tableSchema, type Workspace } from './workspace.js';
+
+export interface Attempt {
+  signal: AbortSignal;
+  /** With the share of the work that is done, if that is known. */
+  progress(message: string, share?: number): void;
+  /** Workers have died on it, perhaps for lack of memory, so it runs with nothing beside it. */
+  isAlone?: boolean | undefined;
+}
+
+/** A chunk's new files, and what is recorded with them. It is staged as JSON. */
+export interface BuiltChunk {
+  outputs: Record<string, Written & { sameRows?: SameRows | undefined }>;
+  /** The digests of the settings that its code read. */
+  settings?: Record<string, string> | undefined;
+  merged?: Merged | undefined;
+}
+
+/** The pieces that a chunk is built in once it has run out of memory alone. */
+const RETRY_PIECES = 4;
+
+export const countRows = (files: readonly { rows: number }[]): number => files.reduce((sum, { rows }) => sum + rows, 0);
+
+/** Builds chunks of one partition into a local folder. */
+export class ChunkBuilder {
+  constructor(
+    readonly workspace: Workspace,
+    readonly inputs: Inputs,
+    readonly attempt: Attempt,
+    readonly folder: string,
+  ) {}
+
+  async build(chunk: WantedChunk): Promise<BuiltChunk> {
+    const { subject } = this.inputs;
+    const settings = this.workspace.code.settingsOf(subject.step);
+    const pieces = await this.#buildRange(chunk, chunk.range, settings, 2);
+    const outputs: BuiltChunk['outputs'] = {};
+    for (const [name, asset] of Object.entries(subject.step.outputs)) {
+      const written = pieces.map((piece) => piece[name] as Written);
+      const files = withoutEmpty(written.flatMap((piece) => piece.files));
+      outputs[name] = {
+        files,
+        casts: written.flatMap(({ casts }) => casts),
+        sameRows: await this.#compare(asset, chunk.id, files),
+      };
+    }
+    return {
+      outputs,
+      settings: settings.read,
+      merged: subject.step.mergeBy === undefined ? undefined : mergedNow(subject),
+    };
+  }
+
+  async #buildRange(
+    chunk: WantedChunk,
+    range: Interval,
+    settings: Job['settings'],
+    splitsLeft: number,
+  ): Promise<Record<string, Written>[]> {
+    const { workspace, inputs, attempt } = this;
+    const { step } = inputs.subject;
+    // A file counts whole, so a chunk that reads a range of it is taken to be of the size that chunks are cut to.
+    const load = loadOf(inputs.readings(range).flatMap(({ files }) => files));
+    const share = attempt.isAlone ? 1 : Math.min(chunk.id === '' ? 1 : 0.5, memoryShare(workspace, load));
+    try {
+      const demand = { engine: workspace.engine, step, share, signal: attempt.signal };
+      return [await withinMemory(demand, () => this.#transform(chunk, range, settings))];
+    } catch (error) {
+      const canSplit = error instanceof OutOfMemory && splitsLeft > 0;
+      const ranges = canSplit ? await new Cutter(workspace, inputs, attempt.signal).divide(range, RETRY_PIECES) : [];
+      if (ranges.length < 2) throw error;
+      const pieces: Record<string, Written>[] = [];
+      for (const piece of ranges) pieces.push(...(await this.#buildRange(chunk, piece, settings, splitsLeft - 1)));
+      return pieces;
+    }
+  }
+
+  #transform(chunk: WantedChunk, range: Interval, settings: Job['settings']): Promise<Record<string, Written>> {
+    const { engine, graph } = this.workspace;
+    const { signal, progress } = this.attempt;
+    const { step, partition } = this.inputs.subject;
+    return Scanner.use(signal, async (scanner) => {
+      const isMerge = step.mergeBy !== undefined;
+      const inputs = isMerge || chunk.isVacant ? {} : await this.inputs.relations(scanner, range);
+      const data = isMerge ? await this.inputs.mergeChunk(scanner, range) : chunk.data;
+      const folder = await mkdtemp(join(this.folder, 'chunk-'));
+      const job = {
+        step,
+        partition,
+        inputs,
+        folder,
+        settings,
+        progress,
+        timeColumns: (asset: Asset) => graph.timeColumns(asset),
+      };
+      return engine.withSession(
+        (session) => transform({ ...job, session }, { data, isVacant: chunk.isVacant }),
+        signal,
+      );
+    });
+  }
+
+  /** The mark that keeps the versions of the chunk's earlier files, if these have the same rows. */
+  async #compare(asset: Asset, id: string, files: Written['files']): Promise<SameRows | undefined> {
+    const { lake, engine } = this.workspace;
+    const { view, subject } = this.inputs;
+    const partition = view.state(asset).get(subject.partition) ?? [];
+    const replaced = partition.filter(({ provenance }) => provenance?.chunk === id);
+    if (countRows(replaced) !== countRows(files) || countRows(files) === 0) return undefined;
+    if (replaced.some(({ isRewritten }) => isRewritten)) return undefined;
+    this.attempt.progress(`comparing ${asset.key} with its earlier rows`);
+    const isSame = await Scanner.use(this.attempt.signal, (scanner) =>
+      engine.withSession(
+        (session) =>
+          hasSameRows(
+            session,
+            {
+              count: countRows(replaced),
+              open: () => scanner.scan(lake.table(asset.key), tableSchema(asset), replaced),
+            },
+            {
+              count: countRows(files),
+              open: async () =>
+                scanNewFiles(
+                  asset,
+                  subject.partition,
+                  files.map(({ path }) => path),
+                ),
+            },
+          ),
+        this.attempt.signal,
+      ),
+    );
+    return isSame ? inheritPlace(replaced, partition, randomUUID()) : undefined;
+  }
+}

@@ -1,0 +1,155 @@
+// The lake as the planner sees it. Other engines' upkeep drops the provenance from the files, so a partition that they
+// have touched is described from what Ingot last recorded of it.
+import { digest } from '../common/digest.js';
+import type { Input } from '../graph/inputs.js';
+import { isRead, type LakeState, searchedIds, type TableState } from '../graph/mapping.js';
+import type { Asset } from '../graph/model.js';
+import type { Slice } from '../graph/partitioning.js';
+import type { DataFile, Provenance } from '../graph/provenance.js';
+import { readAdd, readProvenance } from '../lake/add.js';
+import type { Lake } from '../lake/lake.js';
+import type { Add, LiveFile, Snapshot } from '../lake/log.js';
+import { assertSamePartitions } from '../lake/schema.js';
+import type { Table } from '../lake/table.js';
+import { tableSchema } from './workspace.js';
+
+export type StoredFile = LiveFile & DataFile;
+
+/** Some tables, each as of one moment. */
+export interface LakeView {
+  snapshot(asset: Asset): Snapshot;
+  state: LakeState;
+  /** The files that a partition has on disk, whoever wrote them. */
+  stored(asset: Asset, id: string): readonly StoredFile[];
+  /** Those of them that a slice of a reader must open. */
+  filesRead(input: Input, slice: Slice): StoredFile[];
+}
+
+/** A partition's files as a commit left them, with every part named. It is part of the lake's format. */
+interface Receipt {
+  /** Digest of the paths that were live after the commit. */
+  stored: string;
+  files: DataFile[];
+}
+
+const pathsDigest = (files: readonly { path: string }[]): string => digest(files.map(({ path }) => path).sort());
+
+export function writeReceipt(stored: readonly { path: string }[], files: readonly DataFile[]): string {
+  return JSON.stringify({
+    stored: pathsDigest(stored),
+    files: files.map((file) => ({ ...file, add: undefined })),
+  } satisfies Receipt);
+}
+
+function originOf(add: Add): Pick<DataFile, 'provenance' | 'isForeign'> {
+  const provenance = readProvenance(add) as Provenance | undefined;
+  return provenance ? { provenance } : { provenance, isForeign: true };
+}
+
+export function describeAdd(add: Add): DataFile {
+  return { ...readAdd(add), ...originOf(add) };
+}
+
+async function recordedFiles(
+  table: Table,
+  snapshot: Snapshot,
+  name: string,
+  stored: readonly StoredFile[],
+): Promise<readonly DataFile[]> {
+  const isUntouched = stored.every(({ provenance }) => provenance);
+  if (isUntouched && stored.every(({ provenance }) => !provenance?.partCount)) return stored;
+  const text = await table.receipt(snapshot, name);
+  const receipt = text === undefined ? undefined : (JSON.parse(text) as Receipt);
+  const withAllParts = (file: DataFile): DataFile =>
+    (file.provenance?.partCount && receipt?.files.find(({ path }) => path === file.path)) || file;
+  if (isUntouched) return stored.map(withAllParts);
+
+  const own = (await table.lastOwnFiles(snapshot, name))?.map(describeAdd);
+  const isReceiptCurrent = own !== undefined && receipt?.stored === pathsDigest(own);
+  const isOwnWhole = own?.every(({ provenance }) => provenance) ?? false;
+  const recorded = (isOwnWhole && !isReceiptCurrent ? own : (receipt?.files ?? own)) ?? [];
+  const isLive = (file: DataFile): boolean => stored.some(({ path }) => path === file.path);
+  if ((isReceiptCurrent || isOwnWhole) && (await table.isOnlyRearranged(snapshot, name))) {
+    return recorded.map((file) => ({ ...file, isRewritten: !isLive(file) }));
+  }
+  // The rows may have changed, so the files speak for themselves. The record still says which chunks were loaded.
+  const gone = recorded.filter((file) => file.provenance && !isLive(file));
+  const forget = (file: DataFile): DataFile => ({
+    ...file,
+    provenance: file.provenance && { ...file.provenance, sameRows: undefined },
+  });
+  return [...stored.map(withAllParts), ...gone.map((file) => ({ ...file, rows: 0, isRewritten: true }))].map(forget);
+}
+
+interface PartitionView {
+  live: readonly LiveFile[];
+  stored: readonly StoredFile[];
+  files: readonly DataFile[];
+}
+
+interface TableView {
+  snapshot: Snapshot;
+  state: TableState;
+  partitions: Map<string, PartitionView>;
+}
+
+// Every plan looks at every file, and a commit changes one partition, so the others' views are used again.
+const partitionViews = new WeakMap<LiveFile, PartitionView>();
+const tableViews = new WeakMap<Snapshot, WeakMap<Asset, TableView>>();
+
+function knownView(live: readonly LiveFile[]): PartitionView | undefined {
+  const known = partitionViews.get(live[0] as LiveFile);
+  // A commit may change what a receipt says of other engines' files, and leave the files as they are.
+  const isSame =
+    known?.live.length === live.length &&
+    known.stored.every(({ provenance }, at) => provenance && known.live[at] === live[at]);
+  return isSame ? known : undefined;
+}
+
+async function viewTable(lake: Lake, asset: Asset): Promise<TableView> {
+  const table = lake.table(asset.key);
+  const snapshot = await table.snapshot();
+  const known = tableViews.get(snapshot)?.get(asset);
+  if (known) return known;
+  assertSamePartitions(table.url, snapshot.metadata, tableSchema(asset));
+  const partitions = new Map<string, PartitionView>();
+  for (const [name, live] of snapshot.partitions) {
+    let view = knownView(live);
+    if (!view) {
+      const stored = live.map((file) => ({ ...file, ...originOf(file.add) }));
+      view = { live, stored, files: await recordedFiles(table, snapshot, name, stored) };
+      partitionViews.set(live[0] as LiveFile, view);
+    }
+    partitions.set(asset.step.partitioning.idOfValues((live[0] as LiveFile).add.partitionValues), view);
+  }
+  const state = Object.assign(new Map([...partitions].map(([id, { files }]) => [id, files])), {
+    tableId: snapshot.metadata?.id,
+  });
+  const view = { snapshot, state, partitions };
+  tableViews.set(snapshot, (tableViews.get(snapshot) ?? new WeakMap<Asset, TableView>()).set(asset, view));
+  return view;
+}
+
+/** Reads the tables in the order of the lists, and those of one list at once. */
+export async function viewLake(lake: Lake, ...lists: (readonly Asset[])[]): Promise<LakeView> {
+  const tables = new Map<Asset, TableView>();
+  for (const assets of lists) {
+    const unread = [...new Set(assets)].filter((asset) => !tables.has(asset));
+    await Promise.all(unread.map(async (asset) => tables.set(asset, await viewTable(lake, asset))));
+  }
+  const tableOf = (asset: Asset): TableView => {
+    const table = tables.get(asset);
+    if (!table) throw new Error(`${asset.key} was not read.`);
+    return table;
+  };
+  const stored = (asset: Asset, id: string): readonly StoredFile[] => tableOf(asset).partitions.get(id)?.stored ?? [];
+  return {
+    snapshot: (asset) => tableOf(asset).snapshot,
+    state: (asset) => tableOf(asset).state,
+    stored,
+    filesRead: (input, slice) =>
+      searchedIds(input, slice, tableOf(input.asset).state)
+        .flatMap((id) => stored(input.asset, id))
+        .filter((file) => isRead(input, slice, file)),
+  };
+}

@@ -1,0 +1,95 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { isAbsolute } from 'node:path';
+import { parse } from '@babel/parser';
+import { isProjectFile } from './index.js';
+import { boundNames, type Node, nameOf, nodesIn } from './syntax.js';
+
+/** A name of another module. `*` is all of it. */
+export interface Link {
+  specifier: string;
+  name: string;
+}
+
+/** One source file, and what its top level declares. */
+export class Module {
+  readonly program: Node;
+  readonly declarations = new Map<string, Node[]>();
+  readonly imports = new Map<string, Link>();
+  /** Each export, as a local name or a link. */
+  readonly exports = new Map<string, string | Link>();
+  /** The modules of its `export *`. */
+  readonly reexported: string[] = [];
+  /** Statements that declare nothing, and may change what others declared. */
+  readonly effects: Node[] = [];
+  readonly #text: string;
+  readonly #tokens: readonly Pick<Node, 'start' | 'end'>[];
+
+  constructor(readonly path: string) {
+    this.#text = (path.endsWith('.json') ? 'export default ' : '') + readFileSync(path, 'utf8');
+    const file = parse(this.#text, {
+      sourceType: 'unambiguous',
+      plugins: ['typescript', 'decorators', ...(path.endsWith('x') ? (['jsx'] as const) : [])],
+      tokens: true,
+      attachComment: false,
+      errorRecovery: true,
+    });
+    this.program = file.program as unknown as Node;
+    // A comment's type is text, and any other token's an object.
+    this.#tokens = (file.tokens ?? []).filter(({ type }) => typeof type !== 'string');
+    for (const statement of nodesIn(this.program.body)) this.#index(statement);
+  }
+
+  #declare(node: Node): string[] {
+    const parts = node.type === 'VariableDeclaration' ? nodesIn(node.declarations) : [node];
+    for (const part of parts) {
+      for (const name of boundNames(part)) this.declarations.set(name, [...(this.declarations.get(name) ?? []), part]);
+    }
+    return boundNames(node);
+  }
+
+  #index(statement: Node): void {
+    const specifier = statement.source ? nameOf(statement.source) : undefined;
+    const specifiers = nodesIn(statement.specifiers);
+    if (statement.importKind === 'type' || statement.exportKind === 'type') return;
+    if (statement.type === 'ImportDeclaration') {
+      for (const { type, local, imported } of specifiers) {
+        const name = imported ? nameOf(imported) : type === 'ImportDefaultSpecifier' ? 'default' : '*';
+        this.imports.set(nameOf(local), { specifier: specifier as string, name });
+      }
+    } else if (statement.type === 'ExportAllDeclaration') this.reexported.push(specifier as string);
+    else if (statement.type === 'ExportDefaultDeclaration') {
+      this.#declare(statement.declaration as Node);
+      this.declarations.set('default', [statement.declaration as Node]);
+      this.exports.set('default', 'default');
+    } else if (statement.type === 'ExportNamedDeclaration') {
+      for (const name of nodesIn(statement.declaration).flatMap((node) => this.#declare(node)))
+        this.exports.set(name, name);
+      for (const { local, exported } of specifiers) {
+        const name = local ? nameOf(local) : '*';
+        this.exports.set(nameOf(exported), specifier === undefined ? name : { specifier, name });
+      }
+    } else if (this.#declare(statement).length === 0) this.effects.push(statement);
+  }
+
+  /** The code without its comments and layout. */
+  tokensOf({ start, end }: Node): string {
+    const own = this.#tokens.filter((token) => token.start >= start && token.end <= end);
+    return own.map((token) => this.#text.slice(token.start, token.end)).join(' ');
+  }
+
+  positionOf(line: number, column: number): number {
+    return this.#text.split('\n', line - 1).reduce((offset, { length }) => offset + length + 1, column - 1);
+  }
+
+  /** The project's file that an import names, or nothing for a package. Throws if a relative one is not there. */
+  resolve(specifier: string): string | undefined {
+    try {
+      const path = createRequire(this.path).resolve(specifier);
+      return isAbsolute(path) && isProjectFile(path) ? path : undefined;
+    } catch (error) {
+      if (specifier.startsWith('.')) throw error;
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,35 @@
+import type { Run } from '../common/run.js';
+import type { Graph } from '../graph/graph.js';
+import type { Asset, Step } from '../graph/model.js';
+import { type Interval, monthRange, type Period, widen } from '../graph/partitions.js';
+import { type ScopedStep, scopeOf } from '../graph/scope.js';
+import { selectAssets, withUpstream } from '../graph/selection.js';
+
+type Request = Pick<Run, 'select' | 'from' | 'to' | 'tick' | 'previousTick' | 'tickGapMs'>;
+
+const SHORTEST_MS: Record<Period, number> = { day: 864e5, week: 7 * 864e5, month: 28 * 864e5 };
+
+/**
+ * The periods that have ended since the last tick, at least one, in the partitions of the most upstream step that has
+ * any. A schedule that ticks more often than those end also builds the one in progress.
+ */
+function rangeOfTick(tick: number, { previousTick = tick, tickGapMs }: Request, steps: readonly Step[]): Interval {
+  const period = steps.find((step) => step.partitioning.time)?.partitioning.time?.period ?? 'day';
+  const { start: current } = widen(period, { start: tick, end: tick + 1 });
+  const { start } = widen(period, { start: Math.min(previousTick, current - 1), end: current });
+  return { start, end: tickGapMs !== undefined && tickGapMs < SHORTEST_MS[period] ? tick + 1 : current };
+}
+
+export function scopeOfRun(graph: Graph, request: Request): ScopedStep[] {
+  const { select, from, to, tick } = request;
+  const assets = selectAssets(graph, select);
+  return scopeOf(
+    graph,
+    assets,
+    tick === undefined ? monthRange(from, to) : rangeOfTick(tick, request, withUpstream(graph, assets)),
+  );
+}
+
+export function outputsOf(scope: readonly Pick<ScopedStep, 'step'>[]): Asset[] {
+  return scope.flatMap(({ step }) => Object.values(step.outputs));
+}
