@@ -5,6 +5,8 @@ import { cleanEnvironment } from '../test/support/ingot.js';
 
 export interface Measurement {
   seconds: number;
+  /** Of the process itself, as of the last sample. */
+  processorSeconds: number;
   /** The peak of the process itself, and the sum of the peaks of it and all below it. 0 where there is no /proc. */
   ownBytes: number;
   treeBytes: number;
@@ -27,18 +29,44 @@ function samplePeaks(pid: number, peaks: Map<number, number>): void {
   }
 }
 
+function processorTime(pid: number): number | undefined {
+  try {
+    const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 13);
+    return (Number(user) + Number(system)) / 100;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A long run's progress is worth seeing. */
+function echo(text: Buffer): Buffer {
+  process.stderr.write(text);
+  return text;
+}
+
 /** Times a whole process, from its start to its exit. */
 export async function measure(command: string, args: string[], env: Record<string, string> = {}): Promise<Measurement> {
   const startedAt = performance.now();
   const child = spawn(command, args, { env: cleanEnvironment(env) });
-  const [stdout, stderr] = [child.stdout.toArray(), child.stderr.toArray()];
+  const [stdout, stderr] = [child.stdout.toArray(), child.stderr.map(echo).toArray()];
   const peaks = new Map<number, number>();
-  const sampling = setInterval(() => samplePeaks(child.pid as number, peaks), SAMPLE_INTERVAL_MS);
+  let processorSeconds = 0;
+  const sampling = setInterval(() => {
+    samplePeaks(child.pid as number, peaks);
+    processorSeconds = processorTime(child.pid as number) ?? processorSeconds;
+  }, SAMPLE_INTERVAL_MS);
+
   const [status] = await once(child, 'exit').finally(() => clearInterval(sampling));
   const seconds = (performance.now() - startedAt) / 1000;
   if (status !== 0) throw new Error(`${command} ${args.join(' ')} exited ${status}:\n${(await stderr).join('')}`);
   const treeBytes = [...peaks.values()].reduce((sum, bytes) => sum + bytes, 0);
-  return { seconds, ownBytes: peaks.get(child.pid as number) ?? 0, treeBytes, stdout: (await stdout).join('') };
+  return {
+    seconds,
+    processorSeconds,
+    ownBytes: peaks.get(child.pid as number) ?? 0,
+    treeBytes,
+    stdout: (await stdout).join(''),
+  };
 }
 
 /** Runs each of a round's measurements in turn, several times, and keeps the median time and the highest peak of each. */
