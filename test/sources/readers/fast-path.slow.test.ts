@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { sql } from '../../../src/engine/sql.js';
 import { read } from './load.js';
 
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 12);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? 40);
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
 const TOLERANT = { sizes: { fastBytes: Infinity } };
 const FAST = { sizes: { fastBytes: 0 } };
