@@ -10,6 +10,8 @@ import { ROOT } from '../test/support/ingot.js';
 import { pythonEnvironment } from '../test/support/python.js';
 import { backfill, emptyFolder, hoursIn, type Line, ratio, sampleInput, seconds, timeAndPeak, work } from './bench.js';
 import { measure, rounds } from './measure.js';
+import { manyPartitions } from './partitions.js';
+import { readers } from './readers.js';
 import { keyedTable, manyMonths, realMonth, tightMemory, twoWorkers } from './size.js';
 
 const PARTS = {
@@ -20,6 +22,8 @@ const PARTS = {
   keyed: keyedTable,
   years: manyMonths,
   workers: twoWorkers,
+  partitions: manyPartitions,
+  readers,
 };
 const NAMES = [...Object.keys(PARTS), 'spark'];
 const program = new Command('npm run bench --')

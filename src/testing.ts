@@ -6,9 +6,10 @@ import { Engine } from './engine/engine.js';
 import { cast, emptyRelation } from './engine/parquet.js';
 import type { Row, Session } from './engine/session.js';
 import { type Sql, type SqlValue, sql } from './engine/sql.js';
+import type { Input } from './graph/inputs.js';
 import { partitionOf } from './graph/mapping.js';
 import type { Asset, Step } from './graph/model.js';
-import { intervalOf, keyAt } from './graph/partitions.js';
+import { isTimeId } from './graph/partitions.js';
 import type { CheckResult } from './graph/provenance.js';
 import { Lake } from './lake/lake.js';
 import { DiskStore } from './lake/stores/disk.js';
@@ -23,8 +24,10 @@ import { transform, type Written } from './runtime/transform.js';
 export type TestRow = Readonly<Record<string, SqlValue | undefined>>;
 
 export interface TestOptions {
-  /** For an asset with partitions: `2015-01`, `2015-W01` or `2015-01-01`. */
+  /** For an asset with partitions by time: `2015-01`, `2015-W01`, `2015-01-01` or `2015-01-01T23`. */
   partition?: string;
+  /** For an asset with `byKey`: the partition's keys. */
+  keys?: Readonly<Record<string, string>>;
   /** The rows of each input. One that is left out is empty. */
   inputs?: Readonly<Record<string, readonly TestRow[]>>;
   /** For an asset with a source: a location to load the partition from, as with `--source`. */
@@ -39,6 +42,8 @@ export interface TestResult {
   /** Sorted by each column in turn. A `long` is a bigint, and a time or date is a Date. */
   rows: Row[];
   checks: CheckResult[];
+  /** For an `artifact`: the content of each file, by its name. */
+  files?: Record<string, Buffer>;
 }
 
 function relationOf(name: string, columns: Columns, rows: readonly TestRow[]): Sql {
@@ -50,16 +55,36 @@ function relationOf(name: string, columns: Columns, rows: readonly TestRow[]): S
   return sql`(FROM (VALUES ${sql.join(rows.map(tuple))}) AS given(${sql.join(Object.keys(columns).map(sql.id))}))`;
 }
 
-function assertPartition({ key, partitions }: Step, partition: string): void {
-  const { start } = partitions && /^\d{4}-/.test(partition) ? intervalOf(partitions, partition) : { start: Number.NaN };
-  if (partitions ? !Number.isNaN(start) && keyAt(partitions.period, start) === partition : partition === '') return;
-  const wanted = partitions ? `a partition such as ${keyAt(partitions.period, Date.UTC(2015, 0, 5))}` : 'no partition';
-  throw new UsageError(`${key} takes ${wanted}, not "${partition}".`);
+/** The partition's id, from its time and its keys. */
+function partitionIn({ key, partitioning }: Step, { partition = '', keys = {} }: TestOptions): string {
+  const { time, keyed } = partitioning;
+  if (time ? !isTimeId(time.period, partition) : partition !== '') {
+    const wanted = time ? `a partition such as ${partitioning.point(partitioning.example).time}` : 'no partition';
+    throw new UsageError(`${key} takes ${wanted}, not "${partition}".`);
+  }
+  const names = keyed.map(({ column }) => column);
+  if (names.some((name) => !keys[name]) || Object.keys(keys).length > names.length) {
+    throw new UsageError(
+      `${key} takes ${names.length > 0 ? `keys: { ${names.map((name) => `${name}: '...'`).join(', ')} }` : 'no keys'}.`,
+    );
+  }
+  return partitioning.id(partition, keys);
+}
+
+/** An input that shares a key gives only that key's rows. A row that leaves the key out has it. */
+function withKeys(input: Input, rows: readonly TestRow[], keys: Readonly<Record<string, string>>): TestRow[] {
+  const shared = Object.entries(keys).filter(
+    ([name]) => input.kind !== 'all' && input.asset.step.partitioning.hasKey(name),
+  );
+  return rows
+    .filter((row) => shared.every(([name, key]) => (row[name] ?? key) === key))
+    .map((row) => ({ ...row, ...Object.fromEntries(shared) }));
 }
 
 /** The `data` of each chunk to build. */
 async function chunksOf(step: Step, options: TestOptions, lake: Lake, signal: AbortSignal): Promise<unknown[]> {
-  const { source, settings = {}, partition = '' } = options;
+  const { source, settings = {} } = options;
+  const partition = partitionIn(step, options);
   if (source === undefined) return [options.chunk];
   const sources = new Sources(lake, {
     source: () => source,
@@ -67,7 +92,7 @@ async function chunksOf(step: Step, options: TestOptions, lake: Lake, signal: Ab
     cacheBytes: undefined,
   });
   const run = { id: 'test', select: step.key, startedAt: Date.now() };
-  const { listing } = await sources.list(step, intervalOf(step.partitions, partition), run, signal);
+  const { listing } = await sources.list(step, step.partitioning.point(partition), run, signal);
   const chunks = listing?.get(partition);
   if (!chunks) throw new UsageError(`The source has nothing for ${labelOf({ step: step.key, partition })}.`);
   return chunks.map((chunk) => chunk.data);
@@ -81,22 +106,34 @@ async function build(
   folder: string,
 ): Promise<TestResult> {
   const { step } = asset;
-  const { partition = '', inputs: given = {} } = options;
-  assertPartition(step, partition);
+  const { inputs: given = {}, keys = {} } = options;
+  const partition = partitionIn(step, options);
   const unknown = Object.keys(given).find((name) => !(name in step.inputs));
   if (unknown !== undefined) throw new UsageError(`${asset.key} has no input "${unknown}".`);
   const inputs: Record<string, Sql> = {};
   for (const [name, input] of Object.entries(step.inputs)) {
     inputs[name] = narrow(
       input,
-      relationOf(name, input.asset.columns, given[name] ?? []),
+      relationOf(name, input.asset.columns, withKeys(input, given[name] ?? [], keys)),
       partitionOf(step, partition),
     );
   }
 
   const code = new ProjectCode({ reach: new Map(), settings: { setting: (_, name) => options.settings?.[name] } });
-  const job = { step, partition, inputs, settings: code.settingsOf(step), timeColumns: () => [], progress: () => {} };
-  const lake = new Lake(new DiskStore(join(folder, 'lake')), engine);
+  const store = new DiskStore(join(folder, 'lake'));
+  const lake = new Lake(store, engine);
+  // The rows that stand for another artifact name local files.
+  const localize = async (paths: readonly string[]): Promise<string[]> => [...paths];
+  const job = {
+    store,
+    localize,
+    step,
+    partition,
+    inputs,
+    settings: code.settingsOf(step),
+    timeColumns: () => [],
+    progress: () => {},
+  };
   const chunks: Record<string, Written>[] = [];
   const everything = async (): Promise<Sql> => Object.values(inputs)[0] as Sql;
   const pieces = step.mergeBy === undefined ? await chunksOf(step, options, lake, session.signal) : [{ everything }];
@@ -132,10 +169,11 @@ async function build(
     throw error instanceof ChecksFailed ? new DataError(error.detail) : error;
   });
   const name = asset.key.replace(/.*\//, '');
-  return {
-    rows: await session.rows(sql`FROM ${await (outputs[name] as Candidate).rows()} ORDER BY ALL`),
-    checks: results[name] ?? [],
-  };
+  const rows = await session.rows(sql`FROM ${await (outputs[name] as Candidate).rows()} ORDER BY ALL`);
+  const result = { rows, checks: results[name] ?? [] };
+  if (!step.makesFiles) return result;
+  const files = await Promise.all(rows.map(async (row) => [row.name, await store.read(String(row.path))]));
+  return { ...result, files: Object.fromEntries(files) };
 }
 
 /**

@@ -89,14 +89,25 @@ async function runPrivately(project: Project, input: BackfillInput, display: Pro
   }
 }
 
-/** The steps for which the run's workers have other code than this command. Nothing, if they cannot say in time. */
-async function stepsThatDiffer(project: Project, input: BackfillInput, handle: WorkflowHandle): Promise<string[]> {
-  const asking = handle.query<Record<string, string> | undefined>('code').catch(() => undefined);
-  const theirs = await Promise.race([asking, sleep(CODE_QUERY_MS, undefined, { ref: false })]);
-  if (!theirs) return [];
+/** Says for which steps the run's workers have other code than this command, once they have planned it. */
+async function compareCode(
+  project: Project,
+  input: BackfillInput,
+  handle: WorkflowHandle,
+): Promise<string | undefined> {
+  const deadline = Date.now() + CODE_QUERY_MS;
+  async function ask(): Promise<Record<string, string> | undefined> {
+    const answer = await handle.query<Record<string, string> | undefined>('code');
+    return answer ?? (Date.now() < deadline ? sleep(CODE_QUERY_MS / 50).then(ask) : undefined);
+  }
+  // A query needs a worker, and there may be none just now.
+  const theirs = await Promise.race([ask().catch(() => undefined), sleep(CODE_QUERY_MS, undefined, { ref: false })]);
+  if (!theirs) return undefined;
   const code = new ProjectCode(project);
   const own = new Map(scopeOfRun(project.graph, input).map(({ step }) => [step.key, code.identify(step)]));
-  return [...new Set([...own.keys(), ...Object.keys(theirs)])].filter((key) => own.get(key) !== theirs[key]);
+  const steps = [...new Set([...own.keys(), ...Object.keys(theirs)])].filter((key) => own.get(key) !== theirs[key]);
+  if (steps.length === 0) return undefined;
+  return `The workers have other code or settings than this command for ${listSome(steps, 20)}, and the tables follow theirs`;
 }
 
 async function runOnCluster(
@@ -111,17 +122,16 @@ async function runOnCluster(
   const lake = flags.worker || isLakeNamed ? lakeIdOf(project.settings.lake) : undefined;
   const input = { ...given, lake };
 
+  async function warnOfOtherCode(handle: WorkflowHandle): Promise<string | undefined> {
+    const difference = await compareCode(project, input, handle);
+    if (difference) display.say(`Warning: ${difference}.`);
+    return difference;
+  }
+
   async function follow(handle: WorkflowHandle): Promise<Outcome> {
-    const compareCode = async (): Promise<string | undefined> => {
-      const steps = await stepsThatDiffer(project, input, handle);
-      if (steps.length === 0) return undefined;
-      const difference = `The workers have other code or settings than this command for ${listSome(steps, 20)}, and the tables follow theirs`;
-      display.say(`Warning: ${difference}.`);
-      return difference;
-    };
-    void display.planned.then(compareCode);
     const outcome = await awaitRun(handle, display);
-    const difference = outcome === 'cancelled' ? undefined : await compareCode();
+    // The workers may have been replaced since the run began.
+    const difference = outcome === 'cancelled' ? undefined : await warnOfOtherCode(handle);
     if (difference && input.strict) throw new Error(`${difference}: deploy this code, or run the command from theirs.`);
     return outcome;
   }
@@ -141,13 +151,17 @@ async function runOnCluster(
       if (!flags.worker && (flags.source ?? flags.set) !== undefined) {
         display.say('Warning: workers use their own --source and --set. Add --worker to run one here with these.');
       }
-      if (!flags.worker && !(await hasWorker(client, taskQueue))) {
+      const isServed = flags.worker || (await hasWorker(client, taskQueue));
+      if (!isServed) {
         const which = lake === undefined ? '' : ' on this lake';
         display.say(
           `Warning: no worker is polling the task queue "${taskQueue}". The run waits until "ingot worker" is started${which}.`,
         );
       }
-      return flags.detach ? { workflowId: handle.workflowId } : follow(handle);
+      const comparing = isServed ? warnOfOtherCode(handle) : undefined;
+      if (!flags.detach) return follow(handle);
+      await comparing;
+      return { workflowId: handle.workflowId };
     });
   return flags.worker ? withOwnWorker(project, { target, taskQueue }, display, run) : run();
 }
@@ -177,7 +191,14 @@ function printSummary(summary: Summary, seconds: number): void {
 
 export async function backfill(select: string, flags: BackfillFlags): Promise<number> {
   const project = await loadProject(flags);
-  const input = { select, from: flags.from, to: flags.to, force: flags.force, strict: flags.strict };
+  const input = {
+    select,
+    from: flags.from,
+    to: flags.to,
+    partition: flags.partition,
+    force: flags.force,
+    strict: flags.strict,
+  };
   // A wrong key or month is refused before anything is started.
   scopeOfRun(project.graph, input);
   const display = new ProgressDisplay();

@@ -1,3 +1,4 @@
+import { printableJson } from '../common/printable-json.js';
 import type { Finding } from '../workflows/contract.js';
 
 /** Text from the data must not steer the terminal, so its control characters are spelled out. */
@@ -52,11 +53,6 @@ export function formatFindings(
     printable(`${severity}: ${[asset, partition].join(' ').trim()}: ${message}`),
   );
   return total > shown.length ? [...lines, `and ${total - shown.length} more, which "ingot status" lists`] : lines;
-}
-
-/** JSON escapes only the first 32 control characters by itself. */
-export function printableJson(json: string): string {
-  return json.replace(/[\x7f-\x9f]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`);
 }
 
 export function printJson(value: unknown): void {

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 
 /** What a group of commands is defined with. */
 export interface Commands {
@@ -11,6 +11,19 @@ export interface Commands {
 export const JSON_HELP = 'print one JSON object';
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+function collectKey(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+  const [, name, key] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+  if (name === undefined || key === undefined)
+    throw new InvalidArgumentError('It takes name=value, such as shop=Oslo.');
+  return { ...earlier, [name]: [...(Object.hasOwn(earlier, name) ? (earlier[name] ?? []) : []), key] };
+}
+
+export function partitionOption(): Option {
+  return new Option('--partition <name=value>', 'only the partitions with this key; can be repeated').argParser(
+    collectKey,
+  );
+}
 
 export function parsePort(text: string): number {
   if (!/^\d+$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('A port is a number up to 65535.');
@@ -36,9 +49,13 @@ export function withSourceOptions(command: Command): Command {
 
 export function withRangeOptions(command: Command): Command {
   return command
-    .argument('<selection>', 'a key, a prefix, a wildcard or tag:x; + before adds inputs, + after adds dependants')
-    .option('--from <YYYY-MM>', 'the first month')
-    .option('--to <YYYY-MM>', 'the last month, included')
+    .argument(
+      '<selection>',
+      'a key, a prefix, a wildcard or tag:x; + before adds inputs, + after adds dependants, and ,-x takes x away',
+    )
+    .option('--from <time>', 'the first month, day or hour: 2015-01, 2015-01-31 or 2015-01-31T23')
+    .option('--to <time>', 'the last one, included')
+    .addOption(partitionOption())
     .option('--force', 'build the selection even if it is fresh, and allow dropping what the source no longer has')
     .option('--strict', 'fail on warnings');
 }

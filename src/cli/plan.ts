@@ -22,8 +22,8 @@ function describe({ step, partition, causes, chunks }: PlanItem) {
 }
 
 export async function plan(select: string, flags: BackfillFlags): Promise<number> {
-  const { from, to, force, strict } = flags;
-  const run = { select, from, to, force, strict, id: randomUUID(), startedAt: Date.now() };
+  const { from, to, partition, force, strict } = flags;
+  const run = { select, from, to, partition, force, strict, id: randomUUID(), startedAt: Date.now() };
   const { signal } = new AbortController();
   const { items, notices } = await withWorkspace(await loadProject(flags), async (workspace) => {
     const survey = await surveyRun(workspace, run, signal);

@@ -35,11 +35,6 @@ export class ProgressDisplay {
   readonly #said = new Set<string>();
   readonly #startedAt = Date.now();
   #isStopped = false;
-  #onPlanned = (): void => {};
-  /** Resolves once the run is seen to have been planned. */
-  readonly planned = new Promise<void>((resolve) => {
-    this.#onPlanned = resolve;
-  });
   /** Rewrites each message before it is shown. */
   reveal = (text: string): string => text;
 
@@ -68,7 +63,6 @@ export class ProgressDisplay {
   }
 
   #show(progress: Progress): void {
-    if (progress.state !== 'planning') this.#onPlanned();
     for (const notice of progress.notices) this.say(notice);
     const seconds = (Date.now() - this.#startedAt) / 1000;
     if (this.#redraw) this.#redraw(frame(progress, seconds));

@@ -2,12 +2,13 @@ import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../common/csv.js';
+import { printableJson } from '../common/printable-json.js';
 import { plural } from '../common/quantities.js';
 import type { Engine } from '../engine/engine.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { QUERY_FORMATS } from './commands/lake.js';
-import { formatTable, printable, printableJson } from './format.js';
+import { formatTable, printable } from './format.js';
 
 export type Format = (typeof QUERY_FORMATS)[number];
 

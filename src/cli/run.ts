@@ -10,10 +10,19 @@ import { digest } from '../common/digest.js';
 import { UsageError } from '../common/errors.js';
 import { lakesOfWorkers } from '../temporal/client.js';
 import { type BackfillInput, FAILURE_TYPES, type Summary } from '../workflows/contract.js';
+import { printable } from './format.js';
 import type { ProgressDisplay } from './progress.js';
 import { stopRequested } from './signals.js';
 
 const ID_LENGTH = 200;
+
+/** A key is any text, so the digest keeps it from being taken for a part of the id. */
+function describeKeys(partition: NonNullable<BackfillInput['partition']>): string {
+  const pairs = Object.entries(partition)
+    .flatMap(([name, keys]) => [keys].flat().map((key) => `${name}=${key}`))
+    .sort();
+  return `${printable(pairs.join())}-${digest(pairs).slice(0, 8)}`;
+}
 
 /**
  * Starts a backfill, or joins the same one if it is running: its id is made from its input. The id names the lake
@@ -25,23 +34,28 @@ export async function startBackfill(
   input: BackfillInput,
   isAside = false,
 ): Promise<WorkflowHandle> {
-  const { select, from, to, force, strict, lake } = input;
-  const words = [select, from && `from-${from}`, to && `to-${to}`, force && 'force', strict && 'strict'].filter(
-    Boolean,
-  );
+  const { select, from, to, partition, force, strict, lake } = input;
+  const words = [
+    select,
+    from && `from-${from}`,
+    to && `to-${to}`,
+    partition && describeKeys(partition),
+    force && 'force',
+    strict && 'strict',
+  ].filter(Boolean);
   const place = [...(taskQueue === 'ingot' ? [] : [taskQueue]), ...(isAside ? [`lake-${lake ?? 'of-workers'}`] : [])];
+  // Cut between characters, since half of one is not valid text.
+  const cut = (whole: string, length: number): string => [...whole].slice(0, length).join('');
   const text = words.join('-');
   const handle = await client.workflow.start('backfill', {
     taskQueue,
-    workflowId: [
-      'backfill',
-      text.length > ID_LENGTH ? `${text.slice(0, ID_LENGTH)}-${digest(text)}` : text,
-      ...place,
-    ].join('-'),
+    workflowId: ['backfill', text.length > ID_LENGTH ? `${cut(text, ID_LENGTH)}-${digest(text)}` : text, ...place].join(
+      '-',
+    ),
     workflowIdConflictPolicy: 'USE_EXISTING',
     args: [input],
     memo: { lake },
-    staticSummary: words.join(' ').slice(0, 95),
+    staticSummary: cut(words.join(' '), 95),
   });
   if (isAside) return handle;
   // It may have been started for another lake while no worker was there.

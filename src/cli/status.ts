@@ -1,8 +1,11 @@
+import { groupBy } from '../common/group-by.js';
 import { formatBytes, formatCount } from '../common/quantities.js';
 import type { Asset } from '../graph/model.js';
-import { hull, intervalOf, keysIn } from '../graph/partitions.js';
+import { hull, intervalOf, type Period, timeIdsIn } from '../graph/partitions.js';
+import { hasAskedKeys } from '../graph/scope.js';
 import { selectAssets } from '../graph/selection.js';
 import type { PartitionStatus } from '../runtime/partition-status.js';
+import { keyFilterOf } from '../runtime/run-scope.js';
 import type { Flags } from '../runtime/settings.js';
 import { type AssetStatus, readStatus } from '../runtime/status.js';
 import { withWorkspace } from '../runtime/workspace.js';
@@ -12,22 +15,27 @@ import { loadProject } from './project.js';
 const MARKS = { fresh: '█', stale: '▒', missing: '░', failed: '✗' } as const;
 const GRID_WIDTH = 60;
 
-/** A mark for each partition from the first to the last, in lines that each start with their first key. */
-function gridLines({ step }: Asset, partitions: readonly PartitionStatus[]): string[] {
-  const marks = new Map(partitions.map(({ partition, state }) => [partition, MARKS[state]]));
-  if (partitions.length === 0) return ['never built'];
-  if (!step.partitions) return [...marks.values()];
-  const keys = keysIn(
-    step.partitions.period,
-    partitions.map(({ partition }) => intervalOf(step.partitions, partition)).reduce(hull),
-  );
+/** A mark for each time from the first to the last, in lines that each start with their first partition. */
+function timeLines(period: Period, marks: ReadonlyMap<string, string>, keys: string): string[] {
+  const times = timeIdsIn(period, [...marks.keys()].map((time) => intervalOf({ period }, time)).reduce(hull));
   const lines: string[] = [];
-  for (let at = 0; at < keys.length; at += GRID_WIDTH) {
-    const line = keys.slice(at, at + GRID_WIDTH);
-    if (line.some((key) => marks.has(key)))
-      lines.push(`${line[0]?.padEnd(8)} ${line.map((key) => marks.get(key) ?? '·').join('')}`);
+  for (let at = 0; at < times.length; at += GRID_WIDTH) {
+    const line = times.slice(at, at + GRID_WIDTH);
+    if (line.some((time) => marks.has(time)))
+      lines.push(`${line[0]?.padEnd(8)} ${line.map((time) => marks.get(time) ?? '·').join('')} ${keys}`);
   }
   return lines;
+}
+
+function gridLines({ step: { partitioning } }: Asset, partitions: readonly PartitionStatus[]): string[] {
+  if (partitions.length === 0) return ['never built'];
+  return groupBy(partitions, ({ partition }) => partitioning.series(partition)).flatMap(([series, own]) => {
+    const keys = series.replace(/^\//, '');
+    const marks = new Map(own.map(({ partition, state }) => [partitioning.point(partition).time, MARKS[state]]));
+    return partitioning.time
+      ? timeLines(partitioning.time.period, marks, keys)
+      : `${[...marks.values()].join('')} ${keys}`;
+  });
 }
 
 /** Why partitions are stale or failed, once for each step. */
@@ -43,10 +51,23 @@ function causeLines(assets: readonly Asset[], statuses: readonly AssetStatus[]):
   return [...new Set(lines)];
 }
 
-export async function status(selection: string | undefined, flags: Flags & { json?: boolean }): Promise<number> {
+export async function status(
+  selection: string | undefined,
+  flags: Flags & { json?: boolean; partition?: Record<string, string[]> },
+): Promise<number> {
   const project = await loadProject(flags);
   const assets = selectAssets(project.graph, selection ?? '*', { withOnDemand: true });
-  const statuses = await withWorkspace(project, (workspace) => readStatus(workspace, assets));
+  const keys = keyFilterOf(
+    { select: selection ?? '*', partition: flags.partition },
+    assets.map(({ step }) => step),
+  );
+  const statuses = (await withWorkspace(project, (workspace) => readStatus(workspace, assets))).map((found, index) => {
+    const { step } = assets[index] as Asset;
+    return {
+      ...found,
+      partitions: found.partitions.filter(({ partition }) => hasAskedKeys({ step, keys }, partition)),
+    };
+  });
   if (flags.json) {
     printJson({ assets: statuses });
     return 0;

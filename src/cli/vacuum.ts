@@ -2,17 +2,19 @@ import { messageOf } from '../common/errors.js';
 import { formatBytes, plural } from '../common/quantities.js';
 import { assertWritable } from '../lake/protocol.js';
 import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
-import { assertNoneInDoubt, deleteFiles, vacuum as vacuumTable } from '../lake/sweep.js';
+import { assertNoneInDoubt, deleteFiles } from '../lake/sweep.js';
+import { vacuumAsset } from '../runtime/clean-up.js';
 import type { Flags } from '../runtime/settings.js';
 import { clearStaging } from '../runtime/staging.js';
-import { tableSchema, withWorkspace } from '../runtime/workspace.js';
+import { withWorkspace } from '../runtime/workspace.js';
 import { printJson } from './format.js';
 import { loadProject } from './project.js';
 
 /** A table that cannot be vacuumed is named, and does not stop the others. */
 export async function vacuum(flags: Flags & { json?: boolean }): Promise<number> {
   let status = 0;
-  const deleted = await withWorkspace(await loadProject(flags), async ({ graph, lake }) => {
+  const deleted = await withWorkspace(await loadProject(flags), async (workspace) => {
+    const { graph, lake } = workspace;
     const files = [
       ...(await clearStaging(lake)),
       ...(await deleteFiles(lake.store, await lake.store.list(PARTIAL_FOLDER))),
@@ -21,7 +23,7 @@ export async function vacuum(flags: Flags & { json?: boolean }): Promise<number>
       const table = lake.table(asset.key);
       try {
         assertWritable(table.url, await table.snapshot());
-        files.push(...(await vacuumTable(table, tableSchema(asset))));
+        files.push(...(await vacuumAsset(workspace, asset)));
         await assertNoneInDoubt(table);
       } catch (error) {
         console.error(`ingot: ${messageOf(error)}`);

@@ -3,10 +3,12 @@
 /** The input of `backfill`. */
 export interface BackfillInput {
   select: string;
-  /** YYYY-MM. */
+  /** A month, a day or an hour: 2015-01, 2015-01-31 or 2015-01-31T23. */
   from?: string | undefined;
-  /** YYYY-MM, included. */
+  /** The same, and included. */
   to?: string | undefined;
+  /** For some dimensions, the only keys to build. */
+  partition?: Record<string, string | string[]> | undefined;
   force?: boolean | undefined;
   strict?: boolean | undefined;
   /** The id of the lake that the run is for. Default: that of the worker which plans it. */
@@ -101,6 +103,8 @@ export interface PlanPage {
   remainingBytes?: number;
   /** The months that have work left, by stage. */
   outline: Record<string, string[]>;
+  /** The first few keys that have work left, with the number of their steps. */
+  keysLeft?: [keys: string, steps: number][];
   notices: string[];
   /** On the last page: what is amiss with the run itself. */
   warnings?: Finding[];

@@ -2,10 +2,11 @@
 import { UsageError } from '../common/errors.js';
 import { formatCount } from '../common/quantities.js';
 import { type Input, requiredPart } from './inputs.js';
-import { builtIds, downstreamTimes, drivesPartitions, type LakeState } from './mapping.js';
+import { builtIds, downstreamTimes, drivesPartitions, type Ids, type LakeState } from './mapping.js';
 import type { Step } from './model.js';
 import type { KeyDimension, Keys } from './partitioning.js';
-import { hull, type Interval, keysIn, WHOLE } from './partitions.js';
+import { hull, type Interval, isBounded, overlaps, timeIdsIn, WHOLE } from './partitions.js';
+import type { ScopedStep } from './scope.js';
 
 /** The most partitions that one asset can have. Past it, planning and the Delta log get slow. */
 export const PARTITION_LIMIT = 100_000;
@@ -78,7 +79,7 @@ function seedsOf(step: Step, { state, present, span }: Surroundings): Seed[] {
   const ownTimes = (): string[] => {
     if (!time) return [WHOLE];
     if (driving.length > 0) return driving.flatMap(fedBy).map((seed) => seed.time);
-    const asked = Number.isFinite(span.start) ? keysIn(time.period, span, PARTITION_LIMIT + 1) : [];
+    const asked = Number.isFinite(span.start) ? timeIdsIn(time.period, span, PARTITION_LIMIT + 1) : [];
     return [...asked, ...builtIds(step, state).map((id) => partitioning.point(id).time)];
   };
   const keys =
@@ -113,4 +114,24 @@ export function fedIds(step: Step, surroundings: Surroundings): Set<string> {
     );
   assertWithinLimit(step, seeds.length);
   return new Set(seeds.map(({ time, keys }) => partitioning.id(time, keys)));
+}
+
+/** The partitions of a step with a source: those that it lists, and those built that it should have listed. */
+export function loadedIds(
+  { step, span }: ScopedStep,
+  listing: Ids | undefined,
+  built: readonly string[],
+): readonly string[] {
+  if (!listing) return built;
+  const { partitioning } = step;
+  const listed = [...listing.keys()];
+  assertWithinLimit(step, listed.length);
+  const times = new Set(listed.map((id) => partitioning.point(id).time));
+  const series = new Set(listed.map((id) => partitioning.series(id)));
+  const hasLostKey = (id: string): boolean =>
+    partitioning.keyed.length > 0 && (times.has(partitioning.point(id).time) || !series.has(partitioning.series(id)));
+  // A source that covers other months leaves these alone, unless they were asked for or it has nothing at all.
+  const isAskedFor = (id: string): boolean =>
+    (isBounded(span) || listed.length === 0) && overlaps(partitioning.point(id), span);
+  return [...listed, ...built.filter((id) => hasLostKey(id) || isAskedFor(id))];
 }

@@ -10,7 +10,7 @@ import { scaleOfType } from './ranges.js';
 import type { Source } from './source.js';
 import { validateStep } from './validate.js';
 
-type Relations<Name extends string> = Record<Name, Sql>;
+export type Relations<Name extends string> = Record<Name, Sql>;
 
 export type Dimensions<Column extends string, Type extends PartitionType, Key extends string> =
   Partitions<Column, Type> | KeyDimension<Key> | readonly (Partitions<Column, Type> | KeyDimension<Key>)[];
@@ -22,7 +22,7 @@ export type PartitionColumns<Column extends string, Type extends PartitionType, 
 > &
   Record<Key, 'string'>;
 
-interface StepOptions<
+export interface StepOptions<
   Inputs extends string,
   Data,
   Column extends string,
@@ -60,7 +60,7 @@ export interface TableOptions<C extends Columns, Column extends string> {
   sortBy?: readonly NoInfer<keyof C & string>[];
 }
 
-interface Versioned {
+export interface Versioned {
   /**
    * Change it to rebuild what the transform made. SQL in it counts by its text. Default: the function's own text, and
    * that of all the project's code that it can reach.
@@ -178,7 +178,7 @@ function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step[
 }
 
 /** Where a step was declared, with enough frames to reach the project's code from inside a factory. */
-function callStack(): string | undefined {
+export function callStack(): string | undefined {
   const limit = Error.stackTraceLimit;
   Error.stackTraceLimit = 50;
   const { stack } = new Error();
@@ -187,7 +187,10 @@ function callStack(): string | undefined {
 }
 
 /** `own` has what the framework's own building blocks set. */
-export function defineStep(definition: Definition, own: Partial<Pick<Step, 'mergeBy' | 'declaredAt'>> = {}): Step {
+export function defineStep(
+  definition: Definition,
+  own: Partial<Pick<Step, 'mergeBy' | 'makesFiles' | 'declaredAt'>> = {},
+): Step {
   const { key, refresh, transform, version } = definition;
   const dimensions: Dimension[] = [definition.partitions ?? []].flat();
   validateStep(definition, dimensions);
@@ -197,11 +200,12 @@ export function defineStep(definition: Definition, own: Partial<Pick<Step, 'merg
   const step = {
     key,
     pipeline: key.slice(0, key.indexOf('/')),
-    partitions: partitioning.time,
     partitioning,
     inputs,
     chunkBy: undefined as Step['chunkBy'],
     mergeBy: undefined,
+    makesFiles: false,
+    isQuery: !transform,
     readsItself: Object.values(definition.inputs ?? {}).some(({ kind }) => kind === 'previous'),
     source: definition.source,
     outputs,

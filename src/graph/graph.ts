@@ -67,10 +67,4 @@ export class Graph {
     );
     return [...new Set(columns)];
   }
-
-  step(key: string): Step {
-    const step = this.steps.find((candidate) => candidate.key === key);
-    if (!step) throw new UsageError(`This worker's project has no asset ${key}: give every worker the same code.`);
-    return step;
-  }
 }

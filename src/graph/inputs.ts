@@ -53,3 +53,12 @@ export function all(asset: Asset, { skipFailed = false }: { skipFailed?: boolean
 export function requiredPart(input: Input): Input {
   return input.kind === 'window' && input.ifBuilt ? around(input.asset) : input;
 }
+
+/**
+ * The asset's own latest earlier partition with the same keys, which is empty at first. In a multi-asset, name the output.
+ *
+ * @example inputs: { payments, before: previous() }
+ */
+export function previous(output?: string): Previous {
+  return { kind: 'previous', output };
+}

@@ -4,7 +4,7 @@ import { memoize } from '../common/memoize.js';
 import type { Input } from './inputs.js';
 import type { Asset, Partition, Step } from './model.js';
 import type { Slice } from './partitioning.js';
-import { ALL_TIME, type Interval, keysIn, overlaps, type Period, widen } from './partitions.js';
+import { ALL_TIME, type Interval, overlaps, type Period, timeIdsIn, widen } from './partitions.js';
 import { type DataFile, isVacant, type Version } from './provenance.js';
 import { versionsOf } from './versions.js';
 
@@ -94,7 +94,7 @@ export function upstreamIds(input: Input, slice: Slice, ids: Ids): string[] {
     return matching(input, slice, ids).filter((id) => partitioning.point(id).end <= slice.start);
   const wanted = upstreamSpan(input, slice);
   if (!partitioning.time || !Number.isFinite(wanted.start)) return matching(input, slice, ids);
-  return keysIn(partitioning.time.period, wanted).flatMap((time) => matching(input, slice, ids, time));
+  return timeIdsIn(partitioning.time.period, wanted).flatMap((time) => matching(input, slice, ids, time));
 }
 
 function spansOf({ times }: Version, column: string): Interval[] {
@@ -149,9 +149,9 @@ export function downstreamTimes(
   if (input.kind === 'time') {
     const spansIn = (version: Version): Interval[] =>
       version.isForeign && !version.times[input.column] ? own : spansOf(version, input.column);
-    return (files ? versionsOf(files).flatMap(spansIn) : own).flatMap((span) => keysIn(period, span));
+    return (files ? versionsOf(files).flatMap(spansIn) : own).flatMap((span) => timeIdsIn(period, span));
   }
   if (input.kind !== 'window' || !partitioning.time) return [];
   const { start, end } = widen(partitioning.time.period, partitioning.point(id), input.after, input.before);
-  return keysIn(period, { start: Math.max(start, held.start), end: Math.min(end, held.end) });
+  return timeIdsIn(period, { start: Math.max(start, held.start), end: Math.min(end, held.end) });
 }

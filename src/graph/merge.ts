@@ -5,7 +5,7 @@ import type { Sql } from '../engine/sql.js';
 import { versionsDigest } from './fingerprints.js';
 import type { Input } from './inputs.js';
 import { resolveInput, type TableState } from './mapping.js';
-import { ALL_TIME, type Interval, keyAt } from './partitions.js';
+import { ALL_TIME, type Interval, timeIdAt } from './partitions.js';
 import { chunksIn, type Merged, type Span, type Version } from './provenance.js';
 import { parseRange } from './ranges.js';
 import { isTamperedWith, type Subject, WHOLE_CHUNK, wanted } from './staleness.js';
@@ -42,7 +42,7 @@ export function mergedNow({ step, state }: Subject): Merged {
   const [column, input] = [step.mergeBy ?? '', Object.values(step.inputs)[0] as Input];
   const monthOf = (version: Version): string => {
     const [, last] = spanOf(version, column);
-    return Number.isFinite(last) ? keyAt('month', last) : '';
+    return Number.isFinite(last) ? timeIdAt('month', last) : '';
   };
   const finite = (time: number): number | null => (Number.isFinite(time) ? time : null);
   return summaries(state(input.asset), column, () => {

@@ -4,7 +4,6 @@ import type { Sql } from '../engine/sql.js';
 import type { Check } from './checks.js';
 import type { Input } from './inputs.js';
 import type { Partitioning } from './partitioning.js';
-import type { Partitions } from './partitions.js';
 import type { Scale } from './ranges.js';
 import type { Source } from './source.js';
 
@@ -36,6 +35,8 @@ export interface TransformContext<Data = unknown, Key extends string = never> ex
   db: Database;
   /** An empty local folder that is removed afterwards. */
   scratch: string;
+  /** Local copies of the files that some rows of an `artifact` list, for reading. */
+  files(rows: Sql): Promise<{ name: string; path: string }[]>;
   /** Aborts when the run is cancelled or this attempt has timed out. */
   signal: AbortSignal;
   /** Says what is being done now. With the share of the chunk that is done, from 0 to 1, the run's progress moves too. */
@@ -67,12 +68,13 @@ export interface Asset<C extends Columns = Columns> {
 export interface Step {
   readonly key: string;
   readonly pipeline: string;
-  readonly partitions: Partitions | undefined;
   readonly partitioning: Partitioning;
   /** The column of each input by which a large partition is cut into chunks. */
   readonly chunkBy: { scale: Scale; columns: Readonly<Record<string, string>> } | undefined;
   /** Set on a keyed table, which merges the new rows of its one input into its own, by this time column. */
   readonly mergeBy: string | undefined;
+  /** Its code leaves files in a folder, and its table lists them. */
+  readonly makesFiles: boolean;
   /** Whether an input is `previous()`. */
   readonly readsItself: boolean;
   /** How long what it has built stays fresh; 0 is for one run. */
@@ -86,6 +88,8 @@ export interface Step {
   readonly appendOnly: boolean;
   readonly onDemand: boolean;
   readonly freshness: Freshness | undefined;
+  /** Whether its code is SQL, whose types follow from its inputs' columns. */
+  readonly isQuery: boolean;
   /** The SQL, with each input under its own name, or the function's version. Its digest is the fingerprint. */
   code(context: QueryContext<string>): StepCode;
   run(inputs: Record<string, Sql>, context: MultiTransformContext<unknown, string, string>): Promise<void>;

@@ -1,7 +1,7 @@
 import { groupBy } from '../common/group-by.js';
 import type { Columns } from '../engine/columns.js';
 import type { Asset } from './model.js';
-import { type Interval, intervalOf, keyAt, keyOfValue, type Partitions, valueOfKey } from './partitions.js';
+import { type Interval, intervalOf, type Partitions, timeIdAt, timeIdOfValue, valueOfTimeId } from './partitions.js';
 
 export type Keys = Readonly<Record<string, string>>;
 
@@ -29,6 +29,19 @@ export interface Slice extends Interval {
 export interface Point extends Slice {
   readonly time: string;
   readonly keys: Keys;
+}
+
+/**
+ * A partition for each key: those of a list, the values of a table's column, or else those of the asset's source or
+ * inputs. The column holds the key as a string. Put it in a list with a period, or with other keys, to have both.
+ *
+ * @example [monthly('month_id'), byKey('shop', { from: shops, column: 'name' })]
+ */
+export function byKey<const Name extends string, C extends Columns>(
+  column: Name,
+  keys?: readonly string[] | { from: Asset<C>; column: NoInfer<keyof C & string> },
+): KeyDimension<Name> {
+  return { column, type: 'string', keys };
 }
 
 const escapeKey = (key: string): string => key.replace(/[%/\p{Cc}]/gu, encodeURIComponent);
@@ -59,7 +72,7 @@ export class Partitioning {
   /** A partition that could exist, for looking at a step's code. */
   get example(): string {
     const keys = this.keyed.map(({ column, keys: listed }) => [column, (Array.isArray(listed) && listed[0]) || 'key']);
-    return this.id(this.time ? keyAt(this.time.period, Date.UTC(2015, 0, 5)) : '', Object.fromEntries(keys));
+    return this.id(this.time ? timeIdAt(this.time.period, Date.UTC(2015, 0, 5)) : '', Object.fromEntries(keys));
   }
 
   hasKey(name: string): boolean {
@@ -88,7 +101,7 @@ export class Partitioning {
   /** The month that a partition is filed under: for a week, that of its Thursday. Without time, `all`. */
   month(id: string): string {
     const { start, end } = this.point(id);
-    return this.time ? keyAt('month', (start + end) / 2) : 'all';
+    return this.time ? timeIdAt('month', (start + end) / 2) : 'all';
   }
 
   /** The same for all partitions that differ only in time. */
@@ -104,10 +117,10 @@ export class Partitioning {
   /** What the partition columns hold, as the Delta log spells it. */
   values(id: string): Keys {
     const { time, keys } = this.point(id);
-    return { ...(this.time && { [this.time.column]: valueOfKey(this.time, time) }), ...keys };
+    return { ...(this.time && { [this.time.column]: valueOfTimeId(this.time, time) }), ...keys };
   }
 
   idOfValues(values: Keys): string {
-    return this.id(this.time ? keyOfValue(this.time, values[this.time.column] ?? '') : '', values);
+    return this.id(this.time ? timeIdOfValue(this.time, values[this.time.column] ?? '') : '', values);
   }
 }

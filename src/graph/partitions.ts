@@ -6,7 +6,7 @@ export interface Interval {
   readonly end: number;
 }
 
-export type Period = 'month' | 'week' | 'day';
+export type Period = 'month' | 'week' | 'day' | 'hour';
 
 /** How a partition is spelled in its column: 201501, '2015-01', or the date of its first day. */
 export type PartitionType = 'long' | 'string' | 'date';
@@ -17,10 +17,11 @@ export interface Partitions<Name extends string = string, Type extends Partition
   readonly type: Type;
 }
 
-/** The key of the only partition of an asset that has no partitions. */
+/** The id of the only partition of an asset that has no partitions. */
 export const WHOLE = '';
 export const ALL_TIME: Interval = { start: Number.NEGATIVE_INFINITY, end: Number.POSITIVE_INFINITY };
 
+const HOUR = 3_600_000;
 const DAY = 86_400_000;
 const WEEK = 7 * DAY;
 const FIRST_MONDAY = 4 * DAY;
@@ -29,8 +30,8 @@ const FIRST_MONDAY = 4 * DAY;
 interface Calendar {
   indexAt(time: number): number;
   startOf(index: number): number;
-  key(start: number): string;
-  parse(key: string): number;
+  id(start: number): string;
+  parse(id: string): number;
 }
 
 const isoDate = (time: number): string => new Date(time).toISOString().slice(0, 10);
@@ -39,26 +40,32 @@ const CALENDARS: Record<Period, Calendar> = {
   month: {
     indexAt: (time) => (new Date(time).getUTCFullYear() - 1970) * 12 + new Date(time).getUTCMonth(),
     startOf: (index) => Date.UTC(1970, index),
-    key: (start) => isoDate(start).slice(0, 7),
-    parse: (key) => Date.parse(`${key}-01`),
+    id: (start) => isoDate(start).slice(0, 7),
+    parse: (id) => Date.parse(`${id}-01`),
   },
   week: {
     indexAt: (time) => Math.floor((time - FIRST_MONDAY) / WEEK),
     startOf: (index) => FIRST_MONDAY + index * WEEK,
     // An ISO week belongs to the year of its Thursday, and 4 January is always in week 1.
-    key(start) {
+    id(start) {
       const thursday = start + 3 * DAY;
       const year = isoDate(thursday).slice(0, 4);
       const week = Math.floor((thursday - Date.parse(`${year}-01-01`)) / WEEK) + 1;
       return `${year}-W${String(week).padStart(2, '0')}`;
     },
-    parse: (key) => Date.parse(`${key.slice(0, 4)}-01-04`) + (Number(key.slice(6)) - 1) * WEEK,
+    parse: (id) => Date.parse(`${id.slice(0, 4)}-01-04`) + (Number(id.slice(6)) - 1) * WEEK,
   },
   day: {
     indexAt: (time) => Math.floor(time / DAY),
     startOf: (index) => index * DAY,
-    key: isoDate,
+    id: isoDate,
     parse: Date.parse,
+  },
+  hour: {
+    indexAt: (time) => Math.floor(time / HOUR),
+    startOf: (index) => index * HOUR,
+    id: (start) => new Date(start).toISOString().slice(0, 13),
+    parse: (id) => Date.parse(`${id}:00Z`),
   },
 };
 
@@ -75,11 +82,17 @@ export const monthly = partitionsBy('month', 'long');
 export const weekly = partitionsBy('week', 'long');
 /** A partition for each UTC day. Its column holds the date, or with `'long'` 20150101. */
 export const daily = partitionsBy('day', 'date');
+/**
+ * A partition for each UTC hour. Its column holds 2015013123, or with `'string'` '2015-01-31T23'.
+ *
+ * @example hourly('hour_id')
+ */
+export const hourly = partitionsBy('hour', 'long');
 
-/** The key of the partition that holds an instant: `2015-01`, `2015-W01` or `2015-01-01`. Keys sort by time. */
-export function keyAt(period: Period, time: number): string {
+/** The id of the partition that holds an instant: `2015-01`, `2015-W01`, `2015-01-01` or `2015-01-01T23`. They sort by time. */
+export function timeIdAt(period: Period, time: number): string {
   const calendar = CALENDARS[period];
-  return calendar.key(calendar.startOf(calendar.indexAt(time)));
+  return calendar.id(calendar.startOf(calendar.indexAt(time)));
 }
 
 /** The smallest run of whole periods that covers a span, with some more periods before and after it. */
@@ -91,24 +104,28 @@ export function widen(period: Period, span: Interval, before = 0, after = 0): In
   };
 }
 
-export function intervalOf(partitions: Pick<Partitions, 'period'> | undefined, key: string): Interval {
+export function intervalOf(partitions: Pick<Partitions, 'period'> | undefined, id: string): Interval {
   if (!partitions) return ALL_TIME;
-  const time = CALENDARS[partitions.period].parse(key);
+  const time = CALENDARS[partitions.period].parse(id);
   return widen(partitions.period, { start: time, end: time + 1 });
 }
 
-/** The keys of the partitions that overlap a bounded span, oldest first. */
-export function keysIn(period: Period, span: Interval, limit = Number.POSITIVE_INFINITY): string[] {
-  const { indexAt, startOf, key } = CALENDARS[period];
-  const keys: string[] = [];
-  for (let index = indexAt(span.start); startOf(index) < span.end && keys.length < limit; index++)
-    keys.push(key(startOf(index)));
-  return keys;
+/** The ids of the partitions that overlap a bounded span, oldest first. */
+export function timeIdsIn(period: Period, span: Interval, limit = Number.POSITIVE_INFINITY): string[] {
+  const { indexAt, startOf, id } = CALENDARS[period];
+  const ids: string[] = [];
+  for (let index = indexAt(span.start); startOf(index) < span.end && ids.length < limit; index++)
+    ids.push(id(startOf(index)));
+  return ids;
 }
 
 /** Whether each of the first periods lies within one of the second. */
 export function fitsWithin(inner: Period, outer: Period): boolean {
-  return inner === outer || (inner === 'day' && outer !== 'day');
+  return inner === outer || inner === 'hour' || (inner === 'day' && outer !== 'hour');
+}
+
+export function isBounded({ start, end }: Interval): boolean {
+  return Number.isFinite(start) || Number.isFinite(end);
 }
 
 export function overlaps(a: Interval, b: Interval): boolean {
@@ -120,28 +137,35 @@ export function hull(a: Interval, b: Interval): Interval {
 }
 
 /** A partition's value in its column, as the Delta log and the folder name spell it. */
-export function valueOfKey(partitions: Partitions | undefined, key: string): string {
-  if (partitions?.type === 'date') return isoDate(intervalOf(partitions, key).start);
-  return partitions?.type === 'long' ? key.replace(/\D/g, '') : key;
+export function valueOfTimeId(partitions: Partitions | undefined, id: string): string {
+  if (partitions?.type === 'date') return isoDate(intervalOf(partitions, id).start);
+  return partitions?.type === 'long' ? id.replace(/\D/g, '') : id;
 }
 
-export function keyOfValue(partitions: Partitions | undefined, value: string): string {
-  if (partitions?.type === 'date') return keyAt(partitions.period, Date.parse(value));
+export function timeIdOfValue(partitions: Partitions | undefined, value: string): string {
+  if (partitions?.type === 'date') return timeIdAt(partitions.period, Date.parse(value));
   if (partitions?.type !== 'long') return value;
-  const parts = [value.slice(0, 4), (partitions.period === 'week' ? 'W' : '') + value.slice(4, 6), value.slice(6)];
-  return parts.filter(Boolean).join('-');
+  const parts = [value.slice(0, 4), (partitions.period === 'week' ? 'W' : '') + value.slice(4, 6), value.slice(6, 8)];
+  return [parts.filter(Boolean).join('-'), value.slice(8)].filter(Boolean).join('T');
 }
 
-/** The span of `--from` and `--to`. Both months are included, and either may be left out. */
-export function monthRange(from: string | undefined, to: string | undefined): Interval {
-  const month = (name: string, text: string | undefined): Interval => {
+/** Whether some text is the id of a period. */
+export function isTimeId(period: Period, text: string): boolean {
+  const time = /^[12]\d{3}-/.test(text) ? CALENDARS[period].parse(text) : Number.NaN;
+  return !Number.isNaN(time) && timeIdAt(period, time) === text;
+}
+
+/** The span of `--from` and `--to`. Each is a month, a day or an hour, is included, and may be left out. */
+export function spanBetween(from: string | undefined, to: string | undefined): Interval {
+  const spanOf = (name: string, text: string | undefined): Interval => {
     if (text === undefined) return ALL_TIME;
-    if (!/^[12]\d{3}-(0[1-9]|1[0-2])$/.test(text)) {
-      throw new UsageError(`"${name}" must be a month such as 2015-01, not "${text}".`);
-    }
-    return intervalOf({ period: 'month' }, text);
+    const period = (['month', 'day', 'hour'] as const).find((candidate) => isTimeId(candidate, text));
+    if (period) return intervalOf({ period }, text);
+    throw new UsageError(
+      `"${name}" must be a month such as 2015-01, not "${text}". A day or an hour works too: 2015-01-31, 2015-01-31T23.`,
+    );
   };
-  const range = { start: month('from', from).start, end: month('to', to).end };
+  const range = { start: spanOf('from', from).start, end: spanOf('to', to).end };
   if (range.start >= range.end) throw new UsageError(`"from" (${from}) is after "to" (${to}): swap them.`);
   return range;
 }

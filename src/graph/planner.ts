@@ -1,15 +1,15 @@
 import { memoize } from '../common/memoize.js';
-import { assertWithinLimit, fedIds } from './coverage.js';
+import { fedIds, loadedIds } from './coverage.js';
 import { orderingInputs } from './graph.js';
 import { around, type Input, requiredPart } from './inputs.js';
 import { builtIds, type Ids, type LakeState, resolveInput, signatureOf, upstreamIds } from './mapping.js';
 import type { Asset, Step } from './model.js';
 import type { KeyDimension, Point } from './partitioning.js';
-import { overlaps } from './partitions.js';
+import { isBounded, overlaps } from './partitions.js';
 import { isVacant, lastBuild } from './provenance.js';
-import type { ScopedStep } from './scope.js';
+import { hasAskedKeys, type ScopedStep } from './scope.js';
 import type { Chunk } from './source.js';
-import { assess, type Cause, type Code, distinctCauses, everRead, type Subject } from './staleness.js';
+import { assess, type Cause, type Code, distinctCauses, everRead, type Subject, wasBuiltEarly } from './staleness.js';
 
 /** A source's chunks, by partition. */
 export type Listing = ReadonlyMap<string, readonly Chunk[]>;
@@ -82,7 +82,10 @@ class Planner {
     const { state } = this.request;
     const built = builtIds(step, state);
     const required = this.required.get(step) ?? new Set();
-    const fed = new Set([...(step.source ? this.#sourceIds(scoped, built) : this.#fed(scoped, false)), ...required]);
+    const fed = new Set([
+      ...(step.source ? loadedIds(scoped, this.request.listings.get(step), built) : this.#fed(scoped, false)),
+      ...required,
+    ]);
     const outlook: Outlook = {
       present: new Set(),
       covered: new Set(),
@@ -109,7 +112,7 @@ class Planner {
       Object.values(step.outputs).some((output) => state(output).has(id) && !isVacant(state(output).get(id)));
     const isPresent = (id: string): boolean => (items.has(id) ? !items.get(id)?.isVacant : holdsRows(id));
     outlook.present = new Set([...built, ...items.keys()].filter(isPresent));
-    if (!step.source && hasRange(scoped)) {
+    if (!step.source && isBounded(scoped.span)) {
       const known = new Set([...built, ...items.keys()]);
       outlook.missing = new Set(
         [...this.#fed(scoped, true)].filter((id) => !known.has(id) && hasAskedKeys(scoped, id)),
@@ -134,19 +137,6 @@ class Planner {
         return withMissing ? [...present, ...missing] : [...present];
       },
     });
-  }
-
-  #sourceIds({ step, span }: ScopedStep, built: string[]): string[] {
-    const listing = this.request.listings.get(step);
-    if (!listing) return built;
-    assertWithinLimit(step, listing.size);
-    // A source that covers other months leaves these alone, unless they were asked for or it has nothing at all.
-    const times = new Set([...listing.keys()].map((id) => step.partitioning.point(id).time));
-    const isExpected = (id: string): boolean => {
-      const point = step.partitioning.point(id);
-      return times.has(point.time) || ((hasRange({ span }) || listing.size === 0) && overlaps(point, span));
-    };
-    return [...listing.keys(), ...built.filter(isExpected)];
   }
 
   /** Those of some upstream partitions that a partition reads, once did, or will once they are built. */
@@ -175,7 +165,7 @@ class Planner {
     const [output] = Object.values(step.outputs);
     if (step.source) return catchUp === true && state(output as Asset).has(id);
     const last = lastBuild(state(output as Asset).get(id));
-    if (catchUp && last && (last.early || step.refreshMs !== undefined)) return true;
+    if (catchUp && last && wasBuiltEarly(step, id, last)) return true;
     return upstreamInputs(step).some(([name, input]) => {
       if (input.kind === 'all' || !input.asset.step.partitioning.time) return false;
       const { covered } = this.#outlook(input);
@@ -305,14 +295,6 @@ class Planner {
 
 function upstreamInputs({ inputs }: Step): [name: string, input: Input][] {
   return Object.entries(inputs).filter(([, input]) => input.kind !== 'previous');
-}
-
-function hasRange({ span }: Pick<ScopedStep, 'span'>): boolean {
-  return Number.isFinite(span.start) || Number.isFinite(span.end);
-}
-
-function hasAskedKeys({ step, keys }: ScopedStep, id: string): boolean {
-  return Object.entries(step.partitioning.point(id).keys).every(([name, key]) => keys[name]?.includes(key) ?? true);
 }
 
 /**

@@ -69,11 +69,11 @@ export interface Provenance extends Recipe, PartitionRecord {
   builtAt: string;
   /** Nothing feeds the partition any more, so it was emptied without running its code. */
   vacant?: true | undefined;
-  /** A schedule built it before its period had ended. */
-  early?: true | undefined;
   sameRows?: SameRows | undefined;
   /** What a keyed table has taken in. */
   merged?: Merged | undefined;
+  /** The files of an artifact, by their paths below the lake. */
+  artifacts?: { path: string; size: number }[] | undefined;
   /** Values that changed as they were cast to their column's type. */
   casts?: CheckResult[] | undefined;
 }
@@ -104,6 +104,8 @@ export interface DataFile extends Version {
   provenance: Provenance | undefined;
   /** Another engine has moved its rows into other files, so it cannot be kept or replaced by itself. */
   isRewritten?: boolean;
+  /** One of the artifacts that it lists is gone. */
+  lacksArtifact?: boolean;
 }
 
 /** The provenance of each chunk in a partition's files. */

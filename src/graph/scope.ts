@@ -59,3 +59,7 @@ export function scopeOf(graph: Graph, assets: readonly Asset[], range: Interval,
     selected: selected.has(step),
   }));
 }
+
+export function hasAskedKeys({ step, keys }: Pick<ScopedStep, 'step' | 'keys'>, id: string): boolean {
+  return Object.entries(step.partitioning.point(id).keys).every(([name, key]) => keys[name]?.includes(key) ?? true);
+}

@@ -58,11 +58,22 @@ function selectTerm(graph: Graph, term: string, withOnDemand: boolean): Asset[] 
   ];
 }
 
-/** The assets of a selection, in the graph's order: keys, prefixes, wildcards or `tag:x`, with commas between them. */
+/**
+ * The assets of a selection, in the graph's order: keys, prefixes, wildcards or `tag:x`, with commas between them. A
+ * term after `-`, or after Dagster's `and not`, is taken away from the others, or from all assets.
+ */
 export function selectAssets(graph: Graph, selection: string, { withOnDemand = false } = {}): Asset[] {
-  const terms = selection.split(/[\s,]+/).filter(Boolean);
+  const terms = selection
+    .replace(/(^|[\s,])(-|(and\s+)?not)\s+/g, ',-')
+    .split(/[\s,]+/)
+    .filter(Boolean);
   if (terms.length === 0) throw noMatch(graph, selection);
-  const selected = new Set(terms.flatMap((term) => selectTerm(graph, term, withOnDemand)));
+  const added = terms.filter((term) => !term.startsWith('-'));
+  const selected = new Set((added.length > 0 ? added : ['*']).flatMap((term) => selectTerm(graph, term, withOnDemand)));
+  for (const term of terms.filter((other) => !added.includes(other))) {
+    for (const asset of selectTerm(graph, term.slice(1), true)) selected.delete(asset);
+  }
+  if (selected.size === 0) throw new UsageError(`"${selection}" takes away every asset that it selects.`);
   return graph.assets.filter((asset) => selected.has(asset));
 }
 

@@ -6,6 +6,8 @@ export interface Chunk<Data = unknown> {
   id: string;
   /** Any instant in the chunk's partition. Not needed for an asset without partitions. */
   time?: Date;
+  /** Its key in each of the asset's `byKey` dimensions. */
+  keys?: Readonly<Record<string, string>>;
   /** Changes whenever the chunk's rows would: the names and versions of its files, and the settings it reads. */
   version: string;
   /** Names of what the chunk holds. A run that would lose one that is already loaded stops, unless it is forced. */

@@ -13,6 +13,7 @@ export type Cause =
         | 'never built'
         | 'code changed'
         | 'file changed'
+        | 'file deleted'
         | 'forced'
         | 'has warnings'
         | 'due for a refresh'
@@ -39,7 +40,7 @@ export interface Subject {
   partition: string;
   state: LakeState;
   code: Code;
-  run: { id: string; startedAt: number; strict?: boolean | undefined };
+  run: { id: string; startedAt: number; tick?: number | undefined; strict?: boolean | undefined };
   /** What this run has built already is not built again. */
   isForced?: boolean | undefined;
   /** Nothing feeds it, so it should be empty. */
@@ -109,15 +110,24 @@ export function wanted({ step, partition, state, code }: Subject, chunk: Chunk, 
   return { ...chunk, range, recipe, isVacant };
 }
 
-/** Intervals count from the epoch, so a daily refresh is due after each midnight UTC, however late the last one ran. */
+/** Whether a partition that follows no source or input was built before its period had ended. */
+export function wasBuiltEarly(step: Step, partition: string, { builtAt }: Provenance): boolean {
+  const isRoot = !step.source && Object.values(step.inputs).every(({ kind }) => kind === 'previous');
+  const { end } = step.partitioning.point(partition);
+  return (isRoot || step.refreshMs !== undefined) && Number.isFinite(end) && Date.parse(builtAt) < end;
+}
+
 function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boolean {
   if (built.run === run.id) return false;
-  const builtAt = Date.parse(built.builtAt);
-  if (built.early) return true;
-  const { end } = step.partitioning.point(partition);
-  if (step.refreshMs === undefined || builtAt >= end) return false;
-  const turn = (time: number): number => Math.floor(time / (step.refreshMs || 1));
-  return step.refreshMs === 0 || run.startedAt >= end || turn(run.startedAt) > turn(builtAt);
+  const { refreshMs, partitioning } = step;
+  if (partitioning.time) {
+    if (!wasBuiltEarly(step, partition, built)) return false;
+    if (run.startedAt >= partitioning.point(partition).end) return true;
+    if (refreshMs === undefined) return run.tick !== undefined && run.tick >= partitioning.point(partition).start;
+  }
+  // Intervals count from the epoch, so a daily refresh is due after each midnight UTC, however late the last one ran.
+  const turn = (time: number): number => Math.floor(time / (refreshMs as number));
+  return refreshMs !== undefined && (refreshMs === 0 || turn(run.startedAt) > turn(Date.parse(built.builtAt)));
 }
 
 /** Why one output's copy of a chunk is not what it should be. What an earlier release did not record is taken as it is. */
@@ -242,9 +252,11 @@ class Comparison {
     const chunkOf = (id: string): WantedChunk => wanted(this.subject, { ...WHOLE_CHUNK, id }, isVacant);
     const existing = [...this.#loaded.keys()].map(chunkOf);
     const causes = existing.flatMap((chunk) => this.#differences(chunk));
+    const lacksArtifact = this.files.flat().some((file) => file.lacksArtifact);
+    if (lacksArtifact) causes.push({ kind: 'file deleted' });
     const canCut = step.chunkBy !== undefined && !isVacant;
     const isFresh = (chunk: WantedChunk): boolean =>
-      (canCut || chunk.id === '') && this.#isLoaded(chunk) && this.#differences(chunk).length === 0;
+      !lacksArtifact && (canCut || chunk.id === '') && this.#isLoaded(chunk) && this.#differences(chunk).length === 0;
     const settled = this.#settle(causes, existing, isFresh);
     const kept = existing.filter(({ id }) => settled.keep.has(id)).map(({ range }) => range);
     const boundaries = this.subject.boundaries ?? boundariesOf(this.#loaded.keys());

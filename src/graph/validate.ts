@@ -5,7 +5,7 @@ import type { Check } from './checks.js';
 import type { Definition } from './define.js';
 import type { Input, Previous } from './inputs.js';
 import type { Asset } from './model.js';
-import type { Dimension } from './partitioning.js';
+import type { Dimension, KeyDimension } from './partitioning.js';
 import { scaleOfType } from './ranges.js';
 
 // Keys become folder names and SQL names on every store and reader, so they keep to what all of those accept.
@@ -42,10 +42,45 @@ function* columnProblems(columns: Columns): Iterable<string> {
 
 function* previousProblems(step: Definition, { output }: Previous, dimensions: readonly Dimension[]): Iterable<string> {
   const outputs = Object.keys(step.outputs);
-  if (!dimensions.some((dimension) => 'period' in dimension)) yield 'previous() needs partitions by time';
+  if (!dimensions.some((dimension) => dimension && 'period' in dimension)) yield 'previous() needs partitions by time';
   if (step.appendOnly) yield 'an append-only asset cannot read previous(), since it could not follow a change';
   if (output === undefined ? outputs.length > 1 : !outputs.includes(output)) {
     yield `previous() must name one of its outputs: ${outputs.join(', ')}`;
+  }
+}
+
+function* keyProblems({ column, keys }: KeyDimension, { source }: Definition): Iterable<string> {
+  if (keys === undefined) return;
+  if (!('from' in keys)) {
+    if (!Array.isArray(keys) || !keys.every((key) => typeof key === 'string' && key !== '')) {
+      yield `the keys of ${column} must be a list of strings, none empty, since Delta reads an empty one as NULL`;
+    }
+    return;
+  }
+  yield* inputProblems(`the table of the keys of ${column}`, keys.from);
+  if (!(keys.column in keys.from.columns)) yield `${keys.from.key} has no column "${keys.column}" to take keys from`;
+  if (source) yield `its source gives its keys, so write byKey('${column}')`;
+}
+
+function* dimensionProblems(step: Definition, dimensions: readonly Dimension[]): Iterable<string> {
+  if (!dimensions.every((dimension) => typeof dimension?.column === 'string')) {
+    return yield 'partitions must be monthly, weekly, daily, hourly or byKey, or a list of those';
+  }
+  const times = dimensions.filter((dimension) => 'period' in dimension);
+  const keyed = dimensions.filter((dimension) => 'keys' in dimension);
+  if (times.length > 1) yield 'it can have only one kind of partitions by time';
+  if (times.some(({ period, type }) => period === 'hour' && type === 'date')) yield 'a date cannot tell hours apart';
+  if (new Set(dimensions.map(({ column }) => column)).size < dimensions.length)
+    yield 'two of its partitions have the same column';
+  for (const dimension of keyed) yield* keyProblems(dimension, step);
+
+  const followed = keyed.filter(({ keys }) => keys === undefined).map(({ column }) => column);
+  const hasThem = (input: Asset | Input | Previous): boolean => {
+    const upstream = input.kind === 'asset' ? input : 'asset' in input ? input.asset : undefined;
+    return followed.every((column) => upstream?.step.partitioning.hasKey(column));
+  };
+  if (followed.length > 0 && !step.source && !Object.values(step.inputs ?? {}).some(hasThem)) {
+    yield `no input is partitioned by ${followed.join(' and ')}, so byKey needs a list of keys or a table to take them from`;
   }
 }
 
@@ -88,6 +123,7 @@ function* problems(step: Definition, dimensions: readonly Dimension[]): Iterable
       ? previousProblems(step, input, dimensions)
       : inputProblems(`the input "${name}"`, input);
   }
+  yield* dimensionProblems(step, dimensions);
   yield* chunkProblems(step);
 
   const partitionColumns = Object.fromEntries(dimensions.map(({ column, type }) => [column, type]));

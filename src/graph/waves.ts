@@ -5,7 +5,7 @@ import type { Cursor } from '../common/run.js';
 import { dependenciesOf, orderingInputs } from './graph.js';
 import type { Input } from './inputs.js';
 import type { Step } from './model.js';
-import { keyAt } from './partitions.js';
+import { timeIdAt } from './partitions.js';
 import type { PlanItem } from './planner.js';
 
 /** Sorts after every month. */
@@ -30,7 +30,7 @@ function dueMonths(items: readonly PlanItem[]): Map<PlanItem, string> {
   const later = (a: string, b: string): string => (a > b ? a : b);
   for (const item of items) {
     const { partitioning } = item.step;
-    const month = partitioning.time ? keyAt('month', partitioning.point(item.partition).end - 1) : '';
+    const month = partitioning.time ? timeIdAt('month', partitioning.point(item.partition).end - 1) : '';
     const awaited = [...item.awaits.values()].map((some) =>
       latest(some, '', () => some.reduce((last, other) => later(last, due.get(other) ?? ''), '')),
     );

@@ -1,6 +1,7 @@
 import type { Columns } from '../engine/columns.js';
 import type { ParquetFile } from '../engine/parquet.js';
 import type { Add } from './log.js';
+import type { PartitionValues } from './partition-names.js';
 import type { TableSchema } from './schema.js';
 
 /** For each date or time column that has values, closed spans (epoch ms) that contain all of them. */
@@ -58,12 +59,18 @@ function bounds(file: ParquetFile, columns: Columns, side: 'min' | 'max'): strin
   return `{${entries.join(',')}}`;
 }
 
-export function writeAdd(file: NewFile, schema: TableSchema, partition: string, provenance: object): Add {
+export function writeAdd(
+  file: NewFile,
+  schema: TableSchema,
+  partitionValues: PartitionValues,
+  provenance: object,
+): Add {
   const nullCount = Object.fromEntries(Object.entries(file.statistics).map(([name, { nulls }]) => [name, nulls]));
   const [min, max] = [bounds(file, schema.columns, 'min'), bounds(file, schema.columns, 'max')];
   return {
-    path: file.path,
-    partitionValues: schema.partitions ? { [schema.partitions.column]: partition } : {},
+    // The log holds a URI.
+    path: file.path.replaceAll('%', '%25'),
+    partitionValues,
     size: file.size,
     modificationTime: Date.now(),
     dataChange: true,

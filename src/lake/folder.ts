@@ -3,30 +3,23 @@ import { listSome } from '../common/errors.js';
 import { DamagedLog } from './damage.js';
 import { HEAD } from './head.js';
 import { generationOf, type LiveFile, type Snapshot } from './log.js';
+import { nameOfFolder, type PartitionValues, partitionFolder, partitionName } from './partition-names.js';
 import { parseReceiptPath, receiptPath } from './receipts.js';
-import { schemaOf, type TableSchema } from './schema.js';
+import { partitionColumns, schemaOf, type TableSchema } from './schema.js';
 import type { StoredFile } from './stores/store.js';
 
 // Other engines pad their part numbers with zeros.
-const FILE_NAME = /^(?:[^/=]+=([^/]+)\/)?part-(0|[1-9]\d*)-[\da-f-]{36}\.parquet$/;
+const FILE_NAME = /^((?:[^/=]+=[^/=]+\/)*)part-(0|[1-9]\d*)-[\da-f-]{36}\.parquet$/;
 
 /** A path that was never used, which names the generation that the file is made for. */
-export function newFilePath({
-  schema,
-  partition,
-  base,
-}: {
-  schema: TableSchema;
-  partition: string;
-  base: Snapshot;
-}): string {
-  const folder = schema.partitions ? `${schema.partitions.column}=${partition}/` : '';
-  return `${folder}part-${generationOf(base, partition)}-${randomUUID()}.parquet`;
+export function newFilePath(schema: TableSchema, values: PartitionValues, base: Snapshot): string {
+  const generation = generationOf(base, partitionName(values));
+  return `${partitionFolder(partitionColumns(schema), values)}part-${generation}-${randomUUID()}.parquet`;
 }
 
 export function parseFilePath(path: string): { partition: string; generation: number } | undefined {
   const match = FILE_NAME.exec(path);
-  return match ? { partition: match[1] ?? '', generation: Number(match[2]) } : undefined;
+  return match ? { partition: nameOfFolder(match[1] ?? ''), generation: Number(match[2]) } : undefined;
 }
 
 /** A data file or receipt of Ingot's that the log does not mention. */

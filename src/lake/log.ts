@@ -1,4 +1,5 @@
 import { readAdd, type TableFile } from './add.js';
+import { partitionName } from './partition-names.js';
 
 export interface Protocol {
   minReaderVersion: number;
@@ -51,7 +52,7 @@ export interface Action {
 }
 
 export interface LiveFile extends TableFile {
-  /** The partition's value. */
+  /** The partition's name. */
   partition: string;
   add: Add;
 }
@@ -62,7 +63,7 @@ export interface Snapshot {
   readonly version: number;
   readonly protocol?: Protocol | undefined;
   readonly metadata?: Metadata | undefined;
-  /** By partition value, which is empty in a table without partitions. */
+  /** By partition name, which is empty in a table without partitions. */
   readonly partitions: ReadonlyMap<string, readonly LiveFile[]>;
   readonly tombstones: ReadonlyMap<string, Remove>;
   readonly transactions: ReadonlyMap<string, Transaction>;
@@ -115,7 +116,7 @@ export function formatActions(actions: readonly Action[]): string {
 }
 
 export function partitionOf({ partitionValues }: Add): string {
-  return Object.values(partitionValues ?? {})[0] ?? '';
+  return partitionName(partitionValues ?? {});
 }
 
 /** The snapshot after some actions, given in the order of their commits. */

@@ -2,7 +2,7 @@ import { listSome, UsageError } from '../common/errors.js';
 import type { Metadata, Protocol, Snapshot } from './log.js';
 
 /** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 export const PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
 
 const WRITER_WITH_FEATURE_LIST = 7;

@@ -2,13 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { UsageError } from '../common/errors.js';
 import { type Columns, type ColumnType, isList, scalarOf } from '../engine/columns.js';
 import type { Metadata } from './log.js';
-import { FORMAT_VERSION, isOwn, notOwn } from './protocol.js';
+import { isOwn, notOwn } from './protocol.js';
 
 export interface TableSchema {
-  /** With the partition column. */
+  /** With the partition columns. */
   columns: Columns;
   partitions: { column: string; period: string } | undefined;
+  /** The columns of its partitions by key. */
+  keys?: readonly string[];
   appendOnly: boolean;
+  /** The least format that a writer must know. Default: 1. */
+  format?: number;
 }
 
 interface Field {
@@ -32,17 +36,25 @@ function typeOf({ type }: Field): ColumnType {
 }
 
 export function schemaOf(metadata: Metadata): TableSchema {
-  const [column] = metadata.partitionColumns;
+  const period = metadata.configuration['ingot.period'];
+  const [column, ...keys] =
+    period === undefined ? [undefined, ...metadata.partitionColumns] : metadata.partitionColumns;
   return {
     columns: Object.fromEntries(fieldsOf(metadata).map((field) => [field.name, typeOf(field)])),
-    partitions: column === undefined ? undefined : { column, period: metadata.configuration['ingot.period'] ?? '' },
+    partitions: column === undefined ? undefined : { column, period: period ?? '' },
+    keys: keys as string[],
     appendOnly: /^true$/i.test(metadata.configuration['delta.appendOnly'] ?? ''),
   };
 }
 
+export function partitionColumns({ partitions, keys = [] }: TableSchema): string[] {
+  return [...(partitions ? [partitions.column] : []), ...keys];
+}
+
 /** The columns that are in the files. A partition's value is in the log and in its folder's name. */
-export function storedColumns({ columns, partitions }: TableSchema): Columns {
-  return Object.fromEntries(Object.entries(columns).filter(([name]) => name !== partitions?.column));
+export function storedColumns(schema: TableSchema): Columns {
+  const outside = partitionColumns(schema);
+  return Object.fromEntries(Object.entries(schema.columns).filter(([name]) => !outside.includes(name)));
 }
 
 function incompatible(url: string, change: string, { appendOnly }: TableSchema): UsageError {
@@ -55,8 +67,10 @@ function incompatible(url: string, change: string, { appendOnly }: TableSchema):
 export function assertSamePartitions(url: string, metadata: Metadata | undefined, wanted: TableSchema): void {
   if (!metadata) return;
   if (!isOwn(metadata)) throw notOwn(url);
-  const describe = ({ partitions, columns }: TableSchema): string =>
-    partitions ? `a ${partitions.period} in ${partitions.column} (${columns[partitions.column]})` : 'the whole table';
+  const describe = ({ partitions, keys = [], columns }: TableSchema): string => {
+    const time = partitions ? [`a ${partitions.period} in ${partitions.column} (${columns[partitions.column]})`] : [];
+    return [...time, ...keys.map((column) => `a key in ${column}`)].join(' and ') || 'the whole table';
+  };
   const [before, after] = [describe(schemaOf(metadata)), describe(wanted)];
   if (before !== after) throw incompatible(url, `a partition was ${before} and is now ${after}`, wanted);
 }
@@ -75,18 +89,22 @@ export function evolve(url: string, metadata: Metadata | undefined, wanted: Tabl
     }
   }
   const added = Object.entries(wanted.columns).filter(([name]) => !fields.some((field) => field.name === name));
-  if (metadata && added.length === 0) return undefined;
+  const formatBefore = Number(metadata?.configuration['ingot.format'] ?? 0);
+  const format = Math.max(formatBefore, wanted.format ?? 1);
+  if (added.length === 0 && format === formatBefore) return undefined;
   return {
     id: randomUUID(),
     format: { provider: 'parquet', options: {} },
-    partitionColumns: wanted.partitions ? [wanted.partitions.column] : [],
+    partitionColumns: partitionColumns(wanted),
     createdTime: Date.now(),
-    configuration: {
-      'ingot.format': String(FORMAT_VERSION),
-      ...(wanted.partitions && { 'ingot.period': wanted.partitions.period }),
-      ...(wanted.appendOnly && { 'delta.appendOnly': 'true' }),
-    },
     ...metadata,
+    configuration: {
+      ...(metadata?.configuration ?? {
+        ...(wanted.partitions && { 'ingot.period': wanted.partitions.period }),
+        ...(wanted.appendOnly && { 'delta.appendOnly': 'true' }),
+      }),
+      'ingot.format': String(format),
+    },
     schemaString: JSON.stringify({ type: 'struct', fields: [...fields, ...added.map(toField)] }),
   };
 }

@@ -27,7 +27,7 @@ export { newFilePath, parseFilePath } from './folder.js';
 /** A change to one partition. */
 export interface Change {
   schema: TableSchema;
-  /** The partition's value. */
+  /** The partition's name. */
   partition: string;
   /** The table as the writer saw it before it read anything. */
   base: Snapshot;

@@ -19,7 +19,8 @@ const LONGEST_POLL_PAUSE_MS = 2000;
 const CREDENTIALS = 'GOOGLE_APPLICATION_CREDENTIALS, "gcloud auth application-default login" or the service account';
 
 /** A string literal of GoogleSQL. */
-export const literal = (text: string): string => `'${text.replace(/[\\']/g, '\\$&').replaceAll('\n', '\\n')}'`;
+export const literal = (text: string): string =>
+  `'${text.replace(/[\\']/g, '\\$&').replaceAll('\n', '\\n').replaceAll('\r', '\\r')}'`;
 
 const unless = (status: number) => (error: unknown) => {
   if (cloudFault(error).status !== status) throw error;

@@ -33,17 +33,19 @@ export function fieldsOf(columns: Columns): TableField[] {
 
 /**
  * A partitioned table is partitioned by its first time column, since that is what dashboards filter on, and one
- * without such a column is clustered by its partition column instead. `sortBy` becomes the clustering.
+ * without such a column is clustered by its partition column instead. Its keys and `sortBy` become the clustering.
  */
-export function layoutOf({ columns, partitions }: TableSchema, sortBy: readonly string[]): TableMetadata {
+export function layoutOf({ columns, partitions, keys = [] }: TableSchema, sortBy: readonly string[]): TableMetadata {
   const candidates = partitions ? [partitions.column, ...Object.keys(columns)] : [];
   const time = candidates.find((name) => columns[name] === 'date' || columns[name] === 'timestamp');
-  const clustered = [...new Set([...(partitions && !time ? [partitions.column] : []), ...sortBy])]
+  const clustered = [...new Set([...(partitions && !time ? [partitions.column] : []), ...keys, ...sortBy])]
     .filter((name) => CLUSTERED_TYPES.includes(columns[name]))
     .slice(0, CLUSTER_LIMIT);
   return {
     schema: { fields: fieldsOf(columns) },
-    ...(time && { timePartitioning: { field: time, type: partitions?.period === 'day' ? 'DAY' : 'MONTH' } }),
+    ...(time && {
+      timePartitioning: { field: time, type: ['day', 'hour'].includes(partitions?.period ?? '') ? 'DAY' : 'MONTH' },
+    }),
     ...(clustered.length > 0 && { clustering: { fields: clustered } }),
   };
 }

@@ -4,8 +4,10 @@ import { isList } from '../engine/columns.js';
 import { writeParquet } from '../engine/parquet.js';
 import { sql } from '../engine/sql.js';
 import { selectAssets } from '../graph/selection.js';
-import type { TableFile } from '../lake/add.js';
+import type { LiveFile } from '../lake/log.js';
+import { valuesOfName } from '../lake/partition-names.js';
 import { Scanner } from '../lake/scan.js';
+import { partitionColumns } from '../lake/schema.js';
 import type { Attempt } from '../runtime/chunk.js';
 import { totals } from '../runtime/report.js';
 import type { Workspace } from '../runtime/workspace.js';
@@ -38,11 +40,11 @@ const BATCH_PARTITIONS = 500;
 interface Change {
   partition: string;
   /** None for a partition that the lake no longer has. */
-  files: readonly TableFile[];
+  files: readonly LiveFile[];
 }
 
 /** A file's name is never used twice, so the names stand for the content. */
-function versionOf(files: readonly TableFile[]): string {
+function versionOf(files: readonly LiveFile[]): string {
   const paths = files.map(({ path }) => path).sort();
   return createHash('sha256').update(paths.join('\n')).digest('hex').slice(0, 32);
 }
@@ -118,7 +120,7 @@ async function prepare(
 async function stage(
   { lake, engine }: Workspace,
   { asset, schema }: BuiltTable,
-  files: readonly TableFile[],
+  files: readonly LiveFile[],
   signal: AbortSignal,
   load: (parquetFile: string) => Promise<void>,
 ): Promise<void> {
@@ -138,6 +140,22 @@ async function stage(
   });
 }
 
+/** True for the rows of some partitions. */
+function conditionFor({ schema }: BuiltTable, batch: readonly Change[]): string {
+  const names = partitionColumns(schema);
+  const typed = (name: string, { partition, files }: Change): string => {
+    const value = (files[0]?.add.partitionValues ?? valuesOfName(names, partition))[name] ?? '';
+    const type = schema.columns[name];
+    return type === 'long' ? String(Number(value)) : `${type === 'date' ? 'DATE ' : ''}${literal(value)}`;
+  };
+  const [only, second] = names;
+  if (only === undefined) return 'TRUE';
+  if (second === undefined) return `\`${only}\` IN (${batch.map((change) => typed(only, change)).join(', ')})`;
+  return batch
+    .map((change) => `(${names.map((name) => `\`${name}\` = ${typed(name, change)}`).join(' AND ')})`)
+    .join(' OR ');
+}
+
 async function replace(
   workspace: Workspace,
   warehouse: Warehouse,
@@ -145,16 +163,12 @@ async function replace(
   batch: readonly Change[],
   signal: AbortSignal,
 ): Promise<void> {
-  const { columns, partitions } = table.schema;
+  const { columns } = table.schema;
   const files = batch.flatMap((change) => change.files);
   const values = batch.map(({ partition }) => literal(partition)).join(', ');
   const names = Object.keys(columns).map((name) => `\`${name}\``);
   const ownEntries = `table_name = ${literal(table.name)}`;
-  const typed = ({ partition }: Change): string => {
-    const type = columns[partitions?.column ?? ''];
-    return type === 'long' ? String(Number(partition)) : `${type === 'date' ? 'DATE ' : ''}${literal(partition)}`;
-  };
-  const inBatch = partitions ? `\`${partitions.column}\` IN (${batch.map(typed).join(', ')})` : 'TRUE';
+  const inBatch = conditionFor(table, batch);
   const kept = batch.filter((change) => change.files.length > 0);
 
   await warehouse.withStaging(columns, async (staging) => {

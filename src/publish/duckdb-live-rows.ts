@@ -3,11 +3,12 @@ import { emptyRelation, typedColumns } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { HEAD } from '../lake/head.js';
 import { LOG_FOLDER } from '../lake/log.js';
-import { storedColumns, type TableSchema } from '../lake/schema.js';
+import { partitionColumns, storedColumns, type TableSchema } from '../lake/schema.js';
 
 // Delta's rules for reading a log, in SQL that needs no extension. Each function takes the table's folder.
 
 const PATH = 'STRUCT(path VARCHAR)';
+const ADD = 'STRUCT(path VARCHAR, partitionValues MAP(VARCHAR, VARCHAR))';
 const PROTOCOL = 'STRUCT(minReaderVersion INTEGER)';
 const CHECKPOINT = String.raw`_delta_log[/\\](\d{20})\.checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet$`;
 const COMMIT = String.raw`[/\\](\d{20})\.json$`;
@@ -26,12 +27,12 @@ function fields(types: readonly [string, string][]): Sql {
 
 /** The actions of the newest whole checkpoint and of all later commits, with their versions. */
 function actions(folder: Sql): Sql {
-  const wanted = fields(Object.entries({ add: PATH, protocol: PROTOCOL }));
+  const wanted = fields(Object.entries({ add: ADD, protocol: PROTOCOL }));
   // A pattern that matches nothing is an error, so this one takes in the data files too. The filter skips them unread.
   const checkpoints = sql`read_parquet(${below(folder, '**/*.parquet')}, hive_partitioning = false, filename = true,
     schema = ${wanted})`;
   const commits = sql`read_json(${below(folder, `${LOG_FOLDER}/*.json`)}, format = 'newline_delimited', filename = true,
-    hive_partitioning = false, columns = {add: ${PATH}, remove: ${PATH}, protocol: ${PROTOCOL}})`;
+    hive_partitioning = false, columns = {add: ${ADD}, remove: ${PATH}, protocol: ${PROTOCOL}})`;
   return sql`
     WITH parts AS (
       SELECT file, ${numberIn(sql`file`, CHECKPOINT)} AS version, coalesce(${numberIn(sql`file`, CHECKPOINT, 2)}, 1) AS parts
@@ -39,25 +40,30 @@ function actions(folder: Sql): Sql {
     newest AS (
       SELECT version, list(file) AS files FROM parts WHERE version IS NOT NULL
       GROUP BY version, parts HAVING count(*) = parts ORDER BY version DESC LIMIT 1)
-    SELECT (SELECT version FROM newest) AS version, true AS is_checkpoint, add.path AS added, NULL AS removed, protocol
+    SELECT (SELECT version FROM newest) AS version, true AS is_checkpoint, add.path AS added, NULL AS removed, protocol,
+      add.partitionValues AS partition_values
     FROM ${checkpoints}
     WHERE regexp_matches(filename, ${CHECKPOINT}) AND filename IN (SELECT unnest(files) FROM newest)
     UNION ALL
-    SELECT ${numberIn(sql`filename`, COMMIT)} AS version, false, add.path, remove.path, protocol FROM ${commits}
+    SELECT ${numberIn(sql`filename`, COMMIT)} AS version, false, add.path, remove.path, protocol, add.partitionValues
+    FROM ${commits}
     WHERE version > coalesce((SELECT version FROM newest), -1)`;
 }
 
-/** The live files, spelled as a reader of `pattern` names them. An error where they cannot all be known and read. */
+/** The live files, spelled as a reader of `pattern` names them, with their partitions. An error where they cannot all be known and read. */
 function liveFiles(folder: Sql, pattern: string, depth: number): Sql {
   const fail = (cause: string): Sql => sql`error(${folder} || ${` cannot be read through this view: ${cause}.`})`;
   return sql`
     WITH actions AS MATERIALIZED (${actions(folder)}),
     live AS (
-      SELECT url_decode(coalesce(added, removed)) AS path FROM actions WHERE coalesce(added, removed) IS NOT NULL
-      GROUP BY ALL HAVING arg_max(added IS NOT NULL, version)),
+      SELECT url_decode(coalesce(added, removed)) AS path, any_value(partition_values) AS partition_values
+      FROM actions WHERE coalesce(added, removed) IS NOT NULL
+      GROUP BY path HAVING arg_max(added IS NOT NULL, version)),
     stored AS (
       SELECT file, array_to_string(parse_path(file)[${-depth}:], '/') AS path FROM glob(${below(folder, pattern)})),
-    found AS (SELECT list(file) AS files, count(*) - count(file) AS absent FROM live LEFT JOIN stored USING (path)),
+    found AS (
+      SELECT list({'_ingot_file': file, '_ingot_partition': partition_values}) AS files, count(*) - count(file) AS absent
+      FROM live LEFT JOIN stored USING (path)),
     log AS (
       SELECT max(version) AS latest, arg_max(protocol.minReaderVersion, version) AS reader,
         coalesce(max(version) FILTER (is_checkpoint), -1) + count(DISTINCT version) FILTER (NOT is_checkpoint) AS reached
@@ -69,7 +75,7 @@ function liveFiles(folder: Sql, pattern: string, depth: number): Sql {
         THEN ${fail('its log is behind its files')}
       WHEN reader > 1 THEN ${fail('it needs a later Delta reader')}
       WHEN absent > 0 THEN ${fail("a live file is missing from its partition's folder")}
-      ELSE files END)
+      ELSE files END, max_depth := 2)
     FROM log, found`;
 }
 
@@ -79,14 +85,17 @@ function liveFiles(folder: Sql, pattern: string, depth: number): Sql {
  */
 export function liveRows(folder: Sql, schema: TableSchema): Sql {
   const column = schema.partitions?.column;
-  const pattern = column ? `${column}=*/*.parquet` : '*.parquet';
+  const outside = partitionColumns(schema);
+  const pattern = `${outside.map((name) => `${name}=*/`).join('')}*.parquet`;
+  // From folders, DuckDB can skip the files that a filter rules out. A key's folder does not always spell it.
+  const hive = column !== undefined && outside.length === 1;
+  const fromLog = (name: string): Sql => sql`_ingot_partition[${name}]`;
+  const ownValue = (name: string): Sql => (outside.includes(name) && !hive ? fromLog(name) : sql.id(name));
   const stored = Object.entries(storedColumns(schema));
   const files = (options: Sql): Sql =>
     sql`read_parquet(${below(folder, pattern)}, filename = '_ingot_file', ${options})`;
   const isOwn = sql`regexp_matches(_ingot_file, ${OWN_FILE})`;
-  const own = files(
-    sql`union_by_name = true, hive_partitioning = ${column !== undefined}, hive_types_autocast = false`,
-  );
+  const own = files(sql`union_by_name = true, hive_partitioning = ${hive}, hive_types_autocast = false`);
   // Spark writes times as INT96, which DuckDB would take for local times. As text they show by having no offset.
   const asText = (type: ColumnType): string => duckdbType(type).replace('TIMESTAMPTZ', 'VARCHAR');
   const foreign = files(
@@ -94,7 +103,7 @@ export function liveRows(folder: Sql, schema: TableSchema): Sql {
   );
   const foreignValue = (name: string): Sql => {
     const withOffset = (text: Sql): Sql => sql`regexp_replace(${text}, ${NO_OFFSET}, ${String.raw`\0+00`})`;
-    if (name === column) return sql`url_decode(split_part(parse_path(_ingot_file)[-2], '=', 2))`;
+    if (outside.includes(name)) return fromLog(name);
     if (schema.columns[name] === 'timestamp') return withOffset(sql.id(name));
     return schema.columns[name] === 'timestamp[]'
       ? sql`[${withOffset(sql`item`)} FOR item IN ${sql.id(name)}]`
@@ -102,8 +111,8 @@ export function liveRows(folder: Sql, schema: TableSchema): Sql {
   };
   // The log comes first, so that it is listed before the files, which are there before their commit.
   return sql`
-    WITH _ingot_live(_ingot_file) AS MATERIALIZED (${liveFiles(folder, pattern, column ? 2 : 1)})
-    SELECT ${typedColumns(schema.columns)} FROM (
+    WITH _ingot_live AS MATERIALIZED (${liveFiles(folder, pattern, outside.length + 1)})
+    SELECT ${typedColumns(schema.columns, ownValue)} FROM (
       FROM _ingot_live JOIN ${own} USING (_ingot_file) WHERE ${isOwn}
       UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})
     UNION ALL

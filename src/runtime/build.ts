@@ -168,7 +168,9 @@ class Build {
     const load = Math.max(...revisions.map(({ candidate }) => loadOf(candidate.files)));
     const share = attempt.isAlone ? 1 : Math.min(0.5, memoryShare(this.workspace, load));
     const examine = async (session: Session): Promise<Record<string, CheckResult[]>> => {
-      const results = await this.#check(session, scanner, revisions);
+      // A partition that nothing feeds is as if it were not there, and so breaks no rule.
+      const isVacated = arrivals.some(({ chunk }) => chunk.isVacant);
+      const results = isVacated ? {} : await this.#check(session, scanner, revisions);
       for (const revision of revisions) {
         await revision.compareAcrossChunks(session);
         await revision.findLosses(session, graph.referencedColumns(revision.asset));
@@ -220,13 +222,8 @@ class Build {
 
   /** Commits each output in turn. After the first, a cancel waits for the rest, so that they stay in step. */
   async #commit(revisions: readonly Revision[], checks: Record<string, CheckResult[]>): Promise<void> {
-    const { subject, run } = this;
-    const { source, partitioning, inputs } = this.#step;
+    const { subject } = this;
     const builtAt = new Date().toISOString();
-    // What has a source or an input is built again when that changes.
-    const isRoot = !source && Object.values(inputs).every(({ kind }) => kind === 'previous');
-    const { end } = partitioning.point(this.task.partition);
-    const isEarly = run.tick !== undefined && isRoot && Number.isFinite(end) && Date.now() < end;
     for (const revision of revisions) {
       const { asset, name } = revision;
       this.attempt.progress(`committing ${asset.key}`);
@@ -238,7 +235,6 @@ class Build {
         checks: checks[name] ?? [],
         isBuild: this.#assessment.causes.length > 0,
         builtAt,
-        isEarly,
       };
       const signal = this.#hasCommitted ? undefined : this.attempt.signal;
       if (await commitOutput(this.workspace.lake, commit, signal)) this.#hasCommitted = true;

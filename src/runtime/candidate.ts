@@ -15,7 +15,7 @@ export type CandidateFile = Version & {
 };
 
 export function describeNewFile(asset: Asset, file: NewFile, place: 'staging' | 'scratch'): CandidateFile {
-  return { ...readAdd(writeAdd({ ...file, path: '' }, tableSchema(asset), '', {})), path: file.path, place };
+  return { ...readAdd(writeAdd({ ...file, path: '' }, tableSchema(asset), {}, {})), path: file.path, place };
 }
 
 /** An output's rows as they would be committed. Files are opened only when they are asked for. */

@@ -5,7 +5,7 @@ import { listSome } from '../common/errors.js';
 import { formatBytes, plural } from '../common/quantities.js';
 import type { Finding, Run } from '../common/run.js';
 import type { Step } from '../graph/model.js';
-import { ALL_TIME } from '../graph/partitions.js';
+import { ALL_TIME, isBounded } from '../graph/partitions.js';
 import { type PlanItem, plan } from '../graph/planner.js';
 import { lastBuild } from '../graph/provenance.js';
 import { describeCause } from '../graph/staleness.js';
@@ -112,9 +112,7 @@ export async function openingNotices(
 /** Partitions outside a narrowed run that are not current, though a table of the run reads them. */
 export function outsideNotices({ request }: Survey, items: readonly PlanItem[]): string[] {
   const { scope } = request;
-  const isNarrowed = scope.some(
-    ({ span, keys }) => Number.isFinite(span.start) || Number.isFinite(span.end) || Object.keys(keys).length > 0,
-  );
+  const isNarrowed = scope.some(({ span, keys }) => isBounded(span) || Object.keys(keys).length > 0);
   const readsBeyond = scope.flatMap(({ step }) =>
     Object.values(step.inputs)
       .filter(({ kind, asset }) => {

@@ -56,6 +56,7 @@ export class ChunkBuilder {
       outputs[name] = {
         files,
         casts: written.flatMap(({ casts }) => casts),
+        artifacts: written[0]?.artifacts,
         sameRows: await this.#compare(asset, chunk.id, files),
       };
     }
@@ -91,7 +92,7 @@ export class ChunkBuilder {
   }
 
   #transform(chunk: WantedChunk, range: Interval, settings: Job['settings']): Promise<Record<string, Written>> {
-    const { engine, graph } = this.workspace;
+    const { engine, graph, lake } = this.workspace;
     const { signal, progress } = this.attempt;
     const { step, partition } = this.inputs.subject;
     return Scanner.use(signal, async (scanner) => {
@@ -105,6 +106,8 @@ export class ChunkBuilder {
         inputs,
         folder,
         settings,
+        store: lake.store,
+        localize: (paths: readonly string[]) => scanner.localize({ lake }, paths),
         progress,
         timeColumns: (asset: Asset) => graph.timeColumns(asset),
       };
@@ -131,7 +134,12 @@ export class ChunkBuilder {
             session,
             {
               count: countRows(replaced),
-              open: () => scanner.scan(lake.table(asset.key), tableSchema(asset), replaced),
+              open: () =>
+                scanner.scan(
+                  lake.table(asset.key),
+                  tableSchema(asset),
+                  view.stored(asset, subject.partition).filter(({ provenance }) => provenance?.chunk === id),
+                ),
             },
             {
               count: countRows(files),

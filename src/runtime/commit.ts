@@ -28,8 +28,6 @@ export interface Commit {
   /** False when only the checks ran. */
   isBuild: boolean;
   builtAt: string;
-  /** A schedule builds it before its period has ended. */
-  isEarly: boolean;
 }
 
 function forLog(provenance: Provenance): Provenance {
@@ -54,7 +52,7 @@ const isFirstOutput = ({ asset }: Revision): boolean => Object.values(asset.step
 function provenanceOf(
   commit: Commit,
   record: PartitionRecord,
-  { chunk, built, files, casts, sameRows }: Addition,
+  { chunk, built, files, casts, sameRows, artifacts }: Addition,
 ): Provenance {
   return {
     chunk: chunk.id,
@@ -66,8 +64,8 @@ function provenanceOf(
     run: commit.subject.run.id,
     builtAt: commit.builtAt,
     vacant: chunk.isVacant || undefined,
-    early: commit.isEarly || undefined,
     sameRows,
+    artifacts,
     merged: built.merged,
     casts: casts.length > 0 ? casts : undefined,
     ...record,
@@ -108,6 +106,7 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
   const discard = async (files: readonly { path: string }[]): Promise<void> => {
     for (const { path } of files) await lake.store.delete(`${asset.key}/${path}`);
   };
+  const values = asset.step.partitioning.values(revision.partition);
   const record = recordOf(commit);
 
   // The record needs a file to travel with, and files of an earlier release lack some of it.
@@ -119,15 +118,15 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
     return provenance && !isForeign ? withProvenanceTag(add, forLog(provenance)) : [];
   });
 
-  const added: Add[] = [];
+  const added: { add: Add; path: string }[] = [];
   await table.claim(base);
   try {
     for (const addition of additions) {
       const provenance = provenanceOf(commit, record, addition);
       for (const file of addition.files) {
-        const path = newFilePath(target);
-        const add = writeAdd({ ...file, path }, target.schema, target.partition, forLog(provenance));
-        added.push(add);
+        const path = newFilePath(target.schema, values, base);
+        const add = writeAdd({ ...file, path }, target.schema, values, forLog(provenance));
+        added.push({ add, path });
         files.push({ ...describeAdd(add), provenance });
         const destination = `${asset.key}/${path}`;
         await (addition.isStaged
@@ -145,7 +144,7 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
   const needsReceipt =
     asset.step.source || hasReceipt(base, target.partition) || revision.staying.some(({ isForeign }) => isForeign);
   const receipt = needsReceipt ? writeReceipt([...revision.staying, ...added], files) : undefined;
-  const change: Change = { ...target, add: [...retagged, ...added], remove: removed, receipt };
+  const change: Change = { ...target, add: [...retagged, ...added.map(({ add }) => add)], remove: removed, receipt };
   const committed = await table.commit(change).catch(async (error: unknown) => {
     // After any other error the commit may still land, so the files are left for the run's clean-up to judge.
     if (!isDiskFull(error)) throw error;

@@ -11,6 +11,7 @@ import type { Lake } from '../lake/lake.js';
 import type { Add, LiveFile, Snapshot } from '../lake/log.js';
 import { assertSamePartitions } from '../lake/schema.js';
 import type { Table } from '../lake/table.js';
+import { markLostArtifacts } from './artifacts.js';
 import { tableSchema } from './workspace.js';
 
 export type StoredFile = LiveFile & DataFile;
@@ -110,7 +111,8 @@ async function viewTable(lake: Lake, asset: Asset): Promise<TableView> {
   const table = lake.table(asset.key);
   const snapshot = await table.snapshot();
   const known = tableViews.get(snapshot)?.get(asset);
-  if (known) return known;
+  // An artifact's files can go without a commit.
+  if (known && !asset.step.makesFiles) return known;
   assertSamePartitions(table.url, snapshot.metadata, tableSchema(asset));
   const partitions = new Map<string, PartitionView>();
   for (const [name, live] of snapshot.partitions) {
@@ -125,6 +127,7 @@ async function viewTable(lake: Lake, asset: Asset): Promise<TableView> {
   const state = Object.assign(new Map([...partitions].map(([id, { files }]) => [id, files])), {
     tableId: snapshot.metadata?.id,
   });
+  if (asset.step.makesFiles) await markLostArtifacts(lake.store, asset, state);
   const view = { snapshot, state, partitions };
   tableViews.set(snapshot, (tableViews.get(snapshot) ?? new WeakMap<Asset, TableView>()).set(asset, view));
   return view;

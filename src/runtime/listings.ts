@@ -1,7 +1,8 @@
 import { DataError, UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Step } from '../graph/model.js';
-import { type Interval, keyAt, overlaps, WHOLE } from '../graph/partitions.js';
+import type { Keys } from '../graph/partitioning.js';
+import { type Interval, overlaps, timeIdAt, WHOLE } from '../graph/partitions.js';
 import type { Listing } from '../graph/planner.js';
 import type { Chunk } from '../graph/source.js';
 import type { Lake } from '../lake/lake.js';
@@ -20,6 +21,21 @@ export interface Listed {
 export const CHUNK_LIMIT = 1000;
 const RUNS_KEPT = 8;
 
+function keysOf({ key, partitioning }: Step, { id, keys = {} }: Chunk): Keys {
+  for (const { column, keys: listed } of partitioning.keyed) {
+    const value = keys[column];
+    if (typeof value !== 'string' || value === '') {
+      throw new DataError(
+        `The chunk "${id}" of ${key} needs keys: { ${column}: '...' }, with a string that is not empty.`,
+      );
+    }
+    if (Array.isArray(listed) && !listed.includes(value)) {
+      throw new DataError(`The chunk "${id}" of ${key} has the ${column} "${value}", which byKey does not list.`);
+    }
+  }
+  return keys;
+}
+
 function byPartition(step: Step, chunks: readonly Chunk[], span: Interval): Listing {
   const { partitioning } = step;
   const listing = new Map<string, Chunk[]>();
@@ -27,7 +43,10 @@ function byPartition(step: Step, chunks: readonly Chunk[], span: Interval): List
     const time = chunk.time?.getTime() ?? Number.NaN;
     if (partitioning.time && Number.isNaN(time))
       throw new DataError(`The chunk "${chunk.id}" of ${step.key} needs a time.`);
-    const key = partitioning.id(partitioning.time ? keyAt(partitioning.time.period, time) : WHOLE);
+    const key = partitioning.id(
+      partitioning.time ? timeIdAt(partitioning.time.period, time) : WHOLE,
+      keysOf(step, chunk),
+    );
     if (!overlaps(partitioning.point(key), span)) continue;
     const others = listing.get(key) ?? [];
     if (others.some(({ id }) => id === chunk.id))

@@ -1,5 +1,5 @@
 // Cuts a plan into pages: the next few hundred activities of one stage of one wave.
-import { DataError, listSome } from '../common/errors.js';
+import { DataError, listSome, UsageError } from '../common/errors.js';
 import { groupBy } from '../common/group-by.js';
 import type { Batch, Cursor, Failed, PlannedTask, PlanPage, Run } from '../common/run.js';
 import { lineageDigest } from '../graph/fingerprints.js';
@@ -28,6 +28,7 @@ import type { Workspace } from './workspace.js';
 // with more chunks than that has a page to itself.
 const PAGE_ACTIVITIES = 400;
 const PAGE_MONTHS = 60;
+const KEYS_SHOWN = 20;
 /** How often the activities of a page may report their progress: each, and all together. */
 const REPORTS = { each: 20, inAll: 500 };
 /** The part of a chunked step's bytes that stands for its checks and its commit. */
@@ -137,6 +138,18 @@ function refuseUndone(items: readonly PlanItem[]): void {
   );
 }
 
+/** Asked last, because a key may appear during the run. */
+function refuseUnknownKeys(scope: readonly ScopedStep[], items: readonly PlanItem[]): void {
+  for (const [name, keys] of Object.entries(scope[0]?.keys ?? {})) {
+    const found = new Set(items.map(({ step, partition }) => step.partitioning.point(partition).keys[name]));
+    const unknown = keys.filter((key) => !found.has(key)).map((key) => JSON.stringify(key));
+    if (unknown.length > 0)
+      throw new UsageError(
+        `No partition in this range has the ${name} ${listSome(unknown)}: "ingot status" lists the keys.`,
+      );
+  }
+}
+
 export async function nextPage(
   workspace: Workspace,
   run: Run,
@@ -172,8 +185,9 @@ export async function nextPage(
 
   const isOver = work.length === 0;
   if (isOver) refuseUndone(items);
+  if (isOver && Object.keys(failed).length === 0) refuseUnknownKeys(scope, items);
   const warnings = isOver ? closingWarnings(items) : [];
-  refuseIfStrict(run, warnings);
+  refuseIfStrict(run, isOver ? [...survey.warnings, ...warnings] : []);
   const handedOut = Object.fromEntries([...tasks.values()].map(({ step, partition }) => [step, partition]));
   const ahead = isOver ? [] : pending;
   return {
@@ -191,6 +205,10 @@ export async function nextPage(
     outline: Object.fromEntries(
       groupBy(ahead, stageOf).map(([stage, group]) => [stage, [...new Set(group.map(monthOf))]]),
     ),
+    keysLeft: groupBy(ahead, ({ step, partition }) => step.partitioning.series(partition).replace(/^\//, ''))
+      .filter(([keys]) => keys !== '')
+      .slice(0, KEYS_SHOWN)
+      .map(([keys, group]) => [keys.slice(0, 100), group.length]),
     notices: [
       ...(from ? [] : await openingNotices(workspace, survey, items, run)),
       ...(isOver ? outsideNotices(survey, items) : []),

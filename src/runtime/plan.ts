@@ -7,6 +7,7 @@ import { type Listing, type PlanItem, type PlanRequest, plan } from '../graph/pl
 import { chunksIn } from '../graph/provenance.js';
 import type { ScopedStep } from '../graph/scope.js';
 import { evolve } from '../lake/schema.js';
+import { readKeys } from './keys.js';
 import { type LakeView, viewLake } from './lake-view.js';
 import { noSource } from './listings.js';
 import { outputsOf, scopeOfRun } from './run-scope.js';
@@ -17,7 +18,7 @@ export interface Survey {
   request: PlanRequest;
   view: LakeView;
   notices: string[];
-  /** Data that the sources leave out. */
+  /** Data that the sources, or the tables of keys, leave out. */
   warnings: Finding[];
 }
 
@@ -73,12 +74,16 @@ export async function surveyRun(workspace: Workspace, run: Run, signal: AbortSig
   const { listings, notices, warnings } = await listSources(workspace, run, scope, state, signal);
   refuseIfStrict(run, warnings);
   const code = workspace.code.forRun(run.id);
-  const keysOf = () => [];
+  const { keysOf, ...ofKeys } = await readKeys(
+    workspace,
+    view,
+    scope.map(({ step }) => step),
+  );
   return {
     request: { scope, state, code, run, listings, keysOf, catchUp: run.tick !== undefined },
     view,
-    notices,
-    warnings,
+    notices: [...notices, ...ofKeys.notices],
+    warnings: [...warnings, ...ofKeys.warnings],
   };
 }
 
@@ -108,7 +113,7 @@ function refuseMistakes({ scope, state }: PlanRequest, items: readonly PlanItem[
   }
   for (const { step, span } of scope) {
     const followsNothing = step.partitioning.time && !step.source && !Object.values(step.inputs).some(drivesPartitions);
-    if (followsNothing && !Number.isFinite(span.start) && !items.some((item) => item.step === step)) {
+    if (followsNothing && !Number.isFinite(span.start) && builtIds(step, state).length === 0) {
       throw new UsageError(`${step.key} has no source or partitioned input to take its partitions from: add --from.`);
     }
   }

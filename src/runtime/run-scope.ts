@@ -1,13 +1,14 @@
+import { UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Graph } from '../graph/graph.js';
 import type { Asset, Step } from '../graph/model.js';
-import { type Interval, monthRange, type Period, widen } from '../graph/partitions.js';
-import { type ScopedStep, scopeOf } from '../graph/scope.js';
+import { type Interval, type Period, spanBetween, widen } from '../graph/partitions.js';
+import { type KeyFilter, type ScopedStep, scopeOf } from '../graph/scope.js';
 import { selectAssets, withUpstream } from '../graph/selection.js';
 
-type Request = Pick<Run, 'select' | 'from' | 'to' | 'tick' | 'previousTick' | 'tickGapMs'>;
+type Request = Pick<Run, 'select' | 'from' | 'to' | 'partition' | 'tick' | 'previousTick' | 'tickGapMs'>;
 
-const SHORTEST_MS: Record<Period, number> = { day: 864e5, week: 7 * 864e5, month: 28 * 864e5 };
+const SHORTEST_MS: Record<Period, number> = { hour: 36e5, day: 864e5, week: 7 * 864e5, month: 28 * 864e5 };
 
 /**
  * The periods that have ended since the last tick, at least one, in the partitions of the most upstream step that has
@@ -20,14 +21,25 @@ function rangeOfTick(tick: number, { previousTick = tick, tickGapMs }: Request, 
   return { start, end: tickGapMs !== undefined && tickGapMs < SHORTEST_MS[period] ? tick + 1 : current };
 }
 
+export function keyFilterOf({ select, partition = {} }: Request, steps: readonly Step[]): KeyFilter {
+  const names = [...new Set(steps.flatMap(({ partitioning }) => partitioning.keyed.map(({ column }) => column)))];
+  const unknown = Object.keys(partition).find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    const mend =
+      names.length > 0
+        ? `its keys are ${names.join(', ')}`
+        : 'it has no partitions by key, and time is narrowed by "from" and "to"';
+    throw new UsageError(`Nothing in "${select}" is partitioned by "${unknown}": ${mend}.`);
+  }
+  return Object.fromEntries(Object.entries(partition).map(([name, keys]) => [name, [keys].flat()]));
+}
+
 export function scopeOfRun(graph: Graph, request: Request): ScopedStep[] {
   const { select, from, to, tick } = request;
   const assets = selectAssets(graph, select);
-  return scopeOf(
-    graph,
-    assets,
-    tick === undefined ? monthRange(from, to) : rangeOfTick(tick, request, withUpstream(graph, assets)),
-  );
+  const steps = withUpstream(graph, assets);
+  const range = tick === undefined ? spanBetween(from, to) : rangeOfTick(tick, request, steps);
+  return scopeOf(graph, assets, range, keyFilterOf(request, steps));
 }
 
 export function outputsOf(scope: readonly Pick<ScopedStep, 'step'>[]): Asset[] {

@@ -6,7 +6,9 @@ import { type Listing, plan } from '../graph/planner.js';
 import { isVacant, lastBuild } from '../graph/provenance.js';
 import { scopeOf } from '../graph/scope.js';
 import { describeCause } from '../graph/staleness.js';
+import { closingWarnings } from './cautions.js';
 import { readFailures } from './failures.js';
+import { readKeys } from './keys.js';
 import { viewLake } from './lake-view.js';
 import type { PartitionStatus } from './partition-status.js';
 import { findingsOf, tableTotals, totals } from './report.js';
@@ -23,10 +25,8 @@ export interface AssetStatus {
 }
 
 /** The state of every partition of some assets. It reads the lake, and those sources that need no network. */
-export async function readStatus(
-  { graph, lake, sources, settings, code }: Workspace,
-  assets: readonly Asset[],
-): Promise<AssetStatus[]> {
+export async function readStatus(workspace: Workspace, assets: readonly Asset[]): Promise<AssetStatus[]> {
+  const { graph, lake, sources, settings, code } = workspace;
   const scope = scopeOf(graph, assets, ALL_TIME);
   const view = await viewLake(lake, outputsOf(scope));
   const { state } = view;
@@ -38,8 +38,13 @@ export async function readStatus(
   }
   const failures = await readFailures(lake);
   const now = Date.now();
+  const { keysOf } = await readKeys(
+    workspace,
+    view,
+    scope.map(({ step }) => step),
+  );
   const run = { id: randomUUID(), startedAt: now };
-  const items = plan({ scope, state, listings, run, code: code.create(), keysOf: () => [] });
+  const items = plan({ scope, state, listings, run, code: code.create(), keysOf });
 
   return assets.map((asset) => {
     const built = state(asset);
@@ -80,7 +85,10 @@ export async function readStatus(
       asset: asset.key,
       ...tableTotals(view, asset),
       partitions,
-      warnings: findingsOf(asset, built, now),
+      warnings: [
+        ...findingsOf(asset, built, now),
+        ...closingWarnings([...planned.values()].filter(({ action }) => action === 'orphaned')),
+      ],
     };
   });
 }

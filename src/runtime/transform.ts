@@ -1,17 +1,21 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DataError, listSome } from '../common/errors.js';
+import { toBatches } from '../engine/batches.js';
 import { cast, emptyRelation, readParquet, writeParquet } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { isSql, type Sql, sql } from '../engine/sql.js';
+import { ARTIFACT_COLUMNS, OUTPUT_FOLDER } from '../graph/artifact.js';
 import { partitionOf } from '../graph/mapping.js';
 import type { Asset, QueryContext, Rows, Step } from '../graph/model.js';
-import type { CheckResult } from '../graph/provenance.js';
+import type { CheckResult, Provenance } from '../graph/provenance.js';
 import { type NewFile, timeBound } from '../lake/add.js';
 import { scanFiles } from '../lake/scan.js';
 import { storedColumns } from '../lake/schema.js';
+import type { Store } from '../lake/stores/store.js';
+import { storeArtifacts } from './artifacts.js';
 import { writeWatchingCasts } from './casts.js';
-import { lakePartition, tableSchema } from './workspace.js';
+import { tableSchema } from './workspace.js';
 
 /** What building one chunk needs. Workers and `testAsset` both come through here. */
 export interface Job {
@@ -23,6 +27,9 @@ export interface Job {
   folder: string;
   /** The columns by which other assets read a table. */
   timeColumns(asset: Asset): string[];
+  /** Keeps an artifact's files, and opens those of others. */
+  store: Store;
+  localize(paths: readonly string[]): Promise<string[]>;
   settings: Pick<QueryContext, 'setting' | 'secret'>;
   progress(message: string, share?: number): void;
 }
@@ -32,6 +39,7 @@ export interface Written {
   files: NewFile[];
   /** Values that changed as they were cast. */
   casts: CheckResult[];
+  artifacts?: Provenance['artifacts'];
 }
 
 const LONG_SPAN_MS = 45 * 86_400_000;
@@ -50,7 +58,7 @@ const lastQueries = new WeakMap<Asset, { shape: string; returned: Returned }>();
 async function describe(session: Session, asset: Asset, query: Sql): Promise<Returned> {
   const shape = query.text.replace(LITERALS, '');
   const last = lastQueries.get(asset);
-  if (last?.shape === shape && !/read_(csv|json)/i.test(shape)) return last.returned;
+  if (last?.shape === shape && asset.step.isQuery && !/read_(csv|json)/i.test(shape)) return last.returned;
   const returned = await session.describe(query);
   lastQueries.set(asset, { shape, returned });
   return returned;
@@ -99,7 +107,17 @@ async function withTimeSpans({ session, timeColumns }: Job, asset: Asset, file: 
 }
 
 export function scanNewFiles(asset: Asset, partition: string, paths: readonly string[]): Sql {
-  return scanFiles(tableSchema(asset), paths, { partition: lakePartition(asset.step, partition) });
+  const values = asset.step.partitioning.values(partition);
+  return scanFiles(
+    tableSchema(asset),
+    paths.map((path) => ({ path, values })),
+  );
+}
+
+async function openFiles({ session, localize }: Job, rows: Sql): Promise<{ name: string; path: string }[]> {
+  const listed = await session.rows<{ name: string; path: string }>(sql`SELECT name, path FROM ${rows} ORDER BY ALL`);
+  const paths = await localize(listed.map(({ path }) => path));
+  return listed.map(({ name }, index) => ({ name, path: paths[index] as string }));
 }
 
 /** Reports how far the chunk is while `work` runs: by the outputs that are written, and DuckDB's word on the next. */
@@ -166,7 +184,7 @@ export async function transform(
   }
 
   const scratch = join(folder, 'scratch');
-  await mkdir(scratch, { recursive: true });
+  await mkdir(step.makesFiles ? join(scratch, OUTPUT_FOLDER) : scratch, { recursive: true });
   if (!chunk.isVacant) {
     await withProgress(
       job,
@@ -180,6 +198,7 @@ export async function transform(
           signal: session.signal,
           setting: settings.setting,
           secret: settings.secret,
+          files: (rows) => openFiles(job, rows),
           progress,
           write: (output, rows) => write(output, rows, progress),
         }),
@@ -187,10 +206,15 @@ export async function transform(
   }
 
   for (const [output, asset] of Object.entries(step.outputs)) {
+    const kept = step.makesFiles
+      ? await storeArtifacts(job.store, asset, job.partition, join(scratch, OUTPUT_FOLDER), session.signal)
+      : [];
+    if (kept.length > 0) await write(output, toBatches(ARTIFACT_COLUMNS, kept), job.progress);
+    const artifacts = step.makesFiles ? kept.map(({ path, bytes }) => ({ path, size: bytes })) : undefined;
     const columns = storedColumns(tableSchema(asset));
     const files =
       outputs[output]?.files ?? (await writeParquet(session, sql`FROM ${emptyRelation(columns)}`, columns, folder));
-    outputs[output] = { files: withoutEmpty(files), casts: outputs[output]?.casts ?? [] };
+    outputs[output] = { files: withoutEmpty(files), casts: outputs[output]?.casts ?? [], artifacts };
   }
   return outputs;
 }

@@ -3,6 +3,7 @@ import { Engine } from '../engine/engine.js';
 import type { Graph } from '../graph/graph.js';
 import type { Asset, Step } from '../graph/model.js';
 import { Lake } from '../lake/lake.js';
+import { partitionName } from '../lake/partition-names.js';
 import type { TableSchema } from '../lake/schema.js';
 import { openStore } from '../lake/stores/open.js';
 import { ProjectCode } from './code.js';
@@ -39,12 +40,21 @@ export async function withWorkspace<T>(project: Project, use: (workspace: Worksp
 }
 
 export function tableSchema({ columns, step }: Asset): TableSchema {
-  return { columns, partitions: step.partitioning.time, appendOnly: step.appendOnly };
+  const { time, keyed } = step.partitioning;
+  // The first release would take each range for a whole partition, and each key or hour for a month or a day.
+  const isBeyondFirstFormat = step.chunkBy !== undefined || keyed.length > 0 || time?.period === 'hour';
+  return {
+    columns,
+    partitions: time,
+    keys: keyed.map(({ column }) => column),
+    appendOnly: step.appendOnly,
+    format: isBeyondFirstFormat ? 2 : 1,
+  };
 }
 
-/** The name by which the lake's log knows a partition. */
+/** The name by which the lake knows a partition. */
 export function lakePartition({ partitioning }: Step, id: string): string {
-  return Object.values(partitioning.values(id))[0] ?? '';
+  return partitionName(partitioning.values(id));
 }
 
 /** A partition's name in the paths below `_ingot`. A key is any text, so it stands there as a digest. */

@@ -11,6 +11,7 @@ import {
   Worker,
 } from '@temporalio/worker';
 import { createActivities } from '../activities/index.js';
+import { printableJson } from '../common/printable-json.js';
 import { lakeIdOf } from '../runtime/places.js';
 import type { Workspace } from '../runtime/workspace.js';
 import { lakeQueue } from '../workflows/contract.js';
@@ -44,7 +45,7 @@ function writeLog({ level, message, meta = {} }: LogEntry): void {
   const { taskToken: _, ...fields } = meta;
   const plain = (_key: string, value: unknown): unknown =>
     value instanceof Error || typeof value === 'bigint' ? String(value) : value;
-  console.error(JSON.stringify({ time: new Date().toISOString(), level, message, ...fields }, plain));
+  console.error(printableJson(JSON.stringify({ time: new Date().toISOString(), level, message, ...fields }, plain)));
 }
 
 /** Sets up the SDK for this process: call it once, before the first worker. */

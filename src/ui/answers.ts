@@ -5,7 +5,7 @@ import type { Chart, ChartContext } from '../graph/charts/chart.js';
 import type { View } from '../graph/charts/view.js';
 import { all, type Input } from '../graph/inputs.js';
 import { drivesPartitions } from '../graph/mapping.js';
-import { type Interval, keyAt, monthRange } from '../graph/partitions.js';
+import { type Interval, spanBetween, timeIdAt } from '../graph/partitions.js';
 import { Scanner } from '../lake/scan.js';
 import { narrow } from '../runtime/inputs.js';
 import { type LakeView, viewLake } from '../runtime/lake-view.js';
@@ -54,7 +54,7 @@ export class Answers {
 
   async answer(chart: Chart, parameters: URLSearchParams, signal: AbortSignal): Promise<ChartAnswer> {
     const filters = readFilters(chart, parameters);
-    const asked = monthRange(parameters.get('from') || undefined, parameters.get('to') || undefined);
+    const asked = spanBetween(parameters.get('from') || undefined, parameters.get('to') || undefined);
     const menus = Object.entries(chart.filters).flatMap(([name, filter]) =>
       filter.kind === 'column' ? [{ name, ...filter }] : [],
     );
@@ -86,7 +86,7 @@ export class Answers {
       view,
       choices,
       unbuilt: [...new Set(inputs.filter(({ asset }) => lake.state(asset).size === 0).map(({ asset }) => asset.key))],
-      since: shortened ? keyAt('month', span.start) : undefined,
+      since: shortened ? timeIdAt('month', span.start) : undefined,
     };
   }
 

@@ -48,6 +48,9 @@ export interface AssetInfo {
   step: string;
   description: string;
   period: Period | undefined;
+  /** The columns of its partitions by key. */
+  keys: string[];
+  makesFiles: boolean;
   columns: Readonly<Record<string, string>>;
   inputs: string[];
   tags: readonly string[];
@@ -95,4 +98,13 @@ export interface AssetDetail extends AssetSummary {
   overdue: string | undefined;
   /** Absent when a function makes the rows. */
   sql: string | undefined;
+}
+
+export interface ArtifactFile {
+  name: string;
+  /** Below the lake. */
+  path: string;
+  size: number;
+  /** A file that is too large to serve is shown by its name alone. */
+  shown: 'image' | 'frame' | 'download' | 'name';
 }

@@ -1,6 +1,6 @@
 import { sql } from '../engine/sql.js';
 import type { Asset } from '../graph/model.js';
-import { keyAt, keysIn, WHOLE } from '../graph/partitions.js';
+import { timeIdsIn } from '../graph/partitions.js';
 import type { Pipeline } from '../graph/project.js';
 import { Scanner } from '../lake/scan.js';
 import { viewLake } from '../runtime/lake-view.js';
@@ -23,7 +23,9 @@ export async function pipelineStatus(workspace: Workspace, { name, charts = [] }
   const statuses = await readStatus(workspace, assets);
   // A week reaches into months that have nothing.
   const inputs = charts.flatMap((chart) => Object.values(chart.inputs));
-  const exact = inputs.filter((input) => input.kind === 'time' || input.asset.step.partitions?.period !== 'week');
+  const exact = inputs.filter(
+    (input) => input.kind === 'time' || input.asset.step.partitioning.time?.period !== 'week',
+  );
   const { state } = await viewLake(
     workspace.lake,
     inputs.map(({ asset }) => asset),
@@ -33,7 +35,7 @@ export async function pipelineStatus(workspace: Workspace, { name, charts = [] }
     .filter((found) => found.length > 0);
   return {
     assets: Object.fromEntries(statuses.map((status) => [status.asset, summarize(status)])),
-    months: [...new Set(pieces.flatMap((piece) => keysIn('month', piece)))].sort(),
+    months: [...new Set(pieces.flatMap((piece) => timeIdsIn('month', piece)))].sort(),
   };
 }
 
@@ -53,8 +55,7 @@ function sqlOf(workspace: Workspace, { key, step }: Asset, partition: string): s
 
 export async function assetDetail(workspace: Workspace, asset: Asset): Promise<AssetDetail> {
   const [status] = (await readStatus(workspace, [asset])) as [AssetStatus];
-  const { partitions } = asset.step;
-  const newest = status.partitions.at(-1)?.partition ?? (partitions ? keyAt(partitions.period, Date.now()) : WHOLE);
+  const newest = status.partitions.at(-1)?.partition ?? asset.step.partitioning.example;
   return {
     ...summarize(status),
     partitions: status.partitions,

@@ -20,9 +20,13 @@ function describeAsset({ key, description, columns, checks, step }: Asset): Asse
     key,
     step: step.key,
     description,
-    period: step.partitions?.period,
+    period: step.partitioning.time?.period,
+    keys: step.partitioning.keyed.map(({ column }) => column),
+    makesFiles: step.makesFiles,
     columns,
-    inputs: [...new Set(Object.values(step.inputs).map(({ asset }) => asset.key))],
+    inputs: [
+      ...new Set(Object.values(step.inputs).flatMap(({ kind, asset }) => (kind === 'previous' ? [] : asset.key))),
+    ],
     tags: step.tags,
     checks: checks.map(({ name, severity }) => ({ name, severity })),
   };

@@ -2,7 +2,7 @@ import type { ChartRange } from '../graph/charts/chart.js';
 import type { TimeStep } from '../graph/charts/view.js';
 import type { Input } from '../graph/inputs.js';
 import { drivesPartitions, type LakeState, resolveInput } from '../graph/mapping.js';
-import { ALL_TIME, hull, type Interval, intervalOf, overlaps, widen } from '../graph/partitions.js';
+import { ALL_TIME, hull, type Interval, overlaps, widen } from '../graph/partitions.js';
 
 const MAX_POINTS = 1500;
 const STEP_HOURS: [TimeStep, number][] = [
@@ -22,7 +22,7 @@ export function piecesOf(input: Input, state: LakeState): Piece[] {
   if (!drivesPartitions(input)) return [];
   return [...resolveInput(input, ALL_TIME, state)].flatMap(([key, files]) =>
     files.flatMap(({ rows, times }) => {
-      if (input.kind !== 'time') return [{ ...intervalOf(input.asset.step.partitions, key), rows }];
+      if (input.kind !== 'time') return [{ ...input.asset.step.partitioning.point(key), rows }];
       const spans = times[input.column] ?? [];
       return spans.map(([start, last]) => ({ start, end: last + 1, rows: rows / spans.length }));
     }),

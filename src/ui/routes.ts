@@ -3,11 +3,13 @@ import type { Workspace } from '../runtime/workspace.js';
 import { Answers } from './answers.js';
 import { assetDetail, pipelineStatus, preview } from './assets.js';
 import { toCsv } from './csv.js';
+import { listFiles, serveFile } from './files.js';
 import { describeProject, type ProjectOptions } from './project.js';
 
 export interface Reply {
   type: string;
   body: string | Buffer;
+  headers?: Record<string, string>;
 }
 
 export type Route = (parameters: URLSearchParams, signal: AbortSignal) => Promise<Reply>;
@@ -47,6 +49,12 @@ export function createRoutes(workspace: Workspace, options: ProjectOptions): Map
   for (const asset of workspace.graph.assets) {
     routes.set(`/${asset.key}`, page);
     routes.set(`/_/assets/${asset.key}`, async () => json(await assetDetail(workspace, asset)));
+    if (asset.step.makesFiles) {
+      routes.set(`/_/files/${asset.key}`, async (parameters) =>
+        json(await listFiles(workspace, asset, parameters.get('partition') ?? '')),
+      );
+      routes.set(`/_/file/${asset.key}`, (parameters) => serveFile(workspace, asset, parameters.get('path')));
+    }
     routes.set(`/_/rows/${asset.key}`, async (parameters, signal) =>
       json(await preview(workspace, asset, parameters.get('partition'), signal)),
     );

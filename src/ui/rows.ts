@@ -1,8 +1,7 @@
 import { type DuckDBType, DuckDBTypeId as Type } from '@duckdb/node-api';
 import type { Sql } from '../engine/sql.js';
 import type { Asset } from '../graph/model.js';
-import type { TableFile } from '../lake/add.js';
-import type { Snapshot } from '../lake/log.js';
+import type { LiveFile, Snapshot } from '../lake/log.js';
 import type { Scanner } from '../lake/scan.js';
 import { schemaOf } from '../lake/schema.js';
 import { tableSchema, type Workspace } from '../runtime/workspace.js';
@@ -50,7 +49,7 @@ export function scanSome(
   scanner: Scanner,
   asset: Asset,
   { metadata }: Snapshot,
-  files: readonly TableFile[],
+  files: readonly LiveFile[],
 ): Promise<Sql> {
   return scanner.scan(lake.table(asset.key), metadata ? schemaOf(metadata) : tableSchema(asset), files);
 }

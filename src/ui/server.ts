@@ -62,11 +62,16 @@ async function handle(
   }
 }
 
-function send(request: IncomingMessage, response: ServerResponse, [status, { type, body }]: Outcome): void {
+function send(request: IncomingMessage, response: ServerResponse, [status, { type, body, headers }]: Outcome): void {
   // The page asks again every few seconds, and mostly nothing has changed.
   const etag = `"${createHash('sha256').update(body).digest('base64url')}"`;
   const unchanged = status === 200 && request.headers['if-none-match'] === etag;
-  response.writeHead(unchanged ? 304 : status, { ...HEADERS, etag, 'content-type': `${type}; charset=utf-8` });
+  response.writeHead(unchanged ? 304 : status, {
+    ...HEADERS,
+    ...headers,
+    etag,
+    'content-type': `${type}; charset=utf-8`,
+  });
   response.end(unchanged ? undefined : body);
 }
 

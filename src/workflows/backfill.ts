@@ -27,7 +27,7 @@ export async function backfill(input: BackfillInput, carried?: Carried): Promise
   const example = { select: 'gharchive', from: '2015-01', to: '2016-12' };
   return carryOut(
     input,
-    carried ?? begin(parseInput(input, ['select', 'from', 'to', 'force', 'strict', 'lake'], example)),
+    carried ?? begin(parseInput(input, ['select', 'from', 'to', 'partition', 'force', 'strict', 'lake'], example)),
   );
 }
 

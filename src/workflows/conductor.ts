@@ -164,7 +164,7 @@ export class Conductor {
         staticSummary: (tasks.length === 1 && tasks[0]
           ? labelOf(tasks[0])
           : `${pipeline} ${stage} ${month}: ${tasks.length} steps`
-        ).slice(0, 190),
+        ).slice(0, 120),
         typedSearchAttributes: searchable ? attributes : [],
       });
       const running = tasks.slice(0, concurrency).map((task) => labelOf(task));

@@ -25,8 +25,15 @@ function renderGrid(stages: readonly Record<string, Mark>[]): string {
     : ['```', `Year ${MONTH_NAMES.join(' ')}`, ...rows, '```', legend.join(', ')].join('\n');
 }
 
+/** In an indented code block, where a key is only text. */
+function renderKeys(keysLeft: NonNullable<Tally['keysLeft']>): string {
+  return keysLeft.length === 0
+    ? ''
+    : ['Steps to go, by key:', '', ...keysLeft.map(([keys, steps]) => `    ${keys}: ${steps}`)].join('\n');
+}
+
 /** Markdown for the Web UI's current details. */
-export function renderDetails({ grid }: Tally, progress: Progress): string {
+export function renderDetails({ grid, keysLeft = [] }: Tally, progress: Progress): string {
   const { state, built, fresh, failed, blocked, remaining } = progress;
   const heading = `**${state}**: ${built} built, ${remaining} to go, ${fresh} fresh, ${failed} failed, ${blocked} blocked`;
   const stages = Object.entries(grid)
@@ -34,7 +41,7 @@ export function renderDetails({ grid }: Tally, progress: Progress): string {
     .filter(({ marks }) => marks.length > 0)
     .sort((a, b) => Number.parseInt(a.stage, 10) - Number.parseInt(b.stage, 10))
     .map(({ stage, marks }) => `- ${stage}: ${marks.filter((mark) => mark === 'done').length} of ${marks.length}`);
-  return [heading, describePace(progress), renderGrid(Object.values(grid)), stages.join('\n')]
+  return [heading, describePace(progress), renderGrid(Object.values(grid)), stages.join('\n'), renderKeys(keysLeft)]
     .filter(Boolean)
     .join('\n\n');
 }

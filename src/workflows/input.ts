@@ -6,6 +6,7 @@ const FIELD_TYPES = {
   publish: 'string',
   from: 'string',
   to: 'string',
+  partition: 'object',
   force: 'boolean',
   strict: 'boolean',
   lake: 'string',
@@ -13,11 +14,20 @@ const FIELD_TYPES = {
 
 type Field = keyof typeof FIELD_TYPES;
 
+function isKeyFilter(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
+  return Object.values(value).every(
+    (keys) => [keys].flat().length > 0 && [keys].flat().every((key) => typeof key === 'string'),
+  );
+}
+
 function problemWith(input: unknown, fields: readonly Field[]): string | undefined {
   if (typeof input !== 'object' || input === null || Array.isArray(input)) return 'The input must be one JSON object';
   for (const [name, value] of Object.entries(input)) {
     if (!fields.includes(name as Field)) return `"${name}" is not a field; the fields are ${fields.join(', ')}`;
     const type = FIELD_TYPES[name as Field];
+    if (name === 'partition' && !isKeyFilter(value))
+      return `"partition" must be like {"shop":["a","b"]}, not ${JSON.stringify(value)}`;
     if (typeof value !== type) return `"${name}" must be a ${type}, not ${JSON.stringify(value)}`;
   }
   return 'select' in input ? undefined : '"select" is missing';

@@ -26,6 +26,7 @@ export interface Tally {
   failed: Failed;
   failures: Failure[];
   notices: string[];
+  keysLeft?: Page['keysLeft'];
   /** By stage, then month. */
   grid: Record<string, Record<string, Mark>>;
 }
@@ -48,6 +49,7 @@ export function addPage(tally: Tally, page: Page): void {
     tally.failures = tally.failures.filter((failure) => failure.step !== step);
   }
   tally.remaining = page.remaining;
+  tally.keysLeft = page.keysLeft;
   tally.notices = [...new Set([...tally.notices, ...page.notices])];
   // The last forecast gives way to this one, and so do the marks of failures that get another try.
   const retries = Object.keys(page.retried ?? {}).length > 0;

@@ -31,6 +31,10 @@ for (const [selection, expected] of Object.entries({
   'p/bronze/a+': [a, b, c],
   'p/bronze/a+1': [a, b],
   'pq, p/bronze': [a, other],
+  'p,-p/silver': [a, c],
+  'p and not p/silver/b+': [a],
+  'p - tag:raw': [b, c],
+  '-p': [other],
 })) {
   test(`the selection ${selection}`, (t) => t.deepEqual(selectAssets(graph, selection), expected));
 }

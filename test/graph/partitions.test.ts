@@ -1,7 +1,15 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { Engine } from '../../src/engine/engine.js';
-import { intervalOf, keyAt, keyOfValue, keysIn, monthRange, valueOfKey, widen } from '../../src/graph/partitions.js';
+import {
+  intervalOf,
+  spanBetween,
+  timeIdAt,
+  timeIdOfValue,
+  timeIdsIn,
+  valueOfTimeId,
+  widen,
+} from '../../src/graph/partitions.js';
 import { sql } from '../../src/index.js';
 
 const SEEDED = { seed: 20150101, numRuns: 300 };
@@ -11,7 +19,7 @@ const instant = fc.integer({ min: Date.UTC(1960, 0), max: Date.UTC(2040, 0) });
 test('an instant lies in the partition that its key names', (t) => {
   fc.assert(
     fc.property(period, instant, (period, time) => {
-      const { start, end } = intervalOf({ period }, keyAt(period, time));
+      const { start, end } = intervalOf({ period }, timeIdAt(period, time));
       t.true(start <= time && time < end);
     }),
     SEEDED,
@@ -22,7 +30,7 @@ test('the partitions of a span tile it, in the order of their keys', (t) => {
   fc.assert(
     fc.property(period, instant, fc.integer({ min: 1, max: 400 * 86_400_000 }), (period, start, length) => {
       const span = { start, end: start + length };
-      const keys = keysIn(period, span);
+      const keys = timeIdsIn(period, span);
       const intervals = keys.map((key) => intervalOf({ period }, key));
       t.deepEqual(keys, keys.toSorted());
       t.deepEqual({ start: intervals[0].start, end: intervals.at(-1).end }, widen(period, span));
@@ -37,7 +45,7 @@ test('a key survives each spelling of its column', (t) => {
   fc.assert(
     fc.property(period, fc.constantFrom('long', 'string', 'date'), instant, (period, type, time) => {
       const partitions = { period, type, column: 'p' };
-      t.is(keyOfValue(partitions, valueOfKey(partitions, keyAt(period, time))), keyAt(period, time));
+      t.is(timeIdOfValue(partitions, valueOfTimeId(partitions, timeIdAt(period, time))), timeIdAt(period, time));
     }),
     SEEDED,
   );
@@ -53,15 +61,15 @@ test('ISO weeks agree with DuckDB on every day of thirty years', async (t) => {
   );
   t.is(days.length, 10_958);
   t.deepEqual(
-    days.filter(({ day, week }) => keyAt('week', day.getTime()) !== week),
+    days.filter(({ day, week }) => timeIdAt('week', day.getTime()) !== week),
     [],
   );
 });
 
 test('a range includes its last month, and a wrong one says why', (t) => {
-  t.deepEqual(monthRange('2015-12', '2016-02'), { start: Date.UTC(2015, 11), end: Date.UTC(2016, 2) });
+  t.deepEqual(spanBetween('2015-12', '2016-02'), { start: Date.UTC(2015, 11), end: Date.UTC(2016, 2) });
   for (const month of ['2015-13', '2015-1', '201501', '2015-01-01', '']) {
-    t.throws(() => monthRange(month, undefined), { name: 'UsageError', message: /must be a month such as 2015-01/ });
+    t.throws(() => spanBetween(month, undefined), { name: 'UsageError', message: /must be a month such as 2015-01/ });
   }
-  t.throws(() => monthRange('2016-01', '2015-01'), { message: /is after/ });
+  t.throws(() => spanBetween('2016-01', '2015-01'), { message: /is after/ });
 });

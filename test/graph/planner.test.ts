@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { codeFingerprint } from '../../src/graph/fingerprints.js';
 import { Graph } from '../../src/graph/graph.js';
 import { resolveInput } from '../../src/graph/mapping.js';
-import { ALL_TIME, intervalOf, keyAt, monthRange, widen } from '../../src/graph/partitions.js';
+import { ALL_TIME, intervalOf, spanBetween, timeIdAt, widen } from '../../src/graph/partitions.js';
 import { plan } from '../../src/graph/planner.js';
 import { scopeOf } from '../../src/graph/scope.js';
 import { selectAssets } from '../../src/graph/selection.js';
@@ -54,8 +54,8 @@ class ModelLake {
     const listing = new Map();
     for (const day of new Set(source.map((row) => row.day))) {
       const data = source.filter((row) => row.day === day).map((row) => row.time);
-      const month = keyAt('month', day);
-      listing.set(month, [...(listing.get(month) ?? []), { id: keyAt('day', day), version: data.join(), data }]);
+      const month = timeIdAt('month', day);
+      listing.set(month, [...(listing.get(month) ?? []), { id: timeIdAt('day', day), version: data.join(), data }]);
     }
     const items = plan({ scope, state: this.state, listings: new Map([[raw.step, listing]]), code, run, ...options });
     return { items, listing, work: items.filter((item) => item.action === 'build') };
@@ -112,8 +112,8 @@ function assertHolds(t, lake, assets, source) {
   const times = source.map(({ time }) => time).sort();
   for (const name of ['raw', 'months', 'weeks', 'overlap', 'days', 'whole'])
     t.deepEqual(lake.rows(assets[name]), times, name);
-  for (const month of new Set(times.map((time) => keyAt('month', time)))) {
-    const { start, end } = widen('month', monthRange(month, month), 1, 0);
+  for (const month of new Set(times.map((time) => timeIdAt('month', time)))) {
+    const { start, end } = widen('month', spanBetween(month, month), 1, 0);
     t.deepEqual(
       lake.rows(assets.trailing, month),
       times.filter((time) => start <= time && time < end),
@@ -126,7 +126,7 @@ test('months loaded one at a time, in any order, hold every row once, and then n
   fc.assert(
     fc.property(rows, order, (source, months) => {
       const lake = new ModelLake();
-      for (const month of months) lake.backfill(assets, source, monthRange(month, month));
+      for (const month of months) lake.backfill(assets, source, spanBetween(month, month));
       assertHolds(t, lake, assets, source);
       t.deepEqual(lake.backfill(assets, source), []);
     }),
@@ -140,7 +140,7 @@ test('a source that changes in any way is followed, rows that it loses too', (t)
     fc.property(rows, rows, order, (before, after, months) => {
       const lake = new ModelLake();
       lake.backfill(assets, before);
-      for (const month of months) lake.backfill(assets, after, monthRange(month, month));
+      for (const month of months) lake.backfill(assets, after, spanBetween(month, month));
       assertHolds(t, lake, assets, after);
     }),
     SEEDED,
@@ -181,7 +181,7 @@ test('a range loads no other month for an input read by time or whole, but does 
   const source = [on('2020-11-10'), on('2020-12-10'), on('2021-01-10')];
   const loaded = (select) =>
     new ModelLake()
-      .backfill(project(), source, monthRange('2021-01', '2021-01'), { select })
+      .backfill(project(), source, spanBetween('2021-01', '2021-01'), { select })
       .filter((step) => step.includes('raw'));
   t.deepEqual(loaded('p/l/whole,p/l/weeks'), ['p/l/raw 2021-01']);
   t.deepEqual(loaded('p/l/trailing'), ['p/l/raw 2020-12', 'p/l/raw 2021-01']);

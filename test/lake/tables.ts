@@ -31,15 +31,16 @@ export const dataFiles = (table) => filesIn(table.url).filter((path) => !path.st
 
 /** Puts files in the table's folder, and returns the change that would commit them. */
 export async function prepare(table, partition, query, schema = SCHEMA) {
+  const values = schema.partitions ? { [schema.partitions.column]: partition } : {};
   const target = { schema, partition, base: await table.snapshot() };
   await table.claim(target.base);
   return engine.withFolder(async (folder) => {
     const [file] = await engine.withSession((session) =>
       writeParquet(session, sql.raw(query), storedColumns(schema), folder),
     );
-    const path = newFilePath(target);
+    const path = newFilePath(schema, values, target.base);
     await table.lake.store.upload(file.path, `${KEY}/${path}`);
-    const add = [writeAdd({ ...file, path }, schema, partition, { chunk: '', code: query })];
+    const add = [writeAdd({ ...file, path }, schema, values, { chunk: '', code: query })];
     return { ...target, add, remove: target.base.partitions.get(partition) ?? [] };
   });
 }

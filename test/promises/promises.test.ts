@@ -2,11 +2,14 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { ingotJson, queryLake, ROOT, tempFolder } from '../support/ingot.js';
+import { loadProject } from '../../src/cli/project.js';
+import { withWorkspace } from '../../src/runtime/workspace.js';
+import { filesIn, ingotJson, queryLake, ROOT, tempFolder } from '../support/ingot.js';
+import { runLocally } from '../support/local-run.js';
 
 const EXPORTS = {
-  ingot: `DataError TextDeclined UsageError acceptedValues all around asset byTime chart check choiceFilter columnFilter daily
-    defineConfig fileAsset listFiles listHosted monthly multiAsset newestByKey notNull note pipeline postgresAsset proxyFetch references rowCount salvageJson sql textFilter toBatches unique
+  ingot: `DataError TextDeclined UsageError acceptedValues all around artifact asset byKey byTime chart check choiceFilter columnFilter daily
+    defineConfig fileAsset listFiles listHosted hourly monthly multiAsset newestByKey notNull note pipeline postgresAsset proxyFetch previous references rowCount salvageJson sql textFilter toBatches unique
     warning weekly writeText`,
   'ingot/pipelines': 'builtInPipelines gharchive sparkify stackoverflow traffic',
   'ingot/testing': 'testAsset',
@@ -26,4 +29,18 @@ test('a lake of format 1 opens whole, with nothing stale', async (t) => {
     { customer: 'a', revenue: 3, month_id: 201501 },
     { customer: 'b', revenue: -4, month_id: 201501 },
   ]);
+});
+
+test('its first backfill checks it and rebuilds nothing, and a later edit of the same rows goes no further', async (t) => {
+  const lake = tempFolder(t);
+  cpSync(join(ROOT, 'test/promises/lake-format-1'), lake, { recursive: true });
+  const dataFiles = () => filesIn(lake).filter((path) => path.endsWith('.parquet'));
+  const before = dataFiles();
+  const project = await loadProject({ config: join(ROOT, 'test/fixtures/shop.config.ts'), lake });
+  await withWorkspace(project, async (workspace) => {
+    t.like(await runLocally(workspace, { select: 'shop' }), { built: { length: 0 }, checked: { length: 6 }, fresh: 6 });
+    t.deepEqual(dataFiles(), before);
+    await runLocally(workspace, { select: 'shop/silver', force: true });
+    t.like(await runLocally(workspace, { select: 'shop' }), { built: { length: 0 }, checked: { length: 0 } });
+  });
 });

@@ -3,10 +3,13 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import test from 'ava';
 import { writeSample } from '../../src/assets/gharchive/sample/index.js';
+import { asset, byKey, monthly, sql } from '../../src/index.js';
+import { publishToBigQuery } from '../../src/publish/bigquery.js';
 import { Warehouse } from '../../src/publish/bigquery-dataset.js';
 import { kill, startCluster, startOwned } from '../support/cluster.js';
 import { BIGQUERY, startProxy } from '../support/emulators.js';
 import { ingot, ingotJson, queryLake, tempFolder } from '../support/ingot.js';
+import { createLake } from '../support/local-run.js';
 import { python } from '../support/python.js';
 import { SHOP, shopSource } from './shop.js';
 
@@ -254,4 +257,26 @@ test.serial('a scheduled run ends by publishing events_latest_names', async (t) 
     timePartitioning: { field: 'action_time', type: 'MONTH' },
     clustering: { fields: ['last_actor_login'] },
   });
+});
+
+test.serial('partitions by month and key are replaced each by itself, whatever text the key is', async (t) => {
+  const [lake, keys] = [createLake(t), ['a/b', "it's", 'EU', 'eu']];
+  const tableOf = (changed) =>
+    asset({
+      key: 'p/l/keyed',
+      partitions: [monthly('month_id'), byKey('shop', keys)],
+      columns: { n: 'long' },
+      query: (_, { partition }) => sql`SELECT ${partition.key === changed ? 2 : 1} AS n`,
+    });
+  const publish = async (table) => {
+    await lake.backfill(table, { from: '2020-01', to: '2020-02' });
+    const attempt = { signal: new AbortController().signal, progress() {} };
+    return (await lake.open(table, (workspace) => publishToBigQuery(workspace, 'p', 'acme.keys', attempt)))[0];
+  };
+  t.like(await publish(tableOf('')), { replaced: 8 });
+  t.like(await publish(tableOf('2020-02/shop=EU')), { replaced: 1, unchanged: 7 });
+  t.deepEqual(
+    await rows('keys', 'SELECT shop, SUM(n) AS n FROM `acme.keys.keyed` GROUP BY shop ORDER BY shop'),
+    keys.toSorted().map((key) => [key, key === 'EU' ? 3 : 2]),
+  );
 });

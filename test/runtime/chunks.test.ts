@@ -153,3 +153,9 @@ test('chunkBy is checked as the project loads', (t) => {
   t.throws(() => cleanOrders(raw, { chunkBy: { rows: 'id' } }), { message: /chunkBy names "rows"/ });
   t.throws(() => revenueOf(raw, { chunkBy: { orders: 'amount' } }), { message: /"amount" is not one/ });
 });
+
+test('a run that plainly has no room says so before it starts', async (t) => {
+  const chunks = async () => [{ id: 'a', time: new Date('2020-01-06'), version: '1', bytes: 1e18, data: [] }];
+  const { notices } = await createLake(t).backfill(rawOrders(new Map(), { source: { chunks } }));
+  t.regex(notices.join('\n'), /lake's disk has .* free, .* another --lake\.\n.*give --scratch a larger disk/);
+});

@@ -153,6 +153,9 @@ test('a schedule that ticks more often than its partitions builds the one in pro
   const { built } = await nightly();
   t.is(built.length, 2);
   t.deepEqual((await nightly()).built, built.slice(1));
+  const range = { from: built[0].slice(-7), to: built[1].slice(-7) };
+  t.deepEqual((await lake.backfill(days, range)).built, []);
+  t.deepEqual((await lake.backfill(days, { ...range, startedAt: Date.now() + 32 * 864e5 })).built, built.slice(1));
 });
 
 test('a window has the months between its input’s, and a month that nothing feeds any more is empty', async (t) => {

@@ -1,13 +1,13 @@
-// The page in Chromium, over lakes that real backfills built. CHROMIUM names the browser if it is not on the PATH.
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+// The page in Chromium, over lakes that real backfills built.
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { parse } from 'csv-parse/sync';
-import { chromium } from 'playwright-core';
 import { writeSample } from '../../src/assets/gharchive/sample/index.js';
 import { sparkify, stackoverflow, traffic } from '../../src/assets/index.js';
+import { launchBrowser } from '../support/browser.js';
 import { ingotJson, queryLake, tempFolder, writeFile } from '../support/ingot.js';
 import { SHOP, serve, writeOrders } from './support.js';
 
@@ -15,20 +15,11 @@ const MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>';
 const FORMULA = '=SUM(1,2)';
 const UNUSED_IDS = 900_000_000;
 const PATIENCE_MS = 120_000;
-const OFFLINE = ['--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync'];
 
 const folder = mkdtempSync(join(tmpdir(), 'ingot-test-'));
 const lake = join(folder, 'lake');
 let browser;
 let ui;
-
-function findBrowser() {
-  const names = ['chromium', 'chromium-browser', 'google-chrome'];
-  const candidates = process.env.PATH.split(delimiter).flatMap((place) => names.map((name) => join(place, name)));
-  const found = process.env.CHROMIUM ?? candidates.find((path) => existsSync(path));
-  if (!found) throw new Error('These tests need Chromium: install it, or set CHROMIUM to its path.');
-  return found;
-}
 
 /** After January's sample: 5 February lacks the file of hour 2, and the push of the 12th has no size. */
 function writeFebruary(source) {
@@ -73,7 +64,7 @@ test.before(async () => {
   const sources = names.flatMap((name) => ['--source', `${name}=${join(folder, name)}`]);
   await ingotJson(['backfill', names.join(), ...sources, '--lake', lake]);
   ui = await serve(['--lake', lake, ...sources]);
-  browser = await chromium.launch({ executablePath: findBrowser(), args: OFFLINE });
+  browser = await launchBrowser();
 });
 
 test.after.always(async () => {

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { builtInPipelines } from '../../src/assets/index.js';
 import { Graph } from '../../src/graph/graph.js';
-import { ALL_TIME, keyAt, keysIn, monthRange } from '../../src/graph/partitions.js';
+import { ALL_TIME, spanBetween, timeIdAt, timeIdsIn } from '../../src/graph/partitions.js';
 import { around, asset, chart, monthly, sql, textFilter } from '../../src/index.js';
 import { toCsv } from '../../src/ui/csv.js';
 import { formatTime, shellLine } from '../../src/ui/page/format.js';
@@ -38,16 +38,16 @@ test('a line breaks at a NULL and at a step with no row', (t) => {
 
 test('fifteen years open at the newest months, unless a first month is chosen', (t) => {
   const facts = asset({ key: 'a/b/c', partitions: monthly('month_id'), columns: { n: 'long' }, query: () => sql`` });
-  const years = monthRange('2011-01', '2025-12');
+  const years = spanBetween('2011-01', '2025-12');
   const opened = (rows, asked) => {
-    const state = () => new Map(keysIn('month', years).map((key) => [key, [{ rows, times: {}, provenance: {} }]]));
+    const state = () => new Map(timeIdsIn('month', years).map((key) => [key, [{ rows, times: {}, provenance: {} }]]));
     const { span, shortened } = fitRange([around(facts)], asked, state);
-    return [keyAt('month', span.start), keyAt('month', span.end - 1), shortened, chartRange(span).step];
+    return [timeIdAt('month', span.start), timeIdAt('month', span.end - 1), shortened, chartRange(span).step];
   };
   t.deepEqual(opened(10_000, ALL_TIME), ['2011-01', '2025-12', false, 'week']);
   t.deepEqual(opened(20e6, ALL_TIME), ['2025-08', '2025-12', true, 'day']);
-  t.deepEqual(opened(500e6, monthRange(undefined, '2020-06')), ['2020-06', '2020-06', true, 'hour']);
-  t.deepEqual(opened(20e6, monthRange('2000-01', undefined)), ['2011-01', '2025-12', false, 'week']);
+  t.deepEqual(opened(500e6, spanBetween(undefined, '2020-06')), ['2020-06', '2020-06', true, 'hour']);
+  t.deepEqual(opened(20e6, spanBetween('2000-01', undefined)), ['2011-01', '2025-12', false, 'week']);
 });
 
 test('old rows of one input do not stretch a range that starts with another', (t) => {
@@ -57,8 +57,8 @@ test('old rows of one input do not stretch a range that starts with another', (t
   const months = (table) => (table === facts ? ['2013-05', '2026-02'] : ['2026-02']);
   const state = (table) => new Map(months(table).map((key) => [key, [{ rows: 1, times: {}, provenance: {} }]]));
   const fitted = (asked) => fitRange([around(facts), around(files)], asked, state, around(files));
-  t.deepEqual(fitted(ALL_TIME), { span: monthRange('2026-02', '2026-02'), shortened: false });
-  t.is(fitted(monthRange('2013-01', '2013-12')), undefined);
+  t.deepEqual(fitted(ALL_TIME), { span: spanBetween('2026-02', '2026-02'), shortened: false });
+  t.is(fitted(spanBetween('2013-01', '2013-12')), undefined);
 });
 
 test('no two boxes of a built-in lineage overlap, and every input is to the left of its reader', (t) => {

@@ -32,6 +32,7 @@ test.serial(
     const { status, stderr } = await ingot(['backfill', 'shop', '--lake', `${link}/`], edited);
     t.is(status, 0);
     t.regex(stderr, /other code or settings than this command for shop\/gold\/revenue, and/);
+    t.regex((await ingot(['backfill', 'shop/gold/revenue', '--detach'], edited)).stderr, /other code/);
     t.is((await ingot(['backfill', 'shop', '--strict'], edited)).status, 1);
 
     const orders = [{ id: 424242, at: '2020-01-07T12:00:00Z', customer: null, amount: -5 }];

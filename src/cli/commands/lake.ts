@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { type Commands, JSON_HELP, withRangeOptions, withSourceOptions } from '../options.js';
+import { type Commands, JSON_HELP, partitionOption, withRangeOptions, withSourceOptions } from '../options.js';
 
 export const QUERY_FORMATS = ['table', 'csv', 'json', 'arrow', 'parquet'] as const;
 
@@ -10,6 +10,7 @@ export function defineLakeCommands({ command, exitWith }: Commands): void {
     .action(async (selection, flags) => exitWith(await (await import('../plan.js')).plan(selection, flags)));
 
   withSourceOptions(command('status [selection]', 'show which partitions are fresh, stale, missing or failed'))
+    .addOption(partitionOption())
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../status.js')).status(selection, flags)));
 

@@ -3,13 +3,11 @@ import { Agent as HttpsAgent } from 'node:https';
 import { Agent, type AgentConnectOpts } from 'agent-base';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
-import { UsageError } from '../../common/errors.js';
-
-const variable = (name: string): string => (process.env[name.toLowerCase()] || process.env[name] || '').trim();
+import { proxyIn, proxyVariable } from '../../common/proxy-variables.js';
 
 /** An entry of `NO_PROXY` covers its subdomains too, and may name a port. */
 function isExempt(host: string, port: number): boolean {
-  const entries = variable('NO_PROXY')
+  const entries = proxyVariable('NO_PROXY')
     .toLowerCase()
     .split(/[\s,]+/);
   const names = [`.${host}`, `.${host}:${port}`];
@@ -17,14 +15,6 @@ function isExempt(host: string, port: number): boolean {
     (entry) =>
       entry === '*' || (entry !== '' && names.some((name) => name.endsWith(`.${entry.replace(/^\*?\./, '')}`))),
   );
-}
-
-function proxyFor(isSecure: boolean): string | undefined {
-  const name = isSecure && variable('HTTPS_PROXY') ? 'HTTPS_PROXY' : 'HTTP_PROXY';
-  const url = variable(name).replace(/^(?!\w+:\/\/|$)/, 'http://');
-  if (url === '' || (/^https?:/i.test(url) && URL.canParse(url))) return url || undefined;
-  // The value may hold a password.
-  throw new UsageError(`${name} must be a URL such as http://proxy.example:3128.`);
 }
 
 /** Chooses for each request, since a bucket, its region and the service that signs in are different hosts. */
@@ -47,8 +37,8 @@ export function agentFor(protocol: 'http' | 'https'): HttpAgent {
   // There is no cap on sockets: open streams each hold one, so a cap could leave a step waiting for itself.
   const options = { keepAlive: true };
   const direct = isSecure ? new HttpsAgent(options) : new HttpAgent(options);
-  const proxy = proxyFor(isSecure);
-  if (proxy === undefined) return direct;
+  const proxy = (isSecure && proxyIn('HTTPS_PROXY')) || proxyIn('HTTP_PROXY');
+  if (proxy === '') return direct;
   // An HttpProxyAgent rewrites a request only when it opens a socket, so it must not reuse one.
   return new ChoosingAgent(direct, isSecure ? new HttpsProxyAgent(proxy, options) : new HttpProxyAgent(proxy));
 }

@@ -5,7 +5,16 @@ import type { Frame, Reach } from './index.js';
 import { type Link, Module } from './module.js';
 import { descendantsOf, enclosingNames, freeNames, isFunction, type Node, nameOf, nodesIn, pathTo } from './syntax.js';
 
-const DEFINERS = new Set(['asset', 'multiAsset', 'fileAsset', 'newestByKey', 'pipeline', 'defineConfig']);
+const DEFINERS = new Set([
+  'artifact',
+  'asset',
+  'multiAsset',
+  'postgresAsset',
+  'fileAsset',
+  'newestByKey',
+  'pipeline',
+  'defineConfig',
+]);
 
 const isCall = ({ type }: Node): boolean => type === 'CallExpression' || type === 'NewExpression';
 const calleeOf = ({ callee }: Node): string => {

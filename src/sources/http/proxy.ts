@@ -1,16 +1,7 @@
 import type { Dispatcher } from 'undici';
-import { UsageError } from '../../common/errors.js';
+import { proxyIn } from '../../common/proxy-variables.js';
 
 const agents = new Map<string, Dispatcher>();
-
-/** The proxy that a variable names. As for curl, the lower-case name wins and `http://` may be left out. */
-function proxyIn(variable: string): string {
-  const value = (process.env[variable.toLowerCase()] || process.env[variable] || '').trim();
-  const url = value === '' || value.includes('://') ? value : `http://${value}`;
-  if (url === '' || (URL.canParse(url) && /^https?:/i.test(url))) return url;
-  // The value is not repeated, since it may hold a password.
-  throw new UsageError(`${variable} must be a URL such as http://proxy.example:3128.`);
-}
 
 /** Sends each request directly or through a proxy, as `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY` say. */
 export async function dispatcher(): Promise<Dispatcher> {

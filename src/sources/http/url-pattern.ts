@@ -1,8 +1,8 @@
 // A URL with a date in it, such as `https://example.com/trips_{yyyy}-{MM}.parquet`.
 import { UsageError } from '../../common/errors.js';
-import { type Interval, intervalOf, keyAt, keysIn, type Period } from '../../graph/partitions.js';
+import { type Interval, intervalOf, type Period, timeIdAt, timeIdsIn } from '../../graph/partitions.js';
 
-type Unit = Period | 'year' | 'hour';
+type Unit = Period | 'year';
 
 const HOUR_MS = 3_600_000;
 const PLACEHOLDER = /\{([^{}]*)\}/g;
@@ -14,7 +14,7 @@ const FIELDS = new Map<string, [Unit, (time: number) => string | number]>([
   ['yy', ['year', (time) => iso(time).slice(2, 4)]],
   ['MM', ['month', (time) => iso(time).slice(5, 7)]],
   ['M', ['month', (time) => new Date(time).getUTCMonth() + 1]],
-  ['ww', ['week', (time) => keyAt('week', time).slice(-2)]],
+  ['ww', ['week', (time) => timeIdAt('week', time).slice(-2)]],
   ['dd', ['day', (time) => iso(time).slice(8, 10)]],
   ['d', ['day', (time) => new Date(time).getUTCDate()]],
   ['HH', ['hour', (time) => iso(time).slice(11, 13)]],
@@ -27,7 +27,12 @@ const NEEDED: Record<Exclude<Unit, 'year'>, Unit[]> = {
   day: ['year', 'month', 'day'],
   hour: ['year', 'month', 'day', 'hour'],
 };
-const EXAMPLES: Record<Period, string> = { month: '{yyyy}-{MM}', week: '{yyyy}-W{ww}', day: '{yyyy}-{MM}-{dd}' };
+const EXAMPLES: Record<Period, string> = {
+  month: '{yyyy}-{MM}',
+  week: '{yyyy}-W{ww}',
+  day: '{yyyy}-{MM}-{dd}',
+  hour: '{yyyy}-{MM}-{dd}-{HH}',
+};
 
 export const hasPlaceholder = (url: string): boolean => url.search(PLACEHOLDER) >= 0;
 
@@ -48,7 +53,7 @@ export class UrlPattern {
     }
     if (!period) throw new UsageError(`The URL of ${key} has a date in it, so ${key} needs partitions.`);
     const unit = FINEST_FIRST.find((candidate) => units.includes(candidate)) as Unit;
-    const fits = unit === period || unit === 'day' || unit === 'hour';
+    const fits = unit === period || unit === 'hour' || (unit === 'day' && period !== 'hour');
     if (!fits || !NEEDED[unit].every((needed) => units.includes(needed))) {
       throw new UsageError(`${key} is loaded by ${period}, so its URL needs a whole date such as ${EXAMPLES[period]}.`);
     }
@@ -57,11 +62,8 @@ export class UrlPattern {
 
   /** The start of each file in a bounded span. */
   timesIn(span: Interval): number[] {
-    const period = this.#unit === 'hour' ? 'day' : this.#unit;
-    const starts = keysIn(period, span).map((key) => intervalOf({ period }, key).start);
-    if (this.#unit !== 'hour') return starts;
-    const hours = starts.flatMap((day) => Array.from({ length: 24 }, (_, hour) => day + hour * HOUR_MS));
-    return hours.filter((hour) => hour < span.end);
+    const period = this.#unit;
+    return timeIdsIn(period, span).map((key) => intervalOf({ period }, key).start);
   }
 
   urlAt(start: number): string {

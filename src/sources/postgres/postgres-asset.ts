@@ -5,7 +5,7 @@ import { plural } from '../../common/quantities.js';
 import type { Columns } from '../../engine/columns.js';
 import { asset, type TableOptions } from '../../graph/define.js';
 import type { Asset } from '../../graph/model.js';
-import { keyAt, type Partitions, type PartitionType } from '../../graph/partitions.js';
+import { type Partitions, type PartitionType, timeIdAt } from '../../graph/partitions.js';
 import type { Chunk, SourceContext } from '../../graph/source.js';
 import { Database, type Transaction } from './connection.js';
 import { describe } from './relation.js';
@@ -66,7 +66,7 @@ async function listChunks(
   else slices = await (cursor ? slicer.byRange(cursor) : slicer.whole());
 
   const partOf = ({ time }: Slice): string =>
-    `the rows of ${key}${partitions && time ? ` for ${keyAt(partitions.period, time.getTime())}` : ''}`;
+    `the rows of ${key}${partitions && time ? ` for ${timeIdAt(partitions.period, time.getTime())}` : ''}`;
   return slices.map((slice) => ({
     id: slice.id,
     time: slice.time,

@@ -1,7 +1,7 @@
 // Cuts a relation into the chunks that are copied. The server counts and hashes each, so only changed ones travel.
 import { UsageError } from '../../common/errors.js';
 import { plural } from '../../common/quantities.js';
-import { intervalOf, keyAt, type Period } from '../../graph/partitions.js';
+import { intervalOf, type Period, timeIdAt } from '../../graph/partitions.js';
 import type { SourceContext } from '../../graph/source.js';
 import type { Transaction } from './connection.js';
 import { type Field, INTEGER_TYPES, type Relation, TIME_TYPES } from './relation.js';
@@ -62,7 +62,7 @@ export class Slicer {
         end === undefined ? 'true' : `${field.sql} < ${timeLiteral(end)}`,
       ].join(' AND ');
     const groups = await this.#groups(
-      `CASE WHEN ${isOrdinaryTime(field)} THEN to_char(date_trunc('${period}', ${field.sql}), 'YYYY-MM-DD') END`,
+      `CASE WHEN ${isOrdinaryTime(field)} THEN to_char(date_trunc('${period}', ${field.sql}), 'YYYY-MM-DD"T"HH24:00Z') END`,
       `${between(range.start?.getTime(), range.end?.getTime())} OR ${field.sql} IS NULL`,
     );
     return groups.flatMap((found) => {
@@ -72,7 +72,7 @@ export class Slicer {
         return [];
       }
       const time = new Date(found.group);
-      const { start, end } = intervalOf({ period }, keyAt(period, time.getTime()));
+      const { start, end } = intervalOf({ period }, timeIdAt(period, time.getTime()));
       return { ...this.#slice('rows', found, between(start, end)), time };
     });
   }

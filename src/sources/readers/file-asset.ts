@@ -1,13 +1,14 @@
 import { UsageError } from '../../common/errors.js';
 import { toBatches } from '../../engine/batches.js';
 import type { Columns } from '../../engine/columns.js';
-import { type Sql, sql } from '../../engine/sql.js';
+import { isSql, type Sql, sql } from '../../engine/sql.js';
 import { check, warning } from '../../graph/checks.js';
-import { multiAsset, type TableOptions } from '../../graph/define.js';
-import type { Asset } from '../../graph/model.js';
-import type { Partitions, PartitionType } from '../../graph/partitions.js';
+import { type Dimensions, multiAsset, type PartitionColumns, type TableOptions } from '../../graph/define.js';
+import type { Asset, Rows } from '../../graph/model.js';
+import { Partitioning } from '../../graph/partitioning.js';
+import type { PartitionType } from '../../graph/partitions.js';
 
-import { type Format, fileSource, openChunk } from './listing.js';
+import { type Format, fileSource, openChunk, snapshotsOf } from './listing.js';
 import { Shape } from './shape.js';
 
 /** Raising it makes every user's tables of files stale. */
@@ -15,8 +16,13 @@ const READER_VERSION = 1;
 const FORMATS: readonly Format[] = ['json', 'csv', 'xml', 'parquet', 'xlsx'];
 const REJECT_COLUMNS = { file: 'string', line: 'long', reason: 'string', text: 'string' } as const;
 
-export interface FileAssetOptions<C extends Columns, Column extends string, Type extends PartitionType>
-  extends TableOptions<C, Column> {
+export interface FileAssetOptions<
+  C extends Columns,
+  Column extends string,
+  Type extends PartitionType,
+  Key extends string = never,
+  Seen extends string = never,
+> extends TableOptions<C, Column | Key> {
   /** `<pipeline>/<layer>/<name>`. What cannot be read goes to the table `<name>_rejects` beside it. */
   key: string;
   /** With several, each file's extension decides. */
@@ -25,8 +31,10 @@ export interface FileAssetOptions<C extends Columns, Column extends string, Type
   files?: string | RegExp;
   /** Read in place of the pipeline's source. It may hold the partition: `https://example.com/{yyyy}-{MM}.csv`. */
   url?: string;
-  /** A file belongs to the partition of the date in its path, such as `2018-11-01-events.json` or `2018/11/`. */
-  partitions?: Partitions<Column, Type>;
+  /** A file belongs to the partition of the date in its path, such as `2018-11-01-events.json` or `2018/11/`, and of its `name=value` folders. */
+  partitions?: Dimensions<Column, Type, Key>;
+  /** For files that are overwritten: keeps each state that a run sees, for good, with the time in this new column. */
+  snapshotAt?: Seen;
   /** The field that a column reads, where their names differ by more than case and punctuation. */
   fields?: { readonly [Name in keyof NoInfer<C>]?: string };
   /** A record without one of these is rejected. */
@@ -43,22 +51,37 @@ export interface FileAssetOptions<C extends Columns, Column extends string, Type
 }
 
 /** Declares a table of the records in the source's files, and a table of those that were rejected. */
-export function fileAsset<const C extends Columns, Column extends string = never, Type extends PartitionType = never>(
-  options: FileAssetOptions<C, Column, Type>,
-): { rows: Asset<C & Record<Column, Type>>; rejects: Asset<typeof REJECT_COLUMNS & Record<Column, Type>> } {
-  const { key, description, columns, sortBy, partitions, files, tags } = options;
+export function fileAsset<
+  const C extends Columns,
+  Column extends string = never,
+  Type extends PartitionType = never,
+  Key extends string = never,
+  const Seen extends string = never,
+>(
+  options: FileAssetOptions<C, Column, Type, Key, Seen>,
+): {
+  rows: Asset<C & PartitionColumns<Column, Type, Key> & Record<Seen, 'timestamp'>>;
+  rejects: Asset<typeof REJECT_COLUMNS & PartitionColumns<Column, Type, Key>>;
+} {
+  const { key, description, sortBy, partitions, files, tags, snapshotAt } = options;
+  const { time, keyed } = new Partitioning([partitions ?? []].flat());
+  const keys = keyed.map(({ column }) => column);
+  // A key comes from the folder, even if the files have it too.
+  const columns: Columns = Object.fromEntries(
+    Object.entries(options.columns ?? {}).filter(([column]) => !keys.includes(column)),
+  );
   const { checks = [], fields = {}, required = [], mayLack = [], namedOnly = [], sheet, optional = false } = options;
   const formats = [options.format].flat();
   if (formats.length === 0 || !formats.every((format) => FORMATS.includes(format)))
     throw new UsageError(`The format of ${key} must be one of ${FORMATS.join(', ')}, not "${options.format}".`);
   const unknown = [...Object.keys(fields), ...required, ...namedOnly, ...(mayLack === true ? [] : mayLack)].find(
-    (column) => !(column in (columns ?? {})),
+    (column) => !(column in columns),
   );
   if (unknown !== undefined) throw new UsageError(`${key} has no column "${unknown}".`);
 
   const name = String(key).replace(/.*\//, '');
   const rejects = `${name}_rejects`;
-  const shape = new Shape({ columns: columns ?? {}, fields, required, namedOnly });
+  const shape = new Shape({ columns, fields, required, namedOnly });
   const keyOf = (column: string) => shape.targets.find((target) => target.column === column)?.key;
   // An option that is not given leaves the version as it was before the option existed.
   const extras = [
@@ -74,15 +97,30 @@ export function fileAsset<const C extends Columns, Column extends string = never
     ),
     warning(check(`no rejects (see ${rejects})`, ({ output }) => rejected(output(rejects)))),
   ];
+  const source = fileSource({
+    key,
+    formats,
+    files,
+    optional,
+    keys,
+    url: options.url,
+    partitions: snapshotAt === undefined ? time : undefined,
+  });
   const tables = multiAsset({
     key,
     partitions,
     tags,
-    source: fileSource({ key, formats, files, optional, partitions, url: options.url }),
+    source: snapshotAt === undefined ? source : snapshotsOf(source),
+    appendOnly: snapshotAt !== undefined,
     outputs: {
-      [name]: { description, columns, sortBy, checks: [...readable, ...checks] },
+      [name]: {
+        description,
+        columns: { ...columns, ...(snapshotAt && { [snapshotAt]: 'timestamp' }) },
+        sortBy,
+        checks: [...readable, ...checks],
+      },
       [rejects]: { description: `What could not be read into ${name}, and why.`, columns: REJECT_COLUMNS },
-    } as Record<string, TableOptions<Columns, Column>>,
+    } as Record<string, TableOptions<Columns, Column | Key>>,
     version: JSON.stringify([
       READER_VERSION,
       formats,
@@ -94,7 +132,9 @@ export function fileAsset<const C extends Columns, Column extends string = never
       const { chunk, leftOut } = await openChunk(context);
       const { Reader } = await import('./reader.js');
       const reader = new Reader({ shape, mayLack, sheet }, { ...context, chunk });
-      await reader.read((rows) => context.write(name, rows));
+      const withTime = async (rows: Rows): Promise<Sql> =>
+        sql`SELECT *, ${chunk.seenAt ?? null} AS ${sql.id(snapshotAt ?? '')} FROM ${isSql(rows) ? sql`(${rows})` : await context.db.load(columns, rows)}`;
+      await reader.read(async (rows) => context.write(name, snapshotAt === undefined ? rows : await withTime(rows)));
       const unread = [...leftOut, ...reader.rejects];
       if (unread.length > 0) await context.write(rejects, toBatches(REJECT_COLUMNS, unread));
     },

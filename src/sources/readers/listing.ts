@@ -3,7 +3,7 @@ import { digest } from '../../common/digest.js';
 import { UsageError } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
 import type { TransformContext } from '../../graph/model.js';
-import { intervalOf, keyAt, type Partitions } from '../../graph/partitions.js';
+import { intervalOf, type Partitions, timeIdAt } from '../../graph/partitions.js';
 import type { Chunk, Source, SourceContext, SourceFile } from '../../graph/source.js';
 import { dateInPath } from '../date-in-path.js';
 import { isUrl } from '../http/address.js';
@@ -22,12 +22,16 @@ export interface FileChunk extends ReaderSettings {
   files: readonly InputFile[];
   /** All the files of the partition, which may show the order of day and month where one file does not. */
   siblings: readonly InputFile[];
+  /** For a snapshot, its time. */
+  seenAt?: Date;
   /** Files that `openChunk` has yet to fetch. */
   atUrl?: { files: readonly UrlFile[]; choice: Choice<Format> };
 }
 
 export interface Selection extends Choice<Format> {
   partitions: Partitions | undefined;
+  /** The columns of its partitions by key. */
+  keys: readonly string[];
   url?: string | undefined;
 }
 
@@ -38,11 +42,38 @@ const MOST_CHUNKS = 512;
 
 const sizeOf = (files: readonly Listed[]): number => files.reduce((sum, { size }) => sum + size, 0);
 
-function timeOf({ path }: SourceFile, key: string, { period }: Partitions): number {
-  const date = dateInPath(path);
-  if (date && (date.hasDay || period === 'month')) return date.time;
-  const example = period === 'month' ? '2018-11' : '2018-11-01';
+function timeOf({ path }: SourceFile, { key, keys }: Selection, { period }: Partitions): number {
+  // A key may look like a date.
+  const date = dateInPath(
+    path
+      .split('/')
+      .filter((part) => !keys.some((name) => part.startsWith(`${name}=`)))
+      .join('/'),
+  );
+  if (period === 'hour' && date?.hour !== undefined) return date.time + date.hour * 3_600_000;
+  if (period !== 'hour' && date && (date.hasDay || period === 'month')) return date.time;
+  const example = { month: '2018-11', hour: '2018-11-01T23' }[period as string] ?? '2018-11-01';
   throw new UsageError(`${key} is loaded by ${period}, so ${path} needs a date such as ${example} in its path.`);
+}
+
+/** The keys that a file's `name=value` folders give. Hive and Spark escape some characters in them with `%`. */
+function keysOf({ path }: Listed, { key, keys }: Selection): Record<string, string> {
+  const folders = path.split('/').slice(0, -1);
+  const entries = keys.map((name) => {
+    const value = folders.findLast((folder) => folder.startsWith(`${name}=`))?.slice(name.length + 1);
+    if (!value)
+      throw new UsageError(`${key} is loaded by ${name}, so ${path} needs a folder such as ${name}=north in its path.`);
+    return [name, unescapeKey(value)];
+  });
+  return Object.fromEntries(entries);
+}
+
+function unescapeKey(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
 }
 
 /** A file's name decides its chunk, so a new file changes one chunk and leaves the others built. */
@@ -60,24 +91,46 @@ function split<File extends Listed>(files: readonly File[]): [id: string, files:
 
 function chunksOf<File extends Listed>(
   all: readonly File[],
-  partitions: Partitions | undefined,
+  selection: Selection,
   settings: ReaderSettings,
   timeIn: (file: File, partitions: Partitions) => number,
   dataOf: (files: File[], siblings: readonly File[]) => Omit<FileChunk, keyof ReaderSettings>,
 ): Chunk<FileChunk>[] {
-  const ofPartition = (siblings: readonly File[], time?: Date): Chunk<FileChunk>[] =>
+  const ofPartition = (siblings: readonly File[], time?: Date, keys?: Record<string, string>): Chunk<FileChunk>[] =>
     split(siblings).map(([id, files]) => ({
       id,
       time,
+      keys,
       version: digest([files.map(({ path, version }) => [path, version]), settings]),
       parts: files.filter(({ isConfirmed = true }) => isConfirmed).map(({ path }) => unpackedName(path)),
       bytes: sizeOf(files),
       data: { ...dataOf(files, siblings), ...settings },
     }));
-  if (!partitions) return ofPartition(all);
-  return groupBy(all, (file) => keyAt(partitions.period, timeIn(file, partitions))).flatMap(([key, siblings]) =>
-    ofPartition(siblings, new Date(intervalOf(partitions, key).start)),
-  );
+  const { partitions, keys } = selection;
+  if (!partitions && keys.length === 0) return ofPartition(all);
+  const placeOf = (file: File): string =>
+    JSON.stringify([partitions && timeIdAt(partitions.period, timeIn(file, partitions)), keysOf(file, selection)]);
+  return groupBy(all, placeOf).flatMap(([place, siblings]) => {
+    const [time, own] = JSON.parse(place) as [string, Record<string, string>];
+    return ofPartition(siblings, partitions && new Date(intervalOf(partitions, time).start), own);
+  });
+}
+
+/** Each state of all the files is a snapshot, of the time of the run that first saw it. */
+export function snapshotsOf(files: Source<FileChunk>): Source<FileChunk> {
+  return {
+    async chunks(context) {
+      const chunks = await files.chunks({ ...context, range: { start: undefined, end: undefined } });
+      const state = digest(chunks?.map(({ version }) => version) ?? []);
+      const seenAt = context.run?.startedAt ?? new Date();
+      return chunks?.map((chunk) => ({
+        ...chunk,
+        id: `${state}-${chunk.id}`,
+        time: seenAt,
+        data: { ...chunk.data, seenAt },
+      }));
+    },
+  };
 }
 
 /** The table's own URL, or the source if that is one. Below a URL that ends in a slash, `files` names the file. */
@@ -103,13 +156,13 @@ export function fileSource(selection: Selection): Source<FileChunk> {
         const choice = { key, formats: selection.formats, optional: selection.optional, files: remote.files };
         const listed = await listUrl(remote.url, choice, partitions?.period, context, context.run.startedAt);
         const dataOf = (files: UrlFile[]) => ({ files: [], siblings: [], atUrl: { files, choice } });
-        return chunksOf(listed, partitions, settings, ({ time }) => time as number, dataOf);
+        return chunksOf(listed, selection, settings, ({ time }) => time as number, dataOf);
       }
       if (context.location === undefined) return undefined;
       const settings = settingsOf(context);
       const listed = await selectFiles(selection, context);
-      const timeIn = (file: InputFile, by: Partitions): number => timeOf(file, key, by);
-      return chunksOf(listed, partitions, settings, timeIn, (files, siblings) => ({ files, siblings }));
+      const timeIn = (file: InputFile, by: Partitions): number => timeOf(file, selection, by);
+      return chunksOf(listed, selection, settings, timeIn, (files, siblings) => ({ files, siblings }));
     },
   };
 }

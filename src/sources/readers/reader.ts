@@ -26,6 +26,9 @@ const SIZES = {
   scratchBytes: 8_000_000_000,
 };
 
+/** For progress: the rest of a chunk's work is writing its rows. */
+const READING_SHARE = 0.8;
+
 export interface ReaderOptions {
   shape: Shape;
   mayLack: MayLack;
@@ -62,9 +65,12 @@ function unreadable(file: InputFile, reason: string, line: number | undefined): 
 export class Reader {
   readonly rejects: Row[] = [];
   readonly #spool: Spool;
+  readonly #totalBytes: number;
   readonly #sizes: typeof SIZES;
   readonly #localPaths = new Map<InputFile, { path: string; isCopy: boolean }>();
   #threads = 1;
+  /** Of the chunk's files as they are stored: those that are read, and the part of the next. */
+  readonly #bytesRead = { whole: 0, part: 0 };
   #orderOfSiblings: Promise<DateOrder | undefined> | undefined;
 
   constructor(
@@ -73,6 +79,7 @@ export class Reader {
   ) {
     this.#spool = new Spool(options.shape, context.scratch);
     this.#sizes = { ...SIZES, ...options.sizes };
+    this.#totalBytes = context.chunk.files.reduce((sum, { size }) => sum + size, 1);
   }
 
   /** Reads every file, and then gives `write` a query for all the rows, if there are any. */
@@ -82,6 +89,7 @@ export class Reader {
     this.#threads = Number(setting?.threads ?? 1);
     for await (const [file, bytes] of withBytes(chunk.files)) {
       this.#keep(file, await this.#readFile(file, bytes));
+      Object.assign(this.#bytesRead, { whole: this.#bytesRead.whole + file.size, part: 0 });
       await this.#spool.packIfLarge(db, this.#sizes.scratchBytes);
     }
     const files = this.#spool.flush();
@@ -156,7 +164,10 @@ export class Reader {
       for await (const line of this.#parse(file, bytes, reading)) {
         signal.throwIfAborted();
         if (isDone() || conventions.contradiction) break;
-        progress(`reading ${file.path}, line ${line}`);
+        progress(
+          `reading ${file.path}, line ${line}`,
+          (READING_SHARE * (this.#bytesRead.whole + this.#bytesRead.part)) / this.#totalBytes,
+        );
         await reading.spool.packIfLarge(db, this.#sizes.scratchBytes);
       }
     } catch (error) {
@@ -174,7 +185,7 @@ export class Reader {
       const pace = { ...this.#sizes, threads: this.#threads };
       return yield* readText(
         format,
-        asUtf8(async () => bytes ?? file.stream(), this.context.chunk.encoding),
+        asUtf8(async () => bytes ?? this.#counted(await file.stream()), this.context.chunk.encoding),
         reading,
         pace,
       );
@@ -185,6 +196,14 @@ export class Reader {
     if (format === 'xlsx')
       yield* (await import('./xlsx.js')).readWorkbook({ ...file, size, localPath: path }, this.options.sheet, reading);
     else await (await import('./parquet.js')).readParquetFile(path, this.context.db, reading);
+  }
+
+  async *#counted(blocks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+    this.#bytesRead.part = 0;
+    for await (const block of blocks) {
+      this.#bytesRead.part += block.length;
+      yield block;
+    }
   }
 
   async #localPath(file: InputFile): Promise<string> {

@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import type { AssetDetail, AssetInfo, PartitionInfo, PipelineInfo, ProjectInfo, Rows } from '../api.js';
 import { BuildCard } from './build.js';
+import { FilesCard } from './files.js';
 import { formatBytes, partsOf, plural } from './format.js';
 import { PartitionFacts, PartitionGrid } from './grid.js';
 import { useLive } from './live.js';
@@ -63,7 +64,7 @@ interface AssetProps {
 }
 
 export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element {
-  const { key, description, period, columns, inputs, checks, tags } = asset;
+  const { key, description, period, keys, makesFiles, columns, inputs, checks, tags } = asset;
   const { data: detail, error } = useLive<AssetDetail>(`/_/assets/${key}`);
   const preview = useLive<Rows>(`/_/rows/${key}${keep('partition')}`);
   const partitions = detail?.partitions ?? [];
@@ -72,8 +73,11 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
     partitions.find(({ state }) => state === 'failed') ??
     partitions.at(-1);
   const readers = project.pipelines.flatMap(({ assets }) => assets).filter((other) => other.inputs.includes(key));
-  const size =
-    detail && `${plural(detail.rows, 'row')}, ${formatBytes(detail.bytes)}${period ? `, by ${period}` : ''}.`;
+  const dimensions = [period ?? [], keys].flat().join(' and ');
+  const amount =
+    detail &&
+    (makesFiles ? plural(detail.rows, 'file') : `${plural(detail.rows, 'row')}, ${formatBytes(detail.bytes)}`);
+  const size = amount && `${amount}${dimensions && `, by ${dimensions}`}.`;
   return (
     <>
       <h1>
@@ -94,9 +98,10 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
           wide
         >
           {detail?.overdue && <p class="notice">{detail.overdue}</p>}
-          {period && selected && <PartitionGrid period={period} partitions={partitions} selected={selected} />}
+          {dimensions && selected && <PartitionGrid period={period} partitions={partitions} selected={selected} />}
           {selected && <PartitionFacts {...selected} />}
         </Card>
+        {makesFiles && selected && <FilesCard assetKey={key} partition={selected.partition} />}
         <Card title="Columns">
           <Scroll>
             <ul class="list">

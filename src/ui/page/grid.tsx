@@ -1,23 +1,35 @@
 import type { JSX, TargetedKeyboardEvent } from 'preact';
-import { hull, intervalOf, keysIn, type Period } from '../../graph/partitions.js';
+import { groupBy } from '../../common/group-by.js';
+import { intervalOf, type Period, timeIdsIn } from '../../graph/partitions.js';
 import type { PartitionInfo } from '../api.js';
 import { formatBytes, formatTime, plural } from './format.js';
-import { hrefWith, navigate } from './location.js';
-import { Mark, Problem, Scroll } from './parts.js';
+import { hrefWith, navigate, parameter } from './location.js';
+import { Mark, Problem, Scroll, TextBox } from './parts.js';
 
-/** A line is a year of months or weeks, or a month of days. */
-const lineOf = (key: string): string => key.slice(0, key.lastIndexOf('-'));
+const SERIES_SHOWN = 24;
 
-function linesOf(period: Period, partitions: readonly PartitionInfo[]): Map<string, string[]> {
-  const { start, end } = partitions.map(({ partition }) => intervalOf({ period }, partition)).reduce(hull);
-  const year = 366 * 86_400_000;
-  const lines = new Map(partitions.map(({ partition }) => [lineOf(partition), [] as string[]]));
-  for (const key of keysIn(period, { start: start - year, end: end + year })) lines.get(lineOf(key))?.push(key);
-  return lines;
+/** A line is a year of months or weeks, a month of days, or a day of hours. */
+const lineOf = (time: string): string => time.replace(/[-T][^-T]*$/, '');
+
+/** A partition's id is its time, and then its keys after a slash. */
+function partsOf(id: string, period: Period | undefined): { time: string; keys: string } {
+  const [time = '', ...keys] = period ? id.split('/') : ['', id];
+  return { time, keys: keys.join('/') };
+}
+
+function linesOf(period: Period, times: readonly string[]): [line: string, times: string[]][] {
+  const lineMs = period === 'hour' ? 864e5 : 366 * 864e5;
+  return groupBy(times, lineOf).map(([line, [first]]) => {
+    const { start, end } = intervalOf({ period }, first as string);
+    return [
+      line,
+      timeIdsIn(period, { start: start - lineMs, end: end + lineMs }).filter((time) => lineOf(time) === line),
+    ];
+  });
 }
 
 interface GridProps {
-  period: Period;
+  period: Period | undefined;
   partitions: readonly PartitionInfo[];
   selected: PartitionInfo;
 }
@@ -27,16 +39,18 @@ export function PartitionGrid({ period, partitions, selected }: GridProps): JSX.
   const byKey = new Map(partitions.map((info) => [info.partition, info]));
   const move = (event: TargetedKeyboardEvent<HTMLButtonElement>): void => {
     const by = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-    const next = by && partitions[partitions.indexOf(selected) + by];
+    const peers = partitions.filter(
+      ({ partition }) => !period || partsOf(partition, period).keys === partsOf(selected.partition, period).keys,
+    );
+    const next = by && peers[peers.indexOf(selected) + by];
     if (!next) return;
     event.preventDefault();
     navigate(hrefWith({ partition: next.partition }));
     document.getElementById(next.partition)?.focus();
   };
-  const cell = (key: string): JSX.Element => {
+  const cell = (key: string, text: string): JSX.Element => {
     const info = byKey.get(key);
-    const number = key.replace(/.*\D0?/, '');
-    if (!info) return <span key={key}>{number}</span>;
+    if (!info) return <span key={key}>{text}</span>;
     const label = `${key}: ${info.state}, ${plural(info.rows, 'row')}, ${formatBytes(info.bytes)}`;
     return (
       <button
@@ -51,19 +65,40 @@ export function PartitionGrid({ period, partitions, selected }: GridProps): JSX.
         onClick={() => navigate(hrefWith({ partition: key }))}
         onKeyDown={move}
       >
-        {number}
+        {text}
       </button>
     );
   };
+  const filter = (parameter('key') ?? '').toLowerCase();
+  const series = groupBy(partitions, ({ partition }) => partsOf(partition, period).keys);
+  const matching = series.filter(([keys]) => keys.toLowerCase().includes(filter));
+  const shown = period ? matching.slice(0, SERIES_SHOWN) : matching;
   return (
-    <Scroll>
-      {[...linesOf(period, partitions)].map(([line, keys]) => (
-        <div key={line} class={`grid ${period}`}>
-          <b>{line}</b>
-          {keys.map(cell)}
+    <>
+      {series.length > SERIES_SHOWN && (
+        <div class="filters">
+          <TextBox name="key" label={`Key (${shown.length} of ${series.length} shown)`} blank="any" />
         </div>
-      ))}
-    </Scroll>
+      )}
+      <Scroll>
+        {!period && <div class="grid keys">{shown.map(([keys]) => cell(keys, keys))}</div>}
+        {period &&
+          shown.map(([keys, own]) => (
+            <div key={keys}>
+              {keys && <p class="series">{keys}</p>}
+              {linesOf(
+                period,
+                own.map(({ partition }) => partsOf(partition, period).time),
+              ).map(([line, times]) => (
+                <div key={line} class={`grid ${period}`}>
+                  <b>{line}</b>
+                  {times.map((time) => cell(keys ? `${time}/${keys}` : time, time.replace(/.*\D0?(?=\d)/, '')))}
+                </div>
+              ))}
+            </div>
+          ))}
+      </Scroll>
+    </>
   );
 }
 

@@ -42,9 +42,10 @@ testWithSharedData('2015 is right, from a folder and over HTTP, and a second run
 
 testWithSharedData('the old eras and the new are right apart, and all together', async (t) => {
   const [older, newer] = [tempFolder(t), tempFolder(t)];
+  // The small chunks cut the keyed tables and the facts, and the last run updates those chunks.
   const [old] = await Promise.all([
     backfill(join(ARCHIVE, '2011-2014'), older),
-    backfill(join(ARCHIVE, '2016-2026'), newer),
+    backfill(join(ARCHIVE, '2016-2026'), newer, '--chunk-rows', '300'),
   ]);
   t.deepEqual(
     old.warnings.filter(({ severity }) => severity !== 'note'),
@@ -56,7 +57,7 @@ testWithSharedData('the old eras and the new are right apart, and all together',
   // The other eras go into a copy of the larger lake, which spares building its months twice.
   const all = join(tempFolder(t), 'lake');
   cpSync(newer, all, { recursive: true });
-  await backfill(ARCHIVE, all);
+  await backfill(ARCHIVE, all, '--chunk-rows', '3000');
   await assertRight(t, ARCHIVE, all);
 });
 

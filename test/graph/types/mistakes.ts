@@ -1,5 +1,5 @@
 // Compiled, never run: each mistake must be an error, and all else must pass.
-import { asset, byTime, monthly, multiAsset, references, sql, unique, warning } from 'ingot';
+import { artifact, asset, byKey, byTime, monthly, multiAsset, references, sql, unique, warning } from 'ingot';
 
 const key = 'p/l/x';
 const query = () => sql``;
@@ -36,3 +36,22 @@ asset({ key, columns: { id: 'long' }, query: () => 'SELECT 1' });
 byTime(events, 'id');
 // @ts-expect-error: an output has no query
 multiAsset({ key, outputs: { a: { columns: { id: 'long' } } }, query: () => ({ b: sql`` }) });
+
+const partitions = [monthly('month_id'), byKey('shop', ['a']), byKey('till', { from: events, column: 'id' })];
+asset({
+  key,
+  partitions,
+  columns: { id: 'long' },
+  checks: [unique('shop')],
+  query: (_, { partition: { keys } }) => sql`${keys.shop} ${keys.till}`,
+});
+// @ts-expect-error: no such key
+asset({ key, partitions, columns: { id: 'long' }, query: (_, { partition }) => sql`${partition.keys.shpo}` });
+// @ts-expect-error: time is no key
+asset({ key, partitions, columns: { id: 'long' }, transform: (_, { partition }) => sql`${partition.keys.month_id}` });
+// @ts-expect-error: it has no keys
+artifact({ key, transform: (_, { partition }) => partition.keys.shop });
+// @ts-expect-error: no such column for keys
+byKey('shop', { from: events, column: 'nope' });
+// @ts-expect-error: no such input to cut
+asset({ key, inputs: { events }, chunkBy: { nope: 'id' }, columns: { id: 'long' }, query });
