@@ -1,0 +1,9 @@
+import { defineConfig, pipeline } from 'ingot';
+import { customers } from './assets/customers.js';
+import { priceHistory } from './assets/price-history.js';
+import { report } from './assets/report.js';
+
+export default defineConfig({
+  pipelines: [pipeline({ name: 'shops', assets: [report, priceHistory, customers] })],
+  sources: { shops: 'data' },
+});
