@@ -11,6 +11,8 @@ import type { Workspace } from './workspace.js';
 
 /** A chunk is split only once it is this much too large, so that cuts stay where they are as the data grows. */
 const SLACK = 1.5;
+/** Each chunk by key scans all of the input, and mostly sums it up, so there are fewer of them. */
+const KEY_CHUNK_FACTOR = 3;
 const SAMPLE_ROWS = 8192;
 const BYTES_PER_ROW = 250;
 const [HOUR, DAY] = [3_600_000, 86_400_000];
@@ -50,9 +52,13 @@ export class Cutter {
   }
 
   /** The ranges to build in place of the stale ones. If none is kept and all is small, that is the whole partition. */
-  async cut(stale: readonly Interval[], keepsSome: boolean): Promise<Interval[]> {
-    const limit = chunkRowsOf(this.workspace);
+  async cut(given: readonly Interval[], keepsSome: boolean): Promise<Interval[]> {
+    const { chunkBy, mergeBy } = this.#step;
+    const isRescanned = chunkBy?.scale !== 'time' && mergeBy === undefined;
+    const limit = chunkRowsOf(this.workspace) * (isRescanned ? KEY_CHUNK_FACTOR : 1);
     if (!keepsSome && this.#load(FULL_RANGE) <= limit) return [FULL_RANGE];
+    // With nothing to keep or to bring up to date, the old cuts are worth nothing.
+    const stale = keepsSome || mergeBy !== undefined ? given : [FULL_RANGE];
     const large = stale.filter((range) => this.#load(range) > limit * SLACK);
     const [first, last] = [large[0], large.at(-1)];
     if (!first || !last) return [...stale];

@@ -62,7 +62,7 @@ test('chunks by key give the rows of one chunk, whatever the keys are', async (t
           query: ({ given }) =>
             sql`SELECT ${sql.id(column)}::VARCHAR AS value, count(*) AS copies FROM ${given} GROUP BY ALL`,
         });
-        const lake = createLake(t, { chunkRows: '5' });
+        const lake = createLake(t, { chunkRows: '2' });
         const { chunks, failures } = await lake.backfill(counts);
         t.deepEqual(failures, []);
         t.true(chunks.length > 1);
