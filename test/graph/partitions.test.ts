@@ -68,7 +68,7 @@ test('ISO weeks agree with DuckDB on every day of thirty years', async (t) => {
 
 test('a range includes its last month, and a wrong one says why', (t) => {
   t.deepEqual(spanBetween('2015-12', '2016-02'), { start: Date.UTC(2015, 11), end: Date.UTC(2016, 2) });
-  for (const month of ['2015-13', '2015-1', '201501', '2015-01-01', '']) {
+  for (const month of ['2015-13', '2015-1', '201501', '2015-02-30', '2015-01-01T24', '']) {
     t.throws(() => spanBetween(month, undefined), { name: 'UsageError', message: /must be a month such as 2015-01/ });
   }
   t.throws(() => spanBetween('2016-01', '2015-01'), { message: /is after/ });

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { codeFingerprint } from '../../src/graph/fingerprints.js';
 import { Graph } from '../../src/graph/graph.js';
 import { resolveInput } from '../../src/graph/mapping.js';
-import { ALL_TIME, intervalOf, spanBetween, timeIdAt, widen } from '../../src/graph/partitions.js';
+import { ALL_TIME, spanBetween, timeIdAt, widen } from '../../src/graph/partitions.js';
 import { plan } from '../../src/graph/planner.js';
 import { scopeOf } from '../../src/graph/scope.js';
 import { selectAssets } from '../../src/graph/selection.js';
@@ -77,7 +77,7 @@ class ModelLake {
   #build(step, partition, listed, isVacant) {
     const subject = { step, partition, state: this.state, listed, isVacant, code, run };
     const { build, keep } = assess(subject);
-    const span = intervalOf(step.partitions, partition);
+    const span = step.partitioning.point(partition);
     const { input } = step.inputs;
     const read = () => {
       const rows = [...resolveInput(input, span, this.state).values()].flat().flatMap((file) => file.values);

@@ -9,7 +9,8 @@ import { runLocally } from '../support/local-run.js';
 
 const EXPORTS = {
   ingot: `DataError TextDeclined UsageError acceptedValues all around artifact asset byKey byTime chart check choiceFilter columnFilter daily
-    defineConfig fileAsset listFiles listHosted hourly monthly multiAsset newestByKey notNull note pipeline postgresAsset proxyFetch previous references rowCount salvageJson sql textFilter toBatches unique
+    defineConfig fileAsset hourly listFiles listHosted monthly multiAsset newestByKey notNull note pipeline postgresAsset previous proxyFetch
+    references rowCount salvageJson sql textFilter toBatches unique
     warning weekly writeText`,
   'ingot/pipelines': 'builtInPipelines gharchive sparkify stackoverflow traffic',
   'ingot/testing': 'testAsset',

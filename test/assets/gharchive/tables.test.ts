@@ -10,7 +10,7 @@ import { testAsset } from '../../../src/testing.js';
 import { dayOf, event, load, withoutNulls } from './support.js';
 
 const AT = '2015-01-01T01:00:00Z';
-const rowsOf = async (asset, inputs, partition = asset.step.partitions && '2015-01') =>
+const rowsOf = async (asset, inputs, partition = asset.step.partitioning.time && '2015-01') =>
   (await testAsset(asset, { partition, inputs })).rows;
 const pick = (rows, ...names) => rows.map((row) => names.map((name) => row[name]));
 
