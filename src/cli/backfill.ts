@@ -169,11 +169,15 @@ async function runOnCluster(
 /** The same result, with the sample rows that the lake has of its failures and warnings. */
 async function withSamples(project: Project, summary: Summary): Promise<Summary> {
   if (summary.failures.length + summary.warnings.length === 0) return summary;
-  return withWorkspace(project, async (workspace) => ({
+  const sampled = await withWorkspace(project, async (workspace) => ({
     ...summary,
     failures: await Promise.all(summary.failures.map((failure) => failureWithSamples(workspace, failure))),
     warnings: await Promise.all(summary.warnings.map((finding) => findingWithSamples(workspace, finding))),
   })).catch(() => summary);
+  const lacksSamples = sampled.warnings.some((finding) => finding.check && summary.warnings.includes(finding));
+  const advice =
+    'The rows behind these warnings are in the workers\' lake: name it with --lake, or ask "ingot status".';
+  return lacksSamples ? { ...sampled, notices: [...sampled.notices, advice] } : sampled;
 }
 
 function printSummary(summary: Summary, seconds: number): void {

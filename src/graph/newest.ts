@@ -208,8 +208,8 @@ export function newestByKey<const C extends Columns, const Kept extends keyof C 
   const definition: Parameters<typeof defineStep>[0] = {
     key,
     tags,
-    inputs: { rows: all(from, { skipFailed }) },
-    chunkBy: { rows: by.find((column) => scaleOfType(from.columns[column])) },
+    inputs: { sightings: all(from, { skipFailed }) },
+    chunkBy: { sightings: by.find((column) => scaleOfType(from.columns[column])) },
     outputs: {
       [name]: { description, columns: typed(kept), checks },
       ...(timeColumns && {

@@ -40,7 +40,7 @@ export class ChecksFailed extends DataError {
 
 const SAMPLE_ROWS = 3;
 const SAMPLE_LENGTH = 400;
-const SAMPLE_VALUE_LENGTH = 80;
+const SAMPLE_VALUE_LENGTH = 160;
 const PASS_LIMIT = 256;
 
 /** Queries for the rows that break a rule, which together find each once, and the columns to show first. */

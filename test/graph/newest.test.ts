@@ -111,7 +111,7 @@ test('by default it keeps whole rows, needs no second table, and works in testAs
     { id: 1, name: 'a', size: 5, seen: '2020-01-01' },
     { id: 1, name: 'a', seen: '2020-01-02' },
   ];
-  t.deepEqual((await testAsset(latest, { inputs: { rows } })).rows, [
+  t.deepEqual((await testAsset(latest, { inputs: { sightings: rows } })).rows, [
     { id: 1n, name: 'a', size: null, seen: new Date('2020-01-02') },
   ]);
   t.throws(() => keyed(changesOf(new Map()), { time: 'size' }), { message: /"size" is not a date or time column/ });

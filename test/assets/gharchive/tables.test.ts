@@ -115,7 +115,7 @@ test('each column of a repo takes its newest value, and a tie the greatest', asy
     { repo_id: 3, seen_at: '2015-01-01' },
     { repo_id: 3, seen_at: '2015-02-01' },
   ];
-  t.deepEqual((await rowsOf(repos, { rows: sightings })).map(withoutNulls), [
+  t.deepEqual((await rowsOf(repos, { sightings })).map(withoutNulls), [
     { repo_id: 1n, name: 'b/new', org_id: 5n, language: 'Go', is_fork: false },
     { repo_id: 2n, name: 'a/back' },
     { repo_id: 3n },

@@ -24,13 +24,14 @@ test.serial('snapshots add up across a rename and both shapes, are never dropped
   const worker = await cluster.startWorker(['--lake', lake, '--source', github.url], { GITHUB_TOKEN: TOKEN });
   const backfill = (...flags) => ingot(['backfill', 'traffic', ...flags], { env: cluster.env });
 
-  const first = await backfill();
+  const first = await backfill('--lake', lake);
   t.is(first.status, 0, first.stderr);
   t.regex(first.stdout, /^warning: .*acme\/repo-2.*Must have push access/m);
 
   Object.assign(github, { repos: [repo(1, 'acme/renamed'), repo(2)], now: new Date('2026-01-06') });
   const second = await backfill('--force');
   t.is(second.status, 0, second.stderr);
+  t.regex(second.stderr, /rows behind these warnings are in the workers' lake/);
 
   github.answer = () => ({ status: 401, body: { message: TOKEN } });
   const third = await backfill();
@@ -56,7 +57,8 @@ test.serial('snapshots add up across a rename and both shapes, are never dropped
     files: textOf(filesIn(lake).map((path) => readFileSync(join(lake, path)))),
     histories: textOf(await cluster.histories()),
   };
-  t.regex(places.histories, /Must have push access/);
+  t.regex(places.histories, /GitHub refused GITHUB_TOKEN/);
+  t.notRegex(places.histories, /Must have push access/, 'sample rows stay in the lake');
   for (const [name, text] of Object.entries(places)) t.false(text.includes(TOKEN), name);
 });
 

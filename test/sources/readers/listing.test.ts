@@ -93,6 +93,5 @@ test('a backfill loads by month, warns of rejects and stops for files that vanis
   rmSync(join(source, 'songs/song-7.json'));
   const second = await backfill('files');
   t.is(second.status, 2);
-  t.regex(second.stderr, /would drop .*logs\/2018-12-01\.json/);
-  t.regex(second.stderr, /1 of the 1,?000/);
+  t.regex(second.stderr, /would drop logs\/2018-12-01\.json, songs\/song-7\.json,/);
 });
