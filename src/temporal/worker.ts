@@ -97,6 +97,8 @@ export async function withWorker<T>(
         workflowBundle: { codePath: WORKFLOW_BUNDLE },
         maxConcurrentWorkflowTaskPolls: 4,
         maxCachedWorkflows: 100,
+        // The SDK interrupts workflow code after 5 s by the clock, which can abort Node on a starved machine.
+        ...{ isolateExecutionTimeout: '5m' },
         // How long a workflow waits for the worker that had it last, which may be dead.
         stickyQueueScheduleToStartTimeout: '2s',
       }),

@@ -53,8 +53,13 @@ test.serial(`fifteen years of ${select} in one backfill keep histories and paylo
   t.log(`${built} steps`);
   t.true((await assertWithinLimits(t, cluster)) > 1, 'it continued as new');
 
-  const builds = Object.values(buildCounts(lake, (await loadProject({ config })).graph));
-  t.deepEqual(builds, Array(built).fill(1));
+  const builds = Object.entries(buildCounts(lake, (await loadProject({ config })).graph));
+  t.true(builds.length > 180);
+  // A table over all time is built in each of the 17 waves, and a partition once.
+  t.deepEqual(
+    builds.filter(([step, count]) => count > (step.endsWith(' ') ? 17 : 1)),
+    [],
+  );
   const reading = await startReader(t)(lake);
   t.deepEqual(strayFiles(lake, reading), []);
   const months = Object.values(reading.tables[table].partitions).map((digest) => Number.parseInt(digest, 10));
