@@ -51,7 +51,10 @@ function writeLog({ level, message, meta = {} }: LogEntry): void {
 /** Sets up the SDK for this process: call it once, before the first worker. */
 export function installRuntime({ logLevel, log = writeLog, metrics }: RuntimeOptions): void {
   Runtime.install({
-    logger: new DefaultLogger(logLevel, log),
+    logger: new DefaultLogger(logLevel, (entry) => {
+      // The lake's own queue has only activities, by design.
+      if (!entry.message.startsWith('No workflows registered')) log(entry);
+    }),
     // The commands decide what a signal means.
     shutdownSignals: [],
     telemetryOptions: {
