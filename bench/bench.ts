@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { type SampleOptions, writeSample } from '../src/assets/gharchive/sample/index.js';
-import { formatBytes, formatCount } from '../src/common/quantities.js';
+import { formatBytes } from '../src/common/quantities.js';
 import { BIN, ROOT } from '../test/support/ingot.js';
 import { pythonEnvironment } from '../test/support/python.js';
 import { type Measurement, measure } from './measure.js';
@@ -40,7 +40,7 @@ const located = (given: string): string => resolve(process.env.INIT_CWD ?? '.', 
 
 export async function sampleInput(given: string | undefined, name: string, sample: SampleOptions): Promise<string> {
   if (given) return located(given);
-  console.error(`Generating ${formatCount(sample.events ?? 0)} events.`);
+  console.error(`Generating the events for "${name}".`);
   await writeSample(emptyFolder(name), sample);
   return join(work, name);
 }

@@ -1,18 +1,13 @@
 // Tables of the shape of gharchive's repos, from generated sightings: 100 million repos in January, and 12 million
 // of them, spread over all ids, or new, in February.
 import { asset, defineConfig, monthly, newestByKey, pipeline, sql, unique } from 'ingot';
+import { REPO } from '../dist/assets/gharchive/silver/sightings.js';
 
 const sightings = asset({
   key: 'keyed/silver/repo_sightings',
   partitions: monthly('month_id'),
   columns: {
-    repo_id: 'long',
-    name: 'string',
-    org_id: 'long',
-    language: 'string',
-    description: 'string',
-    is_fork: 'boolean',
-    default_branch: 'string',
+    ...REPO,
     seen_at: 'timestamp',
   },
   query: (_, { partition: { key, start } }) => sql`

@@ -9,6 +9,8 @@ import { findTemporalCli } from '../src/temporal/binary.js';
 import { ROOT } from '../test/support/ingot.js';
 import { pythonEnvironment } from '../test/support/python.js';
 import { backfill, emptyFolder, hoursIn, type Line, ratio, sampleInput, seconds, timeAndPeak, work } from './bench.js';
+import { developing } from './developing.js';
+import { longHistory } from './history.js';
 import { measure, rounds } from './measure.js';
 import { manyPartitions } from './partitions.js';
 import { readers } from './readers.js';
@@ -16,6 +18,7 @@ import { keyedTable, manyMonths, realMonth, tightMemory, twoWorkers } from './si
 
 const PARTS = {
   month,
+  start,
   steps,
   real: realMonth,
   tight: tightMemory,
@@ -24,6 +27,8 @@ const PARTS = {
   workers: twoWorkers,
   partitions: manyPartitions,
   readers,
+  developing,
+  history: longHistory,
 };
 const NAMES = [...Object.keys(PARTS), 'spark'];
 const program = new Command('npm run bench --')
@@ -43,15 +48,16 @@ async function month(): Promise<Line[]> {
   const source = await sampleInput(program.args[0], 'month', { months: 1, events: 3_000_000, skipHours: 0 });
   const python = options.only.includes('spark') && join(pythonEnvironment('pyspark'), 'python');
   const hours = hoursIn(source);
-  const { floor, ingot, again, spark } = await rounds(options.runs, async () => {
-    const floor = await measure(process.execPath, [join(ROOT, 'bench/floor.mjs'), source]);
+  const duckdb = join(pythonEnvironment('duckdb==1.5.6'), 'python');
+  const { script, ingot, again, spark } = await rounds(options.runs, async () => {
+    const script = await measure(duckdb, [join(ROOT, 'bench/duckdb_baseline.py'), source, emptyFolder('script')]);
     const lake = emptyFolder('lake');
     const ingot = await backfill(source, lake);
     const again = await backfill(source, lake);
-    if (!python) return { floor, ingot, again };
+    if (!python) return { script, ingot, again };
     const env = { SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: python };
     return {
-      floor,
+      script,
       ingot,
       again,
       spark: await measure(python, [join(ROOT, 'bench/spark_baseline.py'), source, emptyFolder('spark')], env),
@@ -61,17 +67,23 @@ async function month(): Promise<Line[]> {
   const againstSpark: Line[] = spark
     ? [
         ['Spark', timeAndPeak(spark)],
-        ["Spark's time over Ingot's", ratio(spark, ingot), '4 or more'],
+        ["Spark's time over Ingot's", ratio(spark, ingot), '4.5 or more'],
       ]
     : [];
   return [
-    ['Input', `${formatCount(Number(floor.stdout))} records, ${formatBytes(gzip)} of gzip`],
-    ['Scan floor', timeAndPeak(floor)],
+    ['Input', `${formatCount(hours.length)} files, ${formatBytes(gzip)} of gzip`],
+    ['The DuckDB script', timeAndPeak(script)],
     ['Ingot', timeAndPeak(ingot)],
+    ["Ingot's time over the script's", ratio(ingot, script), '0.9 or less'],
     ...againstSpark,
-    ["Ingot's time over the floor", ratio(ingot, floor), '3 or less'],
-    ['Nothing to do', seconds(again), 'under 3 s'],
+    ['Nothing to do', seconds(again), 'under 1.5 s'],
   ];
+}
+
+async function start(): Promise<Line[]> {
+  const source = await sampleInput(undefined, 'start', {});
+  const { all } = await rounds(options.runs, async () => ({ all: await backfill(source, emptyFolder('lake')) }));
+  return [[`npm start's backfill, of ${formatCount(hoursIn(source).length)} files`, seconds(all), 'under 12 s']];
 }
 
 async function steps(): Promise<Line[]> {
@@ -88,7 +100,7 @@ async function steps(): Promise<Line[]> {
     [
       '120 months of tiny files',
       `${built} steps and ${chunksBuilt} chunks in ${seconds(all)}, ${each} ms a step`,
-      'under 50 ms',
+      'under 40 ms',
     ],
   ];
 }
@@ -104,7 +116,7 @@ try {
       }
   }
   console.log(
-    `${availableParallelism()} cores (${cpus()[0].model}), ${formatBytes(totalmem())}, Node ${process.version}; medians of ${options.runs}\n`,
+    `${availableParallelism()} cores (${cpus()[0].model}), ${formatBytes(totalmem())}, Node ${process.version}; short parts are medians of ${options.runs}\n`,
   );
   console.log(
     formatTable(

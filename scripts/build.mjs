@@ -1,4 +1,4 @@
-// Compiles src/ into dist/, and bundles the web page, the trimmer's thread and the workflows.
+// Compiles src/ into dist/, bundles the web page and the workflows, and compiles the trimmer's WebAssembly.
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -31,16 +31,10 @@ const licences = [...new Set(libraries)].flatMap((folder) =>
 );
 writeFileSync(path('dist/ui/page/LICENSES.txt'), licences.join('\n\n'));
 
-// Bundling writes the numbers of enums in place, which the trimmer's loops need for their speed.
-await build({
-  absWorkingDir: path(''),
-  entryPoints: ['src/assets/gharchive/bronze/trim/thread.ts'],
-  outfile: 'dist/trim-thread.js',
-  platform: 'node',
-  format: 'esm',
-  packages: 'external',
-  bundle: true,
-});
+// The trimmer's loops are AssemblyScript.
+const asconfig = path('src/sources/json/trim/wasm/asconfig.json');
+const asc = [path('node_modules/assemblyscript/bin/asc.js'), '--config', asconfig, '--outFile', path('dist/trim.wasm')];
+execFileSync(process.execPath, asc, { stdio: 'inherit' });
 
 // A worker refuses a bundle made by any other version of the SDK, so package.json pins the SDK exactly.
 const { code } = await bundleWorkflowCode({

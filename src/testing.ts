@@ -1,11 +1,14 @@
 import { join } from 'node:path';
+import { inspect } from 'node:util';
 import { DataError, UsageError } from './common/errors.js';
 import { labelOf } from './common/run.js';
-import type { Columns } from './engine/columns.js';
+import { type Columns, parseType, spellType, type Type } from './engine/columns.js';
+import { spellDecimal } from './engine/decimal.js';
 import { Engine } from './engine/engine.js';
 import { cast, emptyRelation } from './engine/parquet.js';
+import { decimalUnits, fieldValues, jsonText, mapEntries } from './engine/plain-values.js';
 import type { Row, Session } from './engine/session.js';
-import { type Sql, type SqlValue, sql } from './engine/sql.js';
+import { isSql, type Sql, type SqlValue, sql } from './engine/sql.js';
 import type { Input } from './graph/inputs.js';
 import { partitionOf } from './graph/mapping.js';
 import type { Asset, Step } from './graph/model.js';
@@ -20,8 +23,11 @@ import { narrow } from './runtime/inputs.js';
 import { Sources } from './runtime/listings.js';
 import { transform, type Written } from './runtime/transform.js';
 
-/** A column that is left out is NULL. Times may be Dates or ISO text, and a `long` a number or a bigint. */
-export type TestRow = Readonly<Record<string, SqlValue | undefined>>;
+/**
+ * A column that is left out is NULL. Times may be Dates or ISO text, a `long` a number or a bigint, and a `decimal` text
+ * or a number. A struct is an object, a map an object or a Map, and `json` its text or the value itself.
+ */
+export type TestRow = Readonly<Record<string, SqlValue | object | undefined>>;
 
 export interface TestOptions {
   /** For an asset with partitions by time: `2015-01`, `2015-W01`, `2015-01-01` or `2015-01-01T23`. */
@@ -39,11 +45,51 @@ export interface TestOptions {
 }
 
 export interface TestResult {
-  /** Sorted by each column in turn. A `long` is a bigint, and a time or date is a Date. */
+  /** Sorted by each column in turn. Values are as `db.rows` gives them: a `long` is a bigint, and a `decimal` is text. */
   rows: Row[];
   checks: CheckResult[];
   /** For an `artifact`: the content of each file, by its name. */
   files?: Record<string, Buffer>;
+}
+
+/** `place` names the value in an error. */
+function literalOf(value: unknown, type: Type, place: string): Sql {
+  const inner = (part: unknown, partType: Type): Sql => literalOf(part, partType, place);
+  const spell = (): SqlValue | undefined => {
+    if (value === null || value === undefined || isSql(value)) return value ?? null;
+    if (value instanceof Uint8Array) return sql`unhex(${Buffer.from(value).toString('hex')})`;
+    switch (type.kind) {
+      case 'decimal': {
+        const units = decimalUnits(value, type);
+        return units === undefined ? undefined : spellDecimal(units, type.scale);
+      }
+      case 'json':
+        return jsonText(value);
+      case 'struct': {
+        const values = fieldValues(value, type.fields);
+        return (
+          values &&
+          sql`{${sql.join(type.fields.map((field, at) => sql`${field.name}: ${inner(values[at], field.type)}`))}}`
+        );
+      }
+      case 'map': {
+        const entries = mapEntries(value)?.map(
+          ([key, member]) => sql`${inner(key, type.key)}: ${inner(member, type.value)}`,
+        );
+        return entries && sql`MAP {${sql.join(entries)}}`;
+      }
+      default:
+        if (type.kind === 'list' && Array.isArray(value)) return value.map((item) => inner(item, type.item));
+        return typeof value === 'object' && !(value instanceof Date || Array.isArray(value))
+          ? undefined
+          : (value as SqlValue);
+    }
+  };
+  const literal = spell();
+  if (literal !== undefined) return cast(sql`${literal}`, type);
+  throw new UsageError(
+    `${place} has ${inspect(value, { breakLength: Infinity })}, which ${spellType(type)} cannot hold.`,
+  );
 }
 
 function relationOf(name: string, columns: Columns, rows: readonly TestRow[]): Sql {
@@ -51,7 +97,7 @@ function relationOf(name: string, columns: Columns, rows: readonly TestRow[]): S
   if (unknown !== undefined) throw new UsageError(`The input "${name}" has no column "${unknown}".`);
   if (rows.length === 0) return emptyRelation(columns);
   const tuple = (row: TestRow): Sql =>
-    sql`(${sql.join(Object.entries(columns).map(([column, type]) => cast(sql`${row[column] ?? null}`, type)))})`;
+    sql`(${sql.join(Object.entries(columns).map(([column, type]) => literalOf(row[column], parseType(type), `The column "${column}" of the input "${name}"`)))})`;
   return sql`(FROM (VALUES ${sql.join(rows.map(tuple))}) AS given(${sql.join(Object.keys(columns).map(sql.id))}))`;
 }
 

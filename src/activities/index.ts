@@ -1,33 +1,53 @@
 import type { Client } from '@temporalio/client';
 import { buildChunk, buildStep } from '../runtime/build.js';
-import { cleanUp } from '../runtime/clean-up.js';
+import { endRun } from '../runtime/end-run.js';
 import { recordFailure } from '../runtime/failures.js';
-import { nextPage } from '../runtime/pages.js';
+import type { AttemptRecord } from '../runtime/history/steps.js';
+import { EMPTY_PAGE, nextPage } from '../runtime/pages.js';
 import { lakeIdOf, placesOf } from '../runtime/places.js';
-import { finishRun } from '../runtime/report.js';
+import { promote } from '../runtime/promote.js';
 import { scopeOfRun } from '../runtime/run-scope.js';
-import type { Workspace } from '../runtime/workspace.js';
-import { type Activities, labelOf } from '../workflows/contract.js';
-import { createSupervisor } from './supervise.js';
-import { ticksAround } from './ticks.js';
+import { type Workspace, workspaceOfRun } from '../runtime/workspace.js';
+import { type Activities, labelOf, type Run, type Task } from '../workflows/contract.js';
+import { createAttemptLog } from './attempts.js';
+import { createSupervisor, type Supervised } from './supervise.js';
+import { settleTick } from './ticks.js';
+
+/** What the activities tell the history. Neither call waits or fails. */
+export interface Historian {
+  /** A tick is kept in the history only once it has work, or has not succeeded. */
+  follow(run: Run, isKept: boolean): void;
+  record(attempt: AttemptRecord): void;
+}
 
 export function createActivities(
   workspace: Workspace,
   client: Client,
-  isSearchable: () => Promise<boolean>,
+  { isSearchable, isPrivate }: { isSearchable(): Promise<boolean>; isPrivate: boolean },
+  historian: Historian,
 ): Activities {
-  const { graph, settings, lake, code } = workspace;
+  const { graph, settings, code } = workspace;
   const { conceal } = placesOf(workspace);
   const supervise = createSupervisor(client, conceal);
+  const attempts = createAttemptLog((attempt) => historian.record(attempt), conceal);
+  const queries = new Set(graph.steps.filter(({ isQuery }) => isQuery).map(({ key }) => key));
+  const supervised = (task: Task): Supervised => ({ ...task, isQuery: queries.has(task.step) });
+  const of = (run: Run): Workspace => workspaceOfRun(workspace, run);
   const identities = new Map(graph.steps.map((step) => [step, code.identify(step)]));
 
   return {
-    planPage: (given, cursor, failed) =>
-      supervise(`planning ${given.select}`, async ({ signal }) => {
-        const ticks = cursor || given.tick === undefined ? {} : await ticksAround(client, given.scheduleId, given.tick);
-        const settled = { ...ticks, lake: lakeIdOf(settings.lake), heartbeatMs: settings.heartbeatMs };
+    planPage: (asked, cursor, failed) =>
+      supervise(`planning ${asked.select}`, async ({ signal }) => {
+        const branch = asked.branch ?? settings.branch;
+        const given = { ...asked, branch };
+        historian.follow(given, given.tick === undefined || cursor !== null);
+        const ticks = cursor ? {} : await settleTick(of(given), client, given, signal);
+        // A private server has one worker, which needs no queue of its lake's own.
+        const lake = isPrivate ? undefined : lakeIdOf(settings);
+        const settled = { ...ticks, branch, lake, heartbeatMs: settings.heartbeatMs };
         const run = { ...given, ...settled };
-        const page = await nextPage(workspace, run, cursor, failed, signal);
+        const page = run.promote ? EMPTY_PAGE : await nextPage(of(run), run, cursor, failed, signal);
+        historian.follow(run, page.batches.length > 0);
         return {
           ...page,
           notices: page.notices.map(conceal),
@@ -38,21 +58,38 @@ export function createActivities(
           searchable: await isSearchable(),
         };
       }),
-    buildChunk: (run, task, chunk) =>
-      supervise(labelOf(task, chunk), (attempt) => buildChunk(workspace, run, task, chunk, attempt), task),
+    buildChunk: (run, task, chunk, more = []) =>
+      supervise(
+        labelOf(task, chunk, more),
+        async (attempt) => {
+          for (const id of [chunk, ...more])
+            await attempts.during(run, task, id, (observe) =>
+              buildChunk(of(run), run, task, id, { ...attempt, observe }),
+            );
+        },
+        supervised(task),
+      ),
     buildStep: (run, task, chunks = []) =>
-      supervise(labelOf(task), (attempt) => buildStep(workspace, run, task, chunks, attempt), task),
-    recordFailure: (run, failure) =>
-      supervise(`recording the failure of ${labelOf(failure)}`, () => recordFailure(lake, failure, run.id)),
+      supervise(
+        labelOf(task),
+        (attempt) =>
+          attempts.during(run, task, '', (observe) => buildStep(of(run), run, task, chunks, { ...attempt, observe })),
+        supervised(task),
+      ),
+    recordFailure(run, failure) {
+      attempts.gaveUp(run, failure);
+      return supervise(`recording the failure of ${labelOf(failure)}`, () =>
+        recordFailure(of(run).lake, failure, run.id),
+      );
+    },
     finishRun: (run) =>
-      supervise(`cleaning up after ${run.select}`, async () => {
-        await cleanUp(workspace, run);
-        return finishRun(workspace, run);
+      supervise(run.promote ? `promoting ${run.branch}` : `cleaning up after ${run.select}`, async (attempt) => {
+        return run.promote ? promote(of(run), run, attempt) : endRun(of(run), run, attempt.signal);
       }),
-    publish: (_run, select) =>
+    publish: (run, select) =>
       supervise(`publishing ${select}`, async (attempt) => {
         const { publishToBigQuery } = await import('../publish/bigquery.js');
-        await publishToBigQuery(workspace, select, settings.dataset, attempt);
+        await publishToBigQuery(of(run), select, settings.dataset, attempt);
       }),
   };
 }

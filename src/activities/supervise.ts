@@ -10,7 +10,9 @@ const HEARTBEAT_INTERVAL_MS = 500;
 const REPORT_INTERVAL_MS = 3000;
 const PROCESS = randomUUID();
 
-export type Supervise = <T>(label: string, work: (attempt: Attempt) => Promise<T>, task?: Task) => Promise<T>;
+export type Supervised = Task & { isQuery: boolean };
+
+export type Supervise = <T>(label: string, work: (attempt: Attempt) => Promise<T>, task?: Supervised) => Promise<T>;
 
 /** Heartbeats do not reach the workflow, so a long activity signals it too, a limited number of times. */
 function createReporter(client: Client, label: string, reports: number): (share: number) => void {
@@ -40,8 +42,8 @@ export function createSupervisor(client: Client, conceal: (text: string) => stri
       heartbeat({ doing: conceal(doing), share, seconds, process: PROCESS } satisfies Heartbeat);
       if (share !== undefined) report(share);
     };
-    // The first goes before the work can hold the thread.
-    beat();
+    // The first goes before the work can hold the thread. SQL never does, and is often done before the next is due.
+    if (!task?.isQuery) beat();
     const beating = setInterval(beat, HEARTBEAT_INTERVAL_MS);
     try {
       const result = await work({

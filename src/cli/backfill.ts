@@ -1,29 +1,31 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowHandle } from '@temporalio/client';
-import { listSome, UsageError } from '../common/errors.js';
+import { listSome } from '../common/errors.js';
 import { formatBytes, formatCount } from '../common/quantities.js';
 import { ProjectCode } from '../runtime/code.js';
-import { lakeIdOf, placesOf } from '../runtime/places.js';
+import { runIfIdle } from '../runtime/idle-run.js';
+import { bindWhile } from '../runtime/mistakes/index.js';
+import { placesOf } from '../runtime/places.js';
 import { scopeOfRun } from '../runtime/run-scope.js';
 import { failureWithSamples, findingWithSamples } from '../runtime/samples.js';
 import type { Flags, Project } from '../runtime/settings.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { type Workspace, withWorkspace } from '../runtime/workspace.js';
 import { startDevServer } from '../temporal/dev-server.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
-import { type BackfillInput, labelOf, type Summary } from '../workflows/contract.js';
+import { type BackfillInput, labelOf, type RunInput, type Summary } from '../workflows/contract.js';
 import { formatFindings, formatTable, printable, printJson } from './format.js';
 import { ProgressDisplay } from './progress.js';
 import { loadProject } from './project.js';
 import { EXIT_INTERRUPTED } from './signals.js';
 
-export interface BackfillFlags extends Flags, Omit<BackfillInput, 'select' | 'lake'> {
+export interface BackfillFlags extends Flags, Omit<BackfillInput, 'select' | 'lake' | 'branch'> {
   detach?: boolean;
   worker?: boolean;
   json?: boolean;
 }
 
-type Outcome = Summary | 'cancelled' | { workflowId: string };
+export type Outcome = Summary | 'cancelled' | { workflowId: string };
 
 const NOTES_SHOWN = 3;
 const CODE_QUERY_MS = 10_000;
@@ -35,14 +37,26 @@ async function loadSdk() {
   const modules = await Promise.all([
     import('../temporal/worker.js'),
     import('../temporal/client.js'),
+    import('../temporal/backfills.js'),
     import('./run.js'),
   ]);
-  return { ...modules[0], ...modules[1], ...modules[2] };
+  return { ...modules[0], ...modules[1], ...modules[2], ...modules[3] };
+}
+
+function withWorkspaceShown<T>(
+  project: Project,
+  display: ProgressDisplay,
+  use: (workspace: Workspace) => Promise<T>,
+): Promise<T> {
+  return withWorkspace(project, (workspace) => {
+    display.reveal = placesOf(workspace).reveal;
+    return use(workspace);
+  });
 }
 
 async function withOwnWorker<T>(
-  project: Project,
-  options: { target: Target; taskQueue: string },
+  workspace: Workspace,
+  options: { target: Target; taskQueue: string; isPrivate?: boolean },
   display: ProgressDisplay,
   use: () => Promise<T>,
 ): Promise<T> {
@@ -52,17 +66,21 @@ async function withOwnWorker<T>(
     // A fault that will be retried is in no result, and would otherwise look like a slow step.
     log({ message, meta }) {
       if (meta?.permanent === false) display.say(`${message}, which may pass: ${meta.error}`);
+      if (meta?.isForUser) display.say(`Warning: ${message}`);
     },
   });
-  return withWorkspace(project, (workspace) => {
-    display.reveal = placesOf(workspace).reveal;
-    return withWorker(workspace, { ...options, drainMs: 0, isGuest: true }, use);
-  });
+  return withWorker(workspace, { ...options, drainMs: 0, isGuest: true }, use);
 }
 
-/** With no Temporal configured: a server and a worker that last as long as the command. */
-async function runPrivately(project: Project, input: BackfillInput, display: ProgressDisplay): Promise<Outcome> {
-  const [server, { withClient, startBackfill, awaitRun }] = await Promise.all([startDevServer(), loadSdk()]);
+/** With no Temporal configured: a server and a worker that last as long as the command, if it has anything to build. */
+async function runPrivately(workspace: Workspace, input: RunInput, display: ProgressDisplay): Promise<Outcome> {
+  const idle = await runIfIdle(workspace, input, (message) => display.say(`Warning: ${message}`));
+  if (idle) return idle;
+  const starting = startDevServer({ isPrivate: true });
+  const [server, { withClient, startPrivately, awaitRun }] = await Promise.all([
+    starting,
+    loadSdk().then((sdk) => bindWhile(starting, workspace, input).then(() => sdk)),
+  ]);
   const target = localTarget(server.address);
   const taskQueue = `private-${randomUUID()}`;
   const serverLost = server.ended.then((reason) => {
@@ -70,15 +88,12 @@ async function runPrivately(project: Project, input: BackfillInput, display: Pro
   });
   serverLost.catch(() => {});
   try {
-    return await withOwnWorker(project, { target, taskQueue }, display, () =>
+    return await withOwnWorker(workspace, { target, taskQueue, isPrivate: true }, display, () =>
       Promise.race([
         withClient(
           target,
           async (client) =>
-            awaitRun(
-              await startBackfill(client, taskQueue, { ...input, lake: lakeIdOf(project.settings.lake) }, true),
-              display,
-            ),
+            awaitRun(await startPrivately(client, taskQueue, { ...input, branch: workspace.lake.branch }), display),
           OWN_SERVER_TIMEOUT_MS,
         ),
         serverLost,
@@ -89,81 +104,78 @@ async function runPrivately(project: Project, input: BackfillInput, display: Pro
   }
 }
 
-/** Says for which steps the run's workers have other code than this command, once they have planned it. */
-async function compareCode(
-  project: Project,
-  input: BackfillInput,
-  handle: WorkflowHandle,
-): Promise<string | undefined> {
+/** A digest of the code of each step, as the run's workers have it once they have planned it. */
+function askForCode(handle: WorkflowHandle): Promise<Record<string, string> | undefined> {
   const deadline = Date.now() + CODE_QUERY_MS;
   async function ask(): Promise<Record<string, string> | undefined> {
     const answer = await handle.query<Record<string, string> | undefined>('code');
     return answer ?? (Date.now() < deadline ? sleep(CODE_QUERY_MS / 50).then(ask) : undefined);
   }
   // A query needs a worker, and there may be none just now.
-  const theirs = await Promise.race([ask().catch(() => undefined), sleep(CODE_QUERY_MS, undefined, { ref: false })]);
-  if (!theirs) return undefined;
-  const code = new ProjectCode(project);
-  const own = new Map(scopeOfRun(project.graph, input).map(({ step }) => [step.key, code.identify(step)]));
-  const steps = [...new Set([...own.keys(), ...Object.keys(theirs)])].filter((key) => own.get(key) !== theirs[key]);
-  if (steps.length === 0) return undefined;
-  return `The workers have other code or settings than this command for ${listSome(steps, 20)}, and the tables follow theirs`;
+  return Promise.race([ask().catch(() => undefined), sleep(CODE_QUERY_MS, undefined, { ref: false })]);
 }
 
 async function runOnCluster(
   project: Project,
-  given: BackfillInput,
+  input: RunInput,
   flags: BackfillFlags,
   target: Target,
   display: ProgressDisplay,
 ): Promise<Outcome> {
-  const { withClient, hasWorker, lakesOfWorkers, startBackfill, awaitRun } = await loadSdk();
-  const { taskQueue, isLakeNamed } = project.settings;
-  const lake = flags.worker || isLakeNamed ? lakeIdOf(project.settings.lake) : undefined;
-  const input = { ...given, lake };
+  const { withClient, startBackfill, awaitRun } = await loadSdk();
+  const { settings } = project;
+  const code = new ProjectCode(project);
+  const own = new Map(scopeOfRun(project.graph, input).map(({ step }) => [step.key, code.identify(step)]));
 
   async function warnOfOtherCode(handle: WorkflowHandle): Promise<string | undefined> {
-    const difference = await compareCode(project, input, handle);
-    if (difference) display.say(`Warning: ${difference}.`);
+    const theirs = await askForCode(handle);
+    if (!theirs) return undefined;
+    const steps = [...new Set([...own.keys(), ...Object.keys(theirs)])].filter((key) => own.get(key) !== theirs[key]);
+    if (steps.length === 0) return undefined;
+    const difference = `The workers have other code or settings than this command for ${listSome(steps, 20)}, and the tables follow theirs`;
+    display.say(`Warning: ${difference}.`);
     return difference;
   }
 
-  async function follow(handle: WorkflowHandle): Promise<Outcome> {
+  async function follow(handle: WorkflowHandle, isServed: boolean): Promise<Outcome> {
+    const atStart = isServed ? warnOfOtherCode(handle) : undefined;
     const outcome = await awaitRun(handle, display);
+    if (outcome === 'cancelled') return outcome;
     // The workers may have been replaced since the run began.
-    const difference = outcome === 'cancelled' ? undefined : await warnOfOtherCode(handle);
+    const [, difference] = await Promise.all([atStart, warnOfOtherCode(handle)]);
     if (difference && input.strict) throw new Error(`${difference}: deploy this code, or run the command from theirs.`);
     return outcome;
   }
 
   const run = (): Promise<Outcome> =>
     withClient(target, async (client) => {
-      const lakes = await lakesOfWorkers(client, taskQueue);
-      const isAside = lake !== undefined && [...lakes].some((other) => other !== lake);
-      if (isAside && !flags.worker && !lakes.has(lake)) {
-        throw new UsageError(
-          `The workers of the task queue "${taskQueue}" have another lake than ${project.settings.lake}: ` +
-            'add --worker to build it here, or name no lake to build theirs.',
-        );
-      }
-      const handle = await startBackfill(client, taskQueue, input, isAside);
+      const starter = { trigger: 'command', hasWorker: flags.worker } as const;
+      const { handle, warning } = await startBackfill(client, settings, input, starter);
       display.say(`Workflow ${handle.workflowId} is running at ${target.connection.address}.`);
       if (!flags.worker && (flags.source ?? flags.set) !== undefined) {
         display.say('Warning: workers use their own --source and --set. Add --worker to run one here with these.');
       }
-      const isServed = flags.worker || (await hasWorker(client, taskQueue));
-      if (!isServed) {
-        const which = lake === undefined ? '' : ' on this lake';
-        display.say(
-          `Warning: no worker is polling the task queue "${taskQueue}". The run waits until "ingot worker" is started${which}.`,
-        );
-      }
-      const comparing = isServed ? warnOfOtherCode(handle) : undefined;
-      if (!flags.detach) return follow(handle);
-      await comparing;
+      if (warning) display.say(`Warning: ${warning}`);
+      if (!flags.detach) return follow(handle, !warning);
+      if (!warning) await warnOfOtherCode(handle);
       return { workflowId: handle.workflowId };
     });
-  return flags.worker ? withOwnWorker(project, { target, taskQueue }, display, run) : run();
+  if (!flags.worker) return run();
+  return withWorkspaceShown(project, display, (workspace) =>
+    withOwnWorker(workspace, { target, taskQueue: settings.taskQueue }, display, run),
+  );
+}
+
+/** Runs a backfill or a promotion on the configured Temporal, or else on a private one. */
+export function carryOut(
+  project: Project,
+  input: RunInput,
+  flags: BackfillFlags,
+  display: ProgressDisplay = new ProgressDisplay(),
+): Promise<Outcome> {
+  const target = configuredTarget() ?? (flags.detach ? localTarget() : undefined);
+  if (target) return runOnCluster(project, input, flags, target, display);
+  return withWorkspaceShown(project, display, (workspace) => runPrivately(workspace, input, display));
 }
 
 /** The same result, with the sample rows that the lake has of its failures and warnings. */
@@ -206,10 +218,7 @@ export async function backfill(select: string, flags: BackfillFlags): Promise<nu
   // A wrong key or month is refused before anything is started.
   scopeOfRun(project.graph, input);
   const display = new ProgressDisplay();
-  const target = configuredTarget() ?? (flags.detach ? localTarget() : undefined);
-  const ended = await (target
-    ? runOnCluster(project, input, flags, target, display)
-    : runPrivately(project, input, display));
+  const ended = await carryOut(project, input, flags, display);
 
   if (ended === 'cancelled') {
     console.error('The backfill was cancelled.');

@@ -1,12 +1,8 @@
+import { printable } from '../common/printable.js';
 import { printableJson } from '../common/printable-json.js';
 import type { Finding } from '../workflows/contract.js';
 
-/** Text from the data must not steer the terminal, so its control characters are spelled out. */
-export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (character) =>
-    character === '\n' ? '\\n' : `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
-  );
-}
+export { printable };
 
 /** Aligned columns. Numbers go to the right. */
 export function formatTable(header: readonly string[], body: readonly (readonly string[])[]): string {
@@ -21,6 +17,11 @@ export function formatTable(header: readonly string[], body: readonly (readonly 
       .join('  ')
       .trimEnd();
   return [line(rows[0] ?? []), line(widths.map((width) => '─'.repeat(width))), ...rows.slice(1).map(line)].join('\n');
+}
+
+/** An ISO time to the second, or to the minute. */
+export function formatTime(time: string, precision: 'second' | 'minute' = 'second'): string {
+  return time.slice(0, precision === 'second' ? 19 : 16).replace('T', ' ');
 }
 
 /** Runs of neighbouring partitions that share a label, as `2015-01 to 2015-06 (6)`. */

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { codeOf, isUsageError, messageOf } from '../common/errors.js';
+import { defineDevelopingCommands } from './commands/developing.js';
 import { defineLakeCommands } from './commands/lake.js';
 import { definePublishCommands } from './commands/publish.js';
 import { defineRunningCommands } from './commands/running.js';
@@ -36,6 +37,7 @@ export async function main(args: readonly string[]): Promise<number> {
   // Each command loads its own module when it is run, so that none pays for the others' libraries.
   for (const define of [
     defineRunningCommands,
+    defineDevelopingCommands,
     defineLakeCommands,
     defineUiCommand,
     definePublishCommands,

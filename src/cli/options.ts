@@ -34,6 +34,7 @@ export function parsePort(text: string): number {
 export function withLakeOptions(command: Command): Command {
   return command
     .option('--lake <location>', 'a folder or a bucket prefix (default: lake)')
+    .option('--branch <name>', "the lake, overlaid with this branch's own tables")
     .option('--config <file>', 'the project (default: ingot.config.ts, or else the built-in pipelines)')
     .option('--threads <count>', "DuckDB's threads (default: one for each core)")
     .option('--memory <size>', "DuckDB's memory, such as 2GB (default: 1GB a thread, at most half of the machine's)")
@@ -49,6 +50,7 @@ export function withSourceOptions(command: Command): Command {
 
 export function withRangeOptions(command: Command): Command {
   return command
+    .setOptionValue('mayCreateBranch', true)
     .argument(
       '<selection>',
       'a key, a prefix, a wildcard or tag:x; + before adds inputs, + after adds dependants, and ,-x takes x away',
@@ -62,6 +64,7 @@ export function withRangeOptions(command: Command): Command {
 
 export function withWorkerOptions(command: Command): Command {
   return command
+    .setOptionValue('mayCreateBranch', true)
     .option('--task-queue <name>', "Temporal's task queue (default: ingot)")
     .option('--slots <count>', 'steps that a worker runs at once')
     .option('--concurrency <count>', 'steps that a backfill hands out at once, to all workers together')

@@ -1,45 +1,23 @@
-import { randomUUID } from 'node:crypto';
 import { listSome } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
-import type { PlanItem } from '../graph/planner.js';
-import { describeCause } from '../graph/staleness.js';
-import { closingWarnings, openingNotices } from '../runtime/cautions.js';
-import { planRun, surveyRun } from '../runtime/plan.js';
+import { forecast } from '../runtime/forecast.js';
 import { withWorkspace } from '../runtime/workspace.js';
 import type { BackfillFlags } from './backfill.js';
 import { formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
-
-function describe({ step, partition, causes, chunks }: PlanItem) {
-  const assets = Object.values(step.outputs).map((asset) => asset.key);
-  return {
-    step: step.key,
-    assets,
-    partition,
-    causes: causes.map(describeCause),
-    chunks: chunks.map(({ id }) => id).filter(Boolean),
-  };
-}
+import { printMistake } from './validate.js';
 
 export async function plan(select: string, flags: BackfillFlags): Promise<number> {
   const { from, to, partition, force, strict } = flags;
-  const run = { select, from, to, partition, force, strict, id: randomUUID(), startedAt: Date.now() };
-  const { signal } = new AbortController();
-  const { items, notices } = await withWorkspace(await loadProject(flags), async (workspace) => {
-    const survey = await surveyRun(workspace, run, signal);
-    const planned = planRun(survey, run);
-    const orphans = closingWarnings(planned.filter(({ action }) => action === 'orphaned'));
-    const warnings = formatFindings([...survey.warnings, ...orphans]);
-    return { items: planned, notices: [...(await openingNotices(workspace, survey, planned, run)), ...warnings] };
-  });
-  const steps = items.filter((item) => item.action === 'build').map(describe);
-  const checks = items.flatMap(({ step, partition, recheck }) =>
-    recheck ? { step: step.key, partition, cause: recheck } : [],
+  const { steps, fresh, checks, mistakes, warnings, ...rest } = await withWorkspace(
+    await loadProject(flags),
+    (workspace) => forecast(workspace, { select, from, to, partition, force, strict }, new AbortController().signal),
   );
-  const fresh = items.filter(({ action }) => action === 'fresh' || action === 'check').length;
+  const notices = [...rest.notices, ...formatFindings(warnings)];
+  const status = mistakes.length > 0 ? 1 : 0;
   if (flags.json) {
-    printJson({ steps, fresh, checks, notices });
-    return 0;
+    printJson({ steps, fresh, checks, mistakes, notices });
+    return status;
   }
 
   const why = ({ causes, chunks }: (typeof steps)[number]): string =>
@@ -54,8 +32,9 @@ export async function plan(select: string, flags: BackfillFlags): Promise<number
   );
   for (const notice of notices) console.error(printable(notice));
   if (rows.length > 0) console.log(`${formatTable(['step', 'partitions', 'why'], rows)}\n`);
+  for (const mistake of mistakes) printMistake('error', mistake);
   console.log(
     `${plural(steps.length, 'step')} to build, ${fresh} fresh${checks.length > 0 ? `, of which ${checks.length} to check again` : ''}`,
   );
-  return 0;
+  return status;
 }

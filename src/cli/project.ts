@@ -4,14 +4,29 @@ import { pathToFileURL } from 'node:url';
 import { isUsageError, messageOf, UsageError } from '../common/errors.js';
 import { Graph } from '../graph/graph.js';
 import type { Config } from '../graph/project.js';
+import { projectFrames } from '../runtime/frames.js';
+import { formatPlace, placeOfFrame } from '../runtime/mistakes/place.js';
 import { findReach } from '../runtime/reach/index.js';
 import { type Flags, type Project, resolveSettings, variable } from '../runtime/settings.js';
+import { checkConfigKeys, checkPipelineNames } from './config-keys.js';
 
 const CONFIG_FILES = ['ingot.config.ts', 'ingot.config.mts', 'ingot.config.js', 'ingot.config.mjs'];
 
-async function importConfig(path: string): Promise<Config> {
+/** The bundler's message has the file and line of a syntax error already. */
+function explain(path: string, error: unknown): UsageError {
+  const [frame] = error instanceof Error ? projectFrames(error) : [];
+  const place = placeOfFrame(frame, { withCode: true });
+  if (isUsageError(error)) return new UsageError(error.message + formatPlace({ ...place, excerpt: undefined }));
+  const early = /Cannot access '(\w+)' before initialization/.exec(messageOf(error))?.[1];
+  const cause = early
+    ? `${place.file}:${place.line} uses "${early}" before it is defined, so either the assets form a cycle or their order is wrong`
+    : messageOf(error).replace(/\s*\n\s*/g, ' ');
+  return new UsageError(`Cannot load ${path}: ${cause.replace(/\.$/, '')}.${early ? '' : formatPlace(place)}`);
+}
+
+async function importConfig(path: string, onImport: ((url: string) => void) | undefined): Promise<Config> {
   try {
-    (await import('tsx/esm/api')).register();
+    (await import('tsx/esm/api')).register(onImport && { onImport });
     (await import('tsx/cjs/api')).register();
     const module = await import(pathToFileURL(path).href);
     // In a project that is not an ES module, the default export arrives wrapped once more.
@@ -19,24 +34,26 @@ async function importConfig(path: string): Promise<Config> {
     if (typeof config !== 'object') throw new Error('it needs "export default defineConfig({ ... })"');
     return config;
   } catch (error) {
-    if (isUsageError(error)) throw error;
-    const early = /Cannot access '(\w+)' before initialization/.exec(messageOf(error))?.[1];
-    const file = /([^\s(/\\]+:\d+):\d+\)?$/m.exec(error instanceof Error ? (error.stack ?? '') : '')?.[1];
-    const cause = early
-      ? `${file} uses "${early}" before it is defined, so either the assets form a cycle or their order is wrong`
-      : messageOf(error).replace(/\s*\n\s*/g, ' ');
-    throw new UsageError(`Cannot load ${path}: ${cause}.`);
+    throw explain(path, error);
   }
 }
 
-/** Loads the assets and the settings. */
-export async function loadProject(flags: Flags): Promise<Project> {
+/** The whole path of the project's configuration file, if it has one. */
+export function findConfig(flags: Flags): string | undefined {
   const named = flags.config ?? variable('config');
   if (named !== undefined && !existsSync(named))
     throw new UsageError(`The configuration file ${named} does not exist.`);
   const path = named ?? CONFIG_FILES.find((name) => existsSync(name));
-  const config = path === undefined ? {} : await importConfig(resolve(path));
+  return path && resolve(path);
+}
+
+/** Loads the assets and the settings. `onImport` gets the URL of each ES module that is imported, then or later. */
+export async function loadProject(flags: Flags, onImport?: (url: string) => void): Promise<Project> {
+  const path = findConfig(flags);
+  const config = path === undefined ? {} : await importConfig(path, onImport);
+  checkConfigKeys(config);
   const graph = new Graph(config.pipelines ?? (await import('../assets/index.js')).builtInPipelines);
+  checkPipelineNames(config, graph);
   const settings = resolveSettings(flags, config, path === undefined ? '.' : dirname(path), graph);
   return { graph, settings, reach: await findReach(graph.steps) };
 }

@@ -4,7 +4,9 @@ import { pipeline } from 'node:stream/promises';
 import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../common/csv.js';
 import { printableJson } from '../common/printable-json.js';
 import { plural } from '../common/quantities.js';
+import { parseDuckdbType } from '../engine/columns.js';
 import type { Engine } from '../engine/engine.js';
+import { toJsonText } from '../engine/nested.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { QUERY_FORMATS } from './commands/lake.js';
@@ -17,6 +19,9 @@ const CELL_WIDTH = 100;
 const NOT_TEXT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|DATE|TIME[A-Z_ ]*)$/;
 /** All of JSON up to the next number that is not finite. */
 const UP_TO_NAN = String.raw`((?:[^"NI-]|-[^I]|"(?:[^"\\]|\\.)*")*)(?:-?Infinity|NaN)`;
+
+const BARE_LINES = sql`FORMAT csv, HEADER false, QUOTE '', ESCAPE ''`;
+const JSON_ARRAY = sql`PREFIX ${'[\n\t'}, NEW_LINE ${',\n\t'}, SUFFIX ${'\n]\n'}`;
 
 async function printTable(session: Session, rows: Sql): Promise<void> {
   const result = await session.result(sql`SELECT COLUMNS(*)::VARCHAR FROM ${rows} LIMIT ${TABLE_ROWS + 1}`);
@@ -50,17 +55,19 @@ async function csvLines(session: Session, rows: Sql): Promise<{ header: string; 
   return { header: `${names.join(',')}\n`, lines: sql`(SELECT concat_ws(',', ${sql.join(cells)}) FROM ${rows})` };
 }
 
-/** JSON has no NaN or infinity, but DuckDB would write them. */
-async function withFiniteNumbers(session: Session, rows: Sql): Promise<Sql> {
-  const selection = (await columnsOf(session, rows)).map(({ name, type }) => {
+/** Each row as JSON text. JSON has no NaN or infinity, but DuckDB would write them. */
+async function jsonLines(session: Session, rows: Sql): Promise<Sql> {
+  const members = (await session.describe(sql`FROM ${rows}`)).map(({ name, type }) => {
     const column = sql.id(name);
-    if (/^(FLOAT|DOUBLE)$/.test(type)) return sql`if(isfinite(${column}), ${column}, NULL) AS ${column}`;
-    if (!/\b(FLOAT|DOUBLE|JSON|VARIANT)\b/.test(type)) return column;
+    const key = `${JSON.stringify(name)}:`;
+    if (/^(FLOAT|DOUBLE)$/.test(type))
+      return sql`${key} || if(isfinite(${column}), to_json(${column})::VARCHAR, 'null')`;
+    const text = toJsonText(column, parseDuckdbType(type));
+    if (!/\b(FLOAT|DOUBLE|JSON|VARIANT)\b/.test(type)) return sql`${key} || ${text}`;
     // With one more at the end, each match starts where the last ended, and so never inside a string.
-    const replaced = sql`regexp_replace(to_json(${column})::VARCHAR || 'NaN', ${UP_TO_NAN}, '\1null', 'g')`;
-    return sql`left(${replaced}, -4)::JSON AS ${column}`;
+    return sql`${key} || left(regexp_replace(${text} || 'NaN', ${UP_TO_NAN}, '\1null', 'g'), -4)`;
   });
-  return sql`(SELECT ${sql.join(selection)} FROM ${rows})`;
+  return sql`(SELECT '{' || concat_ws(',', ${sql.join(members)}) || '}' FROM ${rows})`;
 }
 
 /** A file or a pipe gets text as it is. A terminal would obey its control characters, so there they are spelled out. */
@@ -84,13 +91,13 @@ export async function printRows(engine: Engine, session: Session, rows: Sql, for
       return printTable(session, rows);
     case 'csv': {
       const { header, lines } = await csvLines(session, rows);
-      return copy(lines, sql`FORMAT csv, HEADER false, QUOTE '', ESCAPE ''`, async (file) => {
+      return copy(lines, BARE_LINES, async (file) => {
         await print([header], printable);
         await print(createReadStream(file, 'utf8'), printable);
       });
     }
     case 'json':
-      return copy(await withFiniteNumbers(session, rows), sql`FORMAT json, ARRAY true`, (file) =>
+      return copy(await jsonLines(session, rows), sql`${BARE_LINES}, ${JSON_ARRAY}`, (file) =>
         print(createReadStream(file, 'utf8'), printableJson),
       );
     case 'parquet':

@@ -5,6 +5,7 @@ import type { Asset } from '../graph/model.js';
 import { Scanner } from '../lake/scan.js';
 import { createViews, scanTable } from '../lake/views.js';
 import { classify } from '../runtime/faults.js';
+import { createHistoryTable, HISTORY_SCHEMA, HISTORY_TABLES } from '../runtime/history/tables.js';
 import type { Flags } from '../runtime/settings.js';
 import { tableSchema, type Workspace, withWorkspace } from '../runtime/workspace.js';
 import { loadProject } from './project.js';
@@ -16,6 +17,8 @@ const dotted = ({ key }: Asset): Sql => sql.join(key.split('/').map(sql.id), sql
 const ASKS_CATALOG = /^\s*show\b|information_schema|duckdb_/i;
 /** A name where a table stands, with its pipeline and layer if they are given. */
 const TABLE_NAME = /\b(?:from|join|describe|summarize)\s+([\w".]+)(?![\w".(])/gi;
+
+const BEFORE_TABLE = String.raw`\b(from|join|describe|summarize|table|pivot|show)\s+|,\s*`;
 
 /** The tables that a query reads by name, as far as that shows without parsing it. */
 function namesIn(text: string): string[] {
@@ -62,6 +65,18 @@ async function openTables(workspace: Workspace, scanner: Scanner, session: Sessi
   }
 }
 
+/** `history.runs` and `history.steps`. Their bare names work too, where no asset has them. */
+async function openHistory({ graph, lake }: Workspace, session: Session, text: string): Promise<void> {
+  const plain = text.toLowerCase().replaceAll('"', '');
+  for (const name of HISTORY_TABLES) {
+    const isFree = !graph.assets.some((asset) => nameOf(asset) === name);
+    const before = [String.raw`\b${HISTORY_SCHEMA}\.`, ...(isFree ? [BEFORE_TABLE] : [])].join('|');
+    if (!new RegExp(String.raw`(${before})${name}\b`).test(plain)) continue;
+    const table = await createHistoryTable(lake, session, name);
+    if (isFree) await session.run(sql`CREATE TEMP VIEW ${sql.id(name)} AS FROM ${table}`);
+  }
+}
+
 /** Parsed by itself first, so that a syntax error quotes the user's text and not the brackets around it. */
 async function refuseNonQuery({ connection }: Session, statement: string, rows: Sql): Promise<void> {
   const { count } = await connection.extractStatements(statement);
@@ -90,6 +105,7 @@ export async function query(text: string, flags: Flags & { format: Format; json?
         await session.run(sql`SET preserve_insertion_order = true`);
         await refuseNonQuery(session, statement, rows).catch(blameSql);
         await openTables(workspace, scanner, session, text);
+        await openHistory(workspace, session, text);
         await printRows(workspace.engine, session, rows, format).catch(blameSql);
       }),
     ),

@@ -1,14 +1,18 @@
 import type { Client } from '@temporalio/client';
-import { listSome, UsageError } from '../common/errors.js';
+import { listSome, messageOf, UsageError } from '../common/errors.js';
+import { type RunRecord, shortId } from '../common/history.js';
+import { plural } from '../common/quantities.js';
 import type { Graph } from '../graph/graph.js';
 import { selectAssets, withUpstream } from '../graph/selection.js';
 import { idleScheduleWarning } from '../runtime/cautions.js';
 import { ProjectCode } from '../runtime/code.js';
-import type { Flags } from '../runtime/settings.js';
+import { readLastTick } from '../runtime/history/runs.js';
+import type { Flags, Project } from '../runtime/settings.js';
+import { withWorkspace } from '../runtime/workspace.js';
 import { hasWorker, withClient } from '../temporal/client.js';
 import { appliedSchedules, applySchedule, type DeclaredSchedule, removeSchedule } from '../temporal/schedules.js';
 import { configuredTarget, localTarget } from '../temporal/target.js';
-import { formatTable, printable, printJson } from './format.js';
+import { formatTable, formatTime, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
 
 type ScheduleFlags = Flags & { json?: boolean };
@@ -74,25 +78,47 @@ export async function applySchedules(ids: readonly string[], flags: ScheduleFlag
   return 0;
 }
 
+/** A lake that cannot be read costs only this part of the list. */
+function readLastRuns(project: Project, ids: readonly string[]): Promise<(RunRecord | undefined)[]> {
+  return withWorkspace(project, ({ lake }) => Promise.all(ids.map((id) => readLastTick(lake, id)))).catch(
+    (error: unknown) => {
+      console.error(printable(`Warning: the last runs are not known. ${messageOf(error)}`));
+      return [];
+    },
+  );
+}
+
+function describeResult({ id, outcome, built, failed }: RunRecord): string {
+  if (outcome === 'succeeded') return built === 0 ? 'succeeded, nothing to do' : `succeeded, ${built} built`;
+  return `${outcome}${failed > 0 ? `, ${plural(failed, 'step')}` : ''} (run ${shortId(id)})`;
+}
+
 export async function listSchedules(flags: ScheduleFlags): Promise<number> {
-  const declared = declaredSchedules((await loadProject(flags)).graph);
+  const project = await loadProject(flags);
+  const declared = declaredSchedules(project.graph);
   const known = declared.map(({ id }) => id);
   const applied = await withServer((client) => appliedSchedules(client, known));
-  const schedules = [...new Set([...known, ...applied.map(({ id }) => id)])].map((id) => {
+  const ids = [...new Set([...known, ...applied.map(({ id }) => id)])];
+  const lastRuns = await readLastRuns(project, ids);
+  const schedules = ids.map((id, index) => {
     const { cron = null, select = null } = declared.find((schedule) => schedule.id === id) ?? {};
     const onServer = applied.find((schedule) => schedule.id === id);
     const state = onServer ? (onServer.paused ? 'paused' : 'active') : 'not applied';
-    return { id, cron, select, state, nextRun: (state === 'active' && onServer?.nextRun?.toISOString()) || null };
+    const nextRun = (state === 'active' && onServer?.nextRun?.toISOString()) || null;
+    return { id, cron, select, state, nextRun, lastRun: lastRuns[index] };
   });
-  const rows = schedules.map(({ id, cron, select, state, nextRun }) => [
+  const rows = schedules.map(({ id, cron, select, state, nextRun, lastRun }) => [
     id,
     cron ?? 'not declared',
     select ?? '',
     state,
-    nextRun?.slice(0, 16).replace('T', ' ') ?? '',
+    formatTime(nextRun ?? '', 'minute'),
+    formatTime(lastRun?.startedAt ?? '', 'minute'),
+    lastRun ? describeResult(lastRun) : '',
   ]);
+  const header = ['schedule', 'cron', 'selection', 'state', 'next run (UTC)', 'last run', 'result'];
   if (flags.json) printJson({ schedules });
-  else console.log(formatTable(['schedule', 'cron', 'selection', 'state', 'next run (UTC)'], rows));
+  else console.log(formatTable(header, rows));
   return 0;
 }
 

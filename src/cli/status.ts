@@ -1,3 +1,4 @@
+import { listSome } from '../common/errors.js';
 import { groupBy } from '../common/group-by.js';
 import { formatBytes, formatCount } from '../common/quantities.js';
 import type { Asset } from '../graph/model.js';
@@ -8,6 +9,7 @@ import type { PartitionStatus } from '../runtime/partition-status.js';
 import { keyFilterOf } from '../runtime/run-scope.js';
 import type { Flags } from '../runtime/settings.js';
 import { type AssetStatus, readStatus } from '../runtime/status.js';
+import { undeclaredTables } from '../runtime/undeclared.js';
 import { withWorkspace } from '../runtime/workspace.js';
 import { formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
@@ -51,9 +53,24 @@ function causeLines(assets: readonly Asset[], statuses: readonly AssetStatus[]):
   return [...new Set(lines)];
 }
 
+/** Says on standard error what is wrong, for a monitor to pass on, and returns the exit status. */
+function judge(statuses: readonly AssetStatus[]): number {
+  const breaksCheck = ({ checks }: PartitionStatus): boolean =>
+    checks.some(({ severity, failures }) => failures > 0 && severity !== 'note');
+  const faults = statuses.flatMap(({ asset, partitions, overdue }) =>
+    [
+      partitions.some(({ state }) => state === 'failed') && `${asset} has failed`,
+      partitions.some(breaksCheck) && `${asset} fails a check`,
+      overdue && `${asset} is overdue`,
+    ].filter((fault) => fault !== false),
+  );
+  if (faults.length > 0) console.error(`ingot: ${listSome(faults)}.`);
+  return faults.length > 0 ? 1 : 0;
+}
+
 export async function status(
   selection: string | undefined,
-  flags: Flags & { json?: boolean; partition?: Record<string, string[]> },
+  flags: Flags & { json?: boolean; strict?: boolean; partition?: Record<string, string[]> },
 ): Promise<number> {
   const project = await loadProject(flags);
   const assets = selectAssets(project.graph, selection ?? '*', { withOnDemand: true });
@@ -61,16 +78,22 @@ export async function status(
     { select: selection ?? '*', partition: flags.partition },
     assets.map(({ step }) => step),
   );
-  const statuses = (await withWorkspace(project, (workspace) => readStatus(workspace, assets))).map((found, index) => {
+  const [found, allUndeclared] = await withWorkspace(project, (workspace) =>
+    Promise.all([readStatus(workspace, assets), undeclaredTables(workspace)]),
+  );
+  const statuses = found.map((status, index) => {
     const { step } = assets[index] as Asset;
     return {
-      ...found,
-      partitions: found.partitions.filter(({ partition }) => hasAskedKeys({ step, keys }, partition)),
+      ...status,
+      partitions: status.partitions.filter(({ partition }) => hasAskedKeys({ step, keys }, partition)),
     };
   });
+  const undeclared = allUndeclared.filter(
+    (key) => selection === undefined || assets.some(({ step }) => key.startsWith(`${step.pipeline}/`)),
+  );
   if (flags.json) {
-    printJson({ assets: statuses });
-    return 0;
+    printJson({ assets: statuses, undeclared });
+    return flags.strict ? judge(statuses) : 0;
   }
 
   const rows = statuses.flatMap(({ asset, rows, bytes, partitions }, index) =>
@@ -79,9 +102,13 @@ export async function status(
     ),
   );
   const legend = [...Object.entries(MARKS).map(([state, mark]) => `${mark} ${state}`), '· no data'].join('  ');
-  const remarks = [...causeLines(assets, statuses), ...formatFindings(statuses.flatMap(({ warnings }) => warnings))];
+  const remarks = [
+    ...causeLines(assets, statuses),
+    ...formatFindings(statuses.flatMap(({ warnings }) => warnings)),
+    ...undeclared.map((key) => printable(`${key}: no asset declares this table; "ingot drop ${key}" removes it`)),
+  ];
   console.log(
     [formatTable(['asset', 'rows', 'size', 'partitions'], rows), legend, remarks.join('\n')].join('\n\n').trimEnd(),
   );
-  return 0;
+  return flags.strict ? judge(statuses) : 0;
 }

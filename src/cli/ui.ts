@@ -1,3 +1,4 @@
+import { UsageError } from '../common/errors.js';
 import type { Flags } from '../runtime/settings.js';
 import { withWorkspace } from '../runtime/workspace.js';
 import { configuredTarget } from '../temporal/target.js';
@@ -5,14 +6,22 @@ import { startUi } from '../ui/server.js';
 import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 
-export async function ui(flags: Flags & { port: number; temporalUi?: string }): Promise<number> {
-  const { port, temporalUi, config } = flags;
-  const namespace = temporalUi && configuredTarget()?.namespace;
+export async function ui(
+  flags: Flags & { port: number; temporalUi?: string; allowActions?: boolean },
+): Promise<number> {
+  const { port, temporalUi, config, allowActions: canAct } = flags;
+  const target = configuredTarget();
+  if (canAct && !target) {
+    throw new UsageError(
+      '--allow-actions needs a Temporal server: set TEMPORAL_ADDRESS, or run "ingot dev", which has one.',
+    );
+  }
   await withWorkspace(await loadProject(flags), async (workspace) => {
     const stopped = stopRequested();
-    const page = await startUi(workspace, { port, temporalUi, namespace, config });
+    const page = await startUi(workspace, { port, temporalUi, config, target, canAct });
+    const acting = canAct ? `, and starting runs at ${target?.connection.address}` : '';
     console.log(page.url);
-    console.error(`Showing ${workspace.lake.store.url}. Ctrl-C stops.`);
+    console.error(`Showing ${workspace.lake.store.url}${acting}. Ctrl-C stops.`);
     await stopped;
     await page.close();
   });

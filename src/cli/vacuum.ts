@@ -1,10 +1,11 @@
 import { messageOf } from '../common/errors.js';
 import { formatBytes, plural } from '../common/quantities.js';
 import { assertWritable } from '../lake/protocol.js';
-import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
-import { assertNoneInDoubt, deleteFiles } from '../lake/sweep.js';
-import { vacuumAsset } from '../runtime/clean-up.js';
+import { assertNoneInDoubt } from '../lake/sweep.js';
+import { clearPartialFiles, vacuumAsset } from '../runtime/clean-up.js';
+import { viewLake } from '../runtime/lake-view.js';
 import type { Flags } from '../runtime/settings.js';
+import { deleteUnusedForks } from '../runtime/settle.js';
 import { clearStaging } from '../runtime/staging.js';
 import { withWorkspace } from '../runtime/workspace.js';
 import { printJson } from './format.js';
@@ -15,16 +16,14 @@ export async function vacuum(flags: Flags & { json?: boolean }): Promise<number>
   let status = 0;
   const deleted = await withWorkspace(await loadProject(flags), async (workspace) => {
     const { graph, lake } = workspace;
-    const files = [
-      ...(await clearStaging(lake)),
-      ...(await deleteFiles(lake.store, await lake.store.list(PARTIAL_FOLDER))),
-    ];
+    const files = [...(await clearStaging(lake)), ...(await clearPartialFiles(lake))];
     for (const asset of graph.assets) {
       const table = lake.table(asset.key);
       try {
         assertWritable(table.url, await table.snapshot());
         files.push(...(await vacuumAsset(workspace, asset)));
-        await assertNoneInDoubt(table);
+        files.push(...(await deleteUnusedForks(lake, await viewLake(lake, [asset]), [asset])));
+        if (lake === lake.trunk) await assertNoneInDoubt(table);
       } catch (error) {
         console.error(`ingot: ${messageOf(error)}`);
         status = 1;

@@ -11,6 +11,8 @@ export interface BackfillInput {
   partition?: Record<string, string | string[]> | undefined;
   force?: boolean | undefined;
   strict?: boolean | undefined;
+  /** Build in this branch, and leave the lake as it is. */
+  branch?: string | undefined;
   /** The id of the lake that the run is for. Default: that of the worker which plans it. */
   lake?: string | undefined;
 }
@@ -21,7 +23,15 @@ export interface ScheduledInput extends Pick<BackfillInput, 'select' | 'strict'>
   publish?: string | undefined;
 }
 
-export type RunInput = BackfillInput & ScheduledInput;
+/** The input of `promote`. */
+export interface PromoteInput extends Pick<BackfillInput, 'force' | 'lake'> {
+  branch: string;
+}
+
+export interface RunInput extends BackfillInput, ScheduledInput {
+  /** It builds nothing, and makes its branch's tables the lake's. */
+  promote?: true | undefined;
+}
 
 /** One backfill, the same across continue-as-new. */
 export interface Run extends RunInput {
@@ -33,6 +43,8 @@ export interface Run extends RunInput {
   /** The time of the schedule's tick before that one, and the least time between two of its ticks. */
   previousTick?: number | undefined;
   tickGapMs?: number | undefined;
+  /** The steps whose source is files, if the schedule ticks often enough to watch for new ones. */
+  watched?: string[] | undefined;
   /** How often the workers send heartbeats. */
   heartbeatMs?: number | undefined;
 }
@@ -55,11 +67,15 @@ export interface Task {
   reports?: number;
   /** Workers have died on it, so it runs with nothing beside it. */
   alone?: true | undefined;
+  /** Its step's code cannot run, for this reason, so it fails at once. */
+  mistake?: string;
 }
 
 export interface PlannedTask extends Task {
   /** Chunks to build as activities of their own, before the one that checks and commits. */
   chunks: string[];
+  /** How many of them each of those activities builds, in turn. Default: one. */
+  bundles?: number[] | undefined;
   /** Its chunks are ranges of its inputs, and not a source's. */
   isCut?: true | undefined;
   /** The bytes that it reads in all, and in each of those chunks. */
@@ -140,6 +156,15 @@ export interface TableSummary {
   bytes: number;
 }
 
+export interface Counts {
+  built: number;
+  fresh: number;
+  failed: number;
+  blocked: number;
+  /** Chunks of sources that were read, within the steps built. */
+  chunksBuilt: number;
+}
+
 /** What the lake says at the end of a run. */
 export interface Report {
   tables: TableSummary[];
@@ -148,6 +173,12 @@ export interface Report {
   warningCount: number;
 }
 
-export function labelOf({ step, partition }: Pick<Task, 'step' | 'partition'>, chunk = ''): string {
-  return [step, partition, chunk && `chunk ${chunk}`].filter(Boolean).join(' ');
+export function labelOf(
+  { step, partition }: Pick<Task, 'step' | 'partition'>,
+  chunk = '',
+  more: readonly string[] = [],
+): string {
+  return [step, partition, chunk && `chunk ${chunk}`, more.length > 0 && `and ${more.length} more`]
+    .filter(Boolean)
+    .join(' ');
 }

@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type Columns, type ColumnType, duckdbType } from './columns.js';
+import { isDeepStrictEqual } from 'node:util';
+import { type Columns, type ColumnType, duckdbType, holds, parseType, storedType, type Type } from './columns.js';
 import type { Session } from './session.js';
 import { type Sql, sql } from './sql.js';
 
@@ -16,7 +18,7 @@ export interface ParquetFile {
   path: string;
   size: number;
   rows: number;
-  /** For columns that are not lists. */
+  /** For columns that are not lists, structs or maps. */
   statistics: Record<string, ColumnStatistics>;
 }
 
@@ -27,7 +29,7 @@ export interface ParquetOptions {
 }
 
 // DuckDB looks at a file's size only between row groups, so files end a little above this.
-const FILE_BYTES = 120_000_000;
+export const FILE_BYTES = 120_000_000;
 const FORMAT = sql`FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, WRITE_BLOOM_FILTER false, RETURN_STATS true`;
 const WIDE_COLUMNS = 50;
 const LAYOUTS = {
@@ -46,7 +48,7 @@ interface CopyRow {
   column_statistics: Entries<Entries<string>>;
 }
 
-export function cast(value: Sql, type: ColumnType): Sql {
+export function cast(value: Sql, type: ColumnType | Type): Sql {
   return sql`CAST(${value} AS ${sql.raw(duckdbType(type))})`;
 }
 
@@ -55,12 +57,38 @@ export function typedColumns(columns: Columns, source: (name: string) => Sql = s
   return sql.join(Object.entries(columns).map(([name, type]) => sql`${cast(source(name), type)} AS ${sql.id(name)}`));
 }
 
+/** The same, as a table's files hold them. */
+function columnsToStore(columns: Columns): Sql {
+  const values = Object.entries(columns).map(([name, type]) => {
+    const value = cast(sql.id(name), type);
+    return sql`${holds(type, 'json') ? cast(value, storedType(parseType(type))) : value} AS ${sql.id(name)}`;
+  });
+  return sql.join(values);
+}
+
 export function emptyRelation(columns: Columns): Sql {
   return sql`(SELECT ${typedColumns(columns, () => sql`NULL`)} WHERE false)`;
 }
 
 export function readParquet(paths: readonly string[]): Sql {
   return sql`read_parquet(${sql.paths(paths)}, hive_partitioning = false)`;
+}
+
+/** A query for all the rows of some files, which are as `writeParquet` would write them for these columns. */
+interface FinishedRows extends Sql {
+  finished: { files: readonly ParquetFile[]; columns: Columns };
+}
+
+export function finishedRows(files: readonly ParquetFile[], columns: Columns): FinishedRows {
+  return { ...sql`FROM ${readParquet(files.map(({ path }) => path))}`, finished: { files, columns } };
+}
+
+/** The files that have a query's rows with these columns already, if it came from `finishedRows`. */
+export function finishedFiles(query: Sql, columns: Columns): readonly ParquetFile[] | undefined {
+  const { finished } = query as Partial<FinishedRows>;
+  return isDeepStrictEqual(Object.entries(finished?.columns ?? {}), Object.entries(columns))
+    ? finished?.files
+    : undefined;
 }
 
 async function copy(
@@ -95,7 +123,7 @@ export async function writeParquet(
   const write = (rows: Sql, option: Sql): Promise<ParquetFile[]> =>
     copy(session, rows, join(folder, randomUUID()), option, columns);
   // The line break ends a comment on the query's last line.
-  const typed = sql`SELECT ${typedColumns(columns)} FROM (${query}
+  const typed = sql`SELECT ${columnsToStore(columns)} FROM (${query}
     )`;
   if (sortBy.length === 0) return write(typed, sql`FILE_SIZE_BYTES ${fileBytes}`);
 
@@ -111,4 +139,20 @@ export async function writeParquet(
   }
   await rm(whole.path);
   return pieces;
+}
+
+const emptyFiles = new Map<string, { content: Buffer; file: ParquetFile }>();
+
+/** A file without rows. DuckDB is asked once for each set of columns. */
+export async function writeEmptyParquet(session: Session, columns: Columns, folder: string): Promise<ParquetFile> {
+  const key = JSON.stringify(columns);
+  const known = emptyFiles.get(key);
+  if (known) {
+    const path = join(folder, randomUUID());
+    writeFileSync(path, known.content);
+    return { ...known.file, path };
+  }
+  const [file] = (await writeParquet(session, sql`FROM ${emptyRelation(columns)}`, columns, folder)) as [ParquetFile];
+  emptyFiles.set(key, { content: readFileSync(file.path), file });
+  return { ...file };
 }

@@ -1,9 +1,21 @@
-import type { DuckDBConnection, DuckDBMaterializedResult } from '@duckdb/node-api';
+import {
+  type DuckDBConnection,
+  DuckDBDecimalValue,
+  type DuckDBMaterializedResult,
+  type DuckDBType,
+  type DuckDBValueConverter,
+  type JS,
+  JSDuckDBValueConverter,
+} from '@duckdb/node-api';
 import type { RecordBatch } from 'apache-arrow';
 import type { Columns } from './columns.js';
+import { spellDecimal } from './decimal.js';
 import { type Sql, sql } from './sql.js';
 
-/** A row with plain values: a `long` is a bigint, and a `timestamp` or `date` is a Date. */
+/**
+ * A row with plain values: a `long` is a bigint, a `timestamp` or `date` is a Date, a `decimal` or `json` is its text, a
+ * struct is an object, and a map is a list of `{ key, value }`.
+ */
 export type Row = Record<string, unknown>;
 
 export type Batches = AsyncIterable<RecordBatch> | Iterable<RecordBatch>;
@@ -17,6 +29,22 @@ export interface Database {
   batches(query: Sql): AsyncIterable<RecordBatch>;
   /** Reads record batches into a temporary table, which spills to disk, and returns it for use after `FROM`. */
   load(columns: Columns, batches: Batches): Promise<Sql>;
+}
+
+/** The driver's own conversion would round a decimal to a double. */
+export const toPlainValue: DuckDBValueConverter<JS> = (value, type, convert) =>
+  value instanceof DuckDBDecimalValue
+    ? spellDecimal(value.value, value.scale)
+    : JSDuckDBValueConverter(value, type, convert);
+
+/** The driver's own names say VARCHAR for JSON. */
+export function nameOf(type: DuckDBType): string {
+  if (type.alias === 'JSON') return type.alias;
+  if ('keyType' in type) return `MAP(${nameOf(type.keyType)}, ${nameOf(type.valueType)})`;
+  if ('valueType' in type) return `${nameOf(type.valueType)}[${'length' in type ? type.length : ''}]`;
+  if (!('entryTypes' in type)) return String(type);
+  const fields = type.entryTypes.map((entry, index) => `${sql.id(type.entryNames[index] ?? '').text} ${nameOf(entry)}`);
+  return `STRUCT(${fields.join(', ')})`;
 }
 
 /** One DuckDB connection. When the signal aborts, the running statement stops and every later one is refused. */
@@ -40,9 +68,9 @@ export class Session implements Database {
     if (!this.signal.aborted) await this.run(sql`DROP TABLE ${table}`);
   }
 
-  async rows<R = Row>(query: Sql): Promise<R[]> {
+  async rows<R = Row>(query: Sql, convert = toPlainValue): Promise<R[]> {
     this.signal.throwIfAborted();
-    return (await this.connection.runAndReadAll(query.text)).getRowObjectsJS() as R[];
+    return (await this.connection.runAndReadAll(query.text)).convertRowObjects(convert) as R[];
   }
 
   /** The columns that a query would return, with DuckDB's names for their types. It is not run. */
@@ -51,7 +79,7 @@ export class Session implements Database {
     try {
       return Array.from({ length: statement.columnCount }, (_, index) => ({
         name: statement.columnName(index),
-        type: String(statement.columnType(index)),
+        type: nameOf(statement.columnType(index)),
       }));
     } finally {
       statement.destroySync();

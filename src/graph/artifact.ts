@@ -1,7 +1,6 @@
 import type { Sql } from '../engine/sql.js';
 import type { Check } from './checks.js';
 import {
-  callStack,
   type Definition,
   defineStep,
   type PartitionColumns,
@@ -60,6 +59,6 @@ export function artifact<
       (async (inputs: Record<Inputs, Sql>, context: TransformContext<undefined, Key>) =>
         void (await transform(inputs, { ...context, folder: `${context.scratch}/${OUTPUT_FOLDER}` }))),
   };
-  const declaredAt = version === undefined ? callStack() : undefined;
-  return defineStep(definition as unknown as Definition, { makesFiles: true, declaredAt }).outputs[name] as never;
+  const isTraced = version === undefined;
+  return defineStep(definition as unknown as Definition, { makesFiles: true, isTraced }).outputs[name] as never;
 }

@@ -17,7 +17,7 @@ export interface CheckContext {
 /** A rule for the rows of one partition. It runs before the commit, and by default a failure stops the commit. */
 export type Check<Column extends string = string> = { name: string; severity: CheckResult['severity'] } & (
   | { kind: 'notNull'; columns: readonly Column[] }
-  | { kind: 'unique'; columns: readonly Column[] }
+  | { kind: 'unique'; columns: readonly Column[]; ignoreNulls: boolean }
   | { kind: 'acceptedValues'; column: Column; values: readonly SqlValue[] }
   | { kind: 'references'; column: Column; target: Input; targetColumn: string }
   | { kind: 'rowCount'; min: number; max: number }
@@ -28,9 +28,23 @@ export function notNull<const Column extends string>(...columns: Column[]): Chec
   return { kind: 'notNull', name: `notNull(${columns.join(', ')})`, severity: 'error', columns };
 }
 
-/** No two rows of a partition agree in all of these columns. Two NULLs agree. */
-export function unique<const Column extends string>(...columns: Column[]): Check<Column> {
-  return { kind: 'unique', name: `unique(${columns.join(', ')})`, severity: 'error', columns };
+/**
+ * No two rows of a partition agree in all of these columns. Two NULLs agree, unless `ignoreNulls` leaves out each row
+ * that has a NULL in any of them, as dbt's test and SQL's constraint do.
+ *
+ * @example unique('email', { ignoreNulls: true })
+ */
+export function unique<const Column extends string>(...columns: Column[]): Check<Column>;
+export function unique<const Column extends string>(
+  ...columnsAndOptions: [...Column[], { ignoreNulls?: boolean }]
+): Check<Column>;
+export function unique(...given: (string | { ignoreNulls?: boolean })[]): Check {
+  const last = given.at(-1);
+  const options = typeof last === 'object' && !Array.isArray(last) ? last : undefined;
+  const columns = (options ? given.slice(0, -1) : given) as string[];
+  const ignoreNulls = options?.ignoreNulls ?? false;
+  const name = `unique(${columns.join(', ')})${ignoreNulls ? ' ignoring NULLs' : ''}`;
+  return { kind: 'unique', name, severity: 'error', columns, ignoreNulls };
 }
 
 /** Every value that is not NULL is one of these. */

@@ -6,6 +6,7 @@ import { builtIds, downstreamTimes, drivesPartitions, type Ids, type LakeState }
 import type { Step } from './model.js';
 import type { KeyDimension, Keys } from './partitioning.js';
 import { hull, type Interval, isBounded, overlaps, timeIdsIn, WHOLE } from './partitions.js';
+import { heldPoints, replacedBy } from './replacement.js';
 import type { ScopedStep } from './scope.js';
 
 /** The most partitions that one asset can have. Past it, planning and the Delta log get slow. */
@@ -80,7 +81,10 @@ function seedsOf(step: Step, { state, present, span }: Surroundings): Seed[] {
     if (!time) return [WHOLE];
     if (driving.length > 0) return driving.flatMap(fedBy).map((seed) => seed.time);
     const asked = Number.isFinite(span.start) ? timeIdsIn(time.period, span, PARTITION_LIMIT + 1) : [];
-    return [...asked, ...builtIds(step, state).map((id) => partitioning.point(id).time)];
+    const inherited = replacedBy(step, state)
+      .flatMap(heldPoints)
+      .flatMap(([, point]) => (isBounded(point) ? timeIdsIn(time.period, point) : []));
+    return [...asked, ...inherited, ...builtIds(step, state).map((id) => partitioning.point(id).time)];
   };
   const keys =
     followed.length > 0 ? keyInputs(step).flatMap((input) => present(input).map((id) => keysAt(input, id))) : [{}];
@@ -134,4 +138,9 @@ export function loadedIds(
   const isAskedFor = (id: string): boolean =>
     (isBounded(span) || listed.length === 0) && overlaps(partitioning.point(id), span);
   return [...listed, ...built.filter((id) => hasLostKey(id) || isAskedFor(id))];
+}
+
+/** Whether a step's times come from neither a source nor an input, and so from the range of a run. */
+export function followsNothing({ partitioning, source, inputs }: Step): boolean {
+  return partitioning.time !== undefined && !source && !Object.values(inputs).some(drivesPartitions);
 }

@@ -1,5 +1,8 @@
+import { callStack } from '../common/call-stack.js';
+import { UsageError } from '../common/errors.js';
+import { mistypedKey } from '../common/nearest.js';
 import { parseDuration } from '../common/quantities.js';
-import type { Columns } from '../engine/columns.js';
+import { type Columns, canonicalColumns } from '../engine/columns.js';
 import { type Sql, type SqlValue, sql } from '../engine/sql.js';
 import { type Check, check, warning } from './checks.js';
 import { around, type Input, type Previous } from './inputs.js';
@@ -55,6 +58,8 @@ export interface TableOptions<C extends Columns, Column extends string> {
   description?: string;
   /** The partition column is added and filled for you. */
   columns: C;
+  /** What some of the columns mean. It reaches the table's schema, BigQuery and the web page, and makes nothing stale. */
+  descriptions?: { readonly [Name in NoInfer<(keyof C & string) | Column>]?: string };
   checks?: readonly Check<NoInfer<(keyof C & string) | Column>>[];
   /** The order of the rows in a partition's files. */
   sortBy?: readonly NoInfer<keyof C & string>[];
@@ -131,23 +136,32 @@ function named(record: Readonly<Record<string, unknown>>): Relations<string> {
 }
 
 /** The step's code as text, and the way to run it. A query is a transform that Ingot can read. */
-function compile({ inputs = {}, shared, query, transform, version }: Definition): Pick<Step, 'code' | 'run'> {
+function compile({
+  inputs = {},
+  shared,
+  query,
+  transform,
+  version,
+}: Definition): Pick<Step, 'code' | 'queries' | 'run'> {
+  const queries: Step['queries'] = (relations, context) => {
+    const tables = (query && shared?.(relations, context)) ?? {};
+    return { shared: tables, outputs: query?.({ ...relations, ...named(tables) }, context) ?? {} };
+  };
   if (transform) {
     const text = version === undefined ? transform.toString() : sql`${version}`.text;
-    return { code: () => ({ kind: 'function', version: text }), run: transform };
+    return { code: () => ({ kind: 'function', version: text }), queries, run: transform };
   }
   return {
+    queries,
     code(context) {
-      const tables = shared?.(named(inputs), context) ?? {};
-      const outputs = query?.({ ...named(inputs), ...named(tables) }, context) ?? {};
+      const { shared: tables, outputs } = queries(named(inputs), context);
       const text = (statement: Sql): string => statement?.text;
       return { kind: 'sql', shared: mapValues(tables, text), outputs: mapValues(outputs, text) };
     },
     async run(relations, { db, write, ...context }) {
-      const tables = shared?.(relations, context) ?? {};
+      const { shared: tables, outputs } = queries(relations, context);
       for (const [name, rows] of Object.entries(tables))
         await db.run(sql`CREATE TEMP TABLE ${sql.id(name)} AS ${rows}`);
-      const outputs = query?.({ ...relations, ...named(tables) }, context) ?? {};
       for (const [name, rows] of Object.entries(outputs)) await write(name, rows);
     },
   };
@@ -177,21 +191,35 @@ function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step[
   return scale && { scale, columns };
 }
 
-/** Where a step was declared, with enough frames to reach the project's code from inside a factory. */
-export function callStack(): string | undefined {
-  const limit = Error.stackTraceLimit;
-  Error.stackTraceLimit = 50;
-  const { stack } = new Error();
-  Error.stackTraceLimit = limit;
-  return stack;
+const TABLE_KEYS = ['description', 'descriptions', 'columns', 'checks', 'sortBy'];
+const STEP_KEYS = [
+  ...['key', 'partitions', 'inputs', 'chunkBy', 'source', 'refresh', 'tags', 'appendOnly', 'onDemand', 'freshness'],
+  ...['version', 'query', 'transform', 'shared', 'outputs'],
+];
+
+/** Types are only stripped when a project loads, and `check` for `checks` would let bad rows in without a word. */
+function refuseMistypedOptions(definition: Definition): void {
+  const tables = Object.values(definition.outputs ?? {});
+  const [typo] = [
+    mistypedKey(definition, [...STEP_KEYS, ...TABLE_KEYS]),
+    ...tables.map((table) => table && mistypedKey(table, TABLE_KEYS)),
+  ].filter(Boolean);
+  if (!typo) return;
+  throw new UsageError(
+    `The asset ${definition.key} has the unknown option "${typo.typed}". Did you mean "${typo.meant}"?`,
+  );
 }
+
+/** Enough to reach the project's code from inside a factory. */
+const DECLARATION_FRAMES = 50;
 
 /** `own` has what the framework's own building blocks set. */
 export function defineStep(
   definition: Definition,
-  own: Partial<Pick<Step, 'mergeBy' | 'makesFiles' | 'declaredAt'>> = {},
+  own: Partial<Pick<Step, 'mergeBy' | 'makesFiles' | 'isTraced'>> = {},
 ): Step {
   const { key, refresh, transform, version } = definition;
+  refuseMistypedOptions(definition);
   const dimensions: Dimension[] = [definition.partitions ?? []].flat();
   validateStep(definition, dimensions);
   const partitioning = new Partitioning(dimensions);
@@ -214,7 +242,8 @@ export function defineStep(
     onDemand: definition.onDemand ?? false,
     freshness: definition.freshness,
     refreshMs: refresh === undefined ? undefined : (parseDuration(refresh) ?? 0),
-    declaredAt: transform && version === undefined ? callStack() : undefined,
+    declaredAt: callStack(DECLARATION_FRAMES),
+    isTraced: Boolean(transform) && version === undefined,
     ...compile(definition),
     ...own,
   };
@@ -223,7 +252,8 @@ export function defineStep(
       kind: 'asset',
       key: key.replace(/[^/]+$/, name),
       description: table.description ?? '',
-      columns: { ...table.columns, ...partitioning.columns },
+      columns: { ...canonicalColumns(table.columns), ...partitioning.columns },
+      descriptions: table.descriptions ?? {},
       checks: [...(table.checks ?? []), ...(index === 0 ? repeatedReads(definition, partitioning) : [])],
       sortBy: table.sortBy ?? [],
       step,
@@ -266,7 +296,7 @@ export function asset<
       transform:
         transform && (async (inputs, context) => void (await context.write(name, await transform(inputs, context)))),
     },
-    { declaredAt: transform && version === undefined ? callStack() : undefined },
+    { isTraced: Boolean(transform) && version === undefined },
   );
   return step.outputs[name] as Asset<C & PartitionColumns<Column, Type, Key>>;
 }

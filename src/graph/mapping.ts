@@ -3,15 +3,23 @@ import { groupBy } from '../common/group-by.js';
 import { memoize } from '../common/memoize.js';
 import type { Input } from './inputs.js';
 import type { Asset, Partition, Step } from './model.js';
-import type { Slice } from './partitioning.js';
+import type { Partitioning, Slice } from './partitioning.js';
 import { ALL_TIME, type Interval, overlaps, type Period, timeIdsIn, widen } from './partitions.js';
 import { type DataFile, isVacant, type Version } from './provenance.js';
 import { versionsOf } from './versions.js';
+
+/** A table that another is to take the place of. */
+export interface OldTable {
+  partitioning: Partitioning;
+  files: ReadonlyMap<string, readonly DataFile[]>;
+}
 
 /** The files of each built partition, by its id. It never changes, so what follows from it can be remembered. */
 export type TableState = ReadonlyMap<string, readonly DataFile[]> & {
   /** Tells the table from one that was made again under its key. */
   readonly tableId?: string | undefined;
+  /** Set while it is built beside a table whose columns or partitions no longer fit. */
+  readonly replaces?: (OldTable & { reason: string }) | undefined;
 };
 
 export type LakeState = (asset: Asset) => TableState;
@@ -30,9 +38,9 @@ export function builtIds(step: Step, state: LakeState): string[] {
 }
 
 export function partitionOf({ partitioning }: Step, id: string): Partition<string> {
-  const { keys, ...span } = partitioning.point(id);
-  const { start, end } = partitioning.time ? span : CALENDAR_LIMITS;
-  return { key: id, keys, start: new Date(start), end: new Date(end) };
+  const point = partitioning.point(id);
+  const { start, end } = partitioning.time ? point : CALENDAR_LIMITS;
+  return { key: id, keys: point.keys, start: new Date(start), end: new Date(end) };
 }
 
 /** The span of upstream partitions that a span of the reader depends on, whatever their rows turn out to be. */

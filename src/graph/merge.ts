@@ -1,4 +1,5 @@
 // What a keyed table must read to catch up. It records its input's versions by month, and takes in the months that differ.
+// Late rows mostly come to recent months, so for those it records the days too.
 import { groupBy } from '../common/group-by.js';
 import { memoize } from '../common/memoize.js';
 import type { Sql } from '../engine/sql.js';
@@ -37,30 +38,48 @@ function spanOf({ bounds, notNull }: Version, column: string): Span {
 
 const summaries = memoize<TableState, Merged>();
 
+const RECENT_MONTHS = 2;
+
+/** Each version counts for the period in which it ends. */
+function summarise(versions: readonly Version[], column: string, period: 'month' | 'day'): Merged {
+  const periodOf = (version: Version): string => {
+    const [, last] = spanOf(version, column);
+    return Number.isFinite(last) ? timeIdAt(period, last) : '';
+  };
+  const finite = (time: number): number | null => (Number.isFinite(time) ? time : null);
+  const groups = groupBy(versions, periodOf);
+  const recent =
+    period === 'month'
+      ? groups
+          .map(([id]) => id)
+          .sort()
+          .slice(-RECENT_MONTHS)
+      : [];
+  return Object.fromEntries(
+    groups.map(([id, some]) => {
+      const edges = some.flatMap((version) => spanOf(version, column)).sort((a, b) => a - b);
+      const entry: Merged[string] = [versionsDigest(some), finite(edges[0] as number), finite(edges.at(-1) as number)];
+      if (some.length > 1 && recent.includes(id)) entry.push(summarise(some, column, 'day'));
+      return [id, entry];
+    }),
+  );
+}
+
 /** What the table will have taken in once it is up to date. */
 export function mergedNow({ step, state }: Subject): Merged {
   const [column, input] = [step.mergeBy ?? '', Object.values(step.inputs)[0] as Input];
-  const monthOf = (version: Version): string => {
-    const [, last] = spanOf(version, column);
-    return Number.isFinite(last) ? timeIdAt('month', last) : '';
-  };
-  const finite = (time: number): number | null => (Number.isFinite(time) ? time : null);
-  return summaries(state(input.asset), column, () => {
-    const months = groupBy([...resolveInput(input, ALL_TIME, state).values()].flat(), monthOf);
-    return Object.fromEntries(
-      months.map(([month, versions]) => {
-        const edges = versions.flatMap((version) => spanOf(version, column)).sort((a, b) => a - b);
-        return [month, [versionsDigest(versions), finite(edges[0] as number), finite(edges.at(-1) as number)]];
-      }),
-    );
-  });
+  return summaries(state(input.asset), column, () =>
+    summarise([...resolveInput(input, ALL_TIME, state).values()].flat(), column, 'month'),
+  );
 }
 
-/** The spans of the months that one summary has, and the other lacks or has otherwise. */
+/** The spans of the periods that one summary has, and the other lacks or has otherwise. */
 function spansOnlyIn(summary: Merged, other: Merged): Span[] {
-  return Object.entries(summary)
-    .filter(([month, [versions]]) => other[month]?.[0] !== versions)
-    .map(([, [, first, last]]) => [first ?? ALL_TIME.start, last ?? ALL_TIME.end]);
+  return Object.entries(summary).flatMap(([id, [versions, first, last, days]]): Span[] => {
+    const [otherVersions, , , otherDays] = other[id] ?? [];
+    if (otherVersions === versions) return [];
+    return days && otherDays ? spansOnlyIn(days, otherDays) : [[first ?? ALL_TIME.start, last ?? ALL_TIME.end]];
+  });
 }
 
 /** How to bring a range up to date from the rows that it has, if that gives the same as starting from nothing. */

@@ -1,4 +1,5 @@
-import type { Columns } from '../engine/columns.js';
+import type { CallStack } from '../common/call-stack.js';
+import type { Columns, Descriptions } from '../engine/columns.js';
 import type { Batches, Database } from '../engine/session.js';
 import type { Sql } from '../engine/sql.js';
 import type { Check } from './checks.js';
@@ -59,6 +60,8 @@ export interface Asset<C extends Columns = Columns> {
   readonly description: string;
   /** With the partition column. */
   readonly columns: C;
+  /** By column. */
+  readonly descriptions: Descriptions;
   readonly checks: readonly Check[];
   readonly sortBy: readonly string[];
   readonly step: Step;
@@ -79,8 +82,10 @@ export interface Step {
   readonly readsItself: boolean;
   /** How long what it has built stays fresh; 0 is for one run. */
   readonly refreshMs: number | undefined;
-  /** For a transform without a `version`: the stack of the call that declared it, from which its code is found. */
-  readonly declaredAt: string | undefined;
+  /** The call that declared it. */
+  readonly declaredAt: CallStack;
+  /** A transform without a `version`, whose fingerprint covers the project's code that it can reach. */
+  readonly isTraced: boolean;
   readonly inputs: Readonly<Record<string, Input>>;
   readonly source: Source | undefined;
   readonly outputs: Readonly<Record<string, Asset>>;
@@ -92,7 +97,15 @@ export interface Step {
   readonly isQuery: boolean;
   /** The SQL, with each input under its own name, or the function's version. Its digest is the fingerprint. */
   code(context: QueryContext<string>): StepCode;
+  /** Its SQL over the given inputs. A transform has none. */
+  queries(inputs: Record<string, Sql>, context: QueryContext<string>): Queries;
   run(inputs: Record<string, Sql>, context: MultiTransformContext<unknown, string, string>): Promise<void>;
+}
+
+/** Each of `shared` becomes a temporary table of its name, before the outputs are written. */
+export interface Queries {
+  shared: Record<string, Sql>;
+  outputs: Record<string, Sql>;
 }
 
 export type StepCode =

@@ -1,5 +1,5 @@
 import { UsageError } from '../common/errors.js';
-import type { Columns } from '../engine/columns.js';
+import type { Columns, Descriptions } from '../engine/columns.js';
 import type { Database } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Check } from './checks.js';
@@ -14,6 +14,8 @@ export interface NewestByKeyOptions<C extends Columns, Kept extends keyof C & st
   /** `<pipeline>/<layer>/<name>`. */
   key: string;
   description?: string;
+  /** What some of the columns mean. Default: what `from` says of them. */
+  descriptions?: { readonly [Name in NoInfer<Kept>]?: string };
   /** The rows, of all partitions. */
   from: Asset<C>;
   /** The columns that identify a row. NULL is a key like any other. */
@@ -202,6 +204,9 @@ export function newestByKey<const C extends Columns, const Kept extends keyof C 
   const merger = new Merger(by, time, kept, skipNulls);
   const typed = (names: readonly string[]): Columns =>
     Object.fromEntries(names.map((name) => [name, from.columns[name] ?? 'string']));
+  const inherited: Descriptions = Object.fromEntries(
+    Object.entries(from.descriptions).filter(([column]) => (kept as string[]).includes(column)),
+  );
   const name = String(key).replace(/.*\//, '');
   const times = `${name}_times`;
   const timeColumns = merger.timeColumns?.map((column) => [column, 'timestamp']);
@@ -211,7 +216,7 @@ export function newestByKey<const C extends Columns, const Kept extends keyof C 
     inputs: { sightings: all(from, { skipFailed }) },
     chunkBy: { sightings: by.find((column) => scaleOfType(from.columns[column])) },
     outputs: {
-      [name]: { description, columns: typed(kept), checks },
+      [name]: { description, columns: typed(kept), descriptions: { ...inherited, ...options.descriptions }, checks },
       ...(timeColumns && {
         [times]: {
           description: `When each key of ${name} was last seen, and each of its values if that was earlier.`,

@@ -93,7 +93,8 @@ export class Partitioning {
       column,
       decodeURIComponent(parts[at]?.slice(column.length + 1) ?? ''),
     ]);
-    const point = { ...intervalOf(this.time, time), time, keys: Object.fromEntries(keys) };
+    const { start, end } = intervalOf(this.time, time);
+    const point = { start, end, time, keys: Object.fromEntries(keys) };
     this.#points.set(id, point);
     return point;
   }

@@ -1,5 +1,6 @@
 import { memoize } from '../common/memoize.js';
 import { fedIds, loadedIds } from './coverage.js';
+import { targetsDigest } from './fingerprints.js';
 import { orderingInputs } from './graph.js';
 import { around, type Input, requiredPart } from './inputs.js';
 import { builtIds, type Ids, type LakeState, resolveInput, signatureOf, upstreamIds } from './mapping.js';
@@ -26,6 +27,8 @@ export interface PlanRequest {
   /** Also bring up to date the partitions that were built before the range, where the source has changed or they were early. */
   catchUp?: boolean | undefined;
   hasFailed?(step: Step, partition: string): boolean;
+  /** Steps whose code cannot run. What they have to do is blocked. */
+  mistaken?: ReadonlySet<Step>;
   /** Whether it has had its turn. If it is still not built, what needs it must wait. */
   wasHandedOut?(step: Step, partition: string): boolean;
 }
@@ -209,12 +212,11 @@ class Planner {
     partition: string,
     { isFed, isWanted, before }: { isFed: boolean; isWanted: boolean; before: PlanItem | undefined },
   ): PlanItem | undefined {
-    const { state, code, run, listings, hasFailed } = this.request;
+    const { state, code, run, listings, hasFailed, mistaken } = this.request;
     const files = Object.values(step.outputs).map((output) => state(output).get(partition));
-    const hasReferences = Object.values(step.outputs).some(({ checks }) =>
-      checks.some(({ kind }) => kind === 'references'),
-    );
-    if (!isWanted && !(hasReferences && files.every(Boolean))) return undefined;
+    const mayHaveLostKeys = (output: Asset, index: number): boolean =>
+      lastBuild(files[index])?.targets !== targetsDigest(output, state);
+    if (!isWanted && !(files.every(Boolean) && Object.values(step.outputs).some(mayHaveLostKeys))) return undefined;
 
     const listing = listings.get(step);
     const listed = listing && (listing.get(partition) ?? []);
@@ -225,8 +227,13 @@ class Planner {
     if (!isWanted && (causes.length > 0 || recheck !== 'a referenced table lost keys')) return undefined;
 
     const last = lastBuild(files.at(-1));
-    const item = {
-      ...{ step, stage, partition, isForced },
+    const item: PlanItem = {
+      step,
+      stage,
+      partition,
+      isForced,
+      action: 'fresh',
+      recheck: undefined,
       causes: [],
       chunks: [],
       dropped: [],
@@ -249,7 +256,8 @@ class Planner {
     if (causes[0]?.kind !== 'never built') {
       for (const { asset } of awaits.keys()) causes.push({ kind: 'input changed', asset: asset.key });
     }
-    if (causes.length === 0) return { ...item, recheck, action: recheck ? 'check' : 'fresh' };
+    if (mistaken?.has(step) && (causes.length > 0 || recheck)) return { ...item, action: 'blocked' };
+    if (causes.length === 0) return recheck ? { ...item, recheck, action: 'check' } : item;
     this.#findNeeded(step, partition, causes);
     const chunks = build.map(({ id, bytes }) => ({ id, bytes }));
     return { ...item, action: 'build', causes: distinctCauses(causes), isWorthBuildingNow, chunks, dropped, awaits };

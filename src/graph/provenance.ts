@@ -44,7 +44,10 @@ export interface PartitionRecord {
 }
 
 /** For each month of an input, a digest of its versions and the span of their times. A null start is open. */
-export type Merged = Record<string, [digest: string, first: number | null, last: number | null]>;
+export interface Merged {
+  /** A recent month of several versions has the same for each of its days. */
+  [period: string]: [digest: string, first: number | null, last: number | null, days?: Merged];
+}
 
 /** Says that some chunks together hold the very rows of files that they replaced, and so keep those versions. */
 export interface SameRows {
@@ -117,7 +120,7 @@ export function chunksIn(files: readonly DataFile[] = []): Map<string, Provenanc
 export function lastBuild(files: readonly DataFile[] = []): Provenance | undefined {
   const order = (a: Provenance, b: Provenance): number =>
     (a.commit ?? 0) - (b.commit ?? 0) || a.builtAt.localeCompare(b.builtAt);
-  return [...chunksIn(files).values()].sort(order).at(-1);
+  return files.length === 1 ? files[0]?.provenance : [...chunksIn(files).values()].sort(order).at(-1);
 }
 
 export function isVacant(files: readonly DataFile[] | undefined): boolean {

@@ -12,7 +12,7 @@ export interface Chunk<Data = unknown> {
   version: string;
   /** Names of what the chunk holds. A run that would lose one that is already loaded stops, unless it is forced. */
   parts?: readonly string[];
-  /** The size of what it reads, for progress and for the warning about a full disk. */
+  /** The size of what it reads, for progress and for the warning about a full disk. Small chunks share an activity. */
   bytes?: number;
   /** Whatever the transform needs. It stays in the worker and never reaches Temporal. */
   data: Data;

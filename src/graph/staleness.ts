@@ -10,7 +10,6 @@ import type { Chunk } from './source.js';
 export type Cause =
   | {
       kind:
-        | 'never built'
         | 'code changed'
         | 'file changed'
         | 'file deleted'
@@ -19,6 +18,7 @@ export type Cause =
         | 'due for a refresh'
         | 'changed by another engine';
     }
+  | { kind: 'never built' /** Why the table that had it is being replaced. */; misfit?: string | undefined }
   | { kind: 'input changed'; asset: string }
   | { kind: 'setting changed'; name: string }
   | { kind: 'source changed'; chunks: string[] };
@@ -74,6 +74,7 @@ export interface Assessment {
 export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
 
 export function describeCause(cause: Cause): string {
+  if (cause.kind === 'never built' && cause.misfit) return `table to be replaced (${cause.misfit})`;
   if (cause.kind === 'setting changed') return `setting changed (${cause.name})`;
   return cause.kind === 'input changed' ? `input changed (${cause.asset})` : cause.kind;
 }
@@ -181,6 +182,7 @@ class Comparison {
   readonly #built: Map<string, Provenance>[];
   /** The chunks of any output. The first output's copy names the parts. */
   readonly #loaded: Map<string, Provenance>;
+  readonly #found = new Map<WantedChunk, Cause[]>();
 
   constructor(readonly subject: Subject) {
     const { step, state, partition } = subject;
@@ -194,7 +196,11 @@ class Comparison {
   }
 
   #differences(chunk: WantedChunk): Cause[] {
-    return this.#copies(chunk).flatMap((built) => (built ? differences(this.subject, built, chunk) : []));
+    const found =
+      this.#found.get(chunk) ??
+      this.#copies(chunk).flatMap((built) => (built ? differences(this.subject, built, chunk) : []));
+    this.#found.set(chunk, found);
+    return found;
   }
 
   #isLoaded(chunk: Chunk): boolean {
@@ -286,13 +292,14 @@ type Plan = Pick<Assessment, 'causes' | 'build' | 'keep'>;
 
 /** Compares a partition with what it should be. */
 export function assess(subject: Subject): Assessment {
-  const { step, run } = subject;
+  const { step, state, run } = subject;
   const comparison = new Comparison(subject);
   const { files } = comparison;
   const { causes, build, keep } = comparison[step.appendOnly ? 'appended' : step.source ? 'sourced' : 'derived']();
   if (run.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
+  const unbuilt = Object.values(step.outputs).find((_, index) => files[index]?.length === 0);
   return {
-    causes: files.some(({ length }) => length === 0) ? [{ kind: 'never built' }] : distinctCauses(causes),
+    causes: unbuilt ? [{ kind: 'never built', misfit: state(unbuilt).replaces?.reason }] : distinctCauses(causes),
     build,
     keep,
     dropped: comparison.dropped(),

@@ -1,6 +1,6 @@
 import { UsageError } from '../common/errors.js';
 import { parseDuration } from '../common/quantities.js';
-import { type Columns, SCALAR_TYPE_NAMES, scalarOf } from '../engine/columns.js';
+import { COLUMN_NAME, type Columns, typeProblem } from '../engine/columns.js';
 import type { Check } from './checks.js';
 import type { Definition } from './define.js';
 import type { Input, Previous } from './inputs.js';
@@ -10,7 +10,6 @@ import { scaleOfType } from './ranges.js';
 
 // Keys become folder names and SQL names on every store and reader, so they keep to what all of those accept.
 const NAME = /^[a-z][a-z0-9_]*$/;
-const COLUMN_NAME = /^[\p{L}\p{N}_]+$/u;
 
 function columnsOf(rule: Check): readonly string[] {
   if ('columns' in rule) return rule.columns;
@@ -33,9 +32,8 @@ function* columnProblems(columns: Columns): Iterable<string> {
   for (const [name, type] of Object.entries(columns)) {
     if (!COLUMN_NAME.test(name)) yield `the column name "${name}" may hold only letters, digits and _`;
     if (seen.has(name.toLowerCase())) yield `two columns are named "${name}", but for their case`;
-    if (!SCALAR_TYPE_NAMES.includes(scalarOf(type))) {
-      yield `column "${name}" has the type "${type}". Use ${SCALAR_TYPE_NAMES.join(', ')}, or one of them with []`;
-    }
+    const problem = typeProblem(type);
+    if (problem) yield `column "${name}" has the type "${type}": ${problem}`;
     seen.add(name.toLowerCase());
   }
 }
@@ -137,6 +135,10 @@ function* problems(step: Definition, dimensions: readonly Dimension[]): Iterable
     yield* columnProblems(columns);
     for (const column of [...(table.checks ?? []).flatMap(columnsOf), ...(table.sortBy ?? [])]) {
       if (!(column in columns)) yield `${name} has no column "${column}" to check or sort by`;
+    }
+    for (const [column, text] of Object.entries(table.descriptions ?? {})) {
+      if (!Object.hasOwn(columns, column)) yield `${name} has no column "${column}" to describe`;
+      if (text !== undefined && typeof text !== 'string') yield `the description of "${column}" must be a string`;
     }
     for (const rule of table.checks ?? []) {
       if (rule.kind === 'references') yield* inputProblems(`the target of ${rule.name}`, rule.target);

@@ -12,6 +12,8 @@ import type { PlanItem } from './planner.js';
 export const LAST_WAVE = 'end';
 /** Waves start small, for early results, and double, since each builds the tables over all time again. */
 const WAVE_MONTHS = [2, 4, 8, 12];
+/** A run this short gains too little from early results to build some tables twice. */
+const ONE_WAVE_MONTHS = 3;
 const WAVE_SOURCE_BYTES = 2e9;
 /** How often a run goes over its last wave again, for what changed beneath it. */
 const REPEAT_LIMIT = 2;
@@ -66,6 +68,8 @@ export function workOfWave(items: readonly PlanItem[], cursor: Cursor): PlanItem
 }
 
 function nextHorizon(pending: readonly PlanItem[], { wave, through }: Cursor): string {
+  // Whatever reads across the months of a table that is half replaced would lose rows until the next wave.
+  if (pending.some(({ causes: [first] }) => first?.kind === 'never built' && first.misfit)) return LAST_WAVE;
   const sourceBytes = new Map<string, number>();
   for (const [{ chunks }, month] of dueMonths(pending)) {
     const bytes = chunks.reduce((sum, chunk) => sum + (chunk.bytes ?? 0), 0);
@@ -73,10 +77,13 @@ function nextHorizon(pending: readonly PlanItem[], { wave, through }: Cursor): s
   }
   const months = [...sourceBytes.keys()].sort();
   let bytes = 0;
-  const taken = months.slice(0, WAVE_MONTHS[wave] ?? WAVE_MONTHS.at(-1)).filter((month, index) => {
-    bytes += sourceBytes.get(month) ?? 0;
-    return index === 0 || bytes <= WAVE_SOURCE_BYTES;
-  });
+  const isShort = wave === 0 && months.length <= ONE_WAVE_MONTHS;
+  const taken = months
+    .slice(0, isShort ? undefined : (WAVE_MONTHS[wave] ?? WAVE_MONTHS.at(-1)))
+    .filter((month, index) => {
+      bytes += sourceBytes.get(month) ?? 0;
+      return index === 0 || bytes <= WAVE_SOURCE_BYTES;
+    });
   return taken.length === months.length ? LAST_WAVE : (taken.at(-1) as string);
 }
 

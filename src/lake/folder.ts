@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { listSome } from '../common/errors.js';
 import { DamagedLog } from './damage.js';
 import { HEAD } from './head.js';
-import { generationOf, type LiveFile, type Snapshot } from './log.js';
+import { generationOf, isInherited, type LiveFile, type Snapshot } from './log.js';
 import { nameOfFolder, type PartitionValues, partitionFolder, partitionName } from './partition-names.js';
 import { parseReceiptPath, receiptPath } from './receipts.js';
 import { partitionColumns, schemaOf, type TableSchema } from './schema.js';
@@ -22,36 +22,45 @@ export function parseFilePath(path: string): { partition: string; generation: nu
   return match ? { partition: nameOfFolder(match[1] ?? ''), generation: Number(match[2]) } : undefined;
 }
 
+/** A file of a listing, which may not have asked for sizes. */
+type Listed = Pick<StoredFile, 'path'> & Partial<StoredFile>;
+
 /** A data file or receipt of Ingot's that the log does not mention. */
-export interface Uncommitted {
-  file: StoredFile;
+export interface Uncommitted<File extends Listed = StoredFile> {
+  file: File;
   partition: string;
   /** Its generation less the partition's. Below 0 it can never be committed, and above 0 the log has lost commits. */
   lead: number;
 }
 
 /** A table's folder, held against its log. */
-export interface Folder {
+export interface Folder<File extends Listed = StoredFile> {
   snapshot: Snapshot;
   hasHead: boolean;
-  uncommitted: Uncommitted[];
+  uncommitted: Uncommitted<File>[];
   /** Files that a commit removed, and when. */
-  removed: { file: StoredFile; at: number }[];
+  removed: { file: File; at: number }[];
   /** Live files that were not listed, or with another size. They may have been committed since. */
   unlisted: LiveFile[];
 }
 
 /** The snapshot must have been read after the listing, so that it knows every commit that a listed file follows. */
-export function compareFolder(key: string, files: readonly StoredFile[], snapshot: Snapshot): Folder {
+export function compareFolder<File extends Listed>(
+  key: string,
+  files: readonly File[],
+  snapshot: Snapshot,
+): Folder<File> {
   const listed = new Map(files.map((file) => [file.path.slice(key.length + 1), file]));
   const live = new Map([...snapshot.partitions.values()].flat().map((file) => [file.path, file]));
-  const unlisted = [...live.values()].filter(({ path, size }) => listed.get(path)?.size !== size);
-  const folder: Folder = { snapshot, hasHead: listed.has(HEAD), uncommitted: [], removed: [], unlisted };
+  const isListed = ({ path, size }: LiveFile): boolean => listed.has(path) && (listed.get(path)?.size ?? size) === size;
+  const unlisted = [...live.values()].filter((file) => !isListed(file) && !isInherited(file.add));
+  const folder: Folder<File> = { snapshot, hasHead: listed.has(HEAD), uncommitted: [], removed: [], unlisted };
   for (const [path, file] of listed) {
+    if (live.has(path)) continue;
     const tombstone = snapshot.tombstones.get(path);
     const made = parseFilePath(path) ?? parseReceiptPath(path);
     if (tombstone) folder.removed.push({ file, at: tombstone.deletionTimestamp ?? 0 });
-    else if (made && !live.has(path) && path !== receiptPath(snapshot, made.partition)) {
+    else if (made && path !== receiptPath(snapshot, made.partition)) {
       const lead = made.generation - generationOf(snapshot, made.partition);
       folder.uncommitted.push({ file, partition: made.partition, lead });
     }
@@ -60,11 +69,11 @@ export function compareFolder(key: string, files: readonly StoredFile[], snapsho
 }
 
 /** Refuses a log whose folder holds files of commits that it lacks. */
-export function assertNotBehind(url: string, { snapshot, hasHead, uncommitted, unlisted }: Folder): void {
+export function assertNotBehind(url: string, { snapshot, hasHead, uncommitted, unlisted }: Folder<Listed>): void {
   const isAppendOnly = snapshot.metadata !== undefined && schemaOf(snapshot.metadata).appendOnly;
   // Without a head, a file of the current generation is of a crashed attempt or of a lost commit. Where the second
   // would cost rows, it is assumed.
-  const isInDoubt = ({ partition, lead }: Uncommitted): boolean =>
+  const isInDoubt = ({ partition, lead }: Uncommitted<Listed>): boolean =>
     !hasHead && lead === 0 && (isAppendOnly || unlisted.some((file) => file.partition === partition));
   const ahead = uncommitted.filter((each) => each.lead > 0 || isInDoubt(each));
   if (ahead.length === 0) return;

@@ -29,18 +29,17 @@ class Replay {
 
   commit(actions: readonly Action[]): void {
     const prefix = generationId('');
-    const own = actions.find(({ txn }) => txn?.appId.startsWith(prefix))?.txn?.appId.slice(prefix.length);
+    const own = actions.flatMap(({ txn }) => (txn?.appId.startsWith(prefix) ? txn.appId.slice(prefix.length) : []));
     for (const { add, remove } of actions) {
       const partition = add ? partitionOf(add) : remove && this.#partitionOfPath.get(decodeURIComponent(remove.path));
       if (partition === undefined) continue;
-      if (own === undefined) this.#touch(partition, (add ?? remove)?.dataChange !== false);
+      if (own.length === 0) this.#touch(partition, (add ?? remove)?.dataChange !== false);
       if (add) this.#add(add);
       else if (remove) this.#live.get(partition)?.delete(decodeURIComponent(remove.path));
     }
-    if (own === undefined) return;
     // The empty commit of a vacuum says nothing about the rows.
-    const hasContent = actions.some(({ add, remove, txn }) => add || remove || txn?.appId === receiptAppId(own));
-    if (hasContent) this.#known.set(own, 'untouched');
+    const hasContent = actions.some(({ add, remove, txn }) => add || remove || txn?.appId.startsWith(receiptAppId('')));
+    for (const partition of hasContent ? own : []) this.#known.set(partition, 'untouched');
   }
 
   historyOf(partition: string): PartitionHistory | undefined {

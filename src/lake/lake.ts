@@ -1,21 +1,60 @@
 import type { Engine } from '../engine/engine.js';
+import { branchFolder } from './branches.js';
+import { latestFork } from './forks.js';
+import type { Snapshot } from './log.js';
+import { BranchStore } from './stores/branch.js';
 import type { Store } from './stores/store.js';
 import { Table } from './table.js';
 
-/** A store of Delta tables, each in the folder of its key. */
+class BranchTable extends Table {
+  override async snapshot(): Promise<Snapshot> {
+    return (await latestFork(this.lake, this.key)).snapshot();
+  }
+}
+
+/** A store of Delta tables, each in the folder of its key, or a branch of one. */
 export class Lake {
-  readonly #tables = new Map<string, Table>();
+  /** The lake itself, without any branch. */
+  readonly trunk: Lake;
+  readonly branch: string | undefined;
+  readonly #remembered = new Map<string, unknown>();
 
   constructor(
     readonly store: Store,
     readonly engine: Engine,
     /** How long a replaced file stays for time travel. */
     readonly retainMs = 0,
-  ) {}
+    of?: { trunk: Lake; branch: string },
+  ) {
+    this.trunk = of?.trunk ?? this;
+    this.branch = of?.branch;
+  }
 
+  onBranch(branch: string): Lake {
+    const { trunk } = this;
+    return trunk.remember(
+      `branch ${branch}`,
+      () => new Lake(new BranchStore(trunk.store, branchFolder(branch)), this.engine, 0, { trunk, branch }),
+    );
+  }
+
+  /** A table as its readers see it. */
   table(key: string): Table {
-    const table = this.#tables.get(key) ?? new Table(this, key);
-    this.#tables.set(key, table);
-    return table;
+    return this.branch === undefined ? this.tableIn(key) : this.remember(key, () => new BranchTable(this, key));
+  }
+
+  tableIn(folder: string): Table {
+    return this.remember(folder, () => new Table(this, folder));
+  }
+
+  /** Where a file that this lake has written is, as the trunk's store names it. */
+  pathInTrunk(path: string): string {
+    return this.store instanceof BranchStore ? this.store.ownPath(path) : path;
+  }
+
+  /** One object for each name, so that what it has read is not read again. */
+  remember<T>(name: string, create: () => T): T {
+    if (!this.#remembered.has(name)) this.#remembered.set(name, create());
+    return this.#remembered.get(name) as T;
   }
 }

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { DamagedLog } from './damage.js';
 import { type Action, LOG_FOLDER, logPath, parseCommit } from './log.js';
-import type { StoredFile } from './stores/store.js';
+import { listPaths } from './stores/store.js';
 import type { Table } from './table.js';
 
 export interface Checkpoint {
@@ -12,7 +12,7 @@ export interface Checkpoint {
 
 /** What a table's log folder holds. */
 export interface LogFiles {
-  commits: ReadonlyMap<number, StoredFile>;
+  commits: ReadonlySet<number>;
   /** Those that have all their parts, newest first. */
   checkpoints: Checkpoint[];
   /** The last version that a commit, or any part of a checkpoint, shows to have existed. -1 if there is none. */
@@ -24,21 +24,21 @@ const CHECKPOINT = /^checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet$/;
 const READS_AT_ONCE = 16;
 
 /** Picks the log's files out of a listing. */
-export function logFilesIn(key: string, files: readonly StoredFile[]): LogFiles {
+export function logFilesIn(key: string, paths: readonly string[]): LogFiles {
   const folder = `${key}/${LOG_FOLDER}/`;
-  const commits = new Map<number, StoredFile>();
+  const commits = new Set<number>();
   const checkpoints = new Map<string, Checkpoint & { parts: number }>();
   let latest = -1;
-  for (const file of files.filter(({ path }) => path.startsWith(folder))) {
-    const [, digits, ending = ''] = LOG_FILE.exec(file.path.slice(folder.length)) ?? [];
+  for (const path of paths.filter((each) => each.startsWith(folder))) {
+    const [, digits, ending = ''] = LOG_FILE.exec(path.slice(folder.length)) ?? [];
     if (digits === undefined) continue;
     const version = Number(digits);
     latest = Math.max(latest, version);
-    if (ending === 'json') commits.set(version, file);
+    if (ending === 'json') commits.add(version);
     const [isCheckpoint, parts] = CHECKPOINT.exec(ending) ?? [];
     if (!isCheckpoint) continue;
     const found = checkpoints.get(`${version}/${parts}`) ?? { version, parts: Number(parts ?? 1), paths: [] };
-    found.paths.push(file.path);
+    found.paths.push(path);
     checkpoints.set(`${version}/${parts}`, found);
   }
   const whole = [...checkpoints.values()].filter(({ parts, paths }) => paths.length === parts);
@@ -48,7 +48,7 @@ export function logFilesIn(key: string, files: readonly StoredFile[]): LogFiles 
 /** The log's files of one version and all later ones. */
 export async function listLog({ lake, key }: Table, from = 0): Promise<LogFiles> {
   const firstName = logPath(from, '').slice(LOG_FOLDER.length + 1);
-  return logFilesIn(key, await lake.store.list(`${key}/${LOG_FOLDER}`, firstName));
+  return logFilesIn(key, await listPaths(lake.store, `${key}/${LOG_FOLDER}`, firstName));
 }
 
 /** The first version of the unbroken run of commits that ends at `last`. */

@@ -1,3 +1,4 @@
+import { groupBy } from '../common/group-by.js';
 import { readAdd, type TableFile } from './add.js';
 import { partitionName } from './partition-names.js';
 
@@ -55,6 +56,8 @@ export interface LiveFile extends TableFile {
   /** The partition's name. */
   partition: string;
   add: Add;
+  /** Where it lies, if it is a fork's own file and not in the folder of the table's key. */
+  folder?: string;
 }
 
 /** A table as of one version. It never changes. */
@@ -81,6 +84,11 @@ export const LOG_FOLDER = '_delta_log';
 /** The field of Ingot's `commitInfo` that counts the commit's lines, so that one cut between two lines is noticed. */
 export const ACTION_COUNT = 'ingot.actions';
 
+/** The tag of a fork's file that is its parent's, and lies in the parent's folder. */
+export const INHERITED = 'ingot.inherited';
+
+export const isInherited = ({ tags }: Add): boolean => tags?.[INHERITED] !== undefined;
+
 export function logPath(version: number, ending = 'json'): string {
   return `${LOG_FOLDER}/${String(version).padStart(20, '0')}.${ending}`;
 }
@@ -103,9 +111,10 @@ export function parseCommit(content: Buffer): Action[] | undefined {
   try {
     const actions = lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line) as Action);
     const info = actions.find(({ commitInfo }) => commitInfo)?.commitInfo;
-    const isOwnWithoutGeneration = info?.engineInfo === 'Ingot' && !actions.some(({ txn }) => txn);
-    const isCut = actions.length < Number(info?.[ACTION_COUNT] ?? 1) || isOwnWithoutGeneration;
-    return isCut ? undefined : actions;
+    // The first release did not count the lines, but each of its commits has a generation.
+    const lacksGeneration = info?.engineInfo === 'Ingot' && !actions.some(({ txn }) => txn);
+    const count = Number(info?.[ACTION_COUNT] ?? (lacksGeneration ? Number.POSITIVE_INFINITY : 1));
+    return actions.length < count ? undefined : actions;
   } catch {
     return undefined;
   }
@@ -113,6 +122,15 @@ export function parseCommit(content: Buffer): Action[] | undefined {
 
 export function formatActions(actions: readonly Action[]): string {
   return actions.map((action) => `${JSON.stringify(action)}\n`).join('');
+}
+
+/** The paths of a partition's live files, sorted. */
+export function pathsIn({ partitions }: Snapshot, partition: string): string[] {
+  return (partitions.get(partition) ?? []).map(({ path }) => path).sort();
+}
+
+export function hasSameFiles(partition: string, a: Snapshot, b: Snapshot): boolean {
+  return pathsIn(a, partition).join() === pathsIn(b, partition).join();
 }
 
 export function partitionOf({ partitionValues }: Add): string {
@@ -143,16 +161,20 @@ export function applyActions(before: Snapshot, version: number, actions: readonl
     }
   }
 
-  const partitions = new Map<string, LiveFile[]>();
-  for (const [value, files] of before.partitions) {
-    const kept = files.filter((file) => !replaced.has(file.path));
-    if (kept.length > 0) partitions.set(value, kept);
+  // A partition that no action touches keeps its list, so that what was worked out from it still holds.
+  const partitions = new Map(before.partitions);
+  const isKept = ({ path }: LiveFile): boolean => !replaced.has(path);
+  for (const [name, files] of before.partitions) {
+    if (files.every(isKept)) continue;
+    if (files.some(isKept)) partitions.set(name, files.filter(isKept));
+    else partitions.delete(name);
   }
-  for (const add of added.values()) {
-    const partition = partitionOf(add);
-    const files = partitions.get(partition) ?? [];
-    files.push({ ...readAdd({ ...add, stats: add.stats || null }), partition, add });
-    partitions.set(partition, files);
-  }
+  const files = [...added.values()].map((add) => ({
+    partition: partitionOf(add),
+    add,
+    ...readAdd(add.stats ? add : { ...add, stats: null }),
+  }));
+  for (const [name, more] of groupBy(files, ({ partition }) => partition))
+    partitions.set(name, [...(partitions.get(name) ?? []), ...more]);
   return { version, protocol, metadata, partitions, tombstones, transactions };
 }

@@ -10,7 +10,7 @@ const PERIOD = /^\d{4}-(W\d\d|\d\d-\d\dT\d\d)$/;
 const SEGMENT_LENGTH = 160;
 
 /** Percent-encoded, capitals too, since some file systems take `EU` and `eu` for one name. */
-function segmentOf(value: string): string {
+export function segmentOf(value: string): string {
   if (PERIOD.test(value)) return value;
   const encoded = value.replace(/[^a-z0-9_-]+/g, (text) =>
     Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&'),

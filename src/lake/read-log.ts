@@ -6,6 +6,7 @@ import { type Action, applyActions, logPath, NO_TABLE, type Snapshot } from './l
 import { type LogFiles, listLog, logFilesIn, readCommit, readCommits, unbrokenFrom } from './log-files.js';
 import { assertReadable } from './protocol.js';
 import { completeStatistics } from './statistics.js';
+import { listPaths } from './stores/store.js';
 import type { Table } from './table.js';
 
 /** A snapshot, with what it takes to carry on from it. */
@@ -36,8 +37,12 @@ async function advance(table: Table, start: Snapshot, version: number, actions: 
   return completeStatistics(table, start, snapshot);
 }
 
-function toReading(snapshot: Snapshot, log: LogFiles): Reading {
-  return { snapshot, stamp: log.commits.get(snapshot.version)?.version, checkpoint: log.checkpoints[0]?.version ?? 0 };
+async function stampOf({ lake, key }: Table, version: number): Promise<string | undefined> {
+  return version < 0 ? undefined : (await lake.store.stat(`${key}/${logPath(version)}`))?.version;
+}
+
+function toReading(snapshot: Snapshot, log: LogFiles, stamp: string | undefined): Reading {
+  return { snapshot, stamp, checkpoint: log.checkpoints[0]?.version ?? 0 };
 }
 
 /** The newest checkpoint that can be read, and the commits after it. `_last_checkpoint` is only a hint, and unused. */
@@ -58,20 +63,25 @@ async function readWhole(table: Table): Promise<Reading> {
   const { key, url, lake } = table;
   // The head before the listing, and the last commits after it: a writer can then only put the log further ahead.
   const head = await readHead(lake.store, key);
-  const files = await lake.store.list(key);
-  const log = logFilesIn(key, files);
+  const paths = await listPaths(lake.store, key);
+  const log = logFilesIn(key, paths);
+  const stamp = await stampOf(table, log.latest);
   let [version, actions] = [log.latest, await readActions(table, log)];
   for (let next = await readCommit(table, version + 1); next; next = await readCommit(table, version + 1)) {
     [version, actions] = [version + 1, actions.concat(next)];
   }
   assertReachesHead(table, version, head);
   const snapshot = await advance(table, NO_TABLE, version, actions);
-  const folder = compareFolder(key, files, snapshot);
-  if (version < 0 && !folder.hasHead && files.some(({ path }) => path.endsWith('.parquet'))) {
+  const folder = compareFolder(
+    key,
+    paths.map((path) => ({ path })),
+    snapshot,
+  );
+  if (version < 0 && !folder.hasHead && paths.some((path) => path.endsWith('.parquet'))) {
     throw new DamagedLog(url, 'its folder holds Parquet files and its log is missing');
   }
   assertNotBehind(url, folder);
-  return toReading(snapshot, log);
+  return toReading(snapshot, log, version === log.latest ? stamp : undefined);
 }
 
 /** Reads only the later commits. Absent if the log no longer leads up to the known version and on from it. */
@@ -79,13 +89,16 @@ async function readOn(table: Table, known: Reading): Promise<Reading | undefined
   const { version } = known.snapshot;
   if (known.stamp === undefined) return undefined;
   const head = await readHead(table.lake.store, table.key);
-  const log = await listLog(table, known.checkpoint);
+  const [log, stamp] = await Promise.all([listLog(table, known.checkpoint), stampOf(table, version)]);
   const start = Math.min(version, (log.checkpoints[0]?.version ?? -1) + 1);
   const isSound = unbrokenFrom(log, log.latest) <= start && (head ?? -1) <= log.latest;
-  if (!isSound || log.commits.get(version)?.version !== known.stamp) return undefined;
-  if (log.latest === version) return toReading(known.snapshot, log);
-  const commits = await readCommits(table, version + 1, log.latest);
-  return toReading(await advance(table, known.snapshot, log.latest, commits.flat()), log);
+  if (!isSound || stamp !== known.stamp) return undefined;
+  if (log.latest === version) return toReading(known.snapshot, log, stamp);
+  const [commits, latest] = await Promise.all([
+    readCommits(table, version + 1, log.latest),
+    stampOf(table, log.latest),
+  ]);
+  return toReading(await advance(table, known.snapshot, log.latest, commits.flat()), log, latest);
 }
 
 /** The table as it is now, or a `DamagedLog`. */

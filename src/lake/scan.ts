@@ -1,4 +1,4 @@
-import { duckdbType } from '../engine/columns.js';
+import { duckdbType, holds } from '../engine/columns.js';
 import { cast, emptyRelation, typedColumns } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { LiveFile } from './log.js';
@@ -38,6 +38,7 @@ export function scanFiles(
   const rows = uneven ? sql`(FROM ${read} UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})` : read;
   const select = Object.entries(schema.columns).map(([name, type]) => {
     const values = outside.get(name);
+    if (holds(type, 'json')) return sql`${cast(sql.id(name), type)} AS ${sql.id(name)}`;
     if (!values || hive) return sql.id(name);
     return sql`${cast(varies(name) ? sql`_ingot_files.${sql.id(name)}` : sql`${values[0] ?? null}`, type)} AS ${sql.id(name)}`;
   });
@@ -69,11 +70,11 @@ export class Scanner {
     return local.paths;
   }
 
-  async scan(table: Table, schema: TableSchema, files: readonly LiveFile[]): Promise<Sql> {
+  async scan(table: Table, schema: TableSchema, files: readonly (LiveFile & { folder?: string })[]): Promise<Sql> {
     const needed = files.filter((file) => file.rows > 0 || file.columnCount === undefined);
     const paths = await this.localize(
       table,
-      needed.map((file) => `${table.key}/${file.path}`),
+      needed.map((file) => `${file.folder ?? table.key}/${file.path}`),
     );
     const located = needed.map((file, index) => ({
       path: paths[index] as string,

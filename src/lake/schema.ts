@@ -1,12 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import { UsageError } from '../common/errors.js';
-import { type Columns, type ColumnType, isList, scalarOf } from '../engine/columns.js';
+import { isDeepStrictEqual } from 'node:util';
+import { listSome, UsageError } from '../common/errors.js';
+import { memoize } from '../common/memoize.js';
+import { type Columns, type Descriptions, sameType } from '../engine/columns.js';
+import { type Field, fieldsFor, fieldsOf, typeOf } from './fields.js';
 import type { Metadata } from './log.js';
 import { isOwn, notOwn } from './protocol.js';
 
 export interface TableSchema {
   /** With the partition columns. */
   columns: Columns;
+  descriptions?: Descriptions;
   partitions: { column: string; period: string } | undefined;
   /** The columns of its partitions by key. */
   keys?: readonly string[];
@@ -15,27 +19,14 @@ export interface TableSchema {
   format?: number;
 }
 
-interface Field {
-  name: string;
-  type: string | { type: string; elementType?: unknown; containsNull?: boolean };
-  nullable: boolean;
-  metadata: Record<string, unknown>;
-}
-
-function fieldsOf(metadata: Metadata): Field[] {
-  return (JSON.parse(metadata.schemaString) as { fields: Field[] }).fields;
-}
-
-function toField([name, type]: [string, ColumnType]): Field {
-  const deltaType = isList(type) ? { type: 'array', elementType: scalarOf(type), containsNull: true } : type;
-  return { name, type: deltaType, nullable: true, metadata: {} };
-}
-
-function typeOf({ type }: Field): ColumnType {
-  return (typeof type === 'string' ? type : `${type.elementType}[]`) as ColumnType;
-}
+// Every look at a table asks, and its metadata seldom changes.
+const schemas = memoize<Metadata, TableSchema>();
 
 export function schemaOf(metadata: Metadata): TableSchema {
+  return schemas(metadata, '', () => parseSchema(metadata));
+}
+
+function parseSchema(metadata: Metadata): TableSchema {
   const period = metadata.configuration['ingot.period'];
   const [column, ...keys] =
     period === undefined ? [undefined, ...metadata.partitionColumns] : metadata.partitionColumns;
@@ -57,54 +48,88 @@ export function storedColumns(schema: TableSchema): Columns {
   return Object.fromEntries(Object.entries(schema.columns).filter(([name]) => !outside.includes(name)));
 }
 
-function incompatible(url: string, change: string, { appendOnly }: TableSchema): UsageError {
-  const otherwise = appendOnly
-    ? 'or give the asset a new key: this table is append-only, and its rows cannot be made again'
-    : "give the asset a new key, or move the table's folder away and backfill it again";
-  return new UsageError(`${url} cannot take this change: ${change}. Undo it, ${otherwise}.`);
+const INCARNATION = 'ingot.incarnation';
+
+/** Tells a table from one that replaced it, which has the same Delta id. */
+export function incarnationOf(metadata: Metadata | undefined): string | undefined {
+  return metadata && (metadata.configuration[INCARNATION] ?? metadata.id);
 }
 
-export function assertSamePartitions(url: string, metadata: Metadata | undefined, wanted: TableSchema): void {
-  if (!metadata) return;
+export function withIncarnationOf(source: Metadata, metadata: Metadata): Metadata {
+  return { ...metadata, configuration: { ...metadata.configuration, [INCARNATION]: incarnationOf(source) as string } };
+}
+
+export function describePartitions({ partitions, keys = [], columns }: TableSchema): string {
+  const time = partitions ? [`a ${partitions.period} in ${partitions.column} (${columns[partitions.column]})`] : [];
+  return [...time, ...keys.map((column) => `a key in ${column}`)].join(' and ') || 'the whole table';
+}
+
+/** Why a table's files cannot stay in a table with this schema, if they cannot. Columns can only be added. */
+export function misfitOf(metadata: Metadata | undefined, wanted: TableSchema): string | undefined {
+  if (!metadata) return undefined;
+  const schema = schemaOf(metadata);
+  const [before, after] = [describePartitions(schema), describePartitions(wanted)];
+  if (before !== after) return `a partition was ${before} and is now ${after}`;
+  const changes = Object.entries(schema.columns).flatMap(([name, was]) => {
+    const type = Object.hasOwn(wanted.columns, name) ? wanted.columns[name] : undefined;
+    if (type === undefined) return `the column ${name} is gone`;
+    return type === was || sameType(type, was) ? [] : `the column ${name} was a ${was} and is now a ${type}`;
+  });
+  return changes.length > 0 ? listSome(changes, 3) : undefined;
+}
+
+/** Refuses a table that neither takes the schema nor may be replaced by one that does. */
+export function assertReplaceable(url: string, metadata: Metadata | undefined, wanted: TableSchema): void {
   if (!isOwn(metadata)) throw notOwn(url);
-  const describe = ({ partitions, keys = [], columns }: TableSchema): string => {
-    const time = partitions ? [`a ${partitions.period} in ${partitions.column} (${columns[partitions.column]})`] : [];
-    return [...time, ...keys.map((column) => `a key in ${column}`)].join(' and ') || 'the whole table';
-  };
-  const [before, after] = [describe(schemaOf(metadata)), describe(wanted)];
-  if (before !== after) throw incompatible(url, `a partition was ${before} and is now ${after}`, wanted);
+  const misfit = misfitOf(metadata, wanted);
+  if (!metadata || misfit === undefined || !(wanted.appendOnly || schemaOf(metadata).appendOnly)) return;
+  throw new UsageError(
+    `${url} cannot take this change: ${misfit}. Undo it, or give the asset a new key: this table is append-only, and its rows cannot be made again.`,
+  );
 }
 
-/** The metadata that the table needs for this schema, or nothing if it has it. Columns can only be added. */
-export function evolve(url: string, metadata: Metadata | undefined, wanted: TableSchema): Metadata | undefined {
-  assertSamePartitions(url, metadata, wanted);
-  const fields = metadata ? fieldsOf(metadata) : [];
-  for (const field of fields) {
-    const type = wanted.columns[field.name];
-    if (type === undefined) throw incompatible(url, `the column ${field.name} is gone`, wanted);
-    if (type !== typeOf(field))
-      throw incompatible(url, `the column ${field.name} was a ${typeOf(field)} and is now a ${type}`, wanted);
-    if (!field.nullable || 'delta.invariants' in field.metadata) {
-      throw incompatible(url, `another engine put a constraint on ${field.name}, which Ingot does not enforce`, wanted);
-    }
-  }
-  const added = Object.entries(wanted.columns).filter(([name]) => !fields.some((field) => field.name === name));
-  const formatBefore = Number(metadata?.configuration['ingot.format'] ?? 0);
-  const format = Math.max(formatBefore, wanted.format ?? 1);
-  if (added.length === 0 && format === formatBefore) return undefined;
+function metadataFor(wanted: TableSchema, metadata: Metadata | undefined, fields: Field[]): Metadata {
+  const { 'ingot.period': _, ...configuration } = metadata?.configuration ?? {};
   return {
     id: randomUUID(),
     format: { provider: 'parquet', options: {} },
-    partitionColumns: partitionColumns(wanted),
     createdTime: Date.now(),
     ...metadata,
+    partitionColumns: partitionColumns(wanted),
     configuration: {
-      ...(metadata?.configuration ?? {
-        ...(wanted.partitions && { 'ingot.period': wanted.partitions.period }),
-        ...(wanted.appendOnly && { 'delta.appendOnly': 'true' }),
-      }),
-      'ingot.format': String(format),
+      ...configuration,
+      ...(wanted.partitions && { 'ingot.period': wanted.partitions.period }),
+      ...(wanted.appendOnly && !metadata && { 'delta.appendOnly': 'true' }),
+      'ingot.format': String(Math.max(Number(configuration['ingot.format'] ?? 0), wanted.format ?? 1)),
     },
-    schemaString: JSON.stringify({ type: 'struct', fields: [...fields, ...added.map(toField)] }),
+    schemaString: JSON.stringify({ type: 'struct', fields: fieldsFor(wanted.columns, wanted.descriptions, fields) }),
   };
+}
+
+/** The metadata that the table needs for this schema, or nothing if it has it. */
+export function evolve(url: string, metadata: Metadata | undefined, wanted: TableSchema): Metadata | undefined {
+  assertReplaceable(url, metadata, wanted);
+  const misfit = misfitOf(metadata, wanted);
+  if (misfit !== undefined) throw new Error(`${url} was replaced by another run: ${misfit}.`);
+  const fields = metadata ? fieldsOf(metadata) : [];
+  const constrained = fields.find((field) => !field.nullable || 'delta.invariants' in field.metadata);
+  if (constrained) {
+    throw new UsageError(
+      `${url} cannot be written: another engine put a constraint on ${constrained.name}, which Ingot does not enforce. Drop it with that engine.`,
+    );
+  }
+  const evolved = metadataFor(wanted, metadata, fields);
+  const isSame =
+    isDeepStrictEqual(fieldsOf(evolved), fields) &&
+    evolved.configuration['ingot.format'] === metadata?.configuration['ingot.format'];
+  return isSame ? undefined : evolved;
+}
+
+/** The metadata of a table whose files all give way to those of a fork. It keeps its Delta id and its properties. */
+export function replacedMetadata(
+  metadata: Metadata | undefined,
+  wanted: TableSchema,
+  fork: Metadata | undefined,
+): Metadata {
+  return withIncarnationOf(fork ?? metadataFor(wanted, undefined, []), metadataFor(wanted, metadata, []));
 }

@@ -42,6 +42,7 @@ export function formatStatistics(
 }
 
 function isComplete(file: LiveFile, timeColumns: readonly string[], allColumns: readonly string[]): boolean {
+  if (file.rows > 0 && timeColumns.every((name) => name in file.times)) return true;
   const { numRecords, nullCount } = JSON.parse(file.add.stats || '{}') as Statistics;
   const isKnown = (name: string): boolean =>
     name in file.times ||

@@ -13,24 +13,23 @@ import {
   formatActions,
   generationId,
   generationOf,
+  hasSameFiles,
   type LiveFile,
   logPath,
+  type Metadata,
   type Snapshot,
+  type Transaction,
 } from './log.js';
 import { assertWritable, PROTOCOL } from './protocol.js';
 import { type Reading, readLog } from './read-log.js';
 import { receiptPath, writeReceipt } from './receipts.js';
-import { evolve, schemaOf, type TableSchema } from './schema.js';
+import { evolve, incarnationOf, schemaOf, type TableSchema } from './schema.js';
 
 export { newFilePath, parseFilePath } from './folder.js';
 
-/** A change to one partition. */
-export interface Change {
-  schema: TableSchema;
+export interface PartitionChange {
   /** The partition's name. */
   partition: string;
-  /** The table as the writer saw it before it read anything. */
-  base: Snapshot;
   /** Files that are already in the table's folder. */
   add: readonly Add[];
   remove: readonly LiveFile[];
@@ -38,15 +37,28 @@ export interface Change {
   receipt?: string | undefined;
 }
 
+/** A change to any number of partitions, in one commit. */
+export interface Changes {
+  schema: TableSchema;
+  /** The table as the writer saw it before it read anything. */
+  base: Snapshot;
+  partitions: readonly PartitionChange[];
+  /** For a swap, which is refused if any partition at all has changed since `base`. */
+  swap?: { mark: Transaction; metadata: Metadata | undefined };
+}
+
+/** A change to one partition. */
+export type Change = PartitionChange & Pick<Changes, 'schema' | 'base'>;
+
 function isUnchanged(partition: string, before: Snapshot, after: Snapshot): boolean {
-  const paths = (snapshot: Snapshot): string =>
-    (snapshot.partitions.get(partition) ?? [])
-      .map((file) => file.path)
-      .sort()
-      .join();
-  const isSameTable = !before.metadata || before.metadata.id === after.metadata?.id;
-  return (
-    isSameTable && generationOf(before, partition) === generationOf(after, partition) && paths(before) === paths(after)
+  return generationOf(before, partition) === generationOf(after, partition) && hasSameFiles(partition, before, after);
+}
+
+function isOvertaken({ base, partitions, swap }: Changes, current: Snapshot): boolean {
+  if (base.metadata && incarnationOf(base.metadata) !== incarnationOf(current.metadata)) return true;
+  const others = swap ? [...base.partitions.keys(), ...current.partitions.keys()] : [];
+  return ![...partitions.map(({ partition }) => partition), ...others].every((name) =>
+    isUnchanged(name, base, current),
   );
 }
 
@@ -70,6 +82,8 @@ function withCommitInfo(actions: readonly Action[]): Action[] {
 /** One Delta table's log. */
 export class Table {
   readonly url: string;
+  /** Where its new files go. */
+  readonly folder: string;
   readonly #oneAtATime = pLimit(1);
   readonly #histories = new WeakMap<Snapshot, Promise<History>>();
   #known: Reading | undefined;
@@ -79,6 +93,7 @@ export class Table {
     readonly key: string,
   ) {
     this.url = `${lake.store.url}/${key}`;
+    this.folder = key;
   }
 
   /** The table as it is now. Only commits that this process has not seen are read. Refuses a damaged log. */
@@ -130,29 +145,41 @@ export class Table {
    * Commits the change, unless its partition was committed since `base`; says which. Commits to other partitions
    * do not get in the way.
    */
-  async commit(change: Change): Promise<boolean> {
-    const { partition, base, receipt: text } = change;
-    if (text === undefined) return this.#append(change, []);
-    await this.claim(base);
+  commit(change: Change): Promise<boolean> {
+    return this.commitAll({ ...change, partitions: [change] });
+  }
+
+  async commitAll(changes: Changes): Promise<boolean> {
+    const { base, partitions } = changes;
     const { store } = this.lake;
-    const generation = generationOf(base, partition);
-    const { path, txn } = await writeReceipt(store, this.key, { partition, generation, text });
-    const committed = await this.#append(change, [{ txn }]);
-    const spent = committed ? receiptPath(base, partition) : path;
-    if (spent) await store.delete(`${this.key}/${spent}`);
+    const receipts = [];
+    if (partitions.some(({ receipt }) => receipt !== undefined)) await this.claim(base);
+    for (const { partition, receipt: text } of partitions) {
+      if (text === undefined) continue;
+      const generation = generationOf(base, partition);
+      receipts.push({ partition, ...(await writeReceipt(store, this.key, { partition, generation, text })) });
+    }
+    const committed = await this.#append(
+      changes,
+      receipts.map(({ txn }) => ({ txn })),
+    );
+    for (const { partition, path } of receipts) {
+      const spent = committed ? receiptPath(base, partition) : path;
+      if (spent) await store.delete(`${this.key}/${spent}`);
+    }
     return committed;
   }
 
-  #append(change: Change, more: readonly Action[]): Promise<boolean> {
+  #append(changes: Changes, more: readonly Action[]): Promise<boolean> {
     return this.#oneAtATime(async () => {
       for (;;) {
         // Never from memory: after a log clean-up, the version after a remembered one is free again.
         const known = await this.#catchUp();
         const current = known.snapshot;
         assertWritable(this.url, current);
-        if (!isUnchanged(change.partition, change.base, current)) return false;
+        if (isOvertaken(changes, current)) return false;
         const version = current.version + 1;
-        const actions = withCommitInfo([...this.#actions(change, current), ...more]);
+        const actions = withCommitInfo([...this.#actions(changes, current), ...more]);
         if (!(await this.#create(version, formatActions(actions)))) continue;
         const { store } = this.lake;
         const snapshot = applyActions(current, version, actions);
@@ -165,17 +192,21 @@ export class Table {
     });
   }
 
-  #actions({ schema, partition, base, add, remove }: Change, current: Snapshot): Action[] {
-    if (remove.length > 0 && (schema.appendOnly || (current.metadata && schemaOf(current.metadata).appendOnly))) {
+  #actions({ schema, base, partitions, swap }: Changes, current: Snapshot): Action[] {
+    const isAppendOnly = schema.appendOnly || (current.metadata && schemaOf(current.metadata).appendOnly);
+    if (isAppendOnly && partitions.some(({ remove }) => remove.length > 0)) {
       throw new UsageError(`${this.url} is append-only, so its rows cannot be replaced: give the asset a new key.`);
     }
-    const metaData = evolve(this.url, current.metadata, schema);
+    const metaData = swap?.metadata ?? evolve(this.url, current.metadata, schema);
     return [
       ...(current.protocol ? [] : [{ protocol: PROTOCOL }]),
       ...(metaData ? [{ metaData }] : []),
-      { txn: { appId: generationId(partition), version: generationOf(base, partition) + 1 } },
-      ...remove.map(toRemove),
-      ...add.map((file) => ({ add: file })),
+      ...(swap ? [{ txn: swap.mark }] : []),
+      ...partitions.flatMap(({ partition, add, remove }) => [
+        { txn: { appId: generationId(partition), version: generationOf(base, partition) + 1 } },
+        ...remove.map(toRemove),
+        ...add.map((file) => ({ add: file })),
+      ]),
     ];
   }
 

@@ -5,7 +5,7 @@ import { isUsageError, UsageError } from '../common/errors.js';
 import type { Columns } from '../engine/columns.js';
 import { cloudFault } from '../lake/stores/faults.js';
 import { type Patience, within } from '../lake/stores/requests.js';
-import { fieldsOf } from './bigquery-layout.js';
+import { fieldsOf, sqlTypeOf } from './bigquery-layout.js';
 import { uploadParquet } from './bigquery-upload.js';
 
 const NAME = /^((?:[a-z0-9.-]+:)?[a-z0-9-]+)[.:](\w+)$/i;
@@ -135,21 +135,29 @@ export class Warehouse {
       expirationTime: never,
       ...(timePartitioning && { timePartitioning: { ...timePartitioning, expirationMs: never } }),
     };
-    await call(this.signal, () => this.dataset.table(table).setMetadata(patch));
+    await this.update(table, patch);
     if (!expires((await this.describe(table)) ?? {})) return;
     throw new UsageError(
       `${this.name}.${table} has an expiry that Ingot could not remove, so published rows would vanish: use a dataset without a default expiry.`,
     );
   }
 
-  async addColumn(table: string, { name, type, mode }: TableField): Promise<void> {
-    const sqlType = mode === 'REPEATED' ? `ARRAY<${type}>` : type;
-    await this.rows(`ALTER TABLE ${this.id(table)} ADD COLUMN IF NOT EXISTS \`${name}\` ${sqlType}`);
+  async addColumn(table: string, field: TableField): Promise<void> {
+    await this.rows(`ALTER TABLE ${this.id(table)} ADD COLUMN IF NOT EXISTS \`${field.name}\` ${sqlTypeOf(field)}`);
+  }
+
+  async update(table: string, patch: TableMetadata): Promise<void> {
+    await call(this.signal, () => this.dataset.table(table).setMetadata(patch));
   }
 
   /** Does nothing if the table exists. */
   async create(table: string, metadata: TableMetadata): Promise<void> {
     await call(this.signal, () => this.dataset.createTable(table, metadata)).catch(unless(409));
+  }
+
+  /** Does nothing if there is no such table. */
+  async delete(table: string): Promise<void> {
+    await call(this.signal, () => this.dataset.table(table).delete()).catch(unless(404));
   }
 
   /** Lends an empty table. BigQuery itself removes one that a crash leaves behind. */

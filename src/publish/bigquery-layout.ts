@@ -1,9 +1,11 @@
 import type { TableField, TableMetadata } from '@google-cloud/bigquery';
-import { type Columns, type ColumnType, isList, type ScalarType, scalarOf } from '../engine/columns.js';
+import { type Columns, type Descriptions, isNested, parseType, type Scalar, type Type } from '../engine/columns.js';
+import { eachItem, fieldOf, itemAt, structLike } from '../engine/nested.js';
+import { type Sql, sql } from '../engine/sql.js';
 import type { TableSchema } from '../lake/schema.js';
 
 /** GoogleSQL's names, which the API takes too. */
-const TYPES: Record<ScalarType, string> = {
+const TYPES: Record<Exclude<Scalar['kind'], 'decimal'>, string> = {
   string: 'STRING',
   long: 'INT64',
   integer: 'INT64',
@@ -12,37 +14,101 @@ const TYPES: Record<ScalarType, string> = {
   date: 'DATE',
   timestamp: 'TIMESTAMP',
   binary: 'BYTES',
+  // BigQuery's own JSON type rounds or refuses a number that a double cannot hold.
+  json: 'STRING',
 };
-const CLUSTERED_TYPES: readonly (ColumnType | undefined)[] = [
+const NUMERIC = { wholeDigits: 29, scale: 9 };
+const CLUSTERED_KINDS: readonly Type['kind'][] = [
   'string',
   'long',
   'integer',
+  'decimal',
   'boolean',
   'date',
   'timestamp',
 ];
 const CLUSTER_LIMIT = 4;
+const DESCRIPTION_LIMIT = 1024;
+
+const entryOf = ({ key, value }: Type & { kind: 'map' }): Type => ({
+  kind: 'struct',
+  fields: [
+    { name: 'key', type: key },
+    { name: 'value', type: value },
+  ],
+});
+
+/**
+ * A value and its type as BigQuery can hold them. It has no maps, which become lists of keys and values, and no list
+ * directly inside another, which goes in a struct's field `items`. Its lists cannot hold NULL.
+ */
+export function forBigQuery(value: Sql, type: Type, depth = 0): { value: Sql; type: Type } {
+  if (type.kind === 'map') return forBigQuery(sql`map_entries(${value})`, { kind: 'list', item: entryOf(type) }, depth);
+  if (type.kind === 'struct') {
+    const fields = type.fields.map(({ name, type }) => ({ name, ...forBigQuery(fieldOf(value, name), type, depth) }));
+    return {
+      value: structLike(
+        value,
+        fields.map((field) => [field.name, field.value]),
+      ),
+      type: { kind: 'struct', fields: fields.map(({ name, type }) => ({ name, type })) },
+    };
+  }
+  if (type.kind !== 'list') return { value, type };
+  const item = itemAt(depth);
+  const inner = forBigQuery(item, type.item, depth + 1);
+  if (inner.type.kind === 'list') {
+    const wrapper: Type = { kind: 'struct', fields: [{ name: 'items', type: inner.type }] };
+    return { value: eachItem(value, depth, sql`{items: ${inner.value}}`), type: { kind: 'list', item: wrapper } };
+  }
+  const present = sql`list_filter(${value}, lambda ${item}: ${item} IS NOT NULL)`;
+  return { value: eachItem(present, depth, inner.value), type: { kind: 'list', item: inner.type } };
+}
+
+function toField(name: string, type: Type): TableField {
+  if (type.kind === 'list') return { ...toField(name, type.item), mode: 'REPEATED' };
+  if (isNested<Scalar>(type)) {
+    const fields = type.kind === 'struct' ? type.fields : [];
+    return { name, type: 'RECORD', mode: 'NULLABLE', fields: fields.map((field) => toField(field.name, field.type)) };
+  }
+  if (type.kind !== 'decimal') return { name, type: TYPES[type.kind], mode: 'NULLABLE' };
+  const isNarrow = type.scale <= NUMERIC.scale && type.precision - type.scale <= NUMERIC.wholeDigits;
+  return { name, type: isNarrow ? 'NUMERIC' : 'BIGNUMERIC', mode: 'NULLABLE' };
+}
 
 export function fieldsOf(columns: Columns): TableField[] {
-  return Object.entries(columns).map(([name, type]) => ({
-    name,
-    type: TYPES[scalarOf(type)],
-    mode: isList(type) ? 'REPEATED' : 'NULLABLE',
-  }));
+  return Object.entries(columns).map(([name, type]) => toField(name, forBigQuery(sql``, parseType(type)).type));
+}
+
+/** A field keeps what was written of it in BigQuery, unless its column has a description. */
+export function described(fields: readonly TableField[], descriptions: Descriptions): TableField[] {
+  return fields.map((field) => {
+    const text = Object.hasOwn(descriptions, field.name ?? '') && descriptions[field.name ?? ''];
+    return text ? { ...field, description: text.slice(0, DESCRIPTION_LIMIT).replace(/\p{Cs}$/u, '') } : field;
+  });
+}
+
+/** A field's type in GoogleSQL. */
+export function sqlTypeOf({ type = '', mode, fields }: TableField): string {
+  const item = fields ? `STRUCT<${fields.map((field) => `\`${field.name}\` ${sqlTypeOf(field)}`).join(', ')}>` : type;
+  return mode === 'REPEATED' ? `ARRAY<${item}>` : item;
 }
 
 /**
  * A partitioned table is partitioned by its first time column, since that is what dashboards filter on, and one
  * without such a column is clustered by its partition column instead. Its keys and `sortBy` become the clustering.
  */
-export function layoutOf({ columns, partitions, keys = [] }: TableSchema, sortBy: readonly string[]): TableMetadata {
+export function layoutOf(
+  { columns, descriptions = {}, partitions, keys = [] }: TableSchema,
+  sortBy: readonly string[],
+): TableMetadata {
   const candidates = partitions ? [partitions.column, ...Object.keys(columns)] : [];
   const time = candidates.find((name) => columns[name] === 'date' || columns[name] === 'timestamp');
   const clustered = [...new Set([...(partitions && !time ? [partitions.column] : []), ...keys, ...sortBy])]
-    .filter((name) => CLUSTERED_TYPES.includes(columns[name]))
+    .filter((name) => CLUSTERED_KINDS.includes(parseType(columns[name] ?? 'json').kind))
     .slice(0, CLUSTER_LIMIT);
   return {
-    schema: { fields: fieldsOf(columns) },
+    schema: { fields: described(fieldsOf(columns), descriptions) },
     ...(time && {
       timePartitioning: { field: time, type: ['day', 'hour'].includes(partitions?.period ?? '') ? 'DAY' : 'MONTH' },
     }),

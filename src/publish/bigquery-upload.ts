@@ -23,6 +23,8 @@ export async function uploadParquet(
     destinationTable: { projectId, datasetId: dataset.id, tableId },
     sourceFormat: 'PARQUET',
     parquetOptions: { enableListInference: true },
+    // Without it, a decimal with more than 9 places would be rounded.
+    decimalTargetTypes: ['NUMERIC', 'BIGNUMERIC'],
     createDisposition: 'CREATE_NEVER',
     writeDisposition: 'WRITE_APPEND',
   };

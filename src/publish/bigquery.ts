@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { UsageError } from '../common/errors.js';
-import { isList } from '../engine/columns.js';
+import { parseType, spellType } from '../engine/columns.js';
 import { writeParquet } from '../engine/parquet.js';
 import { sql } from '../engine/sql.js';
 import { selectAssets } from '../graph/selection.js';
@@ -11,8 +12,8 @@ import { partitionColumns } from '../lake/schema.js';
 import type { Attempt } from '../runtime/chunk.js';
 import { totals } from '../runtime/report.js';
 import type { Workspace } from '../runtime/workspace.js';
-import { expires, literal, Warehouse } from './bigquery-dataset.js';
-import { fieldsOf, layoutOf } from './bigquery-layout.js';
+import { expires, literal, type TableDescription, Warehouse } from './bigquery-dataset.js';
+import { described, fieldsOf, forBigQuery, layoutOf } from './bigquery-layout.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
 export interface Published {
@@ -30,7 +31,7 @@ export interface Published {
 const LEDGER = '_ingot_published';
 const LEDGER_COLUMNS = { asset: 'string', table_name: 'string', partition_value: 'string', version: 'string' } as const;
 type Entry = Record<keyof typeof LEDGER_COLUMNS, string>;
-/** The entry that claims a table for an asset. Its version is the Delta table's id. */
+/** The entry that claims a table for an asset. Its version is `claimOf` the table. */
 const OWNER = '*';
 
 /** Partitions share a transaction up to these limits: BigQuery takes seconds for one, and a crash costs only the last. */
@@ -48,6 +49,8 @@ function versionOf(files: readonly LiveFile[]): string {
   const paths = files.map(({ path }) => path).sort();
   return createHash('sha256').update(paths.join('\n')).digest('hex').slice(0, 32);
 }
+
+const claimOf = ({ id, incarnation }: BuiltTable): string => (incarnation === id ? id : `${id} ${incarnation}`);
 
 function inBatches(changes: readonly Change[]): Change[][] {
   const batches: Change[][] = [];
@@ -74,31 +77,58 @@ async function removeExpiry(warehouse: Warehouse, name: string, progress: Attemp
   progress(`removed the expiry of ${warehouse.name}.${name}, which would have deleted published rows`);
 }
 
-/** Makes the table or adds its new columns, and returns the versions of the partitions that it holds. */
+async function updateDescriptions(
+  warehouse: Warehouse,
+  { asset, name }: BuiltTable,
+  existing: TableDescription | undefined,
+): Promise<void> {
+  const before = { description: existing?.description ?? '', schema: { fields: existing?.schema?.fields ?? [] } };
+  const after = {
+    description: asset.description || before.description,
+    schema: { fields: described(before.schema.fields, asset.descriptions) },
+  };
+  if (!isDeepStrictEqual(before, after)) await warehouse.update(name, after);
+}
+
+/** Makes an empty table, and returns the versions of the partitions that it holds: none. */
+async function create(
+  warehouse: Warehouse,
+  table: BuiltTable,
+  progress: Attempt['progress'],
+): Promise<Map<string, string>> {
+  const { asset, name, schema } = table;
+  await warehouse.transaction([
+    `DELETE FROM ${warehouse.id(LEDGER)} WHERE table_name = ${literal(name)}`,
+    ...insertEntries(warehouse, table, [[OWNER, claimOf(table)]]),
+  ]);
+  await warehouse.create(name, { ...layoutOf(schema, asset.sortBy), description: asset.description });
+  await removeExpiry(warehouse, name, progress);
+  return new Map();
+}
+
+/** Makes the table or brings its columns up to date, and returns the versions of the partitions that it holds. */
 async function prepare(
   warehouse: Warehouse,
   table: BuiltTable,
   ledger: readonly Entry[],
   progress: Attempt['progress'],
 ): Promise<Map<string, string>> {
-  const { asset, name, schema, id } = table;
+  const { name, schema, id } = table;
   const existing = await warehouse.describe(name);
-  if (!existing) {
-    await warehouse.transaction([
-      `DELETE FROM ${warehouse.id(LEDGER)} WHERE table_name = ${literal(name)}`,
-      ...insertEntries(warehouse, table, [[OWNER, id]]),
-    ]);
-    await warehouse.create(name, { ...layoutOf(schema, asset.sortBy), description: asset.description });
-    await removeExpiry(warehouse, name, progress);
-    return new Map();
-  }
+  if (!existing) return create(warehouse, table, progress);
 
   const refusal = (cause: string): UsageError =>
     new UsageError(`${warehouse.name}.${name} ${cause}: delete that table, or choose another dataset.`);
   const entries = ledger.filter((entry) => entry.table_name === name);
   const versions = new Map(entries.map((entry) => [entry.partition_value, entry.version]));
   if (!versions.has(OWNER)) throw refusal('exists, and Ingot did not make it');
-  if (versions.get(OWNER) !== id) throw refusal(`was published from another lake, or an earlier ${entries[0]?.asset}`);
+  if (versions.get(OWNER)?.split(' ')[0] !== id)
+    throw refusal(`was published from another lake, or an earlier ${entries[0]?.asset}`);
+  if (versions.get(OWNER) !== claimOf(table)) {
+    progress(`making ${warehouse.name}.${name} again, since ${table.asset.key} was replaced`);
+    await warehouse.delete(name);
+    return create(warehouse, table, progress);
+  }
   versions.delete(OWNER);
 
   if (existing.timePartitioning?.expirationMs) {
@@ -113,6 +143,7 @@ async function prepare(
   const fields = existing.schema?.fields ?? [];
   const added = fieldsOf(schema.columns).filter((wanted) => !fields.some((field) => field.name === wanted.name));
   for (const field of added) await warehouse.addColumn(name, field);
+  await updateDescriptions(warehouse, table, added.length > 0 ? await warehouse.describe(name) : existing);
   return versions;
 }
 
@@ -124,14 +155,16 @@ async function stage(
   signal: AbortSignal,
   load: (parquetFile: string) => Promise<void>,
 ): Promise<void> {
-  // BigQuery's arrays cannot hold NULL.
-  const values = Object.entries(schema.columns).map(([name, type]) =>
-    isList(type) ? sql`list_filter(${sql.id(name)}, lambda item: item IS NOT NULL) AS ${sql.id(name)}` : sql.id(name),
-  );
+  const fields = Object.entries(schema.columns).map(([name, type]) => ({
+    name,
+    ...forBigQuery(sql.id(name), parseType(type)),
+  }));
+  const values = fields.map(({ name, value }) => sql`${value} AS ${sql.id(name)}`);
+  const columns = Object.fromEntries(fields.map(({ name, type }) => [name, spellType(type)]));
   await engine.withFolder(async (folder) => {
     const written = await Scanner.use(signal, async (scanner) => {
       const query = sql`SELECT ${sql.join(values)} FROM ${await scanner.scan(lake.table(asset.key), schema, files)}`;
-      return engine.withSession((session) => writeParquet(session, query, schema.columns, folder), signal);
+      return engine.withSession((session) => writeParquet(session, query, columns, folder), signal);
     });
     for (const { path, rows } of written) {
       signal.throwIfAborted();

@@ -1,4 +1,5 @@
-import { type ColumnType, duckdbType } from '../engine/columns.js';
+import { type ColumnType, duckdbType, mapScalars, parseType, type Scalar, storedType } from '../engine/columns.js';
+import { convertScalars } from '../engine/nested.js';
 import { emptyRelation, typedColumns } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { HEAD } from '../lake/head.js';
@@ -7,9 +8,11 @@ import { partitionColumns, storedColumns, type TableSchema } from '../lake/schem
 
 // Delta's rules for reading a log, in SQL that needs no extension. Each function takes the table's folder.
 
+export const INCARNATION = 'ingot.incarnation';
 const PATH = 'STRUCT(path VARCHAR)';
 const ADD = 'STRUCT(path VARCHAR, partitionValues MAP(VARCHAR, VARCHAR))';
 const PROTOCOL = 'STRUCT(minReaderVersion INTEGER)';
+const METADATA = 'STRUCT(configuration MAP(VARCHAR, VARCHAR))';
 const CHECKPOINT = String.raw`_delta_log[/\\](\d{20})\.checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet$`;
 const COMMIT = String.raw`[/\\](\d{20})\.json$`;
 const OWN_FILE = String.raw`part-(0|[1-9]\d*)-[\da-f-]{36}\.parquet$`;
@@ -27,12 +30,12 @@ function fields(types: readonly [string, string][]): Sql {
 
 /** The actions of the newest whole checkpoint and of all later commits, with their versions. */
 function actions(folder: Sql): Sql {
-  const wanted = fields(Object.entries({ add: ADD, protocol: PROTOCOL }));
+  const wanted = fields(Object.entries({ add: ADD, protocol: PROTOCOL, metaData: METADATA }));
   // A pattern that matches nothing is an error, so this one takes in the data files too. The filter skips them unread.
   const checkpoints = sql`read_parquet(${below(folder, '**/*.parquet')}, hive_partitioning = false, filename = true,
     schema = ${wanted})`;
   const commits = sql`read_json(${below(folder, `${LOG_FOLDER}/*.json`)}, format = 'newline_delimited', filename = true,
-    hive_partitioning = false, columns = {add: ${ADD}, remove: ${PATH}, protocol: ${PROTOCOL}})`;
+    hive_partitioning = false, columns = {add: ${ADD}, remove: ${PATH}, protocol: ${PROTOCOL}, metaData: ${METADATA}})`;
   return sql`
     WITH parts AS (
       SELECT file, ${numberIn(sql`file`, CHECKPOINT)} AS version, coalesce(${numberIn(sql`file`, CHECKPOINT, 2)}, 1) AS parts
@@ -41,17 +44,18 @@ function actions(folder: Sql): Sql {
       SELECT version, list(file) AS files FROM parts WHERE version IS NOT NULL
       GROUP BY version, parts HAVING count(*) = parts ORDER BY version DESC LIMIT 1)
     SELECT (SELECT version FROM newest) AS version, true AS is_checkpoint, add.path AS added, NULL AS removed, protocol,
-      add.partitionValues AS partition_values
+      add.partitionValues AS partition_values, metaData.configuration
     FROM ${checkpoints}
     WHERE regexp_matches(filename, ${CHECKPOINT}) AND filename IN (SELECT unnest(files) FROM newest)
     UNION ALL
-    SELECT ${numberIn(sql`filename`, COMMIT)} AS version, false, add.path, remove.path, protocol, add.partitionValues
+    SELECT ${numberIn(sql`filename`, COMMIT)} AS version, false, add.path, remove.path, protocol, add.partitionValues,
+      metaData.configuration
     FROM ${commits}
     WHERE version > coalesce((SELECT version FROM newest), -1)`;
 }
 
 /** The live files, spelled as a reader of `pattern` names them, with their partitions. An error where they cannot all be known and read. */
-function liveFiles(folder: Sql, pattern: string, depth: number): Sql {
+function liveFiles(folder: Sql, pattern: string, depth: number, incarnation: string | null): Sql {
   const fail = (cause: string): Sql => sql`error(${folder} || ${` cannot be read through this view: ${cause}.`})`;
   return sql`
     WITH actions AS MATERIALIZED (${actions(folder)}),
@@ -66,6 +70,7 @@ function liveFiles(folder: Sql, pattern: string, depth: number): Sql {
       FROM live LEFT JOIN stored USING (path)),
     log AS (
       SELECT max(version) AS latest, arg_max(protocol.minReaderVersion, version) AS reader,
+        arg_max(configuration, version)[${INCARNATION}] AS incarnation,
         coalesce(max(version) FILTER (is_checkpoint), -1) + count(DISTINCT version) FILTER (NOT is_checkpoint) AS reached
       FROM actions)
     SELECT unnest(CASE
@@ -74,6 +79,7 @@ function liveFiles(folder: Sql, pattern: string, depth: number): Sql {
         AND NOT EXISTS (FROM glob(${below(folder, `${LOG_FOLDER}/*.json`)}) WHERE ${numberIn(sql`file`, COMMIT)} > latest)
         THEN ${fail('its log is behind its files')}
       WHEN reader > 1 THEN ${fail('it needs a later Delta reader')}
+      WHEN incarnation IS DISTINCT FROM ${incarnation} THEN ${fail('the table was replaced, so publish it again')}
       WHEN absent > 0 THEN ${fail("a live file is missing from its partition's folder")}
       ELSE files END, max_depth := 2)
     FROM log, found`;
@@ -81,9 +87,9 @@ function liveFiles(folder: Sql, pattern: string, depth: number): Sql {
 
 /**
  * A table's live rows. The log is read at each query, so this follows later backfills and other engines' upkeep, and
- * skips files that are retained or not yet committed.
+ * skips files that are retained or not yet committed. `incarnation` is null for a table that was never replaced.
  */
-export function liveRows(folder: Sql, schema: TableSchema): Sql {
+export function liveRows(folder: Sql, schema: TableSchema, incarnation: string | null = null): Sql {
   const column = schema.partitions?.column;
   const outside = partitionColumns(schema);
   const pattern = `${outside.map((name) => `${name}=*/`).join('')}*.parquet`;
@@ -97,21 +103,25 @@ export function liveRows(folder: Sql, schema: TableSchema): Sql {
   const isOwn = sql`regexp_matches(_ingot_file, ${OWN_FILE})`;
   const own = files(sql`union_by_name = true, hive_partitioning = ${hive}, hive_types_autocast = false`);
   // Spark writes times as INT96, which DuckDB would take for local times. As text they show by having no offset.
-  const asText = (type: ColumnType): string => duckdbType(type).replace('TIMESTAMPTZ', 'VARCHAR');
+  const asText = (type: ColumnType): string =>
+    duckdbType(
+      mapScalars<Scalar, Scalar>(storedType(parseType(type)), (scalar) =>
+        scalar.kind === 'timestamp' ? { kind: 'string' } : scalar,
+      ),
+    );
   const foreign = files(
     sql`hive_partitioning = false, schema = ${fields(stored.map(([name, type]) => [name, asText(type)]))}`,
   );
   const foreignValue = (name: string): Sql => {
     const withOffset = (text: Sql): Sql => sql`regexp_replace(${text}, ${NO_OFFSET}, ${String.raw`\0+00`})`;
     if (outside.includes(name)) return fromLog(name);
-    if (schema.columns[name] === 'timestamp') return withOffset(sql.id(name));
-    return schema.columns[name] === 'timestamp[]'
-      ? sql`[${withOffset(sql`item`)} FOR item IN ${sql.id(name)}]`
-      : sql.id(name);
+    return convertScalars<Scalar>(sql.id(name), parseType(schema.columns[name] ?? 'string'), (text, { kind }) =>
+      kind === 'timestamp' ? withOffset(text) : undefined,
+    );
   };
   // The log comes first, so that it is listed before the files, which are there before their commit.
   return sql`
-    WITH _ingot_live AS MATERIALIZED (${liveFiles(folder, pattern, outside.length + 1)})
+    WITH _ingot_live AS MATERIALIZED (${liveFiles(folder, pattern, outside.length + 1, incarnation)})
     SELECT ${typedColumns(schema.columns, ownValue)} FROM (
       FROM _ingot_live JOIN ${own} USING (_ingot_file) WHERE ${isOwn}
       UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})

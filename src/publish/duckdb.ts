@@ -7,7 +7,7 @@ import { emptyRelation } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Workspace } from '../runtime/workspace.js';
-import { liveRows } from './duckdb-live-rows.js';
+import { INCARNATION, liveRows } from './duckdb-live-rows.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
 const FOLDER = sql`_ingot_folder`;
@@ -16,13 +16,18 @@ const FOLDER = sql`_ingot_folder`;
  * DuckDB opens a view's files when the view is made, which for a bucket needs an extension. It does not for a macro
  * with a parameter, so the view is made over an empty one, which is then replaced.
  */
-function defineView(url: string, { asset, name, schema }: BuiltTable): Sql {
+function defineView(url: string, { asset, name, schema, snapshot }: BuiltTable): Sql {
   const macro = sql`_ingot.${sql.id(name)}`;
+  const incarnation = snapshot.metadata?.configuration[INCARNATION] ?? null;
+  const comments = Object.entries(asset.descriptions)
+    .filter(([column, text]) => text && column in schema.columns)
+    .map(([column, text = '']) => sql`COMMENT ON COLUMN ${sql.id(name)}.${sql.id(column)} IS ${text};`);
   return sql`
     CREATE MACRO ${macro}(${FOLDER}) AS TABLE FROM ${emptyRelation(schema.columns)};
     CREATE VIEW ${sql.id(name)} AS FROM ${macro}(${sql.paths([url])}[1]);
     COMMENT ON VIEW ${sql.id(name)} IS ${asset.description};
-    CREATE OR REPLACE MACRO ${macro}(${FOLDER}) AS TABLE ${liveRows(FOLDER, schema)}`;
+    ${sql.join(comments, sql` `)}
+    CREATE OR REPLACE MACRO ${macro}(${FOLDER}) AS TABLE ${liveRows(FOLDER, schema, incarnation)}`;
 }
 
 async function assertReplaceable(session: Session, path: string): Promise<void> {

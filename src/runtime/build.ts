@@ -1,16 +1,20 @@
 import { digest } from '../common/digest.js';
-import { listSome, UsageError } from '../common/errors.js';
+import { DataError, listSome, UsageError } from '../common/errors.js';
+import type { StepFacts } from '../common/history.js';
 import type { Run, StepOutcome, Task } from '../common/run.js';
 import type { Session } from '../engine/session.js';
 import type { Check } from '../graph/checks.js';
 import { lineageDigest, targetsDigest } from '../graph/fingerprints.js';
+import { all } from '../graph/inputs.js';
 import type { Asset, Step } from '../graph/model.js';
+import { ALL_TIME } from '../graph/partitions.js';
 import { type CheckResult, chunksIn, lastBuild } from '../graph/provenance.js';
 import { boundariesOf } from '../graph/ranges.js';
-import { type Assessment, assess, type Subject, type WantedChunk } from '../graph/staleness.js';
+import { type Assessment, assess, describeCause, type Subject, type WantedChunk } from '../graph/staleness.js';
+import { Fork } from '../lake/fork.js';
+import { registerFork } from '../lake/forks.js';
 import { assertWritable } from '../lake/protocol.js';
 import { Scanner } from '../lake/scan.js';
-import { scanTable } from '../lake/views.js';
 import { ChecksFailed, runChecks } from './check.js';
 import { type Attempt, type BuiltChunk, ChunkBuilder } from './chunk.js';
 import { commitOutput } from './commit.js';
@@ -20,9 +24,17 @@ import { Inputs, loadOf } from './inputs.js';
 import { type LakeView, viewLake } from './lake-view.js';
 import { noSource } from './listings.js';
 import { withinMemory } from './memory.js';
+import { totals } from './report.js';
 import { type Arrival, Revision } from './revision.js';
 import { Staging, sweepStaging } from './staging.js';
 import { tableSchema, type Workspace } from './workspace.js';
+
+const UNSTAGED_MS = 5000;
+
+/** An attempt that tells the history what it finds out. */
+export interface ObservedAttempt extends Attempt {
+  observe?(facts: Partial<StepFacts>): void;
+}
 
 /** Outputs before inputs: whoever commits after this moment wins, so older inputs can never replace newer. */
 export function viewStep({ lake }: Workspace, step: Step): Promise<LakeView> {
@@ -37,6 +49,16 @@ export function viewStep({ lake }: Workspace, step: Step): Promise<LakeView> {
   );
 }
 
+async function viewForWriting(workspace: Workspace, step: Step): Promise<LakeView> {
+  const view = await viewStep(workspace, step);
+  const unregistered = Object.values(step.outputs).filter((asset) => {
+    const table = view.table(asset);
+    return table instanceof Fork && !table.own;
+  });
+  for (const asset of unregistered) await registerFork(workspace.lake, asset.key, tableSchema(asset));
+  return unregistered.length > 0 ? viewForWriting(workspace, step) : view;
+}
+
 /** One attempt at one partition of a step. It decides again what is stale, so that a repeat does no harm. */
 class Build {
   readonly #step: Step;
@@ -49,19 +71,21 @@ class Build {
     readonly workspace: Workspace,
     readonly run: Run,
     readonly task: Task,
-    readonly attempt: Attempt,
+    readonly attempt: ObservedAttempt,
     readonly view: LakeView,
     readonly subject: Subject,
   ) {
     this.#step = subject.step;
     this.#assessment = assess(subject);
+    const { causes, recheck, dropped } = this.#assessment;
+    const isBuild = causes.length > 0 && !task.checkOnly;
+    attempt.observe?.({ causes: isBuild ? causes.map(describeCause) : recheck ? [recheck] : [] });
     this.#inputs = new Inputs(workspace.lake, view, subject);
     this.#staging = new Staging(workspace.lake, this.#step, task.partition, view.snapshot(this.#lastOutput));
     if (this.#step.source && !subject.listed && this.#assessment.build.length > 0) throw noSource(this.#step);
     for (const asset of this.#assessment.build.length > 0 ? Object.values(this.#step.outputs) : []) {
-      assertWritable(workspace.lake.table(asset.key).url, view.snapshot(asset));
+      assertWritable(view.table(asset).url, view.snapshot(asset));
     }
-    const { dropped } = this.#assessment;
     if (dropped.length > 0 && !run.force && !task.checkOnly) {
       throw new UsageError(`This worker's source no longer has ${listSome(dropped)}: check that it is mounted.`);
     }
@@ -73,11 +97,12 @@ class Build {
     run: Run,
     task: Task,
     chunks: readonly string[],
-    attempt: Attempt,
+    attempt: ObservedAttempt,
   ): Promise<Build | undefined> {
+    if (task.mistake !== undefined) throw new DataError(task.mistake);
     const step = workspace.graph.steps.find(({ key }) => key === task.step);
     if (!step || task.lineage !== lineageDigest(step)) return undefined;
-    const view = await viewStep(workspace, step);
+    const view = await viewForWriting(workspace, step);
     const listing =
       step.source &&
       (await workspace.sources.list(step, step.partitioning.point(task.partition), run, attempt.signal)).listing;
@@ -108,7 +133,7 @@ class Build {
       await this.#staging.put(this.#stagedName(chunk), built, this.attempt.signal);
     });
     // If the partition was committed meanwhile, these files can never be used.
-    const { version } = await lake.table(this.#lastOutput.key).snapshot();
+    const { version } = await this.view.table(this.#lastOutput).snapshot();
     if (version !== this.view.snapshot(this.#lastOutput).version)
       await sweepStaging(lake, this.#step, this.task.partition);
   }
@@ -130,7 +155,10 @@ class Build {
   /** Read from the lake, so that it is the same when an earlier attempt did the work and only its answer was lost. */
   async #outcome(): Promise<StepOutcome> {
     const outputs = Object.values(this.#step.outputs);
-    const { state } = await viewLake(this.workspace.lake, outputs);
+    const { state, stored } = await viewLake(this.workspace.lake, outputs);
+    this.attempt.observe?.({
+      tables: outputs.map((asset) => ({ asset: asset.key, ...totals(stored(asset, this.task.partition)) })),
+    });
     const chunks = outputs.flatMap((asset) => [...chunksIn(state(asset).get(this.task.partition)).values()]);
     const own = new Set(chunks.filter(({ run }) => run === this.run.id).map(({ chunk }) => chunk));
     const built = (this.#hasCommitted && this.#assessment.causes.length > 0) || (own.size > 0 && !this.task.again);
@@ -151,9 +179,14 @@ class Build {
   async #gather(folder: string): Promise<Arrival[]> {
     const builder = new ChunkBuilder(this.workspace, this.#inputs, this.attempt, folder);
     const arrivals: Arrival[] = [];
+    const startedAt = Date.now();
     for (const chunk of this.#assessment.build) {
       const staged = chunk.id === '' ? undefined : await this.#findStaged(chunk);
-      arrivals.push({ chunk, isStaged: staged !== undefined, built: staged ?? (await builder.build(chunk)) });
+      const built = staged ?? (await builder.build(chunk));
+      arrivals.push({ chunk, isStaged: staged !== undefined, built });
+      // Chunks that looked small have turned out slow, so a crash must not lose them.
+      const isWorthKeeping = Date.now() - startedAt > UNSTAGED_MS && chunk !== this.#assessment.build.at(-1);
+      if (!staged && isWorthKeeping) await this.#staging.put(this.#stagedName(chunk), built, this.attempt.signal);
     }
     return arrivals;
   }
@@ -181,12 +214,21 @@ class Build {
     const checks = await withinMemory(demand, () => engine.withSession(examine, attempt.signal)).catch(
       async (error: unknown) => {
         const { step, partition } = task;
-        if (error instanceof ChecksFailed)
-          await recordFailure(lake, { step, partition, message: error.message, detail: error.detail }, this.run.id);
+        if (!(error instanceof ChecksFailed)) throw error;
+        this.#observeChecks(error.results);
+        await recordFailure(lake, { step, partition, message: error.message, detail: error.detail }, this.run.id);
         throw error;
       },
     );
+    this.#observeChecks(checks);
     await this.#commit(revisions, checks);
+  }
+
+  #observeChecks(results: Record<string, CheckResult[]>): void {
+    const checks = Object.entries(this.#step.outputs).flatMap(([output, { key: asset }]) =>
+      (results[output] ?? []).map(({ name, severity, failures }) => ({ asset, name, severity, failures })),
+    );
+    this.attempt.observe?.({ checks });
   }
 
   #check(session: Session, scanner: Scanner, revisions: readonly Revision[]): Promise<Record<string, CheckResult[]>> {
@@ -213,7 +255,8 @@ class Build {
       outputs: byName(({ candidate }) => candidate),
       findings: byName(({ casts }) => casts),
       hasPassed,
-      target: (asset) => scanTable(this.workspace.lake, scanner, asset.key, tableSchema(asset)),
+      target: (asset) =>
+        scanner.scan(this.workspace.lake.table(asset.key), tableSchema(asset), view.filesRead(all(asset), ALL_TIME)),
       chunkRows: chunkRowsOf(this.workspace),
       strict: this.run.strict ?? false,
       progress: this.attempt.progress,
@@ -231,6 +274,7 @@ class Build {
       const commit = {
         subject,
         revision,
+        table: this.view.table(asset),
         base,
         checks: checks[name] ?? [],
         isBuild: this.#assessment.causes.length > 0,
@@ -264,7 +308,7 @@ export async function buildChunk(
   run: Run,
   task: Task,
   chunk: string,
-  attempt: Attempt,
+  attempt: ObservedAttempt,
 ): Promise<void> {
   await (await Build.start(workspace, run, task, [chunk], attempt))?.stageChunk(chunk);
 }
@@ -275,7 +319,7 @@ export async function buildStep(
   run: Run,
   task: Task,
   chunks: readonly string[],
-  attempt: Attempt,
+  attempt: ObservedAttempt,
 ): Promise<StepOutcome> {
   return (await Build.start(workspace, run, task, chunks, attempt))?.complete() ?? { built: false, chunks: 0 };
 }

@@ -13,6 +13,7 @@ import { isRemote } from '../lake/stores/open.js';
 import type { ProjectCode } from './code.js';
 import { namedFiles, readsUnnamedFile } from './local-files.js';
 import { type Survey, warningOf } from './plan.js';
+import { replacementNotices } from './replacements.js';
 import type { Workspace } from './workspace.js';
 
 /** Parquet may be this much smaller than a source, so less room than that is plainly too little. */
@@ -71,7 +72,7 @@ function codeNotices({ code }: Workspace, { request }: Survey, items: readonly P
     step.refreshMs === undefined &&
     textsOf(code, step).some((text) => readsUnnamedFile(text) || namedFiles(text).some((name) => name.includes('://')));
   const unseen = keysOf(isUnseen);
-  const unread = keysOf((step) => step.declaredAt !== undefined && code.project.reach.get(step)?.isPartial === true);
+  const unread = keysOf((step) => code.project.reach.get(step)?.isPartial === true);
   const adopted = new Set(
     items
       .filter(({ step, partition, action }) => {
@@ -103,6 +104,7 @@ export async function openingNotices(
   const idle = run.tick === undefined ? undefined : idleScheduleWarning(workspace.code, steps, run.select);
   return [
     ...survey.notices,
+    ...replacementNotices(survey.request),
     ...(idle ? [idle] : []),
     ...codeNotices(workspace, survey, items),
     ...(await diskNotices(workspace, items)),

@@ -1,4 +1,5 @@
 import { DataError } from '../common/errors.js';
+import { didYouMean } from '../common/nearest.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Check } from '../graph/checks.js';
@@ -6,6 +7,7 @@ import { checkText } from '../graph/fingerprints.js';
 import { partitionOf } from '../graph/mapping.js';
 import type { Asset, Step } from '../graph/model.js';
 import type { CheckResult } from '../graph/provenance.js';
+import { labelled, withPlaceOfError, withQuery } from './authored.js';
 import { type Candidate, type CandidateFile, disjointGroups } from './candidate.js';
 import { loadOf } from './inputs.js';
 
@@ -33,6 +35,8 @@ export class ChecksFailed extends DataError {
   constructor(
     message: string,
     readonly detail: string,
+    /** Of every check, by output. */
+    readonly results: Record<string, CheckResult[]>,
   ) {
     super(message);
   }
@@ -49,25 +53,43 @@ interface Search {
   isOffending?(column: string): boolean;
 }
 
+/** The table behind a check's `input(name)` or `output(name)`. */
+export function askedTable(step: Step, kind: 'input' | 'output', name: string): Asset {
+  const tables = kind === 'input' ? step.inputs : step.outputs;
+  const table = Object.hasOwn(tables, name) ? tables[name] : undefined;
+  if (table) return 'asset' in table ? table.asset : table;
+  const guess = didYouMean(String(name), Object.keys(tables));
+  throw new DataError(`A check asks for the ${kind} "${name}", which its asset does not have.${guess}`);
+}
+
+export function strayValues({ column, values }: Check & { kind: 'acceptedValues' }, rows: Sql): Sql {
+  const accepted = sql.join(values.filter((value) => value !== null));
+  return sql`SELECT ${sql.id(column)} FROM ${rows} WHERE ${sql.id(column)} NOT IN (${accepted})`;
+}
+
+export function orphans(rule: Check & { kind: 'references' }, rows: Sql, target: Sql): Sql {
+  const column = sql.id(rule.column);
+  return sql`
+    SELECT own.${column} FROM ${rows} AS own ANTI JOIN ${target} AS target ON own.${column} = target.${sql.id(rule.targetColumn)}
+    WHERE own.${column} IS NOT NULL`;
+}
+
 async function searchBySql(job: CheckJob, rule: Check & { kind: 'sql' }, candidate: Candidate): Promise<Search> {
   const partition = partitionOf(job.step, job.partition);
   // A first call finds out which tables it reads, so that no other is opened.
   const relations = new Map<string, Sql>();
-  const asked: [kind: string, name: string][] = [];
-  const lookUp = (kind: string) => (name: string) => {
+  const asked: [kind: 'input' | 'output', name: string][] = [];
+  const lookUp = (kind: 'input' | 'output') => (name: string) => {
+    askedTable(job.step, kind, name);
     asked.push([kind, name]);
     return relations.get(`${kind} ${name}`) ?? sql``;
   };
-  const context = { table: await candidate.rows(), input: lookUp('input'), output: lookUp('output'), partition };
+  const table = labelled(candidate.asset.key.replace(/.*\//, ''), await candidate.rows());
+  const context = { table, input: lookUp('input'), output: lookUp('output'), partition };
   rule.offenders(context);
   for (const [kind, name] of asked.splice(0)) {
-    if (!Object.hasOwn(kind === 'input' ? job.step.inputs : job.outputs, name)) {
-      throw new DataError(`A check asks for the ${kind} "${name}", which its asset does not have.`);
-    }
-    relations.set(
-      `${kind} ${name}`,
-      await (kind === 'input' ? job.input(name) : (job.outputs[name] as Candidate).rows()),
-    );
+    const rows = await (kind === 'input' ? job.input(name) : (job.outputs[name] as Candidate).rows());
+    relations.set(`${kind} ${name}`, labelled(name, rows));
   }
   const words = new Set(
     checkText(rule, partition)
@@ -80,11 +102,12 @@ async function searchBySql(job: CheckJob, rule: Check & { kind: 'sql' }, candida
 /** Files whose statistics show that they share no key are searched apart, and a large group in passes by hash. */
 async function searchForCopies(
   job: CheckJob,
-  columns: readonly string[],
+  { columns, ignoreNulls }: Check & { kind: 'unique' },
   candidate: Candidate,
   isNew: (file: CandidateFile) => boolean,
 ): Promise<Search> {
   const key = sql.join(columns.map(sql.id));
+  const present = ignoreNulls ? columns.map((column) => sql`${sql.id(column)} IS NOT NULL`) : [];
   const isSmall = loadOf(candidate.files) <= job.chunkRows && candidate.files.every(isNew);
   const groupings = isSmall ? [] : columns.map((column) => disjointGroups(candidate.files, column));
   const [groups = [candidate.files]] = groupings.sort((a, b) => b.length - a.length);
@@ -97,8 +120,11 @@ async function searchForCopies(
     );
     for (let pass = 0; pass < passes; pass++) {
       // The lowest bits are left to DuckDB's own hash table.
-      const share = passes > 1 ? sql`WHERE (hash(${key}) >> 20) % ${passes} = ${pass}` : sql``;
-      queries.push(sql`SELECT ${key}, count(*) AS copies FROM ${rows} ${share} GROUP BY ${key} HAVING count(*) > 1`);
+      const share = passes > 1 ? sql`(hash(${key}) >> 20) % ${passes} = ${pass}` : sql`true`;
+      const tests = sql.join([share, ...present], sql` AND `);
+      queries.push(
+        sql`SELECT ${key}, count(*) AS copies FROM ${rows} WHERE ${tests} GROUP BY ${key} HAVING count(*) > 1`,
+      );
     }
   }
   return { queries };
@@ -114,7 +140,7 @@ async function search(job: CheckJob, rule: Check, candidate: Candidate, hasPasse
   if (files.length === 0) return { queries: [] };
   switch (rule.kind) {
     case 'unique':
-      return count > 1 ? searchForCopies(job, rule.columns, candidate, isNew) : { queries: [] };
+      return count > 1 ? searchForCopies(job, rule, candidate, isNew) : { queries: [] };
     case 'notNull': {
       const doubtful = rule.columns.filter((name) => !files.every(({ notNull }) => notNull.includes(name)));
       if (doubtful.length === 0) return { queries: [] };
@@ -127,23 +153,13 @@ async function search(job: CheckJob, rule: Check, candidate: Candidate, hasPasse
         isOffending: (column) => doubtful.includes(column),
       };
     }
-    case 'acceptedValues': {
-      const [column, values] = [sql.id(rule.column), rule.values.filter((value) => value !== null)];
-      return {
-        queries: [
-          sql`SELECT ${column} FROM ${await candidate.rows(files)} WHERE ${column} NOT IN (${sql.join(values)})`,
-        ],
-      };
-    }
+    case 'acceptedValues':
+      return { queries: [strayValues(rule, await candidate.rows(files))] };
     case 'references': {
-      const [column, target] = [sql.id(rule.column), await job.target(rule.target.asset)];
-      const rows = await candidate.rows(files);
+      const [rows, target] = [await candidate.rows(files), await job.target(rule.target.asset)];
       // Every row has the same partition value.
       const own = rule.column in job.step.partitioning.columns ? sql`(FROM ${rows} LIMIT 1)` : rows;
-      const query = (table: Sql): Sql => sql`
-        SELECT own.${column} FROM ${own} AS own ANTI JOIN ${table} AS target ON own.${column} = target.${sql.id(rule.targetColumn)}
-        WHERE own.${column} IS NOT NULL`;
-      return { queries: target ? [query(target)] : [] };
+      return { queries: target ? [orphans(rule, own, target)] : [] };
     }
   }
 }
@@ -173,12 +189,14 @@ async function evaluate(job: CheckJob, output: string, rule: Check): Promise<Che
     job.hasPassed(output, rule),
   );
   for (const query of queries) {
-    const from = sql`FROM (${query}
-      ) AS offender`;
-    const [counted] = await job.session.rows<{ failures: bigint }>(sql`SELECT count(*) AS failures ${from}`);
-    if (!counted?.failures) continue;
-    result.failures += Number(counted.failures);
-    result.sample ??= await sampleOf(job.session, from, isOffending);
+    await withQuery(job.session, query, async (offenders) => {
+      const from = sql`FROM (${offenders}
+        ) AS offender`;
+      const [counted] = await job.session.rows<{ failures: bigint }>(sql`SELECT count(*) AS failures ${from}`);
+      if (!counted?.failures) return;
+      result.sample ??= await sampleOf(job.session, from, isOffending);
+      result.failures += Number(counted.failures);
+    });
   }
   return result;
 }
@@ -189,6 +207,11 @@ export function describeResult({ name, failures, sample = [] }: CheckResult, wit
   return `${name}: ${failures === 1 ? '1 row,' : `${failures} rows, such as`} ${sample.join(', ')}`;
 }
 
+/** Whether a result stops the commit. */
+export function blocks({ severity, failures }: CheckResult, strict: boolean): boolean {
+  return failures > 0 && (severity === 'error' || (severity === 'warning' && strict));
+}
+
 /** Runs every check of a step and returns the results by output. Throws if one that blocks has failed. */
 export async function runChecks(job: CheckJob): Promise<Record<string, CheckResult[]>> {
   const results: Record<string, CheckResult[]> = {};
@@ -197,17 +220,15 @@ export async function runChecks(job: CheckJob): Promise<Record<string, CheckResu
     const own: CheckResult[] = [];
     for (const rule of asset.checks) {
       job.progress(`checking ${asset.key}: ${rule.name}`);
-      own.push(await evaluate(job, name, rule));
+      own.push(await withPlaceOfError(job.step, job.session.signal, () => evaluate(job, name, rule)));
     }
     results[name] = [...own, ...(job.findings[name] ?? [])];
-    const blocks = ({ severity, failures }: CheckResult): boolean =>
-      failures > 0 && (severity === 'error' || (severity === 'warning' && job.strict));
-    blocking.push(...results[name].filter(blocks).map((result): [Asset, CheckResult] => [asset, result]));
+    for (const result of results[name]) if (blocks(result, job.strict)) blocking.push([asset, result]);
   }
   if (blocking.length === 0) return results;
   const describe = (withSamples: boolean): string =>
     blocking
       .map(([asset, result]) => `${asset.key} failed the check ${describeResult(result, withSamples)}`)
       .join('\n');
-  throw new ChecksFailed(describe(false), describe(true));
+  throw new ChecksFailed(describe(false), describe(true), results);
 }

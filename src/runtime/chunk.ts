@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { mkdtemp } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Session } from '../engine/session.js';
+import { sql } from '../engine/sql.js';
 import { mergedNow } from '../graph/merge.js';
 import type { Asset } from '../graph/model.js';
 import type { Interval } from '../graph/partitions.js';
@@ -8,6 +10,7 @@ import type { Merged, SameRows } from '../graph/provenance.js';
 import type { WantedChunk } from '../graph/staleness.js';
 import { inheritPlace } from '../graph/versions.js';
 import { Scanner } from '../lake/scan.js';
+import { withPlaceOfError } from './authored.js';
 import { Cutter, memoryShare } from './cuts.js';
 import { type Inputs, loadOf } from './inputs.js';
 import { OutOfMemory, withinMemory } from './memory.js';
@@ -33,6 +36,9 @@ export interface BuiltChunk {
 
 /** The pieces that a chunk is built in once it has run out of memory alone. */
 const RETRY_PIECES = 4;
+const MANY_QUERIES = 4;
+/** Some 200,000 rows, with the least memory that is a default. */
+const HELD_SHARE = 0.008;
 
 export const countRows = (files: readonly { rows: number }[]): number => files.reduce((sum, { rows }) => sum + rows, 0);
 
@@ -45,19 +51,32 @@ export class ChunkBuilder {
     readonly folder: string,
   ) {}
 
+  /** Its files, each output's compared with those that they would replace. */
   async build(chunk: WantedChunk): Promise<BuiltChunk> {
+    const built = await this.write(chunk);
+    for (const [name, output] of Object.entries(built.outputs))
+      output.sameRows = await this.#compare(this.inputs.subject.step.outputs[name] as Asset, chunk.id, output.files);
+    return built;
+  }
+
+  async write(chunk: WantedChunk): Promise<BuiltChunk> {
     const { subject } = this.inputs;
-    const settings = this.workspace.code.settingsOf(subject.step);
+    const { code } = this.workspace;
+    // Code whose text cannot be had has no fingerprint, so it must not be built.
+    if (subject.step.isQuery && !chunk.isVacant)
+      await withPlaceOfError(subject.step, this.attempt.signal, async () =>
+        code.describe(subject.step, subject.partition),
+      );
+    const settings = code.settingsOf(subject.step);
     const pieces = await this.#buildRange(chunk, chunk.range, settings, 2);
     const outputs: BuiltChunk['outputs'] = {};
-    for (const [name, asset] of Object.entries(subject.step.outputs)) {
+    for (const name of Object.keys(subject.step.outputs)) {
       const written = pieces.map((piece) => piece[name] as Written);
       const files = withoutEmpty(written.flatMap((piece) => piece.files));
       outputs[name] = {
         files,
         casts: written.flatMap(({ casts }) => casts),
         artifacts: written[0]?.artifacts,
-        sameRows: await this.#compare(asset, chunk.id, files),
       };
     }
     return {
@@ -103,7 +122,6 @@ export class ChunkBuilder {
       const job = {
         step,
         partition,
-        inputs,
         folder,
         settings,
         store: lake.store,
@@ -111,11 +129,26 @@ export class ChunkBuilder {
         progress,
         timeColumns: (asset: Asset) => graph.timeColumns(asset),
       };
-      return engine.withSession(
-        (session) => transform({ ...job, session }, { data, isVacant: chunk.isVacant }),
-        signal,
-      );
+      return engine.withSession(async (session) => {
+        const held = await this.#holdSmall(session, inputs, range);
+        return transform({ ...job, inputs: held, session }, { data, isVacant: chunk.isVacant });
+      }, signal);
     });
+  }
+
+  /** Reads each small input once, if many queries would open its files again: that is most of what they would cost. */
+  async #holdSmall(session: Session, relations: Job['inputs'], range: Interval): Promise<Job['inputs']> {
+    const { step } = this.inputs.subject;
+    const held = { ...relations };
+    if (!step.isQuery || Object.keys(step.outputs).length < MANY_QUERIES) return held;
+    for (const { name, files } of this.inputs.readings(range)) {
+      const rows = relations[name];
+      if (!rows || memoryShare(this.workspace, loadOf(files)) > HELD_SHARE) continue;
+      const table = sql.id(`input ${name}`);
+      await session.run(sql`CREATE TEMP TABLE ${table} AS FROM ${rows}`);
+      held[name] = sql`(FROM ${table})`;
+    }
+    return held;
   }
 
   /** The mark that keeps the versions of the chunk's earlier files, if these have the same rows. */

@@ -1,4 +1,5 @@
 import { digest } from '../common/digest.js';
+import { isUsageError } from '../common/errors.js';
 import { memoize } from '../common/memoize.js';
 import { checksFingerprint, codeFingerprint, lineageDigest } from '../graph/fingerprints.js';
 import { partitionOf } from '../graph/mapping.js';
@@ -85,9 +86,19 @@ export class ProjectCode {
     };
   }
 
+  /** A query that throws fails its own asset when that is built, and not the whole plan. */
+  #describeOrBlank(step: Step, id: string, settings: SettingsReader): StepCode {
+    try {
+      return this.describe(step, id, settings);
+    } catch (error) {
+      if (isUsageError(error)) throw error;
+      return { kind: 'sql', shared: {}, outputs: {} };
+    }
+  }
+
   #recipe(step: Step, id: string, versionOf: (pattern: string) => string): CodeRecipe {
     const settings = this.settingsOf(step);
-    const code = this.describe(step, id, settings);
+    const code = this.#describeOrBlank(step, id, settings);
     const reach = this.project.reach.get(step);
     const texts = code.kind === 'sql' ? Object.values({ ...code.shared, ...code.outputs }) : [code.version];
     const patterns = [...new Set([...texts.flatMap(namedFiles), ...(reach?.files ?? [])])].sort();

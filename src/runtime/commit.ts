@@ -8,6 +8,7 @@ import {
 } from '../graph/provenance.js';
 import { readsOf, type Subject } from '../graph/staleness.js';
 import { withProvenanceTag, writeAdd } from '../lake/add.js';
+import type { Destination } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
 import { type Add, generationOf, type Snapshot } from '../lake/log.js';
 import { hasReceipt } from '../lake/receipts.js';
@@ -19,10 +20,12 @@ import { lakePartition, tableSchema } from './workspace.js';
 
 /** Past this many, a chunk's parts are named only in the receipt, to keep the log small. */
 const LOGGED_PARTS_LIMIT = 200;
+const UPLOADS_AT_ONCE = 4;
 
 export interface Commit {
   subject: Subject;
   revision: Revision;
+  table: Destination;
   base: Snapshot;
   checks: CheckResult[];
   /** False when only the checks ran. */
@@ -30,7 +33,16 @@ export interface Commit {
   builtAt: string;
 }
 
-function forLog(provenance: Provenance): Provenance {
+/** After a failure it starts no more, and throws once those that are running have ended. */
+async function inParallel(uploads: readonly (() => Promise<void>)[]): Promise<void> {
+  for (let first = 0; first < uploads.length; first += UPLOADS_AT_ONCE) {
+    const running = uploads.slice(first, first + UPLOADS_AT_ONCE).map((upload) => upload());
+    await Promise.allSettled(running);
+    await Promise.all(running);
+  }
+}
+
+export function forLog(provenance: Provenance): Provenance {
   const { parts = [] } = provenance;
   return parts.length > LOGGED_PARTS_LIMIT ? { ...provenance, parts: undefined, partCount: parts.length } : provenance;
 }
@@ -99,12 +111,11 @@ function restated({ subject, revision, isBuild }: Commit, record: PartitionRecor
  * writer has committed the partition since `base`.
  */
 export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSignal): Promise<boolean> {
-  const { revision, base } = commit;
+  const { revision, table, base } = commit;
   const { asset, additions, removed } = revision;
-  const table = lake.table(asset.key);
   const target = { schema: tableSchema(asset), partition: lakePartition(asset.step, revision.partition), base };
   const discard = async (files: readonly { path: string }[]): Promise<void> => {
-    for (const { path } of files) await lake.store.delete(`${asset.key}/${path}`);
+    for (const { path } of files) await lake.store.delete(`${table.folder}/${path}`);
   };
   const values = asset.step.partitioning.values(revision.partition);
   const record = recordOf(commit);
@@ -119,26 +130,28 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
   });
 
   const added: { add: Add; path: string }[] = [];
-  await table.claim(base);
-  try {
-    for (const addition of additions) {
-      const provenance = provenanceOf(commit, record, addition);
-      for (const file of addition.files) {
-        const path = newFilePath(target.schema, values, base);
-        const add = writeAdd({ ...file, path }, target.schema, values, forLog(provenance));
-        added.push({ add, path });
-        files.push({ ...describeAdd(add), provenance });
-        const destination = `${asset.key}/${path}`;
+  const uploads: (() => Promise<void>)[] = [];
+  for (const addition of additions) {
+    const provenance = provenanceOf(commit, record, addition);
+    for (const file of addition.files) {
+      const path = newFilePath(target.schema, values, base);
+      const add = writeAdd({ ...file, path }, target.schema, values, forLog(provenance));
+      added.push({ add, path });
+      files.push({ ...describeAdd(add), provenance });
+      const destination = `${table.folder}/${path}`;
+      uploads.push(async () => {
         await (addition.isStaged
           ? lake.store.copy(file.path, destination)
           : lake.store.upload(file.path, destination, signal));
         signal?.throwIfAborted();
-      }
+      });
     }
-  } catch (error) {
+  }
+  await table.claim(base);
+  await inParallel(uploads).catch(async (error: unknown) => {
     await discard(added);
     throw error;
-  }
+  });
 
   // Whatever came from outside may not be there to load again, so its record must outlive other engines' rewrites.
   const needsReceipt =

@@ -1,6 +1,9 @@
-import type { Failure, Task } from '../common/run.js';
+import type { Failure, Run, Task } from '../common/run.js';
+import { overlaps } from '../graph/partitions.js';
+import { hasAskedKeys } from '../graph/scope.js';
 import type { Lake } from '../lake/lake.js';
-import { pathNameOf } from './workspace.js';
+import { scopeOfRun } from './run-scope.js';
+import { pathNameOf, type Workspace } from './workspace.js';
 
 const FAILURES = '_ingot/failures';
 
@@ -38,4 +41,20 @@ export function clearFailure(lake: Lake, task: Pick<Task, 'step' | 'partition'>)
 export async function readFailures({ store }: Lake): Promise<RecordedFailure[]> {
   const contents = await Promise.all((await store.list(FAILURES)).map(({ path }) => store.read(path)));
   return contents.flatMap((content) => (content ? [JSON.parse(content.toString()) as RecordedFailure] : []));
+}
+
+/** A run in which nothing failed outdates the earlier failures in its scope, such as that of a file which was withdrawn. */
+export async function clearOutdatedFailures({ graph, lake }: Workspace, run: Run): Promise<void> {
+  const failures = await readFailures(lake);
+  if (failures.some((failure) => failure.run === run.id)) return;
+  const scope = scopeOfRun(graph, run);
+  const isOutdated = ({ step, partition, failedAt }: RecordedFailure): boolean =>
+    Date.parse(failedAt) < run.startedAt &&
+    scope.some(
+      (scoped) =>
+        scoped.step.key === step &&
+        hasAskedKeys(scoped, partition) &&
+        overlaps(scoped.step.partitioning.point(partition), scoped.span),
+    );
+  await Promise.all(failures.filter(isOutdated).map((failure) => clearFailure(lake, failure)));
 }

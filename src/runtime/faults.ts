@@ -17,6 +17,11 @@ export function isDiskFull(error: unknown): boolean {
   return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT' || DISK_FULL.test(messageOf(error));
 }
 
+/** Such as `Binder` or `IO`. Nothing, if the error is not DuckDB's. */
+export function duckdbErrorKind(error: unknown): string | undefined {
+  return DUCKDB_ERROR.exec(messageOf(error))?.[1];
+}
+
 /** Sorts an error into one that may pass, such as a lost connection, and one that needs a person. */
 export function classify(error: unknown): Fault {
   const name = error instanceof Error ? error.name : 'Error';
@@ -28,7 +33,7 @@ export function classify(error: unknown): Fault {
   }
   if (codeOf(error) === 'EACCES' || codeOf(error) === 'EROFS')
     return { type: 'PermissionDenied', message, permanent: true };
-  const duckdbKind = DUCKDB_ERROR.exec(message)?.[1];
+  const duckdbKind = duckdbErrorKind(error);
   if (duckdbKind) return { type: 'SqlError', message, permanent: !PASSING_DUCKDB_ERRORS.includes(duckdbKind) };
   // `fetch` reports a network fault as a TypeError with a cause.
   const isCodeFault = CODE_FAULTS.includes(name) && (error as Error).cause === undefined;

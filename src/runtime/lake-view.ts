@@ -1,15 +1,19 @@
 // The lake as the planner sees it. Other engines' upkeep drops the provenance from the files, so a partition that they
 // have touched is described from what Ingot last recorded of it.
 import { digest } from '../common/digest.js';
+import type { Columns } from '../engine/columns.js';
 import type { Input } from '../graph/inputs.js';
-import { isRead, type LakeState, searchedIds, type TableState } from '../graph/mapping.js';
+import { isRead, type LakeState, type OldTable, searchedIds, type TableState } from '../graph/mapping.js';
 import type { Asset } from '../graph/model.js';
-import type { Slice } from '../graph/partitioning.js';
+import { byKey, Partitioning, type Slice } from '../graph/partitioning.js';
+import type { Partitions } from '../graph/partitions.js';
 import type { DataFile, Provenance } from '../graph/provenance.js';
 import { readAdd, readProvenance } from '../lake/add.js';
+import { Fork, layersOf } from '../lake/fork.js';
+import { type Destination, destinationOf } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
 import type { Add, LiveFile, Snapshot } from '../lake/log.js';
-import { assertSamePartitions } from '../lake/schema.js';
+import { incarnationOf, schemaOf } from '../lake/schema.js';
 import type { Table } from '../lake/table.js';
 import { markLostArtifacts } from './artifacts.js';
 import { tableSchema } from './workspace.js';
@@ -18,6 +22,8 @@ export type StoredFile = LiveFile & DataFile;
 
 /** Some tables, each as of one moment. */
 export interface LakeView {
+  /** Where the asset is built, which all else here describes. */
+  table(asset: Asset): Destination;
   snapshot(asset: Asset): Snapshot;
   state: LakeState;
   /** The files that a partition has on disk, whoever wrote them. */
@@ -52,8 +58,7 @@ export function describeAdd(add: Add): DataFile {
 }
 
 async function recordedFiles(
-  table: Table,
-  snapshot: Snapshot,
+  { table, snapshot }: { table: Table; snapshot: Snapshot },
   name: string,
   stored: readonly StoredFile[],
 ): Promise<readonly DataFile[]> {
@@ -83,52 +88,68 @@ async function recordedFiles(
 }
 
 interface PartitionView {
-  live: readonly LiveFile[];
+  id: string;
   stored: readonly StoredFile[];
   files: readonly DataFile[];
 }
 
 interface TableView {
+  table: Destination;
   snapshot: Snapshot;
   state: TableState;
   partitions: Map<string, PartitionView>;
 }
 
 // Every plan looks at every file, and a commit changes one partition, so the others' views are used again.
-const partitionViews = new WeakMap<LiveFile, PartitionView>();
+const partitionViews = new WeakMap<readonly LiveFile[], PartitionView>();
 const tableViews = new WeakMap<Snapshot, WeakMap<Asset, TableView>>();
 
-function knownView(live: readonly LiveFile[]): PartitionView | undefined {
-  const known = partitionViews.get(live[0] as LiveFile);
-  // A commit may change what a receipt says of other engines' files, and leave the files as they are.
-  const isSame =
-    known?.live.length === live.length &&
-    known.stored.every(({ provenance }, at) => provenance && known.live[at] === live[at]);
-  return isSame ? known : undefined;
+async function viewPartitions(
+  table: Destination,
+  snapshot: Snapshot,
+  partitioning: Partitioning,
+): Promise<{ partitions: Map<string, PartitionView>; files: Map<string, readonly DataFile[]> }> {
+  const [partitions, files] = [new Map<string, PartitionView>(), new Map<string, readonly DataFile[]>()];
+  for (const [name, live] of snapshot.partitions) {
+    let view = partitionViews.get(live);
+    if (!view) {
+      const stored = live.map((file) => ({ ...file, ...originOf(file.add) }));
+      const holder = table instanceof Fork ? table.holderOf(snapshot, name) : { table, snapshot };
+      const id = partitioning.idOfValues((live[0] as LiveFile).add.partitionValues);
+      view = { id, stored, files: await recordedFiles(holder, name, stored) };
+      // A commit may change what a receipt says of other engines' files, and leave the files as they are.
+      if (stored.every(({ provenance }) => provenance)) partitionViews.set(live, view);
+    }
+    partitions.set(view.id, view);
+    files.set(view.id, view.files);
+  }
+  return { partitions, files };
+}
+
+/** The table beneath a fork's snapshot, in the partitions that it has. */
+export async function viewParent(fork: Fork, snapshot: Snapshot): Promise<OldTable> {
+  const { parent } = layersOf(snapshot);
+  const { columns = {}, partitions: time, keys = [] } = parent.metadata ? schemaOf(parent.metadata) : {};
+  const partitioning = new Partitioning([
+    ...(time ? [{ ...time, type: (columns as Columns)[time.column] } as Partitions] : []),
+    ...keys.map((column) => byKey(column)),
+  ]);
+  return { partitioning, files: (await viewPartitions(fork.parent, parent, partitioning)).files };
 }
 
 async function viewTable(lake: Lake, asset: Asset): Promise<TableView> {
-  const table = lake.table(asset.key);
-  const snapshot = await table.snapshot();
+  const { table, snapshot } = await destinationOf(lake, asset.key, tableSchema(asset));
   const known = tableViews.get(snapshot)?.get(asset);
-  // An artifact's files can go without a commit.
-  if (known && !asset.step.makesFiles) return known;
-  assertSamePartitions(table.url, snapshot.metadata, tableSchema(asset));
-  const partitions = new Map<string, PartitionView>();
-  for (const [name, live] of snapshot.partitions) {
-    let view = knownView(live);
-    if (!view) {
-      const stored = live.map((file) => ({ ...file, ...originOf(file.add) }));
-      view = { live, stored, files: await recordedFiles(table, snapshot, name, stored) };
-      partitionViews.set(live[0] as LiveFile, view);
-    }
-    partitions.set(asset.step.partitioning.idOfValues((live[0] as LiveFile).add.partitionValues), view);
-  }
-  const state = Object.assign(new Map([...partitions].map(([id, { files }]) => [id, files])), {
-    tableId: snapshot.metadata?.id,
+  // An artifact's files can go without a commit. Every table that was never built has the same snapshot.
+  if (known?.table === table && !asset.step.makesFiles) return known;
+  const { partitions, files } = await viewPartitions(table, snapshot, asset.step.partitioning);
+  if (asset.step.makesFiles) await markLostArtifacts(lake.store, asset, files);
+  const reason = table instanceof Fork ? layersOf(snapshot).misfit : undefined;
+  const state = Object.assign(files, {
+    tableId: incarnationOf(snapshot.metadata),
+    replaces: reason === undefined ? undefined : { reason, ...(await viewParent(table as Fork, snapshot)) },
   });
-  if (asset.step.makesFiles) await markLostArtifacts(lake.store, asset, state);
-  const view = { snapshot, state, partitions };
+  const view = { table, snapshot, state, partitions };
   tableViews.set(snapshot, (tableViews.get(snapshot) ?? new WeakMap<Asset, TableView>()).set(asset, view));
   return view;
 }
@@ -147,6 +168,7 @@ export async function viewLake(lake: Lake, ...lists: (readonly Asset[])[]): Prom
   };
   const stored = (asset: Asset, id: string): readonly StoredFile[] => tableOf(asset).partitions.get(id)?.stored ?? [];
   return {
+    table: (asset) => tableOf(asset).table,
     snapshot: (asset) => tableOf(asset).snapshot,
     state: (asset) => tableOf(asset).state,
     stored,

@@ -65,6 +65,8 @@ export function noSource({ pipeline, source }: Step): UsageError {
 /** Lists sources. A run's listings are remembered, so that each of its chunks does not list the source again. */
 export class Sources {
   #remembered: { run: string; step: Step; span: Interval; listed: Promise<Listed> }[] = [];
+  /** For each step that has been listed, whether its source asked for the files at its location. */
+  readonly #readsFiles = new Map<Step, boolean>();
 
   constructor(
     readonly lake: Lake,
@@ -88,17 +90,25 @@ export class Sources {
     });
   }
 
+  /** Whether a step's source is a folder or a bucket prefix, where listing all of time costs no more than a part. */
+  async isFolder(step: Step, span: Interval, run: Run, signal: AbortSignal): Promise<boolean> {
+    if (!this.#readsFiles.has(step)) await this.list(step, span, run, signal);
+    return this.#readsFiles.get(step) ?? false;
+  }
+
   async #ask(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
     const location = this.settings.source(step.pipeline);
     const bound = (time: number): Date | undefined => (Number.isFinite(time) ? new Date(time) : undefined);
     const notices: string[] = [];
     const warnings: string[] = [];
+    let readsFiles = false;
     const chunks = await step.source?.chunks({
       location,
       range: { start: bound(span.start), end: bound(span.end) },
       run: run && { id: run.id, startedAt: new Date(run.startedAt) },
       files: async () => {
         if (location === undefined) throw noSource(step);
+        readsFiles = true;
         return listSourceFiles(location, { scratch: this.lake.engine.scratch, cacheBytes: this.settings.cacheBytes });
       },
       downloads: downloadFolder(this.lake.store, `${step.pipeline}/_downloads`),
@@ -107,6 +117,7 @@ export class Sources {
       warn: (message) => warnings.push(message),
       signal,
     });
+    if (run) this.#readsFiles.set(step, readsFiles || this.#readsFiles.get(step) === true);
     return { listing: chunks && byPartition(step, chunks, span), notices, warnings };
   }
 }

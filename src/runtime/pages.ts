@@ -8,63 +8,32 @@ import type { PlanItem } from '../graph/planner.js';
 import { rangeId } from '../graph/ranges.js';
 import type { ScopedStep } from '../graph/scope.js';
 import { assess } from '../graph/staleness.js';
-import {
-  BEFORE_FIRST_WAVE,
-  isPending,
-  LAST_WAVE,
-  nextWave,
-  seesLaterMonths,
-  wasHandedOut,
-  workOfWave,
-} from '../graph/waves.js';
+import { BEFORE_FIRST_WAVE, isPending } from '../graph/waves.js';
 import { workloadOf } from '../graph/workload.js';
+import { createBranch } from '../lake/branches.js';
 import { closingWarnings, openingNotices, outsideNotices } from './cautions.js';
 import { Cutter } from './cuts.js';
 import { Inputs } from './inputs.js';
-import { planRun, refuseIfStrict, type Survey, surveyRun } from './plan.js';
+import { formatMistakes } from './mistakes/index.js';
+import { findWork, type NextWork, nextWork } from './next-work.js';
+import { refuseIfStrict, type Survey, surveyRun } from './plan.js';
 import type { Workspace } from './workspace.js';
 
 // With at most this many activities and children in a page, no history or payload comes near Temporal's limits. A step
 // with more chunks than that has a page to itself.
 const PAGE_ACTIVITIES = 400;
 const PAGE_MONTHS = 60;
+const PAGE_MISTAKES = 10;
+const MISTAKE_LENGTH = 4000;
 const KEYS_SHOWN = 20;
 /** How often the activities of a page may report their progress: each, and all together. */
 const REPORTS = { each: 20, inAll: 500 };
 /** The part of a chunked step's bytes that stands for its checks and its commit. */
 const COMMIT_SHARE = 0.05;
 
-const monthOf = ({ step, partition }: PlanItem): string => step.partitioning.month(partition);
+const BUNDLE = { chunks: 32, bytes: 16e6 };
 
-/** The next work, with the cursor of its wave. Without work, the run is over. */
-function findWork(
-  survey: Survey,
-  run: Run,
-  from: Cursor,
-  failed: Failed,
-): { items: PlanItem[]; work: PlanItem[]; cursor: Cursor; retried: Failed } {
-  let cursor = from;
-  let retried: Failed = {};
-  const planAt = (): PlanItem[] =>
-    planRun(survey, run, {
-      hasFailed: ({ key }, partition) => !retried[key] && (failed[key]?.includes(partition) ?? false),
-      wasHandedOut: (step, partition) => wasHandedOut(cursor, step, partition),
-    });
-  for (let items = planAt(); ; ) {
-    const work = cursor.wave === 0 ? [] : workOfWave(items, cursor);
-    const next = work.length === 0 ? nextWave(items, cursor) : undefined;
-    if (!next) return { items, work, cursor, retried };
-    if (next.through === LAST_WAVE && cursor.through !== LAST_WAVE) {
-      const mendable = survey.request.scope
-        .map(({ step }) => step)
-        .filter((step) => failed[step.key] && seesLaterMonths(step));
-      retried = Object.fromEntries(mendable.map(({ key }) => [key, failed[key] ?? []]));
-    }
-    const isOutdated = items.some(({ action }) => action === 'failed' || action === 'blocked');
-    cursor = next;
-    if (isOutdated) items = planAt();
-  }
-}
+const monthOf = ({ step, partition }: PlanItem): string => step.partitioning.month(partition);
 
 /** The first stage's items, by month. Of a step that reads its own past, only those that await nothing of it. */
 function firstStage(work: readonly PlanItem[]): PlanItem[] {
@@ -98,9 +67,23 @@ async function chunksOf(
   return ranges.map((range) => ({ id: rangeId(step.chunkBy?.scale, range) }));
 }
 
+/** How many chunks each activity builds. An activity costs more than reading a few small files does. */
+function bundlesOf(chunks: PlanItem['chunks']): number[] {
+  const counts: number[] = [];
+  let room = 0;
+  for (const chunk of chunks) {
+    const bytes = chunk.bytes || Number.POSITIVE_INFINITY;
+    const fits = bytes <= room && (counts.at(-1) ?? 0) < BUNDLE.chunks;
+    counts.push(fits ? (counts.pop() ?? 0) + 1 : 1);
+    room = (fits ? room : BUNDLE.bytes) - bytes;
+  }
+  return counts;
+}
+
 function taskOf(item: PlanItem, chunks: PlanItem['chunks'], bytes: number): PlannedTask {
-  // The activity that commits builds a lone chunk.
-  const apart = chunks.length > 1 ? chunks : [];
+  const bundles = bundlesOf(chunks);
+  // The activity that commits builds a lone bundle.
+  const apart = bundles.length > 1 ? chunks : [];
   const weights = apart.map((chunk) => (chunk.bytes ?? 0) + 1);
   const total = weights.reduce((a, b) => a + b, 0);
   return {
@@ -112,6 +95,7 @@ function taskOf(item: PlanItem, chunks: PlanItem['chunks'], bytes: number): Plan
     checkOnly: item.action === 'check' || undefined,
     again: item.isBuiltByRun || undefined,
     chunks: apart.map(({ id }) => id),
+    bundles: bundles.length < apart.length ? bundles : undefined,
     isCut: item.step.chunkBy && true,
     bytes,
     chunkBytes: weights.map((weight) => Math.floor((bytes * (1 - COMMIT_SHARE) * weight) / total)),
@@ -150,17 +134,18 @@ function refuseUnknownKeys(scope: readonly ScopedStep[], items: readonly PlanIte
   }
 }
 
-export async function nextPage(
+/** The page of a run that has nothing to build. */
+export const EMPTY_PAGE: PlanPage = { batches: [], cursor: BEFORE_FIRST_WAVE, remaining: 0, outline: {}, notices: [] };
+
+async function pageOf(
   workspace: Workspace,
+  survey: Survey,
   run: Run,
-  from: Cursor | null,
-  failed: Failed,
-  signal: AbortSignal,
+  { items, work, cursor, retried, doomed = [] }: NextWork,
+  { isFirst, failed, signal }: { isFirst: boolean; failed: Failed; signal: AbortSignal },
 ): Promise<PlanPage> {
-  const survey = await surveyRun(workspace, run, signal);
+  if (survey.isBranch) await createBranch(workspace.lake);
   const { scope, state } = survey.request;
-  // A run that the first release started has a cursor of stages, and starts over. What it built is fresh.
-  const { items, work, cursor, retried } = findWork(survey, run, from?.handedOut ? from : BEFORE_FIRST_WAVE, failed);
   const pending = items.filter(isPending);
   const workload = workloadOf(pending, scope, state);
 
@@ -172,7 +157,10 @@ export async function nextPage(
     activities += 1 + task.chunks.length;
     tasks.set(item, task);
   }
-  const reports = Math.min(REPORTS.each, Math.floor(REPORTS.inAll / activities));
+  const handedOut = Object.fromEntries([...tasks.values()].map(({ step, partition }) => [step, partition]));
+  for (const [item, mistakes] of doomed.slice(0, PAGE_MISTAKES))
+    tasks.set(item, { ...taskOf(item, [], 0), mistake: formatMistakes(mistakes).slice(0, MISTAKE_LENGTH) });
+  const reports = Math.min(REPORTS.each, Math.floor(REPORTS.inAll / Math.max(1, activities)));
   const stages = stageNames(scope);
   const stageOf = ({ step }: PlanItem): string => stages.get(step) as string;
   const batches = groupBy([...tasks.keys()], (item) => `${monthOf(item)} ${item.step.pipeline}`).map(
@@ -183,12 +171,11 @@ export async function nextPage(
     },
   );
 
-  const isOver = work.length === 0;
+  const isOver = tasks.size === 0;
   if (isOver) refuseUndone(items);
   if (isOver && Object.keys(failed).length === 0) refuseUnknownKeys(scope, items);
   const warnings = isOver ? closingWarnings(items) : [];
   refuseIfStrict(run, isOver ? [...survey.warnings, ...warnings] : []);
-  const handedOut = Object.fromEntries([...tasks.values()].map(({ step, partition }) => [step, partition]));
   const ahead = isOver ? [] : pending;
   return {
     batches,
@@ -210,9 +197,31 @@ export async function nextPage(
       .slice(0, KEYS_SHOWN)
       .map(([keys, group]) => [keys.slice(0, 100), group.length]),
     notices: [
-      ...(from ? [] : await openingNotices(workspace, survey, items, run)),
+      ...(isFirst ? await openingNotices(workspace, survey, items, run) : []),
       ...(isOver ? outsideNotices(survey, items) : []),
     ],
     warnings: isOver ? [...survey.warnings, ...warnings] : undefined,
   };
+}
+
+export async function nextPage(
+  workspace: Workspace,
+  run: Run,
+  from: Cursor | null,
+  failed: Failed,
+  signal: AbortSignal,
+): Promise<PlanPage> {
+  const survey = await surveyRun(workspace, run, signal);
+  // A run that the first release started has a cursor of stages, and starts over. What it built is fresh.
+  const next = await nextWork(workspace, survey, run, from?.handedOut ? from : BEFORE_FIRST_WAVE, failed);
+  return pageOf(workspace, survey, run, next, { isFirst: !from, failed, signal });
+}
+
+/** A run's first page, if that is also its last. */
+export async function pageIfIdle(workspace: Workspace, run: Run, signal: AbortSignal): Promise<PlanPage | undefined> {
+  const survey = await surveyRun(workspace, run, signal);
+  const next = findWork(survey, run, BEFORE_FIRST_WAVE, {});
+  return next.items.some(isPending)
+    ? undefined
+    : pageOf(workspace, survey, run, next, { isFirst: true, failed: {}, signal });
 }

@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { digest } from '../common/digest.js';
+import { variable } from './settings.js';
 import type { Workspace } from './workspace.js';
 
 /** Keeps a worker's locations out of the text that goes into Temporal's history. */
@@ -33,10 +34,14 @@ function realPath(path: string): string {
   }
 }
 
-/** The same for every way to spell a lake's location, and different for a copy of it. It does not give the location away. */
-export function lakeIdOf(location: string): string {
+/**
+ * The same for every way to spell a lake's location, and different for a copy of it. It does not give the location
+ * away. A worker on a branch has that branch's code, so it counts as one of another lake.
+ */
+export function lakeIdOf({ lake: location, branch }: { lake: string; branch?: string | undefined }): string {
   const path = /^file:\/\//i.test(location) ? fileURLToPath(location) : location;
-  return digest(path.includes('://') ? path.replace(/\/+$/, '') : realPath(resolve(path))).slice(0, 10);
+  const root = path.includes('://') ? path.replace(/\/+$/, '') : realPath(resolve(path));
+  return digest(branch === undefined ? root : [root, branch]).slice(0, 10);
 }
 
 export function placesOf({ graph, settings, lake, engine, code }: Workspace): Places {
@@ -54,8 +59,9 @@ export function placesOf({ graph, settings, lake, engine, code }: Workspace): Pl
     // One may lie inside another.
     .sort((a, b) => b.root.length - a.root.length);
   const whole = (root: string): RegExp => new RegExp(`(?<![\\w>])${root.replace(/[^\w]/g, '\\$&')}(?![\\w-])`, 'g');
+  const alertUrl = variable('alertUrl');
   const withoutSecrets = (text: string): string =>
-    [...code.secrets].reduce(
+    [...code.secrets, ...(alertUrl ? [alertUrl] : [])].reduce(
       (result, secret) => result.replaceAll(secret, '<secret>').replaceAll(encodeURIComponent(secret), '<secret>'),
       text,
     );

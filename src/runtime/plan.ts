@@ -1,15 +1,18 @@
 import { DataError, listSome, UsageError } from '../common/errors.js';
 import { type Finding, labelOf, type Run } from '../common/run.js';
-import { builtIds, drivesPartitions, type LakeState } from '../graph/mapping.js';
+import { followsNothing } from '../graph/coverage.js';
+import { builtIds, type LakeState } from '../graph/mapping.js';
 import type { Step } from '../graph/model.js';
 import { hull } from '../graph/partitions.js';
 import { type Listing, type PlanItem, type PlanRequest, plan } from '../graph/planner.js';
 import { chunksIn } from '../graph/provenance.js';
+import { replacedBy } from '../graph/replacement.js';
 import type { ScopedStep } from '../graph/scope.js';
 import { evolve } from '../lake/schema.js';
 import { readKeys } from './keys.js';
 import { type LakeView, viewLake } from './lake-view.js';
 import { noSource } from './listings.js';
+import { refusePartialReplacements } from './replacements.js';
 import { outputsOf, scopeOfRun } from './run-scope.js';
 import { tableSchema, type Workspace } from './workspace.js';
 
@@ -17,6 +20,7 @@ import { tableSchema, type Workspace } from './workspace.js';
 export interface Survey {
   request: PlanRequest;
   view: LakeView;
+  isBranch: boolean;
   notices: string[];
   /** Data that the sources, or the tables of keys, leave out. */
   warnings: Finding[];
@@ -55,7 +59,7 @@ async function listSources(
     const own = scope.filter(({ step }) => step.pipeline === pipeline && listings.has(step));
     if (own.some(({ step }) => listings.get(step)?.size)) continue;
     const nothing = `The source of ${pipeline} has nothing to load`;
-    const isLoaded = own.some(({ step }) => builtIds(step, state).length > 0);
+    const isLoaded = own.some(({ step }) => builtIds(step, state).length + replacedBy(step, state).length > 0);
     const reasons = [...notices, ...warnings.map(({ message }) => message)];
     if ((run.from ?? run.to ?? run.tick) !== undefined || isLoaded) notices.push(`${nothing} in this range.`);
     else throw new UsageError([`${nothing}: check its path and the names of its files.`, ...reasons].join(' '));
@@ -82,6 +86,7 @@ export async function surveyRun(workspace: Workspace, run: Run, signal: AbortSig
   return {
     request: { scope, state, code, run, listings, keysOf, catchUp: run.tick !== undefined },
     view,
+    isBranch: lake.branch !== undefined,
     notices: [...notices, ...ofKeys.notices],
     warnings: [...warnings, ...ofKeys.warnings],
   };
@@ -112,19 +117,21 @@ function refuseMistakes({ scope, state }: PlanRequest, items: readonly PlanItem[
     );
   }
   for (const { step, span } of scope) {
-    const followsNothing = step.partitioning.time && !step.source && !Object.values(step.inputs).some(drivesPartitions);
-    if (followsNothing && !Number.isFinite(span.start) && builtIds(step, state).length === 0) {
+    const hasTimes = builtIds(step, state).length > 0 || replacedBy(step, state).some((old) => old.partitioning.time);
+    if (followsNothing(step) && !Number.isFinite(span.start) && !hasTimes) {
       throw new UsageError(`${step.key} has no source or partitioned input to take its partitions from: add --from.`);
     }
   }
 }
 
 export function planRun(
-  { request }: Survey,
+  { request, isBranch }: Survey,
   run: Run,
-  history: Pick<PlanRequest, 'hasFailed' | 'wasHandedOut'> = {},
+  history: Pick<PlanRequest, 'hasFailed' | 'wasHandedOut' | 'mistaken'> = {},
 ): PlanItem[] {
   const items = plan({ ...request, ...history });
   refuseMistakes(request, items, run);
+  // A branch may try a change on some partitions. It is the promotion that needs them all.
+  if (!isBranch) refusePartialReplacements(request, items, run);
   return items;
 }

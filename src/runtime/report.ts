@@ -1,3 +1,4 @@
+import { formatDuration, plural } from '../common/quantities.js';
 import type { Finding, Report, Run, TableSummary } from '../common/run.js';
 import type { Asset } from '../graph/model.js';
 import { overlaps } from '../graph/partitions.js';
@@ -19,6 +20,25 @@ export function totals(files: readonly Pick<DataFile, 'rows' | 'size'>[]): Pick<
   };
 }
 
+export function lastBuiltAt(partitions: Partitions): string | undefined {
+  return [...partitions.values()]
+    .flatMap((files) => lastBuild(files)?.builtAt ?? [])
+    .sort()
+    .at(-1);
+}
+
+/** Nothing, if the asset is within its `freshness` or was never built. */
+export function whyOverdue(
+  { step: { freshness } }: Asset,
+  builtAt: string | undefined,
+  now: number,
+): string | undefined {
+  const days = (now - Date.parse(builtAt ?? '')) / DAY_MS;
+  if (!freshness || !(days >= freshness.days)) return undefined;
+  const age = days < 1 ? formatDuration((days * DAY_MS) / 1000) : plural(Math.floor(days), 'day');
+  return `last built ${age} ago: ${freshness.message}`;
+}
+
 /** What the checks of an asset recorded, and whether it is overdue. */
 export function findingsOf(asset: Asset, partitions: Partitions, now: number, withSamples = true): Finding[] {
   const findings = [...partitions.keys()].sort().flatMap((partition) =>
@@ -36,21 +56,8 @@ export function findingsOf(asset: Asset, partitions: Partitions, now: number, wi
         : [],
     ),
   );
-  const { freshness } = asset.step;
-  const builtAt = [...partitions.values()]
-    .map((files) => lastBuild(files)?.builtAt ?? '')
-    .sort()
-    .at(-1);
-  const days = Math.floor((now - Date.parse(builtAt ?? '')) / DAY_MS);
-  if (freshness && days >= freshness.days) {
-    findings.push({
-      asset: asset.key,
-      partition: '',
-      severity: 'warning',
-      message: `last built ${days} days ago: ${freshness.message}`,
-    });
-  }
-  return findings;
+  const message = whyOverdue(asset, lastBuiltAt(partitions), now);
+  return message ? [...findings, { asset: asset.key, partition: '', severity: 'warning', message }] : findings;
 }
 
 export function tableTotals({ state, stored }: LakeView, asset: Asset): Pick<TableSummary, 'rows' | 'bytes'> {
@@ -58,7 +65,7 @@ export function tableTotals({ state, stored }: LakeView, asset: Asset): Pick<Tab
 }
 
 /** Sums up a run's tables. Temporal keeps the report, so it holds no sample of any row. */
-export async function finishRun({ graph, lake }: Workspace, run: Run): Promise<Report> {
+export async function reportRun({ graph, lake }: Workspace, run: Run): Promise<Report> {
   const scope = scopeOfRun(graph, run);
   const view = await viewLake(lake, outputsOf(scope));
   const { state } = view;

@@ -2,20 +2,30 @@ import { UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Graph } from '../graph/graph.js';
 import type { Asset, Step } from '../graph/model.js';
-import { type Interval, type Period, spanBetween, widen } from '../graph/partitions.js';
+import { ALL_TIME, type Interval, type Period, spanBetween, widen } from '../graph/partitions.js';
 import { type KeyFilter, type ScopedStep, scopeOf } from '../graph/scope.js';
 import { selectAssets, withUpstream } from '../graph/selection.js';
 
-type Request = Pick<Run, 'select' | 'from' | 'to' | 'partition' | 'tick' | 'previousTick' | 'tickGapMs'>;
+type Request = Pick<Run, 'select' | 'from' | 'to' | 'partition' | 'tick' | 'previousTick' | 'tickGapMs' | 'watched'>;
 
 const SHORTEST_MS: Record<Period, number> = { hour: 36e5, day: 864e5, week: 7 * 864e5, month: 28 * 864e5 };
+
+/** That of the most upstream step that has one. */
+function periodOf(steps: readonly Step[]): Period {
+  return steps.find((step) => step.partitioning.time)?.partitioning.time?.period ?? 'day';
+}
+
+/** A schedule that ticks several times a day, and more often than its periods end, is there to watch for files. */
+export function isWatchingForFiles({ tickGapMs }: Request, steps: readonly Step[]): boolean {
+  return tickGapMs !== undefined && tickGapMs < Math.min(SHORTEST_MS.day, SHORTEST_MS[periodOf(steps)]);
+}
 
 /**
  * The periods that have ended since the last tick, at least one, in the partitions of the most upstream step that has
  * any. A schedule that ticks more often than those end also builds the one in progress.
  */
 function rangeOfTick(tick: number, { previousTick = tick, tickGapMs }: Request, steps: readonly Step[]): Interval {
-  const period = steps.find((step) => step.partitioning.time)?.partitioning.time?.period ?? 'day';
+  const period = periodOf(steps);
   const { start: current } = widen(period, { start: tick, end: tick + 1 });
   const { start } = widen(period, { start: Math.min(previousTick, current - 1), end: current });
   return { start, end: tickGapMs !== undefined && tickGapMs < SHORTEST_MS[period] ? tick + 1 : current };
@@ -39,7 +49,12 @@ export function scopeOfRun(graph: Graph, request: Request): ScopedStep[] {
   const assets = selectAssets(graph, select);
   const steps = withUpstream(graph, assets);
   const range = tick === undefined ? spanBetween(from, to) : rangeOfTick(tick, request, steps);
-  return scopeOf(graph, assets, range, keyFilterOf(request, steps));
+  // A file that arrives may be of any period.
+  return scopeOf(graph, assets, range, keyFilterOf(request, steps)).map((scoped) =>
+    request.watched?.includes(scoped.step.key)
+      ? { ...scoped, span: { ...scoped.span, start: ALL_TIME.start } }
+      : scoped,
+  );
 }
 
 export function outputsOf(scope: readonly Pick<ScopedStep, 'step'>[]): Asset[] {

@@ -4,12 +4,16 @@ import { UsageError } from '../common/errors.js';
 import type { Graph } from '../graph/graph.js';
 import type { Step } from '../graph/model.js';
 import type { Config } from '../graph/project.js';
+import { assertBranchName } from '../lake/branches.js';
 import type { Reach } from './reach/index.js';
 
 /** Settings as they are typed on the command line. Each has an `INGOT_*` variable of the same name. */
 export interface Flags {
   config?: string;
   lake?: string;
+  branch?: string;
+  /** Set by the commands that build or plan. Any other refuses a branch that does not exist. */
+  mayCreateBranch?: boolean;
   /** `location` for every pipeline, or `pipeline=location`. */
   source?: string[];
   /** `name=value` for every pipeline. */
@@ -31,6 +35,8 @@ export interface Settings {
   lake: string;
   /** Whether a flag or a variable chose the lake, and not the project. */
   isLakeNamed: boolean;
+  branch: string | undefined;
+  mayCreateBranch: boolean;
   source(pipeline: string): string | undefined;
   setting(pipeline: string, name: string): string | undefined;
   taskQueue: string;
@@ -111,10 +117,14 @@ export function resolveSettings(flags: Flags, config: Config, folder: string, gr
   if (own.has('')) throw new UsageError(`--set takes name=value, not "${own.get('')}".`);
   if (flags.lake === '' || [...sources.values()].includes(''))
     throw new UsageError('--lake and --source cannot be empty.');
-  const slots = measure('slots', COUNT) ?? Math.min(8, Math.max(3, Math.ceil(availableParallelism() / 2)));
+  const branch = flags.branch ?? variable('branch');
+  if (branch !== undefined) assertBranchName(branch);
+  const slots = measure('slots', COUNT) ?? Math.min(8, Math.max(4, Math.ceil(availableParallelism() / 2)));
   return {
     lake: flags.lake ?? variable('lake') ?? (located(config.lake ?? 'lake') as string),
     isLakeNamed: (flags.lake ?? variable('lake')) !== undefined,
+    branch,
+    mayCreateBranch: flags.mayCreateBranch ?? false,
     source: (pipeline) =>
       sources.get(pipeline) ??
       sources.get('') ??

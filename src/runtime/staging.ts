@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import type { Step } from '../graph/model.js';
+import type { Asset, Step } from '../graph/model.js';
+import { destinationOf } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
 import { generationOf, type Snapshot } from '../lake/log.js';
 import type { StoredFile } from '../lake/stores/store.js';
 import { deleteFiles } from '../lake/sweep.js';
 import type { BuiltChunk } from './chunk.js';
-import { lakePartition, pathNameOf } from './workspace.js';
+import { lakePartition, pathNameOf, tableSchema } from './workspace.js';
 
 const STAGING = '_ingot/staging';
 
@@ -66,7 +67,8 @@ export async function sweepStaging(lake: Lake, step: Step, partition?: string): 
   const root = `${STAGING}/${step.key}`;
   const files = await lake.store.list(partition === undefined ? root : `${root}/${pathNameOf(partition)}`);
   if (files.length === 0) return [];
-  const lastOutput = await lake.table(Object.values(step.outputs).at(-1)?.key ?? step.key).snapshot();
+  const asset = Object.values(step.outputs).at(-1) as Asset;
+  const lastOutput = (await destinationOf(lake, asset.key, tableSchema(asset))).snapshot;
   const built = [...lastOutput.partitions.values()].map(([file]) =>
     step.partitioning.idOfValues(file?.add.partitionValues ?? {}),
   );

@@ -11,7 +11,7 @@ import { readFailures } from './failures.js';
 import { readKeys } from './keys.js';
 import { viewLake } from './lake-view.js';
 import type { PartitionStatus } from './partition-status.js';
-import { findingsOf, tableTotals, totals } from './report.js';
+import { findingsOf, lastBuiltAt, tableTotals, totals, whyOverdue } from './report.js';
 import { outputsOf } from './run-scope.js';
 import type { Workspace } from './workspace.js';
 
@@ -22,6 +22,8 @@ export interface AssetStatus {
   /** Those that are built or have something to hold, oldest first. */
   partitions: PartitionStatus[];
   warnings: Finding[];
+  /** It was last built longer ago than its `freshness` allows. */
+  overdue: boolean;
 }
 
 /** The state of every partition of some assets. It reads the lake, and those sources that need no network. */
@@ -68,7 +70,7 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
             ? (failure.detail ?? failure.message)
             : undefined;
         const current = causes.length > 0 ? 'stale' : 'fresh';
-        const state = error !== undefined ? 'failed' : files ? current : 'missing';
+        const state = error !== undefined ? 'failed' : files || built.replaces ? current : 'missing';
         return {
           partition,
           state,
@@ -83,12 +85,14 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
       });
     return {
       asset: asset.key,
-      ...tableTotals(view, asset),
+      // Readers see the old table until its replacement is whole.
+      ...(built.replaces ? totals([...built.replaces.files.values()].flat()) : tableTotals(view, asset)),
       partitions,
       warnings: [
         ...findingsOf(asset, built, now),
         ...closingWarnings([...planned.values()].filter(({ action }) => action === 'orphaned')),
       ],
+      overdue: whyOverdue(asset, lastBuiltAt(built), now) !== undefined,
     };
   });
 }

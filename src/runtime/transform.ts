@@ -1,8 +1,8 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { DataError, listSome } from '../common/errors.js';
+import { DataError } from '../common/errors.js';
 import { toBatches } from '../engine/batches.js';
-import { cast, emptyRelation, readParquet, writeParquet } from '../engine/parquet.js';
+import { cast, finishedFiles, readParquet, writeEmptyParquet, writeParquet } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { isSql, type Sql, sql } from '../engine/sql.js';
 import { ARTIFACT_COLUMNS, OUTPUT_FOLDER } from '../graph/artifact.js';
@@ -14,7 +14,9 @@ import { scanFiles } from '../lake/scan.js';
 import { storedColumns } from '../lake/schema.js';
 import type { Store } from '../lake/stores/store.js';
 import { storeArtifacts } from './artifacts.js';
+import { allLabelled, authorsDatabase, labelled, withPlaceOfError, withQuery } from './authored.js';
 import { writeWatchingCasts } from './casts.js';
+import { columnMismatch, noSuchOutput, type Returned } from './mistakes/columns.js';
 import { tableSchema } from './workspace.js';
 
 /** What building one chunk needs. Workers and `testAsset` both come through here. */
@@ -47,7 +49,6 @@ const LONG_SPAN_MS = 45 * 86_400_000;
 const LITERALS = /((TIMESTAMPTZ )?'[^']*'|\b\d+\b)(, )?/g;
 const PROGRESS_INTERVAL_MS = 1000;
 
-type Returned = Awaited<ReturnType<Session['describe']>>;
 const lastQueries = new WeakMap<Asset, { shape: string; returned: Returned }>();
 
 /**
@@ -66,16 +67,11 @@ async function describe(session: Session, asset: Asset, query: Sql): Promise<Ret
 
 /** The query's rows, once it is known to have the declared columns and no row of another partition. */
 function conform({ partition }: Job, asset: Asset, query: Sql, returned: Returned): Sql {
-  const names = returned.map(({ name }) => name.toLowerCase());
-  const isReturned = (name: string): boolean => names.includes(name.toLowerCase());
-  const declared = Object.keys(asset.columns).map((name) => name.toLowerCase());
-  const missing = Object.keys(storedColumns(tableSchema(asset))).filter((name) => !isReturned(name));
-  const extra = names.filter((name, index) => !declared.includes(name) || names.indexOf(name) < index);
-  if (missing.length > 0)
-    throw new DataError(`The rows for ${asset.key} lack the declared columns ${listSome(missing)}.`);
-  if (extra.length > 0)
-    throw new DataError(`The rows for ${asset.key} have undeclared or repeated columns: ${listSome(extra)}.`);
+  const mismatch = columnMismatch(asset, returned);
+  if (mismatch) throw new DataError(mismatch);
 
+  const isReturned = (name: string): boolean =>
+    returned.some((column) => column.name.toLowerCase() === name.toLowerCase());
   const { partitioning } = asset.step;
   const guards = Object.entries(partitioning.values(partition))
     .filter(([name]) => isReturned(name))
@@ -158,13 +154,17 @@ export async function transform(
     const write = (query: Sql): Promise<NewFile[]> =>
       writeParquet(session, query, columns, folder, { sortBy: asset.sortBy });
     if (!isSql(rows)) return { written: await write(sql`FROM ${await session.load(columns, rows)}`), casts: [] };
-    const returned = await describe(session, asset, rows);
-    return writeWatchingCasts(conform(job, asset, rows, returned), returned, columns, write);
+    const finished = asset.sortBy?.length ? undefined : finishedFiles(rows, columns);
+    if (finished) return { written: [...finished], casts: [] };
+    return withQuery(session, rows, async (query) => {
+      const returned = await describe(session, asset, query);
+      return writeWatchingCasts(conform(job, asset, query, returned), returned, columns, write);
+    });
   }
 
   async function write(output: string, rows: Rows, progress: Job['progress']): Promise<Sql> {
     const asset = step.outputs[output];
-    if (!asset) throw new DataError(`${step.key} has no output named "${output}".`);
+    if (!asset) throw new DataError(noSuchOutput(step, output));
     if (typeof rows !== 'object' || rows === null) {
       throw new DataError(`The rows for ${asset.key} must be sql\`...\` or record batches, not ${typeof rows}.`);
     }
@@ -176,33 +176,27 @@ export async function transform(
       files: [...(outputs[output]?.files ?? []), ...files],
       casts: [...(outputs[output]?.casts ?? []), ...casts],
     };
-    return scanNewFiles(
-      asset,
-      job.partition,
-      files.map((file) => file.path),
-    );
+    const paths = files.map((file) => file.path);
+    return labelled(output, scanNewFiles(asset, job.partition, paths));
   }
 
   const scratch = join(folder, 'scratch');
   await mkdir(step.makesFiles ? join(scratch, OUTPUT_FOLDER) : scratch, { recursive: true });
   if (!chunk.isVacant) {
-    await withProgress(
-      job,
-      () => Object.keys(outputs).length,
-      (progress) =>
-        step.run(job.inputs, {
-          partition: partitionOf(step, job.partition),
-          chunk: chunk.data,
-          db: session,
-          scratch,
-          signal: session.signal,
-          setting: settings.setting,
-          secret: settings.secret,
-          files: (rows) => openFiles(job, rows),
-          progress,
-          write: (output, rows) => write(output, rows, progress),
-        }),
-    );
+    const run = (progress: Job['progress']): Promise<void> =>
+      step.run(allLabelled(job.inputs), {
+        partition: partitionOf(step, job.partition),
+        chunk: chunk.data,
+        db: authorsDatabase(step, session),
+        scratch,
+        signal: session.signal,
+        setting: settings.setting,
+        secret: settings.secret,
+        files: (rows) => openFiles(job, rows),
+        progress,
+        write: (output, rows) => write(output, rows, progress),
+      });
+    await withPlaceOfError(step, session.signal, () => withProgress(job, () => Object.keys(outputs).length, run));
   }
 
   for (const [output, asset] of Object.entries(step.outputs)) {
@@ -212,8 +206,7 @@ export async function transform(
     if (kept.length > 0) await write(output, toBatches(ARTIFACT_COLUMNS, kept), job.progress);
     const artifacts = step.makesFiles ? kept.map(({ path, bytes }) => ({ path, size: bytes })) : undefined;
     const columns = storedColumns(tableSchema(asset));
-    const files =
-      outputs[output]?.files ?? (await writeParquet(session, sql`FROM ${emptyRelation(columns)}`, columns, folder));
+    const files = outputs[output]?.files ?? [await writeEmptyParquet(session, columns, folder)];
     outputs[output] = { files: withoutEmpty(files), casts: outputs[output]?.casts ?? [], artifacts };
   }
   return outputs;

@@ -1,5 +1,6 @@
 import { DataError } from '../common/errors.js';
 import type { DownloadFolder } from '../graph/source.js';
+import { BranchStore } from '../lake/stores/branch.js';
 import type { Store } from '../lake/stores/store.js';
 import { sourceFileOf } from './files.js';
 
@@ -13,7 +14,13 @@ export function downloadFolder(store: Store, folder: string): DownloadFolder {
     list: async (path) =>
       (await store.list(full(path))).map((file) => ({ ...file, path: file.path.slice(folder.length + 1) })),
     stat: (path) => store.stat(full(path)).then((file) => file && { ...file, path }),
-    open: (path) => store.stat(full(path)).then((file) => file && { ...sourceFileOf(store, file), path }),
+    async open(path) {
+      // A branch's own download is not where the lake's would be.
+      const [holder, place] =
+        store instanceof BranchStore ? [store.trunk, await store.locate(full(path))] : [store, full(path)];
+      const file = await holder.stat(place);
+      return file && { ...sourceFileOf(holder, file), path };
+    },
     read: (path) => store.read(full(path)),
     stream: (path) => store.stream(full(path)),
     write: (path, content) => store.write(full(path), content),

@@ -2,6 +2,7 @@ import { listSome } from '../common/errors.js';
 import type { SourceContext, SourceFile } from '../graph/source.js';
 import { ARCHIVE_EXTENSION, listArchive, type Member } from './packing/archive.js';
 import { PackingError, TooLarge, withFileName } from './packing/errors.js';
+import { rememberFor } from './remembered.js';
 import { withoutRepeats } from './repeats.js';
 
 export interface ListedFile extends SourceFile {
@@ -46,7 +47,7 @@ export async function listFiles(
       continue;
     }
     try {
-      members.push((await listArchive(file)).filter(({ name }) => !isStray(name)));
+      members.push((await rememberFor(file, 'members', listArchive)).filter(({ name }) => !isStray(name)));
     } catch (error) {
       if (!(error instanceof PackingError) || error instanceof TooLarge) throw withFileName(error, file.path);
       unopened.push(`${file.path}: ${error.message}`);

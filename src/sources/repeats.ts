@@ -8,6 +8,7 @@ import { dateInPath } from './date-in-path.js';
 import { ARCHIVE_EXTENSION, type Member } from './packing/archive.js';
 import { unpacked, unpackedName } from './packing/compression.js';
 import { PackingError } from './packing/errors.js';
+import { rememberFor } from './remembered.js';
 
 /** A file this large, with a member's name, place and exact size, is taken to be that member without being read. */
 const TRUSTED_BYTES = 1e6;
@@ -23,8 +24,7 @@ function placesOf({ archive, name }: Member): string[] {
   return [posix.join(posix.dirname(archive), name), `${stemOf(archive)}/${name}`].map(unpackedName);
 }
 
-/** The size and CRC-32 of a file's bytes, spelled as a member's are. */
-export async function contentOf(file: SourceFile, { unpack = false } = {}): Promise<string | undefined> {
+async function checksumOf(file: SourceFile, unpack: boolean): Promise<string | undefined> {
   let [size, crc] = [0, 0];
   try {
     const stored = await file.stream();
@@ -35,6 +35,11 @@ export async function contentOf(file: SourceFile, { unpack = false } = {}): Prom
     if (error instanceof PackingError) return undefined;
     throw error;
   }
+}
+
+/** The size and CRC-32 of a file's bytes, spelled as a member's are. */
+export function contentOf(file: SourceFile, { unpack = false } = {}): Promise<string | undefined> {
+  return rememberFor(file, unpack ? 'unpacked content' : 'content', (same) => checksumOf(same, unpack));
 }
 
 /** Two months' files can have the same name and the same content, and are still two files. */

@@ -1,10 +1,10 @@
 import { hostname } from 'node:os';
 import { Client, Connection, isGrpcServiceError } from '@temporalio/client';
-import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
+import { lakeQueue, SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import { type Target, unreachable } from './target.js';
 
+const GUEST = ' for one command';
 const GRPC_UNAVAILABLE = 14;
-const WORKFLOW_QUEUE = 1;
 const ACTIVITY_QUEUE = 2;
 // Temporal lists a poller for five minutes; a live one asks again every minute.
 const POLLER_LIFE_MS = 75_000;
@@ -36,28 +36,30 @@ export async function withClient<T>(
   }
 }
 
-export function workerIdentity(lake: string): string {
-  return `${process.pid}@${hostname()} lake ${lake}`;
+export function workerIdentity(lake: string, isGuest: boolean): string {
+  return `${process.pid}@${hostname()}${isGuest ? GUEST : ''} lake ${lake}`;
 }
 
-async function pollersOf({ workflowService, options }: Client, name: string, taskQueueType: number): Promise<string[]> {
+async function pollersOf({ workflowService, options }: Client, name: string): Promise<string[]> {
   const { pollers } = await workflowService.describeTaskQueue({
     namespace: options.namespace,
     taskQueue: { name },
-    taskQueueType,
+    taskQueueType: ACTIVITY_QUEUE,
   });
   return pollers
     .filter(({ lastAccessTime }) => Date.now() - Number(lastAccessTime?.seconds) * 1000 < POLLER_LIFE_MS)
     .map(({ identity }) => identity ?? '');
 }
 
-export async function hasWorker(client: Client, taskQueue: string): Promise<boolean> {
-  return (await pollersOf(client, taskQueue, WORKFLOW_QUEUE)).length > 0;
+/** Whether a standing worker takes the runs that name this lake, or those that name none. */
+export async function hasWorker(client: Client, taskQueue: string, lake?: string): Promise<boolean> {
+  const identities = await pollersOf(client, lake === undefined ? taskQueue : lakeQueue(taskQueue, lake));
+  return identities.some((identity) => !identity.includes(GUEST));
 }
 
 /** The ids of the lakes that a task queue's standing workers have. */
 export async function lakesOfWorkers(client: Client, taskQueue: string): Promise<Set<string>> {
-  const identities = await pollersOf(client, taskQueue, ACTIVITY_QUEUE);
+  const identities = await pollersOf(client, taskQueue);
   return new Set(identities.map((identity) => / lake (\w+)$/.exec(identity)?.[1] ?? ''));
 }
 

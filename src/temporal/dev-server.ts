@@ -16,6 +16,8 @@ export interface DevServerOptions {
   /** Without it the server's state is in memory. */
   database?: string | undefined;
   searchAttributes?: boolean | undefined;
+  /** It serves one worker, for one command. */
+  isPrivate?: boolean | undefined;
   /** The server's dynamic configuration. */
   config?: Record<string, number | boolean> | undefined;
 }
@@ -57,6 +59,7 @@ async function launch({
   database,
   searchAttributes,
   config,
+  isPrivate,
 }: DevServerOptions): Promise<DevServer> {
   const program = await findTemporalCli();
   const port = await freePort(wanted);
@@ -80,6 +83,8 @@ async function launch({
   const child = spawn(command, commandArgs, {
     detached: process.platform !== 'win32',
     stdio: 'pipe',
+    // A command's own server takes less of the processor on one thread, and with fewer collections.
+    env: { ...(isPrivate && { GOMAXPROCS: '1', GOGC: '400' }), ...process.env },
   });
 
   let lastWords = '';

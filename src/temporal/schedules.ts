@@ -14,6 +14,14 @@ export interface AppliedSchedule {
   nextRun: Date | undefined;
 }
 
+/**
+ * Ticks that come several times a day would pile up behind a long run, so one waits and the next covers the rest. Rarer
+ * ones all wait, since a dropped one's period would not be built for a long time.
+ */
+function overlapPolicyOf(cron: string): 'BUFFER_ALL' | 'BUFFER_ONE' {
+  return /^\s*\d+\s+\d+\s/.test(cron) ? 'BUFFER_ALL' : 'BUFFER_ONE';
+}
+
 /** Makes the server's schedule say what the declaration does. Whether it is paused is left to the operator. */
 export async function applySchedule(
   client: Client,
@@ -30,8 +38,7 @@ export async function applySchedule(
       args: [{ select, publish }],
       staticSummary: select.slice(0, 190),
     },
-    // Each tick builds its own period, so none may be dropped for being late or overlapping.
-    policies: { overlap: 'BUFFER_ALL', catchupWindow: '365d' } as const,
+    policies: { overlap: overlapPolicyOf(cron), catchupWindow: '365d' } as const,
   };
   try {
     await client.schedule.create({ scheduleId: id, ...definition });

@@ -17,6 +17,7 @@ import type { Workspace } from '../runtime/workspace.js';
 import { lakeQueue } from '../workflows/contract.js';
 import { hasSearchAttributes, workerIdentity } from './client.js';
 import { type Target, unreachable } from './target.js';
+import { RunWatcher } from './watcher.js';
 
 export interface RuntimeOptions {
   logLevel: LogLevel;
@@ -33,6 +34,8 @@ export interface WorkerOptions {
   drainMs: number;
   /** It is there for one command, and does only the steps of runs that name its lake. */
   isGuest?: boolean;
+  /** Its server, too, ends with that command. */
+  isPrivate?: boolean;
 }
 
 // A stopping worker reports to the server, and would wait without end for one that is gone.
@@ -67,7 +70,7 @@ export function installRuntime({ logLevel, log = writeLog, metrics }: RuntimeOpt
 /** Runs a worker for as long as `use` takes. */
 export async function withWorker<T>(
   workspace: Workspace,
-  { target, taskQueue, drainMs, isGuest = false }: WorkerOptions,
+  { target, taskQueue, drainMs, isGuest = false, isPrivate = false }: WorkerOptions,
   use: () => Promise<T>,
 ): Promise<T> {
   const { namespace } = target;
@@ -76,12 +79,20 @@ export async function withWorker<T>(
   });
   const client = new Client({ connection, namespace });
   const { settings } = workspace;
-  const lake = lakeIdOf(settings.lake);
+  const lake = lakeIdOf(settings);
+  const watcher = new RunWatcher(workspace, client, { target, taskQueue, isGuest, isPrivate }, (message) =>
+    Runtime.instance().logger.warn(message, { isForUser: true }),
+  );
   const activityOptions = {
     connection,
     namespace,
-    identity: workerIdentity(lake),
-    activities: createActivities(workspace, client, () => hasSearchAttributes(client)),
+    identity: workerIdentity(lake, isGuest),
+    activities: createActivities(
+      workspace,
+      client,
+      { isSearchable: async () => !isPrivate && hasSearchAttributes(client), isPrivate },
+      watcher,
+    ),
     maxConcurrentActivityTaskExecutions: settings.slots,
     // Each poll that a frozen or cut-off worker has open takes a task and holds it until it times out.
     maxConcurrentActivityTaskPolls: Math.min(2, settings.slots),
@@ -95,8 +106,9 @@ export async function withWorker<T>(
       await Worker.create({
         ...activityOptions,
         taskQueue,
-        // The activities on this queue are of runs that named no lake, which a guest must not draw into its own.
-        enableNonLocalActivities: !isGuest,
+        // The activities on this queue are of runs that named no lake, which a guest must not draw into its own,
+        // nor a worker on a branch into that branch.
+        enableNonLocalActivities: isPrivate || (!isGuest && settings.branch === undefined),
         workflowBundle: { codePath: WORKFLOW_BUNDLE },
         maxConcurrentWorkflowTaskPolls: 4,
         maxCachedWorkflows: 100,
@@ -105,18 +117,21 @@ export async function withWorker<T>(
         // How long a workflow waits for the worker that had it last, which may be dead.
         stickyQueueScheduleToStartTimeout: '2s',
       }),
-      await Worker.create({ ...activityOptions, taskQueue: lakeQueue(taskQueue, lake) }),
     );
+    if (!isPrivate) workers.push(await Worker.create({ ...activityOptions, taskQueue: lakeQueue(taskQueue, lake) }));
   } catch (error) {
     await connection.close().catch(() => {});
     throw error;
   }
   const running = workers.map((worker) => worker.run());
-  const ended = Promise.allSettled(running).then(() => connection.close());
+  watcher.start();
   try {
     return await Promise.race([use(), ...(running as Promise<never>[])]);
   } finally {
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
-    await Promise.race([ended, sleep(drainMs + FAREWELL_MS, undefined, { ref: false })]);
+    const farewell = sleep(drainMs + FAREWELL_MS, false, { ref: false });
+    const hasStopped = await Promise.race([Promise.allSettled(running).then(() => true), farewell]);
+    await watcher.stop(hasStopped);
+    if (hasStopped) await connection.close();
   }
 }

@@ -11,6 +11,7 @@ import { narrow } from '../runtime/inputs.js';
 import { type LakeView, viewLake } from '../runtime/lake-view.js';
 import type { Workspace } from '../runtime/workspace.js';
 import type { ChartAnswer, Rows } from './api.js';
+import { chartAsPublished } from './published.js';
 import { chartRange, fitRange } from './range.js';
 import { readRows, scanSome } from './rows.js';
 
@@ -52,7 +53,8 @@ export class Answers {
 
   constructor(readonly workspace: Workspace) {}
 
-  async answer(chart: Chart, parameters: URLSearchParams, signal: AbortSignal): Promise<ChartAnswer> {
+  async answer(declared: Chart, parameters: URLSearchParams, signal: AbortSignal): Promise<ChartAnswer> {
+    const chart = await chartAsPublished(this.workspace.lake, declared);
     const filters = readFilters(chart, parameters);
     const asked = spanBetween(parameters.get('from') || undefined, parameters.get('to') || undefined);
     const menus = Object.entries(chart.filters).flatMap(([name, filter]) =>

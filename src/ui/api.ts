@@ -1,9 +1,12 @@
 // What the server sends to the page. Both are checked against it, so it imports nothing that needs Node.
 
+import type { RunDetail, RunRecord } from '../common/history.js';
+import type { BackfillInput, Failure } from '../common/run.js';
 import type { View } from '../graph/charts/view.js';
 import type { Period } from '../graph/partitions.js';
 import type { CheckResult } from '../graph/provenance.js';
 import type { PartitionStatus } from '../runtime/partition-status.js';
+import type { Progress } from '../workflows/contract.js';
 
 export type Cell = string | number | boolean | null;
 
@@ -46,12 +49,17 @@ export interface AssetInfo {
   key: string;
   /** The key of its step, which the outputs of a multi-asset share. */
   step: string;
+  /** Its place among all the project's assets, which is after that of each input. */
+  order: number;
   description: string;
   period: Period | undefined;
   /** The columns of its partitions by key. */
   keys: string[];
   makesFiles: boolean;
+  onDemand: boolean;
   columns: Readonly<Record<string, string>>;
+  /** By column. */
+  descriptions: Readonly<Record<string, string | undefined>>;
   inputs: string[];
   tags: readonly string[];
   checks: Pick<CheckResult, 'name' | 'severity'>[];
@@ -70,9 +78,21 @@ export interface PipelineInfo {
 
 export interface ProjectInfo {
   lake: string;
+  branch: string | undefined;
+  /** Changes whenever the code is loaded again. */
+  loadedAt: string;
   /** Temporal's form for starting a backfill. */
   backfillForm: string | undefined;
+  /** The address of Temporal's Web UI. */
+  temporalUi: string | undefined;
+  /** Whether the page may start and steer runs. */
+  canAct: boolean;
   pipelines: PipelineInfo[];
+}
+
+/** In the place of a project, while `ingot dev` cannot load it. */
+export interface Unloaded {
+  loadError: string;
 }
 
 export type PartitionInfo = PartitionStatus;
@@ -84,6 +104,16 @@ export interface AssetSummary {
   /** How many partitions are in each state. */
   states: Record<State, number>;
   warnings: number;
+  /** Its newest failed partition, with the first line of the error. */
+  failure: Omit<Failure, 'step'> | undefined;
+  /** Says so if it has not been built for too long. */
+  overdue: string | undefined;
+}
+
+export interface ProjectStatus {
+  assets: Record<string, AssetSummary>;
+  /** Why a pipeline's assets are not among them. */
+  errors: { pipeline: string; message: string }[];
 }
 
 export interface PipelineStatus {
@@ -94,10 +124,23 @@ export interface PipelineStatus {
 
 export interface AssetDetail extends AssetSummary {
   partitions: PartitionInfo[];
-  /** Says so if it has not been built for too long. */
-  overdue: string | undefined;
+  /** The run in which each failed partition failed. */
+  failedIn: [partition: string, run: string][];
+  /** Why the next backfill replaces the table, if it does. */
+  replacement: string | undefined;
   /** Absent when a function makes the rows. */
   sql: string | undefined;
+}
+
+export interface ColumnName {
+  asset: string;
+  column: string;
+}
+
+export interface ColumnAnswer {
+  columns: { column: string; from: ColumnName[]; into: ColumnName[]; isPartition?: true; unknown?: string }[];
+  /** The readers whose columns cannot all be traced. */
+  untraced: string[];
 }
 
 export interface ArtifactFile {
@@ -108,3 +151,51 @@ export interface ArtifactFile {
   /** A file that is too large to serve is shown by its name alone. */
   shown: 'image' | 'frame' | 'download' | 'name';
 }
+
+export type BuildRequest = Omit<BackfillInput, 'lake' | 'branch'>;
+
+/** The partitions of one step that are to be built, or checked again, for the same reasons. */
+export interface PlanLine {
+  step: string;
+  /** One of its tables, to link to. */
+  asset: string;
+  action: 'build' | 'check';
+  causes: string[];
+  count: number;
+  /** The first and the last. */
+  span: [string, string];
+}
+
+export interface PlanAnswer {
+  lines: PlanLine[];
+  fresh: number;
+  notices: string[];
+  /** What is wrong with a query or a check. Each fails its asset, and blocks what reads it. */
+  mistakes: string[];
+}
+
+export interface RunList {
+  runs: RunRecord[];
+  hasOlder: boolean;
+}
+
+export interface RunAnswer extends RunDetail {
+  /** False until a worker has taken the run up. */
+  isRecorded: boolean;
+}
+
+/** What Temporal says of a run that has not ended. */
+export interface Pulse {
+  /** Absent while no worker answers. */
+  progress?: Progress;
+  /** Whether it is running on the page's Temporal server. */
+  isSteerable: boolean;
+  notice?: string;
+}
+
+/** How many of an asset's builds the page gets, the newest first. */
+export const BUILDS_LIMIT = 5000;
+
+export const COMMANDS = ['pause', 'resume', 'cancel'] as const;
+
+export type Command = (typeof COMMANDS)[number];

@@ -3,26 +3,56 @@ import type { Asset } from '../graph/model.js';
 import { timeIdsIn } from '../graph/partitions.js';
 import type { Pipeline } from '../graph/project.js';
 import { Scanner } from '../lake/scan.js';
+import { readFailures } from '../runtime/failures.js';
+import { classify } from '../runtime/faults.js';
 import { viewLake } from '../runtime/lake-view.js';
 import { type AssetStatus, readStatus } from '../runtime/status.js';
 import type { Workspace } from '../runtime/workspace.js';
-import type { AssetDetail, AssetSummary, PipelineStatus, Rows } from './api.js';
+import type { AssetDetail, AssetSummary, PipelineStatus, ProjectStatus, Rows } from './api.js';
+import { asPublished, chartAsPublished } from './published.js';
 import { piecesOf } from './range.js';
 import { readRows, scanSome } from './rows.js';
+import { withoutSecrets } from './secrets.js';
 
 const PREVIEW_ROWS = 20;
 
 function summarize({ rows, bytes, partitions, warnings }: AssetStatus): AssetSummary {
   const states = { fresh: 0, stale: 0, missing: 0, failed: 0 };
   for (const { state } of partitions) states[state]++;
-  return { rows, bytes, states, warnings: warnings.filter(({ severity }) => severity === 'warning').length };
+  const failed = partitions.findLast(({ state }) => state === 'failed');
+  return {
+    rows,
+    bytes,
+    states,
+    warnings: warnings.filter(({ severity }) => severity === 'warning').length,
+    failure: failed && { partition: failed.partition, message: failed.error?.split('\n')[0] ?? '' },
+    overdue: warnings.find(({ check }) => check === undefined)?.message,
+  };
+}
+
+async function summariesOf(workspace: Workspace, pipeline: string): Promise<PipelineStatus['assets']> {
+  const assets = workspace.graph.assets.filter(({ step }) => step.pipeline === pipeline);
+  return Object.fromEntries((await readStatus(workspace, assets)).map((status) => [status.asset, summarize(status)]));
+}
+
+/** A pipeline whose state cannot be read does not hide the others. */
+export async function projectStatus(workspace: Workspace): Promise<ProjectStatus> {
+  const status: ProjectStatus = { assets: {}, errors: [] };
+  for (const { name } of workspace.graph.pipelines) {
+    try {
+      Object.assign(status.assets, await summariesOf(workspace, name));
+    } catch (error) {
+      status.errors.push({ pipeline: name, message: withoutSecrets(workspace, classify(error).message) });
+    }
+  }
+  return status;
 }
 
 export async function pipelineStatus(workspace: Workspace, { name, charts = [] }: Pipeline): Promise<PipelineStatus> {
-  const assets = workspace.graph.assets.filter(({ step }) => step.pipeline === name);
-  const statuses = await readStatus(workspace, assets);
+  const assets = await summariesOf(workspace, name);
+  const published = await Promise.all(charts.map((chart) => chartAsPublished(workspace.lake, chart)));
   // A week reaches into months that have nothing.
-  const inputs = charts.flatMap((chart) => Object.values(chart.inputs));
+  const inputs = published.flatMap((chart) => Object.values(chart.inputs));
   const exact = inputs.filter(
     (input) => input.kind === 'time' || input.asset.step.partitioning.time?.period !== 'week',
   );
@@ -34,7 +64,7 @@ export async function pipelineStatus(workspace: Workspace, { name, charts = [] }
     .map((some) => some.flatMap((input) => piecesOf(input, state)))
     .filter((found) => found.length > 0);
   return {
-    assets: Object.fromEntries(statuses.map((status) => [status.asset, summarize(status)])),
+    assets,
     months: [...new Set(pieces.flatMap((piece) => timeIdsIn('month', piece)))].sort(),
   };
 }
@@ -55,11 +85,16 @@ function sqlOf(workspace: Workspace, { key, step }: Asset, partition: string): s
 
 export async function assetDetail(workspace: Workspace, asset: Asset): Promise<AssetDetail> {
   const [status] = (await readStatus(workspace, [asset])) as [AssetStatus];
+  const failures = status.partitions.some(({ state }) => state === 'failed') ? await readFailures(workspace.lake) : [];
+  const isOld = (await asPublished(workspace.lake, asset)) !== asset;
   const newest = status.partitions.at(-1)?.partition ?? asset.step.partitioning.example;
   return {
     ...summarize(status),
     partitions: status.partitions,
-    overdue: status.warnings.find(({ check }) => check === undefined)?.message,
+    failedIn: failures.flatMap(({ step, partition, run }) =>
+      step === asset.step.key && run ? [[partition, run]] : [],
+    ),
+    replacement: isOld ? (await viewLake(workspace.lake, [asset])).state(asset).replaces?.reason : undefined,
     sql: sqlOf(workspace, asset, newest),
   };
 }
@@ -67,10 +102,11 @@ export async function assetDetail(workspace: Workspace, asset: Asset): Promise<A
 /** A few rows of the given partition, or else of the newest that has any. */
 export async function preview(
   workspace: Workspace,
-  asset: Asset,
+  declared: Asset,
   partition: string | null,
   signal: AbortSignal,
 ): Promise<Rows> {
+  const asset = await asPublished(workspace.lake, declared);
   const { state, snapshot, stored } = await viewLake(workspace.lake, [asset]);
   const keys = partition ? [partition] : [...state(asset).keys()].sort().reverse();
   const files = keys.flatMap((key) => stored(asset, key)).filter((file) => file.rows > 0);

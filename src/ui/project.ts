@@ -4,26 +4,32 @@ import { drivesPartitions } from '../graph/mapping.js';
 import type { Asset } from '../graph/model.js';
 import type { Pipeline } from '../graph/project.js';
 import type { Workspace } from '../runtime/workspace.js';
+import type { Target } from '../temporal/target.js';
 import type { AssetInfo, ChartInfo, PipelineInfo, ProjectInfo } from './api.js';
 
 export interface ProjectOptions {
-  /** The address of Temporal's Web UI, for the link to its form. */
+  /** The Temporal server on which the page follows runs. */
+  target?: Target | undefined;
+  /** Whether it may also start, pause, resume and cancel them. */
+  canAct?: boolean | undefined;
+  /** The address of Temporal's Web UI, for links to its form and to runs. */
   temporalUi?: string | undefined;
-  /** Default: `default`. */
-  namespace?: string | undefined;
   /** The `--config` that the commands on the page should repeat. */
   config?: string | undefined;
 }
 
-function describeAsset({ key, description, columns, checks, step }: Asset): AssetInfo {
+function describeAsset({ key, description, columns, descriptions, checks, step }: Asset, order: number): AssetInfo {
   return {
     key,
     step: step.key,
+    order,
     description,
     period: step.partitioning.time?.period,
     keys: step.partitioning.keyed.map(({ column }) => column),
     makesFiles: step.makesFiles,
+    onDemand: step.onDemand,
     columns,
+    descriptions,
     inputs: [
       ...new Set(Object.values(step.inputs).flatMap(({ kind, asset }) => (kind === 'previous' ? [] : asset.key))),
     ],
@@ -60,20 +66,27 @@ function describePipeline({ graph, settings, lake }: Workspace, pipeline: Pipeli
     name,
     description,
     sourceHint: reader && source === undefined ? (reader.hint ?? 'pass --source') : undefined,
-    flags: [...(config ? ['--config', config] : []), ...(source ? ['--source', source] : []), '--lake', lake.store.url],
-    assets: assets.map(describeAsset),
+    flags: Object.entries({ config, source, lake: lake.trunk.store.url, branch: lake.branch }).flatMap(
+      ([flag, value]) => (value ? [`--${flag}`, value] : []),
+    ),
+    assets: assets.map((asset) => describeAsset(asset, graph.assets.indexOf(asset))),
     charts: charts.map(describeChart),
   };
 }
 
 /** All that the page shows and that only a change of code can change. */
 export function describeProject(workspace: Workspace, options: ProjectOptions): ProjectInfo {
-  const { temporalUi, namespace = 'default', config } = options;
+  const { target, canAct = false, config } = options;
+  const temporalUi = options.temporalUi?.replace(/\/$/, '');
   const fields = new URLSearchParams({ workflowType: 'backfill', taskQueue: workspace.settings.taskQueue });
-  const form = `namespaces/${encodeURIComponent(namespace)}/workflows/start-workflow?${fields}`;
+  const form = `namespaces/${encodeURIComponent(target?.namespace ?? 'default')}/workflows/start-workflow?${fields}`;
   return {
-    lake: workspace.lake.store.url,
-    backfillForm: temporalUi && `${temporalUi.replace(/\/$/, '')}/${form}`,
+    lake: workspace.lake.trunk.store.url,
+    branch: workspace.lake.branch,
+    loadedAt: new Date().toJSON(),
+    backfillForm: temporalUi && `${temporalUi}/${form}`,
+    temporalUi,
+    canAct,
     pipelines: workspace.graph.pipelines.map((pipeline) => describePipeline(workspace, pipeline, config)),
   };
 }

@@ -1,10 +1,17 @@
 import { readFile } from 'node:fs/promises';
+import { UsageError } from '../common/errors.js';
+import { selectAssets } from '../graph/selection.js';
+import { readBuilds } from '../runtime/history/read.js';
 import type { Workspace } from '../runtime/workspace.js';
 import { Answers } from './answers.js';
-import { assetDetail, pipelineStatus, preview } from './assets.js';
+import { BUILDS_LIMIT, COMMANDS, type Unloaded } from './api.js';
+import { assetDetail, pipelineStatus, preview, projectStatus } from './assets.js';
+import { columnAnswer } from './columns.js';
 import { toCsv } from './csv.js';
 import { listFiles, serveFile } from './files.js';
+import { planAnswer, readRequest } from './plan.js';
 import { describeProject, type ProjectOptions } from './project.js';
+import type { Runs } from './runs.js';
 
 export interface Reply {
   type: string;
@@ -22,17 +29,51 @@ function bundled(name: string, type: string): Route {
   return async () => ({ type, body: await readFile(new URL(name, BUNDLE)) });
 }
 
-/** Every path that the server answers. Those that are not pages start with `/_/`, which no pipeline's name can. */
-export function createRoutes(workspace: Workspace, options: ProjectOptions): Map<string, Route> {
+const page = bundled('index.html', 'text/html');
+const FILES = new Map([
+  ['/_/main.js', bundled('main.js', 'text/javascript')],
+  ['/_/style.css', bundled('style.css', 'text/css')],
+  ['/_/icon.svg', bundled('icon.svg', 'image/svg+xml')],
+]);
+
+/** Any page opens, and is told why there is no project. */
+export function routeWithoutProject(path: string, loadError: string): Route {
+  if (path === '/_/project') return async () => json({ loadError } satisfies Unloaded);
+  if (!path.startsWith('/_/')) return page;
+  return FILES.get(path) ?? (() => Promise.reject(new UsageError('The project does not load.')));
+}
+
+/** The paths that change something. Each takes a POST, with its parameters as a form. */
+export function createActions(workspace: Workspace, runs: Runs): Map<string, Route> {
+  return new Map<string, Route>([
+    ['/_/start', async (form) => json({ id: await runs.start(workspace, readRequest(form)) })],
+    ...COMMANDS.map((command): [string, Route] => [
+      `/_/${command}`,
+      async (form) => json(await runs.steer(workspace, form.get('id') ?? '', command).then(() => ({}))),
+    ]),
+  ]);
+}
+
+/**
+ * Every path that reads. Those that are not pages start with `/_/`, and pages of the whole project with `/-/`, neither
+ * of which a pipeline's name can.
+ */
+export function createRoutes(workspace: Workspace, runs: Runs, options: ProjectOptions): Map<string, Route> {
   const project = json(describeProject(workspace, options));
   const answers = new Answers(workspace);
-  const page = bundled('index.html', 'text/html');
   const routes = new Map<string, Route>([
-    ['/', page],
-    ['/_/main.js', bundled('main.js', 'text/javascript')],
-    ['/_/style.css', bundled('style.css', 'text/css')],
-    ['/_/icon.svg', bundled('icon.svg', 'image/svg+xml')],
+    ...['/', '/-/graph', '/-/runs', '/-/run', '/-/build'].map((path): [string, Route] => [path, page]),
+    ...FILES,
     ['/_/project', async () => project],
+    ['/_/status', async () => json(await projectStatus(workspace))],
+    [
+      '/_/selection',
+      async (parameters) => json(selectAssets(workspace.graph, parameters.get('select') ?? '').map(({ key }) => key)),
+    ],
+    ['/_/plan', async (parameters, signal) => json(await planAnswer(workspace, readRequest(parameters), signal))],
+    ['/_/runs', async (parameters) => json(await runs.list(workspace, parameters))],
+    ['/_/run', async (parameters) => json(await runs.read(workspace, parameters.get('id') ?? ''))],
+    ['/_/pulse', async (parameters) => json(await runs.pulse(workspace, parameters.get('id') ?? ''))],
   ]);
   for (const pipeline of workspace.graph.pipelines) {
     routes.set(`/${pipeline.name}`, page).set(`/${pipeline.name}/assets`, page);
@@ -49,6 +90,8 @@ export function createRoutes(workspace: Workspace, options: ProjectOptions): Map
   for (const asset of workspace.graph.assets) {
     routes.set(`/${asset.key}`, page);
     routes.set(`/_/assets/${asset.key}`, async () => json(await assetDetail(workspace, asset)));
+    routes.set(`/_/builds/${asset.key}`, async () => json(await readBuilds(workspace.lake.trunk, asset, BUILDS_LIMIT)));
+    routes.set(`/_/columns/${asset.key}`, async () => json(await columnAnswer(workspace, asset)));
     if (asset.step.makesFiles) {
       routes.set(`/_/files/${asset.key}`, async (parameters) =>
         json(await listFiles(workspace, asset, parameters.get('partition') ?? '')),

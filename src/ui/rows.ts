@@ -1,4 +1,5 @@
-import { type DuckDBType, DuckDBTypeId as Type } from '@duckdb/node-api';
+import { type DuckDBType, type DuckDBValueConverter, type JS, DuckDBTypeId as Type } from '@duckdb/node-api';
+import { toPlainValue } from '../engine/session.js';
 import type { Sql } from '../engine/sql.js';
 import type { Asset } from '../graph/model.js';
 import type { LiveFile, Snapshot } from '../lake/log.js';
@@ -27,6 +28,15 @@ function cellOf(value: unknown): Cell {
   return text.length > TEXT_LIMIT ? `${text.slice(0, TEXT_LIMIT).replace(/\p{Cs}$/u, '')}…` : text;
 }
 
+/** A map reads best as an object. */
+const toShownValue: DuckDBValueConverter<JS> = (value, type, convert) => {
+  const plain = toPlainValue(value, type, convert);
+  if (type.typeId !== Type.MAP || plain === null) return plain;
+  const nameOf = (key: JS): string =>
+    key instanceof Uint8Array ? Buffer.from(key).toString('hex') : String(cellOf(key) ?? key);
+  return Object.fromEntries((plain as { key: JS; value: JS }[]).map(({ key, value }) => [nameOf(key), value]));
+};
+
 /** The first rows of a query, as JSON can carry them. */
 export function readRows({ engine }: Workspace, query: Sql, limit: number, signal: AbortSignal): Promise<Rows> {
   return engine.withSession(async ({ connection }) => {
@@ -34,7 +44,7 @@ export function readRows({ engine }: Workspace, query: Sql, limit: number, signa
     const reader = await connection.streamAndReadUntil(query.text, limit + 1);
     // An interrupted stream can end as if it were whole.
     signal.throwIfAborted();
-    const rows = reader.getRowsJS();
+    const rows = reader.convertRows(toShownValue);
     return {
       columns: reader.columnTypes().map((type, index) => ({ name: reader.columnName(index), type: typeOf(type) })),
       rows: rows.slice(0, limit).map((row) => row.map(cellOf)),

@@ -1,7 +1,7 @@
 import { defineSearchAttributeKey } from '@temporalio/common';
 import { continueAsNew, workflowInfo } from '@temporalio/workflow';
 import { type Carried, Conductor } from './conductor.js';
-import type { BackfillInput, RunInput, ScheduledInput, Summary } from './contract.js';
+import type { BackfillInput, PromoteInput, RunInput, ScheduledInput, Summary } from './contract.js';
 import { parseInput } from './input.js';
 import { emptyTally } from './tally.js';
 
@@ -27,7 +27,8 @@ export async function backfill(input: BackfillInput, carried?: Carried): Promise
   const example = { select: 'gharchive', from: '2015-01', to: '2016-12' };
   return carryOut(
     input,
-    carried ?? begin(parseInput(input, ['select', 'from', 'to', 'partition', 'force', 'strict', 'lake'], example)),
+    carried ??
+      begin(parseInput(input, ['select', 'from', 'to', 'partition', 'force', 'strict', 'branch', 'lake'], example)),
   );
 }
 
@@ -38,5 +39,14 @@ export async function scheduledRun(input: ScheduledInput, carried?: Carried): Pr
   return carryOut(
     input,
     carried ?? begin(parseInput(input, ['select', 'strict', 'publish'], { select: 'gharchive' }), tick),
+  );
+}
+
+/** Makes a branch's tables the lake's. */
+export async function promote(input: PromoteInput, carried?: Carried): Promise<Summary> {
+  return carryOut(
+    input,
+    carried ??
+      begin({ ...parseInput(input, ['branch', 'force', 'lake'], { branch: 'x' }), select: '*', promote: true }),
   );
 }

@@ -29,6 +29,14 @@ export interface BatchInput {
 const REPORT_INTERVAL_MS = 1000;
 const MESSAGES_KEPT = 10;
 
+function slicesOf(chunks: readonly string[], counts = chunks.map(() => 1)): [start: number, end: number][] {
+  let end = 0;
+  return counts.map((count) => {
+    end += count;
+    return [end - count, end];
+  });
+}
+
 /** Builds one stage of one month. A failed task does not stop the others; the workflow fails when all have ended. */
 export async function buildBatch({ run, batch, concurrency, searchable }: BatchInput): Promise<BatchProgress> {
   const progress: Required<BatchProgress> = {
@@ -95,19 +103,21 @@ export async function buildBatch({ run, batch, concurrency, searchable }: BatchI
       }
     });
 
-  async function build({ chunks, isCut, bytes = 0, chunkBytes = [], ...task }: PlannedTask): Promise<void> {
+  async function build({ chunks, bundles, isCut, bytes = 0, chunkBytes = [], ...task }: PlannedTask): Promise<void> {
     // Chunks count as they are staged, for the display, until the step says how many it committed.
     let staged = 0;
     try {
       await allEnded(
-        chunks.map((chunk, index) =>
-          inTurn(labelOf(task, chunk), chunkBytes[index] ?? 0, async (label) => {
-            await perform(run, label, ({ buildChunk }, alone) => buildChunk(run, { ...task, alone }, chunk));
+        slicesOf(chunks, bundles).map(([start, end]) => {
+          const [chunk = '', ...more] = chunks.slice(start, end);
+          const size = chunkBytes.slice(start, end).reduce((a, b) => a + b, 0);
+          return inTurn(labelOf(task, chunk, more), size, async (label) => {
+            await perform(run, label, ({ buildChunk }, alone) => buildChunk(run, { ...task, alone }, chunk, more));
             if (isCut) return;
-            staged++;
-            progress.chunksBuilt++;
-          }),
-        ),
+            staged += end - start;
+            progress.chunksBuilt += end - start;
+          });
+        }),
       );
       await inTurn(
         labelOf(task),

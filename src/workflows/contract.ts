@@ -1,6 +1,6 @@
 // The data that passes between workflows and activities. Old histories hold it, so fields are only added.
 import { formatBytes, formatDuration } from '../common/quantities.js';
-import type { Cursor, Failed, Failure, PlanPage, Report, Run, StepOutcome, Task } from '../common/run.js';
+import type { Counts, Cursor, Failed, Failure, PlanPage, Report, Run, StepOutcome, Task } from '../common/run.js';
 
 export * from '../common/run.js';
 
@@ -9,7 +9,7 @@ export interface Page extends PlanPage {
   /** Whether the cluster has Ingot's search attributes. */
   searchable: boolean;
   /** What only a worker knows of the run, and holds for the rest of it. */
-  settled?: Pick<Run, 'lake' | 'heartbeatMs' | 'previousTick' | 'tickGapMs'>;
+  settled?: Pick<Run, 'lake' | 'branch' | 'heartbeatMs' | 'previousTick' | 'tickGapMs' | 'watched'>;
   /** A digest of the planning worker's code for each step. */
   code?: Record<string, string>;
 }
@@ -23,15 +23,6 @@ export interface BatchProgress {
   /** All of them, but only the first few with their messages. */
   failures: Failure[];
   running: string[];
-}
-
-export interface Counts {
-  built: number;
-  fresh: number;
-  failed: number;
-  blocked: number;
-  /** Chunks of sources that were read, within the steps built. */
-  chunksBuilt: number;
 }
 
 /** The answer to the query `progress`. */
@@ -68,7 +59,7 @@ export interface Heartbeat {
 
 export interface Activities {
   planPage(run: Run, cursor: Cursor | null, failed: Failed): Promise<Page>;
-  buildChunk(run: Run, task: Task, chunk: string): Promise<void>;
+  buildChunk(run: Run, task: Task, chunk: string, more?: string[]): Promise<void>;
   buildStep(run: Run, task: Task, chunks?: string[]): Promise<StepOutcome>;
   recordFailure(run: Run, failure: Failure): Promise<void>;
   finishRun(run: Run): Promise<Report>;

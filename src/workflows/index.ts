@@ -1,2 +1,2 @@
-export { backfill, scheduledRun } from './backfill.js';
+export { backfill, promote, scheduledRun } from './backfill.js';
 export { buildBatch } from './batch.js';

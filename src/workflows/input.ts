@@ -9,6 +9,7 @@ const FIELD_TYPES = {
   partition: 'object',
   force: 'boolean',
   strict: 'boolean',
+  branch: 'string',
   lake: 'string',
 } as const;
 
@@ -30,11 +31,14 @@ function problemWith(input: unknown, fields: readonly Field[]): string | undefin
       return `"partition" must be like {"shop":["a","b"]}, not ${JSON.stringify(value)}`;
     if (typeof value !== type) return `"${name}" must be a ${type}, not ${JSON.stringify(value)}`;
   }
-  return 'select' in input ? undefined : '"select" is missing';
+  return (fields[0] as Field) in input ? undefined : `"${fields[0]}" is missing`;
 }
 
-/** Checks the shape of what a person typed. The planner checks its meaning, since only a worker knows the assets. */
-export function parseInput(input: unknown, fields: readonly Field[], example: RunInput): RunInput {
+/**
+ * Checks the shape of what a person typed, in which the first of the fields is required. The planner checks its
+ * meaning, since only a worker knows the assets.
+ */
+export function parseInput(input: unknown, fields: readonly Field[], example: Partial<RunInput>): RunInput {
   const problem = problemWith(input, fields);
   if (problem === undefined) return input as RunInput;
   throw finalFailure(`${problem}. For example: ${JSON.stringify(example)}`, FAILURE_TYPES.usage);

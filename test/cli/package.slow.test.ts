@@ -1,4 +1,5 @@
 // Installs the tarball in an empty folder, as a user would, and follows the tutorial there.
+
 import { exec } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,12 +8,40 @@ import test from 'ava';
 import { startDevServer } from '../../src/temporal/dev-server.js';
 import { cleanEnvironment, ROOT, tempFolder, writeFile } from '../support/ingot.js';
 import { readDelta } from '../support/python.js';
+import { edit } from './starter.js';
 
 async function shell(command, cwd, extra = {}) {
   const env = Object.entries(cleanEnvironment(extra)).filter(
     ([name]) => !/^npm_(package|config_local_prefix)/.test(name),
   );
   return (await promisify(exec)(command, { cwd, env: Object.fromEntries(env) })).stdout;
+}
+
+/** Applies a `diff` block, in which each run of removed lines is followed by those that replace it. */
+function applyDiff(project, text) {
+  for (const [, path, changes] of text.matchAll(/^--- (.*)\n((?:[-+] .*\n)+)/gm)) {
+    for (const [, ...sides] of changes.matchAll(/((?:^-.*\n)+)((?:^\+.*\n)+)/gm)) {
+      const [removed, added] = sides.map((lines) => lines.replace(/^./gm, ''));
+      edit(project, path, removed, added);
+    }
+  }
+}
+
+/** Writes the files, makes the edits and runs the commands. A `text` block is some of what the last one printed. */
+async function followTutorial(project, run) {
+  const printed = [];
+  const blocks = readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8').matchAll(/^```(\w+)\n([\s\S]*?)^```/gm);
+  for (const [, language, text] of blocks) {
+    const lines = text.trimEnd().split('\n');
+    if (language === 'ts') writeFile(join(project, lines[0].replace('// ', '')), text);
+    if (language === 'diff') applyDiff(project, text);
+    for (const line of language === 'sh' ? lines : [])
+      printed.push(await run(line.replace(/# exits (\d)/, '; test $? = $1')));
+    for (const piece of language === 'text' ? text.trimEnd().split('\n...\n') : [])
+      if (!printed.at(-1).includes(piece))
+        throw new Error(`The tutorial shows\n${piece}\nbut it printed\n${printed.at(-1)}`);
+  }
+  return printed;
 }
 
 test('the tarball runs the main job, and the tutorial works from nothing', async (t) => {
@@ -27,17 +56,16 @@ test('the tarball runs the main job, and the tutorial works from nothing', async
 
   const server = await startDevServer();
   t.teardown(() => server.stop());
-  const printed = [];
-  const blocks = readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8').matchAll(/^```(ts|sh)\n([\s\S]*?)^```/gm);
-  for (const [, language, text] of blocks) {
-    const lines = text.trimEnd().split('\n');
-    if (language === 'ts') writeFile(join(project, lines[0].replace('// ', '')), text);
-    for (const line of language === 'sh' ? lines : []) {
-      printed.push(await shell(line, project, line.includes('schedule') ? { TEMPORAL_ADDRESS: server.address } : {}));
-    }
-  }
+  const printed = await followTutorial(project, (line) =>
+    shell(line, project, line.includes('schedule') ? { TEMPORAL_ADDRESS: server.address } : {}),
+  );
   t.regex(printed.join('\n'), /pass 3\n. fail 0/);
   t.regex(printed.at(-1), /shop-monthly/);
+  const revenue = readDelta(join(project, 'lake/shop/gold/revenue')).filter(({ month_id }) => month_id === 202401);
+  t.deepEqual(revenue.map(({ product, revenue, order_count }) => `${product} ${revenue} ${order_count}`).sort(), [
+    'coffee 18.75 2',
+    'tea 8.00 1',
+  ]);
   const week = readDelta(join(project, 'lake/shop/gold/weekly_sales')).filter(({ week_id }) => week_id === 202405);
   t.deepEqual(
     week.map(({ product, revenue }) => `${product} ${revenue}`),

@@ -1,4 +1,4 @@
-import { readdirSync, renameSync } from 'node:fs';
+import { readdirSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
@@ -102,6 +102,28 @@ test('a new month, an older one and a month that has grown are taken in without 
   await load('2020-01-05', [1, 'jan', 1, '2020-01-05'], [3, 'jan', null, '2020-01-05']);
   await load('2020-03-05', [2, 'later', null, '2020-03-06'], [4, 'mar', 4, '2020-03-05']);
   t.deepEqual(await lake.rows(latest), ['1 feb 1', '2 later 2', '3 jan null', '4 mar 4']);
+});
+
+test('late rows of a recent month are taken in without reading its other days', async (t) => {
+  const files = new Map([
+    ['2020-02-05', [[1, 'early', 1, '2020-02-05']]],
+    ['2020-02-20', [[2, 'late', 2, '2020-02-20']]],
+  ]);
+  const changes = changesOf(files);
+  const [lake, latest] = [createLake(t), keyed(changes)];
+  await lake.backfill(latest);
+  files.get('2020-02-20').push([3, 'later', 3, '2020-02-20']);
+  const february = join(lake.path, 'p/l/changes/m=202002');
+  const before = readdirSync(february);
+  await lake.backfill(changes);
+  // It keeps its size, so only reading it would tell.
+  const kept = join(
+    february,
+    readdirSync(february).find((name) => before.includes(name)),
+  );
+  writeFileSync(kept, Buffer.alloc(statSync(kept).size));
+  t.deepEqual((await lake.backfill(latest)).failures, []);
+  t.deepEqual(await lake.rows(latest), ['1 early 1', '2 late 2', '3 later 3']);
 });
 
 test('by default it keeps whole rows, needs no second table, and works in testAsset', async (t) => {

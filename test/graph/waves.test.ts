@@ -40,6 +40,11 @@ test('early months reach gold before later ones load, and what reads all months 
   t.like(await lake.backfill(assets), { built: { length: 0 }, checked: { length: 0 }, fresh: 29 });
 });
 
+test('a run of three months is one wave, and builds nothing twice', async (t) => {
+  const { built } = await createLake(t).backfill(star(filesFor(3)).assets);
+  t.is(new Set(built).size, built.length);
+});
+
 test('a run that is stopped halfway leaves gold whose keys resolve', async (t) => {
   const [lake, { assets, revenue, customers }] = [createLake(t), star(filesFor(4))];
   const beforeTask = (label) => {

@@ -8,7 +8,7 @@ import { filesIn, ingotJson, queryLake, ROOT, tempFolder } from '../support/ingo
 import { runLocally } from '../support/local-run.js';
 
 const EXPORTS = {
-  ingot: `DataError TextDeclined UsageError acceptedValues all around artifact asset byKey byTime chart check choiceFilter columnFilter daily
+  ingot: `DataError JsonTrimmer UsageError acceptedValues all around artifact asset byKey byTime chart check choiceFilter columnFilter daily
     defineConfig fileAsset hourly listFiles listHosted monthly multiAsset newestByKey notNull note pipeline postgresAsset previous proxyFetch
     references rowCount salvageJson sql textFilter toBatches unique
     warning weekly writeText`,
@@ -44,4 +44,22 @@ test('its first backfill checks it and rebuilds nothing, and a later edit of the
     await runLocally(workspace, { select: 'shop/silver', force: true });
     t.like(await runLocally(workspace, { select: 'shop' }), { built: { length: 0 }, checked: { length: 0 } });
   });
+});
+
+test('a lake of format 2 opens whole, with nothing stale, and with its branch and its history', async (t) => {
+  const lake = tempFolder(t);
+  cpSync(join(ROOT, 'test/promises/lake-format-2'), lake, { recursive: true });
+  const env = { INGOT_CONFIG: join(ROOT, 'test/promises/format-2.config.ts'), INGOT_LAKE: lake };
+  const totals = `SELECT (SELECT string_agg(name || ' ' || total, ', ' ORDER BY name) FROM balance WHERE month_id = 202002) AS totals,
+    (SELECT count(*) FROM history.runs) AS runs`;
+  const [plan, rows, diff] = await Promise.all(
+    [
+      ['plan', 'till'],
+      ['query', totals],
+      ['diff', '--branch', 'vat'],
+    ].map((args) => ingotJson(args, { env })),
+  );
+  t.like(plan, { steps: { length: 0 }, checks: { length: 0 }, fresh: 10 });
+  t.deepEqual(rows, [{ totals: 'Oslo 5.0000, a/b 9.0000', runs: 3 }]);
+  t.like(diff.tables, [{ table: 'till/gold/balance', hasLakeMoved: false, rows: { added: 4, removed: 4 } }]);
 });

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { eventsLatestNames } from '../../src/assets/gharchive/gold/latest-names.js';
-import { layoutOf } from '../../src/publish/bigquery-layout.js';
+import { fieldsOf, layoutOf, sqlTypeOf } from '../../src/publish/bigquery-layout.js';
 import { tableSchema } from '../../src/runtime/workspace.js';
 
 function layout(columns, partitions, sortBy = []) {
@@ -13,6 +13,19 @@ test('events_latest_names is partitioned by action_time and clustered by last_ac
     timePartitioning: { field: 'action_time', type: 'MONTH' },
     clustering: { fields: ['last_actor_login'] },
   });
+});
+
+test('each type has one in BigQuery that holds all its values', (t) => {
+  const types = {
+    'decimal(38,9)': 'NUMERIC',
+    'decimal(30,0)': 'BIGNUMERIC',
+    'decimal(12,10)': 'BIGNUMERIC',
+    json: 'STRING',
+    'long[][]': 'ARRAY<STRUCT<`items` ARRAY<INT64>>>',
+    'map<date, struct<a: double[]>>': 'ARRAY<STRUCT<`key` DATE, `value` STRUCT<`a` ARRAY<FLOAT64>>>>',
+  };
+  const fields = fieldsOf(Object.fromEntries(Object.keys(types).map((type) => [type, type as never])));
+  t.deepEqual(Object.fromEntries(fields.map((field) => [field.name, sqlTypeOf(field)])), types);
 });
 
 test('a date that partitions the asset comes before any other time', (t) => {

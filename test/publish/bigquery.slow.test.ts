@@ -12,6 +12,7 @@ import { ingot, ingotJson, queryLake, tempFolder } from '../support/ingot.js';
 import { createLake } from '../support/local-run.js';
 import { python } from '../support/python.js';
 import { SHOP, shopSource } from './shop.js';
+import { BIG, COLUMNS, RAW, typedTable } from './typed.js';
 
 let server: Awaited<ReturnType<typeof BIGQUERY.start>>;
 test.before(async () => {
@@ -279,4 +280,44 @@ test.serial('partitions by month and key are replaced each by itself, whatever t
     await rows('keys', 'SELECT shop, SUM(n) AS n FROM `acme.keys.keyed` GROUP BY shop ORDER BY shop'),
     keys.toSorted().map((key) => [key, key === 'EU' ? 3 : 2]),
   );
+});
+
+test.serial('decimals, nested values and descriptions arrive, and a replaced table is made again', async (t) => {
+  const [lake, days] = [createLake(t), new Map([['2020-01-01', [[1], [101]]]])];
+  const attempt = { signal: new AbortController().signal, progress() {} };
+  // The emulator cannot make a BIGNUMERIC column.
+  const { wide: _, ...columns } = COLUMNS;
+  const publish = async (options, flags = {}) => {
+    const table = typedTable(days, { columns, ...options });
+    await lake.backfill(table);
+    return (await lake.open(table, (workspace) => publishToBigQuery(workspace, 'p', 'acme.typed', attempt), flags))[0];
+  };
+  const field = async (name) => (await metadata('typed', 'typed')).schema.fields.find((one) => one.name === name);
+  t.like(await publish({ descriptions: { price: 'In euros.' } }), { replaced: 1, rows: 2 });
+  t.like(await field('price'), { type: 'NUMERIC', description: 'In euros.' });
+  const values = `SELECT CAST(price AS STRING) AS a, raw, rates[OFFSET(0)].key AS b, CAST(rates[OFFSET(0)].value AS STRING) AS c,
+    ARRAY_LENGTH(grid) AS d, grid[OFFSET(0)].items[OFFSET(0)] AS e, lines[OFFSET(0)].note AS f, place.city AS g FROM \`acme.typed.typed\` WHERE id = 1`;
+  const [arrived] = await rows('typed', values);
+  t.deepEqual(
+    arrived.map((value) => String(value).replace(/(\.\d\d)0+$/, '$1')),
+    [BIG, RAW, 'a', BIG, '3', '1', RAW, 'Oslo'],
+  );
+
+  t.like(await publish({ description: 'All types.', descriptions: { price: 'In crowns.' } }), { replaced: 0 });
+  t.like(await field('price'), { description: 'In crowns.' });
+  t.like(await metadata('typed', 'typed'), { description: 'All types.' });
+
+  const { rates } = COLUMNS;
+  const narrow = { columns: { id: 'string' }, version: 2, transform: () => sql`SELECT 'a' AS id` };
+  t.like(await publish(narrow), { replaced: 1, rows: 1 });
+  t.deepEqual(await rows('typed', 'SELECT * FROM `acme.typed.typed`'), [['a', 202001]]);
+  const wider = {
+    columns: { id: 'string', rates },
+    version: 3,
+    transform: () => sql`SELECT 'a' AS id, MAP {'b': 1} AS rates`,
+  };
+  t.like(await publish(wider), { replaced: 1 });
+  t.deepEqual(await rows('typed', 'SELECT rates[OFFSET(0)].key FROM `acme.typed.typed`'), [['b']]);
+  t.like(await publish(wider), { replaced: 0 });
+  await t.throwsAsync(publish(wider, { branch: 'try' }), { message: /A branch cannot be published/ });
 });

@@ -35,9 +35,10 @@ test('a backfill builds all, then nothing, then only what a new file or an edit 
     { order_count: 1, week_id: 201502 },
     { order_count: 2, week_id: 201505 },
   ]);
-  const before = filesIn(lake);
+  const tableFiles = () => filesIn(lake).filter((path) => !path.startsWith('_ingot/history/'));
+  const before = tableFiles();
   t.like(await json(['backfill', 'shop']), { built: 0, fresh: 12 });
-  t.deepEqual(filesIn(lake), before);
+  t.deepEqual(tableFiles(), before);
 
   put('2015-01-05-1', order(4, '2015-01-05'));
   t.deepEqual(states(await json(['status']), 'shop/gold/revenue'), ['2015-01 stale', '2015-02 fresh']);
@@ -105,8 +106,8 @@ test("bad SQL fails with DuckDB's reason, and a warning fails only a strict run"
   put('2015-02-02-0', order(7, '2015-02-02', 'b', -5));
   const broken = await json(['backfill', 'shop'], { SHOP_REVENUE: 'sum(amout)' }, 1);
   t.like(broken, {
-    failed: 2,
-    blocked: 1,
+    failed: 1,
+    blocked: 2,
     warnings: [{ asset: 'shop/bronze/records', partition: '2015-02', severity: 'warning' }],
   });
   t.regex(broken.failures[0].message, /^Binder Error: Referenced column "amout" not found/);

@@ -3,7 +3,16 @@ import test from 'ava';
 import { loadProject } from '../../src/cli/project.js';
 import { kill, startCluster, startOwned } from '../support/cluster.js';
 import { countsOf, createDrill, historyText, startRun } from '../support/drill.js';
-import { assertUnharmed, buildCounts, contentOf, SHOP, sabotage, startReader, writeOrders } from '../support/faults.js';
+import {
+  assertUnharmed,
+  buildCounts,
+  contentOf,
+  inputsBuiltFrom,
+  SHOP,
+  sabotage,
+  startReader,
+  writeOrders,
+} from '../support/faults.js';
 import { ingotJson, ROOT, tempFolder } from '../support/ingot.js';
 
 const DAYS = ['01', '02', '03', '04'].flatMap((month) => ['06', '07', '08'].map((day) => `2020-${month}-${day}`));
@@ -41,9 +50,11 @@ test.serial('two workers share a backfill, and two backfills share a lake', asyn
       }),
     ),
   );
-  // A table over all months is rightly built again when the other run has added one.
-  const builds = buildCounts(contested, graph);
-  const overAll = ['shop/gold/customers ', 'shop/gold/total '].map((key) => [key, Math.min(2, builds[key])]);
+  // A table over all months is rightly built again whenever either run has added a month, but never from the same inputs.
+  const overAll = ['shop/gold/customers', 'shop/gold/total'].map((key) => [
+    `${key} `,
+    inputsBuiltFrom(contested, key).size,
+  ]);
   await assertUnharmed(t, read, contested, {
     ...expected,
     builds: { ...expected.builds, ...Object.fromEntries(overAll) },

@@ -230,3 +230,14 @@ test('reading a month whole in each day or week is a warning, unless the author 
   t.regex(warnings[0].message, /byTime\(orders, '<column>'\), or around\(orders\)/);
   t.is((await lake.backfill(assets, { strict: true })).failures.length, 5);
 });
+
+test('a mistake in a query fails once, before anything is built, and blocks only its asset and what reads it', async (t) => {
+  const lake = createLake(t);
+  const raw = rawOrders(filesOf(...['01', '02', '03', '04'].map((month, id) => order(id, `2020-${month}-06`))));
+  const assets = [revenueOf(cleanOrders(raw, {}, sql`amuont > 0`)), cleanOrders(raw, { key: 'p/silver/sound' })];
+  const labels = [];
+  const result = await lake.backfill(assets, {}, {}, { beforeTask: (label) => void labels.push(label) });
+  t.is(labels[0], 'orders 2020-01');
+  t.like(result, { failures: { length: 1 }, built: { length: 8 }, blocked: 7 });
+  t.regex(result.failures[0].message, /amuont.*amount/s);
+});

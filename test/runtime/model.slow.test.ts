@@ -1,5 +1,5 @@
-// Random sequences of edits, source changes, other engines' upkeep and partial backfills. After each, a backfill that
-// succeeds must leave the tables of a build from scratch. MODEL_RUNS and MODEL_SEED set how many and which.
+// Random sequences of edits, source changes, other engines' upkeep, partial backfills and branches. After each, a
+// backfill that succeeds must leave the tables of a build from scratch. MODEL_RUNS and MODEL_SEED set how many and which.
 import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,17 +7,26 @@ import test from 'ava';
 import fc from 'fast-check';
 import { loadProject } from '../../src/cli/project.js';
 import { vacuumAsset } from '../../src/runtime/clean-up.js';
+import { promote } from '../../src/runtime/promote.js';
 import { clearStaging } from '../../src/runtime/staging.js';
 import { withWorkspace } from '../../src/runtime/workspace.js';
 import { ROOT, tempFolder, writeFile } from '../support/ingot.js';
-import { runLocally } from '../support/local-run.js';
+import { attempt, runLocally } from '../support/local-run.js';
 import { startOtherEngine } from '../support/other-engine.js';
 
 const PROJECT = readFileSync(join(ROOT, 'test/fixtures/model.config.mjs'), 'utf8');
 const DAYS = ['2020-01-06', '2020-01-30', '2020-02-01', '2020-04-20'];
 const MONTHS = ['2020-01', '2020-02', '2020-04'];
 const TABLES = ['bronze/raw', 'bronze/journal', 'silver/orders', 'silver/latest', 'gold/revenue', 'gold/total'];
-const EDITS = { minimum: [0, 2], factor: [1, 2], limit: [99, 50, 8], inserted: [false, true], weeks: [true, false] };
+const EDITS = {
+  minimum: [0, 2],
+  factor: [1, 2],
+  limit: [99, 50, 8],
+  inserted: [false, true],
+  weeks: [true, false],
+  retyped: [false, true],
+  repartitioned: [false, true],
+};
 
 const row = fc.record({
   customer: fc.constantFrom('a', 'b', 'c'),
@@ -38,21 +47,42 @@ const partial = fc.record({
   select: fc.constantFrom('m', 'm', 'm/bronze', 'm/silver', 'm/gold/revenue'),
   month: fc.option(fc.constantFrom(...MONTHS), { freq: 3 }),
   chunkRows: fc.constantFrom('1', '1000'),
+  branch: fc.constantFrom(undefined, undefined, undefined, 'x'),
   force: fc.constantFrom(false, false, true),
   stopAfter: fc.option(fc.integer({ min: 1, max: 6 }), { freq: 2 }),
 });
 const remove = fc.record({ remove: fc.constantFrom(...DAYS) });
-const change = fc.oneof(put, put, edit, edit, upkeep, upkeep, partial, partial, remove, fc.constant({ vacuum: true }));
+const promotion = fc.record({ promote: fc.constantFrom('as it is', 'after a backfill') });
+const change = fc.oneof(
+  put,
+  put,
+  edit,
+  edit,
+  upkeep,
+  upkeep,
+  partial,
+  partial,
+  remove,
+  fc.constant({ vacuum: true }),
+  promotion,
+);
 const sequence = fc.tuple(
   fc.array(put, { minLength: 2, maxLength: 3 }),
   fc.array(change, { minLength: 4, maxLength: 8 }),
 );
+
+function unlessRefused(error) {
+  const refusal =
+    /^Stopped|would drop|nothing to load|must be replaced whole|has no branch|cannot be promoted|from other code/;
+  if (!refusal.test(error.message)) throw error;
+}
 
 class World {
   options = Object.fromEntries(Object.entries(EDITS).map(([name, [first]]) => [name, first]));
   files = new Map();
   /** Every file that the append-only source has had. It offers only those that are not loaded and the last two. */
   journal = [];
+  promoted = 0;
   #ids = 0;
 
   constructor(
@@ -78,6 +108,7 @@ class World {
       config: join(folder, 'ingot.config.mjs'),
       lake: this.lake.path,
       threads: '1',
+      mayCreateBranch: true,
       ...flags,
     });
     globalThis.modelSources = {
@@ -91,7 +122,7 @@ class World {
 
   async backfill(input, flags = {}, hooks = {}) {
     const result = await this.open((workspace) => runLocally(workspace, input, hooks), flags);
-    const isWhole = input.select === 'm' && !input.from && !flags.lake && result.failures.length === 0;
+    const isWhole = input.select === 'm' && !input.from && !flags.lake && !flags.branch && result.failures.length === 0;
     if (isWhole) for (const entry of this.journal) entry.isLoaded = true;
     return result;
   }
@@ -115,6 +146,11 @@ class World {
         await clearStaging(workspace.lake);
         for (const asset of workspace.graph.assets) await vacuumAsset(workspace, asset);
       });
+    } else if (step.promote) {
+      if (step.promote === 'after a backfill') await this.apply({ select: 'm', branch: 'x' });
+      const { tables } =
+        (await this.open((workspace) => promote(workspace, {}, attempt), { branch: 'x' }).catch(unlessRefused)) ?? {};
+      this.promoted += tables?.length ?? 0;
     } else {
       let left = step.stopAfter ?? Number.POSITIVE_INFINITY;
       const beforeTask = () => {
@@ -126,9 +162,9 @@ class World {
         to: step.month ?? undefined,
         force: step.force,
       };
-      await this.backfill(input, { chunkRows: step.chunkRows }, { beforeTask }).catch((error) => {
-        if (!/^Stopped|would drop|nothing to load/.test(error.message)) throw error;
-      });
+      await this.backfill(input, { chunkRows: step.chunkRows, branch: step.branch }, { beforeTask }).catch(
+        unlessRefused,
+      );
     }
   }
 
@@ -149,12 +185,18 @@ test('a backfill that succeeds leaves the tables of a build from scratch, whatev
   t.teardown(other.stop);
   mkdirSync(join(root, 'node_modules'));
   symlinkSync(ROOT, join(root, 'node_modules/ingot'));
-  const outcomes = { compared: 0, 'failed a check, as from scratch': 0, 'had an empty source': 0 };
+  const outcomes = {
+    compared: 0,
+    'failed a check, as from scratch': 0,
+    'had an empty source': 0,
+    'tables promoted': 0,
+  };
   let started = 0;
   await fc.assert(
     fc.asyncProperty(sequence, async ([first, changes]) => {
       const world = new World(join(root, `world-${started++}`), other);
       for (const step of [...first, { select: 'm', chunkRows: '1' }, ...changes]) await world.apply(step);
+      outcomes['tables promoted'] += world.promoted;
       const result = await world.backfill({ select: 'm' }).catch(async (error) => {
         if (/nothing to load/.test(error.message)) return undefined;
         if (!/would drop/.test(error.message)) throw error;

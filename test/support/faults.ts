@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { existsSync, readFileSync, utimesSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { createInterface } from 'node:readline';
+import { readProvenance } from '../../src/lake/add.js';
 import { filesIn, ROOT, writeFile } from './ingot.js';
 import { readerPython } from './python.js';
 
@@ -54,11 +55,25 @@ export function strayFiles(lake, { tables }) {
   const files = filesIn(lake);
   const receipts = files.filter((path) => path.includes('/_ingot/receipts/'));
   for (const path of new Map(receipts.map((path) => [dirname(path), path])).values()) live.add(path);
-  return files.filter((path) => !/\/_delta_log\/|\/_ingot\/head$/.test(path) && !live.has(path));
+  return files.filter(
+    (path) => !/\/_delta_log\/|\/_ingot\/head$|^_ingot\/(history|alerts)\//.test(path) && !live.has(path),
+  );
 }
 
 export function commitFiles(lake) {
   return existsSync(lake) ? filesIn(lake).filter((path) => /\/_delta_log\/\d+\.json$/.test(path)) : [];
+}
+
+/** A file that the commit adds, if it is a build. */
+function builtIn(lake, commit) {
+  const lines = readFileSync(join(lake, commit), 'utf8').trim().split('\n');
+  return lines.map((line) => JSON.parse(line)).find((action) => action.add?.dataChange)?.add;
+}
+
+/** The different inputs that a table has been built from. */
+export function inputsBuiltFrom(lake, key) {
+  const adds = commitFiles(lake).flatMap((path) => (path.startsWith(`${key}/`) && builtIn(lake, path)) || []);
+  return new Set(adds.map((add) => JSON.stringify(readProvenance(add).inputs)));
 }
 
 /** How often each partition of each step was built to the end, which is when the step's last table commits. */
@@ -67,11 +82,7 @@ export function buildCounts(lake, graph) {
   const counts = {};
   for (const path of commitFiles(lake)) {
     const [table] = path.split('/_delta_log/');
-    const actions = readFileSync(join(lake, path), 'utf8')
-      .trim()
-      .split('\n')
-      .map((line) => JSON.parse(line));
-    const add = actions.find((action) => action.add?.dataChange)?.add;
+    const add = builtIn(lake, path);
     if (!add || !lastTables.has(table)) continue;
     const key = `${table} ${Object.values(add.partitionValues)}`;
     counts[key] = (counts[key] ?? 0) + 1;

@@ -11,14 +11,15 @@ import { cleanUp } from '../../src/runtime/clean-up.js';
 import { recordFailure } from '../../src/runtime/failures.js';
 import { classify } from '../../src/runtime/faults.js';
 import { nextPage } from '../../src/runtime/pages.js';
-import { finishRun } from '../../src/runtime/report.js';
+import { promote } from '../../src/runtime/promote.js';
+import { reportRun } from '../../src/runtime/report.js';
 import { resolveSettings } from '../../src/runtime/settings.js';
 import { readStatus } from '../../src/runtime/status.js';
 import { tableSchema, withWorkspace } from '../../src/runtime/workspace.js';
 import { tempFolder } from './ingot.js';
 
 const { signal } = new AbortController();
-const attempt = { signal, progress() {} };
+export const attempt = { signal, progress() {} };
 
 /** `built` and `chunks` name what was built, in order. `beforeTask` may stop the run, or give another workspace. */
 export async function runLocally(workspace, input, { beforeTask, beforePage }: Record<string, CallableFunction> = {}) {
@@ -36,7 +37,7 @@ export async function runLocally(workspace, input, { beforeTask, beforePage }: R
     cursor = page.cursor;
     if (page.batches.length === 0) {
       await cleanUp(planner, run);
-      result.warnings = [...page.warnings, ...(await finishRun(planner, run)).warnings];
+      result.warnings = [...page.warnings, ...(await reportRun(planner, run)).warnings];
       return { ...result, ...page.totals };
     }
     for (const { chunks, ...task } of page.batches.flatMap((batch) => batch.tasks)) {
@@ -60,7 +61,11 @@ export async function runLocally(workspace, input, { beforeTask, beforePage }: R
 
 export function projectOf(assets, flags) {
   const graph = new Graph([{ name: assets[0].step.pipeline, assets }]);
-  return { graph, settings: resolveSettings({ threads: '1', ...flags }, {}, '.', graph), reach: new Map() };
+  return {
+    graph,
+    settings: resolveSettings({ threads: '1', mayCreateBranch: true, ...flags }, {}, '.', graph),
+    reach: new Map(),
+  };
 }
 
 export function rowsOf({ lake, engine }, asset, select = sql`*`) {
@@ -86,7 +91,8 @@ export function createLake(t, defaults = {}) {
     backfill: (assets, input = {}, flags = {}, hooks = {}) =>
       open(assets, (workspace) => runLocally(workspace, { select: '*', ...input }, hooks), flags),
     /** Each row as text, with a space between its values. */
-    rows: (asset, select?) => open(asset, (workspace) => rowsOf(workspace, asset, select)),
+    rows: (asset, select?, flags = {}) => open(asset, (workspace) => rowsOf(workspace, asset, select), flags),
+    promote: (assets, flags, input = {}) => open(assets, (workspace) => promote(workspace, input, attempt), flags),
     status: (assets, key, flags = {}) =>
       open(assets, async (workspace) => (await readStatus(workspace, selectAssets(workspace.graph, key)))[0], flags),
   };

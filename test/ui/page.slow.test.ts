@@ -9,12 +9,12 @@ import { writeSample } from '../../src/assets/gharchive/sample/index.js';
 import { sparkify, stackoverflow, traffic } from '../../src/assets/index.js';
 import { launchBrowser } from '../support/browser.js';
 import { ingotJson, queryLake, tempFolder, writeFile } from '../support/ingot.js';
+import { card, openPage, settled } from './browsing.js';
 import { SHOP, serve, writeOrders } from './support.js';
 
 const MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>';
 const FORMULA = '=SUM(1,2)';
 const UNUSED_IDS = 900_000_000;
-const PATIENCE_MS = 120_000;
 
 const folder = mkdtempSync(join(tmpdir(), 'ingot-test-'));
 const lake = join(folder, 'lake');
@@ -72,26 +72,7 @@ test.after.always(async () => {
   rmSync(folder, { recursive: true, force: true });
 });
 
-async function settled(page) {
-  await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))));
-  await page.locator('.card').first().waitFor();
-  await page.locator('[aria-busy=true], .figure:empty').first().waitFor({ state: 'detached' });
-}
-
-/** Opens a page that fails the test by logging anything, or by asking another host for anything. */
-async function open(t, path, { server = ui, ...options } = {}) {
-  const page = await browser.newPage(options);
-  page.setDefaultTimeout(PATIENCE_MS);
-  page.on('console', (message) => t.fail(`${page.url()} logged: ${message.text()}`));
-  page.on('pageerror', (error) => t.fail(`${page.url()} threw: ${error.stack}`));
-  page.on('request', (request) => request.url().startsWith(server.url) || t.fail(request.url()));
-  t.teardown(() => page.close());
-  await page.goto(server.url + path);
-  await settled(page);
-  return page;
-}
-
-const card = (page, name) => page.getByRole('region', { name, exact: true });
+const open = (t, path, { server = ui, ...options } = {}) => openPage(t, browser, server.url + path, options);
 
 async function cells(page, name) {
   await settled(page);
@@ -186,7 +167,10 @@ test.serial('every chart answers under every choice, and every asset has its det
         (query) => `/_/charts/${name}/${id}?${query}`,
       ),
     );
-    for (const path of [...paths, ...assets.flatMap(({ key }) => [`/_/assets/${key}`, `/_/rows/${key}`])])
+    for (const path of [
+      ...paths,
+      ...assets.flatMap(({ key }) => [`/_/assets/${key}`, `/_/rows/${key}`, `/_/columns/${key}`]),
+    ])
       t.is((await ui.json(path)).error, undefined, path);
   }
 });
@@ -194,7 +178,15 @@ test.serial('every chart answers under every choice, and every asset has its det
 test.serial('every kind of page draws in a narrow, dark window', async (t) => {
   const page = await open(t, '/', { viewport: { width: 380, height: 800 }, colorScheme: 'dark' });
   const pipelines = ['gharchive', 'traffic', 'sparkify', 'stackoverflow'].flatMap((name) => [name, `${name}/assets`]);
-  for (const path of ['', ...pipelines, 'gharchive/bronze/events', 'gharchive/gold/weekly_repo_activity']) {
+  for (const path of [
+    '',
+    '-/runs',
+    '-/graph',
+    '-/build?select=sparkify',
+    ...pipelines,
+    'gharchive/bronze/events',
+    'gharchive/gold/weekly_repo_activity',
+  ]) {
     await page.goto(`${ui.url}/${path}`);
     await settled(page);
     t.deepEqual(await page.getByRole('alert').allTextContents(), [], path);

@@ -1,11 +1,9 @@
 import test from 'ava';
-import { builtInPipelines } from '../../src/assets/index.js';
-import { Graph } from '../../src/graph/graph.js';
 import { ALL_TIME, spanBetween, timeIdAt, timeIdsIn } from '../../src/graph/partitions.js';
 import { around, asset, chart, monthly, sql, textFilter } from '../../src/index.js';
 import { toCsv } from '../../src/ui/csv.js';
-import { formatTime, shellLine } from '../../src/ui/page/format.js';
-import { arrange } from '../../src/ui/page/layout.js';
+import { formatCell, formatElapsed, formatTime, shellLine } from '../../src/ui/page/format.js';
+import { lanesOf, ticksIn } from '../../src/ui/page/runs/lanes.js';
 import { unbrokenRuns } from '../../src/ui/page/series.js';
 import { chartRange, fitRange } from '../../src/ui/range.js';
 
@@ -61,25 +59,6 @@ test('old rows of one input do not stretch a range that starts with another', (t
   t.is(fitted(spanBetween('2013-01', '2013-12')), undefined);
 });
 
-test('no two boxes of a built-in lineage overlap, and every input is to the left of its reader', (t) => {
-  const { assets } = new Graph(builtInPipelines);
-  for (const { name } of builtInPipelines) {
-    const own = assets.filter(({ step }) => step.pipeline === name);
-    const { boxes } = arrange(
-      own.map(({ key, step }) => ({
-        key,
-        step: step.key,
-        inputs: Object.values(step.inputs).map(({ asset }) => asset.key),
-      })),
-    );
-    t.deepEqual(boxes.flatMap(({ keys }) => keys).sort(), own.map(({ key }) => key).sort());
-    for (const [a, b] of boxes.flatMap((a) => boxes.filter((b) => b !== a).map((b) => [a, b]))) {
-      t.true(2 * Math.abs(a.x - b.x) > a.width + b.width || 2 * Math.abs(a.y - b.y) > a.height + b.height);
-      if (b.inputs.some((key) => a.keys.includes(key))) t.true(a.x < b.x);
-    }
-  }
-});
-
 test('labels that are not times stay whole, and commands are quoted', (t) => {
   t.deepEqual(['Tue', 'Z', '2024-01-02T00:00:00.000Z'].map(formatTime), ['Tue', 'Z', '2024-01-02']);
   t.is(shellLine(['a/b+', 'gold/*', "it's $HOME"]), `a/b+ 'gold/*' 'it'\\''s $HOME'`);
@@ -90,4 +69,48 @@ test('a wrong chart is refused when it is declared', (t) => {
   t.throws(() => chart({ ...base, title: '?' }), { message: /needs a title/ });
   t.throws(() => chart({ ...base, filters: { from: textFilter('From') } }), { message: /filter named from/ });
   t.throws(() => chart({ ...base, inputs: { a: undefined } }), { message: /"a" of the chart "A" is not an asset/ });
+});
+
+test('a decimal keeps every digit, and a duration never shows 60 of a unit', (t) => {
+  t.deepEqual(
+    ['-12345678901234567.80', '0.00010', '999'].map((cell) => formatCell(cell, 'number')),
+    ['-12,345,678,901,234,567.80', '0.00010', '999'],
+  );
+  t.deepEqual([85, 999.7, 4240, 59_990, 200_000, 3_599_900, 7_500_000].map(formatElapsed), [
+    '85 ms',
+    '1 s',
+    '4.2 s',
+    '1 min',
+    '3 min 20 s',
+    '1 h',
+    '2 h 5 min',
+  ]);
+});
+
+test("a step's partitions share a track only if they did not run at the same time", (t) => {
+  const record = (step, start, end) => ({
+    step,
+    startedAt: new Date(start).toJSON(),
+    endedAt: end && new Date(end).toJSON(),
+  });
+  const lanes = lanesOf(
+    [record('a', 100, 110), record('a', 105, 120), record('b', 106, null), record('a', 110, 130)],
+    100,
+    150,
+  );
+  t.deepEqual(
+    lanes.map(({ step, bars }) => [step, bars.map(({ start, end, track }) => [start, end, track])]),
+    [
+      [
+        'a',
+        [
+          [0, 10, 0],
+          [5, 20, 1],
+          [10, 30, 0],
+        ],
+      ],
+      ['b', [[6, 50, 0]]],
+    ],
+  );
+  t.deepEqual(ticksIn({ start: 61_000, end: 400_000 }, 4), [120_000, 240_000, 360_000]);
 });

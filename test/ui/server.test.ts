@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import test from 'ava';
 import { parse } from 'csv-parse/sync';
-import { filesIn, ingot, ingotJson } from '../support/ingot.js';
+import { filesIn, ingot, ingotJson, ROOT } from '../support/ingot.js';
 import { SHOP, serve, writeOrders } from './support.js';
 
 const QUOTED = `o'brien "x"; --`;
@@ -15,6 +15,7 @@ const [source, lake] = [join(folder, 'source'), join(folder, 'lake')];
 const flags = [...SHOP, '--source', source, '--lake', lake];
 let ui;
 let beforeBackfill;
+let firstPlan;
 
 test.before(async () => {
   writeOrders(source, '2024-01-10', [
@@ -25,6 +26,7 @@ test.before(async () => {
   writeOrders(source, '2024-03-10', [['9007199254740993', 'ann', 12]]);
   ui = await serve([...flags, '--temporal-ui', 'http://127.0.0.1:8233/', '--task-queue', 'a b']);
   beforeBackfill = await ui.json(REVENUE);
+  firstPlan = await ui.json('/_/plan?select=shop/silver/orders&from=2024-01&to=2024-03');
   await ingotJson(['backfill', 'shop', ...flags]);
 });
 
@@ -100,6 +102,54 @@ test.serial("an asset's SQL, checks and rows", async (t) => {
   );
 });
 
+test.serial("a column's sources and readers, and a word where they cannot be told", async (t) => {
+  t.like((await ui.json('/_/columns/shop/gold/revenue')).columns[1], {
+    column: 'revenue',
+    from: [{ asset: 'shop/silver/orders', column: 'amount' }],
+    into: [{ asset: 'shop/gold/total', column: 'revenue' }],
+  });
+  t.truthy((await ui.json('/_/columns/shop/bronze/records')).columns[0].unknown);
+});
+
+test.serial('a plan gives the causes, and a wrong one gets a sentence', async (t) => {
+  t.like(firstPlan.lines[0], {
+    step: 'shop/bronze/days',
+    count: 2,
+    span: ['2024-01', '2024-03'],
+    causes: ['never built'],
+  });
+  t.deepEqual((await ui.json('/_/plan?select=shop')).lines, []);
+  t.like((await ui.json('/_/plan?select=shop/gold/total&force=true')).lines, [
+    { step: 'shop/gold/total', causes: ['forced'] },
+  ]);
+  for (const [query, message] of [
+    ['select=', /at least one asset/],
+    ['select=totl', /No asset matches/],
+    ['select=shop&from=May', /must be a month/],
+    ['select=shop&keys=Oslo', /name=value/],
+    ['select=shop&keys=shop%3DOslo', /Nothing in "shop" is partitioned by "shop"/],
+    ['select=shop&force=false', /must be true or be left out/],
+    ['select=shop&lake=other', /"lake" is not a field/],
+  ]) {
+    const { status, body } = await ui.request(`/_/plan?${query}`);
+    t.is(status, 400);
+    t.regex(JSON.parse(body).error, message);
+  }
+});
+
+test.serial('it does not act unless it is asked to, which needs a Temporal server', async (t) => {
+  const response = await fetch(`${ui.url}/_/start`, {
+    method: 'POST',
+    headers: { origin: ui.url },
+    body: 'select=shop',
+  });
+  t.is(response.status, 405);
+  t.false((await ui.json('/_/project')).canAct);
+  const refused = await ingot(['ui', ...flags, '--port', '0', '--allow-actions']);
+  t.is(refused.status, 2);
+  t.regex(refused.stderr, /--allow-actions needs a Temporal server/);
+});
+
 test.serial('it answers only reads, of its own paths, under a loopback name', async (t) => {
   const files = filesIn(lake);
   const statusOf = async (path, options?) => (await ui.request(path, options)).status;
@@ -114,6 +164,14 @@ test.serial('it answers only reads, of its own paths, under a loopback name', as
   const { etag } = (await ui.request(REVENUE)).headers;
   t.is(await statusOf(REVENUE, { headers: { 'if-none-match': etag } }), 304);
   t.deepEqual(filesIn(lake), files);
+});
+
+test.serial('a table that is to be replaced still shows its old rows', async (t) => {
+  const changed = await serve(['--config', join(ROOT, 'test/ui/reshaped.config.ts'), '--lake', lake]);
+  t.teardown(() => changed.stop());
+  t.regex((await changed.json('/_/assets/shop/gold/revenue')).replacement, /was a month/);
+  t.deepEqual((await changed.json('/_/rows/shop/gold/revenue')).rows, [['ann', 12, 202403]]);
+  t.like(await changed.json('/_/charts/shop/rows?from=2024-02'), { rows: [[1]], unbuilt: [] });
 });
 
 test.serial('a port in use is a wrong call, and a signal ends the server cleanly, even in a long query', async (t) => {

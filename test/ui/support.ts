@@ -1,4 +1,4 @@
-import { get } from 'node:http';
+import { request } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { ROOT, startIngot, writeFile } from '../support/ingot.js';
@@ -16,11 +16,13 @@ export async function serve(args, options?) {
     url,
     json: async (path) => (await fetch(url + path)).json(),
     // `fetch` will not send a Host of the caller's choice.
-    request: (path, options = {}) =>
+    request: (path, { body, ...options } = {}) =>
       new Promise<{ status; headers; body }>((resolve, reject) => {
-        get(url, { path, ...options }, async (response) =>
+        request(url, { path, ...options }, async (response) =>
           resolve({ status: response.statusCode, headers: response.headers, body: await text(response) }),
-        ).on('error', reject);
+        )
+          .on('error', reject)
+          .end(body);
       }),
     stop() {
       child.kill();

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { startCluster, until } from '../support/cluster.js';
 import { countsOf, createDrill, historyText, progressWhen, startRun } from '../support/drill.js';
-import { filesIn, ROOT } from '../support/ingot.js';
+import { filesIn, ingotJson, ROOT } from '../support/ingot.js';
 
 // The server asks for a new history so early that every page gets one.
 const SHORT_HISTORIES = { 'limit.historyCount.suggestContinueAsNew': 10 };
@@ -35,6 +35,11 @@ test.serial('a pause holds the children and outlasts continue-as-new, and runs c
   t.deepEqual(countsOf(await run.result()), { built: 4, fresh: 0, failed: 0, blocked: 0 });
   t.deepEqual(drill.attempts(), ['2020-01', '2020-02']);
   await until(async () => (await listed(cluster, "IngotPipeline = 'drill' AND IngotState = 'completed'")).length === 5);
+  const { steps, ...record } = await until(async () =>
+    [await ingotJson(['runs', run.workflowId], { env: drill.env })].find(({ endedAt }) => endedAt),
+  );
+  t.like(record, { id: run.firstExecutionRunId, outcome: 'succeeded', built: 4 });
+  t.is(steps.length, 4);
 });
 
 test.serial('on a cluster without the search attributes', async (t) => {
@@ -72,7 +77,7 @@ test.serial('on a cluster without the search attributes', async (t) => {
   const { cause } = await t.throwsAsync(
     (await startRun(cluster, { select: 'drill', from: '2021-01', to: '2021-02' })).result(),
   );
-  t.is(cause.message, '1 failed, 1 blocked, 2 built.\ndrill/bronze/numbers 2021-01: 2021-01 is broken.');
+  t.regex(cause.message, /^1 failed, 1 blocked, 2 built.\ndrill\/bronze\/numbers 2021-01: 2021-01 is broken.\nat /);
   t.deepEqual(drill.attempts(), ['2020-01', '2021-01', '2021-02', '2021-02'], 'only the passing fault is retried');
   t.false(filesIn(drill.lake).some((path) => path.includes('202001')));
 

@@ -1,5 +1,7 @@
+import { execFileSync, execSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, readFileSync } from 'node:fs';
+import { chmodSync, readFileSync, symlinkSync } from 'node:fs';
+import { createServer as createHttpServer } from 'node:http';
 import { createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
 import { Connection } from '@temporalio/client';
@@ -86,12 +88,42 @@ for (const hasNews of [true, false]) {
   );
 }
 
-test.serial('the CLI is asked of conda-forge first, and then of pip, and both reasons are told', async (t) => {
+/** A stand-in for Temporal's download site, with an empty cache and registries that refuse. */
+async function downloadSite(t, answer) {
   const programs = tempFolder(t);
   writeScript(join(programs, 'micromamba'), 'echo "no channel" >&2; exit 1');
   writeScript(join(programs, 'python3'), 'echo "no index" >&2; exit 1');
+  for (const name of ['tar', 'gzip'])
+    symlinkSync(execSync(`command -v ${name}`).toString().trim(), join(programs, name));
+  const asked = [];
+  const server = createHttpServer((request, response) => answer(response, asked.push(request.url)));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close());
   setEnvironment(t, 'PATH', programs);
+  setEnvironment(t, 'NO_PROXY', '127.0.0.1');
   setEnvironment(t, 'XDG_CACHE_HOME', tempFolder(t));
+  setEnvironment(t, 'INGOT_REGISTRIES_ONLY', '');
+  return { url: `http://127.0.0.1:${server.address().port}`, asked };
+}
+
+test.serial("the CLI comes from its makers' site, once, and needs no Python", async (t) => {
+  const folder = tempFolder(t);
+  writeScript(join(folder, 'temporal'), 'echo from the site');
+  const archive = execSync('tar -czf - temporal', { cwd: folder });
+  const site = await downloadSite(t, (response) => response.end(archive));
+  const program = await findTemporalCli(site.url);
+  t.is(execFileSync(program).toString(), 'from the site\n');
+  t.is(await findTemporalCli(site.url), program);
+  t.is(site.asked.length, 1);
+  t.regex(site.asked[0], /^\/cli\/archive\/v[\d.]+\?platform=\w+&arch=\w+$/);
+});
+
+test.serial('when the site fails, conda-forge and then pip are asked, and every reason is told', async (t) => {
+  const site = await downloadSite(t, (response, count) => response.writeHead(count === 1 ? 403 : 200).end('Sign in'));
+  const refusal = (message) => t.throwsAsync(findTemporalCli(site.url), { name: 'UsageError', message });
+  await refusal(/: it answered 403; no channel; no index\)/);
+  await refusal(/could not be unpacked with tar; no channel; no index\)/);
   setEnvironment(t, 'INGOT_REGISTRIES_ONLY', '1');
-  await t.throwsAsync(findTemporalCli(), { name: 'UsageError', message: /\(no channel; no index\)/ });
+  await refusal(/\(no channel; no index\)/);
+  t.is(site.asked.length, 2);
 });

@@ -1,5 +1,5 @@
 // Commands and workers that do not have the same lake, or the same code.
-import { cpSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { startCluster, until } from '../support/cluster.js';
@@ -17,6 +17,7 @@ test.serial(
     const env = { ...cluster.env, INGOT_CONFIG: SHOP, INGOT_SOURCE: source };
     const worker = await cluster.startWorker(['--lake', lake], env);
     const { built } = await ingotJson(['backfill', 'shop'], { env });
+    await until(() => !existsSync(join(lake, '_ingot/history/open')));
     cpSync(lake, sandbox, { recursive: true });
     const [before, logged] = [filesIn(lake), worker.output.stderr.length];
 

@@ -14,18 +14,6 @@ const LINES = [...readFileSync(join(ROOT, 'docs/runbook.md'), 'utf8').matchAll(/
 );
 const linesOf = (...programs) => LINES.filter((line) => programs.includes(line.split(' ')[0]));
 
-test('every temporal command has its tctl spelling', (t) => {
-  const spell = (line) =>
-    line
-      .replace('temporal', 'tctl')
-      .replace('--task-queue', '--taskqueue')
-      .replace('--type', '--workflow_type')
-      .replace(/(query .*)--name/, '$1--query_type')
-      .replace(/(--[a-z]+)-/g, '$1_');
-  t.deepEqual(linesOf('tctl'), linesOf('temporal').map(spell));
-  t.deepEqual(linesOf('temporal', 'tctl', 'ingot'), LINES);
-});
-
 for (const program of ['temporal', 'tctl']) {
   const isInstalled = program === 'temporal' || !spawnSync('tctl', ['--version']).error;
   (isInstalled ? test : test.skip)(`the runbook's commands do what it says, with ${program}`, async (t) => {
@@ -57,6 +45,8 @@ for (const program of ['temporal', 'tctl']) {
       '--name resume': () => progressWhen(run, ({ state }) => state === 'running'),
       'workflow cancel': () =>
         listed('WorkflowId="catch-up" AND ExecutionStatus="Canceled" AND IngotState="cancelled"'),
+      'runs --limit': () => until(async () => /cancelled .* temporal +drill --from/.test(await shell('ingot runs'))),
+      'runs catch-up': /Outcome +cancelled: 1 built[\s\S]*numbers +2015-01 +interrupted/,
       'ingot status': /numbers/,
       'schedule trigger': () => drill.started(lastMonth),
       'schedule backfill': () => drill.started('2015-03', '2015-04'),

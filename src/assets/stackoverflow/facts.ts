@@ -14,6 +14,14 @@ const POST_COLUMNS = {
   comment_count: 'long',
   revision_count: 'long',
 } as const;
+const POST_COLUMNS_MEAN = {
+  date_key: 'The day on which it was posted, in UTC. A key of dim_date.',
+  time_key: 'The second at which it was posted, in UTC. A key of dim_time.',
+  user_key: 'Its owner. A key of dim_user, which is 0 if the owner is not in the source.',
+  score: 'Its up votes less its down votes.',
+  comment_count: 'The number of comments on it.',
+  revision_count: 'The number of its distinct revisions, the first included. NULL if the source has no post history.',
+};
 const POST = sql.join(Object.keys(POST_COLUMNS).map((name) => sql`post.${sql.id(name)}`));
 
 const POST_CHECKS = [
@@ -51,6 +59,17 @@ export const factDoneQuestion = asset({
     favorite_count: 'long',
     is_answered: 'boolean',
   },
+  descriptions: {
+    fact_done_question_key: "The row's surrogate key, which is the same in every lake.",
+    dd_question_key: "The site's own id of the question.",
+    question_key: 'A key of dim_question.',
+    tag_group_key: 'Its group of tags. It joins to dim_tag_bridge, which has a row for each tag.',
+    ...POST_COLUMNS_MEAN,
+    answer_count: 'The number of its answers, as the source gives it.',
+    view_count: 'The number of times it was viewed.',
+    favorite_count: 'The number of users who saved it. Recent dumps mostly leave it out, and it is then NULL.',
+    is_answered: 'Whether it has an answer, accepted or not.',
+  },
   checks: [unique('fact_done_question_key'), references('question_key', dimQuestion, 'question_key'), ...POST_CHECKS],
   query: ({ questions, answers, users, postHistory }) => sql`
     SELECT ${key('questionFact', sql`id`)} AS fact_done_question_key, id AS dd_question_key,
@@ -72,6 +91,15 @@ export const factDoneAnswer = asset({
     fact_done_question_key: 'long',
     ...POST_COLUMNS,
     is_accepted: 'boolean',
+  },
+  descriptions: {
+    fact_done_answer_key: "The row's surrogate key, which is the same in every lake.",
+    dd_answer_key: "The site's own id of the answer.",
+    answer_key: 'A key of dim_answer.',
+    fact_done_question_key: 'Its question. A key of fact_done_question, or NULL if that is not in the source.',
+    ...POST_COLUMNS_MEAN,
+    is_accepted:
+      'Whether the asker accepted it. NULL if its question is not in the source, or no question names an accepted answer.',
   },
   checks: [
     unique('fact_done_answer_key'),

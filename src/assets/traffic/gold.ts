@@ -8,6 +8,13 @@ function dailyMaximum(name: string, entries: Asset) {
     description: `The ${name} of each repo and day: the maximum over all snapshots.`,
     inputs: { entries, repos },
     columns: { repo_id: 'long', repo_name: 'string', day: 'date', count: 'long', uniques: 'long' },
+    descriptions: {
+      repo_id: "GitHub's id of the repo, or a negative one for an import whose repo is known only by name.",
+      repo_name: "The repo's newest name.",
+      day: 'The day, in UTC.',
+      count: `The number of ${name} that day: the greatest in any snapshot.`,
+      uniques: `The number of distinct people behind those ${name}: the greatest in any snapshot. It cannot be summed over days.`,
+    },
     checks: [notNull('repo_id', 'repo_name', 'day'), unique('repo_id', 'day')],
     sortBy: ['repo_id', 'day'],
     query: ({ entries, repos }) => sql`

@@ -1,16 +1,19 @@
 import { Option } from 'commander';
 import { type Commands, JSON_HELP, partitionOption, withRangeOptions, withSourceOptions } from '../options.js';
+import { defineBranchCommands } from './branches.js';
 
 export const QUERY_FORMATS = ['table', 'csv', 'json', 'arrow', 'parquet'] as const;
 
 /** The commands that need only the lake. */
-export function defineLakeCommands({ command, exitWith }: Commands): void {
+export function defineLakeCommands(commands: Commands): void {
+  const { command, exitWith } = commands;
   withSourceOptions(withRangeOptions(command('plan', 'show what a backfill would build, and why')))
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../plan.js')).plan(selection, flags)));
 
   withSourceOptions(command('status [selection]', 'show which partitions are fresh, stale, missing or failed'))
     .addOption(partitionOption())
+    .option('--strict', 'exit 1 if anything selected has failed, fails a check or is overdue')
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../status.js')).status(selection, flags)));
 
@@ -23,4 +26,12 @@ export function defineLakeCommands({ command, exitWith }: Commands): void {
     .option('--retain <time>', 'keep files that were replaced within this time, such as 7d')
     .option('--json', JSON_HELP)
     .action(async (flags) => exitWith(await (await import('../vacuum.js')).vacuum(flags)));
+
+  command('drop <key>', 'remove a table that no asset declares any more')
+    .option('-y, --yes', 'do not ask')
+    .option('--force', 'also if it is append-only')
+    .option('--json', JSON_HELP)
+    .action(async (key, flags) => exitWith(await (await import('../drop.js')).drop(key, flags)));
+
+  defineBranchCommands(commands);
 }

@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { RUN_OUTCOMES } from '../../common/history.js';
 import {
   type Commands,
   JSON_HELP,
@@ -10,6 +11,11 @@ import {
 
 function parseSeconds(text: string): number {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It takes a whole number of seconds.');
+  return Number(text);
+}
+
+function parseLimit(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('It takes a whole number, 1 or more.');
   return Number(text);
 }
 
@@ -43,9 +49,9 @@ function defineScheduleCommands({ program, exitWith }: Commands): void {
   command('apply [ids...]', 'create or update these schedules, or all; a paused one stays paused')
     .option('--task-queue <name>', "Temporal's task queue (default: ingot)")
     .action(async (ids, flags) => exitWith(await (await load()).applySchedules(ids, flags)));
-  command('list', 'show the declared and the applied schedules').action(async (flags) =>
-    exitWith(await (await load()).listSchedules(flags)),
-  );
+  command('list', 'show the declared and the applied schedules, and how each last ran')
+    .option('--lake <location>', 'where the history is (default: lake)')
+    .action(async (flags) => exitWith(await (await load()).listSchedules(flags)));
   command('remove <ids...>', 'delete schedules; their running workflows go on').action(async (ids, flags) =>
     exitWith(await (await load()).removeSchedules(ids, flags)),
   );
@@ -59,6 +65,12 @@ export function defineRunningCommands(commands: Commands): void {
     .option('--worker', 'with a configured Temporal, also run a worker for as long as the backfill takes')
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../backfill.js')).backfill(selection, flags)));
+
+  command('runs [id]', 'list past runs, or show one with its steps')
+    .option('--limit <count>', 'how many to list', parseLimit, 20)
+    .addOption(new Option('--outcome <outcome>', 'list only these').choices(RUN_OUTCOMES))
+    .option('--json', JSON_HELP)
+    .action(async (id, flags) => exitWith(await (await import('../runs.js')).runs(id, flags)));
 
   withServiceOptions(command('worker', "run a worker for the configured Temporal's task queue"), 'info').action(
     async (flags) => exitWith(await (await import('../worker.js')).worker(flags)),

@@ -9,9 +9,10 @@ function parseWebAddress(text: string): string {
 }
 
 export function defineUiCommand({ command, exitWith }: Commands): void {
-  withSourceOptions(command('ui', 'serve a web page with the asset graph and the charts'))
+  withSourceOptions(command('ui', 'serve a web page with the asset graph, the runs and the charts'))
     .option('--port <number>', 'the port on 127.0.0.1; 0 takes a free one', parsePort, 4646)
-    .option('--temporal-ui <url>', "Temporal's Web UI, for links to its form for starting a backfill", parseWebAddress)
-    .option('--task-queue <name>', 'the task queue in those links (default: ingot)')
+    .option('--temporal-ui <url>', "Temporal's Web UI, for links to runs and to its form", parseWebAddress)
+    .option('--allow-actions', 'let the page start, pause, resume and cancel runs on the configured Temporal server')
+    .option('--task-queue <name>', 'the task queue of the runs that it starts (default: ingot)')
     .action(async (flags) => exitWith(await (await import('../ui.js')).ui(flags)));
 }

@@ -1,11 +1,13 @@
-import { type Data, DataType, DateUnit, Type, util, Vector } from 'apache-arrow';
-import { type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
+import { type Data, DataType, DateUnit, Type, Vector } from 'apache-arrow';
+import type { Type as Declared } from '../columns.js';
+import { decimalAt } from './values.js';
 
 const NUMBERS = [Type.Int, Type.Float, Type.Decimal];
 const TIMES = [Type.Date, Type.Timestamp];
 const LISTS = [Type.List, Type.LargeList, Type.FixedSizeList];
-const ACCEPTED: Record<ScalarType, readonly Type[]> = {
-  string: [Type.Utf8, Type.LargeUtf8, Type.Utf8View],
+const TEXTS = [Type.Utf8, Type.LargeUtf8, Type.Utf8View];
+const ACCEPTED: Record<Declared['kind'], readonly Type[]> = {
+  string: TEXTS,
   long: NUMBERS,
   integer: NUMBERS,
   double: NUMBERS,
@@ -13,17 +15,35 @@ const ACCEPTED: Record<ScalarType, readonly Type[]> = {
   date: TIMES,
   timestamp: TIMES,
   binary: [Type.Binary, Type.LargeBinary, Type.BinaryView, Type.FixedSizeBinary],
+  decimal: [...NUMBERS, ...TEXTS],
+  json: TEXTS,
+  list: LISTS,
+  struct: [Type.Struct],
+  map: [Type.Map],
 };
 /** By Arrow's `TimeUnit`. */
 const NANOS_PER_UNIT = [1_000_000_000n, 1_000_000n, 1000n, 1n];
 
 /** Whether an Arrow column is of the declared kind. Each of its values must then still fit. */
-export function canHold(declared: ColumnType, data: Data): boolean {
+export function canHold(declared: Declared, data: Data): boolean {
   // With only NULLs to go by, Arrow guesses a type.
   if (data.nullCount === data.length || DataType.isNull(data.type)) return true;
   if (data.dictionary) return data.dictionary.data.every((entries) => canHold(declared, entries));
-  if (!isList(declared)) return ACCEPTED[scalarOf(declared)].includes(data.typeId);
-  return LISTS.includes(data.typeId) && data.children.every((items) => canHold(scalarOf(declared), items));
+  if (!ACCEPTED[declared.kind].includes(data.typeId)) return false;
+  const areHeld = (types: readonly (Declared | undefined)[], { children }: Data): boolean =>
+    types.every((type, index) => type && canHold(type, children[index] as Data));
+  if (declared.kind === 'list') return areHeld([declared.item], data);
+  if (declared.kind === 'map') return areHeld([declared.key, declared.value], data.children[0] as Data);
+  if (declared.kind !== 'struct') return true;
+  const types = new Map(declared.fields.map(({ name, type }) => [name.toLowerCase(), type]));
+  const given = (data.type as DataType).children.map(({ name }) => name.toLowerCase());
+  return (
+    new Set(given).size === types.size &&
+    areHeld(
+      given.map((name) => types.get(name)),
+      data,
+    )
+  );
 }
 
 type Getter = (index: number) => unknown;
@@ -39,9 +59,19 @@ function validGetter(data: Data): Getter {
     const entry = getterOf(data.dictionary as Vector);
     return (index) => entry(Number(values[index]));
   }
-  if (LISTS.includes(type.typeId)) {
-    const item = getterOf(new Vector(data.children));
-    return (index) => Array.from({ length: offset(index + 1) - offset(index) }, (_, at) => item(offset(index) + at));
+  const childrenOf = ({ children }: Data): Getter[] => children.map((child) => getterOf(new Vector([child])));
+  const listOf =
+    (item: Getter): Getter =>
+    (index) =>
+      Array.from({ length: offset(index + 1) - offset(index) }, (_, at) => item(offset(index) + at));
+  if (LISTS.includes(type.typeId)) return listOf(childrenOf(data)[0] as Getter);
+  if (DataType.isMap(type)) {
+    const [key, value] = childrenOf(data.children[0] as Data) as [Getter, Getter];
+    return listOf((index) => ({ key: key(index), value: value(index) }));
+  }
+  if (DataType.isStruct(type)) {
+    const fields = childrenOf(data);
+    return (index) => Object.fromEntries(type.children.map(({ name }, at) => [name, fields[at]?.(index)]));
   }
   if (DataType.isUtf8(type) || DataType.isLargeUtf8(type)) {
     // Arrow's decoder is slower, and drops a byte order mark at the start of a value.
@@ -56,13 +86,9 @@ function validGetter(data: Data): Getter {
     const micros = type.unit === DateUnit.DAY ? 86_400_000_000n : 1000n;
     return (index) => BigInt(values[index]) * micros;
   }
+  if (DataType.isDecimal(type))
+    return (index) => decimalAt(values.subarray(offset(index), offset(index + 1)), type.scale);
   const vector = new Vector([data]);
-  if (DataType.isDecimal(type)) {
-    return (index) => {
-      const digits = util.bigNumToString(vector.get(index));
-      return type.scale === 0 ? BigInt(digits) : Number(`${digits}e${-type.scale}`);
-    };
-  }
   return (index) => vector.get(index);
 }
 

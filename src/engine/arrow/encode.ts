@@ -1,5 +1,5 @@
-import { Data, type DataType, makeData, RecordBatch, type Schema, Struct, Type } from 'apache-arrow';
-import type { Stored } from './values.js';
+import { Data, DataType, makeData, RecordBatch, type Schema, Struct, Type } from 'apache-arrow';
+import { DECIMAL_SCALES, type Stored } from './values.js';
 
 // Arrow's own builders take a time as a number of milliseconds, which cannot hold every microsecond.
 
@@ -37,6 +37,7 @@ function encodeWide(type: DataType, values: readonly (bigint | null)[]): Buffers
   values.forEach((value, index) => {
     if (value !== null) halves.set([value, value >> 64n], index * 2);
   });
+  if (DataType.isDecimal(type)) DECIMAL_SCALES.set(halves.buffer, type.scale);
   return { data: new type.ArrayType(halves.buffer) };
 }
 

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import * as duckdb from '@duckdb/node-api';
 import { type Data, type RecordBatch, Vector } from 'apache-arrow';
 import { DataError, listSome } from '../../common/errors.js';
-import { type Columns, type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
+import { type Columns, parseType, type Type } from '../columns.js';
 import { emptyRelation } from '../parquet.js';
 import type { Batches, Session } from '../session.js';
 import { type Sql, sql } from '../sql.js';
@@ -14,18 +14,42 @@ import { BATCH_BYTES, BATCH_ROWS, type Stored, sizeOf, storeAs } from './values.
 /** DuckDB's vector size. */
 const CHUNK_ROWS = 2048;
 const NOT_BATCHES = 'Expected a stream of Arrow record batches: pass table.batches, or toBatches(columns, rows).';
-const WRAPPERS: Partial<Record<ScalarType, (value: never) => duckdb.DuckDBValue>> = {
-  date: duckdb.dateValue,
-  timestamp: duckdb.timestampTZValue,
-  binary: duckdb.blobValue,
-};
 
-function toDuckdb(type: ColumnType): (value: Stored) => duckdb.DuckDBValue {
-  const wrap = WRAPPERS[scalarOf(type)];
-  const scalar = (value: Stored): duckdb.DuckDBValue =>
-    (value === null || !wrap ? value : wrap(value as never)) as never;
-  if (!isList(type)) return scalar;
-  return (value) => (value === null ? null : duckdb.listValue((value as Stored[]).map(scalar)));
+type Wrapper = (value: Stored) => duckdb.DuckDBValue;
+
+/** Nothing for a type whose values the driver takes as they are. */
+function wrapperOf(type: Type): ((value: never) => duckdb.DuckDBValue) | undefined {
+  switch (type.kind) {
+    case 'date':
+      return duckdb.dateValue;
+    case 'timestamp':
+      return duckdb.timestampTZValue;
+    case 'binary':
+      return duckdb.blobValue;
+    case 'decimal':
+      return (units: bigint) => duckdb.decimalValue(units, type.precision, type.scale);
+    case 'list': {
+      const item = toDuckdb(type.item);
+      return (items: Stored[]) => duckdb.listValue(items.map(item));
+    }
+    case 'struct': {
+      const fields = type.fields.map(({ name, type }) => ({ name, wrap: toDuckdb(type) }));
+      return (values: Stored[]) =>
+        duckdb.structValue(Object.fromEntries(fields.map(({ name, wrap }, at) => [name, wrap(values[at] ?? null)])));
+    }
+    case 'map': {
+      const [wrapKey, wrapValue] = [toDuckdb(type.key), toDuckdb(type.value)];
+      return (entries: [Stored, Stored][]) =>
+        duckdb.mapValue(entries.map(([key, value]) => ({ key: wrapKey(key), value: wrapValue(value) })));
+    }
+    default:
+      return undefined;
+  }
+}
+
+function toDuckdb(type: Type): Wrapper {
+  const wrap = wrapperOf(type);
+  return (value) => (value === null || !wrap ? (value as duckdb.DuckDBValue) : wrap(value as never));
 }
 
 /** The batch's columns in the declared order, each as a function from a row's index to its value. */
@@ -40,7 +64,7 @@ function readersOf(columns: Columns, batch: RecordBatch): ((index: number) => St
 
   return Object.entries(columns).map(([name, type]) => {
     const data = batch.data.children[given.indexOf(name.toLowerCase())] as Data;
-    if (!canHold(type, data)) {
+    if (!canHold(parseType(type), data)) {
       throw new DataError(`The column "${name}" is declared as ${type}, but a record batch has it as ${data.type}.`);
     }
     const [get, store] = [getterOf(new Vector([data])), storeAs(name, type)];
@@ -55,7 +79,7 @@ async function append(
   batches: Batches,
 ): Promise<void> {
   const chunk = duckdb.DuckDBDataChunk.create(Object.values(columns).map(declaredType));
-  const wrappers = Object.values(columns).map(toDuckdb);
+  const wrappers = Object.values(columns).map(parseType).map(toDuckdb);
   const pending = { rows: 0, bytes: 0 };
   for await (const batch of batches) {
     session.signal.throwIfAborted();

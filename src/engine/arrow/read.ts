@@ -1,10 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { BLOB, type DuckDBType, DuckDBTypeId, LIST } from '@duckdb/node-api';
+import type { DuckDBType } from '@duckdb/node-api';
 import { type RecordBatch, Schema } from 'apache-arrow';
-import type { Session } from '../session.js';
+import { parseDuckdbType } from '../columns.js';
+import { convertScalars } from '../nested.js';
+import { nameOf, type Session } from '../session.js';
 import { type Sql, sql } from '../sql.js';
+import type { Named } from '../type-syntax.js';
 import { encodeBatch } from './encode.js';
-import { field, type Mapping, mappingOf } from './types.js';
+import { field, mappingOf } from './types.js';
 import { BATCH_BYTES, BATCH_ROWS } from './values.js';
 
 const FIRST_BATCH_ROWS = 64;
@@ -20,26 +23,25 @@ async function asRelation({ connection }: Session, rows: Sql): Promise<Sql> {
 }
 
 /** Text is fetched as bytes: decoding it would be wasted, and would drop a byte order mark at its start. */
-function fetchAs(column: Sql, type: DuckDBType): { value: Sql; store: Mapping['store'] } {
-  if (type.typeId === DuckDBTypeId.VARCHAR) return { value: sql`encode(${column})`, store: mappingOf(BLOB).store };
-  if (type.typeId === DuckDBTypeId.LIST && type.valueType.typeId === DuckDBTypeId.VARCHAR) {
-    return { value: sql`[encode(item) FOR item IN ${column}]`, store: mappingOf(LIST(BLOB)).store };
-  }
-  return { value: column, store: mappingOf(type).store };
+function withTextAsBytes(column: Sql, type: DuckDBType): Sql {
+  // CASE, which rebuilds a struct, cannot hold an array of fixed length.
+  if (/\[\d+\]/.test(nameOf(type))) return column;
+  return convertScalars<Named>(column, parseDuckdbType(nameOf(type)), (text, { name }) =>
+    name === 'VARCHAR' ? sql`encode(${text})` : undefined,
+  );
 }
 
 async function* readPages(session: Session, table: Sql, names: readonly string[]): AsyncIterable<RecordBatch> {
   const types = (await session.result(sql`FROM ${table} LIMIT 0`)).columnTypes();
   const schema = new Schema(types.map((type, index) => field(names[index] as string, mappingOf(type))));
-  const fetched = types.map((type, index) => fetchAs(sql.id(`c${index}`), type));
-  const selection = sql.join(fetched.map(({ value }) => value));
+  const selection = sql.join(types.map((type, index) => withTextAsBytes(sql.id(`c${index}`), type)));
   for (let first = 0, wanted = FIRST_BATCH_ROWS; ; ) {
     const page = await session.result(sql`
       SELECT ${selection} FROM ${table} WHERE rowid >= ${first} AND rowid < ${first + wanted} ORDER BY rowid`);
     const { rowCount } = page;
     if (rowCount === 0 && first > 0) return;
     const values = await page.getColumns();
-    const columns = fetched.map(({ store }, index) => values[index]?.map(store) ?? []);
+    const columns = page.columnTypes().map((type, index) => values[index]?.map(mappingOf(type).store) ?? []);
     const batch = encodeBatch(schema, columns, rowCount);
     yield batch;
     if (rowCount < wanted) return;

@@ -1,7 +1,7 @@
 import * as duckdb from '@duckdb/node-api';
 import { type DuckDBType, DuckDBTypeId as Id } from '@duckdb/node-api';
 import * as arrow from 'apache-arrow';
-import { type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
+import { type ColumnType, parseType, type Scalar, type Type } from '../columns.js';
 import type { Stored } from './values.js';
 
 /** The Arrow type for a DuckDB type, and the way to its values. */
@@ -10,7 +10,7 @@ export interface Mapping {
   store(value: duckdb.DuckDBValue): Stored;
 }
 
-const DECLARED: Record<ScalarType, DuckDBType> = {
+const DECLARED: Record<Exclude<Scalar['kind'], 'decimal'>, DuckDBType> = {
   string: duckdb.VARCHAR,
   long: duckdb.BIGINT,
   integer: duckdb.INTEGER,
@@ -19,11 +19,29 @@ const DECLARED: Record<ScalarType, DuckDBType> = {
   date: duckdb.DATE,
   timestamp: duckdb.TIMESTAMPTZ,
   binary: duckdb.BLOB,
+  json: duckdb.VARCHAR,
 };
 
+function driverType(type: Type): DuckDBType {
+  switch (type.kind) {
+    case 'decimal':
+      return duckdb.DECIMAL(type.precision, type.scale);
+    case 'list':
+      return duckdb.LIST(driverType(type.item));
+    case 'struct':
+      return new duckdb.DuckDBStructType(
+        type.fields.map(({ name }) => name),
+        type.fields.map((field) => driverType(field.type)),
+      );
+    case 'map':
+      return duckdb.MAP(driverType(type.key), driverType(type.value));
+    default:
+      return DECLARED[type.kind];
+  }
+}
+
 export function declaredType(type: ColumnType): DuckDBType {
-  const scalar = DECLARED[scalarOf(type)];
-  return isList(type) ? duckdb.LIST(scalar) : scalar;
+  return driverType(parseType(type));
 }
 
 function mapping<Value>(type: arrow.DataType, store?: (value: Value) => Stored): Mapping {

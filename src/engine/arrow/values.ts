@@ -1,15 +1,41 @@
 import { inspect } from 'node:util';
 import { DataError } from '../../common/errors.js';
-import { type ColumnType, isList, type ScalarType, scalarOf } from '../columns.js';
+import { type ColumnType, parseType, type Scalar, type Type } from '../columns.js';
+import { spellDecimal, unitsOf } from '../decimal.js';
+import { decimalUnits, fieldValues, jsonText, mapEntries } from '../plain-values.js';
 
 /**
  * A value as Arrow and DuckDB both store it: a timestamp is a bigint in its type's unit, a date is a number of days,
- * a decimal is a bigint without its point, and a struct is the list of its fields.
+ * a decimal is a bigint without its point, a struct is the list of its fields, and a map a list of pairs.
  */
 export type Stored = null | boolean | number | bigint | string | Uint8Array | readonly Stored[];
 
 export const BATCH_ROWS = 16_384;
 export const BATCH_BYTES = 4_000_000;
+
+/** A value of an Arrow decimal column. */
+export class ArrowDecimal {
+  constructor(readonly text: string) {}
+
+  [inspect.custom](): string {
+    return this.text;
+  }
+}
+
+/** The scales of the decimal columns that Ingot has encoded. Arrow gives a value as a bare view of such a buffer. */
+export const DECIMAL_SCALES = new WeakMap<ArrayBufferLike, number>();
+
+export function decimalAt(words: Uint32Array, scale: number): ArrowDecimal {
+  let bits = 0n;
+  for (let index = words.length - 1; index >= 0; index--) bits = (bits << 32n) | BigInt(words[index] as number);
+  return new ArrowDecimal(spellDecimal(BigInt.asIntN(32 * words.length, bits), scale));
+}
+
+function asDecimal(value: unknown): ArrowDecimal | undefined {
+  if (value instanceof ArrowDecimal) return value;
+  const scale = ArrayBuffer.isView(value) ? DECIMAL_SCALES.get(value.buffer) : undefined;
+  return scale === undefined ? undefined : decimalAt(value as Uint32Array, scale);
+}
 
 const DAY_MICROS = 86_400_000_000n;
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d+))?(Z|[+-]\d\d(?::?\d\d)?)?)?$/;
@@ -26,7 +52,9 @@ function parseMicros(text: string): bigint | undefined {
 function toLong(value: unknown): bigint | undefined {
   if (typeof value === 'bigint') return BigInt.asIntN(64, value) === value ? value : undefined;
   // A larger number has lost digits already.
-  return Number.isSafeInteger(value) ? BigInt(value as number) : undefined;
+  if (Number.isSafeInteger(value)) return BigInt(value as number);
+  const decimal = asDecimal(value);
+  return decimal && toLong(unitsOf(decimal.text, { precision: 19, scale: 0 }));
 }
 
 function toMicros(value: unknown): bigint | undefined {
@@ -35,15 +63,20 @@ function toMicros(value: unknown): bigint | undefined {
   return value instanceof Date && !Number.isNaN(value.getTime()) ? BigInt(value.getTime()) * 1000n : undefined;
 }
 
-/** Each gives `undefined` for a value that the type cannot hold. */
-const CONVERTERS: Record<ScalarType, (value: unknown) => Stored | undefined> = {
+/** Gives `undefined` for a value that the type cannot hold. */
+type Converter = (value: unknown) => Stored | undefined;
+
+const CONVERTERS: Record<Exclude<Scalar['kind'], 'decimal'>, Converter> = {
   string: (value) => (typeof value === 'string' ? value : undefined),
   long: toLong,
   integer(value) {
-    const number = typeof value === 'bigint' ? Number(value) : value;
-    return typeof number === 'number' && (number | 0) === number ? number : undefined;
+    const number = typeof value === 'number' ? value : Number(toLong(value));
+    return (number | 0) === number ? number : undefined;
   },
-  double: (value) => (typeof value === 'number' || typeof value === 'bigint' ? Number(value) : undefined),
+  double(value) {
+    const number = typeof value === 'number' || typeof value === 'bigint' ? value : asDecimal(value)?.text;
+    return number === undefined ? undefined : Number(number);
+  },
   boolean: (value) => (typeof value === 'boolean' ? value : undefined),
   date(value) {
     const micros = toMicros(value);
@@ -51,18 +84,65 @@ const CONVERTERS: Record<ScalarType, (value: unknown) => Stored | undefined> = {
   },
   timestamp: toMicros,
   binary: (value) => (value instanceof Uint8Array ? value : undefined),
+  json: jsonText,
 };
+
+/** A list may also be what Arrow's `get` gives for one. */
+function itemsOf(value: unknown): Iterable<unknown> | undefined {
+  return Array.isArray(value) || (Array.isArray((value as { data?: unknown }).data) && Symbol.iterator in Object(value))
+    ? (value as Iterable<unknown>)
+    : undefined;
+}
+
+/** `field` is the innermost struct's field that the value is in. */
+type Refuse = (value: unknown, field?: string) => never;
+
+function converterOf(type: Type, refuse: Refuse): Converter {
+  switch (type.kind) {
+    case 'decimal':
+      return (value) => decimalUnits(asDecimal(value)?.text ?? value, type);
+    case 'list': {
+      const item = storerOf(type.item, refuse);
+      return (value) => {
+        const items = itemsOf(value);
+        return items && Array.from(items, item);
+      };
+    }
+    case 'struct': {
+      const fields = type.fields.map(({ name, type }) => storerOf(type, (value, field = name) => refuse(value, field)));
+      return (value) => fieldValues(value, type.fields)?.map((member, index) => fields[index]?.(member) ?? null);
+    }
+    case 'map': {
+      const [storeKey, storeValue] = [storerOf(type.key, refuse), storerOf(type.value, refuse)];
+      return (value) => {
+        const entries = mapEntries(value)?.map(([key, member]) => [storeKey(key), storeValue(member)]);
+        const keys = new Set(entries?.map(([key]) => (key instanceof Uint8Array ? key.join() : key)));
+        return keys.has(null) || keys.size !== entries?.length ? undefined : entries;
+      };
+    }
+    default:
+      return CONVERTERS[type.kind];
+  }
+}
+
+function storerOf(type: Type, refuse: Refuse): (value: unknown) => Stored {
+  const convert = converterOf(type, refuse);
+  return (value) => (value == null ? null : (convert(value) ?? refuse(value)));
+}
 
 /** Converts the values of one declared column, and refuses any that would not stay what it is. */
 export function storeAs(column: string, type: ColumnType): (value: unknown) => Stored {
-  const refuse = (value: unknown): never => {
-    const shown = inspect(value, { depth: 1, maxStringLength: 60, maxArrayLength: 5, breakLength: Infinity });
-    throw new DataError(`The column "${column}" is declared as ${type}, and cannot hold ${shown}.`);
-  };
-  const convert = CONVERTERS[scalarOf(type)];
-  const scalar = (value: unknown): Stored => (value == null ? null : (convert(value) ?? refuse(value)));
-  if (!isList(type)) return scalar;
-  return (value) => (value == null ? null : Array.isArray(value) ? Array.from(value, scalar) : refuse(value));
+  return storerOf(parseType(type), (value, field) => {
+    const shown = inspect(asDecimal(value) ?? value, {
+      depth: 1,
+      maxStringLength: 60,
+      maxArrayLength: 5,
+      breakLength: Infinity,
+    });
+    throw new DataError(
+      `The column "${column}" is declared as ${type}, and cannot hold ${shown}${field ? ` in ${field}` : ''}.`,
+    );
+  });
 }
 
 /** About how many bytes a value takes in a batch. */

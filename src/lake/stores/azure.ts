@@ -63,6 +63,12 @@ export async function openAzure(authority: string): Promise<Bucket> {
       }
       return { files: [], next: undefined };
     },
+    async prefixes(prefix) {
+      const found: string[] = [];
+      for await (const { kind, name } of container.listBlobsByHierarchy('/', { prefix }))
+        if (kind === 'prefix') found.push(name);
+      return found;
+    },
     async stat(key) {
       const { contentLength = 0, etag } = await blob(key).getProperties();
       return { size: contentLength, version: unquoted(etag) };

@@ -20,6 +20,8 @@ export interface Bucket {
   readonly credentials: string;
   /** A service may skip the keys up to `after`, and need not. */
   page(prefix: string, limit: number, token?: string, after?: string): Promise<ObjectListing>;
+  /** The keys below a prefix, each cut after its next `/`. */
+  prefixes(prefix: string): Promise<string[]>;
   stat(key: string): Promise<Omit<StoredFile, 'path'>>;
   /** The bytes as they are stored. With `from`, those of that version from an offset on. */
   get(key: string, from?: { version: string; offset: number }): Promise<Readable>;

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { Stats } from 'node:fs';
-import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import { copyFile, open } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf } from '../../common/errors.js';
+import { flush, link, mkdir, readdir, readFile, realpath, rename, rmdir, stat, unlink } from './file-system.js';
 import type { LocalFiles, Store, StoredFile } from './store.js';
 
 /** Where a file waits until it is whole. Anything here may be deleted at any time: its writer starts again. */
@@ -19,16 +20,6 @@ function unlessAbsent(error: unknown): undefined {
 
 function describe(path: string, { size, mtimeMs }: Stats): StoredFile {
   return { path, size, version: `${size}-${mtimeMs}` };
-}
-
-async function flush(path: string, flags: string, content?: Buffer | string): Promise<void> {
-  const handle = await open(path, flags);
-  try {
-    if (content !== undefined) await handle.writeFile(content);
-    await handle.sync();
-  } finally {
-    await handle.close();
-  }
 }
 
 async function linkOrCopy(from: string, to: string): Promise<void> {
@@ -47,19 +38,39 @@ export class DiskStore implements Store {
   }
 
   async list(folder: string, after = ''): Promise<StoredFile[]> {
-    const files: StoredFile[] = [];
-    // Links are followed; the ancestors stop one that leads back up the tree.
-    const visit = async (path: string, ancestors: string[]): Promise<void> => {
-      const stats = await stat(this.#local(path)).catch(unlessAbsent);
-      if (stats?.isFile()) files.push(describe(path, stats));
-      const identity = `${stats?.dev}:${stats?.ino}`;
-      if (!stats?.isDirectory() || ancestors.includes(identity)) return;
-      const entries = (await readdir(this.#local(path)).catch(unlessAbsent)) ?? [];
-      const names = path === folder ? entries.filter((name) => name > after) : entries;
-      await Promise.all(names.map((name) => visit(path ? `${path}/${name}` : name, [...ancestors, identity])));
+    const files = await Promise.all((await this.paths(folder, after)).map((path) => this.stat(path)));
+    return files.filter((file) => file !== undefined);
+  }
+
+  async paths(folder: string, after = ''): Promise<string[]> {
+    const paths: string[] = [];
+    // Links are followed, but not one that leads back to a folder on the way here.
+    const visit = async (path: string, real: string, ancestors: readonly string[]): Promise<void> => {
+      if (ancestors.includes(real)) return;
+      const entries = await readdir(this.#local(path), { withFileTypes: true }).catch(unlessAbsent);
+      const below: Promise<void>[] = [];
+      for (const entry of entries ?? []) {
+        if (path === folder && entry.name <= after) continue;
+        const child = path ? `${path}/${entry.name}` : entry.name;
+        if (entry.isFile()) paths.push(child);
+        else if (entry.isDirectory()) below.push(visit(child, join(real, entry.name), [...ancestors, real]));
+        else if (entry.isSymbolicLink()) below.push(follow(child, [...ancestors, real]));
+      }
+      await Promise.all(below);
     };
-    await visit(folder, []);
-    return files;
+    const follow = async (path: string, ancestors: readonly string[]): Promise<void> => {
+      const stats = await stat(this.#local(path)).catch(unlessAbsent);
+      if (stats?.isFile()) paths.push(path);
+      const real = stats?.isDirectory() ? await realpath(this.#local(path)).catch(unlessAbsent) : undefined;
+      if (real !== undefined) await visit(path, real, ancestors);
+    };
+    await follow(folder, []);
+    return paths;
+  }
+
+  async folders(folder: string): Promise<string[]> {
+    const entries = (await readdir(this.#local(folder), { withFileTypes: true }).catch(unlessAbsent)) ?? [];
+    return entries.filter((entry) => !entry.isFile()).map(({ name }) => name);
   }
 
   async stat(path: string): Promise<StoredFile | undefined> {
@@ -141,7 +152,7 @@ export class DiskStore implements Store {
         // Another process's clean-up may have taken the partial file or an empty folder.
         if (codeOf(error) !== 'ENOENT' || attempt === WRITE_ATTEMPTS) throw error;
       } finally {
-        await rm(partial, { force: true });
+        await unlink(partial).catch(unlessAbsent);
       }
     }
   }

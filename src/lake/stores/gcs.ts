@@ -33,6 +33,15 @@ export function openGcs(name: string): Bucket {
         next: (next as GetFilesOptions | null)?.pageToken,
       };
     },
+    async prefixes(prefix) {
+      const found: string[] = [];
+      for (let query: GetFilesOptions | null = { prefix, delimiter: '/' }; query; ) {
+        const [, next, answer] = await bucket.getFiles({ ...query, autoPaginate: false });
+        found.push(...((answer as { prefixes?: string[] }).prefixes ?? []));
+        query = next as GetFilesOptions | null;
+      }
+      return found;
+    },
     stat: async (key) => describe((await bucket.file(key).getMetadata())[0]),
     async get(key, from) {
       const body = bucket

@@ -58,6 +58,12 @@ export class RemoteStore implements Store {
     return files.map((file) => ({ ...file, path: file.path.slice(this.prefix.length) }));
   }
 
+  async folders(folder: string): Promise<string[]> {
+    const prefix = this.prefix + (folder && `${folder}/`);
+    const found = await this.#request('list', () => this.bucket.prefixes(prefix));
+    return found.map((path) => path.slice(prefix.length, -1));
+  }
+
   async stat(path: string): Promise<StoredFile | undefined> {
     const found = await this.#request('read', () => this.bucket.stat(this.prefix + path).catch(notFound));
     return found && { path, ...found };

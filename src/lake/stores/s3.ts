@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { S3 } from '@aws-sdk/client-s3';
+import { paginateListObjectsV2, S3 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { type Bucket, PART_BYTES, PARTS_AT_ONCE } from './bucket.js';
 import { agentFor } from './proxy-agent.js';
@@ -38,6 +38,12 @@ export async function openS3(Bucket: string): Promise<Bucket> {
         version: ETag,
       }));
       return { files, next: page.NextContinuationToken };
+    },
+    async prefixes(Prefix) {
+      const found: string[] = [];
+      for await (const page of paginateListObjectsV2({ client }, { Bucket, Prefix, Delimiter: '/' }))
+        found.push(...(page.CommonPrefixes ?? []).flatMap(({ Prefix }) => Prefix ?? []));
+      return found;
     },
     async stat(Key) {
       const { ContentLength = 0, ETag = '' } = await client.headObject({ Bucket, Key });

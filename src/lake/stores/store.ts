@@ -25,6 +25,10 @@ export interface Store {
    * `after`, only the folder's entries whose names sort after it.
    */
   list(folder: string, after?: string): Promise<StoredFile[]>;
+  /** The same files' paths alone, where that is quicker. Call it through `listPaths`. */
+  paths?(folder: string, after?: string): Promise<string[]>;
+  /** The names of the folders directly in a folder. */
+  folders(folder: string): Promise<string[]>;
   stat(path: string): Promise<StoredFile | undefined>;
   read(path: string): Promise<Buffer | undefined>;
   stream(path: string): Promise<Readable>;
@@ -39,4 +43,8 @@ export interface Store {
   copy(from: string, to: string): Promise<void>;
   /** Does nothing if there is no such file. */
   delete(path: string): Promise<void>;
+}
+
+export async function listPaths(store: Store, folder: string, after?: string): Promise<string[]> {
+  return store.paths?.(folder, after) ?? (await store.list(folder, after)).map(({ path }) => path);
 }

@@ -1,8 +1,7 @@
 // Finds the project's own code that a transform can reach, by reading its source. Editing any of it makes the
 // transform's partitions stale, and editing anything else in the same files does not.
-import { dirname, sep } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import type { Step } from '../../graph/model.js';
+import { projectFrames } from '../frames.js';
 
 export interface Reach {
   digest: string;
@@ -12,35 +11,11 @@ export interface Reach {
   isPartial: boolean;
 }
 
-/** A place in a source file. Both numbers start at 1. */
-export interface Frame {
-  path: string;
-  line: number;
-  column: number;
-}
-
-const INGOT = dirname(dirname(dirname(fileURLToPath(import.meta.url)))) + sep;
-const FRAME = /^\s*at (?:async )?(?:.*? \()?((?:file:\/\/|\/|[A-Za-z]:\\).+?):(\d+):(\d+)\)?$/gm;
-
-/** A package's code is pinned by its version, and Ingot's own by its promises. */
-export function isProjectFile(path: string): boolean {
-  return !path.startsWith(INGOT) && !path.split(sep).includes('node_modules');
-}
-
-function projectFrames(stack: string): Frame[] {
-  return [...stack.matchAll(FRAME)]
-    .map(([, place = '', line, column]) => ({
-      path: place.startsWith('file:') ? fileURLToPath(place) : place,
-      line: Number(line),
-      column: Number(column),
-    }))
-    .filter(({ path }) => isProjectFile(path));
-}
-
 /** Call it as the project is loaded, so that it reads the code that this process runs. */
 export async function findReach(steps: readonly Step[]): Promise<Map<Step, Reach>> {
   const declared = steps
-    .map((step) => [step, projectFrames(step.declaredAt ?? '')] as const)
+    .filter(({ isTraced }) => isTraced)
+    .map((step) => [step, projectFrames(step.declaredAt)] as const)
     .filter(([, frames]) => frames.length > 0);
   if (declared.length === 0) return new Map();
   const { Tracer } = await import('./tracer.js');

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isAbsolute } from 'node:path';
 import { parse } from '@babel/parser';
-import { isProjectFile } from './index.js';
+import { isProjectFile } from '../frames.js';
 import { boundNames, type Node, nameOf, nodesIn } from './syntax.js';
 
 /** A name of another module. `*` is all of it. */

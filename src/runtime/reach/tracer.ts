@@ -1,7 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { digest } from '../../common/digest.js';
+import type { Frame } from '../frames.js';
 import { namedFiles } from '../local-files.js';
-import type { Frame, Reach } from './index.js';
+import type { Reach } from './index.js';
 import { type Link, Module } from './module.js';
 import { descendantsOf, enclosingNames, freeNames, isFunction, type Node, nameOf, nodesIn, pathTo } from './syntax.js';
 

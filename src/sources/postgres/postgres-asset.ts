@@ -94,10 +94,10 @@ export function postgresAsset<
   Column extends string = never,
   Type extends PartitionType = never,
 >(options: PostgresAssetOptions<C, Column, Type>): Asset<C & Record<Column, Type>> {
-  const { key, description, columns, checks, sortBy, partitions, tags, table, query, time } = options;
+  const { key, description, descriptions, columns, checks, sortBy, partitions, tags, table, query, time } = options;
   validate(options);
   return asset<C, never, Selected, Column, Type>({
-    ...{ key, description, columns, checks, sortBy, partitions, tags },
+    ...{ key, description, descriptions, columns, checks, sortBy, partitions, tags },
     version: JSON.stringify([COPY_VERSION, table, query, time]),
     source: {
       hint: options.url ? 'run a backfill, which reads its database' : 'pass --source postgres://user@host/database',

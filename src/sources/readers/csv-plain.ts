@@ -1,5 +1,5 @@
 // Which rows of a CSV file DuckDB may read as they are, and how.
-import { duckdbType, isList, scalarOf } from '../../engine/columns.js';
+import { isNested, type Scalar } from '../../engine/columns.js';
 import { sql } from '../../engine/sql.js';
 import { DELIMITERS } from './csv-dialect.js';
 import type { Dialect } from './csv-syntax.js';
@@ -7,7 +7,7 @@ import { type Header, LONGEST_NAME } from './grid.js';
 import { fromPlain, literal, matchEnd, PLAIN_NULL, PLAIN_RECORD_BYTES, plainText } from './plain.js';
 import type { Reading } from './reading.js';
 import type { Target } from './shape.js';
-import type { Layout } from './spool.js';
+import { type Layout, nullOf } from './spool.js';
 
 const MOST_COLUMNS = 2000;
 /** V8 is slow to compile a long pattern, and does not optimise it. */
@@ -36,8 +36,8 @@ function textCell(delimiter: string, breaks: string, isRequired: boolean): strin
 
 function typedCell({ type, isRequired }: Target, { conventions }: Reading, delimiter: string): string {
   const value = (mayHaveComma: boolean): string => {
-    const plain = (!isList(type) && plainText(scalarOf(type), conventions, mayHaveComma)) || '(?!)';
-    return isRequired ? plain : `(?:${plain}${isList(type) || type === 'binary' ? '' : `|${PLAIN_NULL}`}|)`;
+    const plain = plainText(type, conventions, mayHaveComma);
+    return isRequired ? (plain ?? '(?!)') : `(?:${plain ? `${plain}|${PLAIN_NULL}|` : ''})`;
   };
   return `(?:${value(delimiter !== ',')}|"${value(true)}")`;
 }
@@ -72,7 +72,7 @@ export function plainRows(
   const delimiter = literal(dialect.delimiter);
   const row = (breaks: string): RegExp[] => {
     const cells = targets.map((target) =>
-      target && target.type !== 'string'
+      target && target.type.kind !== 'string'
         ? typedCell(target, reading, dialect.delimiter)
         : textCell(delimiter, breaks, !!target?.isRequired),
     );
@@ -89,10 +89,8 @@ export function plainRows(
   const types = Array.from({ length: width }, (_, index) => sql`c${index}: 'VARCHAR'`);
   const columns = shape.targets.map((target) => {
     const [index, { type }] = [targets.indexOf(target), target];
-    const isEmpty = index < 0 || isList(type);
-    const value = isEmpty
-      ? sql`NULL::${sql.raw(duckdbType(type))}`
-      : fromPlain(sql`c${index}`, scalarOf(type), reading.conventions);
+    const value =
+      index < 0 || isNested<Scalar>(type) ? nullOf(type) : fromPlain(sql`c${index}`, type, reading.conventions);
     return sql`${value} AS ${sql.id(target.column)}`;
   });
   // The spool's files are small and many, so each is read from its start and none is searched for the start of a row.

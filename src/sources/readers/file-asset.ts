@@ -22,7 +22,7 @@ export interface FileAssetOptions<
   Type extends PartitionType,
   Key extends string = never,
   Seen extends string = never,
-> extends TableOptions<C, Column | Key> {
+> extends TableOptions<C, Column | Key | Seen> {
   /** `<pipeline>/<layer>/<name>`. What cannot be read goes to the table `<name>_rejects` beside it. */
   key: string;
   /** With several, each file's extension decides. */
@@ -63,7 +63,7 @@ export function fileAsset<
   rows: Asset<C & PartitionColumns<Column, Type, Key> & Record<Seen, 'timestamp'>>;
   rejects: Asset<typeof REJECT_COLUMNS & PartitionColumns<Column, Type, Key>>;
 } {
-  const { key, description, sortBy, partitions, files, tags, snapshotAt } = options;
+  const { key, description, descriptions, sortBy, partitions, files, tags, snapshotAt } = options;
   const { time, keyed } = new Partitioning([partitions ?? []].flat());
   const keys = keyed.map(({ column }) => column);
   // A key comes from the folder, even if the files have it too.
@@ -115,6 +115,7 @@ export function fileAsset<
     outputs: {
       [name]: {
         description,
+        descriptions,
         columns: { ...columns, ...(snapshotAt && { [snapshotAt]: 'timestamp' }) },
         sortBy,
         checks: [...readable, ...checks],

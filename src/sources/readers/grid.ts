@@ -32,8 +32,8 @@ export function countTyped(cells: Cells, names: readonly string[], shape: Shape)
   const conventions = new Conventions({ dateOrder: 'day-first', decimal: 'point' });
   let count = 0;
   for (const [index, name] of names.entries()) {
-    const type = shape.targetOf(name)?.type ?? 'string';
-    const value = type === 'string' ? null : parseValue(cells[index], type, conventions);
+    const type = shape.targetOf(name)?.type;
+    const value = !type || type.kind === 'string' ? null : parseValue(cells[index], type, conventions);
     if (isRefused(value)) return -1;
     if (value !== null) count++;
   }
@@ -136,7 +136,11 @@ export class Grid {
     const needed = this.#known.length > 1 ? this.#known : [...this.#names];
     const [first = ''] = needed;
     // In a single column of text the name may be a value. A part shows itself by its byte-order mark.
-    if (this.#names.size === 1 && shape.targetOf(first)?.type === 'string' && !textOf(cells[0]).startsWith('\ufeff'))
+    if (
+      this.#names.size === 1 &&
+      shape.targetOf(first)?.type.kind === 'string' &&
+      !textOf(cells[0]).startsWith('\ufeff')
+    )
       return false;
     const words = cells.filter((cell) => typeof cell === 'string' && cell.length < LONGEST_NAME) as string[];
     const initial = first[0] as string;

@@ -1,35 +1,34 @@
 // Which lines of a JSON file DuckDB may read as they are, and how.
-import { duckdbType, isList, type ScalarType, scalarOf } from '../../engine/columns.js';
+import { duckdbType, mapScalars, type Scalar, type Type } from '../../engine/columns.js';
+import { convertScalars } from '../../engine/nested.js';
 import { type Sql, sql } from '../../engine/sql.js';
+import type { Plan } from '../json/trim/plan.js';
+import {
+  anyValue,
+  extendOutline,
+  listOf,
+  MOST_DEPTH,
+  NEXT_MEMBER,
+  type Outline,
+  patternOf,
+  putInOrder,
+  SCALAR,
+  STRING,
+  someOf,
+} from './json-patterns.js';
+import { planOfMembers } from './json-picked.js';
 import { fromPlain, literal, plainNumeral, plainText, WHOLE } from './plain.js';
 import type { Reading } from './reading.js';
 import type { Target } from './shape.js';
-import { eachItem, jsonLayout, type Layout } from './spool.js';
+import { jsonLayout, type Layout, nullOf } from './spool.js';
 
 const MOST_MEMBERS = 300;
-const MOST_DEPTH = 5;
 const LONGEST_PATTERN = 100_000;
 /** Records whose keys never settle on an order would otherwise compile a pattern each. */
 const MOST_LESSONS = 60;
 
-const HEX = '[0-9a-fA-F]';
-const CHARACTERS = String.raw`[^"\\\0-\x1f]*`;
-/** DuckDB refuses half of a surrogate pair. */
-const CODE = String.raw`(?![dD][89a-fA-F])${HEX}{4}|[dD][89abAB]${HEX}{2}\\u[dD][c-fC-F]${HEX}{2}`;
-const STRING = String.raw`"${CHARACTERS}(?:\\(?:["\\/bfnrt]|u(?:${CODE}))${CHARACTERS})*"`;
-const SCALAR = String.raw`${STRING}|-?(?:0|[1-9]\d{0,30})(?:\.\d+)?(?:[eE][+-]?\d\d?)?|true|false|null`;
-const NEXT_MEMBER = String.raw`(?:, ?(?=")| ?(?=\}))`;
-
-/** Times are read as text, since they have many forms. */
-const isTime = (type: ScalarType): boolean => type === 'date' || type === 'timestamp';
-
-const listOf = (item: string): string => String.raw`\[(?:(?:${item})(?:, ?(?!\])|(?=\])))*\]`;
-
-function anyValue(depth: number): string {
-  if (depth === 0) return SCALAR;
-  const inner = anyValue(depth - 1);
-  return String.raw`${SCALAR}|${listOf(inner)}|\{(?:${STRING}: ?(?:${inner})${NEXT_MEMBER})*\}`;
-}
+/** Times have many forms, and DuckDB would take a number to a decimal by way of a double. */
+const isReadAsText = ({ kind }: Scalar): boolean => kind === 'date' || kind === 'timestamp' || kind === 'decimal';
 
 function depthOf(value: unknown): number {
   if (typeof value !== 'object' || value === null) return 0;
@@ -45,6 +44,8 @@ export interface Member {
   members?: Member[];
   /** For a value that is not read: how deeply it has been seen to nest. */
   depth: number;
+  /** For the field of a `json` column. */
+  outline?: Outline;
 }
 
 const flatten = (members: readonly Member[]): Member[] =>
@@ -59,6 +60,7 @@ export class PlainLines {
   #hasChanged = true;
   #revision = -1;
   #pattern: RegExp | undefined;
+  #plan: Plan | undefined;
   readonly #keys: Set<string>;
 
   constructor(
@@ -70,12 +72,26 @@ export class PlainLines {
 
   /** Sticky. One line and its break. */
   get pattern(): RegExp | undefined {
-    const { revision } = this.reading.conventions;
-    if (this.#hasChanged || revision !== this.#revision) {
-      this.#lessons++;
-      [this.#pattern, this.#revision, this.#hasChanged] = [this.#compile(), revision, false];
-    }
+    this.#revise();
     return this.#pattern;
+  }
+
+  /** For the picker, which takes the keys in any order, but only the commonest forms of the simplest types. */
+  get plan(): Plan | undefined {
+    this.#revise();
+    return this.#plan;
+  }
+
+  #revise(): void {
+    const { conventions, innerFields, shape } = this.reading;
+    const revision = conventions.revision + innerFields.size;
+    if (!this.#hasChanged && revision === this.#revision) return;
+    this.#lessons++;
+    [this.#revision, this.#hasChanged] = [revision, false];
+    const known = shape.targets.filter(({ key }) => this.#keys.has(key));
+    const isEnough = known.length > 0 && shape.targets.every((target) => !target.isRequired || known.includes(target));
+    this.#pattern = isEnough ? this.#compile(known) : undefined;
+    this.#plan = isEnough ? planOfMembers(shape, this.members, known) : undefined;
   }
 
   /** Also reads the lines that were plain under any earlier pattern. */
@@ -86,20 +102,23 @@ export class PlainLines {
         const target = this.reading.shape.targetOf(key);
         if (target) {
           values.set(target, sql.join(['line', ...path, name].map(sql.id), sql`.`));
-          const { type } = target;
-          return [[name, duckdbType(isTime(scalarOf(type)) ? (isList(type) ? 'string[]' : 'string') : type)]];
+          const read = mapScalars<Scalar, Scalar>(target.type, (scalar) =>
+            isReadAsText(scalar) ? { kind: 'string' } : scalar,
+          );
+          return [[name, duckdbType(read)]];
         }
         const inner = typesOf(members ?? [], [...path, name]).map(([key, type]) => `${sql.id(key).text} ${type}`);
         return inner.length > 0 ? [[name, `STRUCT(${inner.join(', ')})`]] : [];
       });
     const types = typesOf(this.members, []).sort();
     const columns = this.reading.shape.targets.map((target) => {
-      const [field, scalar] = [values.get(target), scalarOf(target.type)];
-      const convert = (text: Sql): Sql =>
-        isTime(scalar) ? fromPlain(text, scalar, this.reading.conventions) : sql`nullif(${text}, '')`;
-      const value = field
-        ? eachItem(target.type, field, isTime(scalar) || scalar === 'string' ? convert : undefined)
-        : sql`NULL::${sql.raw(duckdbType(target.type))}`;
+      const field = values.get(target);
+      const convert = (text: Sql, scalar: Scalar): Sql | undefined => {
+        if (isReadAsText(scalar)) return fromPlain(text, scalar, this.reading.conventions);
+        if (scalar.kind === 'json') return sql`${text}::VARCHAR`;
+        return scalar.kind === 'string' ? sql`nullif(${text}, '')` : undefined;
+      };
+      const value = field ? convertScalars<Scalar>(field, target.type, convert) : nullOf(target.type);
       return sql`${value} AS ${sql.id(target.column)}`;
     });
     return jsonLayout(types, columns);
@@ -125,14 +144,14 @@ export class PlainLines {
         this.#hasChanged = true;
       }
       present.push(member);
-      if (!shape.targetOf(key)) this.#learnValue(member, value);
+      const type = shape.targetOf(key)?.type;
+      if (!type) this.#learnValue(member, value);
+      if (type?.kind !== 'json') continue;
+      member.outline ??= {};
+      if (extendOutline(member.outline, value)) this.#hasChanged = true;
     }
     // A new key may have been put in the wrong place, if its neighbours were absent.
-    const places = present.map((member) => members.indexOf(member)).sort((a, b) => a - b);
-    for (const [index, place] of places.entries()) {
-      this.#hasChanged ||= members[place] !== present[index];
-      members[place] = present[index] as Member;
-    }
+    if (putInOrder(members, present)) this.#hasChanged = true;
   }
 
   #learnValue(member: Member, value: unknown): void {
@@ -148,18 +167,16 @@ export class PlainLines {
     member.depth = Math.max(depth, member.depth);
   }
 
-  #compile(): RegExp | undefined {
+  #compile(known: readonly Target[]): RegExp | undefined {
     const { shape } = this.reading;
-    const known = shape.targets.filter(({ key }) => this.#keys.has(key));
-    const required = shape.targets.filter(({ isRequired }) => isRequired);
-    if (known.length === 0 || !required.every((target) => known.includes(target))) return undefined;
+    const required = known.filter(({ isRequired }) => isRequired);
     // A record needs at least one of the table's fields.
     const needed = new Set((required.length > 0 ? required : known.slice(0, 1)).map(({ key }) => key));
     const isNeeded = (member: Member): boolean => flatten([member]).some(({ key }) => needed.has(key));
 
     const contentOf = (member: Member): string => {
       const target = shape.targetOf(member.key);
-      if (target) return this.#typedValue(target);
+      if (target) return this.#typedValue(target, member);
       if (member.members) return objectOf(member.members) + (isNeeded(member) ? '' : '|null');
       if (!shape.mayHold(member.key) || member.depth === 0) return anyValue(member.depth);
       // The items of a list are named by their index.
@@ -179,16 +196,26 @@ export class PlainLines {
     return source.length > LONGEST_PATTERN ? undefined : new RegExp(source, 'y');
   }
 
-  #typedValue({ type, isRequired }: Target): string {
-    const { conventions } = this.reading;
-    const scalar = scalarOf(type);
+  #typedValue({ column, type, isRequired }: Target, { outline }: Member): string {
+    const value = outline ? patternOf(outline) : this.#plainValue(type, column);
+    return isRequired ? `(?!""|null)(?:${value})` : `${value}|null`;
+  }
+
+  /** A map may repeat a key, so it is never plain. Nor is JSON inside another type. */
+  #plainValue(type: Type, path: string): string {
+    const { conventions, innerFields } = this.reading;
+    if (type.kind === 'list') return listOf(`${this.#plainValue(type.item, path)}|null`);
+    if (type.kind === 'map' || type.kind === 'json') return '(?!)';
+    if (type.kind === 'struct') {
+      // Only fields that the tolerant reader has seen, since it tells which the file lacks.
+      const seen = type.fields.filter(({ name }) => innerFields.has(`${path}.${name}`));
+      return someOf(seen.map(({ name, type }) => [name, `${this.#plainValue(type, `${path}.${name}`)}|null`]));
+    }
     // DuckDB reads a quoted number only if it could be a bare one.
-    const text = isTime(scalar) ? plainText(scalar, conventions) : scalar === 'long' ? WHOLE : undefined;
-    const forms = [
-      plainNumeral(scalar, conventions) ?? (scalar === 'boolean' ? 'true|false' : '(?!)'),
-      ...(scalar === 'string' ? [STRING] : text ? [`"${text}"`] : []),
-    ];
-    const value = isList(type) ? listOf(`${forms.join('|')}|null`) : forms.join('|');
-    return isRequired ? `(?!"")(?:${value})` : `${value}|null`;
+    const text = isReadAsText(type) ? plainText(type, conventions) : type.kind === 'long' ? WHOLE : undefined;
+    return [
+      plainNumeral(type, conventions) ?? (type.kind === 'boolean' ? 'true|false' : '(?!)'),
+      ...(type.kind === 'string' ? [STRING] : text ? [`"${text}"`] : []),
+    ].join('|');
   }
 }

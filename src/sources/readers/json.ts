@@ -1,5 +1,6 @@
 import { NEWLINE } from '../json/braces.js';
 import { type Piece, RecordFinder } from '../json/record-finder.js';
+import { PickedLines } from './json-picked.js';
 import { type Member, PlainLines } from './json-plain.js';
 import {
   countColumns,
@@ -72,13 +73,19 @@ export class JsonParser implements Parser {
 
   write(bytes: Buffer, isLast: boolean): void {
     const isFast = this.reading.isFast && !this.#search?.isList;
-    const text = isFast ? bytes.toString('latin1') : undefined;
+    const picked = isFast && this.reading.isLong ? new PickedLines(bytes, this.reading.spool) : undefined;
+    let text: string | undefined;
     const runs: Buffer[] = [];
     for (let at = 0; at < bytes.length; ) {
-      const end = text === undefined || this.#search ? at : this.#endOfPlain(text, at);
+      const isAtLine = isFast && !this.#search;
+      if (isAtLine && picked) at = this.#endOfPicked(picked, at);
+      if (at === bytes.length) break;
+      text ??= isAtLine ? bytes.toString('latin1') : undefined;
+      const end = isAtLine ? this.#endOfPlain(text as string, at) : at;
       if (end > at) runs.push(bytes.subarray(at, end));
       at = end > at ? end : (this.#readLine(bytes, at, isLast) ?? this.#searchOn(bytes, at, isLast));
     }
+    picked?.flush();
     const layout = runs.length > 0 && this.#plain.layout;
     if (layout) for (const run of runs) this.reading.spool.addText(layout, run);
 
@@ -87,6 +94,15 @@ export class JsonParser implements Parser {
     this.#addPieces(search, search.finder.end(), true);
     if (search.finder.isCutShort && !search.isBare)
       this.reading.reject(this.line, 'the file ends before its array does', '');
+  }
+
+  #endOfPicked(picked: PickedLines, start: number): number {
+    const { plan } = this.#plain;
+    if (!plan) return start;
+    const { end, lines, records } = picked.take(plan, start);
+    this.line += lines;
+    this.reading.rows += records;
+    return end;
   }
 
   #endOfPlain(text: string, start: number): number {
@@ -189,7 +205,7 @@ export class JsonParser implements Parser {
 
   #addRecord(object: object, line: number, text: () => string): boolean {
     const names = Object.keys(object);
-    const isRow = this.reading.add({ line, names, values: Object.values(object), text });
+    const isRow = this.reading.add({ line, names, values: Object.values(object), isJson: true, text });
     if (isRow) this.#context.firstKeys ??= names;
     return isRow;
   }

@@ -1,3 +1,5 @@
+import type { DecimalType } from '../../engine/columns.js';
+import { spellDecimal, unitsOf } from '../../engine/decimal.js';
 import { type Conventions, type DecimalMark, Doubt } from './conventions.js';
 
 /**
@@ -67,6 +69,20 @@ export function parseWhole(text: string, bits: number, conventions: Conventions)
   const scaled = /e/i.test(plain) && Number.isSafeInteger(Number(plain)) ? Number(plain) : undefined;
   const value = digits ?? scaled;
   return value !== undefined && BigInt.asIntN(bits, BigInt(value)) === BigInt(value) ? BigInt(value) : undefined;
+}
+
+/** Whether 1.250 is more likely a fraction than a thousand and more. */
+export const holdsThousandths = ({ scale }: DecimalType): boolean => scale >= 3;
+
+/** The number with all its places, if it fits with none rounded. */
+export function parseDecimal(text: string, type: DecimalType, conventions: Conventions): string | Doubt | undefined {
+  // A spreadsheet shortens a number from twelve digits on.
+  if (ROUNDED_ID.test(text) && Number(text.slice(-2)) >= 11) return undefined;
+  const plain = plainNumber(text, holdsThousandths(type), conventions);
+  if (typeof plain !== 'string') return plain;
+  // So large a number has an exponent because it has been a double, and has lost its last digits.
+  const units = /e/i.test(plain) && Math.abs(Number(plain)) >= 1e15 ? undefined : unitsOf(plain, type);
+  return units === undefined ? undefined : spellDecimal(units, type.scale);
 }
 
 export function parseDouble(text: string, conventions: Conventions): number | Doubt | undefined {

@@ -1,84 +1,29 @@
 // DuckDB converts whatever it can convert exactly. Rows with any other value are read as if they were JSON.
 import { messageOf } from '../../common/errors.js';
-import { duckdbType, isList, type ScalarType, scalarOf } from '../../engine/columns.js';
-import { readParquet } from '../../engine/parquet.js';
+import { type DuckdbType, parseDuckdbType, storedType } from '../../engine/columns.js';
+import { toJsonText } from '../../engine/nested.js';
+import { cast, readParquet } from '../../engine/parquet.js';
 import type { Database } from '../../engine/session.js';
 import { type Sql, sql } from '../../engine/sql.js';
-import { Conventions } from './conventions.js';
 import { parseJson } from './json-values.js';
-import { fromPlain, plainText } from './plain.js';
+import { conversionOf, innerFieldsOf } from './parquet-types.js';
 import type { Reading } from './reading.js';
 import { Unreadable } from './records.js';
 import type { Target } from './shape.js';
-import { Encoded, eachItem, encodeInSql, type Layout } from './spool.js';
-
-const WHOLE = /^U?(TINYINT|SMALLINT|INTEGER|BIGINT|HUGEINT)$/;
-const FRACTION = /^(FLOAT|DOUBLE|DECIMAL\(\d+,\d+\))$/;
-const TIME = /^(DATE|TIMESTAMP(_N?M?S| WITH TIME ZONE)?)$/;
-const NESTED = /^(STRUCT|MAP|UNION|VARIANT)|\]$/;
-
-interface Conversion {
-  convert(value: Sql): Sql;
-  /** Absent if every value converts. */
-  fits?(value: Sql): Sql;
-}
+import { Encoded, encodeInSql, type Layout, nullOf } from './spool.js';
 
 /** A column of the file, or a field of one, and the table's column that reads it. */
 interface Field {
   target: Target;
   source: Sql;
-  sourceType: string;
+  sourceType: DuckdbType;
   value: Sql;
   fits: Sql | undefined;
 }
 
-const NONE: Conversion = { convert: () => sql`NULL`, fits: () => sql`false` };
-
-function conversionOf(from: string, to: ScalarType): Conversion {
-  const convert = (x: Sql): Sql => sql`TRY_CAST(${x} AS ${sql.raw(duckdbType(to))})`;
-  const converts = (x: Sql): Sql => sql`${convert(x)} IS NOT NULL`;
-  if (to === 'string' && from === 'BLOB')
-    return { convert: (x) => sql`TRY(decode(${x}))`, fits: (x) => sql`TRY(decode(${x})) IS NOT NULL` };
-  if (to === 'string') return NESTED.test(from) ? NONE : { convert };
-  if (from === 'VARCHAR') {
-    // Only the forms that every file reads alike, so that one query serves whatever this file goes on to prove.
-    const unproved = new Conventions({});
-    const pattern = plainText(to, unproved);
-    return pattern
-      ? { convert: (x) => fromPlain(x, to, unproved), fits: (x) => sql`regexp_full_match(${x}, ${pattern})` }
-      : NONE;
-  }
-  if (to === 'date' || to === 'timestamp') {
-    const instant = (x: Sql): Sql => sql`TRY(make_timestamptz(epoch_us(${x}::TIMESTAMP)))`;
-    const isConverted = to === 'timestamp' && !from.endsWith('ZONE');
-    return TIME.test(from) ? { convert: isConverted ? instant : convert } : NONE;
-  }
-  if (from === duckdbType(to) || (to === 'double' && (WHOLE.test(from) || FRACTION.test(from)))) return { convert };
-  if (to === 'boolean') return WHOLE.test(from) ? { convert, fits: (x) => sql`${x} IN (0, 1)` } : NONE;
-  if (to === 'binary') return NONE;
-  if (WHOLE.test(from)) return to === 'long' && !/^UBIG|HUGE/.test(from) ? { convert } : { convert, fits: converts };
-  const isExact = (x: Sql): Sql => (from.startsWith('DECIMAL') ? sql`true` : sql`abs(${x}) < ${2 ** 53}`);
-  return FRACTION.test(from)
-    ? { convert, fits: (x) => sql`${x} = trunc(${x}) AND ${isExact(x)} AND ${converts(x)}` }
-    : NONE;
-}
-
-function fieldOf(target: Target, source: Sql, sourceType: string): Field {
-  const { type } = target;
-  const typed = (value: Sql): Sql => sql`CAST(${value} AS ${sql.raw(duckdbType(type))})`;
-  if (isList(type) && !sourceType.endsWith('[]'))
-    return { target, source, sourceType, value: typed(sql`NULL`), fits: sql`${source} IS NULL` };
-  const { convert, fits } = conversionOf(isList(type) ? sourceType.slice(0, -2) : sourceType, scalarOf(type));
-  const orNull = fits && ((x: Sql): Sql => sql`(${x} IS NULL OR coalesce(${fits(x)}, false))`);
-  const each = orNull && eachItem(type, source, orNull);
-  const value = typed(eachItem(type, source, convert));
-  return {
-    target,
-    source,
-    sourceType,
-    value,
-    fits: each && isList(type) ? sql`coalesce(list_bool_and(${each}), true)` : each,
-  };
+function fieldOf(target: Target, source: Sql, sourceType: DuckdbType): Field {
+  const { value, fits } = conversionOf(source, sourceType, target.type);
+  return { target, source, sourceType, value: cast(value, storedType(target.type)), fits };
 }
 
 async function fieldsIn(
@@ -98,8 +43,11 @@ async function fieldsIn(
     const key = prefix + shape.keyOf(name);
     const target = shape.targetOf(key);
     reading.noteField(key);
-    if (target) fields.push(fieldOf(target, pathTo([...path, name]), type));
-    else if (/^STRUCT\(.*\)$/s.test(type) && shape.mayHold(key))
+    const sourceType = parseDuckdbType(type);
+    if (target) {
+      fields.push(fieldOf(target, pathTo([...path, name]), sourceType));
+      for (const inner of innerFieldsOf(target.column, sourceType, target.type)) reading.innerFields.add(inner);
+    } else if (sourceType.kind === 'struct' && shape.mayHold(key))
       fields.push(...(await fieldsIn(file, db, reading, [...path, name], key)));
   }
   return fields;
@@ -124,12 +72,13 @@ export async function verifyParquet(path: string, db: Database): Promise<void> {
 async function readOddRows(rows: Sql, fields: readonly Field[], db: Database, reading: Reading): Promise<void> {
   const names = fields.map(({ target }) => target.key);
   const cells = fields.map(({ target, source, sourceType, value, fits = sql`true` }) => {
-    const json = sql`to_json(${source})::VARCHAR`;
+    const json = toJsonText(source, sourceType);
     // Spelled out in full, a large double would pass for an exact whole number.
     const isRounded = sql`isfinite(${source}) AND abs(${source}) >= ${2 ** 53}`;
-    const original = /^(FLOAT|DOUBLE)$/.test(sourceType)
-      ? sql`if(${isRounded}, printf('%.16e', ${source}), ${json})`
-      : json;
+    const original =
+      sourceType.kind === 'named' && /^(FLOAT|DOUBLE)$/.test(sourceType.name)
+        ? sql`if(${isRounded}, printf('%.16e', ${source}), ${json})`
+        : json;
     return sql`if(${fits}, ${encodeInSql(target.type, value)}, NULL), ${original}`;
   });
   for await (const batch of db.batches(
@@ -171,7 +120,7 @@ async function read(path: string, db: Database, reading: Reading): Promise<void>
   reading.rows += Number(counts?.fit);
 
   const columns = reading.shape.targets.map((target) => {
-    const value = byTarget.get(target)?.value ?? sql`NULL::${sql.raw(duckdbType(target.type))}`;
+    const value = byTarget.get(target)?.value ?? nullOf(target.type);
     return sql`${value} AS ${sql.id(target.column)}`;
   });
   // Files are read together only if their types are the same, or DuckDB would cast them to those of the first.

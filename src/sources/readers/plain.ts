@@ -1,8 +1,10 @@
 // A plain value is one that DuckDB reads just as `parseValue` does, and that shows nothing new about its file. Records
 // with only plain values go to DuckDB as they are. These patterns run on UTF-8 with a character for each byte.
-import { duckdbType, type ScalarType } from '../../engine/columns.js';
+import { type DecimalType, duckdbType, type Scalar, storedType, type Type } from '../../engine/columns.js';
+import { DOUBLE_DIGITS } from '../../engine/decimal.js';
 import { type Sql, sql } from '../../engine/sql.js';
 import type { Conventions, DateOrder, DecimalMark } from './conventions.js';
+import { holdsThousandths } from './numbers.js';
 
 /** Longer records are not worth a pattern's stack, or a larger buffer in DuckDB. */
 export const PLAIN_RECORD_BYTES = 500_000;
@@ -32,16 +34,26 @@ const LATE_DAYS = [
 
 const anyOf = (forms: readonly (string | false)[]): string => `(?:${forms.filter(Boolean).join('|')})`;
 
-function fraction(mark: DecimalMark): string {
-  return String.raw`-?(?:0|[1-9]\d{0,17})${mark === 'point' ? '\\.' : ','}\d{1,20}(?:[eE][+-]?\d\d?)?`;
+const markOf = (mark: DecimalMark): string => (mark === 'point' ? '\\.' : ',');
+
+function wholePart({ precision, scale }: DecimalType): string {
+  return precision > scale ? String.raw`-?(?:0|[1-9]\d{0,${precision - scale - 1}})` : '-?0';
+}
+
+/** Numbers with a mark that the type holds. A decimal may have zeros after its last place. */
+function fraction(type: Scalar, mark: DecimalMark): string {
+  return type.kind === 'decimal'
+    ? `${wholePart(type)}${markOf(mark)}${type.scale > 0 ? String.raw`\d{1,${type.scale}}` : '0'}0{0,20}`
+    : String.raw`-?(?:0|[1-9]\d{0,17})${markOf(mark)}\d{1,20}(?:[eE][+-]?\d\d?)?`;
 }
 
 /** A fraction proves its mark or, like 1.250, asks for one. The first of each kind is therefore not plain. */
-function fractions(mark: DecimalMark, conventions: Conventions): string | false {
-  const open = String.raw`-?[1-9]\d{0,2}${mark === 'point' ? '\\.' : ','}\d{3}`;
-  const isAnswered = conventions.hasAnswered(mark === 'point' ? 'usualMark' : 'unusualMark', mark);
-  if (!conventions.has(mark)) return isAnswered && open;
-  return isAnswered ? fraction(mark) : String.raw`(?!${open}(?![\deE]))${fraction(mark)}`;
+function fractions(type: Scalar, mark: DecimalMark, conventions: Conventions): string | false {
+  const open = String.raw`-?[1-9]\d{0,2}${markOf(mark)}\d{3}(?![\deE])`;
+  const isUsual = (mark === 'point') === (type.kind !== 'decimal' || holdsThousandths(type));
+  const isAnswered = conventions.hasAnswered(isUsual ? 'usualMark' : 'unusualMark', mark);
+  if (!conventions.has(mark)) return isAnswered && `(?=${open})${fraction(type, mark)}`;
+  return (isAnswered ? '' : `(?!${open})`) + fraction(type, mark);
 }
 
 /** Days such as 22/01/2024 and 1.2.2024, likewise. */
@@ -60,14 +72,22 @@ function daysWithYearLast(conventions: Conventions): string | false {
 const hasEpochs = (conventions: Conventions): boolean => conventions.has('epoch');
 
 /** The pattern of a type's plain texts, if it has any. A comma is left out where it would end the field. */
-export function plainText(type: ScalarType, conventions: Conventions, mayHaveComma = true): string | undefined {
+export function plainText(type: Type, conventions: Conventions, mayHaveComma = true): string | undefined {
   const day = daysWithYearLast(conventions);
-  switch (type) {
+  switch (type.kind) {
     case 'long':
     case 'integer':
-      return anyOf([conventions.has('point') && String.raw`${SMALL_WHOLE}\.0`, type === 'long' ? WHOLE : SMALL_WHOLE]);
+      return anyOf([
+        conventions.has('point') && String.raw`${SMALL_WHOLE}\.0`,
+        type.kind === 'long' ? WHOLE : SMALL_WHOLE,
+      ]);
     case 'double':
-      return anyOf([fractions('point', conventions), mayHaveComma && fractions('comma', conventions), WHOLE]);
+    case 'decimal':
+      return anyOf([
+        fractions(type, 'point', conventions),
+        mayHaveComma && fractions(type, 'comma', conventions),
+        type.kind === 'decimal' ? wholePart(type) : WHOLE,
+      ]);
     case 'boolean':
       return '(?:true|false|True|False|TRUE|FALSE|yes|no|Yes|No|[01tfYN])';
     case 'date':
@@ -84,12 +104,15 @@ export function plainText(type: ScalarType, conventions: Conventions, mayHaveCom
 }
 
 /** The pattern of a type's plain numbers in JSON, if it has any. */
-export function plainNumeral(type: ScalarType, conventions: Conventions): string | undefined {
-  if (type === 'double') return anyOf([fraction('point'), WHOLE]);
-  if (type === 'timestamp') return hasEpochs(conventions) ? EPOCH : undefined;
-  if (type === 'string') return WHOLE;
-  return type === 'long' || type === 'integer'
-    ? anyOf([String.raw`${SMALL_WHOLE}\.0`, type === 'long' ? WHOLE : SMALL_WHOLE])
+export function plainNumeral(type: Scalar, conventions: Conventions): string | undefined {
+  if (type.kind === 'double') return anyOf([fraction(type, 'point'), WHOLE]);
+  // DuckDB spells a number in JSON anew, from a double, so only a short one is sure to keep its digits.
+  if (type.kind === 'decimal')
+    return String.raw`(?!-?[\d.]{${DOUBLE_DIGITS + 2}})${anyOf([fraction(type, 'point'), wholePart(type)])}`;
+  if (type.kind === 'timestamp') return hasEpochs(conventions) ? EPOCH : undefined;
+  if (type.kind === 'string') return WHOLE;
+  return type.kind === 'long' || type.kind === 'integer'
+    ? anyOf([String.raw`${SMALL_WHOLE}\.0`, type.kind === 'long' ? WHOLE : SMALL_WHOLE])
     : undefined;
 }
 
@@ -99,11 +122,13 @@ function timeFormats(order: DateOrder): string[] {
 }
 
 /** The value of a plain text. It has only the steps that the file has been seen to need. */
-export function fromPlain(text: Sql, type: ScalarType, conventions: Conventions): Sql {
-  const cast = (value: Sql): Sql => sql`TRY_CAST(${value} AS ${sql.raw(duckdbType(type))})`;
-  if (type === 'double' && fractions('comma', conventions)) return cast(sql`replace(${text}, ',', '.')`);
+export function fromPlain(text: Sql, type: Scalar, conventions: Conventions): Sql {
+  const cast = (value: Sql): Sql => sql`TRY_CAST(${value} AS ${sql.raw(duckdbType(storedType(type)))})`;
+  if ((type.kind === 'double' || type.kind === 'decimal') && fractions(type, 'comma', conventions))
+    return cast(sql`replace(${text}, ',', '.')`);
   const hasYearLast = daysWithYearLast(conventions);
-  if ((type !== 'date' && type !== 'timestamp') || !(hasYearLast || hasEpochs(conventions))) return cast(text);
+  if ((type.kind !== 'date' && type.kind !== 'timestamp') || !(hasYearLast || hasEpochs(conventions)))
+    return cast(text);
   const epoch = sql`make_timestamptz(${text}::BIGINT * if(length(${text}) = 10, 1000000, 1000))`;
   const yearLast = sql`try_strptime(replace(${text}, '.', '/'), ${timeFormats(conventions.dateOrder)})`;
   return sql`CASE WHEN contains(${text}, '-') THEN ${cast(text)}

@@ -22,6 +22,8 @@ const SIZES = {
   segmentBytes: 4_000_000,
   /** Below this, compiling the patterns of plain records takes longer than they save. */
   fastBytes: 20_000,
+  /** Below this, a file's rows share scratch files with those of others. */
+  longBytes: 1_000_000,
   /** At this much text in scratch, it is packed as Parquet. */
   scratchBytes: 8_000_000_000,
 };

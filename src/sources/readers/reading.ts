@@ -1,3 +1,4 @@
+import { isNested, type Scalar, spellType, type Type } from '../../engine/columns.js';
 import { type Conventions, Doubt, type Evidence } from './conventions.js';
 import { spelled } from './json-values.js';
 import { currencyOf } from './numbers.js';
@@ -9,6 +10,7 @@ import { isRefused, parseValue } from './values.js';
 export const REJECT_LIMIT = 100_000;
 const REJECT_TEXT_LENGTH = 1000;
 const UNKNOWN_FIELDS_REMEMBERED = 1000;
+const NUMBERS: readonly Type['kind'][] = ['double', 'long', 'integer', 'decimal'];
 
 export interface Reject {
   line: number;
@@ -22,6 +24,7 @@ export interface Harvest {
   rows: number;
   rejects: Reject[];
   fields: Set<string>;
+  innerFields: Set<string>;
   currencies: Map<string, Set<string>>;
   evidence: Evidence;
 }
@@ -39,7 +42,7 @@ function complaint({ column, type }: Target, field: unknown, doubt: Doubt | unde
   const shown = excerpt(spelled(field), 60);
   return doubt instanceof Doubt
     ? `${column} could be read two ways: ${shown} needs ${doubt.mend}`
-    : `${column} is not of type ${type}: ${shown}`;
+    : `${column} is not of type ${spellType(type)}: ${shown}`;
 }
 
 /** One pass over one file. Parsers give it entries, and it keeps the rows, the rejects and what they show. */
@@ -49,12 +52,16 @@ export class Reading {
   readonly rejects: Reject[] = [];
   /** The names that the file has, as `nameKey` gives them. */
   readonly fields = new Set<string>();
+  /** The declared fields of structs that the file has, as `column.field`. */
+  readonly innerFields = new Set<string>();
   /** The signs that each column's amounts had. */
   readonly currencies = new Map<string, Set<string>>();
   /** Lines that threads have read, and that the parser has therefore not counted. */
   linesSkipped = 0;
   /** Whether parsers may pass plain records to DuckDB as they are. */
   isFast = false;
+  /** Whether the file is worth scratch files of its own. */
+  isLong = false;
 
   constructor(
     readonly shape: Shape,
@@ -68,7 +75,7 @@ export class Reading {
   add(entry: Entry): boolean {
     const row: unknown[] = [];
     this.conventions.line = entry.line + this.linesSkipped;
-    const problem = entry.fault ?? this.#fill(row, '', entry.names, entry.values) ?? this.#lack(row);
+    const problem = entry.fault ?? this.#fill(row, '', entry) ?? this.#lack(row);
     if (problem) {
       this.reject(entry.line, problem, entry.text());
       return false;
@@ -89,16 +96,25 @@ export class Reading {
   }
 
   harvest(): Harvest {
-    const { rows, rejects, fields, currencies, conventions } = this;
-    return { files: this.spool.flush(), rows, rejects, fields, currencies, evidence: conventions.evidence };
+    const { rows, rejects, fields, innerFields, currencies, conventions } = this;
+    return {
+      files: this.spool.flush(),
+      rows,
+      rejects,
+      fields,
+      innerFields,
+      currencies,
+      evidence: conventions.evidence,
+    };
   }
 
   /** Adds a thread's part, which starts at this line of the parser's count. */
-  merge({ files, rows, rejects, fields, currencies, evidence }: Harvest, firstLine: number): void {
+  merge({ files, rows, rejects, fields, innerFields, currencies, evidence }: Harvest, firstLine: number): void {
     const lines = firstLine - 1 + this.linesSkipped;
     this.spool.files.push(...files);
     this.rows += rows;
     for (const key of fields) this.noteField(key);
+    for (const path of innerFields) this.innerFields.add(path);
     for (const [column, signs] of currencies) for (const sign of signs) this.#noteCurrency(column, sign);
     for (const reject of rejects) this.rejects.push({ ...reject, line: reject.line + lines });
     this.conventions.merge(evidence, lines);
@@ -108,13 +124,28 @@ export class Reading {
     if (sign) this.currencies.set(column, (this.currencies.get(column) ?? new Set<string>()).add(sign));
   }
 
+  #noteInner(path: string, type: Type, value: unknown): void {
+    if (type.kind === 'list' && Array.isArray(value)) for (const item of value) this.#noteInner(path, type.item, item);
+    if (!(value instanceof Map)) return;
+    if (type.kind === 'map') for (const member of value.values()) this.#noteInner(path, type.value, member);
+    for (const { name, type: inner } of type.kind === 'struct' ? type.fields : []) {
+      if (!value.has(name)) continue;
+      this.innerFields.add(`${path}.${name}`);
+      this.#noteInner(`${path}.${name}`, inner, value.get(name));
+    }
+  }
+
   #lack(row: readonly unknown[]): string | undefined {
     if (row.length === 0) return 'none of its fields is a column of the table';
     const missing = this.shape.targets.find(({ isRequired, index }) => isRequired && (row[index] ?? null) === null);
     return missing && `no ${missing.column}`;
   }
 
-  #fill(row: unknown[], prefix: string, names: Entry['names'], values: Entry['values']): string | undefined {
+  #fill(
+    row: unknown[],
+    prefix: string,
+    { names, values, isJson }: Pick<Entry, 'names' | 'values' | 'isJson'>,
+  ): string | undefined {
     const { shape } = this;
     let firstProblem: string | undefined;
     // It goes on after a problem, so that every field of a rejected record still counts as one that the file has.
@@ -123,23 +154,24 @@ export class Reading {
       const field = values[index];
       const target = shape.targetOf(key);
       this.noteField(key);
-      const isNested = !target && typeof field === 'object' && field !== null && shape.mayHold(key);
-      const problem = isNested
-        ? this.#fill(row, key, Object.keys(field), Object.values(field))
-        : target && this.#set(row, target, field);
+      const isHolder = !target && typeof field === 'object' && field !== null && shape.mayHold(key);
+      const problem = isHolder
+        ? this.#fill(row, key, { names: Object.keys(field), values: Object.values(field), isJson })
+        : target && this.#set(row, target, field, isJson);
       firstProblem ??= problem;
     }
     return firstProblem;
   }
 
-  #set(row: unknown[], target: Target, field: unknown): string | undefined {
+  #set(row: unknown[], target: Target, field: unknown, isJson = false): string | undefined {
     const { column, type, index } = target;
-    const value = field instanceof Encoded ? field : parseValue(field, type, this.conventions);
+    const value = field instanceof Encoded ? field : parseValue(field, type, this.conventions, isJson);
     if (isRefused(value)) return complaint(target, field, value);
     const earlier = row[index] ?? null;
     if (earlier !== null && value !== null && encode(earlier) !== encode(value)) return `two values for ${column}`;
     row[index] = earlier ?? value;
-    const isNumber = type === 'double' || type === 'long' || type === 'integer';
+    if (isNested<Scalar>(type)) this.#noteInner(column, type, value);
+    const isNumber = NUMBERS.includes(type.kind);
     if (isNumber && typeof field === 'string' && /[^\d.,-]/.test(field)) this.#noteCurrency(column, currencyOf(field));
     return undefined;
   }

@@ -1,9 +1,11 @@
-/** One record of a file, before it has types. A number is the text that spelled it. */
+/** One record of a file, before it has types. A number is the text that spelled it, unless it is whole and short. */
 export interface Entry {
   /** Where it starts. The first line is 1. */
   line: number;
   names: readonly string[];
   values: readonly unknown[];
+  /** Its values come from JSON, so a string is one, and not the text of some other value. */
+  isJson?: boolean;
   /** Why it cannot be a row, if the file's syntax already says so. */
   fault?: string;
   text(): string;

@@ -19,6 +19,7 @@ export interface Pace {
   segmentBytes: number;
   /** How long a file must be for its plain records to go to DuckDB as they are. */
   fastBytes: number;
+  longBytes: number;
   /** 1 reads everything on the main thread. */
   threads: number;
 }
@@ -73,16 +74,25 @@ export async function* readText(
   format: TextFormat,
   blocks: AsyncIterable<Buffer>,
   reading: Reading,
-  { segmentBytes, fastBytes, threads }: Pace,
+  { segmentBytes, fastBytes, longBytes, threads }: Pace,
 ): AsyncIterable<number> {
   const parser = new (await PARSERS[format]())(reading);
   const ahead: Segment[] = [];
 
   function start(segment: Segment, from: Checkpoint): void {
-    const { shape, conventions, spool, isFast } = reading;
+    const { shape, conventions, spool, isFast, isLong } = reading;
     const { settings, evidence, orderOfSiblings } = conventions;
     const known = structuredClone({ from, evidence });
-    const job = { format, shape: shape.options, settings, orderOfSiblings, folder: spool.folder, isFast, ...known };
+    const job = {
+      format,
+      shape: shape.options,
+      settings,
+      orderOfSiblings,
+      folder: spool.folder,
+      isFast,
+      isLong,
+      ...known,
+    };
     segment.from = known.from;
     segment.outcome = runInThread({ ...job, segment: segment.bytes });
     // It is awaited in its turn.
@@ -111,6 +121,7 @@ export async function* readText(
     let count = 0;
     for await (const segment of segmentsOf(blocks, parser, segmentBytes)) {
       reading.isFast ||= segment.bytes.length >= fastBytes;
+      reading.isLong ||= segment.bytes.length >= longBytes;
       const from = threads > 1 && ++count > SEGMENTS_ALONE && !segment.isLast ? parser.checkpoint : undefined;
       if (from) start(segment, from);
       ahead.push(segment);

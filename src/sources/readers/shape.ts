@@ -1,5 +1,5 @@
 import { UsageError } from '../../common/errors.js';
-import type { Columns, ColumnType } from '../../engine/columns.js';
+import { type Columns, parseType, type Type } from '../../engine/columns.js';
 import { nameKey } from './records.js';
 
 const NAMES_REMEMBERED = 10_000;
@@ -15,7 +15,7 @@ export interface ShapeOptions {
 /** A column of the table. */
 export interface Target {
   column: string;
-  type: ColumnType;
+  type: Type;
   index: number;
   /** The name of its field, as `nameKey` gives it. */
   key: string;
@@ -36,7 +36,7 @@ export class Shape {
       const key = nameKey((Object.hasOwn(fields, column) && fields[column]) || column);
       const rival = this.#byKey.get(key)?.column;
       if (rival) throw new UsageError(`The columns ${rival} and ${column} would read the same field.`);
-      const target = { column, type, index, key, isRequired: required.includes(column) };
+      const target = { column, type: parseType(type), index, key, isRequired: required.includes(column) };
       this.targets.push(target);
       this.#byKey.set(key, target);
       for (let length = 0; length < key.length; length++) this.#prefixes.add(key.slice(0, length));

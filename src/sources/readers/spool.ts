@@ -2,12 +2,14 @@ import { createHash, randomUUID } from 'node:crypto';
 import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { groupBy } from '../../common/group-by.js';
-import { type ColumnType, duckdbType, isList, type ScalarType, scalarOf } from '../../engine/columns.js';
+import { duckdbType, mapScalars, type Scalar, storedType, type Type } from '../../engine/columns.js';
+import { convertScalars } from '../../engine/nested.js';
+import { cast } from '../../engine/parquet.js';
 import type { Database } from '../../engine/session.js';
 import { type Sql, sql } from '../../engine/sql.js';
+import { quote } from './json-values.js';
 import type { Shape } from './shape.js';
 
-const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff]/;
 const HELD_BYTES = 8_000_000;
 /** Each is a branch of the query that reads the spool. */
 const MOST_LAYOUTS = 64;
@@ -37,33 +39,31 @@ export class Encoded {
 }
 
 /** The types that the spool's JSON holds as another, with the ways there and back in SQL. */
-const STORED_AS: Partial<Record<ScalarType, { type: string; to(value: Sql): Sql; from(value: Sql): Sql }>> = {
-  timestamp: { type: 'BIGINT', to: (x) => sql`epoch_us(${x})`, from: (x) => sql`make_timestamptz(${x})` },
-  date: { type: 'BIGINT', to: (x) => sql`epoch_us(${x})`, from: (x) => sql`make_timestamp(${x})::DATE` },
-  binary: { type: 'VARCHAR', to: (x) => sql`to_base64(${x})`, from: (x) => sql`from_base64(${x})` },
+const STORED_AS: Partial<
+  Record<Scalar['kind'], { kind: 'long' | 'string'; to(value: Sql): Sql; from(value: Sql, type: Scalar): Sql }>
+> = {
+  timestamp: { kind: 'long', to: (x) => sql`epoch_us(${x})`, from: (x) => sql`make_timestamptz(${x})` },
+  date: { kind: 'long', to: (x) => sql`epoch_us(${x})`, from: (x) => sql`make_timestamp(${x})::DATE` },
+  binary: { kind: 'string', to: (x) => sql`to_base64(${x})`, from: (x) => sql`from_base64(${x})` },
+  decimal: { kind: 'string', to: (x) => sql`${x}::VARCHAR`, from: cast },
 };
 
-/** Converts a value of the type, or each item if it is a list. */
-export function eachItem(type: ColumnType, value: Sql, convert: ((item: Sql) => Sql) | undefined): Sql {
-  if (!convert) return value;
-  return isList(type) ? sql`list_transform(${value}, lambda item: ${convert(sql`item`)})` : convert(value);
+/** A column that a file does not have. Like every `json` value in the spool, one of that type is text. */
+export function nullOf(type: Type): Sql {
+  return cast(sql`NULL`, storedType(type));
 }
 
 /** The text of an `Encoded`. */
-export function encodeInSql(type: ColumnType, value: Sql): Sql {
-  return sql`to_json(${eachItem(type, value, STORED_AS[scalarOf(type)]?.to)})::VARCHAR`;
+export function encodeInSql(type: Type, value: Sql): Sql {
+  return sql`to_json(${convertScalars<Scalar>(value, type, (x, { kind }) => STORED_AS[kind]?.to(x))})::VARCHAR`;
 }
 
 export function encode(value: unknown): string {
-  if (typeof value === 'string') {
-    if (!NEEDS_ESCAPE.test(value)) return `"${value}"`;
-    const json = JSON.stringify(value);
-    // DuckDB refuses half of a surrogate pair. On the way through UTF-8 it becomes U+FFFD.
-    return json.includes('\\ud') ? JSON.stringify(Buffer.from(value).toString()) : json;
-  }
+  if (typeof value === 'string') return quote(value);
   if (Object.is(value, -0)) return '-0.0';
   if (typeof value !== 'object' || value === null) return String(value);
   if (value instanceof Encoded) return value.json;
+  if (value instanceof Map) return `{${[...value].map(([name, member]) => `${quote(name)}:${encode(member)}`)}}`;
   return Buffer.isBuffer(value) ? `"${value.toString('base64')}"` : `[${(value as unknown[]).map(encode)}]`;
 }
 
@@ -74,12 +74,19 @@ export function jsonLayout(types: readonly [key: string, type: string][], column
 }
 
 function layoutOfRows({ targets }: Shape): Layout {
-  const storedType = (type: ColumnType): string =>
-    (STORED_AS[scalarOf(type)]?.type ?? duckdbType(scalarOf(type))) + (isList(type) ? '[]' : '');
+  const inSpool = (scalar: Scalar): Scalar => {
+    const kind = STORED_AS[scalar.kind]?.kind;
+    return kind ? { kind } : scalar;
+  };
   return jsonLayout(
-    targets.map(({ index, type }) => [String(index), storedType(type)]),
+    targets.map(({ index, type }) => [
+      String(index),
+      duckdbType(mapScalars<Scalar, Scalar>(storedType(type), inSpool)),
+    ]),
     targets.map(({ index, type, column }) => {
-      const value = eachItem(type, sql.id(String(index)), STORED_AS[scalarOf(type)]?.from);
+      const value = convertScalars<Scalar>(sql.id(String(index)), type, (x, scalar) =>
+        STORED_AS[scalar.kind]?.from(x, scalar),
+      );
       return sql`${value} AS ${sql.id(column)}`;
     }),
   );
@@ -141,6 +148,13 @@ export class Spool {
     this.#hold(text.length);
   }
 
+  /** Takes a file that `write` makes. */
+  addFile(layout: Layout, write: (path: string) => void): void {
+    const path = join(this.folder, randomUUID());
+    write(path);
+    this.files.push({ layout, path, bytes: statSync(path).size });
+  }
+
   /** Takes over another's rows. Those of many small files end up in one. */
   addAll(other: Spool): void {
     this.files.push(...other.files);
@@ -181,8 +195,6 @@ export class Spool {
   }
 
   #write(layout: Layout, content: Buffer): void {
-    const path = join(this.folder, randomUUID());
-    writeFileSync(path, content);
-    this.files.push({ layout, path, bytes: content.length });
+    this.addFile(layout, (path) => writeFileSync(path, content));
   }
 }

@@ -1,4 +1,5 @@
 import { listSome } from '../../common/errors.js';
+import { DOUBLE_DIGITS } from '../../engine/decimal.js';
 import type { SourceFile } from '../../graph/source.js';
 import { findHeader, Grid, HEAD_ROWS, isBlank } from './grid.js';
 import { NUMERAL } from './numbers.js';
@@ -35,6 +36,12 @@ function numberOf(text: string, style: NumberStyle, isFrom1904: boolean): string
   // A spreadsheet keeps 15 digits, so a larger whole number, such as an id, has lost its last ones.
   if (Math.abs(number) >= 1e15) return NUMERAL + number.toExponential().replace(/^(-?\d)e/, '$1.0e');
   return Number.isInteger(number) ? String(number) : NUMERAL + String(number);
+}
+
+/** A formula's 0.1 + 0.2 is saved as 0.30000000000000004, and is 0.3 to the spreadsheet. */
+function toSpreadsheetDigits(cell: unknown): unknown {
+  const number = typeof cell === 'string' && cell[0] === NUMERAL ? Number(cell.slice(1)) : Number.NaN;
+  return Math.abs(number) < 1e15 ? NUMERAL + Number(number.toPrecision(DOUBLE_DIGITS)) : cell;
 }
 
 function columnOf(reference: string): number {
@@ -143,6 +150,10 @@ export async function* readWorkbook(
         const names = grid.header?.names ?? (headerLine === 0 ? reading.shape.targets.map(({ key }) => key) : []);
         const fault = uncalculated.some((index) => reading.shape.targetOf(names[index] ?? '')) ? NO_RESULT : undefined;
         const text = (): string => `${sheet.name}: ${cells.map((cell) => asText(String(cell))).join(',')}`;
+        for (const [index, name] of names.entries()) {
+          if (index < cells.length && reading.shape.targetOf(name)?.type.kind === 'decimal')
+            cells[index] = toSpreadsheetDigits(cells[index]);
+        }
         grid.add(withWidth(cells, names.length), line, text, fault);
       }
       yield rows.at(-1)?.line ?? 0;

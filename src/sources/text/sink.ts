@@ -8,14 +8,6 @@ export interface TextSink {
   end(): Promise<void>;
 }
 
-/**
- * Thrown by a sink that cannot take its text. `writeText` then writes the text to its file.
- *
- * @example
- * const sink = { write: async (block: Buffer) => { if (block.includes(0)) throw new TextDeclined(); }, end: async () => {} };
- */
-export class TextDeclined extends Error {}
-
 /** Lends a sink that writes to a new file. */
 export async function withFileSink<T>(path: string, use: (sink: TextSink) => Promise<T>): Promise<T> {
   const file = await open(path, 'w');

@@ -13,7 +13,7 @@ import { looksLikeGzip } from '../packing/gzip-recovery.js';
 import { assertWithinLimit } from '../packing/limit.js';
 import { type Fault, recover } from '../packing/recovery.js';
 import { UTF8_MARK, utf16Of } from './encodings.js';
-import { free, TextDeclined, type TextSink, toStream, withFileSink } from './sink.js';
+import { free, type TextSink, toStream, withFileSink } from './sink.js';
 
 /** A stored file's content, unpacked to a local file of UTF-8. */
 export interface Text {
@@ -24,8 +24,6 @@ export interface Text {
   path: string;
   packing: Compression | undefined;
   isBlank: boolean;
-  /** A sink has taken the text, so there is no file. */
-  isTaken?: boolean;
   /** Where the packing was broken. */
   faults: Fault[];
 }
@@ -35,8 +33,6 @@ type Stored = Pick<Text, 'bytes' | 'sha256' | 'packing'>;
 
 export interface Reading {
   signal: AbortSignal;
-  /** A sink is offered the text first. If it takes it all and the packing is sound, no file is written. */
-  newSink?: (() => TextSink) | undefined;
 }
 
 const HEAD_BYTES = 4096;
@@ -48,7 +44,7 @@ const packingOf = (head: Buffer): Compression | undefined => (looksLikeGzip(head
 
 /**
  * Copies a stream to a sink, unpacked if that is allowed and the first bytes, not the name, ask for it.
- * Gives nothing if the packing is damaged or the sink does not take it all.
+ * Gives nothing if the packing is damaged.
  */
 async function pour(
   stream: Readable,
@@ -96,7 +92,7 @@ async function pour(
     return { bytes, sha256: hash.digest('hex'), packing };
   } catch (error) {
     const isDamage = isZlibError(error) || (error instanceof PackingError && !(error instanceof TooLarge));
-    if ((mayUnpack && isDamage) || error instanceof TextDeclined) return undefined;
+    if (mayUnpack && isDamage) return undefined;
     throw error;
   } finally {
     stream.destroy();
@@ -147,10 +143,8 @@ async function rewrite<Result>(path: string, convert: (from: string) => Promise<
   return convert(from).finally(() => rm(from));
 }
 
-async function writeStored(file: SourceFile, path: string, { signal, newSink }: Reading): Promise<Text> {
+async function writeStored(file: SourceFile, path: string, { signal }: Reading): Promise<Text> {
   const name = file.path;
-  const taken = newSink && (await pour(await file.stream(), newSink(), signal, true));
-  if (taken) return { name, ...taken, path, isBlank: false, isTaken: true, faults: [] };
   const { faults, ...stored } = await unpack(() => file.stream(), path, signal);
   let head = await readHead(path);
   // A server that compresses whatever it sends leaves a file packed twice.

@@ -1,13 +1,15 @@
 import type { JSX } from 'preact';
 import type { AssetDetail, AssetInfo, PartitionInfo, PipelineInfo, ProjectInfo, Rows } from '../api.js';
-import { BuildCard } from './build.js';
+import { fieldsOfPartition } from './build/selection.js';
+import { ColumnsCard } from './columns.js';
 import { FilesCard } from './files.js';
 import { formatBytes, partsOf, plural } from './format.js';
 import { PartitionFacts, PartitionGrid } from './grid.js';
 import { useLive } from './live.js';
-import { keep, Link, parameter } from './location.js';
+import { buildHref, keep, Link, parameter, runHref, search } from './location.js';
 import { Card, Problem, Scroll, StateCounts } from './parts.js';
 import { Table } from './table.js';
+import { TrendsCard } from './trends.js';
 
 const FINDINGS_SHOWN = 5;
 
@@ -64,7 +66,7 @@ interface AssetProps {
 }
 
 export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element {
-  const { key, description, period, keys, makesFiles, columns, inputs, checks, tags } = asset;
+  const { key, description, period, keys, makesFiles, inputs, checks, tags } = asset;
   const { data: detail, error } = useLive<AssetDetail>(`/_/assets/${key}`);
   const preview = useLive<Rows>(`/_/rows/${key}${keep('partition')}`);
   const partitions = detail?.partitions ?? [];
@@ -72,6 +74,7 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
     partitions.find(({ partition }) => partition === parameter('partition')) ??
     partitions.find(({ state }) => state === 'failed') ??
     partitions.at(-1);
+  const failedIn = selected?.state === 'failed' && new Map(detail?.failedIn).get(selected.partition);
   const readers = project.pipelines.flatMap(({ assets }) => assets).filter((other) => other.inputs.includes(key));
   const dimensions = [period ?? [], keys].flat().join(' and ');
   const amount =
@@ -80,11 +83,24 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
   const size = amount && `${amount}${dimensions && `, by ${dimensions}`}.`;
   return (
     <>
-      <h1>
-        <Link href={`/${pipeline.name}/assets`}>{pipeline.name}</Link>
-        <span class="quiet"> / {partsOf(key).layer} / </span>
-        {partsOf(key).name}
-      </h1>
+      <div class="heading">
+        <h1>
+          <Link href={`/${pipeline.name}/assets`}>{pipeline.name}</Link>
+          <span class="quiet"> / {partsOf(key).layer} / </span>
+          {partsOf(key).name}
+        </h1>
+        <div class="actions">
+          <Link class="button" href={`/-/graph${search({ focus: key })}`}>
+            Graph
+          </Link>
+          <Link
+            class="button"
+            href={buildHref({ select: parameter('select') || key, from: parameter('from'), to: parameter('to') })}
+          >
+            Build…
+          </Link>
+        </div>
+      </div>
       <p class="quiet">{[description, ...tags.map((tag) => `tag:${tag}`)].join(' ')}</p>
       <Neighbours label="Made from" keys={inputs} />
       <Neighbours label="Read by" keys={readers.map((reader) => reader.key)} />
@@ -97,25 +113,34 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
           busy={!detail && !error}
           wide
         >
+          {detail?.replacement && (
+            <p class="notice">
+              The table is to be replaced: {detail.replacement}. These are the new one's partitions. The preview, the
+              charts and all other readers see the old one until the swap.
+            </p>
+          )}
           {detail?.overdue && <p class="notice">{detail.overdue}</p>}
           {dimensions && selected && <PartitionGrid period={period} partitions={partitions} selected={selected} />}
           {selected && <PartitionFacts {...selected} />}
+          {selected && (failedIn || dimensions) && (
+            <div class="actions">
+              {failedIn && (
+                <Link class="button" href={runHref(failedIn)}>
+                  The run that failed
+                </Link>
+              )}
+              {dimensions && (
+                <Link class="button" href={buildHref(fieldsOfPartition(asset, selected.partition))}>
+                  Build this partition…
+                </Link>
+              )}
+            </div>
+          )}
         </Card>
         {makesFiles && selected && <FilesCard assetKey={key} partition={selected.partition} />}
-        <Card title="Columns">
-          <Scroll>
-            <ul class="list">
-              {Object.entries(columns).map(([name, type]) => (
-                <li key={name}>
-                  <div>
-                    <code>{name}</code> <span class="quiet">{type}</span>
-                  </div>
-                </li>
-              ))}
-            </ul>
-          </Scroll>
-        </Card>
-        <Card title="Checks">
+        {selected && <TrendsCard assetKey={key} partitions={partitions} selected={selected.partition} />}
+        <ColumnsCard asset={asset} />
+        <Card title="Checks" wide>
           <Scroll>
             <Checks checks={checks} partitions={partitions} />
           </Scroll>
@@ -137,7 +162,6 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
             )}
           </Card>
         )}
-        <BuildCard pipeline={pipeline} select={key} form={project.backfillForm} />
       </div>
     </>
   );

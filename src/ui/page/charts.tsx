@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { ChartAnswer, ChartInfo, FilterInfo, PipelineInfo } from '../api.js';
-import { Command } from './build.js';
+import { Command } from './build/command.js';
 import { formatCount } from './format.js';
 import { useLive } from './live.js';
 import { keep, parameter } from './location.js';
@@ -32,7 +32,7 @@ function Drawing({
     return (
       <div class="empty">
         <p>Its tables are not built yet.</p>
-        <Command pipeline={{ ...pipeline, sourceHint: undefined }} select={unbuilt.join()} />
+        <Command pipelines={[{ ...pipeline, sourceHint: undefined }]} select={unbuilt.join()} />
       </div>
     );
   }

@@ -17,6 +17,9 @@ export function formatTime(text: string): string {
 export function formatCell(cell: Cell, type: Rows['columns'][number]['type'], withFraction = false): string {
   if (cell === null) return '—';
   if (typeof cell === 'number') return (withFraction ? aligned : exact).format(cell);
+  // A decimal or a long integer comes as its digits, and must not pass through a double.
+  if (type === 'number')
+    return String(cell).replace(/^-?\d+(?=\.|$)/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ','));
   return type === 'time' ? formatTime(String(cell)) : String(cell);
 }
 
@@ -30,7 +33,28 @@ export function partsOf(key: string): { pipeline: string; layer: string; name: s
   return { pipeline, layer, name };
 }
 
+/** A key without its name. */
+export const layerOf = (key: string): string => key.replace(/\/[^/]*$/, '');
+
 /** Words as a POSIX shell must be given them. */
 export function shellLine(words: readonly string[]): string {
   return words.map((word) => (/^[\w+,./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(' ');
 }
+
+/** Such as `85 ms`, `4.2 s`, `3 min 20 s` or `2 h 5 min`. */
+export function formatElapsed(ms: number): string {
+  if (ms < 999.5) return `${Math.max(0, Math.round(ms))} ms`;
+  if (ms < 59_950) return `${Number((ms / 1000).toFixed(1))} s`;
+  const seconds = Math.round(ms / 1000);
+  const [count, large, small] = seconds < 3600 ? [seconds, 'min', 's'] : [Math.round(seconds / 60), 'h', 'min'];
+  return `${Math.floor(count / 60)} ${large}${count % 60 > 0 ? ` ${count % 60} ${small}` : ''}`;
+}
+
+export function formatAge(ms: number): string {
+  const minutes = Math.floor(ms / 60_000);
+  if (minutes < 60) return minutes < 1 ? 'just now' : `${minutes} min ago`;
+  return minutes < 48 * 60 ? `${Math.floor(minutes / 60)} h ago` : `${Math.floor(minutes / 1440)} days ago`;
+}
+
+/** An ISO time to the second. */
+export const formatInstant = (time: string): string => `${time.slice(0, 19).replace('T', ' ')} UTC`;

@@ -1,12 +1,17 @@
 import type { JSX } from 'preact';
-import type { AssetSummary, PipelineInfo, PipelineStatus, ProjectInfo } from '../api.js';
-import { Command } from './build.js';
-import { formatBytes } from './format.js';
+import { useState } from 'preact/hooks';
+import type { AssetSummary, PipelineInfo, ProjectInfo, ProjectStatus, RunList } from '../api.js';
+import { Command } from './build/command.js';
+import { formatBytes, plural } from './format.js';
 import { useLive } from './live.js';
-import { Link } from './location.js';
+import { buildHref, Link, search } from './location.js';
 import { Card, Problem, STATES, StateCounts } from './parts.js';
 import { isEmpty } from './pipeline.js';
+import { RunTable } from './runs/list.js';
 import { Numbers } from './table.js';
+
+const RUNS_SHOWN = 5;
+const TROUBLES_SHOWN = 6;
 
 function Totals({ assets }: { assets: readonly AssetSummary[] }): JSX.Element {
   const sum = (count: (asset: AssetSummary) => number): number =>
@@ -28,9 +33,18 @@ function Totals({ assets }: { assets: readonly AssetSummary[] }): JSX.Element {
   );
 }
 
-function PipelineCard({ pipeline }: { pipeline: PipelineInfo }): JSX.Element {
+function PipelineCard({
+  pipeline,
+  status,
+  wide,
+}: {
+  pipeline: PipelineInfo;
+  status: ProjectStatus | undefined;
+  wide: boolean;
+}): JSX.Element {
   const { name, description, charts } = pipeline;
-  const { data: status, error, loading } = useLive<PipelineStatus>(`/_/status/${name}`);
+  const summaries = pipeline.assets.flatMap(({ key }) => status?.assets[key] ?? []);
+  const error = status?.errors.find((entry) => entry.pipeline === name)?.message;
   const actions = (
     <>
       {charts.length > 0 && (
@@ -41,32 +55,85 @@ function PipelineCard({ pipeline }: { pipeline: PipelineInfo }): JSX.Element {
       <Link class="button" href={`/${name}/assets`}>
         Assets
       </Link>
+      <Link class="button" href={buildHref({ select: name })}>
+        Build…
+      </Link>
     </>
   );
   return (
-    <Card title={name} description={description} actions={actions} busy={loading}>
+    <Card title={name} description={description} actions={actions} busy={!status} wide={wide}>
       <Problem error={error} />
-      {status && !isEmpty(status) && <Totals assets={Object.values(status.assets)} />}
-      {status && isEmpty(status) && (
+      {!isEmpty(summaries) && <Totals assets={summaries} />}
+      {summaries.length > 0 && isEmpty(summaries) && (
         <>
           <p>Nothing is built yet. Run this:</p>
-          <Command pipeline={pipeline} select={name} />
+          <Command pipelines={[pipeline]} select={name} />
         </>
       )}
     </Card>
   );
 }
 
+function Attention({ assets }: Pick<ProjectStatus, 'assets'>): JSX.Element | null {
+  const [limit, setLimit] = useState(TROUBLES_SHOWN);
+  const troubled = Object.entries(assets)
+    .filter(([, { failure, overdue }]) => failure || overdue)
+    .sort(([, a], [, b]) => Number(!a.failure) - Number(!b.failure));
+  if (troubled.length === 0) return null;
+  const all = troubled.length > limit && (
+    <button type="button" onClick={() => setLimit(Number.POSITIVE_INFINITY)}>
+      Show all {troubled.length}
+    </button>
+  );
+  return (
+    <Card title="Needs attention" actions={all} wide>
+      <ul class="list">
+        {troubled.slice(0, limit).map(([key, { failure, overdue, states }]) => (
+          <li key={key} class="trouble">
+            <p>
+              <span class={failure ? 'mark failed' : 'mark stale'} />{' '}
+              <Link href={`/${key}${search({ partition: failure?.partition })}`}>
+                <b>{key}</b> {failure?.partition}
+              </Link>{' '}
+              {states.failed > 1 && <span class="quiet">and {plural(states.failed - 1, 'more partition')}</span>}
+            </p>
+            <p class={failure ? 'error' : 'warning'}>{failure?.message ?? overdue}</p>
+            <Link class="button" href={buildHref({ select: `${key}+` })}>
+              Build…
+            </Link>
+          </li>
+        ))}
+      </ul>
+    </Card>
+  );
+}
+
 export function HomePage({ project }: { project: ProjectInfo }): JSX.Element {
+  const { data: status, error } = useLive<ProjectStatus>('/_/status');
+  const { data: list, error: runsError } = useLive<RunList>('/_/runs');
+  const runs = list?.runs.filter(({ endedAt }, index) => index < RUNS_SHOWN || endedAt === null) ?? [];
+  const all = (
+    <Link class="button" href="/-/runs">
+      All runs
+    </Link>
+  );
   return (
     <>
-      <h1>Pipelines</h1>
+      <h1>Overview</h1>
       <p class="quiet">
         The lake is <code>{project.lake}</code>
       </p>
+      <Problem error={error} />
       <div class="cards">
+        {status && <Attention assets={status.assets} />}
+        {(runs.length > 0 || runsError) && (
+          <Card title="Latest runs" actions={all} wide>
+            <Problem error={runsError} />
+            <RunTable runs={runs} />
+          </Card>
+        )}
         {project.pipelines.map((pipeline) => (
-          <PipelineCard key={pipeline.name} pipeline={pipeline} />
+          <PipelineCard key={pipeline.name} pipeline={pipeline} status={status} wide={project.pipelines.length === 1} />
         ))}
       </div>
     </>

@@ -1,7 +1,17 @@
 import type { AnchorHTMLAttributes, JSX, TargetedMouseEvent } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 
-type Changes = Record<string, string | undefined>;
+type Changes = Record<string, string | readonly string[] | boolean | undefined>;
+
+/** A backfill, as the address of the build page holds it. Each of `keys` is `name=value`. */
+export interface BuildFields {
+  select: string;
+  from?: string;
+  to?: string;
+  keys?: readonly string[];
+  force?: boolean;
+  strict?: boolean;
+}
 
 export function navigate(href: string): void {
   if (new URL(href, location.href).href === location.href) return;
@@ -25,9 +35,16 @@ export function parameter(name: string): string {
   return new URLSearchParams(location.search).get(name) ?? '';
 }
 
+export function parameters(name: string): string[] {
+  return new URLSearchParams(location.search).getAll(name);
+}
+
 /** A query string of the parameters that have a value. */
 export function search(values: Changes): string {
-  const text = String(new URLSearchParams(Object.entries(values).filter(([, value]) => value) as string[][]));
+  const pairs = Object.entries(values).flatMap(([name, value]) =>
+    [value].flat().flatMap((one) => (one ? [[name, String(one)]] : [])),
+  );
+  const text = String(new URLSearchParams(pairs));
   return text && `?${text}`;
 }
 
@@ -38,8 +55,13 @@ export function keep(...names: string[]): string {
 
 /** This page's address with some parameters changed. */
 export function hrefWith(changes: Changes): string {
-  return location.pathname + search({ ...Object.fromEntries(new URLSearchParams(location.search)), ...changes });
+  const current = [...new URLSearchParams(location.search).keys()].map((name) => [name, parameters(name)]);
+  return location.pathname + search({ ...Object.fromEntries(current), ...changes });
 }
+
+export const buildHref = (fields: BuildFields): string => `/-/build${search({ ...fields })}`;
+
+export const runHref = (id: string): string => `/-/run${search({ id })}`;
 
 export function Link(props: AnchorHTMLAttributes<HTMLAnchorElement> & { href: string; role?: never }): JSX.Element {
   const follow = (event: TargetedMouseEvent<HTMLAnchorElement>): void => {

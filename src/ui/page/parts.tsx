@@ -2,6 +2,7 @@ import type { ComponentChildren, JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { AssetSummary, State } from '../api.js';
 import { formatCount } from './format.js';
+import { NO_SERVER } from './live.js';
 import { hrefWith, navigate, parameter } from './location.js';
 
 export const STATES: readonly State[] = ['failed', 'stale', 'missing', 'fresh'];
@@ -54,8 +55,9 @@ export function Card({ title, description, actions, wide, busy = false, children
   );
 }
 
+/** The frame of the page says once that the server is away. */
 export function Problem({ error }: { error: string | undefined }): JSX.Element | null {
-  return error === undefined ? null : (
+  return error === undefined || error === NO_SERVER ? null : (
     <p class="problem" role="alert">
       {error}
     </p>
@@ -104,6 +106,19 @@ export function Menu({ name, label, blank, choices }: FieldProps & { choices: re
           </option>
         ))}
       </select>
+    </label>
+  );
+}
+
+export function Tick({ name, label }: Omit<FieldProps, 'blank'>): JSX.Element {
+  return (
+    <label class="field">
+      <input
+        type="checkbox"
+        checked={parameter(name) === 'true'}
+        onChange={({ currentTarget }) => navigate(hrefWith({ [name]: currentTarget.checked }))}
+      />
+      {label}
     </label>
   );
 }

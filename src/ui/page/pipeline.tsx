@@ -1,15 +1,16 @@
 import type { JSX } from 'preact';
-import type { PipelineInfo, PipelineStatus, ProjectInfo } from '../api.js';
-import { BuildCard, Command } from './build.js';
+import type { AssetSummary, PipelineInfo, PipelineStatus, ProjectInfo } from '../api.js';
+import { useAssets } from './assets.js';
+import { Command } from './build/command.js';
 import { ChartCard } from './charts.js';
 import { formatBytes, formatCount, partsOf, plural } from './format.js';
-import { Lineage } from './lineage.js';
+import { GraphCard } from './graph/card.js';
 import { useLive } from './live.js';
-import { keep, Link } from './location.js';
+import { buildHref, keep, Link, parameter } from './location.js';
 import { Card, Menu, Problem, Scroll, StateCounts } from './parts.js';
 
-export function isEmpty(status: PipelineStatus): boolean {
-  return Object.values(status.assets).every(({ states }) => states.fresh + states.stale === 0);
+export function isEmpty(assets: readonly AssetSummary[]): boolean {
+  return assets.every(({ states }) => states.fresh + states.stale === 0);
 }
 
 function AssetList({ pipeline, status }: { pipeline: PipelineInfo; status: PipelineStatus }): JSX.Element {
@@ -31,14 +32,16 @@ function AssetList({ pipeline, status }: { pipeline: PipelineInfo; status: Pipel
             <StateCounts states={summary.states} />
             {summary.warnings > 0 && <span class="warning"> {plural(summary.warnings, 'warning')}</span>}
           </td>
-          <td class="number">{formatCount(summary.rows)}</td>
+          <td class="number" data-unit="rows">
+            {formatCount(summary.rows)}
+          </td>
           <td class="number">{formatBytes(summary.bytes)}</td>
         </tr>
       );
     });
   return (
     <Scroll>
-      <table class="long">
+      <table class="long stacked">
         <thead>
           <tr>
             <th>Layer</th>
@@ -64,11 +67,20 @@ interface PipelineProps {
 export function PipelinePage({ project, pipeline, tab }: PipelineProps): JSX.Element {
   const { name, description, charts, assets } = pipeline;
   const { data: status, error } = useLive<PipelineStatus>(`/_/status/${name}`);
-  const empty = status !== undefined && isEmpty(status);
+  const empty = status !== undefined && isEmpty(Object.values(status.assets));
+  const all = useAssets(project);
   const range = keep('from', 'to');
   return (
     <>
-      <h1>{name}</h1>
+      <div class="heading">
+        <h1>{name}</h1>
+        <Link
+          class="button"
+          href={buildHref({ select: parameter('select') || name, from: parameter('from'), to: parameter('to') })}
+        >
+          Build…
+        </Link>
+      </div>
       <p class="quiet">{description}</p>
       <div class="toolbar">
         <nav class="tabs" aria-label="Views">
@@ -92,7 +104,7 @@ export function PipelinePage({ project, pipeline, tab }: PipelineProps): JSX.Ele
       <div class="cards">
         {empty && (
           <Card title="Nothing is built yet" description="Run this, and the page fills in as it goes." wide>
-            <Command pipeline={pipeline} select={name} />
+            <Command pipelines={[pipeline]} select={name} />
           </Card>
         )}
         {tab === 'charts' &&
@@ -100,17 +112,10 @@ export function PipelinePage({ project, pipeline, tab }: PipelineProps): JSX.Ele
           charts.map((chart) => <ChartCard key={chart.id} pipeline={pipeline} chart={chart} />)}
         {tab === 'assets' && assets.length > 0 && (
           <>
-            <Card
-              title="Lineage"
-              description="Data moves from left to right. The tables in one box are built together."
-              wide
-            >
-              <Lineage assets={assets} status={status} />
-            </Card>
+            <GraphCard assets={all} pipeline={name} summaries={status?.assets} />
             <Card title="Tables" wide busy={!status && !error}>
               {status && <AssetList pipeline={pipeline} status={status} />}
             </Card>
-            <BuildCard pipeline={pipeline} select={name} form={project.backfillForm} />
           </>
         )}
       </div>

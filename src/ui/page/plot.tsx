@@ -5,6 +5,7 @@ import type { TimeStep, View } from '../../graph/charts/view.js';
 import type { Rows } from '../api.js';
 import { formatCell, formatCompact, formatTime, labelOf } from './format.js';
 import { type Point, pointsOf, unbrokenRuns } from './series.js';
+import { useSize } from './size.js';
 
 type PlotView = Extract<View, { x: string }>;
 
@@ -36,8 +37,8 @@ function lines(points: readonly Point[], step: TimeStep, width: number): Plot.Pl
   const times = [...new Set(known.map(({ x }) => +x))];
   const dots = runs.filter((run) => run.length === 1 || times.length <= DOTTED_POINTS).flat();
   const spell = (time: Date): string => formatTime(time.toJSON()).slice(0, step === 'month' ? 7 : 16);
-  const tip = ({ x, y, series }: Point<Date>): string =>
-    `${series}: ${formatCell(y, 'number')}\n${step === 'week' ? 'Week of ' : ''}${spell(x)}`;
+  const tip = ({ x, exact, series }: Point<Date>): string =>
+    `${series}: ${formatCell(exact, 'number')}\n${step === 'week' ? 'Week of ' : ''}${spell(x)}`;
   const room = Math.floor(width / 110);
   // Left to itself, an axis over three months would have ticks for days.
   const ticks =
@@ -63,7 +64,7 @@ function bars(points: readonly Point[], label: string, width: number): Plot.Plot
   const tilted = labelWidth > room && domain.length <= TILTED_LABELS;
   const ticks = domain.filter((_, index) => tilted || index % Math.ceil(labelWidth / room) === 0);
   const axis = { domain, ticks, tickSize: 0, ...(tilted ? { tickRotate: -40, label: null } : { label }) };
-  const title = ({ x, y, series }: Point): string => `${series}: ${formatCell(y, 'number')}\n${label}: ${x}`;
+  const title = ({ x, exact, series }: Point): string => `${series}: ${formatCell(exact, 'number')}\n${label}: ${x}`;
   const known = named.filter(({ y }) => y !== null);
   return {
     // A facet for each x, so that its series stand side by side.
@@ -75,7 +76,7 @@ function bars(points: readonly Point[], label: string, width: number): Plot.Plot
 
 export function Figure({ rows, view, title }: { rows: Rows; view: PlotView; title: string }): JSX.Element {
   const box = useRef<HTMLDivElement>(null);
-  const [width, setWidth] = useState(0);
+  const { width } = useSize(box);
   const [hidden, setHidden] = useState<readonly string[]>([]);
   const points = useMemo(() => pointsOf(rows, view), [rows, view]);
   const series = useMemo(() => {
@@ -85,11 +86,6 @@ export function Figure({ rows, view, title }: { rows: Rows; view: PlotView; titl
     return [...totals].sort((a, b) => (largestFirst ? b[1] - a[1] : 0)).map(([name]) => name);
   }, [points, view]);
 
-  useLayoutEffect(() => {
-    const observer = new ResizeObserver(([entry]) => setWidth(Math.floor(entry?.contentRect.width ?? 0)));
-    if (box.current) observer.observe(box.current);
-    return () => observer.disconnect();
-  }, []);
   useLayoutEffect(() => {
     if (width === 0) return;
     const shown = points.filter((point) => !hidden.includes(point.series));

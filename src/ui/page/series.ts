@@ -5,6 +5,8 @@ import { labelOf } from './format.js';
 export interface Point<X = Cell> {
   x: X;
   y: number | null;
+  /** `y` as it came, which for a decimal is exact. */
+  exact: Cell;
   series: string;
 }
 
@@ -20,7 +22,7 @@ export function pointsOf({ columns, rows }: Rows, view: Extract<View, { x: strin
       const names = view.series === undefined ? [] : [String(row[at(view.series)] ?? 'unknown')];
       if (measures.length > 1 || names.length === 0) names.push(labelOf(measure));
       const y = row[at(measure)] ?? null;
-      return { x: row[at(view.x)] ?? null, y: y === null ? null : Number(y), series: names.join(': ') };
+      return { x: row[at(view.x)] ?? null, y: y === null ? null : Number(y), exact: y, series: names.join(': ') };
     }),
   );
 }

@@ -59,7 +59,12 @@ export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Elemen
           {rows.slice(0, ROWS_SHOWN).map((row, line) => (
             <tr key={line}>
               {columns.map((column, at) => (
-                <td key={column.name} class={column.type} title={raw ? `${row[at] ?? ''}` : undefined}>
+                <td
+                  key={column.name}
+                  class={column.type}
+                  tabIndex={raw && column.type === 'text' ? -1 : undefined}
+                  title={raw ? `${row[at] ?? ''}` : undefined}
+                >
                   {content(row[at] ?? null, column)}
                 </td>
               ))}

@@ -41,6 +41,12 @@ export function conformance(name, open) {
     t.deepEqual(await pathsIn(store, ''), []);
   });
 
+  rule('the folders in a folder are listed without their files', async (t, store) => {
+    for (const path of ['t/1.a', 't/a/0', 't/a/b/0', 't/c d/0', 'tt/e/0']) await store.write(path, '');
+    t.deepEqual((await store.folders('t')).sort(), ['a', 'c d']);
+    t.deepEqual(await store.folders('no/folder'), []);
+  });
+
   rule('a listing can start after a name', async (t, store) => {
     for (const path of ['t/1.a', 't/2.a', 't/3/0', 'u/4']) await store.write(path, '');
     t.deepEqual((await store.list('t', '2.')).map(({ path }) => path).sort(), ['t/2.a', 't/3/0']);

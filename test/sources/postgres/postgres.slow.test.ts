@@ -51,6 +51,36 @@ test('every value arrives exactly', async (t) => {
     json: [`'{"a": [1, null]}'::jsonb`, 'string', '{"a": [1, null]}'],
     words: ["ARRAY['a,b', NULL, 'NULL', '']", 'string[]', ['a,b', null, 'NULL', '']],
     ids: ['ARRAY[9007199254740993, NULL]', 'long[]', [9007199254740993n, null]],
+    price: ['12345678901234567890.10', 'decimal(22,2)', '12345678901234567890.10'],
+    prices: ["ARRAY['-0.5'::money, NULL]", 'decimal(4,2)[]', ['-0.50', null]],
+    document: [`'{"n": 12345678901234567.89}'::jsonb`, 'json', '{"n": 12345678901234567.89}'],
+    as_json: ['ARRAY[1.10]', 'json', '[1.10]'],
+    grid: [
+      'ARRAY[[1, 2], [3, NULL]]',
+      'integer[][]',
+      [
+        [1, 2],
+        [3, null],
+      ],
+    ],
+    rates: [
+      `'{"1": 12345678901234567.89, "2": null}'::json`,
+      'map<long, decimal(20,2)>',
+      [
+        { key: 1n, value: '12345678901234567.89' },
+        { key: 2n, value: null },
+      ],
+    ],
+    lines: [
+      `'[{"SKU": "a", "other": 1, "raw": {"n": 1.10}, "tags": []}, null, {}]'::jsonb`,
+      'struct<sku: string, raw: json, tags: string[]>[]',
+      [{ sku: 'a', raw: '{"n": 1.10}', tags: [] }, null, { sku: null, raw: null, tags: null }],
+    ],
+    composite: [
+      "(SELECT own FROM (SELECT 0.10 AS price, TIMESTAMPTZ '2024-02-03 04:05+02' AS seen) AS own)",
+      'struct<price: decimal(3,2), seen: timestamp>',
+      { price: '0.10', seen: new Date('2024-02-03T02:05Z') },
+    ],
     bytes: ["'\\x00ff5c'::bytea", 'binary', Buffer.from([0, 255, 92])],
   };
   const each = (pick) => Object.fromEntries(Object.entries(values).map(([name, parts]) => [name, parts[pick]]));
@@ -80,6 +110,14 @@ test('a time keeps its microseconds', async (t) => {
 test('a value or a type that does not fit is an error, never rounded', async (t) => {
   for (const [value, type, message] of [
     ['1.5', 'long', /v is declared as long, which cannot hold 1\.5/],
+    ['1.005', 'decimal(9,2)', /cannot hold 1\.005/],
+    ['100', 'decimal(4,2)', /cannot hold 100/],
+    ["'NaN'::numeric", 'decimal(9,2)', /cannot hold NaN/],
+    ['1::float8', 'decimal(9,2)', /cannot hold float8/],
+    [`'{"a": 1.005}'::jsonb`, 'struct<a: decimal(9,2)>', /cannot hold 1\.005/],
+    [`'{"a": "2024-01-01T10:00"}'::jsonb`, 'struct<a: date>', /cannot hold 2024/],
+    [`'[1]'::jsonb`, 'struct<a: long>', /non-object/],
+    ['1', 'struct<a: long>', /cannot hold int4/],
     ['3000000000', 'integer', /cannot hold 3000000000/],
     ["'infinity'::date", 'date', /cannot hold infinity/],
     ["'0044-03-15 BC'::timestamp", 'timestamp', /cannot hold 0044.*BC/],

@@ -8,8 +8,12 @@ const RUNS = Number(process.env.PROPERTY_RUNS ?? 40);
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
 const TOLERANT = { sizes: { fastBytes: Infinity } };
 const FAST = { sizes: { fastBytes: 0 } };
+const PICKED = { sizes: { fastBytes: 0, longBytes: 0 } };
 const HEAD_BYTES = 3000;
-const IN_THREADS = { blockSize: HEAD_BYTES, sizes: { fastBytes: 0, segmentBytes: HEAD_BYTES, scratchBytes: 6000 } };
+const IN_THREADS = {
+  blockSize: HEAD_BYTES,
+  sizes: { fastBytes: 0, longBytes: 0, segmentBytes: HEAD_BYTES, scratchBytes: 6000 },
+};
 
 const mostly = (usual, odd) => fc.oneof({ arbitrary: usual, weight: 14 }, { arbitrary: odd, weight: 1 });
 const pieces = (...units) => fc.array(fc.constantFrom(...units), { maxLength: 6 }).map((parts) => parts.join(''));
@@ -21,6 +25,12 @@ const clock = fc.tuple(two(24), two(59), two(60)).map((parts) => parts.join(':')
 const fraction = fc
   .tuple(fc.integer({ min: -2000, max: 2000 }), fc.stringMatching(/^\d{1,20}$/))
   .map((parts) => parts.join('.'));
+
+const amounts = (pattern) =>
+  mostly(
+    fc.stringMatching(pattern),
+    fc.constantFrom('', '-0', '-0.00', '1.250', '1,250', '0,25', '1e2', '1e-9', '$5', 'NULL'),
+  );
 
 const TEXTS = {
   string: mostly(
@@ -50,6 +60,9 @@ const TEXTS = {
       '9007199254740993',
     ),
   ),
+  'decimal(6,2)': amounts(/^-?\d{1,5}(\.\d{1,3}0?)?$/),
+  'decimal(38,10)': amounts(/^-?(0|[1-9]\d{0,6}|[1-9]\d{12,28})(\.(\d{1,11}|0{6}\d{1,3}))?$/),
+  'decimal(3,0)': amounts(/^\d{1,4}(\.[01]0{0,2})?$/),
   boolean: mostly(
     fc.constantFrom('true', 'false', 'True', 'FALSE', '0', '1', 't', 'f'),
     fc.constantFrom('', 'yes', '2'),
@@ -96,6 +109,9 @@ const STYLES = [
   {
     ...TEXTS,
     double: orMissing(fc.oneof(fraction, fc.constant('1.250')).map((text) => text.replace('.', ','))),
+    ...Object.fromEntries(
+      ['decimal(6,2)', 'decimal(38,10)'].map((type) => [type, TEXTS[type].map((text) => text.replace('.', ','))]),
+    ),
     date: isoOr('date', yearLast(true)),
     timestamp: isoOr('timestamp', withClock(yearLast(true))),
   },
@@ -160,6 +176,8 @@ function jsonOf({ types, rows, newline }) {
       const isBare =
         /^(-?\d[\d.e+-]*|true|false)$/.test(cell) && types[index] !== 'date' && !/^\d+-/.test(cell) && quirk < 70;
       const value = isBare ? cell : JSON.stringify(cell);
+      if (index === 4)
+        return `"c4":[{"a":${value}${quirk % 7 ? '' : ',"x":1'}${quirk > 77 ? `,"b":[${value}]` : ''}},null,{}]`;
       return index === 2 ? `"in":{"c2":${value},"x":1}` : index === 3 ? `"c3":[${value},null]` : `"c${index}":${value}`;
     });
     const line = (parts, comma = ',') => `{${parts.join(comma)}}`;
@@ -203,6 +221,7 @@ async function assertSame(t, options, files) {
     read(options, files, how).catch((error) => (error.name === 'DataError' ? error.message : Promise.reject(error)));
   const expected = await outcome(TOLERANT);
   t.deepEqual(await outcome(FAST), expected);
+  if (options.format === 'json') t.deepEqual(await outcome(PICKED), expected);
   t.deepEqual(await outcome(IN_THREADS), expected);
 }
 
@@ -215,10 +234,76 @@ test.serial('CSV gives the same rows and rejects by every path', async (t) => {
 
 test.serial('JSON Lines give the same rows and rejects by every path', async (t) => {
   for (const made of tables) {
-    const types = made.types.map((type, index) => (index === 3 ? `${type}[]` : type));
+    const types = made.types.map(
+      (type, index) => ({ 3: `${type}[]`, 4: `struct<a: ${type}, b: ${type}[]>[]` })[index] ?? type,
+    );
     const options = optionsOf('json', { ...made, types }, (index) => (index === 2 ? 'in_c2' : `c${index}`));
     await assertSame(t, options, { 'a.json': jsonOf(made) });
   }
+});
+
+test.serial(
+  'JSON Lines of the types that can be picked give the same rows and rejects, and some are picked',
+  async (t) => {
+    let picked = 0n;
+    const onQuery = async (query, db) => {
+      for (const scan of query.text.split(' UNION ALL ').filter((scan) => scan.includes('read_parquet')))
+        picked += (await db.rows(sql`SELECT count(*) AS count FROM (${sql.raw(scan)})`))[0].count;
+    };
+    for (const type of Object.keys(TEXTS).filter((type) => !type.startsWith('decimal'))) {
+      const types = ['string', type, type, type];
+      const row = fc.record({ cells: fc.tuple(...types.map((type) => TEXTS[type])), quirk: fc.nat(80) });
+      const made = { types, newline: '\n', rows: fc.sample(row, { seed: SEED, numRuns: 50 * RUNS }) };
+      const columns = { c0: 'string', c1: type, in_c2: type, c3: `${type}[]` };
+      const files = { 'a.json': jsonOf(made) };
+      for (const required of [[], ['c0', 'in_c2']]) await assertSame(t, { format: 'json', columns, required }, files);
+      picked = 0n;
+      await read({ format: 'json', columns }, files, { ...PICKED, onQuery });
+      t.true(picked > 0n, type);
+    }
+  },
+);
+
+test.serial('a json column has the same text by every path, and mostly by DuckDB', async (t) => {
+  const scalar = mostly(
+    fc.oneof(
+      TEXTS.string.map((text) => JSON.stringify(text)),
+      fc.stringMatching(/^-?(0|[1-9]\d{0,8})(\.0{0,7}\d{1,8})?$/),
+      fc.constantFrom('true', 'null', '""'),
+    ),
+    fc.constantFrom(
+      '1e5',
+      '-0',
+      '9223372036854775808',
+      '0.30000000000000004',
+      ...['/', 'u001f', 'u00e9', 'u007f', 'u2028', 'b', 'ud83d\\ude00'].map((code) => `"\\${code}"`),
+    ),
+  );
+  const keys = mostly(
+    fc.subarray(['a', 'é', 'B']),
+    fc.array(fc.constantFrom('a', 'B', '2', '1', ''), { maxLength: 3 }),
+  );
+  const value = (depth) =>
+    depth === 0
+      ? scalar
+      : fc.oneof(
+          scalar,
+          fc.array(value(depth - 1), { maxLength: 2 }).map((items) => `[${items.join(', ')}]`),
+          fc
+            .tuple(keys, fc.array(value(depth - 1), { minLength: 3, maxLength: 3 }))
+            .map(([names, values]) => `{${names.map((name, at) => `"${name}": ${values[at]}`)}}`),
+        );
+  const lines = fc
+    .sample(value(2), { seed: SEED, numRuns: 100 * RUNS })
+    .map((json, id) => `{"id":${id},"v":${json}}\n`);
+  const [options, files] = [{ format: 'json', columns: { id: 'long', v: 'json' } }, { 'a.json': lines.join('') }];
+  await assertSame(t, options, files);
+  await assertSame(t, { ...options, required: ['v'] }, files);
+  const onQuery = async (query, db) => {
+    const branch = query.text.split(' UNION ALL ').find((scan) => scan.includes('"0": '));
+    t.true((await db.rows(sql`FROM (${sql.raw(branch)})`)).length < lines.length / 2);
+  };
+  await read(options, files, { onQuery });
 });
 
 test.serial('XML gives the same rows and rejects by every path', async (t) => {

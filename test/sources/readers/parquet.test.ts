@@ -29,6 +29,47 @@ test.serial('columns are found by name, also inside a struct, and each file has 
   });
 });
 
+test.serial('a decimal comes from any number or text that it holds exactly', async (t) => {
+  const query = `FROM (VALUES (12345678901234567.890, 19.99::DOUBLE, 7, '1.234,50'), (1.005, 1, 1, '1'), (1, 0.1::DOUBLE + 0.2, 1, '1'),
+    (1, 1e17, 1, '1'), (1, 1, 100, '1')) AS given(a, b, c, d)`;
+  const columns = { a: 'decimal(19,2)', b: 'decimal(38,2)', c: 'decimal(4,2)', d: 'decimal(9,2)' };
+  const { rows, rejects } = await read(table(columns), { 'a.parquet': await parquet(query) });
+  t.deepEqual(rows, [['12345678901234567.89', '19.99', '7.00', '1234.50']]);
+  t.deepEqual(
+    rejects.map(([, , reason]) => reason[0]),
+    ['a', 'b', 'b', 'c'],
+  );
+});
+
+test.serial('nested values are the same by DuckDB and beside a value that must be parsed', async (t) => {
+  const columns = {
+    id: 'long',
+    lines: 'struct<unit_price: decimal(19,2), days: date[][], gone: long>[]',
+    rates: 'map<long, binary>',
+    raw: 'json',
+    text: 'json',
+    packed: 'json',
+    unpacked: 'struct<n: decimal(19,2)>',
+  };
+  const [big, raw] = ['12345678901234567.89', '{"n":12345678901234567.89}'];
+  const query = `SELECT unnest(['1', '1,000']) AS id, [{days: [[DATE '2024-01-22'], NULL], unitPrice: ${big}, other: 1}, NULL] AS lines,
+    MAP {'1': 'hi'::BLOB} AS rates, '${raw}'::JSON AS raw, '${raw}' AS text, {n: ${big}} AS packed, '${raw}'::JSON AS unpacked`;
+  const { rows, rejects } = await read(table(columns), { 'a.parquet': await parquet(query) });
+  const lines = [{ unit_price: big, days: [[new Date('2024-01-22')], null], gone: null }, null];
+  const rest = [lines, [{ key: 1n, value: Buffer.from('hi') }], raw, raw, raw, { n: big }];
+  t.deepEqual(rows, [
+    [1n, ...rest],
+    [1000n, ...rest],
+  ]);
+  t.regex(rejects.join(), /^a.parquet,,no record of the file has lines.gone:[^,]*,$/);
+
+  const odd = await parquet(
+    `FROM (VALUES (MAP {'1': 1, '01': 2}, '1'), (MAP {'x': 1}, '1'), (NULL, 'x'), (NULL, '[NaN]')) AS given(m, j)`,
+  );
+  const some = await read(table({ m: 'map<long, long>', j: 'json' }), { 'a.parquet': odd });
+  t.deepEqual([some.rows, some.rejects.length], [[[null, '[null]']], 3]);
+});
+
 test.serial('every type keeps its value, by DuckDB and beside a value that must be parsed', async (t) => {
   const columns = {
     id: 'long',

@@ -1,4 +1,5 @@
 import test from 'ava';
+import { parseType } from '../../../src/engine/columns.js';
 import { Conventions, Doubt } from '../../../src/sources/readers/conventions.js';
 import { parseValue } from '../../../src/sources/readers/values.js';
 
@@ -94,7 +95,7 @@ for (const [type, cases] of Object.entries(SPELLINGS)) {
   test(`the spellings of a ${type}`, (t) => {
     for (const [value, ...spellings] of cases) {
       for (const field of spellings)
-        t.deepEqual(outcome(parseValue(field, type, new Conventions({}))), value, JSON.stringify(field));
+        t.deepEqual(outcome(parseValue(field, parseType(type), new Conventions({}))), value, JSON.stringify(field));
     }
   });
 }

@@ -34,6 +34,28 @@ function workbook(sheets: Record<string, (string | number)[][]>, properties = ''
 const HEADER = ['ID', 'Note', 'Day', 'Amount'];
 const DAY = '<c s="1"><v>45313</v></c>';
 
+test.serial('a decimal takes the 15 digits that a spreadsheet shows, and is never rounded further', async (t) => {
+  const cells = [
+    '<c><v>19.989999999999998</v></c>',
+    0.1 + 0.2,
+    5,
+    '1.234,50',
+    1.005,
+    '<c><v>1.23456789012346E+17</v></c>',
+  ];
+  const sheet = [['Amount', 'Extra'], ...cells.map((amount) => [amount, 1.5])];
+  const columns = { amount: 'decimal(20,2)', extra: 'json' };
+  const { rows, rejects } = await read({ format: 'xlsx', columns }, { 'a.xlsx': await workbook({ sheet }) });
+  t.deepEqual(
+    rows,
+    ['0.30', '5.00', '19.99', '1234.50'].map((amount) => [amount, '1.5']),
+  );
+  t.deepEqual(
+    rejects.map(([, line]) => line),
+    [6n, 7n],
+  );
+});
+
 test.serial('cells keep their values, and those that have none are rejected with their row', async (t) => {
   const orders = [
     HEADER,

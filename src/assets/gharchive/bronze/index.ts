@@ -1,9 +1,9 @@
 import { monthly, multiAsset, notNull, sql, unique } from '../../../index.js';
 import { hourlyFiles } from '../source/index.js';
 import { addsUp, COVERAGE, noRejects } from './checks.js';
-import { FIELD_COLUMNS, FIELDS } from './layout.js';
+import { FIELD_COLUMNS, FIELDS, FILE_COLUMNS } from './layout.js';
 import { loadDay } from './load.js';
-import { selectFields } from './read.js';
+import { SELECT_FIELDS } from './read.js';
 
 /** Raise it when a change in TypeScript changes the rows. A change in the SQL or the fields is noticed by itself. */
 const REVISION = 1;
@@ -17,19 +17,7 @@ export const bronze = multiAsset({
   outputs: {
     files: {
       description: 'Every hour of a month that has files, and what became of it.',
-      columns: {
-        hour: 'timestamp',
-        status: 'string',
-        file: 'string',
-        bytes: 'long',
-        sha256: 'string',
-        records: 'long',
-        events: 'long',
-        rejects: 'long',
-        repaired: 'long',
-        nulled: 'long',
-        nulled_fields: 'string[]',
-      },
+      columns: FILE_COLUMNS,
       checks: [unique('hour'), addsUp, ...COVERAGE],
     },
     events: {
@@ -50,6 +38,6 @@ export const bronze = multiAsset({
       checks: [noRejects],
     },
   },
-  version: sql`${REVISION} ${JSON.stringify(FIELDS)} ${selectFields(new Set(FIELDS.keys()))}`,
+  version: sql`${REVISION} ${JSON.stringify(FIELDS)} ${SELECT_FIELDS}`,
   transform: (_, context) => loadDay(context),
 });

@@ -1,6 +1,7 @@
-import type { ColumnType } from '../../../index.js';
+import type { ColumnType, JsonLayout } from '../../../index.js';
 import { EVENT_MEASURES, EVENT_TYPES, PAYLOAD_ACTORS, PAYLOAD_REPOS } from '../event-types.js';
 import { columnName, columnType, type Field, type Kind } from '../fields.js';
+import { OLD_FIELDS } from './eras.js';
 
 const ENVELOPE: Record<string, Kind> = {
   id: 'long',
@@ -47,6 +48,24 @@ export const FIELD_COLUMNS: Record<string, ColumnType> = Object.fromEntries(
   FIELDS.map((field) => [columnName(field), columnType(field)]),
 );
 
+/** What the slow path would otherwise have to supply, or reject an event for. 2011 gives a deleted repo the name `/`. */
+const PLAIN_EVENT: Record<string, { required?: true; not?: string | number }> = {
+  id: { required: true, not: 0 },
+  type: { required: true, not: '' },
+  created_at: { required: true },
+  'repo.name': { not: '/' },
+};
+
+/** The events that take the fast path. */
+export const LAYOUT: JsonLayout = {
+  stamp: 'file_hour',
+  fields: Object.fromEntries(
+    FIELDS.map((field) => [columnName(field), { path: field.path, type: field.kind, ...PLAIN_EVENT[field.path] }]),
+  ),
+  without: OLD_FIELDS,
+  groupBy: 'type',
+};
+
 /** Fields as the tree that they form in the JSON. */
 export type Shape = Field | ObjectShape;
 
@@ -74,3 +93,18 @@ export function shapeOf(fields: readonly Field[]): ObjectShape {
   }
   return root;
 }
+
+/** Of bronze's `files`. DuckDB knows these types by the same names. */
+export const FILE_COLUMNS = {
+  hour: 'timestamp',
+  status: 'string',
+  file: 'string',
+  bytes: 'long',
+  sha256: 'string',
+  records: 'long',
+  events: 'long',
+  rejects: 'long',
+  repaired: 'long',
+  nulled: 'long',
+  nulled_fields: 'string[]',
+} as const;

@@ -1,5 +1,4 @@
-import { appendFile } from 'node:fs/promises';
-import type { TextSink } from '../../../index.js';
+import { appendFile, writeFile } from 'node:fs/promises';
 import { type FoundRecord, type Reject, salvage, type Unpacked } from '../source/index.js';
 import { normalise } from './normalise.js';
 
@@ -21,15 +20,16 @@ function rejectOf({ file, offset, text }: FoundRecord, reason: string): Reject {
 }
 
 /**
- * The slow path, for old layouts, odd values and damage: takes every record through JavaScript. Plain events go to
- * `events`, and each `Reject` to a line of a file, since there may be too many to hold.
+ * The slow path, for old layouts, odd values and damage: takes every record through JavaScript. Each plain event goes
+ * to a line of one file, and each `Reject` to a line of another, since there may be too many to hold.
  */
 export async function rewrite(
   hour: Unpacked,
-  { events, rejectsPath }: { events: TextSink; rejectsPath: string },
+  { eventsPath, rejectsPath }: { eventsPath: string; rejectsPath: string },
   signal: AbortSignal,
 ): Promise<RewriteCounts> {
   const tally = { records: 0, rejects: 0, repaired: 0, nulled: new Map<string, number>() };
+  await writeFile(eventsPath, '');
   for await (const items of salvage(hour, { signal })) {
     const lines: string[] = [];
     const rejects: Reject[] = [];
@@ -49,9 +49,8 @@ export async function rewrite(
     }
     tally.records += items.length;
     tally.rejects += rejects.length;
-    await events.write(Buffer.from(lines.join('')));
+    await appendFile(eventsPath, lines.join(''));
     if (rejects.length > 0) await appendFile(rejectsPath, rejects.map((row) => `${JSON.stringify(row)}\n`).join(''));
   }
-  await events.end();
   return tally;
 }

@@ -1,6 +1,7 @@
 import { all, asset, references, type Sql, sql, unique } from '../../../index.js';
 import { datetimeId, monthId } from '../keys.js';
 import { typeCounts } from '../silver/months.js';
+import { MEANS } from './meanings.js';
 
 const inputs = { months: all(typeCounts, { skipFailed: true }) };
 
@@ -22,6 +23,14 @@ export const monthDim = asset({
     month: 'long',
     month_name: 'string',
   },
+  descriptions: {
+    month_id: MEANS.month_id,
+    month_start: "The month's first day.",
+    year: 'The calendar year.',
+    quarter: 'The quarter of the year, from 1 to 4.',
+    month: 'The month of the year, from 1 to 12.',
+    month_name: "The month's name in English.",
+  },
   checks: [unique('month_id')],
   query: ({ months }) => sql`
     SELECT DISTINCT ${monthId(sql`at_hour`)} AS month_id, date_trunc('month', at_hour) AS month_start,
@@ -34,6 +43,12 @@ export const weekDim = asset({
   description: 'The ISO weeks that touch those months.',
   inputs,
   columns: { week_id: 'long', week_start: 'date', iso_year: 'long', iso_week: 'long' },
+  descriptions: {
+    week_id: MEANS.week_id,
+    week_start: "The week's Monday.",
+    iso_year: "The year that holds the week's Thursday.",
+    iso_week: 'The week of that year, from 1 to 53.',
+  },
   checks: [unique('week_id')],
   query: ({ months }) => sql`
     SELECT DISTINCT yearweek(at_hour) AS week_id, date_trunc('week', at_hour) AS week_start,
@@ -58,6 +73,20 @@ export const datetimeDim = asset({
     day_part: 'string',
     week_id: 'long',
     month_id: 'long',
+  },
+  descriptions: {
+    datetime_id: MEANS.datetime_id,
+    hour_start: "The hour's first instant.",
+    year: 'The calendar year.',
+    quarter: 'The quarter of the year, from 1 to 4.',
+    month: 'The month of the year, from 1 to 12.',
+    day: 'The day of the month.',
+    hour: 'The hour of the day in UTC, from 0 to 23.',
+    day_of_week: 'From 1 for Monday to 7 for Sunday.',
+    is_weekend: 'Whether it is Saturday or Sunday in UTC.',
+    day_part: 'Night (hours 0 to 5), Morning (6 to 11), Afternoon (12 to 17) or Evening (18 to 23), in UTC.',
+    week_id: MEANS.week_id,
+    month_id: MEANS.month_id,
   },
   checks: [
     unique('datetime_id'),

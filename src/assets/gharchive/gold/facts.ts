@@ -3,6 +3,7 @@ import { datetimeId, eventTypeId, hourOf } from '../keys.js';
 import { silver, typeTable } from '../silver/months.js';
 import { datetimeDim, monthDim, weekDim } from './calendar.js';
 import { eventTypeDim, repoDim, userDim } from './dimensions.js';
+import { MEANS } from './meanings.js';
 import { addsUp, commitCount } from './measures.js';
 
 const { events } = silver;
@@ -21,6 +22,12 @@ export const eventHourlyFact = asset({
   partitions: byMonth,
   inputs: { events },
   columns: { datetime_id: 'long', event_type_id: 'long', event_count: 'long' },
+  descriptions: {
+    month_id: MEANS.month_id,
+    datetime_id: MEANS.datetime_id,
+    event_type_id: MEANS.event_type_id,
+    event_count: MEANS.event_count,
+  },
   checks: [unique('datetime_id', 'event_type_id'), knownHour, knownType, addsUp('event_count', 'events')],
   query: ({ events }) => sql`
     SELECT ${datetimeId(sql`at_hour`)} AS datetime_id, ${TYPE_ID} AS event_type_id, event_count
@@ -44,6 +51,15 @@ export const pushEventFact = asset({
   partitions: byMonth,
   inputs: { pushes: typeTable('push_events') },
   columns: { datetime_id: 'long', branch_type: 'string', is_main: 'boolean', push_count: 'long', commit_count: 'long' },
+  descriptions: {
+    month_id: MEANS.month_id,
+    datetime_id: MEANS.datetime_id,
+    branch_type:
+      "By the ref's name: tag, main_or_master, develop_family, release, fix, feature, dependency_update, pages or other.",
+    is_main: 'Whether the branch is main or master.',
+    push_count: 'The number of pushes.',
+    commit_count: MEANS.commit_count,
+  },
   checks: [unique('datetime_id', 'branch_type'), knownHour, addsUp('push_count', 'pushes')],
   query: ({ pushes }) => sql`
     SELECT ${datetimeId(sql`at_hour`)} AS datetime_id, ${BRANCH_TYPE} AS branch_type,
@@ -58,6 +74,12 @@ export const eventCommitFact = asset({
   partitions: byMonth,
   inputs: { events },
   columns: { event_type_id: 'long', commits: 'long', event_count: 'long' },
+  descriptions: {
+    month_id: MEANS.month_id,
+    event_type_id: MEANS.event_type_id,
+    commits: "The commits that each event carries: a push's size or a pull request's commits, and otherwise NULL.",
+    event_count: MEANS.event_count,
+  },
   checks: [unique('event_type_id', 'commits'), knownMonth, knownType, addsUp('event_count', 'events')],
   query: ({ events }) => sql`
     SELECT ${TYPE_ID} AS event_type_id, commits, count(*) AS event_count FROM ${events} GROUP BY type, commits`,
@@ -84,6 +106,13 @@ export const userActivityWeeklyFact = asset({
   inputs: { events: byTime(events, 'created_at') },
   chunkBy: { events: 'actor_id' },
   columns: USER_ACTIVITY,
+  descriptions: {
+    week_id: MEANS.week_id,
+    user_id: MEANS.user_id,
+    event_type_id: MEANS.event_type_id,
+    event_count: MEANS.event_count,
+    commit_count: MEANS.commit_count,
+  },
   checks: [...USER_CHECKS, knownWeek],
   query: userActivity,
 });
@@ -95,6 +124,13 @@ export const userActivityMonthlyFact = asset({
   inputs: { events },
   chunkBy: { events: 'actor_id' },
   columns: USER_ACTIVITY,
+  descriptions: {
+    month_id: MEANS.month_id,
+    user_id: MEANS.user_id,
+    event_type_id: MEANS.event_type_id,
+    event_count: MEANS.event_count,
+    commit_count: MEANS.commit_count,
+  },
   checks: [...USER_CHECKS, knownMonth],
   query: userActivity,
 });
@@ -106,6 +142,13 @@ export const weeklyRepoActivity = asset({
   inputs: { events: byTime(events, 'created_at') },
   chunkBy: { events: 'repo_id' },
   columns: { repo_id: 'long', event_count: 'long', commit_count: 'long', unique_users_id_count: 'long' },
+  descriptions: {
+    week_id: MEANS.week_id,
+    repo_id: MEANS.repo_id,
+    event_count: MEANS.event_count,
+    commit_count: MEANS.commit_count,
+    unique_users_id_count: 'The number of distinct actors. It cannot be summed over weeks or repos.',
+  },
   checks: [
     unique('repo_id'),
     references('repo_id', repoDim, 'repo_id'),

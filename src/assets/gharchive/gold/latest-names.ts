@@ -1,6 +1,7 @@
 import { asset, check, monthly, sql } from '../../../index.js';
 import { actors, orgs, repos } from '../silver/entities.js';
 import { silver } from '../silver/months.js';
+import { MEANS } from './meanings.js';
 
 export const eventsLatestNames = asset({
   key: 'gharchive/gold/events_latest_names',
@@ -18,6 +19,15 @@ export const eventsLatestNames = asset({
     created_at: 'timestamp',
   },
   sortBy: ['last_actor_login'],
+  descriptions: {
+    month_id: MEANS.month_id,
+    type: "GitHub's name for the event's type, such as PushEvent.",
+    action_time: 'When the event happened.',
+    last_actor_login: "The actor's newest login, over all months.",
+    last_repo_name: "The repo's newest name, over all months.",
+    last_org_login: "The organisation's newest login, over all months.",
+    created_at: 'When this row was built, and not when the event happened.',
+  },
   checks: [
     check(
       'one row for each event',

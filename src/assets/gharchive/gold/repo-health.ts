@@ -2,6 +2,7 @@ import { around, asset, check, monthly, note, references, sql, unique } from '..
 import { silver, typeTable } from '../silver/months.js';
 import { monthDim } from './calendar.js';
 import { repoDim } from './dimensions.js';
+import { MEANS } from './meanings.js';
 
 const pullRequests = typeTable('pull_request_events');
 
@@ -39,6 +40,22 @@ export const repoHealthMonthlyFact = asset({
     bus_factor: 'long',
     stargazers: 'long',
   },
+  descriptions: {
+    month_id: MEANS.month_id,
+    repo_id: MEANS.repo_id,
+    stars: 'The number of times it was starred. Stars that were taken back are not subtracted.',
+    forks: 'The number of forks made of it, without events that name the fork as their own repo.',
+    issues_opened: 'The number of events that opened an issue.',
+    issues_closed: 'The number of events that closed an issue.',
+    pull_requests_opened: 'The number of events that opened a pull request.',
+    pull_requests_merged: 'The number of events that merged a pull request.',
+    median_hours_to_merge: 'The median time from opening to merging, over the merges whose opening time is known.',
+    bot_event_count:
+      'The number of events by bots: a login that ends in [bot], or an id of the type Bot in that month.',
+    contributors: 'The number of actors, other than bots, who pushed or opened a pull request.',
+    bus_factor: 'The fewest contributors who made at least half of those pushes and pull requests. NULL with none.',
+    stargazers: 'The number of distinct actors who starred it.',
+  },
   checks: [
     unique('repo_id'),
     references('repo_id', repoDim, 'repo_id'),
@@ -50,16 +67,23 @@ export const repoHealthMonthlyFact = asset({
     ), acts AS NOT MATERIALIZED (
       SELECT repo_id, actor_id, type, action, (suffix(actor_login, '[bot]') OR actor_id IN (FROM bots)) IS true AS by_bot
       FROM ${events} WHERE repo_id IS NOT NULL
+    ), roles AS MATERIALIZED (
+      -- The events are read once, since each chunk has to look through all of them.
+      SELECT repo_id, actor_id,
+        count(CASE WHEN type = 'WatchEvent' THEN 1 END) AS stars,
+        count(CASE WHEN type = 'IssuesEvent' AND action = 'opened' THEN 1 END) AS issues_opened,
+        count(CASE WHEN type = 'IssuesEvent' AND action = 'closed' THEN 1 END) AS issues_closed,
+        count(CASE WHEN type = 'PullRequestEvent' AND action = 'opened' THEN 1 END) AS pull_requests_opened,
+        count(CASE WHEN by_bot THEN 1 END) AS bot_event_count,
+        count(CASE WHEN (type = 'PushEvent' OR (type = 'PullRequestEvent' AND action = 'opened'))
+          AND actor_id IS NOT NULL AND NOT by_bot THEN 1 END) AS share
+      FROM acts GROUP BY repo_id, actor_id
     ), activity AS (
-      SELECT repo_id,
-        count(*) FILTER (type = 'WatchEvent') AS stars,
-        count(*) FILTER (type = 'IssuesEvent' AND action = 'opened') AS issues_opened,
-        count(*) FILTER (type = 'IssuesEvent' AND action = 'closed') AS issues_closed,
-        count(*) FILTER (type = 'PullRequestEvent' AND action = 'opened') AS pull_requests_opened,
-        count(*) FILTER (by_bot) AS bot_event_count
-      FROM acts GROUP BY repo_id
-    ), starred AS (
-      SELECT repo_id, count(DISTINCT actor_id) AS stargazers FROM ${events} WHERE type = 'WatchEvent' GROUP BY repo_id
+      SELECT repo_id, sum(stars) AS stars, sum(issues_opened) AS issues_opened, sum(issues_closed) AS issues_closed,
+        sum(pull_requests_opened) AS pull_requests_opened, sum(bot_event_count) AS bot_event_count,
+        count(CASE WHEN stars > 0 THEN actor_id END) AS stargazers, count(nullif(share, 0)) AS contributors,
+        sum(share) AS total, max(share) AS largest
+      FROM roles GROUP BY repo_id
     ), forked AS (
       SELECT repo_id, count(*) AS forks FROM ${forks} WHERE forkee_id IS DISTINCT FROM repo_id GROUP BY repo_id
     ), openings AS (
@@ -72,24 +96,15 @@ export const repoHealthMonthlyFact = asset({
           AS median_hours_to_merge
       FROM ${pullRequests} LEFT JOIN openings USING (repo_id, pull_request_id)
       WHERE merged AND action IN ('merged', 'closed') GROUP BY repo_id
-    ), shares AS (
-      SELECT repo_id, count(*) AS share FROM acts
-      WHERE (type = 'PushEvent' OR (type = 'PullRequestEvent' AND action = 'opened'))
-        AND actor_id IS NOT NULL AND NOT by_bot
-      GROUP BY repo_id, actor_id
-    ), teams AS (
-      SELECT repo_id, count(*) AS people, sum(share) AS total, max(share) AS largest FROM shares GROUP BY repo_id
     ), wide_teams AS (
       -- In most repos one person does half of the work, and only the others need sorting.
       SELECT repo_id, count(*) FILTER (2 * done < total) + 1 AS needed
       FROM (
         SELECT repo_id, total, sum(share) OVER (PARTITION BY repo_id ORDER BY share DESC ROWS UNBOUNDED PRECEDING) AS done
-        FROM shares JOIN teams USING (repo_id) WHERE 2 * largest < total)
+        FROM roles JOIN activity USING (repo_id) WHERE share > 0 AND 2 * largest < total)
       GROUP BY repo_id
     )
-    SELECT activity.*, coalesce(stargazers, 0) AS stargazers, coalesce(forks, 0) AS forks,
-      coalesce(merged, 0) AS pull_requests_merged, median_hours_to_merge,
-      coalesce(people, 0) AS contributors, CASE WHEN people > 0 THEN coalesce(needed, 1) END AS bus_factor
-    FROM activity LEFT JOIN starred USING (repo_id) LEFT JOIN forked USING (repo_id) LEFT JOIN merges USING (repo_id)
-      LEFT JOIN teams USING (repo_id) LEFT JOIN wide_teams USING (repo_id)`,
+    SELECT activity.* EXCLUDE (total, largest), coalesce(forks, 0) AS forks, coalesce(merged, 0) AS pull_requests_merged,
+      median_hours_to_merge, CASE WHEN contributors > 0 THEN coalesce(needed, 1) END AS bus_factor
+    FROM activity LEFT JOIN forked USING (repo_id) LEFT JOIN merges USING (repo_id) LEFT JOIN wide_teams USING (repo_id)`,
 });

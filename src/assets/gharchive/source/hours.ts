@@ -87,7 +87,13 @@ export function chunksOf(unsorted: readonly HourFile[], now: Date): Chunk<Day>[]
     const missing = missingIn(month, files, now);
     if (missing.length === 0) return [];
     const version = digest(missing.map(Number));
-    return { id: `${month}-missing`, time: new Date(month), version, bytes: 0, data: { files: [], missing } };
+    return {
+      id: `${month}-missing`,
+      time: new Date(month),
+      version,
+      bytes: missing.length,
+      data: { files: [], missing },
+    };
   });
   return [...days, ...gaps];
 }

@@ -1,0 +1,7 @@
+import { defineConfig, pipeline } from 'ingot';
+import { ledger, takings } from './assets/ledger.js';
+
+export default defineConfig({
+  pipelines: [pipeline({ name: 'cafe', assets: [ledger], charts: [takings] })],
+  sources: { cafe: 'data' },
+});

@@ -1,0 +1,52 @@
+import { createInterface } from 'node:readline';
+import { listSome, UsageError } from '../common/errors.js';
+import { formatBytes, plural } from '../common/quantities.js';
+import { dropTable, inspectTable } from '../lake/drop.js';
+import type { Flags } from '../runtime/settings.js';
+import { undeclaredTables } from '../runtime/undeclared.js';
+import { withWorkspace } from '../runtime/workspace.js';
+import { printJson } from './format.js';
+import { loadProject } from './project.js';
+
+async function confirm(question: string): Promise<void> {
+  process.stderr.write(`${question} [y/N] `);
+  const lines = createInterface(process.stdin);
+  const { value: answer = '' } = await lines[Symbol.asyncIterator]().next();
+  lines.close();
+  if (!process.stdin.isTTY) process.stderr.write('\n');
+  if (!/^y(es)?$/i.test(answer.trim())) throw new UsageError('Nothing was dropped: answer y, or add --yes.');
+}
+
+export async function drop(
+  key: string,
+  flags: Flags & { yes?: boolean; force?: boolean; json?: boolean },
+): Promise<number> {
+  const deleted = await withWorkspace(await loadProject(flags), async (workspace) => {
+    const { graph, lake } = workspace;
+    if (lake.branch !== undefined)
+      throw new UsageError(
+        'A table is dropped from the lake, not from a branch: "ingot branch delete" removes a branch.',
+      );
+    if (graph.assets.some((asset) => asset.key === key))
+      throw new UsageError(`An asset still declares ${key}: remove it from the project first.`);
+    const undeclared = await undeclaredTables(workspace);
+    if (!undeclared.includes(key)) {
+      const others =
+        undeclared.length > 0
+          ? `those that no asset declares are ${listSome(undeclared)}`
+          : 'an asset declares each of its tables';
+      throw new UsageError(`The lake ${lake.store.url} has no table ${key}: ${others}.`);
+    }
+    const { rows, isAppendOnly } = await inspectTable(lake, key);
+    if (isAppendOnly && !flags.force)
+      throw new UsageError(
+        `${key} is append-only, and its rows cannot be made again: add --force to drop it all the same.`,
+      );
+    if (!flags.yes) await confirm(`Drop ${lake.table(key).url} and its ${plural(rows, 'row')} for good?`);
+    return dropTable(lake, key);
+  });
+  const bytes = deleted.reduce((sum, file) => sum + file.size, 0);
+  if (flags.json) printJson({ dropped: key, files: deleted.length, bytes });
+  else console.log(`Dropped ${key}: ${plural(deleted.length, 'file')}, ${formatBytes(bytes)}.`);
+  return 0;
+}

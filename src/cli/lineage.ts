@@ -1,0 +1,16 @@
+import { selectAssets } from '../graph/selection.js';
+import { columnLineage } from '../runtime/lineage/index.js';
+import type { Flags } from '../runtime/settings.js';
+import { withoutLake } from '../runtime/without-lake.js';
+import { printJson } from './format.js';
+import { loadProject } from './project.js';
+
+export async function lineage(selection: string | undefined, flags: Flags): Promise<number> {
+  const project = await loadProject(flags);
+  const selected = selectAssets(project.graph, selection ?? '*', { withOnDemand: true });
+  const assets = await withoutLake(project, (workspace) =>
+    Promise.all(selected.map(async (asset) => ({ asset: asset.key, columns: await columnLineage(workspace, asset) }))),
+  );
+  printJson({ assets });
+  return 0;
+}

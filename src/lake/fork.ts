@@ -1,0 +1,139 @@
+// A fork is a table that is built beside another, its parent, and swapped in later. A branch's tables are forks, and so
+// is the replacement of a table whose columns or partitions have changed.
+import { digest } from '../common/digest.js';
+import type { Lake } from './lake.js';
+import { type Add, INHERITED, isInherited, type LiveFile, NO_TABLE, type Snapshot, type Transaction } from './log.js';
+import { misfitOf, schemaOf, type TableSchema, withIncarnationOf } from './schema.js';
+import type { Change, Table } from './table.js';
+
+/** Deeper than any table's key, so that a search of the lake for tables finds none of them. */
+export const FORK_TABLES = '_ingot/forks/tables';
+
+/** What a fork's snapshot is made from. */
+export interface Layers {
+  own: Snapshot;
+  parent: Snapshot;
+  /** Why the fork has nothing of its parent, if the parent's files do not fit it. */
+  misfit: string | undefined;
+  /** The partitions that the snapshot takes from the fork's own log. */
+  owned: ReadonlySet<string>;
+}
+
+const layersBySnapshot = new WeakMap<Snapshot, Layers>();
+
+export function layersOf(snapshot: Snapshot): Layers {
+  return layersBySnapshot.get(snapshot) as Layers;
+}
+
+/** Whether a partition of a fork still has all that it kept of its parent's, and of an append-only one all there is. */
+function isIntact(files: readonly LiveFile[], inParent: readonly LiveFile[], isAppendOnly: boolean): boolean {
+  const live = new Set(inParent.map(({ path }) => path));
+  const inherited = files.filter(({ add }) => isInherited(add));
+  return inherited.every(({ path }) => live.has(path)) && (!isAppendOnly || inherited.length === live.size);
+}
+
+/**
+ * The parent's partitions as they are now, with the fork's own over them. An own partition may keep files of the
+ * parent's. If the parent deletes one of those, the parent's partition shows again, and is stale.
+ */
+export class Fork {
+  readonly key: string;
+  readonly url: string;
+  readonly folder: string;
+  /** Its own log. A fork has none until it is registered. */
+  readonly own: Table | undefined;
+  readonly #placed = new WeakMap<readonly LiveFile[], LiveFile[]>();
+  #last: Snapshot | undefined;
+
+  /** Without a schema, it has the one that it was built with. */
+  constructor(
+    readonly lake: Lake,
+    readonly parent: Table,
+    readonly id: string | undefined,
+    readonly schema?: TableSchema,
+  ) {
+    ({ key: this.key, url: this.url } = parent);
+    this.folder = `${FORK_TABLES}/${id}`;
+    this.own = id === undefined ? undefined : lake.tableIn(this.folder);
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    const own = (await this.own?.snapshot()) ?? NO_TABLE;
+    const parent = await this.parent.snapshot();
+    const last = this.#last && layersOf(this.#last);
+    if (last?.own !== own || last.parent !== parent) this.#last = this.#overlay(own, parent);
+    return this.#last as Snapshot;
+  }
+
+  #overlay(own: Snapshot, parent: Snapshot): Snapshot {
+    const schema = this.schema ?? (own.metadata && schemaOf(own.metadata));
+    const misfit = schema && misfitOf(parent.metadata, schema);
+    const beneath = misfit === undefined ? parent : NO_TABLE;
+    const isAppendOnly = beneath.metadata !== undefined && schemaOf(beneath.metadata).appendOnly;
+    const owned = [...own.partitions].filter(([name, files]) =>
+      isIntact(files, beneath.partitions.get(name) ?? [], isAppendOnly),
+    );
+    const snapshot = {
+      ...own,
+      metadata: own.metadata ? withIncarnationOf(beneath.metadata ?? own.metadata, own.metadata) : beneath.metadata,
+      partitions: new Map([
+        ...beneath.partitions,
+        ...owned.map(([name, files]) => [name, this.#place(files)] as const),
+      ]),
+    };
+    layersBySnapshot.set(snapshot, { own, parent, misfit, owned: new Set(owned.map(([name]) => name)) });
+    return snapshot;
+  }
+
+  #place(files: readonly LiveFile[]): LiveFile[] {
+    const placed =
+      this.#placed.get(files) ?? files.map((file) => (isInherited(file.add) ? file : { ...file, folder: this.folder }));
+    this.#placed.set(files, placed);
+    return placed;
+  }
+
+  /** The table whose log holds a partition of a snapshot. */
+  holderOf(snapshot: Snapshot, partition: string): { table: Table; snapshot: Snapshot } {
+    const { own, parent, owned } = layersOf(snapshot);
+    return owned.has(partition)
+      ? { table: this.own as Table, snapshot: own }
+      : { table: this.parent, snapshot: parent };
+  }
+
+  /** The parent's log holds this once it has taken in the fork as of the snapshot. */
+  markOf(snapshot: Snapshot): Transaction {
+    return { appId: 'ingot-swap', version: Number.parseInt(digest([this.id, snapshot.version]).slice(0, 12), 16) };
+  }
+
+  /** So it is after a crash between the swap and the fork's deletion. */
+  isSwappedIn(snapshot: Snapshot): boolean {
+    const { appId, version } = this.markOf(snapshot);
+    return layersOf(snapshot).parent.transactions.get(appId)?.version === version;
+  }
+
+  claim(base: Snapshot): Promise<void> {
+    return (this.own as Table).claim(layersOf(base).own);
+  }
+
+  /** Its own log lists the whole partition, with the files that it keeps of the parent's. */
+  commit({ schema, partition, base, add, remove, receipt }: Change): Promise<boolean> {
+    const pathOf = ({ path }: Add): string => decodeURIComponent(path);
+    const before = base.partitions.get(partition) ?? [];
+    const outdated = new Set([...remove.map(({ path }) => path), ...add.map(pathOf)]);
+    const inParent = new Set(before.filter(({ folder }) => folder === undefined).map(({ path }) => path));
+    const files = [...before.filter(({ path }) => !outdated.has(path)).map((file) => file.add), ...add].map((file) =>
+      inParent.has(pathOf(file)) ? { ...file, tags: { ...file.tags, [INHERITED]: 'true' } } : file,
+    );
+    const live = new Set(files.map(pathOf));
+    const { own } = layersOf(base);
+    return (this.own as Table).commit({
+      // What it removes from an append-only partition was never the lake's.
+      schema: { ...schema, appendOnly: false },
+      partition,
+      base: own,
+      add: files,
+      remove: (own.partitions.get(partition) ?? []).filter(({ path }) => !live.has(path)),
+      receipt,
+    });
+  }
+}

@@ -1,0 +1,76 @@
+// A small file registers each fork, under its table's key and a digest of its columns and partitions. It names the
+// fork's folder, is written first and deleted first, and so makes a fork appear and disappear whole.
+import { randomUUID } from 'node:crypto';
+import { digest } from '../common/digest.js';
+import { FORK_TABLES, Fork } from './fork.js';
+import type { Lake } from './lake.js';
+import type { Snapshot } from './log.js';
+import { assertReplaceable, misfitOf, type TableSchema } from './schema.js';
+import type { StoredFile } from './stores/store.js';
+import { deleteFiles } from './sweep.js';
+import type { Table } from './table.js';
+
+const REGISTER = '_ingot/forks/register';
+
+export interface Registration {
+  path: string;
+  key: string;
+  id: string;
+  createdAt: number;
+}
+
+/** Where an asset's rows are built: its table, or a fork of it. */
+export type Destination = Table | Fork;
+
+function pathOf(key: string, { columns, partitions, keys }: TableSchema): string {
+  return `${REGISTER}/${key}/${digest([columns, partitions?.column, partitions?.period, keys])}`;
+}
+
+async function readRegistration({ store }: Lake, path: string): Promise<Registration | undefined> {
+  const content = await store.read(path);
+  return content && { ...JSON.parse(content.toString()), path, key: path.split('/').slice(-4, -1).join('/') };
+}
+
+/** The forks of one table, or of all, oldest first. */
+export async function listForks(lake: Lake, key?: string): Promise<Registration[]> {
+  const files = await lake.store.list(key === undefined ? REGISTER : `${REGISTER}/${key}`);
+  const found = await Promise.all(files.map(({ path }) => readRegistration(lake, path)));
+  return found.filter((each) => each !== undefined).sort((a, b) => a.createdAt - b.createdAt);
+}
+
+export async function registerFork(lake: Lake, key: string, schema: TableSchema): Promise<void> {
+  await lake.store.create(pathOf(key, schema), JSON.stringify({ id: randomUUID(), createdAt: Date.now() }));
+}
+
+/** The table itself, unless the lake is a branch or the table's files do not fit the schema. */
+export async function destinationOf(
+  lake: Lake,
+  key: string,
+  schema: TableSchema,
+): Promise<{ table: Destination; snapshot: Snapshot }> {
+  const table = lake.trunk.table(key);
+  const snapshot = await table.snapshot();
+  assertReplaceable(table.url, snapshot.metadata, schema);
+  if (lake.branch === undefined && misfitOf(snapshot.metadata, schema) === undefined) return { table, snapshot };
+  const path = pathOf(key, schema);
+  const id = (await readRegistration(lake, path))?.id;
+  const fork = lake.remember(`${path} ${id}`, () => new Fork(lake, table, id, schema));
+  return { table: fork, snapshot: await fork.snapshot() };
+}
+
+/** A branch's table as a reader sees it, who may have other code than the one who built it. */
+export async function latestFork(lake: Lake, key: string): Promise<Fork> {
+  const id = (await listForks(lake, key)).at(-1)?.id;
+  return lake.remember(`${key} ${id}`, () => new Fork(lake, lake.trunk.table(key), id));
+}
+
+/** Deletes some forks, and whatever is left of those that were deleted before. */
+export async function deleteForks(lake: Lake, forks: readonly Registration[]): Promise<StoredFile[]> {
+  const { store } = lake;
+  for (const { path } of forks) await store.delete(path);
+  // Listed before the register is, so that a fork which is registered meanwhile is not among them.
+  const folders = await store.folders(FORK_TABLES);
+  const live = new Set(folders.length > 0 ? (await listForks(lake)).map(({ id }) => id) : []);
+  const dead = await Promise.all(folders.filter((id) => !live.has(id)).map((id) => store.list(`${FORK_TABLES}/${id}`)));
+  return deleteFiles(store, dead.flat());
+}

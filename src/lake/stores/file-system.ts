@@ -1,0 +1,55 @@
+// File operations that usually take microseconds. Handing one to Node's thread pool costs many times that, so they run
+// on this thread, until they have held it for a moment. That leaves a slow disk its parallelism, and heartbeats their turn.
+import fs from 'node:fs';
+import { promisify } from 'node:util';
+
+const TURN_MS = 20;
+
+/** In this turn of the event loop. */
+let spentMs = 0;
+
+function direct<Operation extends (...args: never[]) => Promise<unknown>>(
+  onPool: Operation,
+  here: (...args: never[]) => unknown,
+): Operation {
+  return (async (...args: never[]) => {
+    if (spentMs > TURN_MS) return onPool(...args);
+    if (spentMs === 0) {
+      setImmediate(() => {
+        spentMs = 0;
+      });
+    }
+    const startedAt = performance.now();
+    try {
+      return here(...args);
+    } finally {
+      spentMs += Math.max(Number.EPSILON, performance.now() - startedAt);
+    }
+  }) as Operation;
+}
+
+export const link = direct(fs.promises.link, fs.linkSync);
+export const mkdir = direct(fs.promises.mkdir, fs.mkdirSync);
+export const readdir = direct(fs.promises.readdir, fs.readdirSync);
+export const readFile = direct(fs.promises.readFile, fs.readFileSync);
+export const realpath = direct(fs.promises.realpath, fs.realpathSync.native);
+export const rename = direct(fs.promises.rename, fs.renameSync);
+export const rmdir = direct(fs.promises.rmdir, fs.rmdirSync);
+export const stat = direct(fs.promises.stat, fs.statSync);
+export const unlink = direct(fs.promises.unlink, fs.unlinkSync);
+
+const open = direct(promisify(fs.open), fs.openSync);
+const writeFile = direct(promisify(fs.writeFile), fs.writeFileSync);
+const close = direct(promisify(fs.close), fs.closeSync);
+const fsync = promisify(fs.fsync);
+
+/** Opens a file or a folder, writes any content, and waits until it is on the disk. */
+export async function flush(path: string, flags: string, content?: Buffer | string): Promise<void> {
+  const file = await open(path, flags);
+  try {
+    if (content !== undefined) await writeFile(file, content);
+    await fsync(file);
+  } finally {
+    await close(file);
+  }
+}

@@ -1,0 +1,153 @@
+// Finds the wanted fields of a record and appends them to `cells`. It refuses a line that is not plain.
+import { Bytes, isSame } from './bytes';
+import { CELL_BYTES, Cell } from './columns';
+import { refuse } from './host';
+import { Byte, byteAt, findStop, skipBoolean, skipByte, skipMark, skipString, skipValue, Word, wordAt } from './json';
+import { Kind, Place } from './places';
+import { readDate, readInteger, readLong, readNumeral, readString, readTime } from './values';
+
+/** Parquet's definition levels. A field that has no cell is null, which is level 0. */
+enum Level {
+  Value = 1,
+  EmptyList = 1,
+  NullItem = 2,
+  Item = 3,
+}
+
+export const cells = new Bytes();
+
+/** The places that are looked at again once a record has been read. */
+export const watched: Place[] = [];
+
+/** Numbers records, objects and list items. */
+let serial: u64 = 0;
+let record: u64 = 0;
+let item: u64 = 0;
+let isLaterItem = false;
+
+/** Fills in a cell's head, once its value has been appended. */
+function endCell(offset: usize, column: i32, repetition: bool, definition: Level): void {
+  const cell = changetype<Cell>(cells.start + offset);
+  cell.column = <u16>column;
+  cell.repetition = u8(repetition);
+  cell.definition = <u8>definition;
+  cell.size = <u32>(cells.length - offset - CELL_BYTES);
+}
+
+function startCell(): usize {
+  return cells.append(CELL_BYTES) - cells.start;
+}
+
+export function addLong(column: i32, value: i64): void {
+  const offset = startCell();
+  store<i64>(cells.append(8), value);
+  endCell(offset, column, false, Level.Value);
+}
+
+function addFalse(column: i32): void {
+  const offset = startCell();
+  store<u8>(cells.append(1), 0);
+  endCell(offset, column, false, Level.Value);
+}
+
+function readScalar(start: usize, kind: Kind): usize {
+  if (kind === Kind.String) return readString(start, cells);
+  if (kind === Kind.Long) return readLong(start, cells);
+  if (kind === Kind.Timestamp) return readTime(start, cells);
+  if (kind === Kind.Integer) return readInteger(start, cells);
+  if (kind === Kind.Date) return readDate(start, cells);
+  if (kind === Kind.Numeral) return readNumeral(start, cells);
+  store<u8>(cells.append(1), u8(kind === Kind.Present || wordAt(start) === Word.True));
+  return kind === Kind.Present ? skipValue(start, 0) : skipBoolean(start);
+}
+
+/** For a place that has no column of its own. */
+function pickWithin(start: usize, place: Place): usize {
+  if (place.kind === Kind.Object) return pickObject(start, place);
+  if (place.kind === Kind.List) return pickList(start, place);
+  const isNested = byteAt(start) === Byte.OpenObject || byteAt(start) === Byte.OpenList;
+  if (place.kind === Kind.Absent || (place.kind === Kind.Scalar && isNested)) refuse();
+  return skipValue(start, 0);
+}
+
+function pickValue(start: usize, place: Place): usize {
+  if (wordAt(start) === Word.Null) return start + 4;
+  if (place.kind >= Kind.Object) return pickWithin(start, place);
+  const isItem = place.list !== null;
+  const offset = startCell();
+  const end = readScalar(start, place.kind);
+  endCell(offset, place.column, isItem && isLaterItem, isItem ? Level.Item : Level.Value);
+  place.foundIn = isItem ? item : record;
+  place.offset = offset + CELL_BYTES;
+  return end;
+}
+
+function pickObject(start: usize, place: Place): usize {
+  const object = ++serial;
+  let at = skipByte(start, Byte.OpenObject);
+  if (byteAt(at) === Byte.CloseObject) return at + 1;
+  while (true) {
+    const key = skipByte(at, Byte.Quote);
+    const keyEnd = findStop(key);
+    // A key with an escape is refused, since it might spell a wanted one.
+    at = skipMark(skipByte(keyEnd, Byte.Quote), Byte.Colon);
+    const member = place.member(key, keyEnd - key);
+    if (member) {
+      if (member.seenIn === object) refuse();
+      member.seenIn = object;
+      at = pickValue(at, member);
+    } else if (place.isClosed) refuse();
+    else at = byteAt(at) === Byte.Quote ? skipString(at) : skipValue(at, 0);
+    if (byteAt(at) === Byte.CloseObject) return at + 1;
+    at = skipMark(at, Byte.Comma);
+  }
+}
+
+/** Gives a cell without a value to each of a list's columns that the current item has not filled. */
+function fillItem(list: Place, definition: Level): void {
+  for (let index = 0; index < list.leaves.length; index++) {
+    const leaf = unchecked(list.leaves[index]);
+    if (leaf.foundIn !== item) endCell(startCell(), leaf.column, isLaterItem, definition);
+  }
+}
+
+function pickList(start: usize, list: Place): usize {
+  let at = skipByte(start, Byte.OpenList);
+  item = ++serial;
+  isLaterItem = false;
+  if (byteAt(at) === Byte.CloseList) {
+    fillItem(list, Level.EmptyList);
+    return at + 1;
+  }
+  while (true) {
+    at = pickValue(at, changetype<Place>(list.item));
+    fillItem(list, Level.NullItem);
+    if (byteAt(at) === Byte.CloseList) return at + 1;
+    at = skipMark(at, Byte.Comma);
+    item = ++serial;
+    isLaterItem = true;
+  }
+}
+
+/** The address of a value of the last record, or 0 if it has none there. */
+export function picked(place: Place): usize {
+  return place.foundIn === record ? cells.start + place.offset : 0;
+}
+
+function review(place: Place): void {
+  const value = picked(place);
+  if (value === 0) {
+    if (place.isRequired) refuse();
+    if (place.kind === Kind.Present) addFalse(place.column);
+  } else if (changetype<Cell>(value - CELL_BYTES).size === place.refusedSize) {
+    if (isSame(value, place.refused, place.refusedSize)) refuse();
+  }
+}
+
+/** Reads the record that starts at an address, and returns the address after it. */
+export function pick(start: usize, root: Place): usize {
+  record = ++serial;
+  const end = pickObject(start, root);
+  for (let index = 0; index < watched.length; index++) review(unchecked(watched[index]));
+  return end;
+}

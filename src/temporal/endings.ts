@@ -1,0 +1,126 @@
+// What Temporal says of a run, in the terms of the history.
+import {
+  ApplicationFailure,
+  CancelledFailure,
+  type Client,
+  TerminatedFailure,
+  type WorkflowExecutionInfo,
+  WorkflowFailedError,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
+import { digest } from '../common/digest.js';
+import { messageOf } from '../common/errors.js';
+import type { RunRecord } from '../common/history.js';
+import type { Ending } from '../runtime/history/ending.js';
+import { type Result, withResult } from '../runtime/history/record.js';
+import { asKilled, hasLeaseExpired, type OpenRun, presume } from '../runtime/history/runs.js';
+import { FAILURE_TYPES, type Run, type Summary } from '../workflows/contract.js';
+import type { Target } from './target.js';
+
+const ERROR_LIMIT = 2000;
+/** A run that no worker has planned has few events. */
+const UNPLANNED_EVENTS = 50;
+const LISTED_LIMIT = 5000;
+const ASK_TIMEOUT_MS = 5000;
+
+export function serverIdOf({ connection, namespace }: Target): string {
+  return digest([connection.address, namespace]);
+}
+
+async function resultOf(
+  client: Client,
+  workflowId: string,
+  runId: string,
+): Promise<Result & { summary?: Summary | undefined }> {
+  try {
+    return { outcome: 'succeeded', error: null, summary: (await client.workflow.result(workflowId, runId)) as Summary };
+  } catch (error) {
+    if (!(error instanceof WorkflowFailedError)) throw error;
+    const { cause } = error;
+    if (cause instanceof CancelledFailure) return { outcome: 'cancelled', error: null };
+    const hasSteps = cause instanceof ApplicationFailure && cause.type === FAILURE_TYPES.steps;
+    return {
+      outcome: cause instanceof TerminatedFailure ? 'terminated' : 'failed',
+      error: messageOf(cause ?? error).slice(0, ERROR_LIMIT),
+      summary: hasSteps ? (cause.details?.[0] as Summary) : undefined,
+    };
+  }
+}
+
+/** Nothing while the run is going. Throws `WorkflowNotFoundError` if Temporal does not have it. */
+export async function endingOf(client: Client, record: RunRecord): Promise<Omit<Ending, 'run'> | undefined> {
+  const { id, workflowId } = record;
+  // The first execution of a long run may be forgotten before the last has ended, so the newest is asked first.
+  const newest = await client.workflow.getHandle(workflowId).describe();
+  const isSameRun = (newest.raw.workflowExecutionInfo?.firstRunId || id) === id;
+  const { status, runId, closeTime } = isSameRun ? newest : await client.workflow.getHandle(workflowId, id).describe();
+  if (status.name === 'RUNNING' || (isSameRun && status.name === 'CONTINUED_AS_NEW')) return undefined;
+  const result = await resultOf(client, workflowId, runId);
+  const endedAt = status.name === 'CONTINUED_AS_NEW' ? newest.startTime : (closeTime ?? new Date());
+  return { record: withResult(record, result, endedAt), failures: result.summary?.failures ?? [] };
+}
+
+/** How an open run has ended, or that it is `going`, or `elsewhere`: on another server, where workers still see it. */
+export async function askAbout(client: Client, target: Target, open: OpenRun): Promise<Ending | 'going' | 'elsewhere'> {
+  try {
+    const ending = await endingOf(client, open.record);
+    return ending ? { ...ending, run: open.run } : 'going';
+  } catch (error) {
+    if (!(error instanceof WorkflowNotFoundError)) throw error;
+    const isLost = open.server === serverIdOf(target) || hasLeaseExpired(open);
+    return isLost ? { record: asKilled(open), run: open.run, failures: [] } : 'elsewhere';
+  }
+}
+
+/** For a reader of the history, since a run may have ended while no worker was there to see it. */
+export function resolveBy(client: Client, target: Target): (open: OpenRun) => Promise<RunRecord> {
+  return async (open) => {
+    const ask = () => client.withDeadline(Date.now() + ASK_TIMEOUT_MS, () => askAbout(client, target, open));
+    const answer = open.record.isPrivate ? undefined : await ask().catch(() => undefined);
+    return typeof answer === 'object' ? answer.record : presume(open);
+  };
+}
+
+/** The short runs of a task queue that have ended badly since some time. No worker may have seen them. */
+export async function listShortFailures(
+  client: Client,
+  taskQueue: string,
+  since: Date,
+): Promise<WorkflowExecutionInfo[]> {
+  const query = [
+    "WorkflowType IN ('backfill', 'scheduledRun', 'promote')",
+    "ExecutionStatus IN ('Failed', 'Canceled', 'Terminated', 'TimedOut')",
+    `CloseTime > '${since.toISOString()}'`,
+  ].join(' AND ');
+  const found: WorkflowExecutionInfo[] = [];
+  for await (const info of client.workflow.list({ query })) {
+    if (info.taskQueue === taskQueue && info.historyLength <= UNPLANNED_EVENTS) found.push(info);
+    if (found.length === LISTED_LIMIT) break;
+  }
+  return found;
+}
+
+/** The run that a workflow was asked for, if it ended before any worker had planned it. */
+export async function unplannedRunOf(client: Client, info: WorkflowExecutionInfo): Promise<Run | undefined> {
+  const events = (await client.workflow.getHandle(info.workflowId, info.runId).fetchHistory()).events ?? [];
+  const started = events[0]?.workflowExecutionStartedEventAttributes;
+  if (started?.continuedExecutionRunId || events.some((event) => event.activityTaskStartedEventAttributes))
+    return undefined;
+  const [payload] = started?.input?.payloads ?? [];
+  let input: unknown;
+  try {
+    input = payload && client.options.loadedDataConverter.payloadConverter.fromPayload(payload);
+  } catch {
+    // An input that is not JSON is a reason for such a run.
+  }
+  const { TemporalScheduledById: [scheduleId] = [], TemporalScheduledStartTime: [tick] = [] } = info.searchAttributes;
+  return {
+    select: '',
+    ...(typeof input === 'object' ? input : {}),
+    promote: info.type === 'promote' || undefined,
+    id: info.runId,
+    startedAt: info.startTime.getTime(),
+    scheduleId: scheduleId as string | undefined,
+    tick: (tick as Date | undefined)?.getTime(),
+  };
+}

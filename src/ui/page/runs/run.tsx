@@ -1,0 +1,151 @@
+import type { JSX } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { groupBy } from '../../../common/group-by.js';
+import type { RunOutcome, StepRecord } from '../../../common/history.js';
+import type { AssetInfo, ProjectInfo, Pulse, RunAnswer } from '../../api.js';
+import { useAssets } from '../assets.js';
+import { formatAge, formatElapsed, formatInstant, plural } from '../format.js';
+import { CLOSELY, useLive, useNow } from '../live.js';
+import { buildHref, hrefWith, Link, search } from '../location.js';
+import { Card, Problem } from '../parts.js';
+import { ProgressCard } from './controls.js';
+import { elapsedOf, nameOf, Outcome, optionsOf, RunCounts, triggerOf } from './parts.js';
+import { StepLink, StepsCard } from './steps.js';
+import { Timeline } from './timeline.js';
+
+const FAILURES_SHOWN = 5;
+const ENDED_WAIT_MS = 15_000;
+const ADVICE: Partial<Record<RunOutcome, string>> = {
+  stalled: 'No worker has seen this run for some minutes. It carries on when one comes back.',
+  killed:
+    'Its Temporal server is gone, or has lost it. What it committed stays, and building again carries on from there.',
+};
+
+/** The first failure of each step, since its others are mostly alike. */
+function Failures({ steps, assets }: { steps: readonly StepRecord[]; assets: readonly AssetInfo[] }): JSX.Element {
+  const byStep = groupBy(steps, ({ step }) => step);
+  const all = (
+    <Link href={hrefWith({ outcome: 'failed', step: undefined, find: undefined })}>List all {steps.length}</Link>
+  );
+  return (
+    <Card title="Failures" actions={steps.length > Math.min(FAILURES_SHOWN, byStep.length) && all} wide>
+      {byStep.slice(0, FAILURES_SHOWN).map(([step, own]) => {
+        const first = own[0] as StepRecord;
+        return (
+          <div key={step}>
+            <p>
+              <b>
+                <StepLink record={first} assets={assets} /> {first.partition}
+              </b>{' '}
+              {own.length > 1 && <span class="quiet">and {plural(own.length - 1, 'more partition')}</span>}
+            </p>
+            <Problem error={first.error ?? undefined} />
+          </div>
+        );
+      })}
+    </Card>
+  );
+}
+
+function temporalHref(
+  { temporalUi }: ProjectInfo,
+  { isPrivate, namespace, workflowId, id }: RunAnswer,
+): string | undefined {
+  const path = ['namespaces', namespace, 'workflows', workflowId, id, 'history'].map(encodeURIComponent).join('/');
+  return temporalUi && !isPrivate ? `${temporalUi}/${path}` : undefined;
+}
+
+export function RunPage({ project, id }: { project: ProjectInfo; id: string }): JSX.Element {
+  const assets = useAssets(project);
+  const [isOpen, setOpen] = useState(true);
+  const { data: run, error } = useLive<RunAnswer>(`/_/run${search({ id })}`, isOpen ? CLOSELY : ENDED_WAIT_MS);
+  useEffect(() => setOpen(!run?.endedAt), [run]);
+  const isRunning = run !== undefined && run.endedAt === null;
+  const { data: pulse } = useLive<Pulse>(isRunning ? `/_/pulse${search({ id: run.id })}` : undefined, CLOSELY);
+  const now = useNow(isRunning);
+  if (!run) return <Problem error={error} />;
+
+  const { select, from, to, keys, strict, outcome, isRecorded } = run;
+  const failed = run.steps.filter((step) => step.outcome === 'failed');
+  const link = temporalHref(project, run);
+  const shownOutcome = pulse?.progress?.state === 'paused' ? 'paused' : isRunning && !isRecorded ? 'waiting' : outcome;
+  const advice =
+    isRecorded || isRunning
+      ? ADVICE[outcome]
+      : "It ended before a worker took it up, so the lake's history does not have it.";
+  return (
+    <>
+      <div class="heading">
+        <h1>
+          <Link href="/-/runs">Runs</Link>
+          <span class="quiet"> / </span>
+          <span class="clipped" title={select}>
+            {nameOf(run)}
+          </span>{' '}
+          <Outcome outcome={shownOutcome} />
+        </h1>
+        <div class="actions">
+          {link && (
+            <a class="button" href={link} target="_blank" rel="noreferrer">
+              Open in Temporal ↗
+            </a>
+          )}
+          {!isRunning && !run.isPromotion && run.branch === (project.branch ?? null) && (
+            <Link
+              class={outcome === 'succeeded' ? 'button' : 'button primary'}
+              href={buildHref({ select, from: from ?? '', to: to ?? '', keys, strict })}
+            >
+              Build again…
+            </Link>
+          )}
+        </div>
+      </div>
+      <p class="quiet">{optionsOf(run)}</p>
+      <dl class="facts">
+        {Object.entries({
+          Started: `${formatInstant(run.startedAt)}, ${formatAge(now - Date.parse(run.startedAt))}`,
+          By: triggerOf(run),
+          [isRunning ? 'Running for' : 'Took']: formatElapsed(elapsedOf(run, now)),
+          ...(!isRunning && run.built + run.fresh + run.failed + run.blocked > 0 && { Steps: <RunCounts {...run} /> }),
+          Run: <code>{run.id}</code>,
+          ...(run.workflowId && {
+            Workflow: (
+              <code class="clipped" title={run.workflowId}>
+                {run.workflowId}
+              </code>
+            ),
+          }),
+        }).map(([name, value]) => (
+          <div key={name}>
+            <dt>{name}</dt>
+            <dd>{value}</dd>
+          </div>
+        ))}
+      </dl>
+      <Problem
+        error={error ?? (failed.length === 0 && outcome !== 'cancelled' ? (run.error ?? undefined) : undefined)}
+      />
+      <div class="cards">
+        {advice && <p class="notice wide">{advice}</p>}
+        {pulse && (pulse.isSteerable || pulse.notice) && (
+          <ProgressCard id={run.id} pulse={pulse} canAct={project.canAct} />
+        )}
+        {failed.length > 0 && <Failures steps={failed} assets={assets} />}
+        {run.warnings.length > 0 && (
+          <Card title="Warnings" wide>
+            <p class="notice">{run.warnings.join('\n')}</p>
+          </Card>
+        )}
+        {run.steps.length > 0 && (
+          <>
+            <Timeline run={run} now={now} />
+            <StepsCard run={run} assets={assets} now={now} />
+          </>
+        )}
+        {run.steps.length === 0 && outcome === 'succeeded' && !run.isPromotion && (
+          <p class="empty wide">There was nothing to build.</p>
+        )}
+      </div>
+    </>
+  );
+}

@@ -1,0 +1,74 @@
+import { UsageError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
+import { labelOf } from '../common/run.js';
+import type { Graph } from '../graph/graph.js';
+import { type Forecast, forecast } from '../runtime/forecast.js';
+import { formatMistake } from '../runtime/mistakes/mistake.js';
+import type { Workspace } from '../runtime/workspace.js';
+import type { BuildRequest, PlanAnswer, PlanLine } from './api.js';
+import { withoutSecrets } from './secrets.js';
+
+const FIELDS = ['select', 'from', 'to', 'keys', 'force', 'strict'];
+
+function readFlag(parameters: URLSearchParams, name: string): true | undefined {
+  const value = parameters.get(name);
+  if (value && value !== 'true') throw new UsageError(`"${name}" must be true or be left out, not "${value}".`);
+  return value ? true : undefined;
+}
+
+/** A backfill's input. `keys` is `name=value`, and can be repeated. */
+export function readRequest(parameters: URLSearchParams): BuildRequest {
+  const unknown = [...parameters.keys()].find((name) => !FIELDS.includes(name));
+  if (unknown !== undefined) throw new UsageError(`"${unknown}" is not a field; the fields are ${FIELDS.join(', ')}.`);
+  const select = parameters.get('select')?.trim();
+  if (!select) throw new UsageError('Choose at least one asset.');
+  const pairs = parameters.getAll('keys').map((text) => {
+    const [, name, key] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+    if (name === undefined || key === undefined)
+      throw new UsageError(`A key is written name=value, such as shop=Oslo, not "${text}".`);
+    return { name, key };
+  });
+  const keys = groupBy(pairs, ({ name }) => name).map(([name, own]) => [name, own.map(({ key }) => key)]);
+  return {
+    select,
+    from: parameters.get('from') || undefined,
+    to: parameters.get('to') || undefined,
+    partition: keys.length > 0 ? Object.fromEntries(keys) : undefined,
+    force: readFlag(parameters, 'force'),
+    strict: readFlag(parameters, 'strict'),
+  };
+}
+
+function linesOf(graph: Graph, { steps, checks }: Forecast): PlanLine[] {
+  const work = [
+    ...steps.map((item) => ({ ...item, action: 'build' as const })),
+    ...checks.map((item) => ({ ...item, action: 'check' as const, causes: [item.cause] })),
+  ];
+  const lines = new Map<string, PlanLine>();
+  for (const { step, partition, action, causes } of work) {
+    const id = JSON.stringify([step, action, causes]);
+    const known = lines.get(id);
+    const asset = known?.asset ?? graph.assets.find((one) => one.step.key === step)?.key ?? step;
+    const span: PlanLine['span'] = [known?.span[0] ?? partition, partition];
+    lines.set(id, { step, asset, action, causes, count: (known?.count ?? 0) + 1, span });
+  }
+  return [...lines.values()];
+}
+
+/** What a backfill would do now. It changes nothing. */
+export async function planAnswer(
+  workspace: Workspace,
+  request: BuildRequest,
+  signal: AbortSignal,
+): Promise<PlanAnswer> {
+  const plan = await forecast(workspace, request, signal);
+  const warnings = plan.warnings.map(
+    ({ asset, partition, message }) => `${labelOf({ step: asset, partition })}: ${message}`,
+  );
+  return {
+    lines: linesOf(workspace.graph, plan),
+    fresh: plan.fresh,
+    mistakes: plan.mistakes.map((mistake) => withoutSecrets(workspace, `${mistake.asset}: ${formatMistake(mistake)}`)),
+    notices: [...plan.notices, ...warnings].map((notice) => withoutSecrets(workspace, notice)),
+  };
+}

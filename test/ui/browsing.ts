@@ -1,0 +1,32 @@
+import { join } from 'node:path';
+
+const PATIENCE_MS = 120_000;
+
+export const card = (page, name) => page.getByRole('region', { name, exact: true });
+
+export const button = (page, name) => page.getByRole('button', { name, exact: true });
+
+export async function settled(page) {
+  await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))));
+  await page.locator('.card').first().waitFor();
+  await page.locator('[aria-busy=true], .figure:empty').first().waitFor({ state: 'detached' });
+}
+
+/** Opens a page that fails the test by logging what is not `expected`, or by asking another host for anything. */
+export async function openPage(t, browser, url, { expected = undefined, ...options } = {}) {
+  const page = await browser.newPage(options);
+  page.setDefaultTimeout(PATIENCE_MS);
+  page.on('console', (message) => expected?.test(message.text()) || t.fail(`${page.url()} logged: ${message.text()}`));
+  page.on('pageerror', (error) => t.fail(`${page.url()} threw: ${error.stack}`));
+  page.on('request', (request) => request.url().startsWith(new URL(url).origin) || t.fail(request.url()));
+  t.teardown(() => page.close());
+  await page.goto(url);
+  await settled(page);
+  return page;
+}
+
+/** Keeps a picture if `SCREENSHOTS` names a folder. */
+export async function screenshot(page, name) {
+  if (process.env.SCREENSHOTS)
+    await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
+}
