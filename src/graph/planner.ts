@@ -1,7 +1,7 @@
 import { memoize } from '../common/memoize.js';
 import { fedIds, loadedIds } from './coverage.js';
 import { targetsDigest } from './fingerprints.js';
-import { orderingInputs } from './graph.js';
+import { dependenciesOf } from './graph.js';
 import { around, type Input, requiredPart } from './inputs.js';
 import { builtIds, type Ids, type LakeState, resolveInput, signatureOf, upstreamIds } from './mapping.js';
 import type { Asset, Step } from './model.js';
@@ -70,6 +70,7 @@ interface Outlook {
 class Planner {
   readonly #outlooks = new Map<Step, Outlook>();
   readonly #found = memoize<Ids, string[]>();
+  readonly #dependencies = memoize<Step, Input[]>();
   readonly #items = memoize<readonly string[], PlanItem[]>();
   /** Missing partitions that the plan turned out to need. */
   readonly needed: [Step, string][] = [];
@@ -155,7 +156,8 @@ class Planner {
     return [...new Set([...unbuilt, ...holders.filter((upstream) => ids.has(upstream))])];
   }
 
-  #upstream(input: Input, point: Point, ids: Ids): string[] {
+  #upstream(input: Input, point: Point, ids: Ids & { size: number }): string[] {
+    if (ids.size === 0) return [];
     return this.#found(ids, signatureOf(input, point), () => upstreamIds(input, point, ids));
   }
 
@@ -192,7 +194,7 @@ class Planner {
   }
 
   #isBlocked(step: Step, point: Point): boolean {
-    return [...upstreamInputs(step).map(([, input]) => input), ...orderingInputs(step)].some((input) => {
+    return this.#dependencies(step, '', () => dependenciesOf(step)).some((input) => {
       const canGoOn = input.kind === 'all' && input.skipFailed && this.request.state(input.asset).size > 0;
       return !canGoOn && this.#upstream(input, point, this.#outlook(input).broken).length > 0;
     });

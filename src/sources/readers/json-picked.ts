@@ -3,6 +3,7 @@
 import { appendFileSync, writeFileSync } from 'node:fs';
 import type { Scalar, Type } from '../../engine/columns.js';
 import { convertScalars } from '../../engine/nested.js';
+import { cast } from '../../engine/parquet.js';
 import { type Sql, sql } from '../../engine/sql.js';
 import { footerOf, MARK } from '../json/trim/footer.js';
 import { writeRowGroup } from '../json/trim/pages.js';
@@ -14,18 +15,26 @@ import type { Shape, Target } from './shape.js';
 import { type Layout, nullOf, type Spool } from './spool.js';
 
 /** For each type that can be picked: as what, how that is stored, and the way from there. */
-const PICKED: Partial<Record<Type['kind'], { kind: Kind; stored: Column['type']; from?(value: Sql): Sql }>> = {
+const PICKED: Partial<
+  Record<Type['kind'], { kind: Kind; stored: Column['type']; from?(value: Sql, type: Scalar): Sql }>
+> = {
   string: { kind: 'string', stored: 'string', from: (x) => sql`nullif(${x}, '')` },
   long: { kind: 'long', stored: 'long' },
   integer: { kind: 'integer', stored: 'long', from: (x) => sql`${x}::INTEGER` },
   double: { kind: 'numeral', stored: 'string', from: (x) => sql`${x}::DOUBLE` },
+  decimal: { kind: 'decimal', stored: 'string', from: cast },
   boolean: { kind: 'boolean', stored: 'boolean' },
   date: { kind: 'date', stored: 'long', from: (x) => sql`DATE '1970-01-01' + ${x}::INTEGER` },
   timestamp: { kind: 'timestamp', stored: 'timestamp' },
 };
 
-const pickingOf = ({ type }: Target): (typeof PICKED)[Type['kind']] =>
-  PICKED[(type.kind === 'list' ? type.item : type).kind];
+const itemTypeOf = ({ type }: Target): Type => (type.kind === 'list' ? type.item : type);
+const pickingOf = (target: Target): (typeof PICKED)[Type['kind']] => PICKED[itemTypeOf(target).kind];
+
+function digitsOf(target: Target): Place['digits'] {
+  const type = itemTypeOf(target);
+  return type.kind === 'decimal' ? { whole: type.precision - type.scale, fraction: type.scale } : undefined;
+}
 
 /** For lines that have only these members. Nothing if one of them, or what a row needs, cannot be picked. */
 export function planOfMembers(shape: Shape, members: readonly Member[], known: readonly Target[]): Plan | undefined {
@@ -39,7 +48,7 @@ export function planOfMembers(shape: Shape, members: readonly Member[], known: r
     const target = shape.targetOf(key);
     if (inner) return { key: name, kind: 'object', members: inner.map(placeOf), isClosed: true };
     if (!target) return { key: name, kind: shape.mayHold(key) ? 'scalar' : 'anything' };
-    const value = { key: name, kind: pickingOf(target)?.kind as Kind, column: target.index };
+    const value = { key: name, kind: pickingOf(target)?.kind as Kind, column: target.index, digits: digitsOf(target) };
     if (target.type.kind === 'list') return { key: name, kind: 'list', members: [value] };
     const not = target.isRequired && value.kind === 'string' ? '' : undefined;
     return { ...value, isRequired: needed.includes(target), not };
@@ -56,7 +65,7 @@ export function planOfMembers(shape: Shape, members: readonly Member[], known: r
 
 function layoutOf({ targets }: Shape): Layout {
   const columns = targets.map((target) => {
-    const convert = (value: Sql): Sql | undefined => pickingOf(target)?.from?.(value);
+    const convert = (value: Sql, type: Scalar): Sql | undefined => pickingOf(target)?.from?.(value, type);
     const stored = sql`line.${sql.id(String(target.index))}`;
     const value = pickingOf(target) ? convertScalars<Scalar>(stored, target.type, convert) : nullOf(target.type);
     return sql`${value} AS ${sql.id(target.column)}`;
@@ -64,12 +73,16 @@ function layoutOf({ targets }: Shape): Layout {
   return { reader: 'read_parquet', columns: sql.join(columns), options: sql`union_by_name = false` };
 }
 
-/** The last that was used, since a file's segments mostly have the same plan. */
-let spare: { plan: string; picker: Picker } | undefined;
+/** A picker never frees memory, so one that has grown past this is not used again. */
+const KEPT_MEMORY_BYTES = 128 << 20;
+
+/** The last that was used, with its columns as JSON. */
+let spare: { columns: string; picker: Picker } | undefined;
 
 /** Picks lines from one segment of a file. */
 export class PickedLines {
-  #current: { plan: Plan; picker: Picker } | undefined;
+  #picker: Picker | undefined;
+  #root: Place | undefined;
   readonly #end: number;
 
   constructor(
@@ -79,32 +92,31 @@ export class PickedLines {
     this.#end = segment.lastIndexOf('\n') + 1;
   }
 
-  /** Takes the lines from `start` on, for as long as they fit the plan. */
+  /** Takes the lines from `start` on, for as long as they fit the plan. Every plan of a table has the same columns. */
   take(plan: Plan, start: number): Picked {
-    if (this.#current?.plan !== plan) {
-      this.flush();
-      const text = JSON.stringify(plan);
-      const picker = spare?.plan === text ? spare.picker : new Picker(plan);
+    if (!this.#picker) {
+      this.#picker = spare?.columns === JSON.stringify(plan.columns) ? spare.picker : new Picker(plan);
       spare = undefined;
-      picker.start(PLAIN_RECORD_BYTES);
-      picker.show(this.segment);
-      this.#current = { plan, picker };
+      this.#picker.start(PLAIN_RECORD_BYTES);
+      this.#picker.show(this.segment);
     }
-    return this.#current.picker.pickLines(start, this.#end);
+    if (this.#root !== plan.root) this.#picker.lookFor(plan.root);
+    this.#root = plan.root;
+    return this.#picker.pickLines(start, this.#end);
   }
 
   /** Gives the rows to the spool. */
-  flush(): void {
-    if (!this.#current) return;
-    const { plan, picker } = this.#current;
-    this.#current = undefined;
+  end(): void {
+    const picker = this.#picker;
+    if (!picker) return;
+    const { columns } = picker.plan;
     if (picker.heldBytes > 0) {
       this.spool.addFile(layoutOf(this.spool.shape), (path) => {
         writeFileSync(path, MARK);
-        const groups = Array.from(picker.takeRowGroups(), (group) => writeRowGroup(path, plan.columns, group));
-        appendFileSync(path, footerOf(plan.columns, groups));
+        const groups = Array.from(picker.takeRowGroups(), (group) => writeRowGroup(path, columns, group));
+        appendFileSync(path, footerOf(columns, groups));
       });
     }
-    spare = { plan: JSON.stringify(plan), picker };
+    if (picker.memoryBytes <= KEPT_MEMORY_BYTES) spare = { columns: JSON.stringify(columns), picker };
   }
 }

@@ -24,8 +24,8 @@ import { jsonLayout, type Layout, nullOf } from './spool.js';
 
 const MOST_MEMBERS = 300;
 const LONGEST_PATTERN = 100_000;
-/** Records whose keys never settle on an order would otherwise compile a pattern each. */
-const MOST_LESSONS = 60;
+/** A pattern of this many keys takes about as long to compile as `fastBytes` take to read without it. */
+const USUAL_MEMBERS = 4;
 
 /** Times have many forms, and DuckDB would take a number to a decimal by way of a double. */
 const isReadAsText = ({ kind }: Scalar): boolean => kind === 'date' || kind === 'timestamp' || kind === 'decimal';
@@ -48,6 +48,13 @@ export interface Member {
   outline?: Outline;
 }
 
+/** A layout is only for the lines of its own pattern: a key that held text in those may hold an object in later ones. */
+export interface Pattern {
+  /** Sticky. One line and its break. */
+  line: RegExp;
+  layout: Layout;
+}
+
 const flatten = (members: readonly Member[]): Member[] =>
   members.flatMap((member) => [member, ...flatten(member.members ?? [])]);
 
@@ -56,11 +63,15 @@ const flatten = (members: readonly Member[]): Member[] =>
  * such keys, in that order and so none twice, with plain values.
  */
 export class PlainLines {
-  #lessons = 0;
-  #hasChanged = true;
+  #pattern: Pattern | undefined;
+  #isPatternBehind = true;
+  /** Of the conventions, when the pattern was last asked for. */
   #revision = -1;
-  #pattern: RegExp | undefined;
+  #patternsCompiled = 0;
+  /** What the tolerant reader has loaded since the last pattern. */
+  #slowBytes = 0;
   #plan: Plan | undefined;
+  #isPlanBehind = true;
   readonly #keys: Set<string>;
 
   constructor(
@@ -70,32 +81,48 @@ export class PlainLines {
     this.#keys = new Set(flatten(members).map(({ key }) => key));
   }
 
-  /** Sticky. One line and its break. */
-  get pattern(): RegExp | undefined {
-    this.#revise();
+  /** It may not cover the latest lessons yet. */
+  get pattern(): Pattern | undefined {
+    const { conventions, innerFields } = this.reading;
+    const revision = conventions.revision + innerFields.size;
+    const isWrong = revision !== this.#revision && this.#pattern !== undefined;
+    this.#isPatternBehind ||= revision !== this.#revision;
+    this.#revision = revision;
+    const known = (isWrong || (this.#isPatternBehind && this.#isWorthCompiling)) && this.#knownTargets;
+    if (!known) return this.#pattern;
+    const line = this.#compile(known);
+    this.#pattern = line && { line, layout: this.#layout() };
+    this.#patternsCompiled++;
+    [this.#isPatternBehind, this.#slowBytes] = [false, 0];
     return this.#pattern;
+  }
+
+  /**
+   * Compiling takes longer the more keys there are, so it waits until slow lines have cost as much, and longer each
+   * time: some files' keys never settle on an order. Without a picker, the first pattern does not wait.
+   */
+  get #isWorthCompiling(): boolean {
+    const turn = this.#patternsCompiled + (this.#plan ? 1 : 0);
+    return this.#slowBytes >= turn * this.reading.fastBytes * (this.#keys.size / USUAL_MEMBERS);
   }
 
   /** For the picker, which takes the keys in any order, but only the commonest forms of the simplest types. */
   get plan(): Plan | undefined {
-    this.#revise();
+    const known = this.#isPlanBehind && this.#knownTargets;
+    if (known) this.#plan = planOfMembers(this.reading.shape, this.members, known);
+    this.#isPlanBehind = false;
     return this.#plan;
   }
 
-  #revise(): void {
-    const { conventions, innerFields, shape } = this.reading;
-    const revision = conventions.revision + innerFields.size;
-    if (!this.#hasChanged && revision === this.#revision) return;
-    this.#lessons++;
-    [this.#revision, this.#hasChanged] = [revision, false];
-    const known = shape.targets.filter(({ key }) => this.#keys.has(key));
-    const isEnough = known.length > 0 && shape.targets.every((target) => !target.isRequired || known.includes(target));
-    this.#pattern = isEnough ? this.#compile(known) : undefined;
-    this.#plan = isEnough ? planOfMembers(shape, this.members, known) : undefined;
+  /** The columns that the file has been seen to have, once they are enough for a row. */
+  get #knownTargets(): Target[] | undefined {
+    const { targets } = this.reading.shape;
+    const known = targets.filter(({ key }) => this.#keys.has(key));
+    const isEnough = known.length > 0 && targets.every((target) => !target.isRequired || known.includes(target));
+    return isEnough ? known : undefined;
   }
 
-  /** Also reads the lines that were plain under any earlier pattern. */
-  get layout(): Layout {
+  #layout(): Layout {
     const values = new Map<Target, Sql>();
     const typesOf = (members: readonly Member[], path: readonly string[]): [string, string][] =>
       members.flatMap(({ name, key, members }): [string, string][] => {
@@ -124,8 +151,9 @@ export class PlainLines {
     return jsonLayout(types, columns);
   }
 
-  learn(record: object): void {
-    if (this.#lessons < MOST_LESSONS) this.#learn(this.members, '', record);
+  learn(record: object, bytes: number): void {
+    this.#slowBytes += bytes;
+    this.#learn(this.members, '', record);
   }
 
   #learn(members: Member[], prefix: string, object: object): void {
@@ -141,29 +169,29 @@ export class PlainLines {
         member = { name, key, depth: 0 };
         members.splice(members.indexOf(present.at(-1) as Member) + 1, 0, member);
         this.#keys.add(key);
-        this.#hasChanged = true;
+        this.#isPatternBehind = this.#isPlanBehind = true;
       }
       present.push(member);
       const type = shape.targetOf(key)?.type;
       if (!type) this.#learnValue(member, value);
       if (type?.kind !== 'json') continue;
       member.outline ??= {};
-      if (extendOutline(member.outline, value)) this.#hasChanged = true;
+      if (extendOutline(member.outline, value)) this.#isPatternBehind = true;
     }
     // A new key may have been put in the wrong place, if its neighbours were absent.
-    if (putInOrder(members, present)) this.#hasChanged = true;
+    if (putInOrder(members, present)) this.#isPatternBehind = true;
   }
 
   #learnValue(member: Member, value: unknown): void {
     if (typeof value !== 'object' || value === null) return;
     if (this.reading.shape.mayHold(member.key) && !Array.isArray(value)) {
-      this.#hasChanged ||= !member.members;
+      if (!member.members) this.#isPatternBehind = this.#isPlanBehind = true;
       member.members ??= [];
       this.#learn(member.members, member.key, value);
       return;
     }
     const depth = Math.min(depthOf(value), MOST_DEPTH);
-    this.#hasChanged ||= depth > member.depth;
+    this.#isPatternBehind ||= depth > member.depth;
     member.depth = Math.max(depth, member.depth);
   }
 

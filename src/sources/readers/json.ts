@@ -22,6 +22,8 @@ import { RECORD_LIMIT, tooLong } from './records.js';
 
 /** How much the finder is given at a time. It reads nothing until it has had this much. */
 const FINDER_BYTES = 1 << 16;
+/** How much a pattern takes before the picker, which is faster, is tried again. */
+const PATTERN_TURN_BYTES = 1 << 16;
 /** A finder tells the kind of a file by its start, so one that begins elsewhere is shown such a start first. */
 const PRIMERS = { lines: '{}\n', list: '[' };
 
@@ -75,19 +77,20 @@ export class JsonParser implements Parser {
     const isFast = this.reading.isFast && !this.#search?.isList;
     const picked = isFast && this.reading.isLong ? new PickedLines(bytes, this.reading.spool) : undefined;
     let text: string | undefined;
-    const runs: Buffer[] = [];
     for (let at = 0; at < bytes.length; ) {
       const isAtLine = isFast && !this.#search;
       if (isAtLine && picked) at = this.#endOfPicked(picked, at);
       if (at === bytes.length) break;
-      text ??= isAtLine ? bytes.toString('latin1') : undefined;
-      const end = isAtLine ? this.#endOfPlain(text as string, at) : at;
-      if (end > at) runs.push(bytes.subarray(at, end));
+      const pattern = isAtLine && this.#plain.pattern;
+      let end = at;
+      if (pattern) {
+        text ??= bytes.toString('latin1');
+        end = this.#endOfPlain(pattern.line, text, at, picked ? at + PATTERN_TURN_BYTES : bytes.length);
+        if (end > at) this.reading.spool.addText(pattern.layout, bytes.subarray(at, end));
+      }
       at = end > at ? end : (this.#readLine(bytes, at, isLast) ?? this.#searchOn(bytes, at, isLast));
     }
-    picked?.flush();
-    const layout = runs.length > 0 && this.#plain.layout;
-    if (layout) for (const run of runs) this.reading.spool.addText(layout, run);
+    picked?.end();
 
     const search = this.#search;
     if (!isLast || !search) return;
@@ -105,10 +108,9 @@ export class JsonParser implements Parser {
     return end;
   }
 
-  #endOfPlain(text: string, start: number): number {
-    const { pattern } = this.#plain;
+  #endOfPlain(pattern: RegExp, text: string, start: number, stop: number): number {
     let at = start;
-    while (pattern) {
+    while (at < stop) {
       const end = text.indexOf('\n', at) + 1;
       if (end === 0 || end - at > PLAIN_RECORD_BYTES || matchEnd(pattern, text, at) !== end) break;
       at = end;
@@ -200,7 +202,7 @@ export class JsonParser implements Parser {
     } else if (this.#context.hasWrappers && countColumns(object, shape) === 0 && hasEmptyList(object)) {
       // A page of an API with no records on it.
     } else if (this.#addRecord(object, line, () => text) && this.reading.isFast && !this.#search)
-      this.#plain.learn(object);
+      this.#plain.learn(object, text.length);
   }
 
   #addRecord(object: object, line: number, text: () => string): boolean {

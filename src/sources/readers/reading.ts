@@ -60,6 +60,8 @@ export class Reading {
   linesSkipped = 0;
   /** Whether parsers may pass plain records to DuckDB as they are. */
   isFast = false;
+  /** How much the tolerant reader reads in the time that a small pattern takes to compile. */
+  fastBytes = 0;
   /** Whether the file is worth scratch files of its own. */
   isLong = false;
 

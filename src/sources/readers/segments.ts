@@ -78,6 +78,7 @@ export async function* readText(
 ): AsyncIterable<number> {
   const parser = new (await PARSERS[format]())(reading);
   const ahead: Segment[] = [];
+  reading.fastBytes = fastBytes;
 
   function start(segment: Segment, from: Checkpoint): void {
     const { shape, conventions, spool, isFast, isLong } = reading;
@@ -90,6 +91,7 @@ export async function* readText(
       orderOfSiblings,
       folder: spool.folder,
       isFast,
+      fastBytes,
       isLong,
       ...known,
     };

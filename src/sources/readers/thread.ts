@@ -18,6 +18,7 @@ export interface Job {
   orderOfSiblings: DateOrder | undefined;
   folder: string;
   isFast: boolean;
+  fastBytes: number;
   isLong: boolean;
 }
 
@@ -30,7 +31,7 @@ export interface Outcome {
 export default async function readSegment(job: Job): Promise<Outcome | undefined> {
   const conventions = new Conventions(job.settings, job.evidence, job.orderOfSiblings);
   const reading = new Reading(new Shape(job.shape), conventions, job.folder);
-  [reading.isFast, reading.isLong] = [job.isFast, job.isLong];
+  [reading.isFast, reading.fastBytes, reading.isLong] = [job.isFast, job.fastBytes, job.isLong];
   const parser = new (await PARSERS[job.format]())(reading, job.from);
   try {
     parser.write(Buffer.from(job.segment.buffer, job.segment.byteOffset, job.segment.length), false);

@@ -250,7 +250,7 @@ test.serial(
       for (const scan of query.text.split(' UNION ALL ').filter((scan) => scan.includes('read_parquet')))
         picked += (await db.rows(sql`SELECT count(*) AS count FROM (${sql.raw(scan)})`))[0].count;
     };
-    for (const type of Object.keys(TEXTS).filter((type) => !type.startsWith('decimal'))) {
+    for (const type of Object.keys(TEXTS)) {
       const types = ['string', type, type, type];
       const row = fc.record({ cells: fc.tuple(...types.map((type) => TEXTS[type])), quirk: fc.nat(80) });
       const made = { types, newline: '\n', rows: fc.sample(row, { seed: SEED, numRuns: 50 * RUNS }) };
@@ -263,6 +263,27 @@ test.serial(
     }
   },
 );
+
+test.serial(
+  'a key that is text at first, and later an object with a column in it, is read by every path',
+  async (t) => {
+    const user = (id) => (id < 300 || id % 2 ? 'bob' : { name: 'Bob' });
+    const lines = Array.from({ length: 600 }, (_, id) => `${JSON.stringify({ id, user: user(id) })}\n`);
+    await assertSame(t, { format: 'json', columns: { id: 'long', user_name: 'string' } }, { 'a.json': lines.join('') });
+  },
+);
+
+test.serial('keys that appear one after another leave the other lines to the picker, in one file', async (t) => {
+  const line = (id) => JSON.stringify({ id, more: { note: 'x', [`key${Math.floor(id / 100)}`]: [id] } });
+  const text = `${Array.from({ length: 10_000 }, (_, id) => line(id)).join('\n')}\n`;
+  const onQuery = async (query, db) => {
+    const scan = query.text.split(' UNION ALL ').find((scan) => scan.includes('read_parquet'));
+    t.notRegex(scan, /read_parquet\(\[[^\]]*,/);
+    t.is((await db.rows(sql`FROM (${sql.raw(scan)})`)).length, 9900);
+  };
+  const options = { format: 'json', columns: { id: 'long', more_note: 'string' } };
+  t.is((await read(options, { 'a.json': text }, { sizes: { longBytes: 0 }, onQuery })).rows.length, 10_000);
+});
 
 test.serial('a json column has the same text by every path, and mostly by DuckDB', async (t) => {
   const scalar = mostly(

@@ -33,7 +33,8 @@ interface Fragment {
 
 /** The compiled file, also when this one runs as TypeScript. */
 const THREAD = new URL('../../../../dist/sources/json/trim/thread.js', import.meta.url);
-const THREAD_IDLE_MS = 10_000;
+/** Long enough to last from one wave of small months to the next. */
+const THREAD_IDLE_MS = 30_000;
 const LINE_LIMIT = 64 << 20;
 
 let pool: Promise<Piscina<Job, Outcome>> | undefined;

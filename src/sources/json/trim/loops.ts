@@ -6,11 +6,13 @@ interface Loops {
   memory: { buffer: ArrayBuffer };
   gunzip(): void;
   reserveText(kept: number, count: number): number;
-  rootPlace(): number;
+  reserveWord(count: number): number;
+  newRoot(): number;
   addColumn(storage: number, isList: boolean): void;
   addPlace(parent: number, keyLength: number, kind: number, column: number): number;
   close(place: number): void;
   watch(place: number, isRequired: boolean, refusedSize: number): void;
+  limitDigits(place: number, whole: number, fraction: number): void;
   groupBy(place: number): void;
   stampInto(column: number): void;
   trim(from: number, to: number, lineLimit: number, stamp: bigint): void;

@@ -36,7 +36,12 @@ export class Picker {
   constructor(readonly plan: Plan) {
     for (const { type, isList } of plan.columns) this.#loops.addColumn(STORAGE[type], isList);
     if (plan.stamp !== undefined) this.#loops.stampInto(plan.stamp);
-    this.#describe(this.#loops.rootPlace(), plan.root);
+    this.lookFor(plan.root);
+  }
+
+  /** Takes other places for the plan's columns. The records that it holds stay. */
+  lookFor(root: Place): void {
+    this.#describe(this.#loops.newRoot(), root);
   }
 
   /** The size of the records that it holds. */
@@ -118,16 +123,21 @@ export class Picker {
     };
   }
 
-  #describe(address: number, { kind, column, members = [], isClosed, isRequired = false, not }: Place): void {
+  #describe(address: number, { kind, column, members = [], isClosed, isRequired = false, not, digits }: Place): void {
     const loops = this.#loops;
     if (isClosed) loops.close(address);
+    if (digits) loops.limitDigits(address, digits.whole, digits.fraction);
     if (column !== undefined && column === this.plan.groupBy) loops.groupBy(address);
     if (isRequired || not !== undefined || kind === 'present')
-      loops.watch(address, isRequired, not === undefined ? 0 : this.#put(plainValue(not)).length);
+      loops.watch(address, isRequired, not === undefined ? 0 : this.#putWord(plainValue(not)));
     for (const member of members) {
-      const { length } = this.#put(Buffer.from(member.key));
+      const length = this.#putWord(Buffer.from(member.key));
       this.#describe(loops.addPlace(address, length, KINDS.indexOf(member.kind), member.column ?? -1), member);
     }
+  }
+
+  #putWord(word: Buffer): number {
+    return word.copy(bytesAt(this.#loops, this.#loops.reserveWord(word.length), word.length));
   }
 
   /** Copies a piece after the bytes that are kept, and gives both. */

@@ -2,7 +2,7 @@
 import { UsageError } from '../../../common/errors.js';
 import type { Columns } from '../../../engine/columns.js';
 
-/** What a place takes besides null. Those up to `numeral` fill a column. */
+/** What a place takes besides null. Those up to `decimal` fill a column. */
 export const KINDS = [
   'string',
   'long',
@@ -13,8 +13,9 @@ export const KINDS = [
   // Both are stored as a long, a date by its days since 1970.
   'integer',
   'date',
-  // A number, stored as its text.
+  // Numbers, stored as their text. A decimal has no exponent, and no more than its place's `digits`.
   'numeral',
+  'decimal',
   'object',
   'list',
   // Nothing, anything, and anything but an object or a list.
@@ -36,6 +37,7 @@ export interface Place {
   isClosed?: boolean | undefined;
   isRequired?: boolean | undefined;
   not?: string | number | undefined;
+  digits?: { whole: number; fraction: number } | undefined;
 }
 
 export interface Column {

@@ -12,7 +12,9 @@ export { dropRecords, fillColumns } from './groups';
 export { gunzip } from './gunzip';
 
 const text = new Bytes();
-const root = new Place(0, 0, Kind.Object, -1, null);
+/** A key or a value, while a place is described. */
+const word = new Bytes();
+let root = new Place(0, 0, Kind.Object, -1, null);
 let grouping: Place | null = null;
 let stampColumn = -1;
 
@@ -28,7 +30,15 @@ export function reserveText(kept: usize, count: usize): usize {
   return text.reserve(count) - kept;
 }
 
-export function rootPlace(): Place {
+export function reserveWord(count: usize): usize {
+  return word.reserve(count);
+}
+
+/** Forgets every place. The columns, the text and the records stay. */
+export function newRoot(): Place {
+  root = new Place(0, 0, Kind.Object, -1, null);
+  grouping = null;
+  watched.length = 0;
   return root;
 }
 
@@ -36,10 +46,10 @@ export function addColumn(storage: Storage, isList: bool): void {
   columns.push(new Column(storage, isList));
 }
 
-/** The key is the start of the text. A list's one place is its item. */
+/** The key is the word. A list's one place is its item. */
 export function addPlace(parent: Place, keyLength: usize, kind: Kind, column: i32): Place {
   const list = parent.kind === Kind.List ? parent : parent.list;
-  const place = new Place(keep(text.start, keyLength), keyLength, kind, column, list);
+  const place = new Place(keep(word.start, keyLength), keyLength, kind, column, list);
   if (parent.kind === Kind.List) parent.item = place;
   else parent.add(place);
   if (list && column >= 0) list.leaves.push(place);
@@ -50,12 +60,17 @@ export function close(place: Place): void {
   place.isClosed = true;
 }
 
-/** The value to refuse, if there is one, is the start of the text. */
+/** The value to refuse, if there is one, is the word. */
 export function watch(place: Place, isRequired: bool, refusedSize: u32): void {
   place.isRequired = isRequired;
-  place.refused = keep(text.start, refusedSize);
+  place.refused = keep(word.start, refusedSize);
   place.refusedSize = refusedSize;
   watched.push(place);
+}
+
+export function limitDigits(place: Place, whole: usize, fraction: usize): void {
+  place.wholeDigits = whole;
+  place.fractionDigits = fraction;
 }
 
 export function groupBy(place: Place): void {

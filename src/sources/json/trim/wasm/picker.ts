@@ -4,7 +4,7 @@ import { CELL_BYTES, Cell } from './columns';
 import { refuse } from './host';
 import { Byte, byteAt, findStop, skipBoolean, skipByte, skipMark, skipString, skipValue, Word, wordAt } from './json';
 import { Kind, Place } from './places';
-import { readDate, readInteger, readLong, readNumeral, readString, readTime } from './values';
+import { readDate, readDecimal, readInteger, readLong, readNumeral, readString, readTime } from './values';
 
 /** Parquet's definition levels. A field that has no cell is null, which is level 0. */
 enum Level {
@@ -50,13 +50,15 @@ function addFalse(column: i32): void {
   endCell(offset, column, false, Level.Value);
 }
 
-function readScalar(start: usize, kind: Kind): usize {
+function readScalar(start: usize, place: Place): usize {
+  const kind = place.kind;
   if (kind === Kind.String) return readString(start, cells);
   if (kind === Kind.Long) return readLong(start, cells);
   if (kind === Kind.Timestamp) return readTime(start, cells);
   if (kind === Kind.Integer) return readInteger(start, cells);
   if (kind === Kind.Date) return readDate(start, cells);
   if (kind === Kind.Numeral) return readNumeral(start, cells);
+  if (kind === Kind.Decimal) return readDecimal(start, place.wholeDigits, place.fractionDigits, cells);
   store<u8>(cells.append(1), u8(kind === Kind.Present || wordAt(start) === Word.True));
   return kind === Kind.Present ? skipValue(start, 0) : skipBoolean(start);
 }
@@ -75,7 +77,7 @@ function pickValue(start: usize, place: Place): usize {
   if (place.kind >= Kind.Object) return pickWithin(start, place);
   const isItem = place.list !== null;
   const offset = startCell();
-  const end = readScalar(start, place.kind);
+  const end = readScalar(start, place);
   endCell(offset, place.column, isItem && isLaterItem, isItem ? Level.Item : Level.Value);
   place.foundIn = isItem ? item : record;
   place.offset = offset + CELL_BYTES;

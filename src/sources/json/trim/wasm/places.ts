@@ -11,6 +11,7 @@ export enum Kind {
   Integer,
   Date,
   Numeral,
+  Decimal,
   Object,
   List,
   Absent,
@@ -32,6 +33,9 @@ export class Place {
   /** A value that it may not have, as its cell would hold it. */
   refused: usize = 0;
   refusedSize: u32 = 0;
+  /** For a decimal: the most digits before its point, and after it. */
+  wholeDigits: usize = 0;
+  fractionDigits: usize = 0;
   /** For a list: what each item is, and the places of the columns below it. */
   item: Place | null = null;
   leaves: Place[] = [];

@@ -58,17 +58,29 @@ export function readInteger(start: usize, out: Bytes): usize {
   return end;
 }
 
+function keepText(start: usize, end: usize, out: Bytes): usize {
+  store<u32>(out.append(4), end - start);
+  copy(out.append(end - start), start, end - start);
+  return end;
+}
+
 /** A number as the text that spells it. It is short, and so is its exponent, so a double has room for it. */
 export function readNumeral(start: usize, out: Bytes): usize {
   const end = skipNumber(start);
-  const length = end - start;
-  if (length > NUMERAL_BYTES) refuse();
+  if (end - start > NUMERAL_BYTES) refuse();
   for (let at = start; at + 3 < end; at++) {
     if ((byteAt(at) | 0x20) === Byte.E && (at + 4 < end || byteAt(at + 1) >= Byte.Zero)) refuse();
   }
-  store<u32>(out.append(4), length);
-  copy(out.append(length), start, length);
-  return end;
+  return keepText(start, end, out);
+}
+
+/** The same for a number that a decimal holds as it is. An exponent is left for the caller to refuse. */
+export function readDecimal(start: usize, wholeDigits: usize, fractionDigits: usize, out: Bytes): usize {
+  const first = byteAt(start) === Byte.Minus ? start + 1 : start;
+  const point = skipInteger(start);
+  const end = byteAt(point) === Byte.Point ? skipDigits(point + 1) : point;
+  if (point - first > wholeDigits || end > point + 1 + fractionDigits) refuse();
+  return keepText(start, end, out);
 }
 
 @inline
