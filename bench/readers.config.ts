@@ -22,4 +22,25 @@ const duckdb = Object.entries(READERS).map(([format, reader]) =>
   asset({ key: `bench/duckdb/${format}`, columns, query: () => sql`FROM ${reader}` }),
 );
 
-export default defineConfig({ pipelines: [pipeline({ name: 'bench', assets: [...ours, ...duckdb] })] });
+const eventColumns = {
+  id: 'long',
+  type: 'string',
+  created_at: 'timestamp',
+  actor_login: 'string',
+  repo_name: 'string',
+  payload_ref: 'string',
+} as const;
+
+const events = [
+  ...Object.values(fileAsset({ key: 'bench/ingot/events', format: 'json', columns: eventColumns, mayLack: true })),
+  asset({
+    key: 'bench/duckdb/events',
+    columns: eventColumns,
+    query: () => sql`
+      SELECT id, type, created_at, actor.login AS actor_login, repo.name AS repo_name, payload.ref AS payload_ref
+      FROM read_json(${`${file}/*.json.gz`}, columns = {id: 'BIGINT', type: 'VARCHAR', created_at: 'TIMESTAMPTZ',
+        actor: 'STRUCT(login VARCHAR)', repo: 'STRUCT(name VARCHAR)', payload: 'STRUCT(ref VARCHAR)'})`,
+  }),
+];
+
+export default defineConfig({ pipelines: [pipeline({ name: 'bench', assets: [...ours, ...duckdb, ...events] })] });

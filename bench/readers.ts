@@ -1,11 +1,12 @@
 // Times fileAsset against an asset that calls DuckDB's reader. docs/readers.md has the method and the current figures.
-import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Command, Option } from 'commander';
+import { writeSample } from '../src/assets/gharchive/sample/index.js';
 import { formatTable } from '../src/cli/format.js';
-import { formatBytes } from '../src/common/quantities.js';
+import { formatBytes, formatCount } from '../src/common/quantities.js';
 import { Engine } from '../src/engine/engine.js';
 import { type Sql, sql } from '../src/engine/sql.js';
 import { BIN, ROOT } from '../test/support/ingot.js';
@@ -14,7 +15,7 @@ import { type Measurement, measure, rounds } from './measure.js';
 type Line = [measure: string, result: string, target?: string];
 type Timing = Measurement & { processorSeconds: number };
 
-export const READER_PARTS = ['csv', 'json', 'parquet', 'xml', 'memory'] as const;
+export const READER_PARTS = ['csv', 'json', 'events', 'parquet', 'xml', 'memory'] as const;
 
 export interface ReaderBenchOptions {
   runs: number;
@@ -25,6 +26,7 @@ export interface ReaderBenchOptions {
 
 const TICKS_A_SECOND = 100;
 const BAD_ROWS = 50;
+const EVENTS = 400_000;
 
 /** A tenth of the notes have a comma and quotes, and some cities are not ASCII. */
 const orders = (rows: number): Sql => sql`(
@@ -129,6 +131,21 @@ async function againstDuckdb(
   ];
 }
 
+/** A few fields of nested records of many shapes, in gzip files. */
+async function events(folder: string, runs: number): Promise<Line[]> {
+  const files = join(folder, 'events');
+  mkdirSync(files);
+  await writeSample(files, { months: 1, events: EVENTS, skipHours: 7 });
+  const { duckdb, ingot } = await rounds(runs, async () => ({
+    duckdb: await backfill('duckdb/events', files),
+    ingot: await backfill('ingot/events', files),
+  }));
+  return [
+    [`${formatCount(EVENTS)} events: DuckDB's reader`, times(duckdb)],
+    ['  fileAsset', against(ingot, duckdb), '2 or less'],
+  ];
+}
+
 async function xml(folder: string, runs: number, megabytes: number): Promise<Line[]> {
   const file = await generate(folder, 'orders.xml', megabytes);
   const { one, all } = await rounds(runs, async () => ({
@@ -158,6 +175,7 @@ export async function readers({ runs, megabytes = 300, only = READER_PARTS }: Re
     const folder = mkdtempSync(join(tmpdir(), 'ingot-bench-'));
     try {
       if (part === 'memory') lines.push(...(await memory(folder, megabytes)));
+      else if (part === 'events') lines.push(...(await events(folder, runs)));
       else if (part === 'xml') lines.push(...(await xml(folder, runs, megabytes)));
       else lines.push(...(await againstDuckdb(part, folder, runs, megabytes)));
     } finally {

@@ -23,7 +23,7 @@ const SIZES = {
   /** Below this, compiling the patterns of plain records takes longer than they save. */
   fastBytes: 20_000,
   /** Below this, a file's rows share scratch files with those of others. */
-  longBytes: 1_000_000,
+  longBytes: 200_000,
   /** At this much text in scratch, it is packed as Parquet. */
   scratchBytes: 8_000_000_000,
 };
