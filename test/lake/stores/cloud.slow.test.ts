@@ -5,28 +5,60 @@ import { promisify } from 'node:util';
 import test from 'ava';
 import { writeSample } from '../../../src/assets/gharchive/sample/index.js';
 import { openStore } from '../../../src/lake/stores/open.js';
+import { PROBE } from '../../../src/lake/stores/remote.js';
 import { kill, startCluster } from '../../support/cluster.js';
 import { BUCKET, CLOUDS, startProxy } from '../../support/emulators.js';
+import { assertUnharmed, contentOf, SHOP, startReader, writeOrders } from '../../support/faults.js';
 import { filesIn, ingotJson, ROOT, tempFolder, writeFile } from '../../support/ingot.js';
 import { readerPython } from '../../support/python.js';
 
 const COMMIT = /(silver|gold)\/\w+\/_delta_log\/\d+\.json/;
-const hasFinishedStep = ({ output }) => /Finished gharchive\//.test(output.stdout + output.stderr);
+const hasFinishedStep = ({ output }) => /Finished \w+\//.test(output.stdout + output.stderr);
+
+const GHARCHIVE = {
+  select: 'gharchive',
+  config: [],
+  view: 'event_hourly_fact',
+  write: (folder) => writeSample(folder, { months: 1, events: 1000, skipHours: 200 }),
+  async assertRight(t, sample, lake) {
+    // As plain Parquet too, which shows that the killed worker left no file behind.
+    for (const mode of [[], ['--parquet']]) {
+      const checker = [join(ROOT, 'test/tools/check_gharchive.py'), sample, lake, ...mode];
+      await t.notThrowsAsync(promisify(execFile)(readerPython(), checker));
+    }
+  },
+};
+
+const ORDERS = {
+  select: 'shop',
+  config: ['--config', SHOP],
+  view: 'revenue',
+  write: (folder) => writeOrders(folder, { '2020-01-06': 2, '2020-01-07': 3, '2020-02-10': 4 }),
+  async assertRight(t, sample, lake) {
+    const [read, onDisk] = [startReader(t), tempFolder(t)];
+    await ingotJson(['backfill', 'shop', '--config', SHOP, '--source', sample, '--lake', onDisk]);
+    await assertUnharmed(t, read, lake, { content: contentOf(await read(onDisk)) });
+  },
+};
 
 // At once, because much of the time goes on waiting for Temporal to miss the dead worker.
 for (const [scheme, cloud] of Object.entries(CLOUDS)) {
+  // The 45 tables of gharchive take an emulator minutes, so only the quickest gets them.
+  const { select, config, view, write, assertRight } = scheme === 'az' ? GHARCHIVE : ORDERS;
+
   test(`${scheme}: two workers share a backfill, one is killed in a commit, and the tables are right`, async (t) => {
     const [server, cluster] = await Promise.all([cloud.start(), startCluster(t)]);
     t.teardown(server.stop);
     const variables = cloud.variables(server.port);
     Object.assign(process.env, variables);
     const [sourceUrl, lakeUrl] = [`${scheme}://${BUCKET}/archive`, `${scheme}://${BUCKET}/the/lake`];
-    const places = ['--source', sourceUrl, '--lake', lakeUrl];
+    const places = [...config, '--source', sourceUrl, '--lake', lakeUrl];
 
     const sample = tempFolder(t);
-    await writeSample(sample, { months: 1, events: 1000, skipHours: 200 });
+    await write(sample);
     const source = await openStore(sourceUrl, { scratch: tempFolder(t) });
     for (const path of filesIn(sample)) await source.write(path, readFileSync(join(sample, path)));
+    await source.delete(PROBE);
 
     // Temporal chooses who gets which step, so the victim is whichever worker first commits after it has finished one.
     // It dies when the store has taken that commit, and before it hears so.
@@ -44,23 +76,19 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
     };
     const workers = await Promise.all([startWorker(), startWorker()]);
     const env = { ...cluster.env, ...variables };
-    const first = await ingotJson(['backfill', 'gharchive', ...places], { env });
+    const first = await ingotJson(['backfill', select, ...places], { env });
     t.like(first, { failed: 0, blocked: 0 });
     t.is(doomed.child.signalCode, 'SIGKILL');
     t.true(workers.every(hasFinishedStep));
-    const again = await ingotJson(['backfill', 'gharchive', ...places], { env });
+    const again = await ingotJson(['backfill', select, ...places], { env });
     t.like(again, { built: 0, fresh: first.built + first.fresh });
 
-    const { views } = await ingotJson(['publish', 'duckdb', join(tempFolder(t), 'views.duckdb'), '--lake', lakeUrl]);
-    t.true(views.includes('gharchive_silver_events') && views.includes('event_hourly_fact'));
+    const database = join(tempFolder(t), 'views.duckdb');
+    t.true((await ingotJson(['publish', 'duckdb', database, ...config, '--lake', lakeUrl])).views.includes(view));
 
     const lake = await openStore(lakeUrl, { scratch: tempFolder(t) });
     const copy = tempFolder(t);
-    for (const { path } of await lake.list('')) writeFile(join(copy, path), await lake.read(path));
-    // As plain Parquet too, which shows that the killed worker left no file behind.
-    for (const mode of [[], ['--parquet']]) {
-      const checker = [join(ROOT, 'test/tools/check_gharchive.py'), sample, copy, ...mode];
-      await t.notThrowsAsync(promisify(execFile)(readerPython(), checker));
-    }
+    for (const { path } of await lake.list('')) if (path !== PROBE) writeFile(join(copy, path), await lake.read(path));
+    await assertRight(t, sample, copy);
   });
 }
