@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { cleanEnvironment } from '../test/support/ingot.js';
@@ -46,6 +46,8 @@ function echo(text: Buffer): Buffer {
 
 /** Times a whole process, from its start to its exit. */
 export async function measure(command: string, args: string[], env: Record<string, string> = {}): Promise<Measurement> {
+  // Otherwise a process that flushes its files waits for those that the last one left unflushed.
+  spawnSync('sync');
   const startedAt = performance.now();
   const child = spawn(command, args, { env: cleanEnvironment(env) });
   const [stdout, stderr] = [child.stdout.toArray(), child.stderr.map(echo).toArray()];
