@@ -18,7 +18,7 @@ const hasFinishedStep = ({ output }) => /Finished \w+\//.test(output.stdout + ou
 const GHARCHIVE = {
   select: 'gharchive',
   config: [],
-  view: 'event_hourly_fact',
+  someViews: ['gharchive_silver_events', 'event_hourly_fact'],
   write: (folder) => writeSample(folder, { months: 1, events: 1000, skipHours: 200 }),
   async assertRight(t, sample, lake) {
     // As plain Parquet too, which shows that the killed worker left no file behind.
@@ -32,7 +32,7 @@ const GHARCHIVE = {
 const ORDERS = {
   select: 'shop',
   config: ['--config', SHOP],
-  view: 'revenue',
+  someViews: ['orders', 'revenue'],
   write: (folder) => writeOrders(folder, { '2020-01-06': 2, '2020-01-07': 3, '2020-02-10': 4 }),
   async assertRight(t, sample, lake) {
     const [read, onDisk] = [startReader(t), tempFolder(t)];
@@ -44,7 +44,7 @@ const ORDERS = {
 // At once, because much of the time goes on waiting for Temporal to miss the dead worker.
 for (const [scheme, cloud] of Object.entries(CLOUDS)) {
   // The 45 tables of gharchive take an emulator minutes, so only the quickest gets them.
-  const { select, config, view, write, assertRight } = scheme === 'az' ? GHARCHIVE : ORDERS;
+  const { select, config, someViews, write, assertRight } = scheme === 'az' ? GHARCHIVE : ORDERS;
 
   test(`${scheme}: two workers share a backfill, one is killed in a commit, and the tables are right`, async (t) => {
     const [server, cluster] = await Promise.all([cloud.start(), startCluster(t)]);
@@ -84,7 +84,8 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
     t.like(again, { built: 0, fresh: first.built + first.fresh });
 
     const database = join(tempFolder(t), 'views.duckdb');
-    t.true((await ingotJson(['publish', 'duckdb', database, ...config, '--lake', lakeUrl])).views.includes(view));
+    const { views } = await ingotJson(['publish', 'duckdb', database, ...config, '--lake', lakeUrl]);
+    for (const view of someViews) t.true(views.includes(view), view);
 
     const lake = await openStore(lakeUrl, { scratch: tempFolder(t) });
     const copy = tempFolder(t);
