@@ -1,3 +1,4 @@
+import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
 import { buildChunk, buildStep } from '../runtime/build.js';
 import { endRun } from '../runtime/end-run.js';
@@ -12,6 +13,9 @@ import { type Activities, labelOf, type Run, type Task } from '../workflows/cont
 import { createAttemptLog } from './attempts.js';
 import { createSupervisor, type Supervised } from './supervise.js';
 import { settleTick } from './ticks.js';
+
+/** Steps that take longer than this together are not small after all, and the rest of them run side by side. */
+const BUNDLE_MS = 3000;
 
 /** What the activities tell the history. Neither call waits or fails. */
 export interface Historian {
@@ -34,6 +38,13 @@ export function createActivities(
   const supervised = (task: Task): Supervised => ({ ...task, isQuery: queries.has(task.step) });
   const of = (run: Run): Workspace => workspaceOfRun(workspace, run);
   const identities = new Map(graph.steps.map((step) => [step, code.identify(step)]));
+  const supervisedStep: Activities['buildStep'] = (run, task, chunks = []) =>
+    supervise(
+      labelOf(task),
+      (attempt) =>
+        attempts.during(run, task, '', (observe) => buildStep(of(run), run, task, chunks, { ...attempt, observe })),
+      supervised(task),
+    );
 
   return {
     planPage: (asked, cursor, failed) =>
@@ -56,6 +67,7 @@ export function createActivities(
           code: Object.fromEntries(scopeOfRun(graph, run).map(({ step }) => [step.key, identities.get(step) ?? ''])),
           concurrency: settings.concurrency,
           searchable: await isSearchable(),
+          isPrivate,
         };
       }),
     buildChunk: (run, task, chunk, more = []) =>
@@ -69,13 +81,20 @@ export function createActivities(
         },
         supervised(task),
       ),
-    buildStep: (run, task, chunks = []) =>
-      supervise(
-        labelOf(task),
-        (attempt) =>
-          attempts.during(run, task, '', (observe) => buildStep(of(run), run, task, chunks, { ...attempt, observe })),
-        supervised(task),
-      ),
+    buildStep: supervisedStep,
+    async buildSteps(run, tasks) {
+      const results: Awaited<ReturnType<Activities['buildSteps']>> = [];
+      const deadline = Date.now() + BUNDLE_MS;
+      for (const task of tasks) {
+        const result = await supervisedStep(run, task).catch((error: unknown) =>
+          error instanceof ApplicationFailure && error.nonRetryable ? { message: error.message } : null,
+        );
+        Context.current().cancellationSignal.throwIfAborted();
+        results.push(result);
+        if (Date.now() > deadline) break;
+      }
+      return results;
+    },
     recordFailure(run, failure) {
       attempts.gaveUp(run, failure);
       return supervise(`recording the failure of ${labelOf(failure)}`, () =>

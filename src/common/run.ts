@@ -78,12 +78,14 @@ export interface PlannedTask extends Task {
   bundles?: number[] | undefined;
   /** Its chunks are ranges of its inputs, and not a source's. */
   isCut?: true | undefined;
+  /** It is SQL over so few bytes that an activity of its own would cost as much as it does. */
+  isSmall?: true | undefined;
   /** The bytes that it reads in all, and in each of those chunks. */
   bytes?: number;
   chunkBytes?: number[];
 }
 
-/** The work of one child workflow. Its tasks do not depend on each other. */
+/** One stage of one month. Its tasks do not depend on each other. */
 export interface Batch {
   pipeline: string;
   stage: string;

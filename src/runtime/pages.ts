@@ -32,6 +32,7 @@ const REPORTS = { each: 20, inAll: 500 };
 const COMMIT_SHARE = 0.05;
 
 const BUNDLE = { chunks: 32, bytes: 16e6 };
+const SMALL_TASK_BYTES = 2e6;
 
 const monthOf = ({ step, partition }: PlanItem): string => step.partitioning.month(partition);
 
@@ -97,6 +98,7 @@ function taskOf(item: PlanItem, chunks: PlanItem['chunks'], bytes: number): Plan
     chunks: apart.map(({ id }) => id),
     bundles: bundles.length < apart.length ? bundles : undefined,
     isCut: item.step.chunkBy && true,
+    isSmall: (item.step.isQuery && apart.length === 0 && bytes <= SMALL_TASK_BYTES) || undefined,
     bytes,
     chunkBytes: weights.map((weight) => Math.floor((bytes * (1 - COMMIT_SHARE) * weight) / total)),
   };

@@ -44,6 +44,20 @@ const CONFIG = {
   'history.transferProcessorMaxPollRPS': 1000,
 };
 
+// Nobody lists the workflows of a command's own server, and it is gone before anything needs tidying.
+const PRIVATE_CONFIG = {
+  'history.visibilityProcessorSchedulerWorkerCount': 0,
+  'matching.numTaskqueueReadPartitions': 1,
+  'matching.numTaskqueueWritePartitions': 1,
+  'system.enableParentClosePolicyWorker': false,
+  'worker.historyScannerEnabled': false,
+  'worker.perNamespaceWorkerCount': 0,
+  'worker.taskQueueScannerEnabled': false,
+};
+
+// Logged a second before the server prints its address, which waits for a checksum of its whole program.
+const SERVING = 'Starting to serve on frontend listener';
+
 class PortTaken extends Error {}
 
 /** A newer Web UI would ask Temporal's site for news. An older CLI has no news, and refuses the flag against it. */
@@ -66,8 +80,8 @@ async function launch({
   const uiPort = wantedForUi === undefined ? undefined : await freePort(wantedForUi);
   if (database) await mkdir(dirname(database), { recursive: true });
   const args = [
-    ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port), '--log-level', 'error'],
-    ...Object.entries({ ...CONFIG, ...config }).flatMap(([key, value]) => [
+    ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port), '--log-level', isPrivate ? 'info' : 'error'],
+    ...Object.entries({ ...CONFIG, ...(isPrivate && PRIVATE_CONFIG), ...config }).flatMap(([key, value]) => [
       '--dynamic-config-value',
       `${key}=${value}`,
     ]),
@@ -96,7 +110,9 @@ async function launch({
   });
   child.stderr.on('data', (text: Buffer) => {
     lostPort ||= /address already in use|only one usage of each socket/i.test(text.toString());
-    lastWords = text.toString().trim().split('\n').at(-1) ?? '';
+    hasAnnounced ||= text.includes(SERVING);
+    const lines = text.toString().trim().split('\n');
+    lastWords = lines.findLast((line) => !/\blevel=(INFO|WARN)\b/.test(line)) ?? lastWords;
   });
   child.on('exit', () => child.stdin.destroy());
   const ended = once(child, 'close').then(([code, signal]) => {

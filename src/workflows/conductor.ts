@@ -12,6 +12,7 @@ import {
 } from '@temporalio/workflow';
 import { perform } from './activities.js';
 import { buildBatch } from './batch.js';
+import { Builder, bundlesOf } from './builder.js';
 import {
   type Batch,
   type BatchProgress,
@@ -25,6 +26,7 @@ import {
   type Summary,
 } from './contract.js';
 import {
+  advanceSignal,
   allEnded,
   codeQuery,
   createPool,
@@ -50,6 +52,7 @@ export interface Carried {
 }
 
 const HISTORY_LIMIT = 2000;
+const BUNDLE_LIMIT = 16;
 // Every failed partition is carried along, and this many still fit in one payload.
 const FAILURE_LIMIT = 10_000;
 
@@ -62,9 +65,10 @@ function resultOfFailed(batch: Batch, error: unknown): BatchProgress {
   return { built: 0, fresh: 0, chunksBuilt: 0, failures, running: [] };
 }
 
-/** Walks a plan page by page, with a child workflow for each batch. */
+/** Walks a plan page by page, with a child workflow for each batch unless the server is private. */
 export class Conductor {
   readonly #children = new Map<string, { handle: ChildWorkflowHandle<typeof buildBatch>; progress: BatchProgress }>();
+  readonly #builders = new Set<Builder>();
   #phase: Progress['state'];
 
   constructor(readonly carried: Carried) {
@@ -77,6 +81,9 @@ export class Conductor {
       const child = this.#children.get(id);
       if (child) child.progress = progress;
       this.#show();
+    });
+    setHandler(advanceSignal, (label, share) => {
+      for (const builder of this.#builders) builder.advance(label, share);
     });
   }
 
@@ -134,20 +141,42 @@ export class Conductor {
     throw finalFailure(message, FAILURE_TYPES.steps, summary);
   }
 
-  async #runPage({ batches, concurrency, searchable }: Page): Promise<void> {
+  async #runPage({ batches, concurrency, searchable, isPrivate }: Page): Promise<void> {
+    const { tally } = this.carried;
+    const small = batches.flatMap(({ tasks }) => tasks.filter(({ isSmall }) => isSmall)).length;
+    const bundleSize = isPrivate ? Math.min(BUNDLE_LIMIT, Math.floor(small / concurrency)) : 1;
+    const activitiesOf = ({ tasks }: Batch): number =>
+      bundlesOf(tasks, bundleSize).reduce((sum, [task]) => sum + (task?.chunks.length || 1), 0);
     // As few months at once as will keep the workers busy, so that months finish in order.
-    const widest = Math.max(
-      ...batches.map(({ tasks }) => tasks.reduce((sum, task) => sum + (task.chunks.length || 1), 0)),
-    );
+    const widest = Math.max(...batches.map(activitiesOf));
     const width = Math.min(batches.length, concurrency, Math.max(2, Math.ceil(concurrency / widest)));
+    const each = Math.ceil(concurrency / width);
     const pool = createPool(width, () => this.carried.paused);
-    await allEnded(
-      batches.map((batch) => pool(() => this.#runBatch(batch, Math.ceil(concurrency / width), searchable))),
-    );
+    const runBatch = async (batch: Batch): Promise<void> => {
+      mark(tally, batch, 'running');
+      const result = await (isPrivate
+        ? this.#buildHere(batch, each, bundleSize)
+        : this.#buildInChild(batch, each, searchable));
+      addResult(tally, result);
+      mark(tally, batch, result.failures.length > 0 ? 'failed' : 'done');
+      this.#show();
+    };
+    await allEnded(batches.map((batch) => pool(() => runBatch(batch))));
   }
 
-  async #runBatch(batch: Batch, concurrency: number, searchable: boolean): Promise<void> {
-    const { run, tally } = this.carried;
+  async #buildHere({ tasks }: Batch, concurrency: number, bundleSize: number): Promise<BatchProgress> {
+    const builder = new Builder(this.carried.run, { concurrency, bundleSize, isPaused: () => this.carried.paused });
+    this.#builders.add(builder);
+    try {
+      await builder.build(tasks);
+      return builder.progress;
+    } finally {
+      this.#builders.delete(builder);
+    }
+  }
+
+  async #buildInChild(batch: Batch, concurrency: number, searchable: boolean): Promise<BatchProgress> {
+    const { run } = this.carried;
     const { pipeline, stage, month, tasks } = batch;
     const workflowId = `${pipeline}/${stage}/${month}/${run.id.slice(-8)}`;
     const attributes = [
@@ -155,8 +184,6 @@ export class Conductor {
       searchAttribute('month', month),
       searchAttribute('state', 'running'),
     ];
-    mark(tally, batch, 'running');
-    let result: BatchProgress;
     try {
       const handle = await startChild(buildBatch, {
         workflowId,
@@ -174,16 +201,13 @@ export class Conductor {
       });
       this.#show();
       if (this.carried.paused) this.#tell(handle);
-      result = await handle.result();
+      return await handle.result();
     } catch (error) {
       if (CancellationScope.current().consideredCancelled) throw error;
-      result = resultOfFailed(batch, error);
+      return resultOfFailed(batch, error);
     } finally {
       this.#children.delete(workflowId);
     }
-    addResult(tally, result);
-    mark(tally, batch, result.failures.length > 0 ? 'failed' : 'done');
-    this.#show();
   }
 
   #tell(child: ChildWorkflowHandle<typeof buildBatch>): void {
@@ -211,9 +235,9 @@ export class Conductor {
 
   #progress(): Progress {
     const isHeld = this.carried.paused && (this.#phase === 'planning' || this.#phase === 'running');
-    const children = [...this.#children.values()].map((child) => child.progress);
+    const batches = [...this.#children.values(), ...this.#builders].map(({ progress }) => progress);
     const seconds = (Date.now() - this.carried.run.startedAt) / 1000;
-    return progressOf(this.carried.tally, isHeld ? 'paused' : this.#phase, children, seconds);
+    return progressOf(this.carried.tally, isHeld ? 'paused' : this.#phase, batches, seconds);
   }
 
   #show(): void {

@@ -8,6 +8,8 @@ export interface Page extends PlanPage {
   concurrency: number;
   /** Whether the cluster has Ingot's search attributes. */
   searchable: boolean;
+  /** Nobody can look at the server's timeline, so the run has no children, and its small steps share activities. */
+  isPrivate?: boolean;
   /** What only a worker knows of the run, and holds for the rest of it. */
   settled?: Pick<Run, 'lake' | 'branch' | 'heartbeatMs' | 'previousTick' | 'tickGapMs' | 'watched'>;
   /** A digest of the planning worker's code for each step. */
@@ -61,6 +63,8 @@ export interface Activities {
   planPage(run: Run, cursor: Cursor | null, failed: Failed): Promise<Page>;
   buildChunk(run: Run, task: Task, chunk: string, more?: string[]): Promise<void>;
   buildStep(run: Run, task: Task, chunks?: string[]): Promise<StepOutcome>;
+  /** For each task its outcome, or the reason why it can never succeed. Nothing, if it is still to be done. */
+  buildSteps(run: Run, tasks: Task[]): Promise<(StepOutcome | Pick<Failure, 'message'> | null)[]>;
   recordFailure(run: Run, failure: Failure): Promise<void>;
   finishRun(run: Run): Promise<Report>;
   publish(run: Run, select: string): Promise<void>;
@@ -69,7 +73,7 @@ export interface Activities {
 /** Types of `ApplicationFailure` that commands tell apart. */
 export const FAILURE_TYPES = { usage: 'UsageError', steps: 'StepsFailed' } as const;
 
-/** From an activity to its batch: its label, and how much of it is done. */
+/** From an activity to its workflow: its label, and how much of it is done. */
 export const ADVANCE_SIGNAL = 'advance';
 
 /** The task queue of the workers that have a lake. A run's steps go there, so no other worker can take one. */

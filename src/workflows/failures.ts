@@ -12,7 +12,11 @@ export function applicationFailureIn(error: unknown): ApplicationFailure | undef
   return error instanceof Error ? applicationFailureIn(error.cause) : undefined;
 }
 
+export function shortened(message: string): string {
+  return message.slice(0, MESSAGE_LIMIT);
+}
+
 /** The words of the activity itself, without Temporal's wrappers. */
 export function causeOf(error: unknown): string {
-  return (rootCause(error) ?? String(error)).slice(0, MESSAGE_LIMIT);
+  return shortened(rootCause(error) ?? String(error));
 }

@@ -81,15 +81,15 @@ export function addResult(tally: Tally, { built, fresh, chunksBuilt, bytesDone =
   for (const { step, partition } of failures) tally.failed[step] = [...(tally.failed[step] ?? []), partition];
 }
 
-/** The tally, with what the running children have reported. */
+/** The tally, with what the running batches have reported. */
 export function progressOf(
   tally: Tally,
   state: Progress['state'],
-  children: readonly BatchProgress[],
+  batches: readonly BatchProgress[],
   seconds: number,
 ): Progress {
   const live = { ...tally, counts: { ...tally.counts }, failed: {} };
-  for (const child of children) addResult(live, child);
+  for (const batch of batches) addResult(live, batch);
   const { counts, remaining, failures, notices } = live;
   const { share, bytesDone } = workOf(live);
   return {
@@ -100,7 +100,7 @@ export function progressOf(
     bytesDone,
     bytesPerSecond: Math.round(bytesDone / Math.max(1, seconds)),
     secondsLeft: share > 0 ? Math.round((seconds * (1 - share)) / share) : undefined,
-    running: children.flatMap((child) => child.running),
+    running: batches.flatMap(({ running }) => running),
     failures,
     notices,
   };
