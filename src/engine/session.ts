@@ -69,8 +69,12 @@ export class Session implements Database {
   }
 
   async rows<R = Row>(query: Sql, convert = toPlainValue): Promise<R[]> {
-    this.signal.throwIfAborted();
-    return (await this.connection.runAndReadAll(query.text)).convertRowObjects(convert) as R[];
+    const result = await this.result(query);
+    const names = result.deduplicatedColumnNames();
+    // The chunks are in memory already, and the driver's readers would fetch each on another thread.
+    const chunks = Array.from({ length: result.chunkCount }, (_, index) => result.getChunk(index));
+    const toRow = (values: JS[]): Row => Object.fromEntries(names.map((name, index) => [name, values[index]]));
+    return chunks.flatMap((chunk) => chunk.convertRows(convert).map(toRow)) as R[];
   }
 
   /** The columns that a query would return, with DuckDB's names for their types. It is not run. */

@@ -46,6 +46,7 @@ const SAMPLE_ROWS = 3;
 const SAMPLE_LENGTH = 400;
 const SAMPLE_VALUE_LENGTH = 160;
 const PASS_LIMIT = 256;
+const SCREENED_ROWS = 20_000;
 
 /** Queries for the rows that break a rule, which together find each once, and the columns to show first. */
 interface Search {
@@ -180,25 +181,54 @@ async function sampleOf(session: Session, from: Sql, isOffending: (column: strin
   return rows.map(({ text }) => text);
 }
 
-async function evaluate(job: CheckJob, output: string, rule: Check): Promise<CheckResult> {
-  const result: CheckResult = { name: rule.name, severity: rule.severity, failures: 0 };
-  const { queries, isOffending = () => true } = await search(
-    job,
-    rule,
-    job.outputs[output] as Candidate,
-    job.hasPassed(output, rule),
+/** The line break ends a comment on the query's last line. */
+const fromOffenders = (query: Sql): Sql => sql`FROM (${query}
+  ) AS offender`;
+
+/**
+ * The queries that find no row, as far as one statement shows. On little data that costs much less than a statement for
+ * each. If it fails, each is left to fail by itself, in its author's words.
+ */
+async function screen({ session }: CheckJob, queries: readonly Sql[]): Promise<Set<Sql>> {
+  if (queries.length < 2) return new Set();
+  const counts = queries.map(
+    (query, index) => sql`SELECT ${index} AS place, count(*) AS found ${fromOffenders(query)}`,
   );
+  const rows = await session.rows<{ place: number; found: bigint }>(sql.join(counts, sql` UNION ALL `)).catch(() => []);
+  return new Set(rows.flatMap(({ place, found }) => (found === 0n && queries[place]) || []));
+}
+
+async function evaluate({ session }: CheckJob, rule: Check, { queries, isOffending }: Search): Promise<CheckResult> {
+  const result: CheckResult = { name: rule.name, severity: rule.severity, failures: 0 };
   for (const query of queries) {
-    await withQuery(job.session, query, async (offenders) => {
-      const from = sql`FROM (${offenders}
-        ) AS offender`;
-      const [counted] = await job.session.rows<{ failures: bigint }>(sql`SELECT count(*) AS failures ${from}`);
+    await withQuery(session, query, async (offenders) => {
+      const from = fromOffenders(offenders);
+      const [counted] = await session.rows<{ failures: bigint }>(sql`SELECT count(*) AS failures ${from}`);
       if (!counted?.failures) return;
-      result.sample ??= await sampleOf(job.session, from, isOffending);
+      result.sample ??= await sampleOf(session, from, isOffending ?? (() => true));
       result.failures += Number(counted.failures);
     });
   }
   return result;
+}
+
+async function checkOutput(job: CheckJob, output: string, asset: Asset): Promise<CheckResult[]> {
+  const candidate = job.outputs[output] as Candidate;
+  const attend = <T>(rule: Check, work: () => Promise<T>): Promise<T> => {
+    job.progress(`checking ${asset.key}: ${rule.name}`);
+    return withPlaceOfError(job.step, job.session.signal, work);
+  };
+  const searches: [Check, Search][] = [];
+  for (const rule of asset.checks)
+    searches.push([rule, await attend(rule, () => search(job, rule, candidate, job.hasPassed(output, rule)))]);
+  const all = searches.flatMap(([, { queries }]) => queries);
+  const clean = await screen(job, loadOf(candidate.files) <= SCREENED_ROWS ? all : []);
+  const results: CheckResult[] = [];
+  for (const [rule, found] of searches) {
+    const queries = found.queries.filter((query) => !clean.has(query));
+    results.push(await attend(rule, () => evaluate(job, rule, { ...found, queries })));
+  }
+  return results;
 }
 
 /** Without the samples, it holds no value of any row. */
@@ -217,12 +247,7 @@ export async function runChecks(job: CheckJob): Promise<Record<string, CheckResu
   const results: Record<string, CheckResult[]> = {};
   const blocking: [Asset, CheckResult][] = [];
   for (const [name, asset] of Object.entries(job.step.outputs)) {
-    const own: CheckResult[] = [];
-    for (const rule of asset.checks) {
-      job.progress(`checking ${asset.key}: ${rule.name}`);
-      own.push(await withPlaceOfError(job.step, job.session.signal, () => evaluate(job, name, rule)));
-    }
-    results[name] = [...own, ...(job.findings[name] ?? [])];
+    results[name] = [...(await checkOutput(job, name, asset)), ...(job.findings[name] ?? [])];
     for (const result of results[name]) if (blocks(result, job.strict)) blocking.push([asset, result]);
   }
   if (blocking.length === 0) return results;
