@@ -22,7 +22,7 @@ function begin(run: Run, { step, partition }: Pick<Task, 'step' | 'partition'>, 
   return {
     runId: run.id,
     runStartedAt: new Date(run.startedAt).toISOString(),
-    batch: Context.current().info.workflowExecution?.runId.slice(-8) ?? '',
+    batch: (run.batch ?? Context.current().info.workflowExecution?.runId ?? '').slice(-8),
     step,
     partition,
     chunk,

@@ -47,6 +47,8 @@ export interface Run extends RunInput {
   watched?: string[] | undefined;
   /** How often the workers send heartbeats. */
   heartbeatMs?: number | undefined;
+  /** An id for the batch that an activity belongs to, if that has no workflow of its own. */
+  batch?: string | undefined;
 }
 
 /** One partition of one step. */

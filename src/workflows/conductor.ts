@@ -8,6 +8,7 @@ import {
   setHandler,
   startChild,
   upsertSearchAttributes,
+  uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
 import { perform } from './activities.js';
@@ -165,7 +166,8 @@ export class Conductor {
   }
 
   async #buildHere({ tasks }: Batch, concurrency: number, bundleSize: number): Promise<BatchProgress> {
-    const builder = new Builder(this.carried.run, { concurrency, bundleSize, isPaused: () => this.carried.paused });
+    const run = { ...this.carried.run, batch: uuid4() };
+    const builder = new Builder(run, { concurrency, bundleSize, isPaused: () => this.carried.paused });
     this.#builders.add(builder);
     try {
       await builder.build(tasks);

@@ -22,6 +22,8 @@ const ENVELOPE: Record<string, Kind> = {
   'repo.default_branch': 'string',
 };
 
+export const ENVELOPE_FIELDS: readonly Field[] = Object.entries(ENVELOPE).map(([path, kind]) => ({ path, kind }));
+
 const fromPayload = [
   ...Object.values(EVENT_TYPES).flatMap(({ columns, children = {} }) => [columns, ...Object.values(children)]),
   EVENT_MEASURES,
@@ -42,7 +44,7 @@ function distinct(fields: readonly Field[]): Field[] {
 }
 
 /** Everything that is read from an event. */
-export const FIELDS = distinct([...Object.entries(ENVELOPE).map(([path, kind]) => ({ path, kind })), ...fromPayload]);
+export const FIELDS = distinct([...ENVELOPE_FIELDS, ...fromPayload]);
 
 export const FIELD_COLUMNS: Record<string, ColumnType> = Object.fromEntries(
   FIELDS.map((field) => [columnName(field), columnType(field)]),

@@ -13,6 +13,7 @@ import {
 import { bronze } from '../bronze/index.js';
 import { EVENT_MEASURES } from '../event-types.js';
 import { selectList } from '../fields.js';
+import { contestedIn, firstCopies } from './first-copies.js';
 import { ACTOR, actorSightings, ORG, orgSightings, REPO, repoSightings } from './sightings.js';
 import { TYPE_TABLES, type TypeTable } from './type-tables.js';
 
@@ -73,21 +74,14 @@ export const silver = multiAsset({
       columns: { ...ORG, seen_at: 'timestamp' },
     },
   },
-  // Few ids repeat. Only their records are held in memory and sorted; all others stream from bronze.
-  shared: ({ records }) => ({
-    contested: sql`
-      SELECT *, row_number() OVER (PARTITION BY event_id, type, created_at ORDER BY file_hour, record) AS copy
-      FROM ${records} AS record
-      WHERE event_id IN (SELECT event_id FROM ${records} GROUP BY event_id HAVING count(*) > 1)`,
-  }),
+  shared: ({ records }) => ({ contested: contestedIn(records) }),
   query({ records, contested }) {
-    const events = sql`(FROM ${records} ANTI JOIN ${contested} USING (event_id)
-      UNION ALL SELECT * EXCLUDE (copy) FROM ${contested} WHERE copy = 1)`;
+    const events = firstCopies(records, contested);
     return {
       events: sql`
         SELECT event_id, type, created_at, actor_id, actor_login, repo_id, repo_name, org_id, org_login, public,
           ${sql.join(selectList(EVENT_MEASURES))}
-        FROM ${events}`,
+        FROM ${events(EVENT_MEASURES)}`,
       ...eachTypeTable((table): Sql => table.query(events)),
       duplicates: sql`SELECT event_id, type, created_at, count(*) AS dropped FROM ${contested} WHERE copy > 1 GROUP BY ALL`,
       actor_sightings: actorSightings(events),

@@ -1,11 +1,12 @@
 import { type Columns, type ColumnType, type Sql, sql } from '../../../index.js';
 import { EVENT_TYPES } from '../event-types.js';
 import { selectList, typesOf, type Values } from '../fields.js';
+import type { Events } from './first-copies.js';
 
 export interface TypeTable {
   description: string;
   columns: Columns;
-  query(events: Sql): Sql;
+  query(events: Events): Sql;
 }
 
 const COMMON = { event_id: 'long', created_at: 'timestamp', actor_id: 'long', repo_id: 'long' } as const;
@@ -15,7 +16,7 @@ function tableOf(type: string, columns: Values): TypeTable {
   return {
     description: `One row for each ${type}.`,
     columns: { ...COMMON, ...typesOf(columns) },
-    query: (events) => sql`SELECT ${select} FROM ${events} WHERE type = ${type}`,
+    query: (events) => sql`SELECT ${select} FROM ${events(columns)} WHERE type = ${type}`,
   };
 }
 
@@ -27,7 +28,7 @@ function childOf(type: string, lists: Values): TypeTable {
   return {
     description: `One row for each item that a ${type} lists. Join on event_id and created_at.`,
     columns: { event_id: 'long', created_at: 'timestamp', ...Object.fromEntries(types) },
-    query: (events) => sql`SELECT event_id, created_at, ${sql.join(items)} FROM ${events} WHERE type = ${type}`,
+    query: (events) => sql`SELECT event_id, created_at, ${sql.join(items)} FROM ${events(lists)} WHERE type = ${type}`,
   };
 }
 
