@@ -222,6 +222,7 @@ async function checkOutput(job: CheckJob, output: string, asset: Asset): Promise
   for (const rule of asset.checks)
     searches.push([rule, await attend(rule, () => search(job, rule, candidate, job.hasPassed(output, rule)))]);
   const all = searches.flatMap(([, { queries }]) => queries);
+  job.progress(`checking ${asset.key}`);
   const clean = await screen(job, loadOf(candidate.files) <= SCREENED_ROWS ? all : []);
   const results: CheckResult[] = [];
   for (const [rule, found] of searches) {

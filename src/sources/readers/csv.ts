@@ -157,7 +157,7 @@ export class CsvParser implements Parser {
   #plainRows(): PlainRows | undefined {
     const { reading } = this;
     const [header, { revision }] = [this.#grid.header, reading.conventions];
-    if (!header || !reading.isFast) return undefined;
+    if (!header || !reading.shortcuts.isFast) return undefined;
     if (this.#plain?.header !== header || this.#plain.revision !== revision) {
       const rows = plainRows(reading, this.#syntax.dialect, header, this.#grid.knownNames, this.#newline);
       this.#plain = { header, revision, rows };

@@ -103,7 +103,7 @@ export class PlainLines {
    */
   get #isWorthCompiling(): boolean {
     const turn = this.#patternsCompiled + (this.#plan ? 1 : 0);
-    return this.#slowBytes >= turn * this.reading.fastBytes * (this.#keys.size / USUAL_MEMBERS);
+    return this.#slowBytes >= turn * this.reading.shortcuts.fastBytes * (this.#keys.size / USUAL_MEMBERS);
   }
 
   /** For the picker, which takes the keys in any order, but only the commonest forms of the simplest types. */

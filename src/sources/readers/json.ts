@@ -74,8 +74,8 @@ export class JsonParser implements Parser {
   }
 
   write(bytes: Buffer, isLast: boolean): void {
-    const isFast = this.reading.isFast && !this.#search?.isList;
-    const picked = isFast && this.reading.isLong ? new PickedLines(bytes, this.reading.spool) : undefined;
+    const isFast = this.reading.shortcuts.isFast && !this.#search?.isList;
+    const picked = isFast && this.reading.shortcuts.isLong ? new PickedLines(bytes, this.reading.spool) : undefined;
     let text: string | undefined;
     for (let at = 0; at < bytes.length; ) {
       const isAtLine = isFast && !this.#search;
@@ -201,7 +201,7 @@ export class JsonParser implements Parser {
       }
     } else if (this.#context.hasWrappers && countColumns(object, shape) === 0 && hasEmptyList(object)) {
       // A page of an API with no records on it.
-    } else if (this.#addRecord(object, line, () => text) && this.reading.isFast && !this.#search)
+    } else if (this.#addRecord(object, line, () => text) && this.reading.shortcuts.isFast && !this.#search)
       this.#plain.learn(object, text.length);
   }
 

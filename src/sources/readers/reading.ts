@@ -29,6 +29,16 @@ export interface Harvest {
   evidence: Evidence;
 }
 
+/** What a file has proved long enough for. */
+export interface Shortcuts {
+  /** Whether parsers may pass plain records to DuckDB as they are. */
+  isFast: boolean;
+  /** Whether the file is worth scratch files of its own. */
+  isLong: boolean;
+  /** How much the tolerant reader reads in the time that a small pattern takes to compile. */
+  fastBytes: number;
+}
+
 export function tooManyRejects(last: Reject): string {
   return `more than ${REJECT_LIMIT.toLocaleString('en')} records were rejected, the last for this: ${last.reason}`;
 }
@@ -58,12 +68,7 @@ export class Reading {
   readonly currencies = new Map<string, Set<string>>();
   /** Lines that threads have read, and that the parser has therefore not counted. */
   linesSkipped = 0;
-  /** Whether parsers may pass plain records to DuckDB as they are. */
-  isFast = false;
-  /** How much the tolerant reader reads in the time that a small pattern takes to compile. */
-  fastBytes = 0;
-  /** Whether the file is worth scratch files of its own. */
-  isLong = false;
+  shortcuts: Shortcuts = { isFast: false, isLong: false, fastBytes: 0 };
 
   constructor(
     readonly shape: Shape,

@@ -78,23 +78,14 @@ export async function* readText(
 ): AsyncIterable<number> {
   const parser = new (await PARSERS[format]())(reading);
   const ahead: Segment[] = [];
-  reading.fastBytes = fastBytes;
+  const { shortcuts } = reading;
+  shortcuts.fastBytes = fastBytes;
 
   function start(segment: Segment, from: Checkpoint): void {
-    const { shape, conventions, spool, isFast, isLong } = reading;
+    const { shape, conventions, spool } = reading;
     const { settings, evidence, orderOfSiblings } = conventions;
-    const known = structuredClone({ from, evidence });
-    const job = {
-      format,
-      shape: shape.options,
-      settings,
-      orderOfSiblings,
-      folder: spool.folder,
-      isFast,
-      fastBytes,
-      isLong,
-      ...known,
-    };
+    const known = structuredClone({ from, evidence, shortcuts });
+    const job = { format, shape: shape.options, settings, orderOfSiblings, folder: spool.folder, ...known };
     segment.from = known.from;
     segment.outcome = runInThread({ ...job, segment: segment.bytes });
     // It is awaited in its turn.
@@ -122,8 +113,8 @@ export async function* readText(
   try {
     let count = 0;
     for await (const segment of segmentsOf(blocks, parser, segmentBytes)) {
-      reading.isFast ||= segment.bytes.length >= fastBytes;
-      reading.isLong ||= segment.bytes.length >= longBytes;
+      shortcuts.isFast ||= segment.bytes.length >= fastBytes;
+      shortcuts.isLong ||= segment.bytes.length >= longBytes;
       const from = threads > 1 && ++count > SEGMENTS_ALONE && !segment.isLast ? parser.checkpoint : undefined;
       if (from) start(segment, from);
       ahead.push(segment);

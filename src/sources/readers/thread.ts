@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Conventions, type DateOrder, type Evidence } from './conventions.js';
 import { type Checkpoint, PARSERS, type TextFormat } from './parser.js';
-import { type Harvest, Reading } from './reading.js';
+import { type Harvest, Reading, type Shortcuts } from './reading.js';
 import { Unreadable } from './records.js';
 import type { ReaderSettings } from './settings.js';
 import { Shape, type ShapeOptions } from './shape.js';
@@ -17,9 +17,7 @@ export interface Job {
   evidence: Evidence;
   orderOfSiblings: DateOrder | undefined;
   folder: string;
-  isFast: boolean;
-  fastBytes: number;
-  isLong: boolean;
+  shortcuts: Shortcuts;
 }
 
 export interface Outcome {
@@ -31,7 +29,7 @@ export interface Outcome {
 export default async function readSegment(job: Job): Promise<Outcome | undefined> {
   const conventions = new Conventions(job.settings, job.evidence, job.orderOfSiblings);
   const reading = new Reading(new Shape(job.shape), conventions, job.folder);
-  [reading.isFast, reading.fastBytes, reading.isLong] = [job.isFast, job.fastBytes, job.isLong];
+  reading.shortcuts = job.shortcuts;
   const parser = new (await PARSERS[job.format]())(reading, job.from);
   try {
     parser.write(Buffer.from(job.segment.buffer, job.segment.byteOffset, job.segment.length), false);
