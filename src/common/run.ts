@@ -177,6 +177,15 @@ export interface Report {
   warningCount: number;
 }
 
+/** The report, with the warnings of the run's last page before its own. */
+export function withWarnings(report: Report, warnings: readonly Finding[] = []): Report {
+  return {
+    ...report,
+    warnings: [...warnings, ...report.warnings],
+    warningCount: report.warningCount + warnings.length,
+  };
+}
+
 export function labelOf(
   { step, partition }: Pick<Task, 'step' | 'partition'>,
   chunk = '',

@@ -1,7 +1,7 @@
 // A run with nothing to build has nothing to resume either, so it needs no Temporal server.
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '../common/errors.js';
-import type { Counts, Report, Run, RunInput } from '../common/run.js';
+import { type Counts, type Report, type Run, type RunInput, withWarnings } from '../common/run.js';
 import { Alerts } from './alerts/index.js';
 import { endRun } from './end-run.js';
 import { recordEnding } from './history/ending.js';
@@ -30,13 +30,9 @@ async function mayBeIdle({ graph, lake, settings }: Workspace, run: Run): Promis
 async function finishIfIdle(workspace: Workspace, run: Run, signal: AbortSignal): Promise<IdleSummary | undefined> {
   const page = (await mayBeIdle(workspace, run)) && (await pageIfIdle(workspace, run, signal));
   if (!page) return undefined;
-  const report = await endRun(workspace, run, signal);
-  const { totals, notices, warnings = [] } = page;
-  return {
-    ...{ built: 0, fresh: 0, failed: 0, blocked: 0, chunksBuilt: 0, ...totals, failures: [], notices, ...report },
-    warnings: [...warnings, ...report.warnings],
-    warningCount: report.warningCount + warnings.length,
-  };
+  const report = withWarnings(await endRun(workspace, run, signal), page.warnings);
+  const counts = { built: 0, fresh: 0, failed: 0, blocked: 0, chunksBuilt: 0, ...page.totals };
+  return { ...counts, failures: [], notices: page.notices, ...report };
 }
 
 /**

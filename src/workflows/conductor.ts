@@ -25,6 +25,7 @@ import {
   type Progress,
   type Run,
   type Summary,
+  withWarnings,
 } from './contract.js';
 import {
   advanceSignal,
@@ -121,14 +122,17 @@ export class Conductor {
     }
   }
 
-  async #finish(warnings: readonly Finding[] = []): Promise<Summary> {
+  async #finish(warnings?: readonly Finding[]): Promise<Summary> {
     const { run, tally } = this.carried;
     this.#phase = 'finishing';
     tally.work = { ...workOf(tally), share: 1, remainingBytes: 0 };
     const report = await perform(run, 'clean up and report', ({ finishRun }) => finishRun(run));
-    const summary = { ...tally.counts, failures: tally.failures, notices: tally.notices, ...report };
-    summary.warnings = [...warnings, ...report.warnings];
-    summary.warningCount += warnings.length;
+    const summary = {
+      ...tally.counts,
+      failures: tally.failures,
+      notices: tally.notices,
+      ...withWarnings(report, warnings),
+    };
     if (summary.failed === 0) {
       const { publish: select } = run;
       if (select) await perform(run, `publish ${select}`, ({ publish }) => publish(run, select));
