@@ -24,10 +24,18 @@ function explain(path: string, error: unknown): UsageError {
   return new UsageError(`Cannot load ${path}: ${cause.replace(/\.$/, '')}.${early ? '' : formatPlace(place)}`);
 }
 
+/** Registered once, since each registration would slow down every later import. */
+let loaders: Promise<void> | undefined;
+
+async function registerLoaders(onImport: ((url: string) => void) | undefined): Promise<void> {
+  (await import('tsx/esm/api')).register(onImport && { onImport });
+  (await import('tsx/cjs/api')).register();
+}
+
 async function importConfig(path: string, onImport: ((url: string) => void) | undefined): Promise<Config> {
   try {
-    (await import('tsx/esm/api')).register(onImport && { onImport });
-    (await import('tsx/cjs/api')).register();
+    loaders ??= registerLoaders(onImport);
+    await loaders;
     const module = await import(pathToFileURL(path).href);
     // In a project that is not an ES module, the default export arrives wrapped once more.
     const config = module.default?.default ?? module.default;
@@ -47,7 +55,7 @@ export function findConfig(flags: Flags): string | undefined {
   return path && resolve(path);
 }
 
-/** Loads the assets and the settings. `onImport` gets the URL of each ES module that is imported, then or later. */
+/** Loads the assets and the settings. The first call's `onImport` gets the URL of each ES module that is imported, then or later. */
 export async function loadProject(flags: Flags, onImport?: (url: string) => void): Promise<Project> {
   const path = findConfig(flags);
   const config = path === undefined ? {} : await importConfig(path, onImport);

@@ -227,7 +227,7 @@ test('a backfill that succeeds leaves the tables of a build from scratch, whatev
       assert.equal(tables['m/bronze/journal'].length, world.journal.flatMap(({ file }) => file[1]).length);
       outcomes.compared++;
     }),
-    { seed: Number(process.env.MODEL_SEED ?? 13), numRuns, endOnFailure: true },
+    { seed: Number(process.env.MODEL_SEED ?? 13), numRuns, endOnFailure: true, includeErrorInReport: true },
   );
   t.log(outcomes);
   t.true(outcomes.compared > numRuns / 2);
