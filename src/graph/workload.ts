@@ -1,4 +1,5 @@
 import { memoize } from '../common/memoize.js';
+import { sum } from '../common/sum.js';
 import type { Input } from './inputs.js';
 import { type LakeState, resolveInput, signatureOf, type TableState } from './mapping.js';
 import type { Asset } from './model.js';
@@ -11,7 +12,6 @@ const TASK_BYTES = 200_000;
 /** A guess at the size of a table that is not built yet, against what it is made from. */
 const SHRINKAGE = 0.6;
 
-const sum = (numbers: Iterable<number>): number => [...numbers].reduce((total, value) => total + value, 0);
 const stored = memoize<TableState, number>();
 
 /** The part of an upstream partition that lies in the reader's span of time. */

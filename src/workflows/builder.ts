@@ -1,4 +1,5 @@
 import { isCancellation } from '@temporalio/workflow';
+import { sum } from '../common/sum.js';
 import { perform } from './activities.js';
 import { type BatchProgress, labelOf, type PlannedTask, type Run, type StepOutcome } from './contract.js';
 import { allEnded, createPool } from './controls.js';
@@ -16,8 +17,6 @@ export interface BuilderOptions {
 
 const MESSAGES_KEPT = 10;
 
-const sum = (numbers: readonly number[]): number => numbers.reduce((a, b) => a + b, 0);
-
 function slicesOf(chunks: readonly string[], counts = chunks.map(() => 1)): [start: number, end: number][] {
   let end = 0;
   return counts.map((count) => {
@@ -27,7 +26,7 @@ function slicesOf(chunks: readonly string[], counts = chunks.map(() => 1)): [sta
 }
 
 /** The tasks in their order, with the small ones put together. */
-export function bundlesOf(tasks: readonly PlannedTask[], size = 1): PlannedTask[][] {
+export function bundleTasks(tasks: readonly PlannedTask[], size = 1): PlannedTask[][] {
   const bundles: PlannedTask[][] = [];
   let open: PlannedTask[] | undefined;
   for (const task of tasks) {
@@ -64,7 +63,7 @@ export class Builder {
   /** Throws only if it is cancelled. */
   build(tasks: readonly PlannedTask[]): Promise<unknown> {
     return allEnded(
-      bundlesOf(tasks, this.options.bundleSize).map((bundle) =>
+      bundleTasks(tasks, this.options.bundleSize).map((bundle) =>
         bundle.length > 1 ? this.#buildBundle(bundle) : this.#buildTask(bundle[0] as PlannedTask),
       ),
     );

@@ -13,7 +13,7 @@ import {
 } from '@temporalio/workflow';
 import { perform } from './activities.js';
 import { buildBatch } from './batch.js';
-import { Builder, bundlesOf } from './builder.js';
+import { Builder, bundleTasks } from './builder.js';
 import {
   type Batch,
   type BatchProgress,
@@ -151,7 +151,7 @@ export class Conductor {
     const small = batches.flatMap(({ tasks }) => tasks.filter(({ isSmall }) => isSmall)).length;
     const bundleSize = isPrivate ? Math.min(BUNDLE_LIMIT, Math.floor(small / concurrency)) : 1;
     const activitiesOf = ({ tasks }: Batch): number =>
-      bundlesOf(tasks, bundleSize).reduce((sum, [task]) => sum + (task?.chunks.length || 1), 0);
+      bundleTasks(tasks, bundleSize).reduce((sum, [task]) => sum + (task?.chunks.length || 1), 0);
     // As few months at once as will keep the workers busy, so that months finish in order.
     const widest = Math.max(...batches.map(activitiesOf));
     const width = Math.min(batches.length, concurrency, Math.max(2, Math.ceil(concurrency / widest)));

@@ -55,6 +55,10 @@ export function firstOf(first: Value, second: Value): Value {
 
 export type Values = Readonly<Record<string, Value>>;
 
+export function fieldsOf(values: Values): Field[] {
+  return Object.values(values).flatMap(({ fields }) => fields);
+}
+
 export function typesOf(values: Values): Record<string, ColumnType> {
   return Object.fromEntries(Object.entries(values).map(([name, { type }]) => [name, type]));
 }

@@ -1,6 +1,6 @@
 import type { ColumnType, JsonLayout } from '../../../index.js';
 import { EVENT_MEASURES, EVENT_TYPES, PAYLOAD_ACTORS, PAYLOAD_REPOS } from '../event-types.js';
-import { columnName, columnType, type Field, type Kind } from '../fields.js';
+import { columnName, columnType, type Field, fieldsOf, type Kind } from '../fields.js';
 import { OLD_FIELDS } from './eras.js';
 
 const ENVELOPE: Record<string, Kind> = {
@@ -29,7 +29,7 @@ const fromPayload = [
   EVENT_MEASURES,
   ...PAYLOAD_ACTORS,
   ...PAYLOAD_REPOS,
-].flatMap((values) => Object.values(values).flatMap((value) => value.fields));
+].flatMap(fieldsOf);
 
 function distinct(fields: readonly Field[]): Field[] {
   const byColumn = new Map<string, Field>();

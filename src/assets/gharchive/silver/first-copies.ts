@@ -1,7 +1,7 @@
 // Each event once. Few ids repeat, so only their records are held in memory and sorted; all others stream from bronze.
 import { type Sql, sql } from '../../../index.js';
 import { ENVELOPE_FIELDS } from '../bronze/layout.js';
-import { columnName, type Values } from '../fields.js';
+import { columnName, fieldsOf, type Values } from '../fields.js';
 
 /** The events with their envelope and the fields of some values. Naming all of bronze's would double the time to plan a query. */
 export type Events = (...values: Values[]) => Sql;
@@ -15,10 +15,7 @@ export function contestedIn(records: Sql): Sql {
 
 export function firstCopies(records: Sql, contested: Sql): Events {
   return (...values) => {
-    const fields = [
-      ...ENVELOPE_FIELDS,
-      ...values.flatMap((some) => Object.values(some).flatMap(({ fields }) => fields)),
-    ];
+    const fields = [...ENVELOPE_FIELDS, ...values.flatMap(fieldsOf)];
     const columns = sql.join([...new Set(fields.map(columnName))].map(sql.id));
     return sql`(SELECT ${columns} FROM ${records} ANTI JOIN ${contested} USING (event_id)
       UNION ALL SELECT ${columns} FROM ${contested} WHERE copy = 1)`;
