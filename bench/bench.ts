@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { type SampleOptions, writeSample } from '../src/assets/gharchive/sample/index.js';
-import { formatBytes } from '../src/common/quantities.js';
+import { formatBytes } from '../src/core/common/quantities.js';
 import { BIN, ROOT } from '../test/support/ingot.js';
 import { pythonEnvironment } from '../test/support/python.js';
 import { type Measurement, measure } from './measure.js';

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatBytes, formatCount } from '../src/common/quantities.js';
-import { Engine } from '../src/engine/engine.js';
-import { Lake } from '../src/lake/lake.js';
-import { DiskStore } from '../src/lake/stores/disk.js';
-import { recordOf } from '../src/runtime/history/record.js';
-import { AttemptRecorder } from '../src/runtime/history/recorder.js';
-import { RUNS } from '../src/runtime/history/runs.js';
-import { ATTEMPTS } from '../src/runtime/history/steps.js';
+import { formatBytes, formatCount } from '../src/core/common/quantities.js';
+import { Engine } from '../src/core/engine/engine.js';
+import { Lake } from '../src/core/lake/lake.js';
+import { DiskStore } from '../src/core/lake/stores/disk.js';
+import { recordOf } from '../src/core/runs/history/record.js';
+import { AttemptRecorder } from '../src/core/runs/history/recorder.js';
+import { RUNS } from '../src/core/runs/history/runs.js';
+import { ATTEMPTS } from '../src/core/runs/history/steps.js';
 import { filesIn, ROOT } from '../test/support/ingot.js';
 import { emptyFolder, ingot, type Line, timeAndPeak } from './bench.js';
 

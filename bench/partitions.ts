@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { formatBytes, formatCount } from '../src/common/quantities.js';
+import { formatBytes, formatCount } from '../src/core/common/quantities.js';
 import { startCluster } from '../test/support/cluster.js';
 import { largestPayload } from '../test/support/drill.js';
 import { BIN, ROOT } from '../test/support/ingot.js';

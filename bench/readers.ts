@@ -6,9 +6,9 @@ import { fileURLToPath } from 'node:url';
 import { Command, Option } from 'commander';
 import { writeSample } from '../src/assets/gharchive/sample/index.js';
 import { formatTable } from '../src/cli/format.js';
-import { formatBytes, formatCount } from '../src/common/quantities.js';
-import { Engine } from '../src/engine/engine.js';
-import { type Sql, sql } from '../src/engine/sql.js';
+import { formatBytes, formatCount } from '../src/core/common/quantities.js';
+import { Engine } from '../src/core/engine/engine.js';
+import { type Sql, sql } from '../src/core/engine/sql.js';
 import { BIN, ROOT } from '../test/support/ingot.js';
 import { type Measurement, measure, rounds } from './measure.js';
 

@@ -4,7 +4,7 @@ import { availableParallelism, cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { Command, Option } from 'commander';
 import { formatTable } from '../src/cli/format.js';
-import { formatBytes, formatCount } from '../src/common/quantities.js';
+import { formatBytes, formatCount } from '../src/core/common/quantities.js';
 import { findTemporalCli } from '../src/temporal/binary.js';
 import { ROOT } from '../test/support/ingot.js';
 import { pythonEnvironment } from '../test/support/python.js';

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { formatBytes, formatCount } from '../src/common/quantities.js';
+import { formatBytes, formatCount } from '../src/core/common/quantities.js';
 import { startDevServer } from '../src/temporal/dev-server.js';
 import { BIN, cleanEnvironment, filesIn, ROOT } from '../test/support/ingot.js';
 import {

@@ -32,7 +32,7 @@ const licences = [...new Set(libraries)].flatMap((folder) =>
 writeFileSync(path('dist/ui/page/LICENSES.txt'), licences.join('\n\n'));
 
 // The trimmer's loops are AssemblyScript.
-const asconfig = path('src/sources/json/trim/wasm/asconfig.json');
+const asconfig = path('src/core/sources/formats/json/trim/wasm/asconfig.json');
 const asc = [path('node_modules/assemblyscript/bin/asc.js'), '--config', asconfig, '--outFile', path('dist/trim.wasm')];
 execFileSync(process.execPath, asc, { stdio: 'inherit' });
 

@@ -1,27 +1,26 @@
 import { join } from 'node:path';
 import { inspect } from 'node:util';
-import { DataError, UsageError } from './common/errors.js';
-import { labelOf } from './common/run.js';
-import { type Columns, parseType, spellType, type Type } from './engine/columns.js';
-import { spellDecimal } from './engine/decimal.js';
-import { Engine } from './engine/engine.js';
-import { cast, emptyRelation } from './engine/parquet.js';
-import { decimalUnits, fieldValues, jsonText, mapEntries } from './engine/plain-values.js';
-import type { Row, Session } from './engine/session.js';
-import { isSql, type Sql, type SqlValue, sql } from './engine/sql.js';
-import type { Input } from './graph/inputs.js';
-import { partitionOf } from './graph/mapping.js';
-import type { Asset, Step } from './graph/model.js';
-import { isTimeId } from './graph/partitions.js';
-import type { CheckResult } from './graph/provenance.js';
-import { Lake } from './lake/lake.js';
-import { DiskStore } from './lake/stores/disk.js';
-import { Candidate, describeNewFile } from './runtime/candidate.js';
-import { ChecksFailed, runChecks } from './runtime/check.js';
-import { ProjectCode } from './runtime/code.js';
-import { narrow } from './runtime/inputs.js';
-import { Sources } from './runtime/listings.js';
-import { transform, type Written } from './runtime/transform.js';
+import { Candidate, describeNewFile } from './core/build/candidate.js';
+import { ChecksFailed, runChecks } from './core/build/check.js';
+import { transform, type Written } from './core/build/transform.js';
+import { DataError, UsageError } from './core/common/errors.js';
+import { labelOf } from './core/common/run.js';
+import { ProjectCode } from './core/compile/code.js';
+import type { Asset, Input, Step } from './core/define/model.js';
+import { partitionOf } from './core/define/partition-of.js';
+import { isTimeId } from './core/define/partitions.js';
+import { type Columns, parseType, spellType, type Type } from './core/engine/columns.js';
+import { spellDecimal } from './core/engine/decimal.js';
+import { Engine } from './core/engine/engine.js';
+import { cast, emptyRelation } from './core/engine/parquet.js';
+import { decimalUnits, fieldValues, jsonText, mapEntries } from './core/engine/plain-values.js';
+import type { Row, Session } from './core/engine/session.js';
+import { isSql, type Sql, type SqlValue, sql } from './core/engine/sql.js';
+import { Lake } from './core/lake/lake.js';
+import type { CheckResult } from './core/lake/provenance.js';
+import { DiskStore } from './core/lake/stores/disk.js';
+import { narrow } from './core/plan/inputs.js';
+import { Sources } from './core/plan/listings.js';
 
 /**
  * A column that is left out is NULL. Times may be Dates or ISO text, a `long` a number or a bigint, and a `decimal` text

@@ -1,8 +1,8 @@
 import { Context } from '@temporalio/activity';
-import type { StepFacts } from '../common/history.js';
-import type { Failure, Run, StepOutcome, Task } from '../common/run.js';
-import { classify } from '../runtime/faults.js';
-import type { AttemptRecord } from '../runtime/history/steps.js';
+import type { StepFacts } from '../core/common/history.js';
+import type { Failure, Run, StepOutcome, Task } from '../core/common/run.js';
+import { classify } from '../core/engine/faults.js';
+import type { AttemptRecord } from '../core/runs/history/steps.js';
 
 const ERROR_LIMIT = 1500;
 

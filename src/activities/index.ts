@@ -1,14 +1,14 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
-import { buildChunk, buildStep } from '../runtime/build.js';
-import { endRun } from '../runtime/end-run.js';
-import { recordFailure } from '../runtime/failures.js';
-import type { AttemptRecord } from '../runtime/history/steps.js';
-import { EMPTY_PAGE, nextPage } from '../runtime/pages.js';
-import { lakeIdOf, placesOf } from '../runtime/places.js';
-import { promote } from '../runtime/promote.js';
-import { scopeOfRun } from '../runtime/run-scope.js';
-import { type Workspace, workspaceOfRun } from '../runtime/workspace.js';
+import { buildChunk, buildStep } from '../core/build/build.js';
+import { endRun } from '../core/build/end-run.js';
+import { promote } from '../core/build/promote.js';
+import { recordFailure } from '../core/plan/failures.js';
+import { EMPTY_PAGE, nextPage } from '../core/plan/pages.js';
+import { lakeIdOf, placesOf } from '../core/plan/places.js';
+import { scopeOfRun } from '../core/plan/run-scope.js';
+import { type Workspace, workspaceOfRun } from '../core/plan/workspace.js';
+import type { AttemptRecord } from '../core/runs/history/steps.js';
 import { type Activities, labelOf, type Run, type Task } from '../workflows/contract.js';
 import { createAttemptLog } from './attempts.js';
 import { createSupervisor, type Supervised } from './supervise.js';
@@ -107,7 +107,7 @@ export function createActivities(
       }),
     publish: (run, select) =>
       supervise(`publishing ${select}`, async (attempt) => {
-        const { publishToBigQuery } = await import('../publish/bigquery.js');
+        const { publishToBigQuery } = await import('../core/publish/bigquery.js');
         await publishToBigQuery(of(run), select, settings.dataset, attempt);
       }),
   };

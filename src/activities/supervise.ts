@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
-import type { Attempt } from '../runtime/chunk.js';
-import { classify } from '../runtime/faults.js';
+import type { Attempt } from '../core/build/chunk.js';
+import { classify } from '../core/engine/faults.js';
 import { ADVANCE_SIGNAL, type Heartbeat, type Task } from '../workflows/contract.js';
 
 /** The SDK sends on only as many as the worker's setting allows. */

@@ -1,7 +1,7 @@
 import { type Client, ScheduleNotFoundError } from '@temporalio/client';
-import type { Run } from '../common/run.js';
-import { isWatchingForFiles, scopeOfRun } from '../runtime/run-scope.js';
-import type { Workspace } from '../runtime/workspace.js';
+import type { Run } from '../core/common/run.js';
+import { isWatchingForFiles, scopeOfRun } from '../core/plan/run-scope.js';
+import type { Workspace } from '../core/plan/workspace.js';
 
 const GRPC_NOT_FOUND = 5;
 const DAY_MS = 86_400_000;

@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowHandle } from '@temporalio/client';
-import { listSome } from '../common/errors.js';
-import { formatBytes, formatCount } from '../common/quantities.js';
-import { ProjectCode } from '../runtime/code.js';
-import { runIfIdle } from '../runtime/idle-run.js';
-import { bindWhile } from '../runtime/mistakes/index.js';
-import { placesOf } from '../runtime/places.js';
-import { scopeOfRun } from '../runtime/run-scope.js';
-import { failureWithSamples, findingWithSamples } from '../runtime/samples.js';
-import type { Flags, Project } from '../runtime/settings.js';
-import { type Workspace, withWorkspace } from '../runtime/workspace.js';
+import { listSome } from '../core/common/errors.js';
+import { formatBytes, formatCount } from '../core/common/quantities.js';
+import { ProjectCode } from '../core/compile/code.js';
+import { failureWithSamples, findingWithSamples } from '../core/inspect/samples.js';
+import { bindWhile } from '../core/plan/binding.js';
+import { placesOf } from '../core/plan/places.js';
+import { scopeOfRun } from '../core/plan/run-scope.js';
+import type { Flags, Project } from '../core/plan/settings.js';
+import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
+import { runIfIdle } from '../core/runs/idle-run.js';
 import { startDevServer } from '../temporal/dev-server.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
 import { type BackfillInput, labelOf, type RunInput, type Summary } from '../workflows/contract.js';
@@ -35,7 +35,7 @@ const OWN_SERVER_TIMEOUT_MS = 300_000;
 /** Loads Temporal's SDK, which takes long enough to be worth doing while the server starts. */
 async function loadSdk() {
   const modules = await Promise.all([
-    import('../temporal/worker.js'),
+    import('../worker.js'),
     import('../temporal/client.js'),
     import('../temporal/backfills.js'),
     import('./run.js'),

@@ -1,9 +1,9 @@
-import { UsageError } from '../common/errors.js';
-import { plural } from '../common/quantities.js';
-import { assertBranchExists, deleteBranch, listBranches } from '../lake/branches.js';
-import { listForks } from '../lake/forks.js';
-import type { Flags, Project } from '../runtime/settings.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import { plural } from '../core/common/quantities.js';
+import { assertBranchExists, deleteBranch, listBranches } from '../core/lake/branches.js';
+import { listForks } from '../core/lake/forks.js';
+import type { Flags, Project } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
 import { formatTable, printJson } from './format.js';
 import { loadProject } from './project.js';
 

@@ -1,8 +1,8 @@
 // TypeScript is only stripped when a project loads, so nothing else would notice a mistyped key.
-import { UsageError } from '../common/errors.js';
-import { mistypedKey } from '../common/nearest.js';
-import type { Graph } from '../graph/graph.js';
-import type { Config, Pipeline, Schedule } from '../graph/project.js';
+import { UsageError } from '../core/common/errors.js';
+import { mistypedKey } from '../core/common/nearest.js';
+import type { Graph } from '../core/define/graph.js';
+import type { Config, Pipeline, Schedule } from '../core/define/project.js';
 import { printable } from './format.js';
 
 const keysOf = <T>(keys: Record<keyof T, 0>): string[] => Object.keys(keys);

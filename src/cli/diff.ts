@@ -1,9 +1,9 @@
-import { printableJson } from '../common/printable-json.js';
-import { formatCount, plural } from '../common/quantities.js';
-import { selectAssets } from '../graph/selection.js';
-import { diffBranch, type Example, type TableDiff } from '../runtime/diff.js';
-import type { Flags } from '../runtime/settings.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { printableJson } from '../core/common/printable-json.js';
+import { formatCount, plural } from '../core/common/quantities.js';
+import { selectAssets } from '../core/define/selection.js';
+import { diffBranch, type Example, type TableDiff } from '../core/inspect/diff.js';
+import type { Flags } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
 import { loadBranch } from './branch.js';
 import { printable, printJson } from './format.js';
 

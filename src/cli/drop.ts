@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline';
-import { listSome, UsageError } from '../common/errors.js';
-import { formatBytes, plural } from '../common/quantities.js';
-import { dropTable, inspectTable } from '../lake/drop.js';
-import type { Flags } from '../runtime/settings.js';
-import { undeclaredTables } from '../runtime/undeclared.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { listSome, UsageError } from '../core/common/errors.js';
+import { formatBytes, plural } from '../core/common/quantities.js';
+import { undeclaredTables } from '../core/inspect/undeclared.js';
+import { dropTable, inspectTable } from '../core/lake/drop.js';
+import type { Flags } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
 import { printJson } from './format.js';
 import { loadProject } from './project.js';
 

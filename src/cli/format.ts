@@ -1,5 +1,5 @@
-import { printable } from '../common/printable.js';
-import { printableJson } from '../common/printable-json.js';
+import { printable } from '../core/common/printable.js';
+import { printableJson } from '../core/common/printable-json.js';
 import type { Finding } from '../workflows/contract.js';
 
 export { printable };

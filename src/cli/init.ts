@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { cp, readdir, readFile, writeFile } from 'node:fs/promises';
 import { join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { messageOf, UsageError } from '../common/errors.js';
+import { messageOf, UsageError } from '../core/common/errors.js';
 
 interface Manifest {
   type?: string;

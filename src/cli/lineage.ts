@@ -1,7 +1,7 @@
-import { selectAssets } from '../graph/selection.js';
-import { columnLineage } from '../runtime/lineage/index.js';
-import type { Flags } from '../runtime/settings.js';
-import { withoutLake } from '../runtime/without-lake.js';
+import { selectAssets } from '../core/define/selection.js';
+import { columnLineage } from '../core/inspect/lineage.js';
+import { withoutLake } from '../core/inspect/without-lake.js';
+import type { Flags } from '../core/plan/settings.js';
 import { printJson } from './format.js';
 import { loadProject } from './project.js';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { codeOf, isUsageError, messageOf } from '../common/errors.js';
+import { codeOf, isUsageError, messageOf } from '../core/common/errors.js';
 import { defineDevelopingCommands } from './commands/developing.js';
 import { defineLakeCommands } from './commands/lake.js';
 import { definePublishCommands } from './commands/publish.js';

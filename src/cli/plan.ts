@@ -1,7 +1,7 @@
-import { listSome } from '../common/errors.js';
-import { plural } from '../common/quantities.js';
-import { forecast } from '../runtime/forecast.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { listSome } from '../core/common/errors.js';
+import { plural } from '../core/common/quantities.js';
+import { forecast } from '../core/inspect/forecast.js';
+import { withWorkspace } from '../core/plan/workspace.js';
 import type { BackfillFlags } from './backfill.js';
 import { formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
 import { loadProject } from './project.js';

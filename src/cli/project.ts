@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { isUsageError, messageOf, UsageError } from '../common/errors.js';
-import { Graph } from '../graph/graph.js';
-import type { Config } from '../graph/project.js';
-import { projectFrames } from '../runtime/frames.js';
-import { formatPlace, placeOfFrame } from '../runtime/mistakes/place.js';
-import { findReach } from '../runtime/reach/index.js';
-import { type Flags, type Project, resolveSettings, variable } from '../runtime/settings.js';
+import { isUsageError, messageOf, UsageError } from '../core/common/errors.js';
+import { formatPlace, placeOfFrame } from '../core/compile/binding/place.js';
+import { projectFrames } from '../core/compile/frames.js';
+import { findReach } from '../core/compile/reach/index.js';
+import { Graph } from '../core/define/graph.js';
+import type { Config } from '../core/define/project.js';
+import { type Flags, type Project, resolveSettings, variable } from '../core/plan/settings.js';
 import { checkConfigKeys, checkPipelineNames } from './config-keys.js';
 
 const CONFIG_FILES = ['ingot.config.ts', 'ingot.config.mts', 'ingot.config.js', 'ingot.config.mjs'];

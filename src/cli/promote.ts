@@ -1,4 +1,4 @@
-import { plural } from '../common/quantities.js';
+import { plural } from '../core/common/quantities.js';
 import { type BackfillFlags, carryOut } from './backfill.js';
 import { loadBranch } from './branch.js';
 import { formatFindings, printJson } from './format.js';

@@ -1,11 +1,11 @@
-import { formatCount, plural } from '../common/quantities.js';
-import type { Flags } from '../runtime/settings.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { formatCount, plural } from '../core/common/quantities.js';
+import type { Flags } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
 import { formatTable, printJson } from './format.js';
 import { loadProject } from './project.js';
 
 export async function bigquery(selection: string, flags: Flags & { json?: boolean }): Promise<number> {
-  const { publishToBigQuery } = await import('../publish/bigquery.js');
+  const { publishToBigQuery } = await import('../core/publish/bigquery.js');
   const attempt = { signal: new AbortController().signal, progress: (message: string) => console.error(message) };
   const tables = await withWorkspace(await loadProject(flags), (workspace) =>
     publishToBigQuery(workspace, selection, workspace.settings.dataset, attempt),
@@ -20,7 +20,7 @@ export async function bigquery(selection: string, flags: Flags & { json?: boolea
 }
 
 export async function duckdb(file: string, flags: Flags & { json?: boolean }): Promise<number> {
-  const { publishToDuckDb } = await import('../publish/duckdb.js');
+  const { publishToDuckDb } = await import('../core/publish/duckdb.js');
   const views = await withWorkspace(await loadProject(flags), (workspace) => publishToDuckDb(workspace, file));
   if (flags.json) printJson({ views });
   else console.log(`Wrote ${plural(views.length, 'view')} to ${file}.`);

@@ -1,14 +1,14 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../common/csv.js';
-import { printableJson } from '../common/printable-json.js';
-import { plural } from '../common/quantities.js';
-import { parseDuckdbType } from '../engine/columns.js';
-import type { Engine } from '../engine/engine.js';
-import { toJsonText } from '../engine/nested.js';
-import type { Session } from '../engine/session.js';
-import { type Sql, sql } from '../engine/sql.js';
+import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../core/common/csv.js';
+import { printableJson } from '../core/common/printable-json.js';
+import { plural } from '../core/common/quantities.js';
+import { parseDuckdbType } from '../core/engine/columns.js';
+import type { Engine } from '../core/engine/engine.js';
+import { toJsonText } from '../core/engine/nested.js';
+import type { Session } from '../core/engine/session.js';
+import { type Sql, sql } from '../core/engine/sql.js';
 import type { QUERY_FORMATS } from './commands/lake.js';
 import { formatTable, printable } from './format.js';
 
@@ -105,7 +105,7 @@ export async function printRows(engine: Engine, session: Session, rows: Sql, for
         pipeline(createReadStream(file), process.stdout, { end: false }),
       );
     case 'arrow': {
-      const { toIpc } = await import('../engine/arrow/ipc.js');
+      const { toIpc } = await import('../core/engine/arrow/ipc.js');
       return pipeline(toIpc(session.batches(rows)), process.stdout, { end: false });
     }
   }

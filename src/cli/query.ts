@@ -1,13 +1,14 @@
-import { UsageError } from '../common/errors.js';
-import type { Session } from '../engine/session.js';
-import { type Sql, sql } from '../engine/sql.js';
-import type { Asset } from '../graph/model.js';
-import { Scanner } from '../lake/scan.js';
-import { createViews, scanTable } from '../lake/views.js';
-import { classify } from '../runtime/faults.js';
-import { createHistoryTable, HISTORY_SCHEMA, HISTORY_TABLES } from '../runtime/history/tables.js';
-import type { Flags } from '../runtime/settings.js';
-import { tableSchema, type Workspace, withWorkspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import type { Asset } from '../core/define/model.js';
+import { classify } from '../core/engine/faults.js';
+import type { Session } from '../core/engine/session.js';
+import { type Sql, sql } from '../core/engine/sql.js';
+import { tableSchema } from '../core/lake/asset-table.js';
+import { Scanner } from '../core/lake/scan.js';
+import { createViews, scanTable } from '../core/lake/views.js';
+import type { Flags } from '../core/plan/settings.js';
+import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
+import { createHistoryTable, HISTORY_SCHEMA, HISTORY_TABLES } from '../core/runs/history/tables.js';
 import { loadProject } from './project.js';
 import { type Format, printRows } from './query-output.js';
 

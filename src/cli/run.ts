@@ -5,7 +5,7 @@ import {
   WorkflowFailedError,
   type WorkflowHandle,
 } from '@temporalio/client';
-import { UsageError } from '../common/errors.js';
+import { UsageError } from '../core/common/errors.js';
 import { FAILURE_TYPES, type Summary } from '../workflows/contract.js';
 import type { ProgressDisplay } from './progress.js';
 import { stopRequested } from './signals.js';

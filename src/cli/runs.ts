@@ -1,12 +1,12 @@
-import { UsageError } from '../common/errors.js';
-import { type RunDetail, type RunRecord, type StepRecord, shortId } from '../common/history.js';
-import { formatCount, formatDuration } from '../common/quantities.js';
-import { labelOf } from '../common/run.js';
-import { describeResult } from '../runtime/check.js';
-import { listRuns, type Resolve, type RunFilter, readRun } from '../runtime/history/read.js';
-import { presume } from '../runtime/history/runs.js';
-import type { Flags } from '../runtime/settings.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import { type RunDetail, type RunRecord, type StepRecord, shortId } from '../core/common/history.js';
+import { formatCount, formatDuration } from '../core/common/quantities.js';
+import { labelOf } from '../core/common/run.js';
+import { describeResult } from '../core/lake/provenance.js';
+import type { Flags } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
+import { listRuns, type Resolve, type RunFilter, readRun } from '../core/runs/history/read.js';
+import { presume } from '../core/runs/history/runs.js';
 import { formatTable, formatTime, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
 

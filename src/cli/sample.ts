@@ -1,6 +1,6 @@
 import { mkdir, readdir } from 'node:fs/promises';
-import { listSome, UsageError } from '../common/errors.js';
-import type { Flags } from '../runtime/settings.js';
+import { listSome, UsageError } from '../core/common/errors.js';
+import type { Flags } from '../core/plan/settings.js';
 import { loadProject } from './project.js';
 
 export async function sample(name: string, folder: string, flags: Flags): Promise<number> {

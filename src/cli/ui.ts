@@ -1,6 +1,6 @@
-import { UsageError } from '../common/errors.js';
-import type { Flags } from '../runtime/settings.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import type { Flags } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
 import { configuredTarget } from '../temporal/target.js';
 import { startUi } from '../ui/server.js';
 import { loadProject } from './project.js';

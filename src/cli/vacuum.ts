@@ -1,13 +1,13 @@
-import { messageOf } from '../common/errors.js';
-import { formatBytes, plural } from '../common/quantities.js';
-import { assertWritable } from '../lake/protocol.js';
-import { assertNoneInDoubt } from '../lake/sweep.js';
-import { clearPartialFiles, vacuumAsset } from '../runtime/clean-up.js';
-import { viewLake } from '../runtime/lake-view.js';
-import type { Flags } from '../runtime/settings.js';
-import { deleteUnusedForks } from '../runtime/settle.js';
-import { clearStaging } from '../runtime/staging.js';
-import { withWorkspace } from '../runtime/workspace.js';
+import { clearPartialFiles, vacuumAsset } from '../core/build/clean-up.js';
+import { deleteUnusedForks } from '../core/build/settle.js';
+import { clearStaging } from '../core/build/staging.js';
+import { messageOf } from '../core/common/errors.js';
+import { formatBytes, plural } from '../core/common/quantities.js';
+import { assertWritable } from '../core/lake/protocol.js';
+import { assertNoneInDoubt } from '../core/lake/sweep.js';
+import { viewLake } from '../core/plan/lake-view.js';
+import type { Flags } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
 import { printJson } from './format.js';
 import { loadProject } from './project.js';
 

@@ -1,8 +1,8 @@
-import { plural } from '../common/quantities.js';
-import { selectAssets } from '../graph/selection.js';
-import { formatMistake, type Mistake, validateStep } from '../runtime/mistakes/index.js';
-import type { Flags } from '../runtime/settings.js';
-import { withoutLake } from '../runtime/without-lake.js';
+import { plural } from '../core/common/quantities.js';
+import { selectAssets } from '../core/define/selection.js';
+import { withoutLake } from '../core/inspect/without-lake.js';
+import { formatMistake, type Mistake, validateStep } from '../core/plan/binding.js';
+import type { Flags } from '../core/plan/settings.js';
 import { printable, printJson } from './format.js';
 import { loadProject } from './project.js';
 

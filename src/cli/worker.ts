@@ -1,9 +1,9 @@
 import type { LogLevel } from '@temporalio/worker';
-import { messageOf, UsageError } from '../common/errors.js';
-import type { Flags } from '../runtime/settings.js';
-import { type Workspace, withWorkspace } from '../runtime/workspace.js';
+import { messageOf, UsageError } from '../core/common/errors.js';
+import type { Flags } from '../core/plan/settings.js';
+import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
-import { installRuntime, withWorker } from '../temporal/worker.js';
+import { installRuntime, withWorker } from '../worker.js';
 import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 

@@ -1,10 +1,10 @@
 import type { Client, WorkflowHandleWithFirstExecutionRunId } from '@temporalio/client';
-import { digest } from '../common/digest.js';
-import { UsageError } from '../common/errors.js';
-import type { Trigger } from '../common/history.js';
-import { printable } from '../common/printable.js';
-import { lakeIdOf } from '../runtime/places.js';
-import type { Settings } from '../runtime/settings.js';
+import { digest } from '../core/common/digest.js';
+import { UsageError } from '../core/common/errors.js';
+import type { Trigger } from '../core/common/history.js';
+import { printable } from '../core/common/printable.js';
+import { lakeIdOf } from '../core/plan/places.js';
+import type { Settings } from '../core/plan/settings.js';
 import type { BackfillInput, RunInput } from '../workflows/contract.js';
 import { hasWorker, lakesOfWorkers } from './client.js';
 

@@ -8,9 +8,9 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { ReadableStream } from 'node:stream/web';
 import { promisify } from 'node:util';
-import { codeOf, messageOf, UsageError } from '../common/errors.js';
-import { removeFolder } from '../engine/scratch.js';
-import { proxyFetch } from '../sources/http/proxy.js';
+import { codeOf, messageOf, UsageError } from '../core/common/errors.js';
+import { removeFolder } from '../core/engine/scratch.js';
+import { proxyFetch } from '../core/sources/http/proxy.js';
 
 const SITE = 'https://temporal.download';
 const SILENCE_MS = 15_000;

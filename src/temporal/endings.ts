@@ -8,12 +8,12 @@ import {
   WorkflowFailedError,
   WorkflowNotFoundError,
 } from '@temporalio/client';
-import { digest } from '../common/digest.js';
-import { messageOf } from '../common/errors.js';
-import type { RunRecord } from '../common/history.js';
-import type { Ending } from '../runtime/history/ending.js';
-import { type Result, withResult } from '../runtime/history/record.js';
-import { asKilled, hasLeaseExpired, type OpenRun, presume } from '../runtime/history/runs.js';
+import { digest } from '../core/common/digest.js';
+import { messageOf } from '../core/common/errors.js';
+import type { RunRecord } from '../core/common/history.js';
+import type { Ending } from '../core/runs/history/ending.js';
+import { type Result, withResult } from '../core/runs/history/record.js';
+import { asKilled, hasLeaseExpired, type OpenRun, presume } from '../core/runs/history/runs.js';
 import { FAILURE_TYPES, type Run, type Summary } from '../workflows/contract.js';
 import type { Target } from './target.js';
 

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { UsageError } from '../common/errors.js';
+import { UsageError } from '../core/common/errors.js';
 
 export const LOOPBACK = '127.0.0.1';
 

@@ -1,6 +1,6 @@
 import { type Client, ScheduleAlreadyRunning, ScheduleNotFoundError } from '@temporalio/client';
-import { UsageError } from '../common/errors.js';
-import type { Schedule } from '../graph/project.js';
+import { UsageError } from '../core/common/errors.js';
+import type { Schedule } from '../core/define/project.js';
 import { grpcErrorIn } from './client.js';
 
 const WORKFLOW_TYPE = 'scheduledRun';

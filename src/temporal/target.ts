@@ -1,5 +1,5 @@
 import { loadClientConnectConfig } from '@temporalio/envconfig';
-import { messageOf, UsageError } from '../common/errors.js';
+import { messageOf, UsageError } from '../core/common/errors.js';
 
 type ConnectionOptions = ReturnType<typeof loadClientConnectConfig>['connectionOptions'];
 

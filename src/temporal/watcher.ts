@@ -4,14 +4,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Context } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
 import type { Historian } from '../activities/index.js';
-import { messageOf } from '../common/errors.js';
-import type { Run } from '../common/run.js';
-import { waitAtMost } from '../common/wait-at-most.js';
-import { Alerts } from '../runtime/alerts/index.js';
-import { type Ending, recordEnding } from '../runtime/history/ending.js';
-import { endedAmong } from '../runtime/history/read.js';
-import { recordOf } from '../runtime/history/record.js';
-import { AttemptRecorder } from '../runtime/history/recorder.js';
+import { messageOf } from '../core/common/errors.js';
+import type { Run } from '../core/common/run.js';
+import { waitAtMost } from '../core/common/wait-at-most.js';
+import { lakeIdOf, placesOf } from '../core/plan/places.js';
+import type { Workspace } from '../core/plan/workspace.js';
+import { Alerts } from '../core/runs/alerts/index.js';
+import { type Ending, recordEnding } from '../core/runs/history/ending.js';
+import { endedAmong } from '../core/runs/history/read.js';
+import { recordOf } from '../core/runs/history/record.js';
+import { AttemptRecorder } from '../core/runs/history/recorder.js';
 import {
   deleteOpenRun,
   LEASE,
@@ -21,10 +23,8 @@ import {
   readOpenRuns,
   thisProcess,
   writeOpenRun,
-} from '../runtime/history/runs.js';
-import { ATTEMPTS, type AttemptRecord } from '../runtime/history/steps.js';
-import { lakeIdOf, placesOf } from '../runtime/places.js';
-import type { Workspace } from '../runtime/workspace.js';
+} from '../core/runs/history/runs.js';
+import { ATTEMPTS, type AttemptRecord } from '../core/runs/history/steps.js';
 import { askAbout, endingOf, listShortFailures, serverIdOf, unplannedRunOf } from './endings.js';
 import type { Target } from './target.js';
 

@@ -1,11 +1,11 @@
 // What the server sends to the page. Both are checked against it, so it imports nothing that needs Node.
 
-import type { RunDetail, RunRecord } from '../common/history.js';
-import type { BackfillInput, Failure } from '../common/run.js';
-import type { View } from '../graph/charts/view.js';
-import type { Period } from '../graph/partitions.js';
-import type { CheckResult } from '../graph/provenance.js';
-import type { PartitionStatus } from '../runtime/partition-status.js';
+import type { RunDetail, RunRecord } from '../core/common/history.js';
+import type { BackfillInput, Failure } from '../core/common/run.js';
+import type { View } from '../core/define/charts/view.js';
+import type { Period } from '../core/define/partitions.js';
+import type { CheckResult } from '../core/lake/provenance.js';
+import type { PartitionStatus } from '../core/plan/partition-status.js';
 import type { Progress } from '../workflows/contract.js';
 
 export type Cell = string | number | boolean | null;

@@ -1,10 +1,10 @@
 // The page's side of Temporal. It is loaded only when a server is configured.
 import { Client, Connection, WorkflowNotFoundError } from '@temporalio/client';
-import { UsageError } from '../common/errors.js';
-import type { RunRecord } from '../common/history.js';
-import type { Resolve } from '../runtime/history/read.js';
-import { recordOf } from '../runtime/history/record.js';
-import type { Settings } from '../runtime/settings.js';
+import { UsageError } from '../core/common/errors.js';
+import type { RunRecord } from '../core/common/history.js';
+import type { Settings } from '../core/plan/settings.js';
+import type { Resolve } from '../core/runs/history/read.js';
+import { recordOf } from '../core/runs/history/record.js';
 import { startBackfill } from '../temporal/backfills.js';
 import { grpcErrorIn } from '../temporal/client.js';
 import { endingOf, resolveBy } from '../temporal/endings.js';

@@ -1,6 +1,6 @@
-import type { Asset } from '../graph/model.js';
-import { columnLineage } from '../runtime/lineage/index.js';
-import type { Workspace } from '../runtime/workspace.js';
+import type { Asset } from '../core/define/model.js';
+import { columnLineage } from '../core/inspect/lineage.js';
+import type { Workspace } from '../core/plan/workspace.js';
 import type { ColumnAnswer } from './api.js';
 
 /** Where each of an asset's columns comes from, and which columns of its readers it goes into. */

@@ -1,4 +1,4 @@
-import { disarmed, quoted } from '../common/csv.js';
+import { disarmed, quoted } from '../core/common/csv.js';
 import type { Cell, Rows } from './api.js';
 
 // Without it, Excel reads the file in the system's old encoding.

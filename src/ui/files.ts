@@ -1,11 +1,11 @@
 // Serves the files of an artifact. They are the output of a pipeline, so nothing in them may run.
 import { extname } from 'node:path';
-import { UsageError } from '../common/errors.js';
-import { formatBytes } from '../common/quantities.js';
-import type { Asset } from '../graph/model.js';
-import { artifactsIn } from '../runtime/artifacts.js';
-import { viewLake } from '../runtime/lake-view.js';
-import type { Workspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import { formatBytes } from '../core/common/quantities.js';
+import type { Asset } from '../core/define/model.js';
+import { artifactsIn } from '../core/lake/artifact-files.js';
+import { viewLake } from '../core/plan/lake-view.js';
+import type { Workspace } from '../core/plan/workspace.js';
 import type { ArtifactFile } from './api.js';
 import type { Reply } from './routes.js';
 

@@ -1,10 +1,10 @@
-import { UsageError } from '../common/errors.js';
-import { groupBy } from '../common/group-by.js';
-import { labelOf } from '../common/run.js';
-import type { Graph } from '../graph/graph.js';
-import { type Forecast, forecast } from '../runtime/forecast.js';
-import { formatMistake } from '../runtime/mistakes/mistake.js';
-import type { Workspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import { groupBy } from '../core/common/group-by.js';
+import { labelOf } from '../core/common/run.js';
+import { formatMistake } from '../core/compile/binding/mistake.js';
+import type { Graph } from '../core/define/graph.js';
+import { type Forecast, forecast } from '../core/inspect/forecast.js';
+import type { Workspace } from '../core/plan/workspace.js';
 import type { BuildRequest, PlanAnswer, PlanLine } from './api.js';
 import { withoutSecrets } from './secrets.js';
 

@@ -1,9 +1,9 @@
-import { UsageError } from '../common/errors.js';
-import type { Chart } from '../graph/charts/chart.js';
-import { drivesPartitions } from '../graph/mapping.js';
-import type { Asset } from '../graph/model.js';
-import type { Pipeline } from '../graph/project.js';
-import type { Workspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import type { Chart } from '../core/define/charts/chart.js';
+import type { Asset } from '../core/define/model.js';
+import type { Pipeline } from '../core/define/project.js';
+import { drivesPartitions } from '../core/plan/mapping.js';
+import type { Workspace } from '../core/plan/workspace.js';
 import type { Target } from '../temporal/target.js';
 import type { AssetInfo, ChartInfo, PipelineInfo, ProjectInfo } from './api.js';
 

@@ -1,8 +1,8 @@
-import type { Chart } from '../graph/charts/chart.js';
-import type { Asset } from '../graph/model.js';
-import type { Lake } from '../lake/lake.js';
-import { schemaOf } from '../lake/schema.js';
-import { viewLake } from '../runtime/lake-view.js';
+import type { Chart } from '../core/define/charts/chart.js';
+import type { Asset } from '../core/define/model.js';
+import type { Lake } from '../core/lake/lake.js';
+import { schemaOf } from '../core/lake/schema.js';
+import { viewLake } from '../core/plan/lake-view.js';
 
 /**
  * The asset as its readers see it. Until a replacement is swapped in, that has the old table's columns and partitions,

@@ -1,8 +1,8 @@
-import type { ChartRange } from '../graph/charts/chart.js';
-import type { TimeStep } from '../graph/charts/view.js';
-import type { Input } from '../graph/inputs.js';
-import { drivesPartitions, type LakeState, resolveInput } from '../graph/mapping.js';
-import { ALL_TIME, hull, type Interval, overlaps, widen } from '../graph/partitions.js';
+import type { ChartRange } from '../core/define/charts/chart.js';
+import type { TimeStep } from '../core/define/charts/view.js';
+import type { Input } from '../core/define/model.js';
+import { ALL_TIME, hull, type Interval, overlaps, widen } from '../core/define/partitions.js';
+import { drivesPartitions, type LakeState, resolveInput } from '../core/plan/mapping.js';
 
 const MAX_POINTS = 1500;
 const STEP_HOURS: [TimeStep, number][] = [

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import { UsageError } from '../common/errors.js';
-import { selectAssets } from '../graph/selection.js';
-import { readBuilds } from '../runtime/history/read.js';
-import type { Workspace } from '../runtime/workspace.js';
+import { UsageError } from '../core/common/errors.js';
+import { selectAssets } from '../core/define/selection.js';
+import type { Workspace } from '../core/plan/workspace.js';
+import { readBuilds } from '../core/runs/history/read.js';
 import { Answers } from './answers.js';
 import { BUILDS_LIMIT, COMMANDS, type Unloaded } from './api.js';
 import { assetDetail, pipelineStatus, preview, projectStatus } from './assets.js';

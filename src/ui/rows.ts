@@ -1,11 +1,12 @@
 import { type DuckDBType, type DuckDBValueConverter, type JS, DuckDBTypeId as Type } from '@duckdb/node-api';
-import { toPlainValue } from '../engine/session.js';
-import type { Sql } from '../engine/sql.js';
-import type { Asset } from '../graph/model.js';
-import type { LiveFile, Snapshot } from '../lake/log.js';
-import type { Scanner } from '../lake/scan.js';
-import { schemaOf } from '../lake/schema.js';
-import { tableSchema, type Workspace } from '../runtime/workspace.js';
+import type { Asset } from '../core/define/model.js';
+import { toPlainValue } from '../core/engine/session.js';
+import type { Sql } from '../core/engine/sql.js';
+import { tableSchema } from '../core/lake/asset-table.js';
+import type { LiveFile, Snapshot } from '../core/lake/log.js';
+import type { Scanner } from '../core/lake/scan.js';
+import { schemaOf } from '../core/lake/schema.js';
+import type { Workspace } from '../core/plan/workspace.js';
 import type { Cell, Rows } from './api.js';
 
 const TEXT_LIMIT = 1000;

@@ -4,9 +4,9 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { unescape as decode } from 'node:querystring';
 import { text } from 'node:stream/consumers';
-import { codeOf, isUsageError, UsageError } from '../common/errors.js';
-import { classify } from '../runtime/faults.js';
-import type { Workspace } from '../runtime/workspace.js';
+import { codeOf, isUsageError, UsageError } from '../core/common/errors.js';
+import { classify } from '../core/engine/faults.js';
+import type { Workspace } from '../core/plan/workspace.js';
 import type { ProjectOptions } from './project.js';
 import { createActions, createRoutes, json, type Reply, type Route, routeWithoutProject } from './routes.js';
 import { Runs } from './runs.js';

@@ -1,5 +1,5 @@
 import { isCancellation } from '@temporalio/workflow';
-import { sum } from '../common/sum.js';
+import { sum } from '../core/common/sum.js';
 import { perform } from './activities.js';
 import { type BatchProgress, labelOf, type PlannedTask, type Run, type StepOutcome } from './contract.js';
 import { allEnded, createPool } from './controls.js';

@@ -1,8 +1,8 @@
 // The data that passes between workflows and activities. Old histories hold it, so fields are only added.
-import { formatBytes, formatDuration } from '../common/quantities.js';
-import type { Counts, Cursor, Failed, Failure, PlanPage, Report, Run, StepOutcome, Task } from '../common/run.js';
+import { formatBytes, formatDuration } from '../core/common/quantities.js';
+import type { Counts, Cursor, Failed, Failure, PlanPage, Report, Run, StepOutcome, Task } from '../core/common/run.js';
 
-export * from '../common/run.js';
+export * from '../core/common/run.js';
 
 export interface Page extends PlanPage {
   concurrency: number;

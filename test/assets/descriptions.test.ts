@@ -1,6 +1,6 @@
 import test from 'ava';
 import { builtInPipelines } from '../../src/assets/index.js';
-import { Graph } from '../../src/graph/graph.js';
+import { Graph } from '../../src/core/define/graph.js';
 
 test('every column of every gold table has a description', (t) => {
   const gold = new Graph(builtInPipelines).assets.filter(({ key }) => /\/(gold|presentation)\//.test(key));

@@ -1,7 +1,7 @@
 // Branches and dropped tables from the command line, through workers and on a bucket.
 import { join } from 'node:path';
 import test from 'ava';
-import { filesOf, order, rawOrders } from '../runtime/orders.js';
+import { filesOf, order, rawOrders } from '../core/build/orders.js';
 import { startCluster } from '../support/cluster.js';
 import { BUCKET, CLOUDS } from '../support/emulators.js';
 import { SHOP, writeOrders } from '../support/faults.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import test from 'ava';
 import { checkConfigKeys, checkPipelineNames } from '../../src/cli/config-keys.js';
-import { Graph } from '../../src/graph/graph.js';
+import { Graph } from '../../src/core/define/graph.js';
 import { asset, multiAsset, sql } from '../../src/index.js';
 import { ingot, writeFile } from '../support/ingot.js';
 import { starterProject } from './starter.js';

@@ -1,7 +1,7 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { SHOP, shopSource } from '../publish/shop.js';
+import { SHOP, shopSource } from '../core/publish/shop.js';
 import { filesIn, ingot, ingotJson, tempFolder } from '../support/ingot.js';
 import { python } from '../support/python.js';
 

@@ -3,7 +3,7 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { loadProject } from '../../src/cli/project.js';
-import { withWorkspace } from '../../src/runtime/workspace.js';
+import { withWorkspace } from '../../src/core/plan/workspace.js';
 import { filesIn, ingotJson, queryLake, ROOT, tempFolder } from '../support/ingot.js';
 import { runLocally } from '../support/local-run.js';
 

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { existsSync, readFileSync, utimesSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { createInterface } from 'node:readline';
-import { readProvenance } from '../../src/lake/add.js';
+import { readProvenance } from '../../src/core/lake/add.js';
 import { filesIn, ROOT, writeFile } from './ingot.js';
 import { readerPython } from './python.js';
 

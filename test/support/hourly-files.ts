@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { basename, dirname, join } from 'node:path';
 import { hourlyFiles, salvage, unpack } from '../../src/assets/gharchive/source/index.js';
-import { DiskStore } from '../../src/lake/stores/disk.js';
-import { downloadFolder } from '../../src/sources/download-folder.js';
-import { listSourceFiles } from '../../src/sources/files.js';
+import { DiskStore } from '../../src/core/lake/stores/disk.js';
+import { downloadFolder } from '../../src/core/sources/files/download-folder.js';
+import { listSourceFiles } from '../../src/core/sources/files/files.js';
 import { tempFolder } from './ingot.js';
 
 export const event = (id, payload = {}) => ({

@@ -1,21 +1,22 @@
 // Runs backfills in this process, page by page as the workflow does, so that a test of many runs takes a moment.
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { sql } from '../../src/engine/sql.js';
-import { Graph } from '../../src/graph/graph.js';
-import { selectAssets } from '../../src/graph/selection.js';
-import { Scanner } from '../../src/lake/scan.js';
-import { scanTable } from '../../src/lake/views.js';
-import { buildChunk, buildStep } from '../../src/runtime/build.js';
-import { cleanUp } from '../../src/runtime/clean-up.js';
-import { recordFailure } from '../../src/runtime/failures.js';
-import { classify } from '../../src/runtime/faults.js';
-import { nextPage } from '../../src/runtime/pages.js';
-import { promote } from '../../src/runtime/promote.js';
-import { reportRun } from '../../src/runtime/report.js';
-import { resolveSettings } from '../../src/runtime/settings.js';
-import { readStatus } from '../../src/runtime/status.js';
-import { tableSchema, withWorkspace } from '../../src/runtime/workspace.js';
+import { buildChunk, buildStep } from '../../src/core/build/build.js';
+import { cleanUp } from '../../src/core/build/clean-up.js';
+import { promote } from '../../src/core/build/promote.js';
+import { Graph } from '../../src/core/define/graph.js';
+import { selectAssets } from '../../src/core/define/selection.js';
+import { classify } from '../../src/core/engine/faults.js';
+import { sql } from '../../src/core/engine/sql.js';
+import { tableSchema } from '../../src/core/lake/asset-table.js';
+import { Scanner } from '../../src/core/lake/scan.js';
+import { scanTable } from '../../src/core/lake/views.js';
+import { recordFailure } from '../../src/core/plan/failures.js';
+import { nextPage } from '../../src/core/plan/pages.js';
+import { reportRun } from '../../src/core/plan/report.js';
+import { resolveSettings } from '../../src/core/plan/settings.js';
+import { readStatus } from '../../src/core/plan/status.js';
+import { withWorkspace } from '../../src/core/plan/workspace.js';
 import { tempFolder } from './ingot.js';
 
 const { signal } = new AbortController();

@@ -1,8 +1,8 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { builtInPipelines } from '../../src/assets/index.js';
-import { Graph } from '../../src/graph/graph.js';
-import { selectAssets } from '../../src/graph/selection.js';
+import { Graph } from '../../src/core/define/graph.js';
+import { selectAssets } from '../../src/core/define/selection.js';
 import { fieldsOfPartition, spellSelection } from '../../src/ui/page/build/selection.js';
 import { arrange } from '../../src/ui/page/graph/layout.js';
 import { neighbourhood } from '../../src/ui/page/graph/neighbourhood.js';

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { ALL_TIME, spanBetween, timeIdAt, timeIdsIn } from '../../src/graph/partitions.js';
+import { ALL_TIME, spanBetween, timeIdAt, timeIdsIn } from '../../src/core/define/partitions.js';
 import { around, asset, chart, monthly, sql, textFilter } from '../../src/index.js';
 import { toCsv } from '../../src/ui/csv.js';
 import { formatCell, formatElapsed, formatTime, shellLine } from '../../src/ui/page/format.js';

@@ -1,6 +1,6 @@
 import test from 'ava';
-import { Engine } from '../../src/engine/engine.js';
-import { sql } from '../../src/engine/sql.js';
+import { Engine } from '../../src/core/engine/engine.js';
+import { sql } from '../../src/core/engine/sql.js';
 import { toCsv } from '../../src/ui/csv.js';
 import { readRows } from '../../src/ui/rows.js';
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import test from 'ava';
-import { createInbox, PAYER } from '../alerts/inbox.js';
+import { createInbox, PAYER } from '../core/runs/alerts/inbox.js';
 import { kill, startCluster, startOwned, until } from '../support/cluster.js';
 import { createDrill, startRun } from '../support/drill.js';
 import { BUCKET, CLOUDS } from '../support/emulators.js';

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { placesOf } from '../../src/runtime/places.js';
+import { placesOf } from '../../src/core/plan/places.js';
 
 function places(sources) {
   return placesOf({

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { historyFromJSON } from '@temporalio/common/lib/proto-utils';
 import { Worker } from '@temporalio/worker';
 import test from 'ava';
-import { installRuntime, WORKFLOW_BUNDLE } from '../../src/temporal/worker.js';
+import { installRuntime, WORKFLOW_BUNDLE } from '../../src/worker.js';
 import { historyText } from '../support/drill.js';
 import { ROOT } from '../support/ingot.js';
 

@@ -1,7 +1,7 @@
 import { statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { createInbox } from '../alerts/inbox.js';
+import { createInbox } from '../core/runs/alerts/inbox.js';
 import { startCluster, until } from '../support/cluster.js';
 import { createDrill } from '../support/drill.js';
 import { filesIn, ingot, ingotJson } from '../support/ingot.js';

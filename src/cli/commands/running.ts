@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { RUN_OUTCOMES } from '../../common/history.js';
+import { RUN_OUTCOMES } from '../../core/common/history.js';
 import {
   type Commands,
   JSON_HELP,

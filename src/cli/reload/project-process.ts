@@ -1,5 +1,5 @@
 import { fork } from 'node:child_process';
-import { UsageError } from '../../common/errors.js';
+import { UsageError } from '../../core/common/errors.js';
 import type { WorkerFlags } from '../worker.js';
 import type { Loaded, Report, Request, ServeOptions, Serving } from './messages.js';
 

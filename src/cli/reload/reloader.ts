@@ -1,6 +1,6 @@
 import { dirname, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../common/errors.js';
+import { messageOf } from '../../core/common/errors.js';
 import type { Ui } from '../../ui/server.js';
 import { printable } from '../format.js';
 import { findConfig } from '../project.js';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { existsSync, type Stats } from 'node:fs';
 import { basename, isAbsolute, relative, resolve, sep } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
-import { isProjectFile } from '../../runtime/frames.js';
+import { isProjectFile } from '../../core/compile/frames.js';
 
 const CODE = /\.([cm]?[jt]sx?|sql)$|^(package|tsconfig)\.json$/;
 

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { listSome } from '../../common/errors.js';
+import { listSome } from '../../core/common/errors.js';
 import type { AssetInfo, ColumnAnswer, ColumnName } from '../api.js';
 import { partsOf } from './format.js';
 import { ONCE, useLive } from './live.js';

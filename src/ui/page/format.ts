@@ -1,6 +1,6 @@
 import type { Cell, Rows } from '../api.js';
 
-export { formatBytes, formatCount, plural } from '../../common/quantities.js';
+export { formatBytes, formatCount, plural } from '../../core/common/quantities.js';
 
 const exact = new Intl.NumberFormat('en-US', { maximumFractionDigits: 2 });
 const aligned = new Intl.NumberFormat('en-US', { minimumFractionDigits: 2, maximumFractionDigits: 2 });

@@ -1,6 +1,6 @@
 import type { JSX, TargetedKeyboardEvent } from 'preact';
-import { groupBy } from '../../common/group-by.js';
-import { intervalOf, type Period, timeIdsIn } from '../../graph/partitions.js';
+import { groupBy } from '../../core/common/group-by.js';
+import { intervalOf, type Period, timeIdsIn } from '../../core/define/partitions.js';
 import type { PartitionInfo } from '../api.js';
 import { formatBytes, formatTime, plural } from './format.js';
 import { hrefWith, navigate, parameter } from './location.js';

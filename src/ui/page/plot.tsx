@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
-import type { TimeStep, View } from '../../graph/charts/view.js';
+import type { TimeStep, View } from '../../core/define/charts/view.js';
 import type { Rows } from '../api.js';
 import { formatCell, formatCompact, formatTime, labelOf } from './format.js';
 import { type Point, pointsOf, unbrokenRuns } from './series.js';

@@ -1,4 +1,4 @@
-import type { TimeStep, View } from '../../graph/charts/view.js';
+import type { TimeStep, View } from '../../core/define/charts/view.js';
 import type { Cell, Rows } from '../api.js';
 import { labelOf } from './format.js';
 

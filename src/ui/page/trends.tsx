@@ -1,8 +1,8 @@
 import * as Plot from '@observablehq/plot';
 import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef } from 'preact/hooks';
-import { groupBy } from '../../common/group-by.js';
-import type { BuildRecord } from '../../common/history.js';
+import { groupBy } from '../../core/common/group-by.js';
+import type { BuildRecord } from '../../core/common/history.js';
 import { BUILDS_LIMIT, type PartitionInfo } from '../api.js';
 import { formatCompact, formatCount, formatElapsed, formatInstant, plural } from './format.js';
 import { useLive } from './live.js';

@@ -8,11 +8,11 @@ import test from 'ava';
 import fc from 'fast-check';
 import { FIELDS, LAYOUT } from '../../../src/assets/gharchive/bronze/layout.js';
 import { normalise } from '../../../src/assets/gharchive/bronze/normalise.js';
-import { footerOf, MARK } from '../../../src/sources/json/trim/footer.js';
-import { Irregular } from '../../../src/sources/json/trim/loops.js';
-import { writeRowGroup } from '../../../src/sources/json/trim/pages.js';
-import { Picker } from '../../../src/sources/json/trim/picker.js';
-import { planOf } from '../../../src/sources/json/trim/plan.js';
+import { footerOf, MARK } from '../../../src/core/sources/formats/json/trim/footer.js';
+import { Irregular } from '../../../src/core/sources/formats/json/trim/loops.js';
+import { writeRowGroup } from '../../../src/core/sources/formats/json/trim/pages.js';
+import { Picker } from '../../../src/core/sources/formats/json/trim/picker.js';
+import { planOf } from '../../../src/core/sources/formats/json/trim/plan.js';
 import { tempFolder } from '../../support/ingot.js';
 import { dayOf, event, load, packed } from './support.js';
 

@@ -5,7 +5,7 @@ import { testAsset } from 'ingot/testing';
 import { stackoverflow } from '../../../src/assets/stackoverflow/index.js';
 import * as raw from '../../../src/assets/stackoverflow/raw.js';
 import { answers, questions, votes } from '../../../src/assets/stackoverflow/staging.js';
-import { list } from '../../sources/readers/load.js';
+import { list } from '../../core/sources/readers/load.js';
 import { filesIn, tempFolder } from '../../support/ingot.js';
 
 const read = async (asset, files) => testAsset(asset, { chunk: (await list(asset, files)).chunks[0].data });

@@ -4,7 +4,7 @@ import { responses } from '../../../src/assets/traffic/bronze.js';
 import { viewsDaily } from '../../../src/assets/traffic/gold.js';
 import { traffic } from '../../../src/assets/traffic/index.js';
 import { repos } from '../../../src/assets/traffic/silver.js';
-import { listSourceFiles } from '../../../src/sources/files.js';
+import { listSourceFiles } from '../../../src/core/sources/files/files.js';
 import { tempFolder, writeFile } from '../../support/ingot.js';
 import { caseFolder, pipelineOver } from '../support.js';
 

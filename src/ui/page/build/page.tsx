@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { groupBy } from '../../../common/group-by.js';
+import { groupBy } from '../../../core/common/group-by.js';
 import type { PlanAnswer, PlanLine, ProjectInfo } from '../../api.js';
 import { useAssets } from '../assets.js';
 import { formatCount, plural } from '../format.js';

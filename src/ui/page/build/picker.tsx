@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { groupBy } from '../../../common/group-by.js';
+import { groupBy } from '../../../core/common/group-by.js';
 import type { AssetInfo, ProjectStatus } from '../../api.js';
 import { layerOf, partsOf } from '../format.js';
 import { ONCE, useLive } from '../live.js';

@@ -1,5 +1,5 @@
-import { groupBy } from '../../../common/group-by.js';
-import { intervalOf, timeIdAt } from '../../../graph/partitions.js';
+import { groupBy } from '../../../core/common/group-by.js';
+import { intervalOf, timeIdAt } from '../../../core/define/partitions.js';
 import type { AssetInfo } from '../../api.js';
 import type { BuildFields } from '../location.js';
 

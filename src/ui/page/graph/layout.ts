@@ -1,6 +1,6 @@
 // Lays the graph out in columns. All the edges from one table share a lane through the columns that they cross, which
 // keeps a table that a hundred others read from burying the rest.
-import { groupBy } from '../../../common/group-by.js';
+import { groupBy } from '../../../core/common/group-by.js';
 import type { AssetInfo } from '../../api.js';
 import { layerOf, partsOf } from '../format.js';
 import { type Link, type Slot, stack } from './stacking.js';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { listSome } from '../../../common/errors.js';
+import { listSome } from '../../../core/common/errors.js';
 import { describePace } from '../../../workflows/contract.js';
 import type { Command, Pulse } from '../../api.js';
 import { formatCount } from '../format.js';

@@ -1,4 +1,4 @@
-import type { StepRecord } from '../../../common/history.js';
+import type { StepRecord } from '../../../core/common/history.js';
 
 /** In milliseconds since the run began. */
 export interface Span {

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { RUN_OUTCOMES, type RunRecord } from '../../../common/history.js';
+import { RUN_OUTCOMES, type RunRecord } from '../../../core/common/history.js';
 import type { RunList } from '../../api.js';
 import { formatAge, formatElapsed, formatInstant } from '../format.js';
 import { useLive, useNow } from '../live.js';

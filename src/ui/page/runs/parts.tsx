@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { RunOutcome, RunRecord, StepRecord, Trigger } from '../../../common/history.js';
+import type { RunOutcome, RunRecord, StepRecord, Trigger } from '../../../core/common/history.js';
 import { formatCount } from '../format.js';
 
 const TRIGGERS: Record<Trigger, string> = {

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { groupBy } from '../../../common/group-by.js';
-import type { RunOutcome, StepRecord } from '../../../common/history.js';
+import { groupBy } from '../../../core/common/group-by.js';
+import type { RunOutcome, StepRecord } from '../../../core/common/history.js';
 import type { AssetInfo, ProjectInfo, Pulse, RunAnswer } from '../../api.js';
 import { useAssets } from '../assets.js';
 import { formatAge, formatElapsed, formatInstant, plural } from '../format.js';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
-import type { RunDetail, StepRecord } from '../../../common/history.js';
+import type { RunDetail, StepRecord } from '../../../core/common/history.js';
 import type { AssetInfo } from '../../api.js';
 import { formatBytes, formatCount, formatElapsed, formatInstant, plural } from '../format.js';
 import { hrefWith, keep, Link, parameter, search } from '../location.js';

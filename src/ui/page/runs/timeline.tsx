@@ -1,9 +1,9 @@
 // A lane for each step, with one path for all of its bars of one outcome, so that thousands of them cost little.
 import type { JSX, TargetedMouseEvent, TargetedPointerEvent } from 'preact';
 import { useMemo, useRef, useState } from 'preact/hooks';
-import { groupBy } from '../../../common/group-by.js';
-import type { RunDetail } from '../../../common/history.js';
-import { labelOf } from '../../../common/run.js';
+import { groupBy } from '../../../core/common/group-by.js';
+import type { RunDetail } from '../../../core/common/history.js';
+import { labelOf } from '../../../core/common/run.js';
 import { formatCount, formatElapsed, partsOf, plural } from '../format.js';
 import { hrefWith, Link, navigate, parameter } from '../location.js';
 import { Card, Scroll } from '../parts.js';

@@ -1,0 +1,79 @@
+// The files of an artifact lie beside its table, each under a digest of its content. They count once the table's commit
+// lists them, so a partition's files change together.
+import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { copyFile, readdir, rm, stat } from 'node:fs/promises';
+import { join, sep } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { DataError } from '../common/errors.js';
+import type { Asset } from '../define/model.js';
+import { artifactsIn, folderOf } from '../lake/artifact-files.js';
+import type { Lake } from '../lake/lake.js';
+import type { Snapshot } from '../lake/log.js';
+import type { DataFile } from '../lake/provenance.js';
+import type { Store, StoredFile } from '../lake/stores/store.js';
+import { deleteFiles } from '../lake/sweep.js';
+
+const OWN_FOLDER = /\/[\da-f]{16}\//;
+const FILE_LIMIT = 1000;
+
+export interface ArtifactRow {
+  name: string;
+  path: string;
+  bytes: number;
+  sha256: string;
+}
+
+/** Puts the files of a local folder in the lake, and returns the rows that list them. */
+export async function storeArtifacts(
+  store: Store,
+  asset: Asset,
+  partition: string,
+  folder: string,
+  signal: AbortSignal,
+): Promise<ArtifactRow[]> {
+  const names: string[] = [];
+  for (const name of await readdir(folder, { recursive: true }))
+    if ((await stat(join(folder, name))).isFile()) names.push(name);
+  if (names.length > FILE_LIMIT) {
+    throw new DataError(
+      `${asset.key} left ${names.length} files, and a partition can have ${FILE_LIMIT}: pack them into one.`,
+    );
+  }
+  const rows: ArtifactRow[] = [];
+  for (const local of names.sort()) {
+    const hash = createHash('sha256');
+    await pipeline(createReadStream(join(folder, local)), hash, { signal });
+    const [name, sha256] = [local.replaceAll(sep, '/'), hash.digest('hex')];
+    const path = `${folderOf(asset, partition)}/${sha256.slice(0, 16)}/${name}`;
+    // A copy, because the disk store links what it uploads, and the file may be a link to one that changes.
+    await copyFile(join(folder, local), `${folder}.copy`);
+    await store.upload(`${folder}.copy`, path, signal);
+    rows.push({ name, path, bytes: (await stat(`${folder}.copy`)).size, sha256 });
+    await rm(`${folder}.copy`);
+  }
+  return rows;
+}
+
+/**
+ * Deletes the files that no partition lists, unless a replaced one is still retained. Should a running attempt lose a
+ * file to this, its partition is stale at once, and its run builds it again.
+ */
+export async function sweepArtifacts(
+  lake: Lake,
+  asset: Asset,
+  view: () => Promise<{ snapshot: Snapshot; files: readonly DataFile[] }>,
+): Promise<StoredFile[]> {
+  const stored = await lake.store.list(folderOf(asset));
+  const { snapshot, files } = await view();
+  const isRetained = [...snapshot.tombstones.values()].some(
+    ({ deletionTimestamp = 0 }) => deletionTimestamp + lake.retainMs > Date.now(),
+  );
+  // Without provenance, or without a log, nothing proves that a file is dead.
+  if (isRetained || !snapshot.metadata || files.some(({ isForeign }) => isForeign)) return [];
+  const live = new Set(artifactsIn(files).map(({ path }) => path));
+  return deleteFiles(
+    lake.store,
+    stored.filter(({ path }) => !live.has(path) && OWN_FOLDER.test(path.slice(asset.key.length))),
+  );
+}

@@ -1,0 +1,326 @@
+import { digest } from '../common/digest.js';
+import { DataError, listSome, UsageError } from '../common/errors.js';
+import type { StepFacts } from '../common/history.js';
+import type { Run, StepOutcome, Task } from '../common/run.js';
+import { lineageDigest } from '../compile/fingerprints.js';
+import { all } from '../define/inputs.js';
+import type { Asset, Check, Step } from '../define/model.js';
+import { ALL_TIME } from '../define/partitions.js';
+import { boundariesOf } from '../define/ranges.js';
+import type { Session } from '../engine/session.js';
+import { tableSchema } from '../lake/asset-table.js';
+import { Fork } from '../lake/fork.js';
+import { registerFork } from '../lake/forks.js';
+import { assertWritable } from '../lake/protocol.js';
+import { type CheckResult, chunksIn, lastBuild } from '../lake/provenance.js';
+import { Scanner } from '../lake/scan.js';
+import { chunkRowsOf, memoryShare } from '../plan/cuts.js';
+import { clearFailure, recordFailure } from '../plan/failures.js';
+import { targetsDigest } from '../plan/input-digests.js';
+import { Inputs, loadOf } from '../plan/inputs.js';
+import { type LakeView, viewLake } from '../plan/lake-view.js';
+import { noSource } from '../plan/listings.js';
+import { totals } from '../plan/report.js';
+import { type Assessment, assess, describeCause, type Subject, type WantedChunk } from '../plan/staleness.js';
+import type { Workspace } from '../plan/workspace.js';
+import { ChecksFailed, runChecks } from './check.js';
+import { type Attempt, type BuiltChunk, ChunkBuilder } from './chunk.js';
+import { commitOutput } from './commit.js';
+import { withinMemory } from './memory.js';
+import { type Arrival, Revision } from './revision.js';
+import { Staging, sweepStaging } from './staging.js';
+
+const UNSTAGED_MS = 5000;
+
+/** An attempt that tells the history what it finds out. */
+export interface ObservedAttempt extends Attempt {
+  observe?(facts: Partial<StepFacts>): void;
+}
+
+/** Outputs before inputs: whoever commits after this moment wins, so older inputs can never replace newer. */
+export function viewStep({ lake }: Workspace, step: Step): Promise<LakeView> {
+  const outputs = Object.values(step.outputs);
+  const targets = outputs.flatMap(({ checks }) =>
+    checks.flatMap((rule) => (rule.kind === 'references' ? rule.target : [])),
+  );
+  return viewLake(
+    lake,
+    outputs,
+    [...Object.values(step.inputs), ...targets].map(({ asset }) => asset),
+  );
+}
+
+async function viewForWriting(workspace: Workspace, step: Step): Promise<LakeView> {
+  const view = await viewStep(workspace, step);
+  const unregistered = Object.values(step.outputs).filter((asset) => {
+    const table = view.table(asset);
+    return table instanceof Fork && !table.own;
+  });
+  for (const asset of unregistered) await registerFork(workspace.lake, asset.key, tableSchema(asset));
+  return unregistered.length > 0 ? viewForWriting(workspace, step) : view;
+}
+
+/** One attempt at one partition of a step. It decides again what is stale, so that a repeat does no harm. */
+class Build {
+  readonly #step: Step;
+  readonly #assessment: Assessment;
+  readonly #inputs: Inputs;
+  readonly #staging: Staging;
+  #hasCommitted = false;
+
+  private constructor(
+    readonly workspace: Workspace,
+    readonly run: Run,
+    readonly task: Task,
+    readonly attempt: ObservedAttempt,
+    readonly view: LakeView,
+    readonly subject: Subject,
+  ) {
+    this.#step = subject.step;
+    this.#assessment = assess(subject);
+    const { causes, recheck, dropped } = this.#assessment;
+    const isBuild = causes.length > 0 && !task.checkOnly;
+    attempt.observe?.({ causes: isBuild ? causes.map(describeCause) : recheck ? [recheck] : [] });
+    this.#inputs = new Inputs(workspace.lake, view, subject);
+    this.#staging = new Staging(workspace.lake, this.#step, task.partition, view.snapshot(this.#lastOutput));
+    if (this.#step.source && !subject.listed && this.#assessment.build.length > 0) throw noSource(this.#step);
+    for (const asset of this.#assessment.build.length > 0 ? Object.values(this.#step.outputs) : []) {
+      assertWritable(view.table(asset).url, view.snapshot(asset));
+    }
+    if (dropped.length > 0 && !run.force && !task.checkOnly) {
+      throw new UsageError(`This worker's source no longer has ${listSome(dropped)}: check that it is mounted.`);
+    }
+  }
+
+  /** Nothing, if the task was planned for another graph: what the step needs here may never have been built. */
+  static async start(
+    workspace: Workspace,
+    run: Run,
+    task: Task,
+    chunks: readonly string[],
+    attempt: ObservedAttempt,
+  ): Promise<Build | undefined> {
+    if (task.mistake !== undefined) throw new DataError(task.mistake);
+    const step = workspace.graph.steps.find(({ key }) => key === task.step);
+    if (!step || task.lineage !== lineageDigest(step)) return undefined;
+    const view = await viewForWriting(workspace, step);
+    const listing =
+      step.source &&
+      (await workspace.sources.list(step, step.partitioning.point(task.partition), run, attempt.signal)).listing;
+    return new Build(workspace, run, task, attempt, view, {
+      step,
+      partition: task.partition,
+      state: view.state,
+      code: workspace.code.forRun(run.id),
+      run,
+      isForced: task.force,
+      isVacant: task.vacant,
+      listed: listing && (listing.get(task.partition) ?? (task.checkOnly ? undefined : [])),
+      boundaries: step.chunkBy && boundariesOf(chunks),
+    });
+  }
+
+  get #lastOutput(): Asset {
+    return Object.values(this.#step.outputs).at(-1) as Asset;
+  }
+
+  async stageChunk(id: string): Promise<void> {
+    const { lake, engine } = this.workspace;
+    const chunk = this.#assessment.build.find((candidate) => candidate.id === id);
+    if (!chunk || (await this.#findStaged(chunk))) return;
+    await engine.withFolder(async (folder) => {
+      const built = await new ChunkBuilder(this.workspace, this.#inputs, this.attempt, folder).build(chunk);
+      this.attempt.signal.throwIfAborted();
+      await this.#staging.put(this.#stagedName(chunk), built, this.attempt.signal);
+    });
+    // If the partition was committed meanwhile, these files can never be used.
+    const { version } = await this.view.table(this.#lastOutput).snapshot();
+    if (version !== this.view.snapshot(this.#lastOutput).version)
+      await sweepStaging(lake, this.#step, this.task.partition);
+  }
+
+  async complete(): Promise<StepOutcome> {
+    const { lake, engine } = this.workspace;
+    const { causes, recheck } = this.#assessment;
+    if (causes.length > 0 ? !this.task.checkOnly : recheck) {
+      await engine.withFolder(async (folder) => {
+        const arrivals = await this.#gather(folder);
+        await Scanner.use(this.attempt.signal, (scanner) => this.#checkAndCommit(scanner, arrivals));
+      });
+    }
+    if (this.#step.source || this.#step.chunkBy) await sweepStaging(lake, this.#step, this.task.partition);
+    await clearFailure(lake, this.task);
+    return this.#outcome();
+  }
+
+  /** Read from the lake, so that it is the same when an earlier attempt did the work and only its answer was lost. */
+  async #outcome(): Promise<StepOutcome> {
+    const outputs = Object.values(this.#step.outputs);
+    const { state, stored } = await viewLake(this.workspace.lake, outputs);
+    this.attempt.observe?.({
+      tables: outputs.map((asset) => ({ asset: asset.key, ...totals(stored(asset, this.task.partition)) })),
+    });
+    const chunks = outputs.flatMap((asset) => [...chunksIn(state(asset).get(this.task.partition)).values()]);
+    const own = new Set(chunks.filter(({ run }) => run === this.run.id).map(({ chunk }) => chunk));
+    const built = (this.#hasCommitted && this.#assessment.causes.length > 0) || (own.size > 0 && !this.task.again);
+    return { built, chunks: built && this.#step.source ? own.size : 0 };
+  }
+
+  #stagedName({ id, version, recipe }: WantedChunk): string {
+    return digest([id, version, recipe, (this.task.force || this.#step.refreshMs !== undefined) && this.run.id]);
+  }
+
+  #findStaged(chunk: WantedChunk): Promise<BuiltChunk | undefined> {
+    const isCurrent = ({ settings = {} }: BuiltChunk): boolean =>
+      Object.entries(settings).every(([name, value]) => value === this.subject.code.setting(this.#step, name));
+    return this.#staging.find(this.#stagedName(chunk), isCurrent);
+  }
+
+  /** Every chunk that must be built: those that are staged, and the rest made here. */
+  async #gather(folder: string): Promise<Arrival[]> {
+    const builder = new ChunkBuilder(this.workspace, this.#inputs, this.attempt, folder);
+    const arrivals: Arrival[] = [];
+    const startedAt = Date.now();
+    for (const chunk of this.#assessment.build) {
+      const staged = chunk.id === '' ? undefined : await this.#findStaged(chunk);
+      const built = staged ?? (await builder.build(chunk));
+      arrivals.push({ chunk, isStaged: staged !== undefined, built });
+      // Chunks that looked small have turned out slow, so a crash must not lose them.
+      const isWorthKeeping = Date.now() - startedAt > UNSTAGED_MS && chunk !== this.#assessment.build.at(-1);
+      if (!staged && isWorthKeeping) await this.#staging.put(this.#stagedName(chunk), built, this.attempt.signal);
+    }
+    return arrivals;
+  }
+
+  async #checkAndCommit(scanner: Scanner, arrivals: readonly Arrival[]): Promise<void> {
+    const { lake, engine, graph } = this.workspace;
+    const { view, task, attempt } = this;
+    const changes = { view, keep: this.#assessment.keep, arrivals };
+    const revisions = Object.entries(this.#step.outputs).map(
+      ([name, asset]) => new Revision(name, asset, task.partition, changes, { scanner, table: lake.table(asset.key) }),
+    );
+    const load = Math.max(...revisions.map(({ candidate }) => loadOf(candidate.files)));
+    const share = attempt.isAlone ? 1 : Math.min(0.5, memoryShare(this.workspace, load));
+    const examine = async (session: Session): Promise<Record<string, CheckResult[]>> => {
+      // A partition that nothing feeds is as if it were not there, and so breaks no rule.
+      const isVacated = arrivals.some(({ chunk }) => chunk.isVacant);
+      const results = isVacated ? {} : await this.#check(session, scanner, revisions);
+      for (const revision of revisions) {
+        await revision.compareAcrossChunks(session);
+        await revision.findLosses(session, graph.referencedColumns(revision.asset));
+      }
+      return results;
+    };
+    const demand = { engine, step: this.#step, share, signal: attempt.signal };
+    const checks = await withinMemory(demand, () => engine.withSession(examine, attempt.signal)).catch(
+      async (error: unknown) => {
+        const { step, partition } = task;
+        if (!(error instanceof ChecksFailed)) throw error;
+        this.#observeChecks(error.results);
+        await recordFailure(lake, { step, partition, message: error.message, detail: error.detail }, this.run.id);
+        throw error;
+      },
+    );
+    this.#observeChecks(checks);
+    await this.#commit(revisions, checks);
+  }
+
+  #observeChecks(results: Record<string, CheckResult[]>): void {
+    const checks = Object.entries(this.#step.outputs).flatMap(([output, { key: asset }]) =>
+      (results[output] ?? []).map(({ name, severity, failures }) => ({ asset, name, severity, failures })),
+    );
+    this.attempt.observe?.({ checks });
+  }
+
+  #check(session: Session, scanner: Scanner, revisions: readonly Revision[]): Promise<Record<string, CheckResult[]>> {
+    const { task, view } = this;
+    const byName = <T>(get: (revision: Revision) => T): Record<string, T> =>
+      Object.fromEntries(revisions.map((revision) => [revision.name, get(revision)]));
+    const hasPassed = (output: string, rule: Check): boolean => {
+      const asset = this.#step.outputs[output] as Asset;
+      const files = view.state(asset).get(task.partition) ?? [];
+      const record = lastBuild(files);
+      if (
+        record?.checked !== this.subject.code.checks(asset, task.partition) ||
+        files.some(({ isForeign }) => isForeign)
+      )
+        return false;
+      if (rule.kind === 'references' && record.targets !== targetsDigest(asset, view.state)) return false;
+      return record.checks[asset.checks.indexOf(rule)]?.failures === 0;
+    };
+    return runChecks({
+      step: this.#step,
+      partition: task.partition,
+      session,
+      input: (name) => this.#inputs.whole(scanner, name),
+      outputs: byName(({ candidate }) => candidate),
+      findings: byName(({ casts }) => casts),
+      hasPassed,
+      target: (asset) =>
+        scanner.scan(this.workspace.lake.table(asset.key), tableSchema(asset), view.filesRead(all(asset), ALL_TIME)),
+      chunkRows: chunkRowsOf(this.workspace),
+      strict: this.run.strict ?? false,
+      progress: this.attempt.progress,
+    });
+  }
+
+  /** Commits each output in turn. After the first, a cancel waits for the rest, so that they stay in step. */
+  async #commit(revisions: readonly Revision[], checks: Record<string, CheckResult[]>): Promise<void> {
+    const { subject } = this;
+    const builtAt = new Date().toISOString();
+    for (const revision of revisions) {
+      const { asset, name } = revision;
+      this.attempt.progress(`committing ${asset.key}`);
+      const base = this.view.snapshot(asset);
+      const commit = {
+        subject,
+        revision,
+        table: this.view.table(asset),
+        base,
+        checks: checks[name] ?? [],
+        isBuild: this.#assessment.causes.length > 0,
+        builtAt,
+      };
+      const signal = this.#hasCommitted ? undefined : this.attempt.signal;
+      if (await commitOutput(this.workspace.lake, commit, signal)) this.#hasCommitted = true;
+      else await this.#acceptRival(asset);
+    }
+  }
+
+  /** A rival that made the same from the same has done this attempt's work. Any other means starting again. */
+  async #acceptRival(asset: Asset): Promise<void> {
+    const now = await viewLake(this.workspace.lake, [asset]);
+    const state = (other: Asset) => (other.step === this.#step ? now.state(asset) : this.view.state(other));
+    const isOnlyOutput = Object.keys(this.#step.outputs).length === 1;
+    const { causes, recheck } = assess({
+      ...this.subject,
+      state,
+      isForced: false,
+      run: { ...this.run, strict: false },
+    });
+    if (causes.length === 0 && !(recheck && isOnlyOutput)) return;
+    throw new Error(`Another run committed ${asset.key} ${this.task.partition} first, so this attempt was discarded.`);
+  }
+}
+
+/** Builds one chunk and stages it in the lake, unless that has been done. */
+export async function buildChunk(
+  workspace: Workspace,
+  run: Run,
+  task: Task,
+  chunk: string,
+  attempt: ObservedAttempt,
+): Promise<void> {
+  await (await Build.start(workspace, run, task, [chunk], attempt))?.stageChunk(chunk);
+}
+
+/** Builds the chunks that are not staged yet, checks the whole partition and commits it. */
+export async function buildStep(
+  workspace: Workspace,
+  run: Run,
+  task: Task,
+  chunks: readonly string[],
+  attempt: ObservedAttempt,
+): Promise<StepOutcome> {
+  return (await Build.start(workspace, run, task, chunks, attempt))?.complete() ?? { built: false, chunks: 0 };
+}

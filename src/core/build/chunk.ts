@@ -1,0 +1,193 @@
+import { randomUUID } from 'node:crypto';
+import { mkdtemp } from 'node:fs/promises';
+import { join } from 'node:path';
+import { withPlaceOfError } from '../compile/authored.js';
+import type { Asset } from '../define/model.js';
+import type { Interval } from '../define/partitions.js';
+import type { Session } from '../engine/session.js';
+import { sql } from '../engine/sql.js';
+import { tableSchema } from '../lake/asset-table.js';
+import type { Merged, SameRows } from '../lake/provenance.js';
+import { Scanner } from '../lake/scan.js';
+import { inheritPlace } from '../lake/versions.js';
+import { Cutter, memoryShare } from '../plan/cuts.js';
+import { type Inputs, loadOf } from '../plan/inputs.js';
+import { mergedNow } from '../plan/merge.js';
+import type { WantedChunk } from '../plan/staleness.js';
+import type { Workspace } from '../plan/workspace.js';
+import { OutOfMemory, withinMemory } from './memory.js';
+import { hasSameRows } from './same-rows.js';
+import { type Job, scanNewFiles, transform, type Written, withoutEmpty } from './transform.js';
+
+export interface Attempt {
+  signal: AbortSignal;
+  /** With the share of the work that is done, if that is known. */
+  progress(message: string, share?: number): void;
+  /** Workers have died on it, perhaps for lack of memory, so it runs with nothing beside it. */
+  isAlone?: boolean | undefined;
+}
+
+/** A chunk's new files, and what is recorded with them. It is staged as JSON. */
+export interface BuiltChunk {
+  outputs: Record<string, Written & { sameRows?: SameRows | undefined }>;
+  /** The digests of the settings that its code read. */
+  settings?: Record<string, string> | undefined;
+  merged?: Merged | undefined;
+}
+
+/** The pieces that a chunk is built in once it has run out of memory alone. */
+const RETRY_PIECES = 4;
+const MANY_QUERIES = 4;
+/** Some 200,000 rows, with the least memory that is a default. */
+const HELD_SHARE = 0.008;
+
+export const countRows = (files: readonly { rows: number }[]): number => files.reduce((sum, { rows }) => sum + rows, 0);
+
+/** Builds chunks of one partition into a local folder. */
+export class ChunkBuilder {
+  constructor(
+    readonly workspace: Workspace,
+    readonly inputs: Inputs,
+    readonly attempt: Attempt,
+    readonly folder: string,
+  ) {}
+
+  /** Its files, each output's compared with those that they would replace. */
+  async build(chunk: WantedChunk): Promise<BuiltChunk> {
+    const built = await this.write(chunk);
+    for (const [name, output] of Object.entries(built.outputs))
+      output.sameRows = await this.#compare(this.inputs.subject.step.outputs[name] as Asset, chunk.id, output.files);
+    return built;
+  }
+
+  async write(chunk: WantedChunk): Promise<BuiltChunk> {
+    const { subject } = this.inputs;
+    const { code } = this.workspace;
+    // Code whose text cannot be had has no fingerprint, so it must not be built.
+    if (subject.step.isQuery && !chunk.isVacant)
+      await withPlaceOfError(subject.step, this.attempt.signal, async () =>
+        code.describe(subject.step, subject.partition),
+      );
+    const settings = code.settingsOf(subject.step);
+    const pieces = await this.#buildRange(chunk, chunk.range, settings, 2);
+    const outputs: BuiltChunk['outputs'] = {};
+    for (const name of Object.keys(subject.step.outputs)) {
+      const written = pieces.map((piece) => piece[name] as Written);
+      const files = withoutEmpty(written.flatMap((piece) => piece.files));
+      outputs[name] = {
+        files,
+        casts: written.flatMap(({ casts }) => casts),
+        artifacts: written[0]?.artifacts,
+      };
+    }
+    return {
+      outputs,
+      settings: settings.read,
+      merged: subject.step.mergeBy === undefined ? undefined : mergedNow(subject),
+    };
+  }
+
+  async #buildRange(
+    chunk: WantedChunk,
+    range: Interval,
+    settings: Job['settings'],
+    splitsLeft: number,
+  ): Promise<Record<string, Written>[]> {
+    const { workspace, inputs, attempt } = this;
+    const { step } = inputs.subject;
+    // A file counts whole, so a chunk that reads a range of it is taken to be of the size that chunks are cut to.
+    const load = loadOf(inputs.readings(range).flatMap(({ files }) => files));
+    const share = attempt.isAlone ? 1 : Math.min(chunk.id === '' ? 1 : 0.5, memoryShare(workspace, load));
+    try {
+      const demand = { engine: workspace.engine, step, share, signal: attempt.signal };
+      return [await withinMemory(demand, () => this.#transform(chunk, range, settings))];
+    } catch (error) {
+      const canSplit = error instanceof OutOfMemory && splitsLeft > 0;
+      const ranges = canSplit ? await new Cutter(workspace, inputs, attempt.signal).divide(range, RETRY_PIECES) : [];
+      if (ranges.length < 2) throw error;
+      const pieces: Record<string, Written>[] = [];
+      for (const piece of ranges) pieces.push(...(await this.#buildRange(chunk, piece, settings, splitsLeft - 1)));
+      return pieces;
+    }
+  }
+
+  #transform(chunk: WantedChunk, range: Interval, settings: Job['settings']): Promise<Record<string, Written>> {
+    const { engine, graph, lake } = this.workspace;
+    const { signal, progress } = this.attempt;
+    const { step, partition } = this.inputs.subject;
+    return Scanner.use(signal, async (scanner) => {
+      const isMerge = step.mergeBy !== undefined;
+      const inputs = isMerge || chunk.isVacant ? {} : await this.inputs.relations(scanner, range);
+      const data = isMerge ? await this.inputs.mergeChunk(scanner, range) : chunk.data;
+      const folder = await mkdtemp(join(this.folder, 'chunk-'));
+      const job = {
+        step,
+        partition,
+        folder,
+        settings,
+        store: lake.store,
+        localize: (paths: readonly string[]) => scanner.localize({ lake }, paths),
+        progress,
+        timeColumns: (asset: Asset) => graph.timeColumns(asset),
+      };
+      return engine.withSession(async (session) => {
+        const held = await this.#holdSmall(session, inputs, range);
+        return transform({ ...job, inputs: held, session }, { data, isVacant: chunk.isVacant });
+      }, signal);
+    });
+  }
+
+  /** Reads each small input once, if many queries would open its files again: that is most of what they would cost. */
+  async #holdSmall(session: Session, relations: Job['inputs'], range: Interval): Promise<Job['inputs']> {
+    const { step } = this.inputs.subject;
+    const held = { ...relations };
+    if (!step.isQuery || Object.keys(step.outputs).length < MANY_QUERIES) return held;
+    for (const { name, files } of this.inputs.readings(range)) {
+      const rows = relations[name];
+      if (!rows || memoryShare(this.workspace, loadOf(files)) > HELD_SHARE) continue;
+      const table = sql.id(`input ${name}`);
+      await session.run(sql`CREATE TEMP TABLE ${table} AS FROM ${rows}`);
+      held[name] = sql`(FROM ${table})`;
+    }
+    return held;
+  }
+
+  /** The mark that keeps the versions of the chunk's earlier files, if these have the same rows. */
+  async #compare(asset: Asset, id: string, files: Written['files']): Promise<SameRows | undefined> {
+    const { lake, engine } = this.workspace;
+    const { view, subject } = this.inputs;
+    const partition = view.state(asset).get(subject.partition) ?? [];
+    const replaced = partition.filter(({ provenance }) => provenance?.chunk === id);
+    if (countRows(replaced) !== countRows(files) || countRows(files) === 0) return undefined;
+    if (replaced.some(({ isRewritten }) => isRewritten)) return undefined;
+    this.attempt.progress(`comparing ${asset.key} with its earlier rows`);
+    const isSame = await Scanner.use(this.attempt.signal, (scanner) =>
+      engine.withSession(
+        (session) =>
+          hasSameRows(
+            session,
+            {
+              count: countRows(replaced),
+              open: () =>
+                scanner.scan(
+                  lake.table(asset.key),
+                  tableSchema(asset),
+                  view.stored(asset, subject.partition).filter(({ provenance }) => provenance?.chunk === id),
+                ),
+            },
+            {
+              count: countRows(files),
+              open: async () =>
+                scanNewFiles(
+                  asset,
+                  subject.partition,
+                  files.map(({ path }) => path),
+                ),
+            },
+          ),
+        this.attempt.signal,
+      ),
+    );
+    return isSame ? inheritPlace(replaced, partition, randomUUID()) : undefined;
+  }
+}

@@ -1,0 +1,86 @@
+import type { Run } from '../common/run.js';
+import type { Asset } from '../define/model.js';
+import { overlaps } from '../define/partitions.js';
+import { lakePartition, tableSchema } from '../lake/asset-table.js';
+import { Fork } from '../lake/fork.js';
+import type { Lake } from '../lake/lake.js';
+import { writeRefusal } from '../lake/protocol.js';
+import { evolve } from '../lake/schema.js';
+import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
+import type { StoredFile } from '../lake/stores/store.js';
+import { deleteFiles, vacuum } from '../lake/sweep.js';
+import { type LakeView, viewLake } from '../plan/lake-view.js';
+import { outputsOf, scopeOfRun } from '../plan/run-scope.js';
+import type { Workspace } from '../plan/workspace.js';
+import { sweepArtifacts } from './artifacts.js';
+import { settleForks } from './settle.js';
+import { sweepStaging } from './staging.js';
+
+/** How long another run may stand between its files and its commit before they count as abandoned. */
+export const COMMIT_GRACE_MS = 5000;
+
+/**
+ * Deletes the dead files of an asset's table and of its fork. Fails if a partition that `mustBeWhole`, by its name in
+ * the lake, lacks a live one.
+ */
+export async function vacuumAsset(
+  { lake }: Workspace,
+  asset: Asset,
+  graceMs = 0,
+  mustBeWhole?: (name: string) => boolean,
+): Promise<StoredFile[]> {
+  const table = (await viewLake(lake, [asset])).table(asset);
+  const deleted: StoredFile[] = [];
+  const tables = table instanceof Fork ? [table.own, lake.branch === undefined && table.parent] : [table];
+  for (const each of tables) if (each) deleted.push(...(await vacuum(each, tableSchema(asset), graceMs, mustBeWhole)));
+  // A table that is being replaced still has readers, and the view does not list its artifacts.
+  if (!asset.step.makesFiles || (table instanceof Fork && lake.branch === undefined)) return deleted;
+  const artifacts = await sweepArtifacts(lake, asset, async () => {
+    const { snapshot, state } = await viewLake(lake, [asset]);
+    return { snapshot: snapshot(asset), files: [...state(asset).values()].flat() };
+  });
+  return [...deleted, ...artifacts];
+}
+
+/** Deletes what crashes left of files that were being written. */
+export async function clearPartialFiles({ trunk: { store } }: Lake): Promise<StoredFile[]> {
+  return deleteFiles(store, await store.list(PARTIAL_FOLDER));
+}
+
+/** A description makes nothing stale, so no step's commit may have brought it to the table. */
+async function commitDescriptions(view: LakeView, asset: Asset): Promise<void> {
+  const [table, base, schema] = [view.table(asset), view.snapshot(asset), tableSchema(asset)];
+  if (table instanceof Fork || !base.metadata || writeRefusal(table.url, base)) return;
+  if (evolve(table.url, base.metadata, schema)) await table.commitAll({ schema, base, partitions: [] });
+}
+
+/**
+ * Ends a run: swaps in the tables that it has replaced, and removes what crashed or overtaken attempts left. Fails if
+ * its tables lack a live file.
+ */
+export async function cleanUp(
+  workspace: Workspace,
+  run: Run,
+  signal: AbortSignal = new AbortController().signal,
+): Promise<void> {
+  const { graph, lake } = workspace;
+  const scope = scopeOfRun(graph, run);
+  await settleForks(workspace, run, signal);
+  const view = await viewLake(lake, outputsOf(scope));
+  await Promise.all(
+    scope.flatMap(({ step, span }) =>
+      Object.values(step.outputs).map(async (asset) => {
+        const ids = [...view.state(asset).keys()];
+        const inRun = new Set(
+          ids.filter((id) => overlaps(span, step.partitioning.point(id))).map((id) => lakePartition(step, id)),
+        );
+        await commitDescriptions(view, asset);
+        await vacuumAsset(workspace, asset, COMMIT_GRACE_MS, (name) => inRun.has(name));
+      }),
+    ),
+  );
+  await Promise.all([
+    ...scope.filter(({ step }) => step.source || step.chunkBy).map(({ step }) => sweepStaging(lake, step)),
+    clearPartialFiles(lake),
+  ]);
+}

@@ -1,0 +1,135 @@
+// Makes a branch's tables the lake's, each in one commit, upstream first. Running it again carries on after a crash.
+import { listSome, UsageError } from '../common/errors.js';
+import { plural } from '../common/quantities.js';
+import type { Finding, Report, Run } from '../common/run.js';
+import type { Asset } from '../define/model.js';
+import { selectAssets } from '../define/selection.js';
+import { lakePartition } from '../lake/asset-table.js';
+import { hasParentMoved } from '../lake/base.js';
+import { assertBranchExists, emptyBranch } from '../lake/branches.js';
+import { Fork, layersOf } from '../lake/fork.js';
+import { listForks } from '../lake/forks.js';
+import { isVacant } from '../lake/provenance.js';
+import type { BranchStore } from '../lake/stores/branch.js';
+import { type LakeView, viewLake, viewParent } from '../plan/lake-view.js';
+import type { PartitionStatus } from '../plan/partition-status.js';
+import { partsIn } from '../plan/replacement.js';
+import { lostInSwap } from '../plan/replacements.js';
+import { tableTotals } from '../plan/report.js';
+import { readStatus } from '../plan/status.js';
+import { warningOf } from '../plan/survey.js';
+import { type Workspace, workspaceOn } from '../plan/workspace.js';
+import type { Attempt } from './chunk.js';
+import { COMMIT_GRACE_MS, clearPartialFiles, vacuumAsset } from './clean-up.js';
+import { swapIn } from './swap.js';
+
+/** New files of a source, and time that passes, are no reason to hold back what the branch has built. */
+const FROM_OUTSIDE = ['source changed', 'due for a refresh'];
+
+/** The assets that a branch has built something of. It refuses tables that are not of the project's code. */
+async function branchAssets({ graph, lake }: Workspace): Promise<{ assets: Asset[]; view: LakeView }> {
+  const forks = await listForks(lake);
+  const view = await viewLake(
+    lake,
+    graph.assets.filter((asset) => forks.some(({ key }) => key === asset.key)),
+  );
+  const assets = graph.assets.filter(
+    (asset) => forks.some(({ key }) => key === asset.key) && layersOf(view.snapshot(asset)).own.metadata,
+  );
+  const others: string[] = [];
+  for (const { key, id } of forks.filter(({ key }) => !assets.some((asset) => asset.key === key))) {
+    if ((await new Fork(lake, lake.trunk.table(key), id).own?.snapshot())?.metadata) others.push(key);
+  }
+  if (others.length === 0) return { assets, view };
+  throw new UsageError(
+    `The branch ${lake.branch} has ${listSome(others)} from other code than this project's: run this with the branch's code, or delete the branch and build it again.`,
+  );
+}
+
+function objectionsTo(view: LakeView, asset: Asset, partitions: readonly PartitionStatus[]): string[] {
+  const { owned, misfit } = layersOf(view.snapshot(asset));
+  const stale = partitions.filter(
+    ({ partition, causes, unchecked }) =>
+      owned.has(lakePartition(asset.step, partition)) &&
+      (unchecked || causes.some((cause) => !FROM_OUTSIDE.includes(cause))),
+  );
+  const unbuilt = partitions.filter(({ partition }) => misfit !== undefined && !view.state(asset).has(partition));
+  const causes = [
+    ...new Set(stale.flatMap(({ causes, unchecked }) => (causes.length > 0 ? causes : (unchecked ?? [])))),
+  ];
+  return [
+    stale.length > 0 && `${asset.key} has ${plural(stale.length, 'stale partition')} (${listSome(causes, 3)})`,
+    unbuilt.length > 0 && `${asset.key} replaces the lake's table and lacks ${plural(unbuilt.length, 'partition')}`,
+  ].filter((objection) => objection !== false);
+}
+
+async function refuseUnlessCurrent(workspace: Workspace, view: LakeView, assets: readonly Asset[]): Promise<void> {
+  const { graph, lake } = workspace;
+  const statuses = await readStatus(workspace, graph.assets);
+  const objections = statuses
+    .filter(({ partitions }) => partitions.some(({ state }) => state === 'failed'))
+    .map(({ asset }) => `${asset} has failed in it`);
+  for (const asset of assets) {
+    const hasMoved = await hasParentMoved(view.table(asset) as Fork, view.snapshot(asset));
+    if (hasMoved === undefined) objections.push(`its backfill of ${asset.key} did not end`);
+    if (hasMoved) objections.push(`the lake's ${asset.key} has moved on since it was built`);
+    objections.push(...objectionsTo(view, asset, statuses[graph.assets.indexOf(asset)]?.partitions ?? []));
+  }
+  if (objections.length === 0) return;
+  throw new UsageError(
+    `The branch ${lake.branch} cannot be promoted: ${listSome(objections, 6)}. Backfill it again with --branch, look at its diff, and promote it then.`,
+  );
+}
+
+async function refuseLosses(view: LakeView, asset: Asset): Promise<void> {
+  const state = view.state(asset);
+  const old = await viewParent(view.table(asset) as Fork, view.snapshot(asset));
+  const ids = [...state.keys()].filter((id) => !isVacant(state.get(id)));
+  const lost = lostInSwap(asset.step, old, ids, partsIn(state));
+  if (lost.length === 0) return;
+  throw new UsageError(
+    `Promoting would drop ${listSome(lost, 24)} from ${asset.key}: backfill them in the branch, or add --force to drop them.`,
+  );
+}
+
+/** What the branch's runs left out, and is now stale in the lake. */
+async function behindWarnings(workspace: Workspace, promoted: readonly Asset[]): Promise<Finding[]> {
+  const assets = promoted.length > 0 ? selectAssets(workspace.graph, promoted.map(({ key }) => `${key}+`).join()) : [];
+  return (await readStatus(workspace, assets)).flatMap(({ asset, partitions }) => {
+    const behind = partitions.filter(({ state }) => state !== 'fresh').length;
+    return behind === 0
+      ? []
+      : warningOf(asset, `it has ${plural(behind, 'missing or stale partition')}: run a backfill`);
+  });
+}
+
+export async function promote(
+  workspace: Workspace,
+  { force }: Pick<Run, 'force'>,
+  { signal, progress }: Attempt,
+): Promise<Report> {
+  const { lake } = workspace;
+  await assertBranchExists(lake);
+  const { assets, view } = await branchAssets(workspace);
+  const waiting = assets.filter((asset) => !(view.table(asset) as Fork).isSwappedIn(view.snapshot(asset)));
+  await refuseUnlessCurrent(workspace, view, waiting);
+  for (const asset of force ? [] : waiting) await refuseLosses(view, asset);
+
+  for (const { path } of await (lake.store as BranchStore).looseFiles())
+    await lake.trunk.store.copy(lake.pathInTrunk(path), path);
+  for (const [index, asset] of waiting.entries()) {
+    progress(`promoting ${asset.key}`, index / waiting.length);
+    await swapIn(view, asset, signal);
+  }
+  const trunk = workspaceOn(workspace, lake.trunk);
+  for (const asset of assets) await vacuumAsset(trunk, asset, COMMIT_GRACE_MS, () => false);
+  await emptyBranch(lake);
+  await clearPartialFiles(lake);
+  const [now, warnings] = [await viewLake(lake.trunk, assets), await behindWarnings(trunk, assets)];
+  const tables = assets.map((asset) => ({
+    asset: asset.key,
+    partitions: now.state(asset).size,
+    ...tableTotals(now, asset),
+  }));
+  return { tables, warnings, warningCount: warnings.length };
+}

@@ -1,0 +1,148 @@
+import { randomUUID } from 'node:crypto';
+import type { Asset } from '../define/model.js';
+import type { Session } from '../engine/session.js';
+import { sql } from '../engine/sql.js';
+import { tableSchema } from '../lake/asset-table.js';
+import {
+  type CheckResult,
+  chunksIn,
+  type DataFile,
+  lastBuild,
+  type PartitionRecord,
+  type SameRows,
+} from '../lake/provenance.js';
+import type { Scanner } from '../lake/scan.js';
+import type { Table } from '../lake/table.js';
+import { inheritVersions } from '../lake/versions.js';
+import type { LakeView, StoredFile } from '../plan/lake-view.js';
+import type { WantedChunk } from '../plan/staleness.js';
+import { Candidate, type CandidateFile, describeNewFile, disjointGroups } from './candidate.js';
+import { type BuiltChunk, countRows } from './chunk.js';
+import { hasSameRows } from './same-rows.js';
+
+/** A chunk that this attempt has built, or found staged. */
+export interface Arrival {
+  chunk: WantedChunk;
+  built: BuiltChunk;
+  isStaged: boolean;
+}
+
+/** One output's share of such a chunk. */
+export type Addition = Arrival & BuiltChunk['outputs'][string] & { described: CandidateFile[] };
+
+/** The change that a commit makes to one output's partition. */
+export class Revision {
+  /** The partition as it was recorded, of which `kept` stays. */
+  readonly before: readonly DataFile[];
+  readonly kept: readonly DataFile[];
+  /** The files on disk that stay, and those that go. */
+  readonly staying: readonly StoredFile[];
+  readonly removed: readonly StoredFile[];
+  readonly additions: Addition[];
+  readonly candidate: Candidate;
+  losses: PartitionRecord['losses'];
+  #hasOnlyMovedRows = false;
+
+  constructor(
+    readonly name: string,
+    readonly asset: Asset,
+    readonly partition: string,
+    { view, keep, arrivals }: { view: LakeView; keep: ReadonlySet<string>; arrivals: readonly Arrival[] },
+    readonly lake: { scanner: Scanner; table: Table },
+  ) {
+    this.before = view.state(asset).get(partition) ?? [];
+    const loaded = chunksIn(this.before);
+    const { appendOnly } = asset.step;
+    const keepsAll = appendOnly || (arrivals.length === 0 && [...loaded.keys()].every((id) => keep.has(id)));
+    const stays = ({ provenance }: DataFile): boolean =>
+      keepsAll || (provenance !== undefined && keep.has(provenance.chunk));
+    const stored = view.stored(asset, partition);
+    this.kept = this.before.filter(stays);
+    this.staying = stored.filter(stays);
+    this.removed = stored.filter((file) => !stays(file));
+    this.losses = lastBuild(this.before)?.losses;
+    this.additions = arrivals
+      .filter(({ chunk }) => !(appendOnly && (loaded.has(chunk.id) || (chunk.isVacant && stored.length > 0))))
+      .map((arrival) => {
+        const output = arrival.built.outputs[name] as BuiltChunk['outputs'][string];
+        const described = output.files.map((file) =>
+          describeNewFile(asset, file, arrival.isStaged ? 'staging' : 'scratch'),
+        );
+        return { ...arrival, ...output, described };
+      });
+    const files = [
+      ...this.staying.map((file) => ({ ...file, place: 'table' as const })),
+      ...this.additions.flatMap(({ described }) => described),
+    ];
+    this.candidate = new Candidate(asset, partition, files, lake);
+  }
+
+  /** The values that changed as they were cast, once for each column. */
+  get casts(): CheckResult[] {
+    const all = [
+      ...this.kept.flatMap(({ provenance }) => provenance?.casts ?? []),
+      ...this.additions.flatMap(({ casts }) => casts),
+    ];
+    return [...new Map(all.map((result) => [result.name, result])).values()];
+  }
+
+  /** What is replaced and what is new, leaving out the chunks that are known to have the same rows. */
+  #changed(): { old: DataFile[]; oldOnDisk: StoredFile[]; fresh: Addition[] } {
+    const same = new Set(this.additions.filter(({ sameRows }) => sameRows).map(({ chunk }) => chunk.id));
+    const differs = ({ provenance }: DataFile): boolean => !provenance || !same.has(provenance.chunk);
+    return {
+      old: this.before.filter((file) => !this.kept.includes(file) && differs(file)),
+      oldOnDisk: this.removed.filter(differs),
+      fresh: this.additions.filter(({ sameRows }) => !sameRows),
+    };
+  }
+
+  /** Keeps the versions if the rows have only moved between chunks. Each chunk was compared with itself as it was built. */
+  async compareAcrossChunks(session: Session): Promise<void> {
+    const { old, oldOnDisk, fresh } = this.#changed();
+    const isCompared =
+      fresh.length === 1 && old.every((file) => file.provenance?.chunk === fresh[0]?.chunk.id && !file.isRewritten);
+    if (isCompared || fresh.length === 0) return;
+    const files = fresh.flatMap(({ described }) => described);
+    const isSame = await hasSameRows(
+      session,
+      {
+        count: countRows(oldOnDisk),
+        open: () => this.lake.scanner.scan(this.lake.table, tableSchema(this.asset), oldOnDisk),
+      },
+      { count: countRows(files), open: () => this.candidate.rows(files) },
+    );
+    this.#hasOnlyMovedRows = isSame;
+    const marks: SameRows[] = isSame ? inheritVersions(old, fresh.length, randomUUID()) : [];
+    for (const [index, addition] of fresh.entries()) addition.sameRows = marks[index];
+  }
+
+  /** Stamps the referenced columns that lose a value, so that only then are the tables that refer to them checked again. */
+  async findLosses(session: Session, columns: readonly string[]): Promise<void> {
+    const { old, oldOnDisk } = this.#changed();
+    const wasTamperedWith = old.some(({ isForeign }) => isForeign);
+    if (!wasTamperedWith && (countRows(oldOnDisk) === 0 || this.#hasOnlyMovedRows)) return;
+    const stamp = randomUUID();
+    const losses: Record<string, string> = { '*': stamp };
+    for (const column of columns) {
+      const isLost = wasTamperedWith || (await this.#losesValue(session, oldOnDisk, column).catch(() => true));
+      losses[column] = isLost ? stamp : (this.losses?.[column] ?? this.losses?.['*'] ?? '');
+    }
+    session.signal.throwIfAborted();
+    this.losses = losses;
+  }
+
+  async #losesValue(session: Session, replaced: readonly StoredFile[], name: string): Promise<boolean> {
+    const column = sql.id(name);
+    const old = new Set<object>(replaced.filter(({ rows }) => rows > 0));
+    for (const group of disjointGroups([...(old as Set<StoredFile>), ...this.candidate.files], name)) {
+      const gone = group.filter((file): file is StoredFile => old.has(file));
+      if (gone.length === 0) continue;
+      const before = await this.lake.scanner.scan(this.lake.table, tableSchema(this.asset), gone);
+      const after = await this.candidate.rows(group.filter((file): file is CandidateFile => !old.has(file)));
+      const lost = sql`SELECT 1 FROM ${before} AS old ANTI JOIN ${after} AS new USING (${column}) WHERE old.${column} IS NOT NULL LIMIT 1`;
+      if ((await session.rows(lost)).length > 0) return true;
+    }
+    return false;
+  }
+}

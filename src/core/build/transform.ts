@@ -1,0 +1,218 @@
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { DataError } from '../common/errors.js';
+import { allLabelled, authorsDatabase, labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
+import { columnMismatch, noSuchOutput, type Returned } from '../compile/binding/columns.js';
+import { writeWatchingCasts } from '../compile/casts.js';
+import { ARTIFACT_COLUMNS, OUTPUT_FOLDER } from '../define/artifact.js';
+import type { Asset, QueryContext, Rows, Step } from '../define/model.js';
+import { partitionOf } from '../define/partition-of.js';
+import { toBatches } from '../engine/batches.js';
+import { cast, finishedFiles, readParquet, writeEmptyParquet, writeParquet } from '../engine/parquet.js';
+import type { Session } from '../engine/session.js';
+import { isSql, type Sql, sql } from '../engine/sql.js';
+import { type NewFile, timeBound } from '../lake/add.js';
+import { tableSchema } from '../lake/asset-table.js';
+import type { CheckResult, Provenance } from '../lake/provenance.js';
+import { scanFiles } from '../lake/scan.js';
+import { storedColumns } from '../lake/schema.js';
+import type { Store } from '../lake/stores/store.js';
+import { storeArtifacts } from './artifacts.js';
+
+/** What building one chunk needs. Workers and `testAsset` both come through here. */
+export interface Job {
+  step: Step;
+  partition: string;
+  inputs: Record<string, Sql>;
+  session: Session;
+  /** Gets the Parquet files. */
+  folder: string;
+  /** The columns by which other assets read a table. */
+  timeColumns(asset: Asset): string[];
+  /** Keeps an artifact's files, and opens those of others. */
+  store: Store;
+  localize(paths: readonly string[]): Promise<string[]>;
+  settings: Pick<QueryContext, 'setting' | 'secret'>;
+  progress(message: string, share?: number): void;
+}
+
+/** What a chunk has written to one output. */
+export interface Written {
+  files: NewFile[];
+  /** Values that changed as they were cast. */
+  casts: CheckResult[];
+  artifacts?: Provenance['artifacts'];
+}
+
+const LONG_SPAN_MS = 45 * 86_400_000;
+
+const LITERALS = /((TIMESTAMPTZ )?'[^']*'|\b\d+\b)(, )?/g;
+const PROGRESS_INTERVAL_MS = 1000;
+
+const lastQueries = new WeakMap<Asset, { shape: string; returned: Returned }>();
+
+/**
+ * Planning is most of a small step's cost, so a query that differs from the asset's last only in its literals is not
+ * planned an extra time. Should a file that it reads lack a column after all, DuckDB still says so. A query that
+ * reads files of its own may get other types from each.
+ */
+async function describe(session: Session, asset: Asset, query: Sql): Promise<Returned> {
+  const shape = query.text.replace(LITERALS, '');
+  const last = lastQueries.get(asset);
+  if (last?.shape === shape && asset.step.isQuery && !/read_(csv|json)/i.test(shape)) return last.returned;
+  const returned = await session.describe(query);
+  lastQueries.set(asset, { shape, returned });
+  return returned;
+}
+
+/** The query's rows, once it is known to have the declared columns and no row of another partition. */
+function conform({ partition }: Job, asset: Asset, query: Sql, returned: Returned): Sql {
+  const mismatch = columnMismatch(asset, returned);
+  if (mismatch) throw new DataError(mismatch);
+
+  const isReturned = (name: string): boolean =>
+    returned.some((column) => column.name.toLowerCase() === name.toLowerCase());
+  const { partitioning } = asset.step;
+  const guards = Object.entries(partitioning.values(partition))
+    .filter(([name]) => isReturned(name))
+    .map(([name, value]) => {
+      const [column, type] = [sql.id(name), partitioning.columns[name] ?? 'string'];
+      const complaint = `A row for ${asset.key} ${partition} belongs to another partition: its ${name} is `;
+      return sql`CASE WHEN ${cast(column, type)} = ${cast(sql`${value}`, type)} THEN true
+        ELSE error(${complaint} || coalesce(${column}::VARCHAR, 'NULL')) END`;
+    });
+  // The line break ends a comment on the query's last line.
+  const rows = sql`FROM (${query}
+    )`;
+  return guards.length > 0 ? sql`${rows} WHERE ${sql.join(guards, sql` AND `)}` : rows;
+}
+
+/** One stray old row would make a file seem to touch every month since, so such a file lists its months. */
+async function withTimeSpans({ session, timeColumns }: Job, asset: Asset, file: NewFile): Promise<NewFile> {
+  let { times } = file;
+  for (const name of timeColumns(asset)) {
+    const { min, max } = file.statistics[name] ?? {};
+    if (min === undefined || timeBound(max, 'max') - timeBound(min, 'min') < LONG_SPAN_MS) continue;
+    const column = sql.id(name);
+    const months = await session.rows<{ first: bigint; last: bigint }>(sql`
+      SELECT epoch_ms(min(${column})) AS first, epoch_ms(max(${column})) AS last FROM ${readParquet([file.path])}
+      WHERE year(${column}) BETWEEN 1000 AND 9998 GROUP BY date_trunc('month', ${column}) ORDER BY first`);
+    times = { ...times, [name]: months.map(({ first, last }) => [Number(first), Number(last)]) };
+  }
+  return { ...file, times };
+}
+
+export function scanNewFiles(asset: Asset, partition: string, paths: readonly string[]): Sql {
+  const values = asset.step.partitioning.values(partition);
+  return scanFiles(
+    tableSchema(asset),
+    paths.map((path) => ({ path, values })),
+  );
+}
+
+async function openFiles({ session, localize }: Job, rows: Sql): Promise<{ name: string; path: string }[]> {
+  const listed = await session.rows<{ name: string; path: string }>(sql`SELECT name, path FROM ${rows} ORDER BY ALL`);
+  const paths = await localize(listed.map(({ path }) => path));
+  return listed.map(({ name }, index) => ({ name, path: paths[index] as string }));
+}
+
+/** Reports how far the chunk is while `work` runs: by the outputs that are written, and DuckDB's word on the next. */
+async function withProgress<T>(
+  job: Job,
+  outputsWritten: () => number,
+  work: (progress: Job['progress']) => Promise<T>,
+): Promise<T> {
+  const { session, step } = job;
+  const statementShare = await session.trackProgress();
+  let doing = 'building';
+  let isReportedByCode = false;
+  const reporting = setInterval(() => {
+    const share = (outputsWritten() + statementShare()) / Object.keys(step.outputs).length;
+    if (!isReportedByCode) job.progress(doing, Math.min(1, share));
+  }, PROGRESS_INTERVAL_MS);
+  try {
+    return await work((message, share) => {
+      doing = message;
+      isReportedByCode ||= share !== undefined;
+      job.progress(message, share);
+    });
+  } finally {
+    clearInterval(reporting);
+  }
+}
+
+/** Runs a step's code for one chunk, unless it is vacant. Every output gets at least one file, if need be an empty one. */
+export async function transform(
+  job: Job,
+  chunk: { data: unknown; isVacant?: boolean },
+): Promise<Record<string, Written>> {
+  const { step, session, folder, settings } = job;
+  const outputs: Record<string, Written> = {};
+
+  async function writeFiles(asset: Asset, rows: Rows): Promise<{ written: NewFile[]; casts: CheckResult[] }> {
+    const columns = storedColumns(tableSchema(asset));
+    const write = (query: Sql): Promise<NewFile[]> =>
+      writeParquet(session, query, columns, folder, { sortBy: asset.sortBy });
+    if (!isSql(rows)) return { written: await write(sql`FROM ${await session.load(columns, rows)}`), casts: [] };
+    const finished = asset.sortBy?.length ? undefined : finishedFiles(rows, columns);
+    if (finished) return { written: [...finished], casts: [] };
+    return withQuery(session, rows, async (query) => {
+      const returned = await describe(session, asset, query);
+      return writeWatchingCasts(conform(job, asset, query, returned), returned, columns, write);
+    });
+  }
+
+  async function write(output: string, rows: Rows, progress: Job['progress']): Promise<Sql> {
+    const asset = step.outputs[output];
+    if (!asset) throw new DataError(noSuchOutput(step, output));
+    if (typeof rows !== 'object' || rows === null) {
+      throw new DataError(`The rows for ${asset.key} must be sql\`...\` or record batches, not ${typeof rows}.`);
+    }
+    progress(`writing ${asset.key}`);
+    const { written, casts } = await writeFiles(asset, rows);
+    const files: NewFile[] = [];
+    for (const file of written) files.push(await withTimeSpans(job, asset, file));
+    outputs[output] = {
+      files: [...(outputs[output]?.files ?? []), ...files],
+      casts: [...(outputs[output]?.casts ?? []), ...casts],
+    };
+    const paths = files.map((file) => file.path);
+    return labelled(output, scanNewFiles(asset, job.partition, paths));
+  }
+
+  const scratch = join(folder, 'scratch');
+  await mkdir(step.makesFiles ? join(scratch, OUTPUT_FOLDER) : scratch, { recursive: true });
+  if (!chunk.isVacant) {
+    const run = (progress: Job['progress']): Promise<void> =>
+      step.run(allLabelled(job.inputs), {
+        partition: partitionOf(step, job.partition),
+        chunk: chunk.data,
+        db: authorsDatabase(step, session),
+        scratch,
+        signal: session.signal,
+        setting: settings.setting,
+        secret: settings.secret,
+        files: (rows) => openFiles(job, rows),
+        progress,
+        write: (output, rows) => write(output, rows, progress),
+      });
+    await withPlaceOfError(step, session.signal, () => withProgress(job, () => Object.keys(outputs).length, run));
+  }
+
+  for (const [output, asset] of Object.entries(step.outputs)) {
+    const kept = step.makesFiles
+      ? await storeArtifacts(job.store, asset, job.partition, join(scratch, OUTPUT_FOLDER), session.signal)
+      : [];
+    if (kept.length > 0) await write(output, toBatches(ARTIFACT_COLUMNS, kept), job.progress);
+    const artifacts = step.makesFiles ? kept.map(({ path, bytes }) => ({ path, size: bytes })) : undefined;
+    const columns = storedColumns(tableSchema(asset));
+    const files = outputs[output]?.files ?? [await writeEmptyParquet(session, columns, folder)];
+    outputs[output] = { files: withoutEmpty(files), casts: outputs[output]?.casts ?? [], artifacts };
+  }
+  return outputs;
+}
+
+/** An empty file is kept only to stand for a chunk that has no rows. */
+export function withoutEmpty(files: readonly NewFile[]): NewFile[] {
+  return files.some((file) => file.rows > 0) ? files.filter((file) => file.rows > 0) : files.slice(0, 1);
+}

@@ -1,0 +1,69 @@
+// Fingerprints are stored in lakes. Each spells out what it digests, so that renaming a field makes nothing stale.
+import { digest } from '../common/digest.js';
+import { dependenciesOf } from '../define/graph.js';
+import type { Asset, Check, Input, Partition, Step, StepCode } from '../define/model.js';
+import { partitionOf } from '../define/partition-of.js';
+import { sql } from '../engine/sql.js';
+
+function encodeInput(input: Input): object {
+  const asset = input.asset.key;
+  switch (input.kind) {
+    case 'window':
+      return { kind: 'window', asset, before: input.before, after: input.after };
+    case 'time':
+      return { kind: 'time', asset, column: input.column };
+    case 'all':
+      return { kind: 'all', asset };
+    case 'previous':
+      return { kind: 'previous', asset };
+  }
+}
+
+function encodeCode(code: StepCode): object {
+  return code.kind === 'sql'
+    ? { kind: 'sql', shared: code.shared, outputs: code.outputs }
+    : { kind: 'function', version: code.version };
+}
+
+/** Covers what decides the rows, and nothing else: a description, a tag or a check is not part of it. */
+export function codeFingerprint(step: Step, code: StepCode): string {
+  const tables = Object.values(step.outputs).map(({ key, columns, sortBy }) => [key, columns, sortBy]);
+  const inputs = Object.entries(step.inputs).map(([name, input]) => [name, encodeInput(input)]);
+  return digest([encodeCode(code), tables, inputs]);
+}
+
+/** A check's query with each table under a name, such as `"input orders"`. */
+export function checkText(rule: Check & { kind: 'sql' }, partition: Partition<string>): string {
+  const named = (kind: string) => (name: string) => sql.id(`${kind} ${name}`);
+  try {
+    return rule.offenders({ table: sql.id('table'), input: named('input'), output: named('output'), partition }).text;
+  } catch {
+    // The step fails when the check runs, and not the whole plan.
+    return '';
+  }
+}
+
+function encodeCheck(rule: Check, partition: Partition<string>): unknown[] {
+  // The names of the other kinds say all there is to them.
+  if (rule.kind === 'sql') return [rule.name, rule.severity, checkText(rule, partition)];
+  return [rule.name, rule.severity, rule.kind === 'acceptedValues' ? sql`${rule.values}`.text : ''];
+}
+
+export function checksFingerprint(asset: Asset, id: string): string {
+  const partition = partitionOf(asset.step, id);
+  return digest(asset.checks.map((rule) => encodeCheck(rule, partition)));
+}
+
+const lineages = new WeakMap<Step, string>();
+
+/** What a step needs built before it, to any depth. A plan holds only for workers that agree on it. */
+export function lineageDigest(step: Step): string {
+  const upstream = (input: Input): unknown[] => [
+    encodeInput(input),
+    input.asset.step !== step && lineageDigest(input.asset.step),
+  ];
+  const { columns, time } = step.partitioning;
+  const lineage = lineages.get(step) ?? digest([columns, time?.period, dependenciesOf(step).map(upstream)]);
+  lineages.set(step, lineage);
+  return lineage;
+}

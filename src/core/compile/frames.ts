@@ -1,0 +1,31 @@
+import { sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { CallStack } from '../common/call-stack.js';
+
+/** A place in a source file. Both numbers start at 1. */
+export interface Frame {
+  path: string;
+  line: number;
+  column: number;
+}
+
+const INGOT = fileURLToPath(new URL('../..', import.meta.url));
+const FRAME = /^\s*at (?:async )?(?:.*? \()?((?:file:\/\/|\/|[A-Za-z]:\\).+?):(\d+):(\d+)\)?$/gm;
+
+/** A package's code is pinned by its version, and Ingot's own by its promises. */
+export function isProjectFile(path: string): boolean {
+  return !path.startsWith(INGOT) && !path.split(sep).includes('node_modules');
+}
+
+/** The innermost first. */
+export function framesOf({ stack = '' }: CallStack): Frame[] {
+  return [...stack.matchAll(FRAME)].map(([, place = '', line, column]) => ({
+    path: place.startsWith('file:') ? fileURLToPath(place) : place,
+    line: Number(line),
+    column: Number(column),
+  }));
+}
+
+export function projectFrames(stack: CallStack): Frame[] {
+  return framesOf(stack).filter(({ path }) => isProjectFile(path));
+}

@@ -1,0 +1,65 @@
+import type { Columns } from '../engine/columns.js';
+import type { Sql, SqlValue } from '../engine/sql.js';
+import { all } from './inputs.js';
+import type { Asset, Check, CheckContext } from './model.js';
+
+export function notNull<const Column extends string>(...columns: Column[]): Check<Column> {
+  return { kind: 'notNull', name: `notNull(${columns.join(', ')})`, severity: 'error', columns };
+}
+
+/**
+ * No two rows of a partition agree in all of these columns. Two NULLs agree, unless `ignoreNulls` leaves out each row
+ * that has a NULL in any of them, as dbt's test and SQL's constraint do.
+ *
+ * @example unique('email', { ignoreNulls: true })
+ */
+export function unique<const Column extends string>(...columns: Column[]): Check<Column>;
+export function unique<const Column extends string>(
+  ...columnsAndOptions: [...Column[], { ignoreNulls?: boolean }]
+): Check<Column>;
+export function unique(...given: (string | { ignoreNulls?: boolean })[]): Check {
+  const last = given.at(-1);
+  const options = typeof last === 'object' && !Array.isArray(last) ? last : undefined;
+  const columns = (options ? given.slice(0, -1) : given) as string[];
+  const ignoreNulls = options?.ignoreNulls ?? false;
+  const name = `unique(${columns.join(', ')})${ignoreNulls ? ' ignoring NULLs' : ''}`;
+  return { kind: 'unique', name, severity: 'error', columns, ignoreNulls };
+}
+
+/** Every value that is not NULL is one of these. */
+export function acceptedValues<const Column extends string>(
+  column: Column,
+  values: readonly SqlValue[],
+): Check<Column> {
+  return { kind: 'acceptedValues', name: `acceptedValues(${column})`, severity: 'error', column, values };
+}
+
+/** Every value that is not NULL is in the target. The target is built first, but its changes make nothing stale. */
+export function references<const Column extends string, C extends Columns>(
+  column: Column,
+  target: Asset<C>,
+  targetColumn: keyof C & string,
+): Check<Column> {
+  const name = `references(${column}, ${target?.key}.${targetColumn})`;
+  return { kind: 'references', name, severity: 'error', column, target: all(target), targetColumn };
+}
+
+export function rowCount({ min = 0, max = Number.POSITIVE_INFINITY }: { min?: number; max?: number }): Check<never> {
+  const name = `rowCount(${Number.isFinite(max) ? `${min} to ${max}` : `at least ${min}`})`;
+  return { kind: 'rowCount', name, severity: 'error', min, max };
+}
+
+/** Any rule, as a query for the rows that break it. */
+export function check(name: string, offenders: (context: CheckContext) => Sql): Check<never> {
+  return { kind: 'sql', name, severity: 'error', offenders };
+}
+
+/** A failure commits, is recorded and shows in summaries. With `--strict` it blocks. */
+export function warning<Column extends string = never>(rule: Check<Column>): Check<Column> {
+  return { ...rule, severity: 'warning' };
+}
+
+/** Like a warning, for what is worth knowing but is no fault of the data: even `--strict` lets it pass. */
+export function note<Column extends string = never>(rule: Check<Column>): Check<Column> {
+  return { ...rule, severity: 'note' };
+}

@@ -1,0 +1,51 @@
+import type { Columns } from '../engine/columns.js';
+import type { Asset, Input } from './model.js';
+
+/** Stands for the asset that is being declared. */
+export interface Previous {
+  readonly kind: 'previous';
+  readonly output: string | undefined;
+}
+
+export type TimeColumn<C extends Columns> = {
+  [Name in keyof C]: C[Name] extends 'timestamp' | 'date' ? Name : never;
+}[keyof C];
+
+/**
+ * The upstream partitions that overlap, and that many of them before and after. A bare asset as an input means
+ * `around(asset)`: the overlap alone. With `ifBuilt`, those before and after are read if the lake has them, and a run
+ * does not reach outside its range to build them.
+ */
+export function around(
+  asset: Asset,
+  { before = 0, after = 0, ifBuilt }: { before?: number; after?: number; ifBuilt?: boolean } = {},
+): Input {
+  return { kind: 'window', asset, before, after, ifBuilt };
+}
+
+/** The rows whose time falls in the partition, whichever upstream partition holds them. */
+export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C> & string): Input {
+  return { kind: 'time', asset, column };
+}
+
+/**
+ * Every partition that the lake has. A failed upstream partition blocks the step, unless `skipFailed` lets it go on
+ * with the others; it is then built again when the failed one is mended.
+ */
+export function all(asset: Asset, { skipFailed = false }: { skipFailed?: boolean } = {}): Input {
+  return { kind: 'all', asset, skipFailed };
+}
+
+/** The part of an input that must be there, and that gives its reader partitions. */
+export function requiredPart(input: Input): Input {
+  return input.kind === 'window' && input.ifBuilt ? around(input.asset) : input;
+}
+
+/**
+ * The asset's own latest earlier partition with the same keys, which is empty at first. In a multi-asset, name the output.
+ *
+ * @example inputs: { payments, before: previous() }
+ */
+export function previous(output?: string): Previous {
+  return { kind: 'previous', output };
+}

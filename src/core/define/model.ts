@@ -1,0 +1,153 @@
+import type { CallStack } from '../common/call-stack.js';
+import type { Columns, Descriptions } from '../engine/columns.js';
+import type { Batches, Database } from '../engine/session.js';
+import type { Sql, SqlValue } from '../engine/sql.js';
+import type { Partitioning } from './partitioning.js';
+import type { Source } from './source.js';
+
+/** The partition being built. Without partitions, the key is empty and the span is the years 1 to 9999. */
+export interface Partition<Key extends string = never> {
+  /** `2015-01`, `2015-W01`, `2015-01-01` or `2015-01-01T23`; with keys, such as `2015-01/shop=Oslo`. */
+  readonly key: string;
+  /** Its key in each `byKey` dimension. */
+  readonly keys: Readonly<Record<Key, string>>;
+  readonly start: Date;
+  /** The first instant after the partition. */
+  readonly end: Date;
+}
+
+/** A query, or a stream of Arrow record batches. */
+export type Rows = Sql | Batches;
+
+export interface QueryContext<Key extends string = never> {
+  partition: Partition<Key>;
+  /** A setting of this pipeline. A change of its value makes stale what has read it. */
+  setting(name: string): string | undefined;
+  /** The same for a password or a token: it makes nothing stale, and is hidden in errors and logs. */
+  secret(name: string): string | undefined;
+}
+
+export interface TransformContext<Data = unknown, Key extends string = never> extends QueryContext<Key> {
+  /** The `data` of the source's chunk that is being built. */
+  chunk: Data;
+  db: Database;
+  /** An empty local folder that is removed afterwards. */
+  scratch: string;
+  /** Local copies of the files that some rows of an `artifact` list, for reading. */
+  files(rows: Sql): Promise<{ name: string; path: string }[]>;
+  /** Aborts when the run is cancelled or this attempt has timed out. */
+  signal: AbortSignal;
+  /** Says what is being done now. With the share of the chunk that is done, from 0 to 1, the run's progress moves too. */
+  progress(message: string, share?: number): void;
+}
+
+export interface MultiTransformContext<Data = unknown, Outputs extends string = string, Key extends string = never>
+  extends TransformContext<Data, Key> {
+  /**
+   * Adds rows to an output, and returns them for use after `FROM`. Call it any number of times; a call that throws
+   * adds nothing. An output that gets no call is empty.
+   */
+  write(output: Outputs, rows: Rows): Promise<Sql>;
+}
+
+/** A table of the lake. */
+export interface Asset<C extends Columns = Columns> {
+  readonly kind: 'asset';
+  readonly key: string;
+  readonly description: string;
+  /** With the partition column. */
+  readonly columns: C;
+  /** By column. */
+  readonly descriptions: Descriptions;
+  readonly checks: readonly Check[];
+  readonly sortBy: readonly string[];
+  readonly step: Step;
+}
+
+/** What builds one asset, or all the outputs of a multi-asset. */
+export interface Step {
+  readonly key: string;
+  readonly pipeline: string;
+  readonly partitioning: Partitioning;
+  /** The column of each input by which a large partition is cut into chunks. */
+  readonly chunkBy: { scale: Scale; columns: Readonly<Record<string, string>> } | undefined;
+  /** Set on a keyed table, which merges the new rows of its one input into its own, by this time column. */
+  readonly mergeBy: string | undefined;
+  /** Its code leaves files in a folder, and its table lists them. */
+  readonly makesFiles: boolean;
+  /** Whether an input is `previous()`. */
+  readonly readsItself: boolean;
+  /** How long what it has built stays fresh; 0 is for one run. */
+  readonly refreshMs: number | undefined;
+  /** The call that declared it. */
+  readonly declaredAt: CallStack;
+  /** A transform without a `version`, whose fingerprint covers the project's code that it can reach. */
+  readonly isTraced: boolean;
+  readonly inputs: Readonly<Record<string, Input>>;
+  readonly source: Source | undefined;
+  readonly outputs: Readonly<Record<string, Asset>>;
+  readonly tags: readonly string[];
+  readonly appendOnly: boolean;
+  readonly onDemand: boolean;
+  readonly freshness: Freshness | undefined;
+  /** Whether its code is SQL, whose types follow from its inputs' columns. */
+  readonly isQuery: boolean;
+  /** The SQL, with each input under its own name, or the function's version. Its digest is the fingerprint. */
+  code(context: QueryContext<string>): StepCode;
+  /** Its SQL over the given inputs. A transform has none. */
+  queries(inputs: Record<string, Sql>, context: QueryContext<string>): Queries;
+  run(inputs: Record<string, Sql>, context: MultiTransformContext<unknown, string, string>): Promise<void>;
+}
+
+/** Each of `shared` becomes a temporary table of its name, before the outputs are written. */
+export interface Queries {
+  shared: Record<string, Sql>;
+  outputs: Record<string, Sql>;
+}
+
+export type StepCode =
+  | { kind: 'sql'; shared: Record<string, string>; outputs: Record<string, string> }
+  | { kind: 'function'; version: string };
+
+export interface Freshness {
+  /** `status` warns when nothing has been built for this many days. */
+  days: number;
+  /** What is at stake, and what to do. */
+  message: string;
+}
+
+/** An upstream asset, and which of its rows a partition reads. */
+export type Input =
+  | {
+      readonly kind: 'window';
+      readonly asset: Asset;
+      readonly before: number;
+      readonly after: number;
+      readonly ifBuilt?: boolean;
+    }
+  | { readonly kind: 'time'; readonly asset: Asset; readonly column: string }
+  | { readonly kind: 'all'; readonly asset: Asset; readonly skipFailed: boolean }
+  | { readonly kind: 'previous'; readonly asset: Asset };
+
+export interface CheckContext {
+  /** The partition's new rows, before they are committed. */
+  table: Sql;
+  /** One of the step's inputs. */
+  input(name: string): Sql;
+  /** The new rows of another output of the same multi-asset. */
+  output(name: string): Sql;
+  partition: Partition<string>;
+}
+
+/** A rule for the rows of one partition. It runs before the commit, and by default a failure stops the commit. */
+export type Check<Column extends string = string> = { name: string; severity: 'error' | 'warning' | 'note' } & (
+  | { kind: 'notNull'; columns: readonly Column[] }
+  | { kind: 'unique'; columns: readonly Column[]; ignoreNulls: boolean }
+  | { kind: 'acceptedValues'; column: Column; values: readonly SqlValue[] }
+  | { kind: 'references'; column: Column; target: Input; targetColumn: string }
+  | { kind: 'rowCount'; min: number; max: number }
+  | { kind: 'sql'; offenders(context: CheckContext): Sql }
+);
+
+/** How values become numbers: epoch milliseconds, the integers themselves, or a hash. NULL is in the first range. */
+export type Scale = 'time' | 'integer' | 'hash';

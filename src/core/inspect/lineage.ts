@@ -1,0 +1,93 @@
+// Column lineage, from DuckDB's own parse of a step's queries.
+
+import { type Column, candidates, many, merged, oneOf, type Source } from '../compile/lineage/columns.js';
+import type { Query } from '../compile/lineage/syntax.js';
+import { INPUTS, Tracer } from '../compile/lineage/tracer.js';
+import type { Asset, Queries, Step } from '../define/model.js';
+import { partitionOf } from '../define/partition-of.js';
+import type { Session } from '../engine/session.js';
+import { type Sql, sql } from '../engine/sql.js';
+import type { Workspace } from '../plan/workspace.js';
+
+export interface ColumnLineage {
+  column: string;
+  /** The input columns that its values are made of. Those that only filter, join or group the rows are not among them. */
+  from: Source[];
+  /** Ingot fills it in from the partition. */
+  isPartition?: true | undefined;
+  /** Why it cannot be told for sure. `from` then has what is known, which may be nothing. */
+  unknown?: string | undefined;
+}
+
+const opaque = (why: string): Column[] => [many(merged([], why))];
+
+function columnsOf({ key, columns }: Asset): Column[] {
+  return Object.keys(columns).map((name) => ({ name, sources: new Set([{ asset: key, column: name }]) }));
+}
+
+async function traceQuery(session: Session, tracer: Tracer, query: Sql | undefined): Promise<Column[]> {
+  if (query === undefined) return opaque('Its query gives it no rows.');
+  const [row] = await session.rows<{ tree: string }>(
+    sql`SELECT json_serialize_sql(${String(query?.text)}, skip_null := true, skip_empty := true) AS tree`,
+  );
+  const { statements, error_type } = JSON.parse(row?.tree ?? '{}') as {
+    statements?: { node: Query }[];
+    error_type?: string;
+  };
+  if (statements?.length === 1) return tracer.query((statements[0] as { node: Query }).node);
+  return opaque(
+    error_type === 'parser'
+      ? 'Its query has a mistake, which "ingot validate" shows.'
+      : 'Its columns follow from the data, as those of a PIVOT do.',
+  );
+}
+
+function queriesOf({ code }: Workspace, step: Step, partition: string): Queries | undefined {
+  const inputs = Object.keys(step.inputs).map((name) => [name, sql`(FROM ${sql.id(INPUTS)}.${sql.id(name)})`]);
+  const { setting, secret } = code.settingsOf(step);
+  try {
+    return step.queries(Object.fromEntries(inputs), { partition: partitionOf(step, partition), setting, secret });
+  } catch {
+    return undefined;
+  }
+}
+
+/** `newestByKey` keeps its input's columns, and any other output has the keys and the times of their values. */
+function keyedColumns(asset: Asset, time: string): Column[] {
+  const given = Object.values(asset.step.inputs).flatMap((input) => columnsOf(input.asset));
+  return [...given, many(merged(candidates(given, time)))];
+}
+
+async function outputColumns(workspace: Workspace, asset: Asset, partition: string): Promise<Column[]> {
+  const { step } = asset;
+  if (step.mergeBy !== undefined) return keyedColumns(asset, step.mergeBy);
+  if (step.source) return opaque('It is loaded from outside the lake.');
+  if (!step.isQuery) return opaque('It is made by a transform, which has no query to read.');
+  const queries = queriesOf(workspace, step, partition);
+  if (!queries) return opaque('Its query cannot be made with these settings, or for this partition.');
+  const tables = new Map(Object.values(step.inputs).map((input) => [input.asset, columnsOf(input.asset)]));
+  const tracer = new Tracer(
+    new Map(Object.entries(step.inputs).map(([name, input]) => [name, tables.get(input.asset) as Column[]])),
+  );
+  return workspace.engine.withSession(async (session) => {
+    for (const [name, query] of Object.entries(queries.shared))
+      tracer.shared.set(name.toLowerCase(), await traceQuery(session, tracer, query));
+    return traceQuery(session, tracer, queries.outputs[asset.key.replace(/.*\//, '')]);
+  });
+}
+
+/** Which input columns each of an asset's columns comes from. It reads no data. */
+export async function columnLineage(
+  workspace: Workspace,
+  asset: Asset,
+  partition: string = asset.step.partitioning.example,
+): Promise<ColumnLineage[]> {
+  const columns = await outputColumns(workspace, asset, partition);
+  return Object.keys(asset.columns).map((column) => {
+    if (column in asset.step.partitioning.columns) return { column, from: [], isPartition: true };
+    const found = candidates(columns, column);
+    const { sources, unknown } = found.length > 0 ? oneOf(found) : merged([], 'Its query has no column of this name.');
+    const from = [...sources].sort((a, b) => a.asset.localeCompare(b.asset) || a.column.localeCompare(b.column));
+    return unknown === undefined ? { column, from } : { column, from, unknown };
+  });
+}

@@ -1,0 +1,113 @@
+// Which partitions a preview runs, and what is wrong with the lake's copy of their inputs.
+import { listSome, UsageError } from '../../common/errors.js';
+import type { Run } from '../../common/run.js';
+import { dependenciesOf, orderingInputs } from '../../define/graph.js';
+import type { Asset, Step } from '../../define/model.js';
+import { overlaps, spanBetween } from '../../define/partitions.js';
+import { followsNothing } from '../../plan/coverage.js';
+import { readKeys } from '../../plan/keys.js';
+import { type LakeView, viewLake } from '../../plan/lake-view.js';
+import { noSource, type Sources } from '../../plan/listings.js';
+import { type Listing, type PlanItem, plan } from '../../plan/planner.js';
+import { outputsOf, scopeOfRun } from '../../plan/run-scope.js';
+import { hasAskedKeys, type ScopedStep } from '../../plan/scope.js';
+import { describeCause } from '../../plan/staleness.js';
+import type { Workspace } from '../../plan/workspace.js';
+
+export interface PreviewSurvey {
+  view: LakeView;
+  /** Oldest first. */
+  partitions: string[];
+  /** Of the step's own source. */
+  listing: Listing | undefined;
+  /** The tables that it reads, and that have nothing yet. */
+  unbuilt: Asset[];
+  notices: string[];
+  /** Why the rows may not be those that a backfill would give. */
+  warnings: string[];
+}
+
+function describeWait({ key }: Asset, waits: readonly PlanItem[]): string[] {
+  const isUnbuilt = ({ causes }: PlanItem): boolean => causes[0]?.kind === 'never built';
+  const [unbuilt, stale] = [waits.filter(isUnbuilt), waits.filter((item) => !isUnbuilt(item))];
+  const where = (items: readonly PlanItem[]): string =>
+    items[0]?.partition ? ` in ${listSome(items.map(({ partition }) => partition).sort(), 4)}` : '';
+  const causes = [...new Set(stale.flatMap((item) => item.causes.map(describeCause)))].join(', ');
+  return [
+    unbuilt.length > 0 && `${key} is not built${where(unbuilt)}, and is read as empty there`,
+    stale.length > 0 && `${key} is stale${where(stale)} (${causes}), and is read as the lake has it`,
+  ].filter((warning) => warning !== false);
+}
+
+/** The partitions of other tables, and its own earlier ones, that a backfill would build before these. */
+function waitsOf(step: Step, chosen: readonly PlanItem[], items: readonly PlanItem[]): Map<Asset, PlanItem[]> {
+  const waits = new Map<Asset, Set<PlanItem>>();
+  const previewed = new Set(chosen);
+  const add = (asset: Asset, others: readonly PlanItem[]): void => {
+    const known = waits.get(asset) ?? new Set();
+    for (const other of others) if (!previewed.has(other)) known.add(other);
+    waits.set(asset, known);
+  };
+  for (const { awaits } of chosen) for (const [{ asset }, others] of awaits) add(asset, others);
+  for (const { asset } of orderingInputs(step)) {
+    add(
+      asset,
+      items.filter((item) => item.step === asset.step && item.action === 'build'),
+    );
+  }
+  return new Map([...waits].map(([asset, others]) => [asset, [...others]]));
+}
+
+/** Other steps' sources are asked only what they know without the network, as `status` asks them. */
+export async function surveyPreview(
+  workspace: Workspace,
+  sources: Sources,
+  step: Step,
+  run: Run,
+  signal: AbortSignal,
+): Promise<PreviewSurvey> {
+  const { graph, lake, settings, code } = workspace;
+  const scope = scopeOfRun(graph, run);
+  const scoped = scope.find((other) => other.step === step) as ScopedStep;
+  const view = await viewLake(lake, outputsOf(scope));
+  const own = step.source && (await sources.list(step, scoped.span, run, signal));
+  if (own && !own.listing) throw noSource(step);
+  const listings = new Map<Step, Listing>(own?.listing && [[step, own.listing]]);
+  const warnings = [...(own?.warnings ?? [])];
+  for (const { step: other, span } of scope) {
+    if (other === step || !other.source || settings.source(other.pipeline) === undefined) continue;
+    const listed = await sources.list(other, span, undefined, signal).catch((error: Error) => {
+      warnings.push(`whether ${other.key} is fresh is not known. ${error.message}`);
+    });
+    if (listed?.listing) listings.set(other, listed.listing);
+  }
+  const steps = scope.map((other) => other.step);
+  const { keysOf } = await readKeys(workspace, view, steps);
+  const items = plan({ scope, state: view.state, code: code.forRun(run.id), run, listings, keysOf });
+
+  const range = spanBetween(run.from, run.to);
+  const chosen = items.filter(
+    ({ step: other, partition, isVacant, action }) =>
+      other === step &&
+      !isVacant &&
+      action !== 'orphaned' &&
+      (own?.listing?.has(partition) ?? true) &&
+      overlaps(step.partitioning.point(partition), range) &&
+      hasAskedKeys(scoped, partition),
+  );
+  const waits = waitsOf(step, chosen, items);
+  const tables = [...new Set(dependenciesOf(step).map(({ asset }) => asset))];
+  const unbuilt = tables.filter(
+    (asset) => view.state(asset).size === 0 && (chosen.length === 0 || (waits.get(asset)?.length ?? 0) > 0),
+  );
+  if (chosen.length === 0 && unbuilt.length === 0 && followsNothing(step) && run.from === undefined)
+    throw new UsageError(`${step.key} has no source or partitioned input to take its partitions from: add --from.`);
+  return {
+    view,
+    partitions: chosen.map(({ partition }) => partition),
+    listing: own?.listing,
+    unbuilt,
+    notices: own?.notices ?? [],
+    warnings: [...warnings, ...[...waits].flatMap(([asset, others]) => describeWait(asset, others))],
+  };
+}

@@ -1,0 +1,22 @@
+// The rows that broke a check are kept in the lake, and never pass through Temporal. A command that can read the lake
+// adds them to a run's result.
+import type { Failure, Finding } from '../common/run.js';
+import { describeResult, lastBuild } from '../lake/provenance.js';
+import { readFailure } from '../plan/failures.js';
+import { viewLake } from '../plan/lake-view.js';
+import type { Workspace } from '../plan/workspace.js';
+
+export async function failureWithSamples({ lake }: Workspace, failure: Failure): Promise<Failure> {
+  const recorded = await readFailure(lake, failure).catch(() => undefined);
+  return recorded?.detail && recorded.message.startsWith(failure.message)
+    ? { ...failure, message: recorded.detail }
+    : failure;
+}
+
+export async function findingWithSamples({ lake, graph }: Workspace, finding: Finding): Promise<Finding> {
+  const asset = graph.assets.find(({ key }) => key === finding.asset);
+  const view = asset && finding.check !== undefined ? await viewLake(lake, [asset]).catch(() => undefined) : undefined;
+  const results = (asset && lastBuild(view?.state(asset).get(finding.partition))?.checks) ?? [];
+  const result = results.find((candidate) => describeResult(candidate, false) === finding.message);
+  return result ? { ...finding, message: describeResult(result, true) } : finding;
+}

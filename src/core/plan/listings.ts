@@ -1,0 +1,123 @@
+import { DataError, UsageError } from '../common/errors.js';
+import type { Run } from '../common/run.js';
+import type { Step } from '../define/model.js';
+import type { Keys } from '../define/partitioning.js';
+import { type Interval, overlaps, timeIdAt, WHOLE } from '../define/partitions.js';
+import type { Chunk } from '../define/source.js';
+import type { Lake } from '../lake/lake.js';
+import { downloadFolder } from '../sources/files/download-folder.js';
+import { listSourceFiles } from '../sources/files/files.js';
+import type { Listing } from './planner.js';
+import type { Settings } from './settings.js';
+
+export interface Listed {
+  /** Absent when the source has nowhere to look. */
+  listing: Listing | undefined;
+  notices: string[];
+  warnings: string[];
+}
+
+/** The most chunks of one partition. */
+export const CHUNK_LIMIT = 1000;
+const RUNS_KEPT = 8;
+
+function keysOf({ key, partitioning }: Step, { id, keys = {} }: Chunk): Keys {
+  for (const { column, keys: listed } of partitioning.keyed) {
+    const value = keys[column];
+    if (typeof value !== 'string' || value === '') {
+      throw new DataError(
+        `The chunk "${id}" of ${key} needs keys: { ${column}: '...' }, with a string that is not empty.`,
+      );
+    }
+    if (Array.isArray(listed) && !listed.includes(value)) {
+      throw new DataError(`The chunk "${id}" of ${key} has the ${column} "${value}", which byKey does not list.`);
+    }
+  }
+  return keys;
+}
+
+function byPartition(step: Step, chunks: readonly Chunk[], span: Interval): Listing {
+  const { partitioning } = step;
+  const listing = new Map<string, Chunk[]>();
+  for (const chunk of chunks) {
+    const time = chunk.time?.getTime() ?? Number.NaN;
+    if (partitioning.time && Number.isNaN(time))
+      throw new DataError(`The chunk "${chunk.id}" of ${step.key} needs a time.`);
+    const key = partitioning.id(
+      partitioning.time ? timeIdAt(partitioning.time.period, time) : WHOLE,
+      keysOf(step, chunk),
+    );
+    if (!overlaps(partitioning.point(key), span)) continue;
+    const others = listing.get(key) ?? [];
+    if (others.some(({ id }) => id === chunk.id))
+      throw new DataError(`${step.key} has two chunks with the id "${chunk.id}".`);
+    if (others.length === CHUNK_LIMIT)
+      throw new DataError(`${step.key} has more than ${CHUNK_LIMIT} chunks in one partition: make them larger.`);
+    listing.set(key, [...others, chunk]);
+  }
+  return listing;
+}
+
+export function noSource({ pipeline, source }: Step): UsageError {
+  return new UsageError(`${pipeline} has no source: ${source?.hint ?? 'pass --source'}.`);
+}
+
+/** Lists sources. A run's listings are remembered, so that each of its chunks does not list the source again. */
+export class Sources {
+  #remembered: { run: string; step: Step; span: Interval; listed: Promise<Listed> }[] = [];
+  /** For each step that has been listed, whether its source asked for the files at its location. */
+  readonly #readsFiles = new Map<Step, boolean>();
+
+  constructor(
+    readonly lake: Lake,
+    readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
+  ) {}
+
+  /** Covers at least the span. Without a run, the source is asked only for what it knows offline. */
+  async list(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
+    if (!run) return this.#ask(step, span, run, signal);
+    const known = this.#remembered.find(
+      (entry) =>
+        entry.run === run.id && entry.step === step && entry.span.start <= span.start && entry.span.end >= span.end,
+    );
+    if (known) return known.listed;
+    const entry = { run: run.id, step, span, listed: this.#ask(step, span, run, signal) };
+    const runs = [...new Set([...this.#remembered.map((other) => other.run), run.id])].slice(-RUNS_KEPT);
+    this.#remembered = [...this.#remembered.filter((other) => runs.includes(other.run)), entry];
+    return entry.listed.catch((error: unknown) => {
+      this.#remembered = this.#remembered.filter((other) => other !== entry);
+      throw error;
+    });
+  }
+
+  /** Whether a step's source is a folder or a bucket prefix, where listing all of time costs no more than a part. */
+  async isFolder(step: Step, span: Interval, run: Run, signal: AbortSignal): Promise<boolean> {
+    if (!this.#readsFiles.has(step)) await this.list(step, span, run, signal);
+    return this.#readsFiles.get(step) ?? false;
+  }
+
+  async #ask(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
+    const location = this.settings.source(step.pipeline);
+    const bound = (time: number): Date | undefined => (Number.isFinite(time) ? new Date(time) : undefined);
+    const notices: string[] = [];
+    const warnings: string[] = [];
+    let readsFiles = false;
+    const chunks = await step.source?.chunks({
+      location,
+      range: { start: bound(span.start), end: bound(span.end) },
+      run: run && { id: run.id, startedAt: new Date(run.startedAt) },
+      files: async () => {
+        if (location === undefined) throw noSource(step);
+        readsFiles = true;
+        return listSourceFiles(location, { scratch: this.lake.engine.scratch, cacheBytes: this.settings.cacheBytes });
+      },
+      downloads: downloadFolder(this.lake.store, `${step.pipeline}/_downloads`),
+      setting: (name) => this.settings.setting(step.pipeline, name),
+      notify: (message) => notices.push(message),
+      warn: (message) => warnings.push(message),
+      signal,
+    });
+    if (run) this.#readsFiles.set(step, readsFiles || this.#readsFiles.get(step) === true);
+    return { listing: chunks && byPartition(step, chunks, span), notices, warnings };
+  }
+}

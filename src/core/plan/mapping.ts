@@ -1,0 +1,164 @@
+// Which upstream partitions a reader's partition depends on, and the other way round.
+import { groupBy } from '../common/group-by.js';
+import { memoize } from '../common/memoize.js';
+import type { Asset, Input, Step } from '../define/model.js';
+import type { Partitioning, Slice } from '../define/partitioning.js';
+import { ALL_TIME, type Interval, overlaps, type Period, timeIdsIn, widen } from '../define/partitions.js';
+import type { Narrowing } from '../define/ranges.js';
+import { FULL_RANGE } from '../define/ranges.js';
+import { type DataFile, isVacant, type Version } from '../lake/provenance.js';
+import { versionsOf } from '../lake/versions.js';
+
+/** A table that another is to take the place of. */
+export interface OldTable {
+  partitioning: Partitioning;
+  files: ReadonlyMap<string, readonly DataFile[]>;
+}
+
+/** The files of each built partition, by its id. It never changes, so what follows from it can be remembered. */
+export type TableState = ReadonlyMap<string, readonly DataFile[]> & {
+  /** Tells the table from one that was made again under its key. */
+  readonly tableId?: string | undefined;
+  /** Set while it is built beside a table whose columns or partitions no longer fit. */
+  readonly replaces?: (OldTable & { reason: string }) | undefined;
+};
+
+export type LakeState = (asset: Asset) => TableState;
+
+/** Partition ids, as a set or as the keys of a map. They do not change once they have been searched. */
+export interface Ids {
+  has(id: string): boolean;
+  keys(): Iterable<string>;
+}
+
+/** The partitions that any of a step's outputs has. */
+export function builtIds(step: Step, state: LakeState): string[] {
+  return [...new Set(Object.values(step.outputs).flatMap((output) => [...state(output).keys()]))];
+}
+
+/** The span of upstream partitions that a span of the reader depends on, whatever their rows turn out to be. */
+export function upstreamSpan(input: Input, span: Interval): Interval {
+  const period = input.asset.step.partitioning.time?.period;
+  if (input.kind === 'all' || !period) return ALL_TIME;
+  return input.kind === 'window' ? widen(period, span, input.before, input.after) : span;
+}
+
+/** The keys that a reader shares with an input, and so asks of it. */
+function sharedKeys(input: Input, { keys = {} }: Slice): [name: string, value: string][] {
+  if (input.kind === 'all') return [];
+  return Object.entries(keys).filter(([name]) => input.asset.step.partitioning.hasKey(name));
+}
+
+/** The same text for any two slices that read the same rows of an input. */
+export function signatureOf(input: Input, slice: Slice): string {
+  const { start, end } = input.kind === 'time' ? slice : upstreamSpan(input, slice);
+  return JSON.stringify([input.kind, 'column' in input && input.column, start, end, sharedKeys(input, slice)]);
+}
+
+const indexes = memoize<Ids, Map<string, string[]>>();
+
+/** Those of the ids that have the reader's keys and, if it is given, a time. */
+function matching(input: Input, slice: Slice, ids: Ids, time?: string): string[] {
+  const { partitioning } = input.asset.step;
+  const shared = sharedKeys(input, slice);
+  if (time !== undefined && shared.length === partitioning.keyed.length) {
+    const id = partitioning.id(time, slice.keys);
+    return ids.has(id) ? [id] : [];
+  }
+  const place = (at: string, values: unknown[]): string => JSON.stringify([time !== undefined && at, values]);
+  const placeOf = (id: string): string => {
+    const point = partitioning.point(id);
+    return place(
+      point.time,
+      shared.map(([name]) => point.keys[name]),
+    );
+  };
+  const byPlace = indexes(
+    ids,
+    `${time !== undefined} ${shared.map(([name]) => name)}`,
+    () => new Map(groupBy([...ids.keys()], placeOf)),
+  );
+  return (
+    byPlace.get(
+      place(
+        time ?? '',
+        shared.map(([, value]) => value),
+      ),
+    ) ?? []
+  );
+}
+
+/** Which of these upstream partitions a slice of the reader depends on. */
+export function upstreamIds(input: Input, slice: Slice, ids: Ids): string[] {
+  const { partitioning } = input.asset.step;
+  if (input.kind === 'previous')
+    return matching(input, slice, ids).filter((id) => partitioning.point(id).end <= slice.start);
+  const wanted = upstreamSpan(input, slice);
+  if (!partitioning.time || !Number.isFinite(wanted.start)) return matching(input, slice, ids);
+  return timeIdsIn(partitioning.time.period, wanted).flatMap((time) => matching(input, slice, ids, time));
+}
+
+function spansOf({ times }: Version, column: string): Interval[] {
+  return (times[column] ?? []).map(([first, last]) => ({ start: first, end: last + 1 }));
+}
+
+/** Whether a slice of the reader may read any row of a file, or of a version. */
+export function isRead(input: Input, slice: Slice, version: Version): boolean {
+  if (version.rows === 0) return false;
+  if (input.kind !== 'time' || (version.isForeign && !version.times[input.column])) return true;
+  return spansOf(version, input.column).some((held) => overlaps(held, slice));
+}
+
+/** The built upstream partitions that a slice of the reader looks in. */
+export function searchedIds(input: Input, slice: Slice, table: TableState): string[] {
+  if (input.kind === 'time') return matching(input, slice, table);
+  const ids = upstreamIds(input, slice, table);
+  if (input.kind !== 'previous') return ids;
+  const latest = ids.sort().findLast((id) => !isVacant(table.get(id)));
+  return latest === undefined ? [] : [latest];
+}
+
+const resolved = memoize<TableState, ReadonlyMap<string, readonly Version[]>>();
+
+/** The versions that a slice of the reader reads, by upstream partition. */
+export function resolveInput(input: Input, slice: Slice, state: LakeState): ReadonlyMap<string, readonly Version[]> {
+  const table = state(input.asset);
+  return resolved(table, signatureOf(input, slice), () => {
+    const read = (id: string): Version[] =>
+      versionsOf(table.get(id) ?? []).filter((version) => isRead(input, slice, version));
+    const found = searchedIds(input, slice, table).map((id) => [id, read(id)] as const);
+    return new Map(found.filter(([, versions]) => versions.length > 0));
+  });
+}
+
+/** Whether the times of the reader's partitions follow from this input's data. */
+export function drivesPartitions(input: Input): boolean {
+  return input.kind === 'time' || (input.kind === 'window' && input.asset.step.partitioning.time !== undefined);
+}
+
+/**
+ * The reader's times that one upstream partition gives rows to. `files` is absent if it is not built yet. A window
+ * reaches as far as the input has partitions, which is `held`, and so fills the gaps between them.
+ */
+export function downstreamTimes(
+  input: Input,
+  period: Period,
+  { id, files, held }: { id: string; files: readonly DataFile[] | undefined; held: Interval },
+): string[] {
+  const { partitioning } = input.asset.step;
+  const own = partitioning.time ? [partitioning.point(id)] : [];
+  if (input.kind === 'time') {
+    const spansIn = (version: Version): Interval[] =>
+      version.isForeign && !version.times[input.column] ? own : spansOf(version, input.column);
+    return (files ? versionsOf(files).flatMap(spansIn) : own).flatMap((span) => timeIdsIn(period, span));
+  }
+  if (input.kind !== 'window' || !partitioning.time) return [];
+  const { start, end } = widen(partitioning.time.period, partitioning.point(id), input.after, input.before);
+  return timeIdsIn(period, { start: Math.max(start, held.start), end: Math.min(end, held.end) });
+}
+
+export function mayHold({ bounds, notNull, isForeign }: Version, { column, start, end }: Narrowing): boolean {
+  const span = bounds[column];
+  if (!span || isForeign) return true;
+  return (span[0] < end && span[1] >= start) || (start === FULL_RANGE.start && !notNull.includes(column));
+}

@@ -1,0 +1,298 @@
+import { digest } from '../common/digest.js';
+import type { Code } from '../compile/code.js';
+import type { Step } from '../define/model.js';
+import type { Interval } from '../define/partitions.js';
+import { boundariesOf, FULL_RANGE, fillGaps, narrowingOf, parseRange, rangeId } from '../define/ranges.js';
+import type { Chunk } from '../define/source.js';
+import { chunksIn, type DataFile, lastBuild, type Provenance, type Recipe } from '../lake/provenance.js';
+import { inputDigest, targetsDigest } from './input-digests.js';
+import { type LakeState, resolveInput } from './mapping.js';
+
+export type Cause =
+  | {
+      kind:
+        | 'code changed'
+        | 'file changed'
+        | 'file deleted'
+        | 'forced'
+        | 'has warnings'
+        | 'due for a refresh'
+        | 'changed by another engine';
+    }
+  | { kind: 'never built' /** Why the table that had it is being replaced. */; misfit?: string | undefined }
+  | { kind: 'input changed'; asset: string }
+  | { kind: 'setting changed'; name: string }
+  | { kind: 'source changed'; chunks: string[] };
+
+/** One partition, and all that decides whether it is fresh. */
+export interface Subject {
+  step: Step;
+  partition: string;
+  state: LakeState;
+  code: Code;
+  run: { id: string; startedAt: number; tick?: number | undefined; strict?: boolean | undefined };
+  /** What this run has built already is not built again. */
+  isForced?: boolean | undefined;
+  /** Nothing feeds it, so it should be empty. */
+  isVacant?: boolean | undefined;
+  /** The source's chunks. Without them, the source is taken to be as it was. */
+  listed?: readonly Chunk[] | undefined;
+  /** Where to cut the ranges that must be built. Default: where they are cut now. */
+  boundaries?: readonly number[] | undefined;
+}
+
+/** A chunk as it should be. */
+export interface WantedChunk extends Chunk {
+  range: Interval;
+  recipe: Recipe;
+  /** It is written empty, without running the step's code. */
+  isVacant: boolean;
+}
+
+export interface Assessment {
+  /** None if the rows are fresh. */
+  causes: Cause[];
+  build: WantedChunk[];
+  /** The ids of the chunks whose files stay. */
+  keep: Set<string>;
+  /** Parts that the lake has and the source no longer does. */
+  dropped: string[];
+  /** Why the committed files must be checked again, if they must. */
+  recheck: 'checks changed' | 'a referenced table lost keys' | undefined;
+}
+
+export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
+
+export function describeCause(cause: Cause): string {
+  if (cause.kind === 'never built' && cause.misfit) return `table to be replaced (${cause.misfit})`;
+  if (cause.kind === 'setting changed') return `setting changed (${cause.name})`;
+  return cause.kind === 'input changed' ? `input changed (${cause.asset})` : cause.kind;
+}
+
+export function distinctCauses(causes: readonly Cause[]): Cause[] {
+  return [...new Map(causes.map((cause) => [describeCause(cause), cause])).values()];
+}
+
+/** The upstream partitions that have ever fed a partition through an input read by time. */
+export function everRead(step: Step, partition: string, input: string, state: LakeState): string[] {
+  return Object.values(step.outputs).flatMap((output) => lastBuild(state(output).get(partition))?.reads?.[input] ?? []);
+}
+
+/** The same for each such input, with those that feed it now. */
+export function readsOf({ step, partition, state }: Subject): Provenance['reads'] {
+  const reads = Object.entries(step.inputs)
+    .filter(([, input]) => input.kind === 'time')
+    .map(([name, input]) => {
+      const now = resolveInput(input, step.partitioning.point(partition), state).keys();
+      return [name, [...new Set([...everRead(step, partition, name, state), ...now])]];
+    });
+  return reads.length > 0 ? Object.fromEntries(reads) : undefined;
+}
+
+/** A chunk with the recipe that it should have. */
+export function wanted({ step, partition, state, code }: Subject, chunk: Chunk, isVacant = false): WantedChunk {
+  const range = step.chunkBy ? parseRange(chunk.id) : FULL_RANGE;
+  const recipe: Recipe = { ...code.recipe(step, partition), inputs: {} };
+  // The same range of another column is another chunk.
+  if (step.chunkBy && chunk.id !== '') recipe.code = digest([recipe.code, step.chunkBy.columns]);
+  for (const [name, input] of Object.entries(step.inputs)) {
+    recipe.inputs[name] = inputDigest(input, step.partitioning.point(partition), state, narrowingOf(step, name, range));
+  }
+  return { ...chunk, range, recipe, isVacant };
+}
+
+/** Whether a partition that follows no source or input was built before its period had ended. */
+export function wasBuiltEarly(step: Step, partition: string, { builtAt }: Provenance): boolean {
+  const isRoot = !step.source && Object.values(step.inputs).every(({ kind }) => kind === 'previous');
+  const { end } = step.partitioning.point(partition);
+  return (isRoot || step.refreshMs !== undefined) && Number.isFinite(end) && Date.parse(builtAt) < end;
+}
+
+function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boolean {
+  if (built.run === run.id) return false;
+  const { refreshMs, partitioning } = step;
+  if (partitioning.time) {
+    if (!wasBuiltEarly(step, partition, built)) return false;
+    if (run.startedAt >= partitioning.point(partition).end) return true;
+    if (refreshMs === undefined) return run.tick !== undefined && run.tick >= partitioning.point(partition).start;
+  }
+  // Intervals count from the epoch, so a daily refresh is due after each midnight UTC, however late the last one ran.
+  const turn = (time: number): number => Math.floor(time / (refreshMs as number));
+  return refreshMs !== undefined && (refreshMs === 0 || turn(run.startedAt) > turn(Date.parse(built.builtAt)));
+}
+
+/** Why one output's copy of a chunk is not what it should be. What an earlier release did not record is taken as it is. */
+function differences(subject: Subject, built: Provenance, { recipe, isVacant }: WantedChunk): Cause[] {
+  const { step, code, run, isForced } = subject;
+  const inputs = Object.entries(step.inputs);
+  if (built.vacant && isVacant) return [];
+  const differs = (before: string | undefined, now: string | undefined): boolean =>
+    before !== undefined && before !== now;
+  const causes: Cause[] = [];
+  const settings = Object.entries(built.settings ?? {}).filter(([name, value]) => value !== code.setting(step, name));
+  causes.push(...settings.map(([name]): Cause => ({ kind: 'setting changed', name })));
+  // A setting may be part of a query's text.
+  if ((built.code !== recipe.code && settings.length === 0) || differs(built.reach, recipe.reach))
+    causes.push({ kind: 'code changed' });
+  else if (differs(built.files, recipe.files) && settings.length === 0) causes.push({ kind: 'file changed' });
+  for (const [name, { asset }] of inputs) {
+    if (differs(built.inputs[name], recipe.inputs[name])) causes.push({ kind: 'input changed', asset: asset.key });
+  }
+  if (causes.length === 0 && !step.source && !!built.vacant !== isVacant) {
+    causes.push({ kind: 'input changed', asset: inputs[0]?.[1].asset.key ?? 'its keys' });
+  }
+  if (isRefreshDue(subject, built)) causes.push({ kind: 'due for a refresh' });
+  if (isForced && built.run !== run.id) causes.push({ kind: 'forced' });
+  return causes;
+}
+
+/** Whether another engine has added rows to a partition, or taken a file from one of its chunks. */
+export function isTamperedWith(files: readonly DataFile[]): boolean {
+  const count = (id: string): number => files.filter(({ provenance }) => provenance?.chunk === id).length;
+  return files.some(({ provenance }) => !provenance || count(provenance.chunk) < (provenance.fileCount ?? 1));
+}
+
+function droppedParts(step: Step, loaded: readonly Provenance[], listed: readonly Chunk[]): string[] {
+  const offered = new Set(listed.flatMap((chunk) => chunk.parts ?? []));
+  const named = loaded.flatMap(({ parts = [] }) => parts).filter((part) => !offered.has(part));
+  // The first release kept only the number of a large chunk's parts.
+  const count = loaded.reduce((sum, { parts, partCount = 0 }) => sum + (parts?.length ?? partCount), 0);
+  const hasShrunk = loaded.some(({ parts, partCount }) => !parts && partCount) && count > offered.size;
+  return named.length === 0 && hasShrunk ? [`${count - offered.size} of the ${count} files of ${step.key}`] : named;
+}
+
+function hasWarnings(files: readonly DataFile[]): boolean {
+  return lastBuild(files)?.checks.some((check) => check.severity === 'warning' && check.failures > 0) ?? false;
+}
+
+/** Compares one partition's files, in all of a step's outputs, with what they should be. */
+class Comparison {
+  readonly files: (readonly DataFile[])[];
+  /** The chunks of each output. */
+  readonly #built: Map<string, Provenance>[];
+  /** The chunks of any output. The first output's copy names the parts. */
+  readonly #loaded: Map<string, Provenance>;
+  readonly #found = new Map<WantedChunk, Cause[]>();
+
+  constructor(readonly subject: Subject) {
+    const { step, state, partition } = subject;
+    this.files = Object.values(step.outputs).map((output) => state(output).get(partition) ?? []);
+    this.#built = this.files.map(chunksIn);
+    this.#loaded = new Map(this.#built.toReversed().flatMap((chunks) => [...chunks]));
+  }
+
+  #copies({ id }: Chunk): (Provenance | undefined)[] {
+    return this.#built.map((chunks) => chunks.get(id));
+  }
+
+  #differences(chunk: WantedChunk): Cause[] {
+    const found =
+      this.#found.get(chunk) ??
+      this.#copies(chunk).flatMap((built) => (built ? differences(this.subject, built, chunk) : []));
+    this.#found.set(chunk, found);
+    return found;
+  }
+
+  #isLoaded(chunk: Chunk): boolean {
+    return this.#copies(chunk).every((built) => built && (built.source ?? '') === chunk.version);
+  }
+
+  /** Files that another engine has merged can only be replaced together. */
+  #settle(causes: Cause[], chunks: WantedChunk[], isFresh: (chunk: WantedChunk) => boolean): Plan {
+    const { step, listed } = this.subject;
+    const isTampered = this.files.some(isTamperedWith) && (listed !== undefined || !step.source);
+    const isRewritten = causes.length > 0 && this.files.flat().some((file) => file.isRewritten);
+    const kept = new Set(isTampered || isRewritten ? [] : chunks.filter(isFresh));
+    return {
+      causes: isTampered ? [...causes, { kind: 'changed by another engine' }] : causes,
+      build: chunks.filter((chunk) => !kept.has(chunk)),
+      keep: new Set([...kept].map(({ id }) => id)),
+    };
+  }
+
+  /** A chunk that is loaded stays. One that a crash left out of some outputs is read again, for those alone. */
+  appended(): Plan {
+    const { listed = [] } = this.subject;
+    const fresh = listed.filter((chunk) => this.#copies(chunk).includes(undefined));
+    const build = fresh.map((chunk) => wanted(this.subject, chunk));
+    const isUnbuilt = build.length === 0 && this.files.some((files) => files.length === 0);
+    return {
+      causes: build.length > 0 ? [{ kind: 'source changed', chunks: build.map(({ id }) => id) }] : [],
+      build: isUnbuilt ? [wanted(this.subject, WHOLE_CHUNK, true)] : build,
+      keep: new Set(this.#loaded.keys()),
+    };
+  }
+
+  sourced(): Plan {
+    const { listed } = this.subject;
+    const asLoaded = [...this.#loaded.values()].filter(({ chunk, source }) => chunk !== '' || source);
+    const offered =
+      listed ?? asLoaded.map(({ chunk, source = '' }) => ({ id: chunk, version: source, data: undefined }));
+    if (!listed && this.#loaded.size === 0 && this.files.flat().length > 0)
+      return { causes: [], build: [], keep: new Set() };
+    const chunks =
+      offered.length > 0
+        ? offered.map((chunk) => wanted(this.subject, chunk))
+        : [wanted(this.subject, WHOLE_CHUNK, true)];
+    const ids = new Set(chunks.map(({ id }) => id));
+    const gone = [...this.#loaded.keys()].filter((id) => !ids.has(id));
+    const changed = [...gone, ...chunks.filter((chunk) => !this.#isLoaded(chunk)).map(({ id }) => id)];
+    const causes = chunks.flatMap((chunk) => this.#differences(chunk));
+    if (changed.length > 0) causes.push({ kind: 'source changed', chunks: changed });
+    return this.#settle(causes, chunks, (chunk) => this.#isLoaded(chunk) && this.#differences(chunk).length === 0);
+  }
+
+  /** The ranges that are fresh stay, and the gaps between them are built. */
+  derived(): Plan {
+    const { step, isVacant = false } = this.subject;
+    const chunkOf = (id: string): WantedChunk => wanted(this.subject, { ...WHOLE_CHUNK, id }, isVacant);
+    const existing = [...this.#loaded.keys()].map(chunkOf);
+    const causes = existing.flatMap((chunk) => this.#differences(chunk));
+    const lacksArtifact = this.files.flat().some((file) => file.lacksArtifact);
+    if (lacksArtifact) causes.push({ kind: 'file deleted' });
+    const canCut = step.chunkBy !== undefined && !isVacant;
+    const isFresh = (chunk: WantedChunk): boolean =>
+      !lacksArtifact && (canCut || chunk.id === '') && this.#isLoaded(chunk) && this.#differences(chunk).length === 0;
+    const settled = this.#settle(causes, existing, isFresh);
+    const kept = existing.filter(({ id }) => settled.keep.has(id)).map(({ range }) => range);
+    const boundaries = this.subject.boundaries ?? boundariesOf(this.#loaded.keys());
+    const build = fillGaps(kept, canCut ? boundaries : []).map((range) => chunkOf(rangeId(step.chunkBy?.scale, range)));
+    if (build.length > 0 && settled.causes.length === 0) settled.causes.push({ kind: 'changed by another engine' });
+    return { ...settled, build };
+  }
+
+  dropped(): string[] {
+    const { step, listed } = this.subject;
+    return listed && !step.appendOnly ? droppedParts(step, [...this.#loaded.values()], listed) : [];
+  }
+
+  recheck(): Assessment['recheck'] {
+    const { step, partition, state, code } = this.subject;
+    const records = Object.values(step.outputs).flatMap((asset, index) => {
+      const record = lastBuild(this.files[index]);
+      return record && !record.vacant ? [{ asset, record }] : [];
+    });
+    if (records.some(({ asset, record }) => record.checked !== code.checks(asset, partition))) return 'checks changed';
+    const hasLost = records.some(({ asset, record }) => record.targets !== targetsDigest(asset, state));
+    return hasLost ? 'a referenced table lost keys' : undefined;
+  }
+}
+
+type Plan = Pick<Assessment, 'causes' | 'build' | 'keep'>;
+
+/** Compares a partition with what it should be. */
+export function assess(subject: Subject): Assessment {
+  const { step, state, run } = subject;
+  const comparison = new Comparison(subject);
+  const { files } = comparison;
+  const { causes, build, keep } = comparison[step.appendOnly ? 'appended' : step.source ? 'sourced' : 'derived']();
+  if (run.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
+  const unbuilt = Object.values(step.outputs).find((_, index) => files[index]?.length === 0);
+  return {
+    causes: unbuilt ? [{ kind: 'never built', misfit: state(unbuilt).replaces?.reason }] : distinctCauses(causes),
+    build,
+    keep,
+    dropped: comparison.dropped(),
+    recheck: comparison.recheck(),
+  };
+}

@@ -1,0 +1,46 @@
+import { ProjectCode } from '../compile/code.js';
+import type { Graph } from '../define/graph.js';
+import { Engine } from '../engine/engine.js';
+import { assertBranchExists } from '../lake/branches.js';
+import { Lake } from '../lake/lake.js';
+import { openStore } from '../lake/stores/open.js';
+import { Sources } from './listings.js';
+import type { Project, Settings } from './settings.js';
+
+/** A project with its lake open: all that an activity or a command works with. */
+export interface Workspace {
+  graph: Graph;
+  settings: Settings;
+  engine: Engine;
+  lake: Lake;
+  sources: Sources;
+  code: ProjectCode;
+}
+
+const workspaces = new WeakMap<Lake, Workspace>();
+
+/** The same project on a branch of its lake, or on the trunk. */
+export function workspaceOn(project: Omit<Workspace, 'lake' | 'sources'>, lake: Lake): Workspace {
+  const workspace = workspaces.get(lake) ?? { ...project, lake, sources: new Sources(lake, project.settings) };
+  workspaces.set(lake, workspace);
+  return workspace;
+}
+
+/** A worker builds on the branch that a run names, or else on its own. */
+export function workspaceOfRun(workspace: Workspace, { branch }: { branch?: string | undefined }): Workspace {
+  return branch === undefined ? workspace : workspaceOn(workspace, workspace.lake.onBranch(branch));
+}
+
+export async function withWorkspace<T>(project: Project, use: (workspace: Workspace) => Promise<T>): Promise<T> {
+  const { graph, settings } = project;
+  const engine = await Engine.open(settings);
+  try {
+    const store = await openStore(settings.lake, { scratch: engine.scratch, cacheBytes: settings.cacheBytes });
+    const trunk = new Lake(store, engine, settings.retainMs);
+    const lake = settings.branch === undefined ? trunk : trunk.onBranch(settings.branch);
+    if (lake !== trunk && !settings.mayCreateBranch) await assertBranchExists(lake);
+    return await use(workspaceOn({ graph, settings, engine, code: new ProjectCode(project) }, lake));
+  } finally {
+    await engine.close();
+  }
+}

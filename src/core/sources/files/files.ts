@@ -1,0 +1,75 @@
+import { stat } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import picomatch from 'picomatch';
+import { UsageError } from '../../common/errors.js';
+import type { SourceFile } from '../../define/source.js';
+import { assertNoSecret, isRemote, openStore, type StoreOptions } from '../../lake/stores/open.js';
+import type { Store, StoredFile } from '../../lake/stores/store.js';
+
+const WILDCARD = /[*?[{]/;
+
+const buckets = new Map<string, Store>();
+
+/** Splits a location into the folder to list and, if it has one, the pattern for paths below that folder. */
+async function parseLocation(location: string): Promise<{ folder: string; matches?: (path: string) => boolean }> {
+  const isLocal = !isRemote(location);
+  const exists = async (path: string) => (isLocal ? await stat(path).catch(() => undefined) : undefined);
+  // A name that exists is taken as it is, whatever characters it holds.
+  const found = await exists(location);
+  if (found?.isFile()) return { folder: dirname(location), matches: (path) => path === basename(location) };
+  if (found) return { folder: location };
+
+  const parts = location.split('/');
+  for (const [index, part] of parts.entries()) {
+    if (!WILDCARD.test(part) || (await exists(parts.slice(0, index + 1).join('/')))) continue;
+    const folder = parts.slice(0, index).join('/') || (index === 0 ? '.' : '/');
+    if (isLocal && !(await exists(folder))) break;
+    // A pattern for a name alone applies at any depth, as the folder itself is searched.
+    const pattern = parts.slice(index).join('/');
+    return { folder, matches: picomatch([pattern, `${pattern}/**`, `**/${pattern}`], { dot: true }) };
+  }
+  if (isLocal) throw new UsageError(`The source ${location} does not exist: check the path, and that it is mounted.`);
+  return { folder: location };
+}
+
+/** In a bucket, a name with nothing below it is either one file or a mistake. */
+async function singleObject(url: string, options: StoreOptions): Promise<{ store: Store; files: StoredFile[] }> {
+  const [, folder, name] = /^(.+:\/\/.+)\/([^/]+)$/.exec(url) ?? [];
+  const store = folder === undefined ? undefined : await openOnce(folder, options);
+  const file = await store?.stat(name as string);
+  if (!store || !file) throw new UsageError(`The source ${url} holds no files: check the prefix.`);
+  return { store, files: [file] };
+}
+
+export function sourceFileOf(store: Store, file: StoredFile): SourceFile {
+  const stream = () => store.stream(file.path);
+  if (!isRemote(store.url)) return { ...file, stream, localPath: join(store.url, file.path) };
+  const localize = () =>
+    store.localize([file.path]).then(({ paths, release }) => ({ path: paths[0] as string, release }));
+  return { ...file, stream, localize };
+}
+
+/** A bucket is opened once, so that all its listings share the local copies of its archives. */
+async function openOnce(folder: string, options: StoreOptions): Promise<Store> {
+  const key = JSON.stringify([folder, options.scratch]);
+  const store = buckets.get(key) ?? (await openStore(folder, options));
+  if (isRemote(folder)) buckets.set(key, store);
+  return store;
+}
+
+/** The files of a folder, a single file or a bucket prefix, any of which may end in a wildcard. */
+export async function listSourceFiles(location: string, options: StoreOptions): Promise<SourceFile[]> {
+  assertNoSecret(location);
+  const { folder, matches } = await parseLocation(/^file:\/\//i.test(location) ? fileURLToPath(location) : location);
+  const opened = await openOnce(folder, options);
+  const listed = await opened.list('');
+  const { store, files } =
+    listed.length === 0 && isRemote(folder)
+      ? await singleObject(opened.url, options)
+      : { store: opened, files: listed };
+  return files
+    .filter(({ path }) => matches?.(path) ?? true)
+    .sort((a, b) => (a.path < b.path ? -1 : 1))
+    .map((file) => sourceFileOf(store, file));
+}

@@ -1,0 +1,168 @@
+// A table's files at a URL, or at a pattern of URLs.
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { unescape as percentDecode } from 'node:querystring';
+import { digest } from '../../common/digest.js';
+import { DataError, UsageError } from '../../common/errors.js';
+import type { TransformContext } from '../../define/model.js';
+import type { Period } from '../../define/partitions.js';
+import type { SourceContext, SourceFile } from '../../define/source.js';
+import { peek } from '../files/bytes.js';
+import { dateInPath } from '../files/date-in-path.js';
+import { formatOf, looksLikeData } from '../files/file-names.js';
+import { ARCHIVE_EXTENSION, archiveFormatOf, listArchive } from '../files/packing/archive.js';
+import { compressionOf, unpacked } from '../files/packing/compression.js';
+import { PackingError, TooLarge, withFileName } from '../files/packing/errors.js';
+import { type Choice, matcher, selectFiles } from '../files/select-files.js';
+import { parseAddress } from './address.js';
+import type { Outcome } from './downloads.js';
+import { type HostedFile, listHosted, type WantedFile } from './listing.js';
+import { hasPlaceholder, UrlPattern } from './url-pattern.js';
+
+export interface UrlFile extends HostedFile {
+  /** The end of the URL, after its date if that is elsewhere in it. */
+  path: string;
+  /** The start of the time that it covers, if the table has partitions. */
+  time: number | undefined;
+}
+
+type Wanted = WantedFile & Pick<UrlFile, 'path' | 'time'>;
+type Building = Pick<TransformContext, 'scratch' | 'signal' | 'progress'>;
+
+const HEAD_BYTES = 256;
+const NAME_LENGTH = 100;
+const WEB_PAGE = /^\ufeff?\s*<(!doctype html|html)[\s>]/i;
+
+/** The last part of a URL's path, as a name that any store can hold. */
+function nameIn(url: string): string {
+  const last = percentDecode(parseAddress(url).url.pathname.replace(/\/+$/, '').replace(/.*\//, ''));
+  const name = last.replace(/[^\w.=-]/g, '_').slice(-NAME_LENGTH);
+  return name.replace(/^\.+|\.+$/g, '') || 'download';
+}
+
+/** A new login does not make it another file. A new query may. */
+function folderFor(url: string): string {
+  const { url: parsed, shown } = parseAddress(url);
+  return `url-${digest(shown + parsed.search)}`;
+}
+
+function onlyFile(url: string, key: string, period: Period | undefined): Wanted {
+  const name = nameIn(url);
+  const date = dateInPath(parseAddress(url).url.pathname);
+  if (period && !(date?.hasDay || (date && period === 'month'))) {
+    const example = period === 'month' ? '{yyyy}-{MM}' : '{yyyy}-{MM}-{dd}';
+    throw new UsageError(`${key} is loaded by ${period}, so its URL needs a date such as ${example}.`);
+  }
+  return { url, folder: folderFor(url), name, path: name, time: period && date?.time };
+}
+
+/** A server cannot be listed, so a range with no start begins at the first file that was ever downloaded. */
+async function filesOfPattern(pattern: UrlPattern, key: string, context: SourceContext, now: Date): Promise<Wanted[]> {
+  const folder = folderFor(pattern.text);
+  const firstKept = async () => (await context.downloads.list(folder)).map(({ path }) => path.split('/')[1]).sort()[0];
+  const start = context.range.start?.getTime() ?? Date.parse(`${await firstKept()}:00:00Z`);
+  if (Number.isNaN(start))
+    throw new UsageError(`${key} has a date in its URL, and a server cannot be listed: add --from.`);
+  const end = Math.min(now.getTime(), context.range.end?.getTime() ?? Number.POSITIVE_INFINITY);
+  const files = pattern.timesIn({ start, end }).map((time) => {
+    const [url, hour] = [pattern.urlAt(time), new Date(time).toISOString().slice(0, 13)];
+    return { url, hour, folder: `${folder}/${hour}`, name: nameIn(url), time };
+  });
+  const isNamedByDate = /\{yy[^/]*$/.test(pattern.text.replace(/\?.*/, ''));
+  return files.map(({ hour, ...file }) => ({
+    ...file,
+    path: isNamedByDate ? file.name : `${hour.replace('T00', '')}/${file.name}`,
+  }));
+}
+
+/** What the server, or the lake's downloads, have of the range. Nothing is downloaded yet. */
+export async function listUrl(
+  url: string,
+  { key, optional }: Choice<string>,
+  period: Period | undefined,
+  context: SourceContext,
+  now: Date,
+): Promise<UrlFile[]> {
+  const isPattern = hasPlaceholder(url);
+  const wanted = isPattern
+    ? await filesOfPattern(new UrlPattern(url, key, period), key, context, now)
+    : [onlyFile(url, key, period)];
+  const hosted = await listHosted(context, wanted);
+  if (!isPattern && !hosted[0] && !optional) {
+    throw new UsageError(`The server has no file ${parseAddress(url).shown} for ${key}: check the URL.`);
+  }
+  const folder = folderFor(url);
+  // A mistyped pattern looks like a range that has no files yet, until one file has been found.
+  if (wanted[0] && !optional && !hosted.some(Boolean) && (await context.downloads.list(folder)).length === 0) {
+    context.warn(`The server has none of the files of ${key}, such as ${parseAddress(wanted[0].url).shown}.`);
+  }
+  return wanted.flatMap(({ path, time }, index) => {
+    const file = hosted[index];
+    return file ? { ...file, version: `${folder}/${file.version}`, path, time } : [];
+  });
+}
+
+async function headOf(file: SourceFile): Promise<Buffer> {
+  const stream = await file.stream();
+  const [pieces] = await peek<Buffer>(stream, HEAD_BYTES).finally(() => stream.destroy());
+  return Buffer.concat(pieces).subarray(0, HEAD_BYTES);
+}
+
+/** Throws unless a download has all that its own format can vouch for. */
+async function verify(file: SourceFile, head: Buffer, listedSize: number): Promise<void> {
+  if (WEB_PAGE.test(head.toString())) throw new PackingError('the server sent a web page in its place: check the URL');
+  if (listedSize > 0 && file.size !== listedSize) throw new PackingError('it is not of the size that the server gave');
+  if (archiveFormatOf(head)) await listArchive(file);
+  else if (compressionOf(head)) for await (const _ of unpacked(await file.stream()));
+}
+
+/** The host's file on this machine or in the lake. One that stays damaged is kept, but fails the step. */
+async function fetchFile(file: UrlFile, { scratch, signal }: Building): Promise<[SourceFile, Buffer] | undefined> {
+  async function read(stored: SourceFile): Promise<Outcome<[SourceFile, Buffer] | PackingError>> {
+    const head = await headOf(stored);
+    try {
+      await verify(stored, head, file.size);
+      return { result: [{ ...stored, path: file.path }, head], state: stored.size === 0 ? 'empty' : 'sound' };
+    } catch (error) {
+      if (!(error instanceof PackingError) || error instanceof TooLarge) throw withFileName(error, file.path);
+      return { result: error, state: 'damaged' };
+    }
+  }
+  const result = await file.copies[0]({ localPath: join(scratch, randomUUID()), signal, read });
+  if (result instanceof PackingError) throw withFileName(result, file.path);
+  return result;
+}
+
+/** Downloads a file unless the lake has it, and gives it, or those of its members that the table reads. */
+export async function openUrlFile<Format extends string>(
+  file: UrlFile,
+  choice: Choice<Format>,
+  context: Building,
+): Promise<{ files: (SourceFile & { format: Format })[]; warnings: string[] }> {
+  context.progress(`fetching ${file.path}`);
+  const [stored, head] = (await fetchFile(file, context)) ?? [];
+  if (!stored || !head) return { files: [], warnings: [] };
+  const { key, formats } = choice;
+  const named = formatOf(stored.path, formats);
+  const mayBeWorkbook = formats.some((format) => format === 'xlsx') && !ARCHIVE_EXTENSION.test(stored.path);
+  const archive = mayBeWorkbook ? undefined : archiveFormatOf(head);
+  if (archive) {
+    const path = ARCHIVE_EXTENSION.test(stored.path) ? stored.path : `${stored.path}.${archive}`;
+    const warnings: string[] = [];
+    const files = await selectFiles(choice, {
+      location: stored.path,
+      files: async () => [{ ...stored, path }],
+      notify: () => {},
+      warn: (message) => warnings.push(message),
+    });
+    return { files, warnings };
+  }
+  if (!named && looksLikeData(stored.path) && !/\.(txt|dat|log)$/i.test(stored.path)) {
+    throw new DataError(`${key} reads ${formats.join(' or ')}, and its URL gives ${stored.path}.`);
+  }
+  // An address such as `/export?format=csv` does not name its format.
+  const format = named ?? (mayBeWorkbook && archiveFormatOf(head) ? 'xlsx' : formats[0]);
+  if (matcher(choice.files)(stored.path)) return { files: [{ ...stored, format: format as Format }], warnings: [] };
+  if (choice.optional) return { files: [], warnings: [] };
+  throw new DataError(`${key} reads files that match ${choice.files}, and its URL gives ${stored.path}.`);
+}

@@ -1,0 +1,129 @@
+// Cuts a relation into the chunks that are copied. The server counts and hashes each, so only changed ones travel.
+import { UsageError } from '../../common/errors.js';
+import { plural } from '../../common/quantities.js';
+import { intervalOf, type Period, timeIdAt } from '../../define/partitions.js';
+import type { SourceContext } from '../../define/source.js';
+import type { Transaction } from './connection.js';
+import { type Field, INTEGER_TYPES, type Relation, TIME_TYPES } from './relation.js';
+
+export interface Slice {
+  id: string;
+  time?: Date;
+  /** Changes whenever its rows do. */
+  version: string;
+  /** A condition in PostgreSQL's SQL. */
+  where: string;
+  isEmpty: boolean;
+}
+
+interface Group {
+  group: string | null;
+  rows: string;
+  hash: string | null;
+  last: string | null;
+}
+
+const ROWS_A_SLICE = 25_000n;
+const MOST_SLICES = 128n;
+/** A range's width is a power of this, so a growing table is seldom cut anew. */
+const WIDTH_STEP = 4n;
+
+const timeLiteral = (time: number): string => `'${new Date(time).toISOString()}'`;
+const isOrdinaryTime = ({ sql }: Field): string => `${sql} >= '1000-01-01' AND ${sql} < '9999-01-01'`;
+
+/** What is hashed of a row: its cursor if it has one, and else all of it. */
+export function markOf(relation: Relation, row: string, cursor: Field | undefined): string {
+  if (!cursor) return `${row}::text`;
+  // Every update gives a table's row a new `xmin`, even one that leaves the cursor as it was.
+  return `concat(coalesce(${cursor.sql}::text, ${row}::text)${relation.isTable ? ", ' ', source.xmin" : ''})`;
+}
+
+export class Slicer {
+  constructor(
+    readonly transaction: Transaction,
+    readonly relation: Relation,
+    readonly mark: string,
+  ) {}
+
+  async whole(): Promise<Slice[]> {
+    const [all] = await this.#groups('NULL');
+    return [this.#slice('rows', all, 'true')];
+  }
+
+  /** A slice for each partition in the range that has rows. */
+  async byTime(column: string, period: Period, { range, warn }: SourceContext, key: string): Promise<Slice[]> {
+    const field = this.relation.field(column);
+    if (!TIME_TYPES.includes(field.type) || field.isArray) {
+      throw new UsageError(`its time, ${column}, must be a date or a timestamp, not ${field.type}`);
+    }
+    const between = (start?: number, end?: number): string =>
+      [
+        start === undefined ? 'true' : `${field.sql} >= ${timeLiteral(start)}`,
+        end === undefined ? 'true' : `${field.sql} < ${timeLiteral(end)}`,
+      ].join(' AND ');
+    const groups = await this.#groups(
+      `CASE WHEN ${isOrdinaryTime(field)} THEN to_char(date_trunc('${period}', ${field.sql}), 'YYYY-MM-DD"T"HH24:00Z') END`,
+      `${between(range.start?.getTime(), range.end?.getTime())} OR ${field.sql} IS NULL`,
+    );
+    return groups.flatMap((found) => {
+      if (found.group === null) {
+        const rows = plural(Number(found.rows), 'row');
+        warn(`${key} leaves out ${rows} whose ${column} is NULL or no ordinary date: give them one in a query.`);
+        return [];
+      }
+      const time = new Date(found.group);
+      const { start, end } = intervalOf({ period }, timeIdAt(period, time.getTime()));
+      return { ...this.#slice('rows', found, between(start, end)), time };
+    });
+  }
+
+  /** Ranges of the primary key, between which no row moves, or else of the cursor. */
+  async byRange(cursor: Field): Promise<Slice[]> {
+    const field = this.relation.key ?? cursor;
+    const isTime = TIME_TYPES.includes(field.type);
+    if (field.isArray || !(isTime || INTEGER_TYPES.includes(field.type))) {
+      throw new UsageError(`its cursor must be an integer, a date or a timestamp, not ${field.type}`);
+    }
+    const hasPlace = isTime ? isOrdinaryTime(field) : `${field.sql} IS NOT NULL`;
+    // A time's place is its day.
+    const place = isTime ? `(${field.sql}::date - DATE '1970-01-01')` : field.sql;
+    const bound = (at: bigint): string => (isTime ? `DATE '1970-01-01' + ${at}` : String(at));
+    const width = await this.#width(place, hasPlace);
+    const groups = await this.#groups(
+      `CASE WHEN ${hasPlace} THEN floor(${place}::numeric(38, 19) / ${width}) END`,
+      'true',
+      `max(${field.sql})`,
+    );
+    if (groups.length === 0) return [this.#slice('rows', undefined, 'false')];
+    return groups.map((found) => {
+      if (found.group === null) return this.#slice('no-cursor', found, `(${hasPlace}) IS NOT true`);
+      const start = BigInt(found.group) * width;
+      // Not past what was counted: a row that is updated meanwhile would be in this slice and in its old one.
+      return this.#slice(`from-${start}`, found, `${field.sql} BETWEEN ${bound(start)} AND '${found.last}'`);
+    });
+  }
+
+  async #width(place: string, hasPlace: string): Promise<bigint> {
+    const [extent] = await this.transaction.rows<{ rows: string; span: string }>(
+      `SELECT count(*) AS rows, coalesce(max(${place})::numeric - min(${place}), 0) AS span
+       FROM ${this.relation.from} WHERE ${hasPlace}`,
+    );
+    const wanted = BigInt(extent?.rows ?? 0) / ROWS_A_SLICE + 1n;
+    const slices = wanted < MOST_SLICES ? wanted : MOST_SLICES;
+    let width = 1n;
+    while (width * slices <= BigInt(extent?.span ?? 0)) width *= WIDTH_STEP;
+    return width;
+  }
+
+  #groups(group: string, where = 'true', last = 'NULL'): Promise<Group[]> {
+    return this.transaction.rows<Group>(
+      `SELECT (${group})::text AS "group", count(*) AS rows, sum(hashtextextended(${this.mark}, 0)) AS hash,
+         (${last})::text AS last
+       FROM ${this.relation.from} WHERE ${where} GROUP BY 1 ORDER BY 1`,
+    );
+  }
+
+  #slice(id: string, found: Group | undefined, where: string): Slice {
+    return { id, version: `${found?.rows ?? 0}:${found?.hash ?? 0}`, where, isEmpty: !found };
+  }
+}

@@ -1,8 +1,0 @@
-import { listTables } from '../lake/drop.js';
-import type { Workspace } from './workspace.js';
-
-/** The lake's tables that no asset of the project declares. */
-export function undeclaredTables({ graph, lake }: Workspace): Promise<string[]> {
-  const declared = new Set(graph.assets.map(({ key }) => key));
-  return listTables(lake, (key) => !declared.has(key));
-}

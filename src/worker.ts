@@ -1,0 +1,137 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { Client } from '@temporalio/client';
+import {
+  DefaultLogger,
+  type LogEntry,
+  type LogLevel,
+  makeTelemetryFilterString,
+  NativeConnection,
+  Runtime,
+  Worker,
+} from '@temporalio/worker';
+import { createActivities } from './activities/index.js';
+import { printableJson } from './core/common/printable-json.js';
+import { lakeIdOf } from './core/plan/places.js';
+import type { Workspace } from './core/plan/workspace.js';
+import { hasSearchAttributes, workerIdentity } from './temporal/client.js';
+import { type Target, unreachable } from './temporal/target.js';
+import { RunWatcher } from './temporal/watcher.js';
+import { lakeQueue } from './workflows/contract.js';
+
+export interface RuntimeOptions {
+  logLevel: LogLevel;
+  /** Default: a line of JSON on standard error. */
+  log?(entry: LogEntry): void;
+  /** `host:port` for the SDK's Prometheus metrics. */
+  metrics?: string | undefined;
+}
+
+export interface WorkerOptions {
+  target: Target;
+  taskQueue: string;
+  /** How long running steps get to finish when the worker stops. */
+  drainMs: number;
+  /** It is there for one command, and does only the steps of runs that name its lake. */
+  isGuest?: boolean;
+  /** Its server, too, ends with that command. */
+  isPrivate?: boolean;
+}
+
+// A stopping worker reports to the server, and would wait without end for one that is gone.
+const FAREWELL_MS = 5000;
+
+/** Made once, at build time. */
+export const WORKFLOW_BUNDLE = fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url));
+
+function writeLog({ level, message, meta = {} }: LogEntry): void {
+  const { taskToken: _, ...fields } = meta;
+  const plain = (_key: string, value: unknown): unknown =>
+    value instanceof Error || typeof value === 'bigint' ? String(value) : value;
+  console.error(printableJson(JSON.stringify({ time: new Date().toISOString(), level, message, ...fields }, plain)));
+}
+
+/** Sets up the SDK for this process: call it once, before the first worker. */
+export function installRuntime({ logLevel, log = writeLog, metrics }: RuntimeOptions): void {
+  Runtime.install({
+    logger: new DefaultLogger(logLevel, (entry) => {
+      // The lake's own queue has only activities, by design.
+      if (!entry.message.startsWith('No workflows registered')) log(entry);
+    }),
+    // The commands decide what a signal means.
+    shutdownSignals: [],
+    telemetryOptions: {
+      logging: { filter: makeTelemetryFilterString({ core: 'WARN' }), forward: {} },
+      ...(metrics && { metrics: { prometheus: { bindAddress: metrics } } }),
+    },
+  });
+}
+
+/** Runs a worker for as long as `use` takes. */
+export async function withWorker<T>(
+  workspace: Workspace,
+  { target, taskQueue, drainMs, isGuest = false, isPrivate = false }: WorkerOptions,
+  use: () => Promise<T>,
+): Promise<T> {
+  const { namespace } = target;
+  const connection = await NativeConnection.connect(target.connection).catch(() => {
+    throw unreachable(target);
+  });
+  const client = new Client({ connection, namespace });
+  const { settings } = workspace;
+  const lake = lakeIdOf(settings);
+  const watcher = new RunWatcher(workspace, client, { target, taskQueue, isGuest, isPrivate }, (message) =>
+    Runtime.instance().logger.warn(message, { isForUser: true }),
+  );
+  const activityOptions = {
+    connection,
+    namespace,
+    identity: workerIdentity(lake, isGuest),
+    activities: createActivities(
+      workspace,
+      client,
+      { isSearchable: async () => !isPrivate && hasSearchAttributes(client), isPrivate },
+      watcher,
+    ),
+    maxConcurrentActivityTaskExecutions: settings.slots,
+    // Each poll that a frozen or cut-off worker has open takes a task and holds it until it times out.
+    maxConcurrentActivityTaskPolls: Math.min(2, settings.slots),
+    // A cancel arrives with the answer to a heartbeat.
+    maxHeartbeatThrottleInterval: settings.heartbeatMs,
+    shutdownGraceTime: drainMs,
+  };
+  const workers: Worker[] = [];
+  try {
+    workers.push(
+      await Worker.create({
+        ...activityOptions,
+        taskQueue,
+        // The activities on this queue are of runs that named no lake, which a guest must not draw into its own,
+        // nor a worker on a branch into that branch.
+        enableNonLocalActivities: isPrivate || (!isGuest && settings.branch === undefined),
+        workflowBundle: { codePath: WORKFLOW_BUNDLE },
+        maxConcurrentWorkflowTaskPolls: 4,
+        maxCachedWorkflows: 100,
+        // The SDK interrupts workflow code after 5 s by the clock, which can abort Node on a starved machine.
+        ...{ isolateExecutionTimeout: '5m' },
+        // How long a workflow waits for the worker that had it last, which may be dead.
+        stickyQueueScheduleToStartTimeout: '2s',
+      }),
+    );
+    if (!isPrivate) workers.push(await Worker.create({ ...activityOptions, taskQueue: lakeQueue(taskQueue, lake) }));
+  } catch (error) {
+    await connection.close().catch(() => {});
+    throw error;
+  }
+  const running = workers.map((worker) => worker.run());
+  watcher.start();
+  try {
+    return await Promise.race([use(), ...(running as Promise<never>[])]);
+  } finally {
+    for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
+    const farewell = sleep(drainMs + FAREWELL_MS, false, { ref: false });
+    const hasStopped = await Promise.race([Promise.allSettled(running).then(() => true), farewell]);
+    await watcher.stop(hasStopped);
+    if (hasStopped) await connection.close();
+  }
+}

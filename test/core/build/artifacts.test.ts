@@ -1,0 +1,124 @@
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { placesOf } from '../../../src/core/plan/places.js';
+import { artifact, asset, byKey, rowCount, sql } from '../../../src/index.js';
+import { testAsset } from '../../../src/testing.js';
+import { listFiles, serveFile } from '../../../src/ui/files.js';
+import { filesIn } from '../../support/ingot.js';
+import { createLake, runLocally } from '../../support/local-run.js';
+
+const notesOf = (texts, options = {}) =>
+  artifact({
+    key: 'p/l/notes',
+    partitions: byKey('k', ['a/b']),
+    version: JSON.stringify(texts),
+    transform(_, { folder }) {
+      mkdirSync(join(folder, 'sub'));
+      for (const [name, text] of Object.entries<string>(texts)) writeFileSync(join(folder, name), text);
+    },
+    ...options,
+  });
+
+const readerOf = (notes) =>
+  asset({
+    key: 'p/l/read',
+    inputs: { notes },
+    columns: { text: 'string' },
+    version: 1,
+    async transform({ notes }, { files }) {
+      const texts = (await files(notes)).map(({ name, path }) => `${name}: ${readFileSync(path)}`);
+      return sql`SELECT unnest(${texts}) AS text`;
+    },
+  });
+
+const stored = (lake) => filesIn(lake.path).filter((path) => path.includes('/_files/'));
+
+test('files are committed together, read by other assets, built again if deleted, and replaced', async (t) => {
+  const lake = createLake(t);
+  const reader = readerOf(notesOf({ 'a.txt': 'one', 'sub/50% é.txt': 'two' }));
+  await lake.backfill(reader);
+  t.deepEqual(await lake.rows(reader), ['a.txt: one', 'sub/50% é.txt: two']);
+  t.deepEqual((await lake.backfill(reader)).built, []);
+
+  const before = stored(lake);
+  rmSync(join(lake.path, before[0]));
+  t.like((await lake.status(reader, 'p/l/notes')).partitions, [{ state: 'stale', causes: ['file deleted'] }]);
+  t.deepEqual((await lake.backfill(reader)).built, ['notes k=a%2Fb']);
+
+  const refused = notesOf({ 'a.txt': 'three' }, { checks: [rowCount({ min: 2 })] });
+  t.is((await lake.backfill(readerOf(refused))).failures.length, 1);
+  t.deepEqual(stored(lake), before);
+
+  const notes = notesOf({ 'a.html': '<script>1</script>' });
+  await lake.backfill(readerOf(notes), {}, { retain: '1d' });
+  t.true(before.every((path) => existsSync(join(lake.path, path))));
+  await lake.backfill(readerOf(notes));
+  t.is(stored(lake).length, 1);
+  await lake.open(notes, async (workspace) => {
+    const [file] = await listFiles(workspace, notes, 'k=a%2Fb');
+    t.like(file, { name: 'a.html', shown: 'frame' });
+    t.regex(
+      (await serveFile(workspace, notes, file.path)).headers['content-security-policy'],
+      /^sandbox; default-src 'none'/,
+    );
+    await t.throwsAsync(serveFile(workspace, notes, 'p/l/notes/_ingot/head'), { message: /no such file/ });
+  });
+  t.deepEqual((await testAsset(notes, { keys: { k: 'x' } })).files, { 'a.html': Buffer.from('<script>1</script>') });
+});
+
+test('an effect runs once, and again when its input changes', async (t) => {
+  const [lake, sent] = [createLake(t), []];
+  const sending = (n) => {
+    const number = asset({ key: 'p/l/number', columns: { n: 'long' }, query: () => sql`SELECT ${n} AS n` });
+    return artifact({
+      key: 'p/l/send',
+      inputs: { number },
+      version: 1,
+      transform: async ({ number }, { db }) => sent.push(...(await db.rows(sql`FROM ${number}`))),
+    });
+  };
+  for (const n of [1, 1, 2]) await lake.backfill(sending(n));
+  t.deepEqual(sent, [{ n: 1n }, { n: 2n }]);
+});
+
+test('a setting makes stale exactly what has read it, and a secret nothing', async (t) => {
+  const lake = createLake(t);
+  const columns = { text: 'string' } as const;
+  const assets = [
+    asset({ key: 'p/l/query', columns, query: (_, { setting }) => sql`SELECT ${setting('a') ?? ''} AS text` }),
+    asset({
+      key: 'p/l/code',
+      partitions: byKey('k', ['a', 'b']),
+      columns,
+      version: 1,
+      transform: (_, { setting, partition }) => sql`SELECT ${setting(partition.keys.k) ?? ''} AS text`,
+    }),
+    asset({
+      key: 'p/l/signed',
+      columns,
+      query: (_, { secret }) => sql`SELECT length(${secret('token')})::VARCHAR AS text`,
+    }),
+  ];
+  const built = async (...set) => (await lake.backfill(assets, {}, { set })).built;
+  t.is((await built('token=hunter2')).length, 4);
+  t.deepEqual(await lake.rows(assets[2]), ['7']);
+  t.deepEqual(await built('token=another', 'unread=1'), []);
+  t.like((await lake.status(assets, 'p/l/query', { set: ['a=1'] })).partitions, [{ causes: ['setting changed (a)'] }]);
+  t.deepEqual(await built('token=x', 'b=1'), ['code k=b']);
+  t.deepEqual(await built('token=x', 'b=1', 'a=1'), ['query', 'code k=a']);
+  t.false(filesIn(lake.path).some((path) => readFileSync(join(lake.path, path)).includes('hunter2')));
+
+  const leaky = asset({
+    key: 'p/l/leaky',
+    columns,
+    query: (_, { secret }) => sql`SELECT ${secret('token')}::INTEGER AS text`,
+  });
+  const message = await lake.open(
+    leaky,
+    async (workspace) =>
+      placesOf(workspace).conceal((await runLocally(workspace, { select: 'p' })).failures[0].message),
+    { set: ['token=hunter2'] },
+  );
+  t.regex(message, /Could not convert string '<secret>'/);
+});

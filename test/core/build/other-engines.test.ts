@@ -1,0 +1,101 @@
+// Backfills of tables that delta-rs has compacted, reordered or changed.
+import test from 'ava';
+import { monthly, multiAsset, notNull, sql } from '../../../src/index.js';
+import { createLake, runLocally, sourceOf } from '../../support/local-run.js';
+import { startOtherEngine } from '../../support/other-engine.js';
+import { cleanOrders, filesOf, order, rawOrders, revenueOf } from './orders.js';
+
+const other = startOtherEngine();
+test.after.always(other.stop);
+
+const threeDays = () => filesOf(order(1, '2020-01-06'), order(2, '2020-01-07'), order(3, '2020-01-08'));
+const ids = (lake, table) => lake.rows(table, sql`id`).then((rows) => rows.join());
+
+test('a compaction makes nothing stale, even with a new check, and a later change replaces the partition whole', async (t) => {
+  const [lake, files] = [createLake(t), threeDays()];
+  const revenue = revenueOf(cleanOrders(rawOrders(files)));
+  await lake.backfill(revenue);
+  t.is(await other('compact', lake, rawOrders(files)), 1);
+  await other('vacuum', lake, rawOrders(files));
+  t.deepEqual((await lake.backfill(revenue)).built, []);
+  const checked = revenueOf(cleanOrders(rawOrders(files, { checks: [notNull('id')] })));
+  t.like(await lake.backfill(checked), { built: { length: 0 }, checked: ['raw 2020-01'] });
+  t.like(await lake.backfill(checked), { built: { length: 0 }, checked: { length: 0 } });
+  files.set('2020-01-09', [order(4, '2020-01-09')]);
+  await lake.backfill(checked);
+  t.is(await ids(lake, rawOrders(files)), '1,2,3,4');
+  t.deepEqual(await lake.rows(revenue), ['a 40 202001']);
+});
+
+for (const upkeep of [['compact'], ['compact', 'allow removal'], ['z-order', 'vacuum', 'clean log', 'allow removal']]) {
+  test(`an append-only table keeps every row once after: ${upkeep.join(', ')}`, async (t) => {
+    const [lake, files] = [createLake(t), threeDays()];
+    const raw = rawOrders(files, { appendOnly: true });
+    const orders = cleanOrders(raw);
+    await lake.backfill(orders);
+    files.delete('2020-01-06');
+    for (const id of [4, 5]) {
+      for (const action of upkeep) await other(action, lake, raw);
+      files.set(`2020-01-1${id}`, [order(id, `2020-01-1${id}`)]);
+      t.deepEqual((await lake.backfill(orders, { force: id === 5 })).failures, []);
+    }
+    t.is(await ids(lake, orders), '1,2,3,4,5');
+    t.is((await other('rows', lake, raw)).length, 5);
+    t.deepEqual((await lake.backfill(orders)).built, []);
+  });
+}
+
+test('the guard names a lost file after a Z-order and a log clean-up, and in a chunk of any size', async (t) => {
+  const [lake, files] = [createLake(t), threeDays()];
+  const raw = rawOrders(files);
+  await lake.backfill(raw);
+  files.delete('2020-01-07');
+  for (const action of ['z-order', 'clean log']) {
+    await other(action, lake, raw);
+    await t.throwsAsync(lake.backfill(raw), { message: /would drop 2020-01-07,/ });
+  }
+  await lake.backfill(raw, { force: true });
+  t.is(await ids(lake, raw), '1,3');
+
+  const parts = Array.from({ length: 300 }, (_, index) => `file-${index}`);
+  const chunks = async () => [
+    { id: 'all', time: new Date('2020-01-06'), version: parts.join(), parts, data: [order(1, '2020-01-06')] },
+  ];
+  const [wide, many] = [createLake(t), rawOrders(files, { source: { chunks } })];
+  await wide.backfill(many);
+  parts[250] = 'another';
+  await t.throwsAsync(wide.backfill(many), { message: /would drop file-250,/ });
+});
+
+test('rows that another engine has deleted are built again', async (t) => {
+  const [lake, raw] = [createLake(t), rawOrders(threeDays())];
+  const orders = cleanOrders(raw);
+  await lake.backfill(revenueOf(orders));
+  for (const table of [orders, raw]) {
+    t.is(await other('delete first id', lake, table), 1);
+    t.is((await lake.status(table, table.key, { source: ['given'] })).partitions[0].state, 'stale');
+    await lake.backfill(revenueOf(orders));
+    t.is(await ids(lake, table), '1,2,3');
+  }
+  t.deepEqual(await lake.rows(revenueOf(orders)), ['a 30 202001']);
+});
+
+test('a crash between the tables of an append-only multi-asset loses and doubles no row', async (t) => {
+  const [lake, files] = [createLake(t), threeDays()];
+  const outputs = { first: { columns: { id: 'long' } }, second: { columns: { id: 'long' } } } as const;
+  const { first, second } = multiAsset({
+    ...{ key: 'p/l/both', partitions: monthly('m'), source: sourceOf(files), appendOnly: true, outputs, version: 1 },
+    async transform(_, { chunk, write }) {
+      for (const name of ['first', 'second'] as const) await write(name, sql`SELECT ${chunk[0][0]} AS id`);
+    },
+  });
+  await lake.backfill(first);
+  files.set('2020-01-09', [order(4, '2020-01-09')]);
+  await lake.open(first, async (workspace) => {
+    workspace.lake.table(second.key).claim = () => Promise.reject(new TypeError('Crashed.'));
+    t.is((await runLocally(workspace, { select: 'p' })).failures.length, 1);
+  });
+  t.deepEqual([await ids(lake, first), await ids(lake, second)], ['1,2,3,4', '1,2,3']);
+  await lake.backfill(first);
+  t.deepEqual([await ids(lake, first), await ids(lake, second)], ['1,2,3,4', '1,2,3,4']);
+});

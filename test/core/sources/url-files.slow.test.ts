@@ -1,0 +1,51 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { serveArchive } from '../../support/archive-server.js';
+import { ingot, ingotJson, tempFolder } from '../../support/ingot.js';
+import { python } from '../../support/python.js';
+import { csv, folderOf, projectFromManual } from './support.js';
+
+const WRITE_MONTHS = `
+import datetime, sys, pyarrow, pyarrow.parquet
+for month in (1, 2, 3):
+    rows = {"picked_up_at": [datetime.datetime(2024, month, 5)] * month, "passengers": [month] * month, "fare": [2.5] * month}
+    pyarrow.parquet.write_table(pyarrow.table(rows), f"{sys.argv[1]}/trips_2024-0{month}.parquet")
+print("null")`;
+
+test("the manual's monthly Parquet files load over HTTP, once", async (t) => {
+  const folder = tempFolder(t);
+  python(WRITE_MONTHS, folder);
+  const names = [1, 2, 3].map((month) => `trips_2024-0${month}.parquet`);
+  const server = await serveArchive(
+    t,
+    Object.fromEntries(names.map((name) => [name, readFileSync(join(folder, name))])),
+  );
+  const { cwd, args } = projectFromManual(t, 'Files over HTTP', (text) =>
+    text.replace('https://data.example.com', server.url),
+  );
+
+  await ingotJson([...args, '--strict'], { cwd });
+  const fares = 'SELECT file_month, sum(fare) AS fares FROM trips GROUP BY ALL ORDER BY ALL';
+  t.deepEqual((await ingotJson(['query', fares], { cwd })).map(Object.values), [
+    [202401, 2.5],
+    [202402, 5],
+    [202403, 7.5],
+  ]);
+  t.like(await ingotJson(['plan', 'taxi'], { cwd }), { steps: { length: 0 } });
+  t.deepEqual(names.map(server.downloadsOf), [1, 1, 1]);
+});
+
+test('--strict fails on a data file that is left out', async (t) => {
+  const { cwd } = projectFromManual(t, 'Files over HTTP');
+  writeFileSync(
+    join(cwd, 'ingot.config.ts'),
+    `import { fileAsset, pipeline } from 'ingot';
+    const { rows } = fileAsset({ key: 'my/bronze/notes', format: 'csv', columns: { id: 'long', note: 'string' } });
+    export default { pipelines: [pipeline({ name: 'my', assets: [rows] })] };`,
+  );
+  const source = folderOf(t, { 'notes-2024-01.csv': csv(1), 'notes-2024-02.xlsx': 'x' });
+  const { status, stdout, stderr } = await ingot(['backfill', 'my', '--strict', '--source', source], { cwd });
+  t.not(status, 0);
+  t.regex(stdout + stderr, /leaves out notes-2024-02\.xlsx/);
+});
