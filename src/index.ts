@@ -1,7 +1,18 @@
+export type { Allow, Finding } from './core/common/diagnostics.js';
 export { DataError, UsageError } from './core/common/errors.js';
 export { type ArtifactContext, artifact } from './core/define/artifact.js';
 export * from './core/define/charts/index.js';
-export { acceptedValues, check, note, notNull, references, rowCount, unique, warning } from './core/define/checks.js';
+export {
+  acceptedValues,
+  allowable,
+  check,
+  note,
+  notNull,
+  references,
+  rowCount,
+  unique,
+  warning,
+} from './core/define/checks.js';
 export { asset, multiAsset } from './core/define/define.js';
 export { all, around, byTime, previous } from './core/define/inputs.js';
 export type {

@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import { Candidate, describeNewFile } from './core/build/candidate.js';
 import { ChecksFailed, runChecks } from './core/build/check.js';
 import { transform, type Written } from './core/build/transform.js';
+import type { Finding } from './core/common/diagnostics.js';
 import { DataError, UsageError } from './core/common/errors.js';
 import { labelOf } from './core/common/run.js';
 import { ProjectCode } from './core/compile/code.js';
@@ -131,11 +132,15 @@ async function chunksOf(step: Step, options: TestOptions, lake: Lake, signal: Ab
   const { source, settings = {} } = options;
   const partition = partitionIn(step, options);
   if (source === undefined) return [options.chunk];
-  const sources = new Sources(lake, {
-    source: () => source,
-    setting: (_, name) => settings[name],
-    cacheBytes: undefined,
-  });
+  const sources = new Sources(
+    lake,
+    { secrets: new Set() },
+    {
+      source: () => source,
+      setting: (_, name) => settings[name],
+      cacheBytes: undefined,
+    },
+  );
   const run = { id: 'test', select: step.key, startedAt: Date.now() };
   const { listing } = await sources.list(step, step.partitioning.point(partition), run, signal);
   const chunks = listing?.get(partition);
@@ -190,7 +195,7 @@ async function build(
     );
   }
   const outputs: Record<string, Candidate> = {};
-  const findings: Record<string, CheckResult[]> = {};
+  const findings: Record<string, Finding[]> = {};
   for (const [name, output] of Object.entries(step.outputs)) {
     const files = chunks.flatMap((chunk) => chunk[name]?.files ?? []);
     outputs[name] = new Candidate(
@@ -198,13 +203,14 @@ async function build(
       partition,
       files.map((file) => describeNewFile(output, file, 'scratch')),
     );
-    findings[name] = chunks.flatMap((chunk) => chunk[name]?.casts ?? []);
+    findings[name] = chunks.flatMap((chunk) => chunk[name]?.findings ?? []);
   }
   const results = await runChecks({
     ...job,
     session,
     outputs,
     findings,
+    allowance: code.allowanceOf(step),
     input: async (name) => inputs[name] as Sql,
     target: async (other) => inputs[Object.keys(given).find((name) => step.inputs[name]?.asset === other) ?? ''],
     hasPassed: () => false,

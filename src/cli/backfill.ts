@@ -213,6 +213,7 @@ export async function backfill(select: string, flags: BackfillFlags): Promise<nu
     to: flags.to,
     partition: flags.partition,
     force: flags.force,
+    drop: flags.drop,
     strict: flags.strict,
   };
   // A wrong key or month is refused before anything is started.

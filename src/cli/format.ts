@@ -1,6 +1,6 @@
+import { type Diagnostic, explain } from '../core/common/diagnostics.js';
 import { printable } from '../core/common/printable.js';
 import { printableJson } from '../core/common/printable-json.js';
-import type { Finding } from '../workflows/contract.js';
 
 export { printable };
 
@@ -41,17 +41,24 @@ export function groupRuns<T extends { partition: string }>(
   ]);
 }
 
-/** Warnings, and then notes, of which only the first few. */
+/** The gravest first. Of the notes, only the first few. */
 export function formatFindings(
-  findings: readonly Finding[],
+  findings: readonly Diagnostic[],
   notesShown = Number.POSITIVE_INFINITY,
   total = findings.length,
 ): string[] {
-  const ofSeverity = (severity: Finding['severity']): Finding[] =>
+  const ofSeverity = (severity: Diagnostic['severity']): Diagnostic[] =>
     findings.filter((finding) => finding.severity === severity);
-  const shown = [...ofSeverity('warning'), ...ofSeverity('note').slice(0, notesShown)];
-  const lines = shown.map(({ severity, asset, partition, message }) =>
-    printable(`${severity}: ${[asset, partition].join(' ').trim()}: ${message}`),
+  const shown = [
+    ...ofSeverity('error'),
+    ...ofSeverity('warning'),
+    ...ofSeverity('allowed'),
+    ...ofSeverity('note').slice(0, notesShown),
+  ];
+  const lines = shown.map((diagnostic) =>
+    printable(
+      `${diagnostic.severity}: ${[diagnostic.asset, diagnostic.partition].join(' ').trim()}: ${explain(diagnostic)}`,
+    ),
   );
   return total > shown.length ? [...lines, `and ${total - shown.length} more, which "ingot status" lists`] : lines;
 }

@@ -58,8 +58,9 @@ export function withRangeOptions(command: Command): Command {
     .option('--from <time>', 'the first month, day or hour: 2015-01, 2015-01-31 or 2015-01-31T23')
     .option('--to <time>', 'the last one, included')
     .addOption(partitionOption())
-    .option('--force', 'build the selection even if it is fresh, and allow dropping what the source no longer has')
-    .option('--strict', 'fail on warnings');
+    .option('--force', 'build the selection even if it is fresh')
+    .option('--drop', 'allow dropping what the source no longer has')
+    .option('--strict', 'also fail on warnings and on allowed findings');
 }
 
 export function withWorkerOptions(command: Command): Command {

@@ -8,10 +8,11 @@ import { loadProject } from './project.js';
 import { printMistake } from './validate.js';
 
 export async function plan(select: string, flags: BackfillFlags): Promise<number> {
-  const { from, to, partition, force, strict } = flags;
+  const { from, to, partition, force, drop, strict } = flags;
   const { steps, fresh, checks, mistakes, warnings, ...rest } = await withWorkspace(
     await loadProject(flags),
-    (workspace) => forecast(workspace, { select, from, to, partition, force, strict }, new AbortController().signal),
+    (workspace) =>
+      forecast(workspace, { select, from, to, partition, force, drop, strict }, new AbortController().signal),
   );
   const notices = [...rest.notices, ...formatFindings(warnings)];
   const status = mistakes.length > 0 ? 1 : 0;

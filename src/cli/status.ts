@@ -14,7 +14,7 @@ import { withWorkspace } from '../core/plan/workspace.js';
 import { formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
 
-const MARKS = { fresh: '█', stale: '▒', missing: '░', failed: '✗' } as const;
+const MARKS = { fresh: '█', archived: '▓', stale: '▒', missing: '░', failed: '✗' } as const;
 const GRID_WIDTH = 60;
 
 /** A mark for each time from the first to the last, in lines that each start with their first partition. */

@@ -17,7 +17,7 @@ import { withoutSecrets } from './secrets.js';
 const PREVIEW_ROWS = 20;
 
 function summarize({ rows, bytes, partitions, warnings }: AssetStatus): AssetSummary {
-  const states = { fresh: 0, stale: 0, missing: 0, failed: 0 };
+  const states = { fresh: 0, archived: 0, stale: 0, missing: 0, failed: 0 };
   for (const { state } of partitions) states[state]++;
   const failed = partitions.findLast(({ state }) => state === 'failed');
   return {

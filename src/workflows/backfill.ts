@@ -28,7 +28,9 @@ export async function backfill(input: BackfillInput, carried?: Carried): Promise
   return carryOut(
     input,
     carried ??
-      begin(parseInput(input, ['select', 'from', 'to', 'partition', 'force', 'strict', 'branch', 'lake'], example)),
+      begin(
+        parseInput(input, ['select', 'from', 'to', 'partition', 'force', 'drop', 'strict', 'branch', 'lake'], example),
+      ),
   );
 }
 

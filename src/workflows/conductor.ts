@@ -11,6 +11,7 @@ import {
   uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
+import type { Diagnostic } from '../core/common/diagnostics.js';
 import { perform } from './activities.js';
 import { buildBatch } from './batch.js';
 import { Builder, bundleTasks } from './builder.js';
@@ -19,7 +20,6 @@ import {
   type BatchProgress,
   type Cursor,
   FAILURE_TYPES,
-  type Finding,
   labelOf,
   type Page,
   type Progress,
@@ -122,7 +122,7 @@ export class Conductor {
     }
   }
 
-  async #finish(warnings?: readonly Finding[]): Promise<Summary> {
+  async #finish(warnings?: readonly Diagnostic[]): Promise<Summary> {
     const { run, tally } = this.carried;
     this.#phase = 'finishing';
     tally.work = { ...workOf(tally), share: 1, remainingBytes: 0 };

@@ -8,6 +8,7 @@ const FIELD_TYPES = {
   to: 'string',
   partition: 'object',
   force: 'boolean',
+  drop: 'boolean',
   strict: 'boolean',
   branch: 'string',
   lake: 'string',

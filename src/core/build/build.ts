@@ -13,6 +13,7 @@ import { Fork } from '../lake/fork.js';
 import { registerFork } from '../lake/forks.js';
 import { assertWritable } from '../lake/protocol.js';
 import { type CheckResult, chunksIn, lastBuild } from '../lake/provenance.js';
+import { withObserved } from '../lake/recipe.js';
 import { Scanner } from '../lake/scan.js';
 import { chunkRowsOf, memoryShare } from '../plan/cuts.js';
 import { clearFailure, recordFailure } from '../plan/failures.js';
@@ -87,7 +88,7 @@ class Build {
     for (const asset of this.#assessment.build.length > 0 ? Object.values(this.#step.outputs) : []) {
       assertWritable(view.table(asset).url, view.snapshot(asset));
     }
-    if (dropped.length > 0 && !run.force && !task.checkOnly) {
+    if (dropped.length > 0 && !run.drop && !task.checkOnly) {
       throw new UsageError(`This worker's source no longer has ${listSome(dropped)}: check that it is mounted.`);
     }
   }
@@ -171,8 +172,8 @@ class Build {
   }
 
   #findStaged(chunk: WantedChunk): Promise<BuiltChunk | undefined> {
-    const isCurrent = ({ settings = {} }: BuiltChunk): boolean =>
-      Object.entries(settings).every(([name, value]) => value === this.subject.code.setting(this.#step, name));
+    const isCurrent = ({ observed }: BuiltChunk): boolean =>
+      this.subject.code.changes(this.#step, withObserved(chunk.recipe, observed), chunk.recipe).length === 0;
     return this.#staging.find(this.#stagedName(chunk), isCurrent);
   }
 
@@ -254,7 +255,8 @@ class Build {
       session,
       input: (name) => this.#inputs.whole(scanner, name),
       outputs: byName(({ candidate }) => candidate),
-      findings: byName(({ casts }) => casts),
+      findings: byName(({ findings }) => findings),
+      allowance: this.subject.code.allowance(this.#step),
       hasPassed,
       target: (asset) =>
         scanner.scan(this.workspace.lake.table(asset.key), tableSchema(asset), view.filesRead(all(asset), ALL_TIME)),

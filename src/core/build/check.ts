@@ -1,3 +1,11 @@
+import {
+  type Allowance,
+  explain,
+  type Finding,
+  gate,
+  mergeFindings,
+  blocks as severityBlocks,
+} from '../common/diagnostics.js';
 import { DataError } from '../common/errors.js';
 import { labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
 import { askedTable, orphans, strayValues } from '../compile/check-queries.js';
@@ -18,7 +26,8 @@ export interface CheckJob {
   input(name: string): Promise<Sql>;
   outputs: Record<string, Candidate>;
   /** What building each output has already found. */
-  findings: Record<string, CheckResult[]>;
+  findings: Record<string, readonly Finding[]>;
+  allowance: Allowance;
   /** Whether a check has passed on the files that the table keeps, which then need no second look. */
   hasPassed(output: string, rule: Check): boolean;
   /** The table that a `references` check looks in. Without it, the check is skipped. */
@@ -211,9 +220,34 @@ async function checkOutput(job: CheckJob, output: string, asset: Asset): Promise
   return results;
 }
 
+/** The results of the checks and then the findings, with those that `allow` can allow put through the gate. */
+function judged(
+  job: CheckJob,
+  asset: Asset,
+  checked: readonly CheckResult[],
+  findings: readonly Finding[],
+): CheckResult[] {
+  const results = [
+    ...checked.map((result, index) => ({ ...result, ...asset.checks[index]?.allowable })),
+    ...mergeFindings(findings).map(({ message, count = 1, ...rest }) => ({
+      ...rest,
+      name: message,
+      failures: count,
+      severity: 'error' as const,
+    })),
+  ];
+  const gated = results.flatMap(({ code, name, failures, remedy }, index) =>
+    code !== undefined && failures > 0 ? { code, message: name, count: failures, remedy, index } : [],
+  );
+  for (const { index, severity, remedy } of gate(gated, job.allowance)) {
+    Object.assign(results[index] as CheckResult, { severity, remedy: severity === 'error' ? remedy : undefined });
+  }
+  return results.map((result) => (result.failures > 0 ? result : { ...result, remedy: undefined }));
+}
+
 /** Whether a result stops the commit. */
 export function blocks({ severity, failures }: CheckResult, strict: boolean): boolean {
-  return failures > 0 && (severity === 'error' || (severity === 'warning' && strict));
+  return failures > 0 && severityBlocks(severity, strict);
 }
 
 /** Runs every check of a step and returns the results by output. Throws if one that blocks has failed. */
@@ -221,13 +255,16 @@ export async function runChecks(job: CheckJob): Promise<Record<string, CheckResu
   const results: Record<string, CheckResult[]> = {};
   const blocking: [Asset, CheckResult][] = [];
   for (const [name, asset] of Object.entries(job.step.outputs)) {
-    results[name] = [...(await checkOutput(job, name, asset)), ...(job.findings[name] ?? [])];
+    results[name] = judged(job, asset, await checkOutput(job, name, asset), job.findings[name] ?? []);
     for (const result of results[name]) if (blocks(result, job.strict)) blocking.push([asset, result]);
   }
   if (blocking.length === 0) return results;
   const describe = (withSamples: boolean): string =>
     blocking
-      .map(([asset, result]) => `${asset.key} failed the check ${describeResult(result, withSamples)}`)
+      .map(
+        ([asset, result]) =>
+          `${asset.key} failed the check ${explain({ ...result, message: describeResult(result, withSamples) })}`,
+      )
       .join('\n');
   throw new ChecksFailed(describe(false), describe(true), results);
 }

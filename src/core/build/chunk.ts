@@ -8,6 +8,7 @@ import type { Session } from '../engine/session.js';
 import { sql } from '../engine/sql.js';
 import { tableSchema } from '../lake/asset-table.js';
 import type { Merged, SameRows } from '../lake/provenance.js';
+import type { Observed } from '../lake/recipe.js';
 import { Scanner } from '../lake/scan.js';
 import { inheritPlace } from '../lake/versions.js';
 import { Cutter, memoryShare } from '../plan/cuts.js';
@@ -30,8 +31,8 @@ export interface Attempt {
 /** A chunk's new files, and what is recorded with them. It is staged as JSON. */
 export interface BuiltChunk {
   outputs: Record<string, Written & { sameRows?: SameRows | undefined }>;
-  /** The digests of the settings that its code read. */
-  settings?: Record<string, string> | undefined;
+  /** What its code was seen to read. */
+  observed: Observed;
   merged?: Merged | undefined;
 }
 
@@ -69,20 +70,20 @@ export class ChunkBuilder {
         code.describe(subject.step, subject.partition),
       );
     const settings = code.settingsOf(subject.step);
-    const pieces = await this.#buildRange(chunk, chunk.range, settings, 2);
+    const pieces = await settings.during(() => this.#buildRange(chunk, chunk.range, settings, 2));
     const outputs: BuiltChunk['outputs'] = {};
     for (const name of Object.keys(subject.step.outputs)) {
       const written = pieces.map((piece) => piece[name] as Written);
       const files = withoutEmpty(written.flatMap((piece) => piece.files));
       outputs[name] = {
         files,
-        casts: written.flatMap(({ casts }) => casts),
+        findings: written.flatMap(({ findings }) => findings),
         artifacts: written[0]?.artifacts,
       };
     }
     return {
       outputs,
-      settings: settings.read,
+      observed: settings.observed,
       merged: subject.step.mergeBy === undefined ? undefined : mergedNow(subject),
     };
   }

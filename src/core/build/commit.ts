@@ -12,6 +12,7 @@ import {
   type Provenance,
 } from '../lake/provenance.js';
 import { hasReceipt } from '../lake/receipts.js';
+import { withObserved } from '../lake/recipe.js';
 import { type Change, newFilePath } from '../lake/table.js';
 import { targetsDigest } from '../plan/input-digests.js';
 import { describeAdd, writeReceipt } from '../plan/lake-view.js';
@@ -64,12 +65,11 @@ const isFirstOutput = ({ asset }: Revision): boolean => Object.values(asset.step
 function provenanceOf(
   commit: Commit,
   record: PartitionRecord,
-  { chunk, built, files, casts, sameRows, artifacts }: Addition,
+  { chunk, built, files, findings, sameRows, artifacts }: Addition,
 ): Provenance {
   return {
     chunk: chunk.id,
-    ...chunk.recipe,
-    settings: (chunk.recipe.settings ?? built.settings) && { ...chunk.recipe.settings, ...built.settings },
+    ...withObserved(chunk.recipe, built.observed),
     fileCount: files.length > 1 ? files.length : undefined,
     source: chunk.version || undefined,
     parts: isFirstOutput(commit.revision) && chunk.parts ? [...chunk.parts] : undefined,
@@ -79,7 +79,7 @@ function provenanceOf(
     sameRows,
     artifacts,
     merged: built.merged,
-    casts: casts.length > 0 ? casts : undefined,
+    findings: findings.length > 0 ? findings : undefined,
     ...record,
   };
 }

@@ -1,7 +1,8 @@
 // Makes a branch's tables the lake's, each in one commit, upstream first. Running it again carries on after a crash.
+import type { Diagnostic } from '../common/diagnostics.js';
 import { listSome, UsageError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
-import type { Finding, Report, Run } from '../common/run.js';
+import type { Report, Run } from '../common/run.js';
 import type { Asset } from '../define/model.js';
 import { selectAssets } from '../define/selection.js';
 import { lakePartition } from '../lake/asset-table.js';
@@ -93,7 +94,7 @@ async function refuseLosses(view: LakeView, asset: Asset): Promise<void> {
 }
 
 /** What the branch's runs left out, and is now stale in the lake. */
-async function behindWarnings(workspace: Workspace, promoted: readonly Asset[]): Promise<Finding[]> {
+async function behindWarnings(workspace: Workspace, promoted: readonly Asset[]): Promise<Diagnostic[]> {
   const assets = promoted.length > 0 ? selectAssets(workspace.graph, promoted.map(({ key }) => `${key}+`).join()) : [];
   return (await readStatus(workspace, assets)).flatMap(({ asset, partitions }) => {
     const behind = partitions.filter(({ state }) => state !== 'fresh').length;

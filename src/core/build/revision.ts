@@ -1,16 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import type { Finding } from '../common/diagnostics.js';
 import type { Asset } from '../define/model.js';
 import type { Session } from '../engine/session.js';
 import { sql } from '../engine/sql.js';
 import { tableSchema } from '../lake/asset-table.js';
-import {
-  type CheckResult,
-  chunksIn,
-  type DataFile,
-  lastBuild,
-  type PartitionRecord,
-  type SameRows,
-} from '../lake/provenance.js';
+import { chunksIn, type DataFile, lastBuild, type PartitionRecord, type SameRows } from '../lake/provenance.js';
 import type { Scanner } from '../lake/scan.js';
 import type { Table } from '../lake/table.js';
 import { inheritVersions } from '../lake/versions.js';
@@ -77,13 +71,9 @@ export class Revision {
     this.candidate = new Candidate(asset, partition, files, lake);
   }
 
-  /** The values that changed as they were cast, once for each column. */
-  get casts(): CheckResult[] {
-    const all = [
-      ...this.kept.flatMap(({ provenance }) => provenance?.casts ?? []),
-      ...this.additions.flatMap(({ casts }) => casts),
-    ];
-    return [...new Map(all.map((result) => [result.name, result])).values()];
+  /** What building the partition's chunks has found, now or earlier. */
+  get findings(): Finding[] {
+    return [...chunksIn(this.kept).values(), ...this.additions].flatMap(({ findings = [] }) => findings);
   }
 
   /** What is replaced and what is new, leaving out the chunks that are known to have the same rows. */

@@ -1,5 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { type Finding, mergeFindings } from '../common/diagnostics.js';
 import { DataError } from '../common/errors.js';
 import { allLabelled, authorsDatabase, labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
 import { columnMismatch, noSuchOutput, type Returned } from '../compile/binding/columns.js';
@@ -8,16 +9,17 @@ import { ARTIFACT_COLUMNS, OUTPUT_FOLDER } from '../define/artifact.js';
 import type { Asset, QueryContext, Rows, Step } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
 import { toBatches } from '../engine/batches.js';
-import { cast, finishedFiles, readParquet, writeEmptyParquet, writeParquet } from '../engine/parquet.js';
+import { cast, finishedFiles, writeEmptyParquet, writeParquet } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { isSql, type Sql, sql } from '../engine/sql.js';
-import { type NewFile, timeBound } from '../lake/add.js';
+import type { NewFile } from '../lake/add.js';
 import { tableSchema } from '../lake/asset-table.js';
-import type { CheckResult, Provenance } from '../lake/provenance.js';
+import type { Provenance } from '../lake/provenance.js';
 import { scanFiles } from '../lake/scan.js';
 import { storedColumns } from '../lake/schema.js';
 import type { Store } from '../lake/stores/store.js';
 import { storeArtifacts } from './artifacts.js';
+import { withTimeSpans } from './time-spans.js';
 
 /** What building one chunk needs. Workers and `testAsset` both come through here. */
 export interface Job {
@@ -39,12 +41,10 @@ export interface Job {
 /** What a chunk has written to one output. */
 export interface Written {
   files: NewFile[];
-  /** Values that changed as they were cast. */
-  casts: CheckResult[];
+  /** What the code reported, and values that changed as they were cast. */
+  findings: Finding[];
   artifacts?: Provenance['artifacts'];
 }
-
-const LONG_SPAN_MS = 45 * 86_400_000;
 
 const LITERALS = /((TIMESTAMPTZ )?'[^']*'|\b\d+\b)(, )?/g;
 const PROGRESS_INTERVAL_MS = 1000;
@@ -85,21 +85,6 @@ function conform({ partition }: Job, asset: Asset, query: Sql, returned: Returne
   const rows = sql`FROM (${query}
     )`;
   return guards.length > 0 ? sql`${rows} WHERE ${sql.join(guards, sql` AND `)}` : rows;
-}
-
-/** One stray old row would make a file seem to touch every month since, so such a file lists its months. */
-async function withTimeSpans({ session, timeColumns }: Job, asset: Asset, file: NewFile): Promise<NewFile> {
-  let { times } = file;
-  for (const name of timeColumns(asset)) {
-    const { min, max } = file.statistics[name] ?? {};
-    if (min === undefined || timeBound(max, 'max') - timeBound(min, 'min') < LONG_SPAN_MS) continue;
-    const column = sql.id(name);
-    const months = await session.rows<{ first: bigint; last: bigint }>(sql`
-      SELECT epoch_ms(min(${column})) AS first, epoch_ms(max(${column})) AS last FROM ${readParquet([file.path])}
-      WHERE year(${column}) BETWEEN 1000 AND 9998 GROUP BY date_trunc('month', ${column}) ORDER BY first`);
-    times = { ...times, [name]: months.map(({ first, last }) => [Number(first), Number(last)]) };
-  }
-  return { ...file, times };
 }
 
 export function scanNewFiles(asset: Asset, partition: string, paths: readonly string[]): Sql {
@@ -148,14 +133,15 @@ export async function transform(
 ): Promise<Record<string, Written>> {
   const { step, session, folder, settings } = job;
   const outputs: Record<string, Written> = {};
+  const reported: Finding[] = [];
 
-  async function writeFiles(asset: Asset, rows: Rows): Promise<{ written: NewFile[]; casts: CheckResult[] }> {
+  async function writeFiles(asset: Asset, rows: Rows): Promise<{ written: NewFile[]; findings: Finding[] }> {
     const columns = storedColumns(tableSchema(asset));
     const write = (query: Sql): Promise<NewFile[]> =>
       writeParquet(session, query, columns, folder, { sortBy: asset.sortBy });
-    if (!isSql(rows)) return { written: await write(sql`FROM ${await session.load(columns, rows)}`), casts: [] };
+    if (!isSql(rows)) return { written: await write(sql`FROM ${await session.load(columns, rows)}`), findings: [] };
     const finished = asset.sortBy?.length ? undefined : finishedFiles(rows, columns);
-    if (finished) return { written: [...finished], casts: [] };
+    if (finished) return { written: [...finished], findings: [] };
     return withQuery(session, rows, async (query) => {
       const returned = await describe(session, asset, query);
       return writeWatchingCasts(conform(job, asset, query, returned), returned, columns, write);
@@ -169,12 +155,12 @@ export async function transform(
       throw new DataError(`The rows for ${asset.key} must be sql\`...\` or record batches, not ${typeof rows}.`);
     }
     progress(`writing ${asset.key}`);
-    const { written, casts } = await writeFiles(asset, rows);
+    const { written, findings } = await writeFiles(asset, rows);
     const files: NewFile[] = [];
-    for (const file of written) files.push(await withTimeSpans(job, asset, file));
+    for (const file of written) files.push(await withTimeSpans(session, job.timeColumns(asset), file));
     outputs[output] = {
       files: [...(outputs[output]?.files ?? []), ...files],
-      casts: [...(outputs[output]?.casts ?? []), ...casts],
+      findings: [...(outputs[output]?.findings ?? []), ...findings],
     };
     const paths = files.map((file) => file.path);
     return labelled(output, scanNewFiles(asset, job.partition, paths));
@@ -194,6 +180,7 @@ export async function transform(
         secret: settings.secret,
         files: (rows) => openFiles(job, rows),
         progress,
+        report: (finding) => void reported.push(finding),
         write: (output, rows) => write(output, rows, progress),
       });
     await withPlaceOfError(step, session.signal, () => withProgress(job, () => Object.keys(outputs).length, run));
@@ -207,7 +194,9 @@ export async function transform(
     const artifacts = step.makesFiles ? kept.map(({ path, bytes }) => ({ path, size: bytes })) : undefined;
     const columns = storedColumns(tableSchema(asset));
     const files = outputs[output]?.files ?? [await writeEmptyParquet(session, columns, folder)];
-    outputs[output] = { files: withoutEmpty(files), casts: outputs[output]?.casts ?? [], artifacts };
+    // What the code reports is kept with the first output.
+    const findings = mergeFindings([...reported.splice(0), ...(outputs[output]?.findings ?? [])]);
+    outputs[output] = { files: withoutEmpty(files), findings, artifacts };
   }
   return outputs;
 }

@@ -1,4 +1,5 @@
 // What the lake remembers of runs. It is stored, so fields are only added. Times are ISO 8601, in UTC.
+import type { Severity } from './diagnostics.js';
 
 /** `temporal` is any other client: the `temporal` CLI, `tctl`, the Web UI or an SDK. */
 export type Trigger = 'command' | 'page' | 'schedule' | 'temporal';
@@ -55,7 +56,7 @@ export interface TableRecord {
 export interface CheckRecord {
   asset: string;
   name: string;
-  severity: 'error' | 'warning' | 'note';
+  severity: Severity;
   /** How many rows broke the rule; 0 when it passed. */
   failures: number;
 }

@@ -1,4 +1,5 @@
 // The data of a run, which commands, workflows and the runtime share. Old histories hold it, so fields are only added.
+import type { Diagnostic } from './diagnostics.js';
 
 /** The input of `backfill`. */
 export interface BackfillInput {
@@ -9,7 +10,10 @@ export interface BackfillInput {
   to?: string | undefined;
   /** For some dimensions, the only keys to build. */
   partition?: Record<string, string | string[]> | undefined;
+  /** Build the selection even if it is fresh. */
   force?: boolean | undefined;
+  /** Allow dropping what the source no longer has. */
+  drop?: boolean | undefined;
   strict?: boolean | undefined;
   /** Build in this branch, and leave the lake as it is. */
   branch?: string | undefined;
@@ -24,7 +28,7 @@ export interface ScheduledInput extends Pick<BackfillInput, 'select' | 'strict'>
 }
 
 /** The input of `promote`. */
-export interface PromoteInput extends Pick<BackfillInput, 'force' | 'lake'> {
+export interface PromoteInput extends Pick<BackfillInput, 'force' | 'drop' | 'lake'> {
   branch: string;
 }
 
@@ -127,7 +131,7 @@ export interface PlanPage {
   keysLeft?: [keys: string, steps: number][];
   notices: string[];
   /** On the last page: what is amiss with the run itself. */
-  warnings?: Finding[];
+  warnings?: Diagnostic[];
 }
 
 export interface Failure {
@@ -141,16 +145,6 @@ export interface StepOutcome {
   built: boolean;
   /** The source's chunks that this run put in the partition. */
   chunks: number;
-}
-
-/** A check that found something but did not block, a table that is overdue, or data that a run left out. */
-export interface Finding {
-  asset: string;
-  partition: string;
-  /** The check that found it, if one did. */
-  check?: string;
-  severity: 'warning' | 'note';
-  message: string;
 }
 
 export interface TableSummary {
@@ -173,12 +167,12 @@ export interface Counts {
 export interface Report {
   tables: TableSummary[];
   /** The first few; `ingot status` has them all. */
-  warnings: Finding[];
+  warnings: Diagnostic[];
   warningCount: number;
 }
 
 /** The report, with the warnings of the run's last page before its own. */
-export function withWarnings(report: Report, warnings: readonly Finding[] = []): Report {
+export function withWarnings(report: Report, warnings: readonly Diagnostic[] = []): Report {
   return {
     ...report,
     warnings: [...warnings, ...report.warnings],

@@ -1,4 +1,5 @@
 // A query's values are cast to the declared types, which can change them without an error: 18.75 becomes 19.
+import type { Finding } from '../common/diagnostics.js';
 import { DataError, listSome, messageOf } from '../common/errors.js';
 import {
   type Columns,
@@ -19,7 +20,6 @@ import { eachItem, fieldOf, isLaxJson, itemAt } from '../engine/nested.js';
 import { cast } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Named } from '../engine/type-syntax.js';
-import type { CheckResult } from '../lake/provenance.js';
 
 const FRACTIONAL = /^(FLOAT|DOUBLE|DECIMAL)/;
 const LARGE = /^U?(BIG|HUGE)INT/;
@@ -140,7 +140,7 @@ export async function writeWatchingCasts<T>(
   returned: readonly { name: string; type: string }[],
   columns: Columns,
   write: (rows: Sql) => Promise<T>,
-): Promise<{ written: T; casts: CheckResult[] }> {
+): Promise<{ written: T; findings: Finding[] }> {
   const guards = new Map<string, Sql>();
   const refusals = new Map<string, Sql>();
   for (const [name, type] of Object.entries(columns)) {
@@ -155,7 +155,7 @@ export async function writeWatchingCasts<T>(
     const refusal = `Invalid JSON in ${name}: it has NaN, infinity or a comma before a closing bracket`;
     if (isBadJson) refusals.set(name, sql`WHEN ${isBadJson} THEN error(${refusal})`);
   }
-  const casts: CheckResult[] = [];
+  const findings: Finding[] = [];
   for (;;) {
     try {
       const values = [...new Set([...guards.keys(), ...refusals.keys()])].map(
@@ -163,12 +163,16 @@ export async function writeWatchingCasts<T>(
           sql`CASE ${guards.get(name) ?? sql``} ${refusals.get(name) ?? sql``} ELSE ${sql.id(name)} END AS ${sql.id(name)}`,
       );
       const guarded = values.length > 0 ? sql`SELECT * REPLACE (${sql.join(values)}) FROM (${rows})` : rows;
-      return { written: await write(guarded), casts };
+      return { written: await write(guarded), findings };
     } catch (error) {
       const [, name = '', change = ''] = COMPLAINT.exec(messageOf(error)) ?? [];
       if (!guards.delete(name)) throw error;
-      const title = `the cast of ${name} to ${columns[name]} changes values; round or cast it in the query, or declare another type`;
-      casts.push({ name: title, severity: 'warning', failures: 1, sample: [change.slice(0, 200)] });
+      findings.push({
+        code: 'lossyCasts',
+        message: `the cast of ${name} to ${columns[name]} changes values`,
+        sample: [change.slice(0, 200)],
+        remedy: 'round or cast it in the query, or declare another type',
+      });
     }
   }
 }

@@ -1,10 +1,12 @@
+import type { Allowance } from '../common/diagnostics.js';
 import { digest } from '../common/digest.js';
 import { isUsageError } from '../common/errors.js';
 import { memoize } from '../common/memoize.js';
 import type { Asset, QueryContext, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
-import type { Recipe } from '../lake/provenance.js';
+import type { Observed, Recipe } from '../lake/recipe.js';
 import type { Project, Settings } from '../plan/settings.js';
+import { allowanceOf } from './allowance.js';
 import { checksFingerprint, codeFingerprint, lineageDigest } from './fingerprints.js';
 import { LocalFiles, namedFiles } from './local-files.js';
 
@@ -20,6 +22,15 @@ export class SettingsReader implements Pick<QueryContext, 'setting' | 'secret'> 
     readonly secret: (name: string) => string | undefined,
   ) {}
 
+  get observed(): Observed {
+    return { settings: this.read };
+  }
+
+  /** Runs the step's code for one chunk. */
+  during<T>(work: () => Promise<T>): Promise<T> {
+    return work();
+  }
+
   readonly setting = (name: string): string | undefined => {
     const value = this.lookUp(name);
     this.read = { ...this.read, [name]: digest(value ?? null) };
@@ -32,6 +43,7 @@ export class ProjectCode {
   /** The values that code has asked for as secrets, to be hidden in messages. */
   readonly secrets = new Set<string>();
   readonly #files = new LocalFiles();
+  readonly #allowances = memoize<Step, Allowance>();
   readonly #runs = new Map<string, Code>();
 
   constructor(readonly project: Pick<Project, 'reach'> & { settings: Pick<Settings, 'setting'> }) {}
@@ -43,6 +55,23 @@ export class ProjectCode {
       if (value) this.secrets.add(value);
       return value;
     });
+  }
+
+  allowanceOf(step: Step): Allowance {
+    return this.#allowances(step, '', () => allowanceOf(step, this.settingsOf(step).lookUp));
+  }
+
+  #changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[] {
+    const { lookUp } = this.settingsOf(step);
+    const differs = (before: string | undefined, now: string | undefined): boolean =>
+      before !== undefined && before !== now;
+    const settings = Object.entries(built.settings ?? {})
+      .filter(([name, value]) => value !== digest(lookUp(name) ?? null))
+      .map(([name]): CodeChange => ({ kind: 'setting changed', name }));
+    // A setting may be part of a query's text.
+    if ((built.code !== wanted.code && settings.length === 0) || differs(built.reach, wanted.reach))
+      return [...settings, { kind: 'code changed' }];
+    return differs(built.files, wanted.files) && settings.length === 0 ? [{ kind: 'file changed' }] : settings;
   }
 
   forRun(id: string): Code {
@@ -81,8 +110,10 @@ export class ProjectCode {
     const versionOf = (pattern: string): string => files(this.#files, pattern, () => this.#files.versionOf(pattern));
     return {
       recipe: (step, id) => recipes(step, id, () => this.#recipe(step, id, versionOf)),
-      checks: (asset, id) => checks(asset, id, () => checksFingerprint(asset, id)),
-      setting: ({ pipeline }, name) => digest(this.project.settings.setting(pipeline, name) ?? null),
+      checks: (asset, id) =>
+        checks(asset, id, () => digest([checksFingerprint(asset, id), this.allowanceOf(asset.step).limits])),
+      allowance: (step) => this.allowanceOf(step),
+      changes: (step, built, wanted) => this.#changes(step, built, wanted),
     };
   }
 
@@ -118,6 +149,9 @@ export type CodeRecipe = Omit<Recipe, 'inputs'>;
 export interface Code {
   recipe(step: Step, partition: string): CodeRecipe;
   checks(asset: Asset, partition: string): string;
-  /** The digest of a setting's value, as a recipe holds it. */
-  setting(step: Step, name: string): string;
+  allowance(step: Step): Allowance;
+  /** Why what was built by one recipe is not what the code would make now. The inputs are not its concern. */
+  changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[];
 }
+
+export type CodeChange = { kind: 'code changed' | 'file changed' } | { kind: 'setting changed'; name: string };

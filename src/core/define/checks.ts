@@ -63,3 +63,16 @@ export function warning<Column extends string = never>(rule: Check<Column>): Che
 export function note<Column extends string = never>(rule: Check<Column>): Check<Column> {
   return { ...rule, severity: 'note' };
 }
+
+/**
+ * A check for what a source is known to have. It blocks like any other, unless the asset's `allow` has its code.
+ *
+ * @example allowable('missingDays', check('missing days', ({ table }) => sql`FROM ${table} WHERE is_missing`))
+ */
+export function allowable<Column extends string = never>(
+  code: string,
+  rule: Check<Column>,
+  remedy?: string,
+): Check<Column> {
+  return { ...rule, severity: 'error', allowable: { code, remedy } };
+}

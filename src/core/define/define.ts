@@ -80,7 +80,7 @@ function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step[
 const TABLE_KEYS = ['description', 'descriptions', 'columns', 'checks', 'sortBy'];
 const STEP_KEYS = [
   ...['key', 'partitions', 'inputs', 'chunkBy', 'source', 'refresh', 'tags', 'appendOnly', 'onDemand', 'freshness'],
-  ...['version', 'query', 'transform', 'shared', 'outputs'],
+  ...['version', 'query', 'transform', 'shared', 'outputs', 'allow'],
 ];
 
 /** Types are only stripped when a project loads, and `check` for `checks` would let bad rows in without a word. */
@@ -124,6 +124,8 @@ export function defineStep(
     source: definition.source,
     outputs,
     tags: definition.tags ?? [],
+    allow: definition.allow ?? {},
+    runsOnBranches: !own.makesFiles,
     appendOnly: definition.appendOnly ?? false,
     onDemand: definition.onDemand ?? false,
     freshness: definition.freshness,

@@ -1,4 +1,5 @@
 import type { CallStack } from '../common/call-stack.js';
+import type { Allow, Finding } from '../common/diagnostics.js';
 import type { Columns, Descriptions } from '../engine/columns.js';
 import type { Batches, Database } from '../engine/session.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
@@ -39,6 +40,8 @@ export interface TransformContext<Data = unknown, Key extends string = never> ex
   signal: AbortSignal;
   /** Says what is being done now. With the share of the chunk that is done, from 0 to 1, the run's progress moves too. */
   progress(message: string, share?: number): void;
+  /** Reports rows that are missing, doubled or altered. The step fails, unless the asset allows the code. */
+  report(finding: Finding): void;
 }
 
 export interface MultiTransformContext<Data = unknown, Outputs extends string = string, Key extends string = never>
@@ -87,6 +90,9 @@ export interface Step {
   readonly source: Source | undefined;
   readonly outputs: Readonly<Record<string, Asset>>;
   readonly tags: readonly string[];
+  readonly allow: Allow;
+  /** Whether a run on a branch builds it without its being selected by its key. */
+  readonly runsOnBranches: boolean;
   readonly appendOnly: boolean;
   readonly onDemand: boolean;
   readonly freshness: Freshness | undefined;
@@ -140,7 +146,12 @@ export interface CheckContext {
 }
 
 /** A rule for the rows of one partition. It runs before the commit, and by default a failure stops the commit. */
-export type Check<Column extends string = string> = { name: string; severity: 'error' | 'warning' | 'note' } & (
+export type Check<Column extends string = string> = {
+  name: string;
+  severity: 'error' | 'warning' | 'note';
+  /** The code by which `allow` can allow its failures, and how to mend them. */
+  allowable?: Pick<Finding, 'code' | 'remedy'>;
+} & (
   | { kind: 'notNull'; columns: readonly Column[] }
   | { kind: 'unique'; columns: readonly Column[]; ignoreNulls: boolean }
   | { kind: 'acceptedValues'; column: Column; values: readonly SqlValue[] }

@@ -1,3 +1,4 @@
+import type { Allow } from '../common/diagnostics.js';
 import type { Columns } from '../engine/columns.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
 import type { Previous } from './inputs.js';
@@ -54,6 +55,8 @@ export interface StepOptions<
   /** Built only when selected by its whole key, or needed by an asset that is. */
   onDemand?: boolean;
   freshness?: Freshness;
+  /** The findings that are expected, by code: `true`, or the most that a partition may have. Any other fails the step. */
+  allow?: Allow;
 }
 
 export interface TableOptions<C extends Columns, Column extends string> {

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { Finding } from '../common/diagnostics.js';
 
 /** A piece of a partition that is built by itself, and kept for as long as its version stays the same. */
 export interface Chunk<Data = unknown> {
@@ -10,7 +11,7 @@ export interface Chunk<Data = unknown> {
   keys?: Readonly<Record<string, string>>;
   /** Changes whenever the chunk's rows would: the names and versions of its files, and the settings it reads. */
   version: string;
-  /** Names of what the chunk holds. A run that would lose one that is already loaded stops, unless it is forced. */
+  /** Names of what the chunk holds. A run that would lose one that is already loaded stops, unless it has `--drop`. */
   parts?: readonly string[];
   /** The size of what it reads, for progress and for the warning about a full disk. Small chunks share an activity. */
   bytes?: number;
@@ -56,9 +57,13 @@ export interface SourceContext {
   downloads: DownloadFolder;
   /** A setting of this pipeline: `--set name=value`, `INGOT_<PIPELINE>_<NAME>` or the configuration. */
   setting(name: string): string | undefined;
+  /** The same for a password or a token, which is hidden in errors and logs. */
+  secret(name: string): string | undefined;
   /** Tells the user something before the work starts, such as how much will be downloaded. */
   notify(message: string): void;
-  /** Reports data that is left out. It is a warning of the run, and `--strict` fails on it. */
+  /** Reports data that is left out or doubled. The asset fails, unless it allows the code. */
+  report(finding: Finding): void;
+  /** Short for a `report` with the code `skippedFiles`. */
   warn(message: string): void;
   signal: AbortSignal;
 }

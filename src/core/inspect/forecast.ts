@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { BackfillInput, Finding } from '../common/run.js';
+import type { Diagnostic } from '../common/diagnostics.js';
+import type { BackfillInput } from '../common/run.js';
 import { type Mistake, mistakesIn } from '../plan/binding.js';
 import { closingWarnings, openingNotices } from '../plan/cautions.js';
 import { runsCode } from '../plan/next-work.js';
@@ -26,7 +27,7 @@ export interface Forecast {
   /** In the code of the steps that would run. */
   mistakes: Mistake[];
   notices: string[];
-  warnings: Finding[];
+  warnings: Diagnostic[];
 }
 
 function describe({ step, partition, causes, chunks }: PlanItem): ForecastStep {

@@ -1,6 +1,7 @@
 // The rows that broke a check are kept in the lake, and never pass through Temporal. A command that can read the lake
 // adds them to a run's result.
-import type { Failure, Finding } from '../common/run.js';
+import type { Diagnostic } from '../common/diagnostics.js';
+import type { Failure } from '../common/run.js';
 import { describeResult, lastBuild } from '../lake/provenance.js';
 import { readFailure } from '../plan/failures.js';
 import { viewLake } from '../plan/lake-view.js';
@@ -13,7 +14,7 @@ export async function failureWithSamples({ lake }: Workspace, failure: Failure):
     : failure;
 }
 
-export async function findingWithSamples({ lake, graph }: Workspace, finding: Finding): Promise<Finding> {
+export async function findingWithSamples({ lake, graph }: Workspace, finding: Diagnostic): Promise<Diagnostic> {
   const asset = graph.assets.find(({ key }) => key === finding.asset);
   const view = asset && finding.check !== undefined ? await viewLake(lake, [asset]).catch(() => undefined) : undefined;
   const results = (asset && lastBuild(view?.state(asset).get(finding.partition))?.checks) ?? [];

@@ -1,28 +1,19 @@
 // What the lake records about how its files were made. It is stored as JSON, so it is part of the lake's format.
+import type { Finding, Severity } from '../common/diagnostics.js';
 import type { Span } from '../define/partitions.js';
+import type { Recipe } from './recipe.js';
 
 /** What one check found in a partition. */
 export interface CheckResult {
   name: string;
-  severity: 'error' | 'warning' | 'note';
+  severity: Severity;
+  /** Set if `allow` can allow it. */
+  code?: string | undefined;
+  remedy?: string | undefined;
   /** How many rows broke the rule; 0 when it passed. */
   failures: number;
   /** A few of those rows, as text. */
-  sample?: string[];
-}
-
-/** What a chunk's rows follow from. A chunk is kept for as long as its recipe stays the same. */
-export interface Recipe {
-  /** Fingerprint of the SQL or function, and of the declared columns. */
-  code: string;
-  /** For each input, a digest of the versions that were read. */
-  inputs: Record<string, string>;
-  /** Digest of the project's code that a transform without a `version` can reach. */
-  reach?: string | undefined;
-  /** Digest of the local files that the code names. */
-  files?: string | undefined;
-  /** For each setting that was read, a digest of its value. */
-  settings?: Record<string, string> | undefined;
+  sample?: string[] | undefined;
 }
 
 /** What holds for a whole partition. The copy with the highest `commit` counts. */
@@ -78,8 +69,8 @@ export interface Provenance extends Recipe, PartitionRecord {
   merged?: Merged | undefined;
   /** The files of an artifact, by their paths below the lake. */
   artifacts?: { path: string; size: number }[] | undefined;
-  /** Values that changed as they were cast to their column's type. */
-  casts?: CheckResult[] | undefined;
+  /** What building the chunk found. The gate judges it again with the checks. */
+  findings?: Finding[] | undefined;
 }
 
 /** Some rows that never change, known by the path of the file that first held them. */
@@ -127,6 +118,7 @@ export function isVacant(files: readonly DataFile[] | undefined): boolean {
 
 /** Without the samples, it holds no value of any row. */
 export function describeResult({ name, failures, sample = [] }: CheckResult, withSamples: boolean): string {
-  if (!withSamples) return `${name}: ${failures === 1 ? '1 row' : `${failures} rows`}`;
-  return `${name}: ${failures === 1 ? '1 row,' : `${failures} rows, such as`} ${sample.join(', ')}`;
+  const counted = `${name}: ${failures === 1 ? '1 row' : `${failures} rows`}`;
+  if (!withSamples || sample.length === 0) return counted;
+  return `${counted}, ${failures === 1 ? '' : 'such as '}${sample.join(', ')}`;
 }

@@ -1,9 +1,11 @@
 // What a run cannot know, or may not have room for. It is said during the run.
+
 import { statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import type { Diagnostic } from '../common/diagnostics.js';
 import { listSome } from '../common/errors.js';
 import { formatBytes, plural } from '../common/quantities.js';
-import type { Finding, Run } from '../common/run.js';
+import type { Run } from '../common/run.js';
 import type { ProjectCode } from '../compile/code.js';
 import { namedFiles, readsUnnamedFile } from '../compile/local-files.js';
 import type { Step } from '../define/model.js';
@@ -143,7 +145,7 @@ export function outsideNotices({ request }: Survey, items: readonly PlanItem[]):
 }
 
 /** What is not as it should be, though the run has been over everything. */
-export function closingWarnings(items: readonly PlanItem[]): Finding[] {
+export function closingWarnings(items: readonly PlanItem[]): Diagnostic[] {
   const steps = [...new Set(items.map(({ step }) => step))];
   return steps.flatMap((step) => {
     const own = items.filter((item) => item.step === step);

@@ -1,5 +1,5 @@
+import type { Diagnostic } from '../common/diagnostics.js';
 import { memoize } from '../common/memoize.js';
-import type { Finding } from '../common/run.js';
 import { all } from '../define/inputs.js';
 import type { Step } from '../define/model.js';
 import type { KeyDimension, KeyTable } from '../define/partitioning.js';
@@ -35,9 +35,9 @@ export async function readKeys(
   workspace: Workspace,
   view: LakeView,
   steps: readonly Step[],
-): Promise<{ keysOf(dimension: KeyDimension): readonly string[]; notices: string[]; warnings: Finding[] }> {
+): Promise<{ keysOf(dimension: KeyDimension): readonly string[]; notices: string[]; warnings: Diagnostic[] }> {
   const found = new Map<KeyDimension, readonly string[]>();
-  const [notices, warnings] = [new Set<string>(), [] as Finding[]];
+  const [notices, warnings] = [new Set<string>(), [] as Diagnostic[]];
   for (const step of steps) {
     for (const dimension of step.partitioning.keyed) {
       const { keys = [] } = dimension;
@@ -52,7 +52,7 @@ export async function readKeys(
         notices.add(`The partitions by ${dimension.column} are known once ${keys.from.key} is built.`);
       if (values.every(Boolean)) continue;
       const message = `${keys.from.key} has a NULL or empty ${keys.column}, which cannot be a key: its rows have no partition`;
-      warnings.push({ asset: step.key, partition: '', severity: 'warning', message });
+      warnings.push({ code: 'unplacedRows', asset: step.key, partition: '', severity: 'warning', message });
     }
   }
   return { keysOf: (dimension) => found.get(dimension) ?? [], notices: [...notices], warnings };

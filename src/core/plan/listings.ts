@@ -1,3 +1,4 @@
+import type { Finding } from '../common/diagnostics.js';
 import { DataError, UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Step } from '../define/model.js';
@@ -14,7 +15,7 @@ export interface Listed {
   /** Absent when the source has nowhere to look. */
   listing: Listing | undefined;
   notices: string[];
-  warnings: string[];
+  findings: Finding[];
 }
 
 /** The most chunks of one partition. */
@@ -70,6 +71,7 @@ export class Sources {
 
   constructor(
     readonly lake: Lake,
+    readonly code: { secrets: Set<string> },
     readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
   ) {}
 
@@ -100,7 +102,7 @@ export class Sources {
     const location = this.settings.source(step.pipeline);
     const bound = (time: number): Date | undefined => (Number.isFinite(time) ? new Date(time) : undefined);
     const notices: string[] = [];
-    const warnings: string[] = [];
+    const findings: Finding[] = [];
     let readsFiles = false;
     const chunks = await step.source?.chunks({
       location,
@@ -113,11 +115,17 @@ export class Sources {
       },
       downloads: downloadFolder(this.lake.store, `${step.pipeline}/_downloads`),
       setting: (name) => this.settings.setting(step.pipeline, name),
+      secret: (name) => {
+        const value = this.settings.setting(step.pipeline, name);
+        if (value) this.code.secrets.add(value);
+        return value;
+      },
       notify: (message) => notices.push(message),
-      warn: (message) => warnings.push(message),
+      report: (finding) => findings.push(finding),
+      warn: (message) => findings.push({ code: 'skippedFiles', message }),
       signal,
     });
     if (run) this.#readsFiles.set(step, readsFiles || this.#readsFiles.get(step) === true);
-    return { listing: chunks && byPartition(step, chunks, span), notices, warnings };
+    return { listing: chunks && byPartition(step, chunks, span), notices, findings };
   }
 }

@@ -1,5 +1,5 @@
 // Cuts a plan into pages: the next few hundred activities of one stage of one wave.
-import { DataError, listSome, UsageError } from '../common/errors.js';
+
 import { groupBy } from '../common/group-by.js';
 import type { Batch, Cursor, Failed, PlannedTask, PlanPage, Run } from '../common/run.js';
 import { lineageDigest } from '../compile/fingerprints.js';
@@ -7,14 +7,15 @@ import type { Step } from '../define/model.js';
 import { rangeId } from '../define/ranges.js';
 import { createBranch } from '../lake/branches.js';
 import { formatMistakes } from './binding.js';
-import { closingWarnings, openingNotices, outsideNotices } from './cautions.js';
+import { openingNotices } from './cautions.js';
 import { Cutter } from './cuts.js';
 import { Inputs } from './inputs.js';
 import { findWork, type NextWork, nextWork } from './next-work.js';
 import type { PlanItem } from './planner.js';
 import type { ScopedStep } from './scope.js';
 import { assess } from './staleness.js';
-import { refuseIfStrict, type Survey, surveyRun } from './survey.js';
+import { type Survey, surveyRun } from './survey.js';
+import { verdictOf } from './verdict.js';
 import { BEFORE_FIRST_WAVE, isPending } from './waves.js';
 import { workloadOf } from './workload.js';
 import type { Workspace } from './workspace.js';
@@ -113,29 +114,6 @@ function stageNames(scope: readonly ScopedStep[]): Map<Step, string> {
   );
 }
 
-/** Work that no worker did, though it was handed out again and again, fails the run. */
-function refuseUndone(items: readonly PlanItem[]): void {
-  const isUndone = ({ action, isBuiltByRun, causes }: PlanItem): boolean =>
-    action === 'build' && !isBuiltByRun && causes.some(({ kind }) => kind !== 'input changed');
-  const steps = new Set(items.filter(isUndone).map(({ step }) => step.key));
-  if (steps.size === 0) return;
-  throw new DataError(
-    `${listSome([...steps])} could not be brought up to date, because the workers differ: give them all the same code and sources.`,
-  );
-}
-
-/** Asked last, because a key may appear during the run. */
-function refuseUnknownKeys(scope: readonly ScopedStep[], items: readonly PlanItem[]): void {
-  for (const [name, keys] of Object.entries(scope[0]?.keys ?? {})) {
-    const found = new Set(items.map(({ step, partition }) => step.partitioning.point(partition).keys[name]));
-    const unknown = keys.filter((key) => !found.has(key)).map((key) => JSON.stringify(key));
-    if (unknown.length > 0)
-      throw new UsageError(
-        `No partition in this range has the ${name} ${listSome(unknown)}: "ingot status" lists the keys.`,
-      );
-  }
-}
-
 /** The page of a run that has nothing to build. */
 export const EMPTY_PAGE: PlanPage = { batches: [], cursor: BEFORE_FIRST_WAVE, remaining: 0, outline: {}, notices: [] };
 
@@ -174,10 +152,7 @@ async function pageOf(
   );
 
   const isOver = tasks.size === 0;
-  if (isOver) refuseUndone(items);
-  if (isOver && Object.keys(failed).length === 0) refuseUnknownKeys(scope, items);
-  const warnings = isOver ? closingWarnings(items) : [];
-  refuseIfStrict(run, isOver ? [...survey.warnings, ...warnings] : []);
+  const warnings = isOver ? verdictOf(survey, items, run, failed) : undefined;
   const ahead = isOver ? [] : pending;
   return {
     batches,
@@ -198,11 +173,8 @@ async function pageOf(
       .filter(([keys]) => keys !== '')
       .slice(0, KEYS_SHOWN)
       .map(([keys, group]) => [keys.slice(0, 100), group.length]),
-    notices: [
-      ...(isFirst ? await openingNotices(workspace, survey, items, run) : []),
-      ...(isOver ? outsideNotices(survey, items) : []),
-    ],
-    warnings: isOver ? [...survey.warnings, ...warnings] : undefined,
+    notices: isFirst ? await openingNotices(workspace, survey, items, run) : [],
+    warnings,
   };
 }
 

@@ -3,7 +3,7 @@ import type { CheckResult } from '../lake/provenance.js';
 /** One partition, as `ingot status` and the web page show it. */
 export interface PartitionStatus {
   partition: string;
-  state: 'fresh' | 'stale' | 'missing' | 'failed';
+  state: 'fresh' | 'archived' | 'stale' | 'missing' | 'failed';
   causes: string[];
   /** Why the last attempt failed. */
   error: string | undefined;

@@ -21,7 +21,7 @@ export interface PlanRequest {
   state: LakeState;
   code: Code;
   /** Its start ends a range that is open, for a step that has no data to follow. */
-  run: Subject['run'] & { force?: boolean | undefined };
+  run: Subject['run'] & { force?: boolean | undefined; drop?: boolean | undefined };
   /** A source step with no listing is taken as the lake has it. */
   listings: ReadonlyMap<Step, Listing>;
   keysOf(dimension: KeyDimension): readonly string[];
@@ -251,7 +251,7 @@ class Planner {
     }
     if ((step.source || !isFed) && this.#isOrphaned(step, partition)) {
       if (files.every(isVacant)) return undefined;
-      if (!run.force) return { ...item, isVacant: false, action: 'orphaned' };
+      if (!run.drop) return { ...item, isVacant: false, action: 'orphaned' };
     }
 
     const awaits = isWanted ? this.#awaited(step, partition, before) : item.awaits;

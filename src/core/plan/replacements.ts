@@ -43,7 +43,7 @@ export function refusePartialReplacements(request: PlanRequest, items: readonly 
         );
       }
       // A key may still appear while anything upstream is to be built.
-      if (run.force || (!step.source && incompleteSteps(request, items).has(step))) continue;
+      if (run.drop || (!step.source && incompleteSteps(request, items).has(step))) continue;
       const ids = items.filter((item) => item.step === step && !item.isVacant).map(({ partition }) => partition);
       const listing = listings.get(step);
       const loaded = Object.values(step.outputs).flatMap((asset) => partsIn(state(asset)));
@@ -52,7 +52,7 @@ export function refusePartialReplacements(request: PlanRequest, items: readonly 
       if (lost.length === 0) continue;
       throw new UsageError(
         `Replacing ${old.key} would drop ${listSome(lost, 24)}, which the lake has and its ${step.source ? 'source no longer has' : 'keys no longer name'}: ` +
-          'check that, or add --force to drop them.',
+          'check that, or add --drop to drop them.',
       );
     }
   }

@@ -1,5 +1,6 @@
+import type { Diagnostic } from '../common/diagnostics.js';
 import { formatDuration, plural } from '../common/quantities.js';
-import type { Finding, Report, Run, TableSummary } from '../common/run.js';
+import type { Report, Run, TableSummary } from '../common/run.js';
 import type { Asset } from '../define/model.js';
 import { overlaps } from '../define/partitions.js';
 import { type DataFile, describeResult, lastBuild } from '../lake/provenance.js';
@@ -39,15 +40,17 @@ export function whyOverdue(
 }
 
 /** What the checks of an asset recorded, and whether it is overdue. */
-export function findingsOf(asset: Asset, partitions: Partitions, now: number, withSamples = true): Finding[] {
+export function findingsOf(asset: Asset, partitions: Partitions, now: number, withSamples = true): Diagnostic[] {
   const findings = [...partitions.keys()].sort().flatMap((partition) =>
-    (lastBuild(partitions.get(partition))?.checks ?? []).flatMap((result): Finding[] =>
+    (lastBuild(partitions.get(partition))?.checks ?? []).flatMap((result): Diagnostic[] =>
       result.failures > 0 && result.severity !== 'error'
         ? [
             {
               asset: asset.key,
               partition,
+              code: result.code ?? 'check',
               check: result.name,
+              count: result.failures,
               severity: result.severity,
               message: describeResult(result, withSamples),
             },
@@ -56,7 +59,9 @@ export function findingsOf(asset: Asset, partitions: Partitions, now: number, wi
     ),
   );
   const message = whyOverdue(asset, lastBuiltAt(partitions), now);
-  return message ? [...findings, { asset: asset.key, partition: '', severity: 'warning', message }] : findings;
+  return message
+    ? [...findings, { code: 'overdue', asset: asset.key, partition: '', severity: 'warning', message }]
+    : findings;
 }
 
 export function tableTotals({ state, stored }: LakeView, asset: Asset): Pick<TableSummary, 'rows' | 'bytes'> {
@@ -74,7 +79,7 @@ export async function reportRun({ graph, lake }: Workspace, run: Run): Promise<R
       return findingsOf(asset, new Map(inRange), Date.now(), false);
     }),
   );
-  const ofSeverity = (severity: Finding['severity']): Finding[] =>
+  const ofSeverity = (severity: Diagnostic['severity']): Diagnostic[] =>
     findings.filter((finding) => finding.severity === severity);
   return {
     tables: outputsOf(scope).map((asset) => ({
@@ -82,7 +87,7 @@ export async function reportRun({ graph, lake }: Workspace, run: Run): Promise<R
       partitions: state(asset).size,
       ...tableTotals(view, asset),
     })),
-    warnings: [...ofSeverity('warning'), ...ofSeverity('note')].slice(0, WARNINGS_KEPT),
+    warnings: [...ofSeverity('warning'), ...ofSeverity('allowed'), ...ofSeverity('note')].slice(0, WARNINGS_KEPT),
     warningCount: findings.length,
   };
 }

@@ -1,27 +1,22 @@
+import { blocks } from '../common/diagnostics.js';
 import { digest } from '../common/digest.js';
-import type { Code } from '../compile/code.js';
+import type { Code, CodeChange } from '../compile/code.js';
 import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
 import { boundariesOf, FULL_RANGE, fillGaps, narrowingOf, parseRange, rangeId } from '../define/ranges.js';
 import type { Chunk } from '../define/source.js';
-import { chunksIn, type DataFile, lastBuild, type Provenance, type Recipe } from '../lake/provenance.js';
+import { chunksIn, type DataFile, lastBuild, type Provenance } from '../lake/provenance.js';
+import type { Recipe } from '../lake/recipe.js';
 import { inputDigest, targetsDigest } from './input-digests.js';
 import { type LakeState, resolveInput } from './mapping.js';
 
 export type Cause =
+  | CodeChange
   | {
-      kind:
-        | 'code changed'
-        | 'file changed'
-        | 'file deleted'
-        | 'forced'
-        | 'has warnings'
-        | 'due for a refresh'
-        | 'changed by another engine';
+      kind: 'file deleted' | 'forced' | 'has warnings' | 'due for a refresh' | 'changed by another engine';
     }
   | { kind: 'never built' /** Why the table that had it is being replaced. */; misfit?: string | undefined }
   | { kind: 'input changed'; asset: string }
-  | { kind: 'setting changed'; name: string }
   | { kind: 'source changed'; chunks: string[] };
 
 /** One partition, and all that decides whether it is fresh. */
@@ -65,7 +60,7 @@ export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
 
 export function describeCause(cause: Cause): string {
   if (cause.kind === 'never built' && cause.misfit) return `table to be replaced (${cause.misfit})`;
-  if (cause.kind === 'setting changed') return `setting changed (${cause.name})`;
+  if ('name' in cause) return `${cause.kind} (${cause.name})`;
   return cause.kind === 'input changed' ? `input changed (${cause.asset})` : cause.kind;
 }
 
@@ -128,13 +123,7 @@ function differences(subject: Subject, built: Provenance, { recipe, isVacant }: 
   if (built.vacant && isVacant) return [];
   const differs = (before: string | undefined, now: string | undefined): boolean =>
     before !== undefined && before !== now;
-  const causes: Cause[] = [];
-  const settings = Object.entries(built.settings ?? {}).filter(([name, value]) => value !== code.setting(step, name));
-  causes.push(...settings.map(([name]): Cause => ({ kind: 'setting changed', name })));
-  // A setting may be part of a query's text.
-  if ((built.code !== recipe.code && settings.length === 0) || differs(built.reach, recipe.reach))
-    causes.push({ kind: 'code changed' });
-  else if (differs(built.files, recipe.files) && settings.length === 0) causes.push({ kind: 'file changed' });
+  const causes: Cause[] = code.changes(step, built, recipe);
   for (const [name, { asset }] of inputs) {
     if (differs(built.inputs[name], recipe.inputs[name])) causes.push({ kind: 'input changed', asset: asset.key });
   }
@@ -162,7 +151,7 @@ function droppedParts(step: Step, loaded: readonly Provenance[], listed: readonl
 }
 
 function hasWarnings(files: readonly DataFile[]): boolean {
-  return lastBuild(files)?.checks.some((check) => check.severity === 'warning' && check.failures > 0) ?? false;
+  return lastBuild(files)?.checks.some((check) => check.failures > 0 && blocks(check.severity, true)) ?? false;
 }
 
 /** Compares one partition's files, in all of a step's outputs, with what they should be. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Finding } from '../common/run.js';
+import type { Diagnostic } from '../common/diagnostics.js';
 import type { Asset, Step } from '../define/model.js';
 import { ALL_TIME } from '../define/partitions.js';
 import { isVacant, lastBuild } from '../lake/provenance.js';
@@ -21,7 +21,7 @@ export interface AssetStatus {
   bytes: number;
   /** Those that are built or have something to hold, oldest first. */
   partitions: PartitionStatus[];
-  warnings: Finding[];
+  warnings: Diagnostic[];
   /** It was last built longer ago than its `freshness` allows. */
   overdue: boolean;
 }

@@ -1,5 +1,6 @@
+import { blocks, type Diagnostic, explain, gate } from '../common/diagnostics.js';
 import { DataError, listSome, UsageError } from '../common/errors.js';
-import { type Finding, labelOf, type Run } from '../common/run.js';
+import { labelOf, type Run } from '../common/run.js';
 import type { Step } from '../define/model.js';
 import { hull } from '../define/partitions.js';
 import { tableSchema } from '../lake/asset-table.js';
@@ -24,20 +25,22 @@ export interface Survey {
   isBranch: boolean;
   notices: string[];
   /** Data that the sources, or the tables of keys, leave out. */
-  warnings: Finding[];
+  warnings: Diagnostic[];
 }
 
-export function warningOf(asset: string, message: string, partition = ''): Finding {
-  return { asset, partition, severity: 'warning', message };
+export function warningOf(asset: string, message: string, partition = ''): Diagnostic {
+  return { code: 'staleInputs', asset, partition, severity: 'warning', message };
 }
 
-export function refuseIfStrict({ strict }: Run, warnings: readonly Finding[]): void {
-  const lines = warnings.map(({ asset, partition, message }) => `${labelOf({ step: asset, partition })}: ${message}`);
-  if (strict && lines.length > 0) throw new DataError(`--strict fails on warnings. ${listSome(lines)}`);
+export function refuseBlocking({ strict }: Run, diagnostics: readonly Diagnostic[]): void {
+  const lines = diagnostics
+    .filter(({ severity }) => blocks(severity, strict))
+    .map((found) => `${labelOf({ step: found.asset, partition: found.partition })}: ${explain(found)}`);
+  if (lines.length > 0) throw new DataError(listSome(lines));
 }
 
 async function listSources(
-  { sources }: Workspace,
+  { sources, code }: Workspace,
   run: Run,
   scope: readonly ScopedStep[],
   state: LakeState,
@@ -45,13 +48,15 @@ async function listSources(
 ): Promise<Pick<Survey, 'notices' | 'warnings'> & { listings: Map<Step, Listing> }> {
   const listings = new Map<Step, Listing>();
   const notices: string[] = [];
-  const warnings: Finding[] = [];
+  const warnings: Diagnostic[] = [];
   for (const { step, span } of scope.filter(({ step }) => step.source)) {
     const built = builtIds(step, state);
     const earlier = run.tick === undefined ? [] : built.map((id) => step.partitioning.point(id));
     const listed = await sources.list(step, { start: earlier.reduce(hull, span).start, end: span.end }, run, signal);
     notices.push(...listed.notices);
-    warnings.push(...listed.warnings.map((message) => warningOf(step.key, message)));
+    warnings.push(
+      ...gate(listed.findings, code.allowanceOf(step)).map((found) => ({ ...found, asset: step.key, partition: '' })),
+    );
     if (listed.listing) listings.set(step, listed.listing);
     else if (built.length === 0) throw noSource(step);
     else notices.push(`${step.pipeline} has no source, so what the lake has loaded is used as it is.`);
@@ -77,7 +82,7 @@ export async function surveyRun(workspace: Workspace, run: Run, signal: AbortSig
     evolve(lake.table(asset.key).url, view.snapshot(asset).metadata, tableSchema(asset));
   const { state } = view;
   const { listings, notices, warnings } = await listSources(workspace, run, scope, state, signal);
-  refuseIfStrict(run, warnings);
+  refuseBlocking(run, warnings);
   const code = workspace.code.forRun(run.id);
   const { keysOf, ...ofKeys } = await readKeys(
     workspace,
@@ -101,20 +106,20 @@ function isUnaccountedFor({ step, partition }: PlanItem, state: LakeState): bool
 
 function refuseMistakes({ scope, state }: PlanRequest, items: readonly PlanItem[], run: Run): void {
   const dropped = items.flatMap((item) => item.dropped);
-  if (dropped.length > 0 && !run.force) {
+  if (dropped.length > 0 && !run.drop) {
     throw new UsageError(
       `This run would drop ${listSome(dropped, 24)}, which the lake has loaded and the source no longer has: ` +
-        'check the source and its wildcard, or add --force to drop them.',
+        'check the source and its wildcard, or add --drop to drop them.',
     );
   }
   const unknown = items.find((item) => item.action === 'build' && isUnaccountedFor(item, state));
-  if (unknown && !run.force) {
+  if (unknown && !run.drop) {
     const effect = unknown.step.appendOnly
       ? 'adds all that the source has now to its rows'
       : 'replaces its rows with what the source has now';
     throw new UsageError(
       `Another engine wrote ${labelOf({ step: unknown.step.key, partition: unknown.partition })}, and the log no longer ` +
-        `says which of the source's files it holds. Restore the table's log, or add --force, which ${effect}.`,
+        `says which of the source's files it holds. Restore the table's log, or add --drop, which ${effect}.`,
     );
   }
   for (const { step, span } of scope) {

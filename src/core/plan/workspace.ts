@@ -21,7 +21,11 @@ const workspaces = new WeakMap<Lake, Workspace>();
 
 /** The same project on a branch of its lake, or on the trunk. */
 export function workspaceOn(project: Omit<Workspace, 'lake' | 'sources'>, lake: Lake): Workspace {
-  const workspace = workspaces.get(lake) ?? { ...project, lake, sources: new Sources(lake, project.settings) };
+  const workspace = workspaces.get(lake) ?? {
+    ...project,
+    lake,
+    sources: new Sources(lake, project.code, project.settings),
+  };
   workspaces.set(lake, workspace);
   return workspace;
 }

@@ -1,10 +1,12 @@
 // Runs one step on the lake's data as a worker would, into a scratch folder.
+
 import { mkdtemp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Candidate, describeNewFile } from '../../build/candidate.js';
 import { ChecksFailed, runChecks } from '../../build/check.js';
 import { ChunkBuilder } from '../../build/chunk.js';
 import type { Written } from '../../build/transform.js';
+import type { Finding } from '../../common/diagnostics.js';
 import type { Run } from '../../common/run.js';
 import { all } from '../../define/inputs.js';
 import type { Asset, Step } from '../../define/model.js';
@@ -64,7 +66,7 @@ export class Preview {
   ): Promise<T> {
     return workspace.engine.withFolder(async (folder) => {
       const lake = new Lake(new Overlay(workspace.lake.store, join(folder, 'lake')), workspace.engine);
-      const sandbox = { ...workspace, lake, sources: new Sources(lake, workspace.settings) };
+      const sandbox = { ...workspace, lake, sources: new Sources(lake, workspace.code, workspace.settings) };
       const survey = await surveyPreview(workspace, sandbox.sources, step, run, signal);
       return use(new Preview(workspace, sandbox, step, run, survey, folder, signal));
     });
@@ -84,16 +86,15 @@ export class Preview {
     const chunks: Record<string, Written>[] = [];
     for (const chunk of await this.#chunks(subject, inputs)) chunks.push((await builder.write(chunk)).outputs);
     const outputs: Record<string, Candidate> = {};
-    const findings: Record<string, CheckResult[]> = {};
+    const findings: Record<string, Finding[]> = {};
     for (const [name, asset] of Object.entries(step.outputs)) {
       const files = chunks.flatMap((chunk) => chunk[name]?.files ?? []);
-      const casts = chunks.flatMap((chunk) => chunk[name]?.casts ?? []);
       outputs[name] = new Candidate(
         asset,
         partition,
         files.map((file) => describeNewFile(asset, file, 'scratch')),
       );
-      findings[name] = [...new Map(casts.map((result) => [result.name, result])).values()];
+      findings[name] = chunks.flatMap((chunk) => chunk[name]?.findings ?? []);
     }
     const results = await this.#check(inputs, outputs, findings);
     await use(Object.entries(outputs).map(([name, candidate]) => ({ candidate, checks: results[name] ?? [] })));
@@ -113,7 +114,7 @@ export class Preview {
   #check(
     inputs: Inputs,
     outputs: Record<string, Candidate>,
-    findings: Record<string, CheckResult[]>,
+    findings: Record<string, Finding[]>,
   ): Promise<Record<string, CheckResult[]>> {
     const { workspace, step, signal } = this;
     const whole = (scanner: Scanner, asset: Asset): Promise<Sql> =>
@@ -126,6 +127,7 @@ export class Preview {
             partition: inputs.subject.partition,
             input: (name) => inputs.whole(scanner, name),
             target: (asset) => whole(scanner, asset),
+            allowance: workspace.code.allowanceOf(step),
             hasPassed: () => false,
             chunkRows: chunkRowsOf(workspace),
             strict: false,

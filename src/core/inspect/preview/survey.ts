@@ -73,7 +73,7 @@ export async function surveyPreview(
   const own = step.source && (await sources.list(step, scoped.span, run, signal));
   if (own && !own.listing) throw noSource(step);
   const listings = new Map<Step, Listing>(own?.listing && [[step, own.listing]]);
-  const warnings = [...(own?.warnings ?? [])];
+  const warnings = (own?.findings ?? []).map(({ message }) => message);
   for (const { step: other, span } of scope) {
     if (other === step || !other.source || settings.source(other.pipeline) === undefined) continue;
     const listed = await sources.list(other, span, undefined, signal).catch((error: Error) => {

@@ -1,0 +1,20 @@
+/** What a chunk's rows follow from. A chunk is kept for as long as its recipe stays the same. */
+export interface Recipe {
+  /** Fingerprint of the SQL or function, and of the declared columns. */
+  code: string;
+  /** For each input, a digest of the versions that were read. */
+  inputs: Record<string, string>;
+  /** Digest of the project's code that a transform without a `version` can reach. */
+  reach?: string | undefined;
+  /** Digest of the local files that the code names. */
+  files?: string | undefined;
+  /** For each setting that was read, a digest of its value. */
+  settings?: Record<string, string> | undefined;
+}
+
+/** The part of a recipe that is known only once the code has run. */
+export type Observed = Pick<Recipe, 'settings'>;
+
+export function withObserved(recipe: Recipe, { settings }: Observed): Recipe {
+  return { ...recipe, settings: (recipe.settings ?? settings) && { ...recipe.settings, ...settings } };
+}
