@@ -181,6 +181,8 @@ async function build(
     partition,
     inputs,
     settings: code.settingsOf(step),
+    branch: undefined,
+    allow: code.allowanceOf(step).limits,
     timeColumns: () => [],
     progress: () => {},
   };

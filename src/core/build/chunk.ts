@@ -126,6 +126,8 @@ export class ChunkBuilder {
         partition,
         folder,
         settings,
+        branch: lake.branch,
+        allow: this.inputs.subject.code.allowance(step).limits,
         store: lake.store,
         localize: (paths: readonly string[]) => scanner.localize({ lake }, paths),
         progress,

@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type Finding, mergeFindings } from '../common/diagnostics.js';
+import { type Allow, type Finding, mergeFindings } from '../common/diagnostics.js';
 import { DataError } from '../common/errors.js';
 import { allLabelled, authorsDatabase, labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
 import { columnMismatch, noSuchOutput, type Returned } from '../compile/binding/columns.js';
@@ -35,6 +35,8 @@ export interface Job {
   store: Store;
   localize(paths: readonly string[]): Promise<string[]>;
   settings: Pick<QueryContext, 'setting' | 'secret'>;
+  branch: string | undefined;
+  allow: Allow;
   progress(message: string, share?: number): void;
 }
 
@@ -171,6 +173,7 @@ export async function transform(
   if (!chunk.isVacant) {
     const run = (progress: Job['progress']): Promise<void> =>
       step.run(allLabelled(job.inputs), {
+        ...{ branch: job.branch, allows: (code: string) => Boolean(job.allow[code]) },
         partition: partitionOf(step, job.partition),
         chunk: chunk.data,
         db: authorsDatabase(step, session),
