@@ -1,9 +1,10 @@
 import { isDiskFull } from '../engine/faults.js';
+import type { Add } from '../lake/actions.js';
 import { withProvenanceTag, writeAdd } from '../lake/add.js';
 import { lakePartition, tableSchema } from '../lake/asset-table.js';
 import type { Destination } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
-import { type Add, generationOf, type Snapshot } from '../lake/log.js';
+import { generationOf, type Snapshot } from '../lake/log.js';
 import {
   type CheckResult,
   type DataFile,

@@ -48,13 +48,15 @@ async function branchAssets({ graph, lake }: Workspace): Promise<{ assets: Asset
 }
 
 function objectionsTo(view: LakeView, asset: Asset, partitions: readonly PartitionStatus[]): string[] {
-  const { owned, misfit } = layersOf(view.snapshot(asset));
+  const { owned, schemaConflict } = layersOf(view.snapshot(asset));
   const stale = partitions.filter(
     ({ partition, causes, unchecked }) =>
       owned.has(lakePartition(asset.step, partition)) &&
       (unchecked || causes.some((cause) => !FROM_OUTSIDE.includes(cause))),
   );
-  const unbuilt = partitions.filter(({ partition }) => misfit !== undefined && !view.state(asset).has(partition));
+  const unbuilt = partitions.filter(
+    ({ partition }) => schemaConflict !== undefined && !view.state(asset).has(partition),
+  );
   const causes = [
     ...new Set(stale.flatMap(({ causes, unchecked }) => (causes.length > 0 ? causes : (unchecked ?? [])))),
   ];

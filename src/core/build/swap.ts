@@ -3,10 +3,11 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
 import type { Asset } from '../define/model.js';
+import type { Add } from '../lake/actions.js';
 import { withProvenanceTag } from '../lake/add.js';
 import { lakePartition, tableSchema } from '../lake/asset-table.js';
 import { type Fork, layersOf } from '../lake/fork.js';
-import { type Add, INHERITED } from '../lake/log.js';
+import { INHERITED } from '../lake/log.js';
 import type { DataFile } from '../lake/provenance.js';
 import { hasReceipt } from '../lake/receipts.js';
 import { replacedMetadata } from '../lake/schema.js';
@@ -69,13 +70,13 @@ function moveOf(view: LakeView, asset: Asset, id: string): Move {
 /** Fails, and changes nothing, if another run has committed to the table since the view was read. */
 export async function swapIn(view: LakeView, asset: Asset, signal?: AbortSignal): Promise<void> {
   const [fork, snapshot, schema] = [view.table(asset) as Fork, view.snapshot(asset), tableSchema(asset)];
-  const { own, parent: base, owned, misfit } = layersOf(snapshot);
+  const { own, parent: base, owned, schemaConflict } = layersOf(snapshot);
   const { parent: table, lake } = fork;
   const moves = [...view.state(asset).keys()]
     .filter((id) => owned.has(lakePartition(asset.step, id)))
     .map((id) => moveOf(view, asset, id));
   const emptied = [...base.partitions]
-    .filter(([partition]) => misfit !== undefined && !owned.has(partition))
+    .filter(([partition]) => schemaConflict !== undefined && !owned.has(partition))
     .map(([partition, remove]) => ({ partition, add: [], remove }));
   const copies = moves.flatMap((move) => move.copies);
   const discard = (paths: readonly string[]): Promise<void> =>
@@ -86,7 +87,7 @@ export async function swapIn(view: LakeView, asset: Asset, signal?: AbortSignal)
     signal?.throwIfAborted();
     await lake.trunk.store.copy(lake.pathInTrunk(`${fork.folder}/${from}`), `${table.key}/${to}`);
   });
-  const isNew = misfit !== undefined || !base.metadata;
+  const isNew = schemaConflict !== undefined || !base.metadata;
   const metadata = isNew ? replacedMetadata(base.metadata, schema, own.metadata) : undefined;
   const partitions = [...moves, ...emptied];
   const committed = await table.commitAll({

@@ -178,7 +178,7 @@ function keyOf(asset: Asset | undefined, before: TableSchema, after: TableSchema
 async function diffTable({ graph, lake, engine }: Workspace, key: string): Promise<TableDiff | undefined> {
   const fork = await latestFork(lake, key);
   const snapshot = await fork.snapshot();
-  const { own, parent, owned, misfit } = layersOf(snapshot);
+  const { own, parent, owned, schemaConflict } = layersOf(snapshot);
   if (!own.metadata) return undefined;
   const after = schemaOf(own.metadata);
   const before = parent.metadata ? schemaOf(parent.metadata) : after;
@@ -205,7 +205,8 @@ async function diffTable({ graph, lake, engine }: Workspace, key: string): Promi
     table: key,
     isNew: !parent.metadata,
     hasLakeMoved: (await hasParentMoved(fork, snapshot)) ?? false,
-    unbuilt: misfit === undefined ? 0 : [...parent.partitions.keys()].filter((name) => !isCompared(name)).length,
+    unbuilt:
+      schemaConflict === undefined ? 0 : [...parent.partitions.keys()].filter((name) => !isCompared(name)).length,
     columns: compareColumns(parent.metadata ? before.columns : {}, after.columns),
     partitions: from === to ? undefined : { from, to },
     key: rowKey,

@@ -1,6 +1,6 @@
 import type { Columns } from '../engine/columns.js';
 import type { ParquetFile } from '../engine/parquet.js';
-import type { Add } from './log.js';
+import type { Add } from './actions.js';
 import type { PartitionValues } from './partition-names.js';
 import type { TableSchema } from './schema.js';
 

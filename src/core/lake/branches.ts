@@ -1,29 +1,19 @@
+import { randomUUID } from 'node:crypto';
 import { listSome, UsageError } from '../common/errors.js';
+import { BRANCHES, branchFolder } from './branch-folder.js';
 import { deleteForks, listForks } from './forks.js';
 import type { Lake } from './lake.js';
-import { segmentOf } from './partition-names.js';
+import { PARTIAL_FOLDER } from './stores/disk.js';
 import { deleteFiles } from './sweep.js';
 
-const BRANCHES = '_ingot/branches';
+export { assertBranchName } from './branch-folder.js';
+
 /** In the branch's own `_ingot` folder. It is written first and deleted last. */
 const MARKER = '_ingot/branch';
-const NAME = /^[\p{L}\p{N}][\p{L}\p{N}._/-]{0,99}$/u;
 
 export interface Branch {
   name: string;
   createdAt: string;
-}
-
-export function assertBranchName(name: string): void {
-  if (NAME.test(name)) return;
-  throw new UsageError(
-    `A branch's name has up to 100 letters, digits and . _ / -, and starts with a letter or a digit: not ${JSON.stringify(name)}.`,
-  );
-}
-
-export function branchFolder(name: string): string {
-  assertBranchName(name);
-  return `${BRANCHES}/${segmentOf(name)}`;
 }
 
 export async function listBranches({ trunk: { store } }: Lake): Promise<Branch[]> {
@@ -35,6 +25,14 @@ export async function listBranches({ trunk: { store } }: Lake): Promise<Branch[]
 export async function createBranch({ store, branch }: Lake): Promise<void> {
   if (await store.stat(MARKER)) return;
   await store.create(MARKER, JSON.stringify({ name: branch, createdAt: new Date().toISOString() }));
+}
+
+/** Refuses a store that cannot commit, before any work is done for it, and makes the branch if the lake is one. */
+export async function prepareForRun(lake: Lake): Promise<void> {
+  const probe = `${PARTIAL_FOLDER}/${randomUUID()}`;
+  await lake.trunk.store.create(probe, '');
+  await lake.trunk.store.delete(probe);
+  if (lake.branch !== undefined) await createBranch(lake);
 }
 
 /** A misspelt branch must not pass for one that has nothing of its own. */

@@ -2,10 +2,11 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../common/errors.js';
 import { sql } from '../engine/sql.js';
-import type { Lake } from './lake.js';
-import { type Action, type Add, formatActions, LOG_FOLDER, logPath, type Snapshot } from './log.js';
+import type { Action, Add } from './actions.js';
+import { formatActions, LOG_FOLDER, logPath, type Snapshot } from './log.js';
 import { schemaOf } from './schema.js';
 import { formatStatistics, isCorruptParquet, type Statistics } from './statistics.js';
+import type { LakeStorage } from './storage.js';
 import type { LocalFiles } from './stores/store.js';
 
 export const CHECKPOINT_INTERVAL = 20;
@@ -26,7 +27,7 @@ const ACTION_TYPES = sql`{
 }`;
 
 export async function writeCheckpoint(
-  { engine, store, retainMs }: Lake,
+  { engine, store, retainMs }: LakeStorage,
   key: string,
   snapshot: Snapshot,
 ): Promise<void> {
@@ -69,7 +70,10 @@ function toActions(rows: readonly CheckpointRow[]): Action[] | undefined {
 }
 
 /** The actions of a checkpoint, Ingot's or another engine's. Absent if it is cut short or corrupt. */
-export async function readCheckpoint({ engine, store }: Lake, paths: readonly string[]): Promise<Action[] | undefined> {
+export async function readCheckpoint(
+  { engine, store }: LakeStorage,
+  paths: readonly string[],
+): Promise<Action[] | undefined> {
   let local: LocalFiles | undefined;
   try {
     local = await store.localize(paths);

@@ -1,8 +1,8 @@
 import { UsageError } from '../common/errors.js';
 import { deleteForks, listForks } from './forks.js';
+import { isOwn, notOwn } from './format.js';
 import type { Lake } from './lake.js';
 import { LOG_FOLDER } from './log.js';
-import { isOwn, notOwn } from './protocol.js';
 import { schemaOf } from './schema.js';
 import type { StoredFile } from './stores/store.js';
 import { deleteFiles } from './sweep.js';

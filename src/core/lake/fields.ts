@@ -9,7 +9,7 @@ import {
   storedType,
   type Type,
 } from '../engine/columns.js';
-import type { Metadata } from './log.js';
+import type { Metadata } from './actions.js';
 
 type DeltaType =
   | string

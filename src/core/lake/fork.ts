@@ -1,20 +1,30 @@
 // A fork is a table that is built beside another, its parent, and swapped in later. A branch's tables are forks, and so
 // is the replacement of a table whose columns or partitions have changed.
 import { digest } from '../common/digest.js';
-import type { Lake } from './lake.js';
-import { type Add, INHERITED, isInherited, type LiveFile, NO_TABLE, type Snapshot, type Transaction } from './log.js';
-import { misfitOf, schemaOf, type TableSchema, withIncarnationOf } from './schema.js';
+import type { Add, Transaction } from './actions.js';
+import { INHERITED, isInherited, type LiveFile, NO_TABLE, type Snapshot } from './log.js';
+import { schemaConflictOf, schemaOf, type TableSchema, withIncarnationOf } from './schema.js';
+import type { LakeStorage } from './storage.js';
 import type { Change, Table } from './table.js';
 
 /** Deeper than any table's key, so that a search of the lake for tables finds none of them. */
 export const FORK_TABLES = '_ingot/forks/tables';
+
+/** What forks need of the lake or branch that holds them. */
+export interface ForkHost extends LakeStorage {
+  readonly trunk: ForkHost;
+  readonly branch: string | undefined;
+  tableIn(folder: string): Table;
+  pathInTrunk(path: string): string;
+  remember<T>(name: string, create: () => T): T;
+}
 
 /** What a fork's snapshot is made from. */
 export interface Layers {
   own: Snapshot;
   parent: Snapshot;
   /** Why the fork has nothing of its parent, if the parent's files do not fit it. */
-  misfit: string | undefined;
+  schemaConflict: string | undefined;
   /** The partitions that the snapshot takes from the fork's own log. */
   owned: ReadonlySet<string>;
 }
@@ -47,7 +57,7 @@ export class Fork {
 
   /** Without a schema, it has the one that it was built with. */
   constructor(
-    readonly lake: Lake,
+    readonly lake: ForkHost,
     readonly parent: Table,
     readonly id: string | undefined,
     readonly schema?: TableSchema,
@@ -67,8 +77,8 @@ export class Fork {
 
   #overlay(own: Snapshot, parent: Snapshot): Snapshot {
     const schema = this.schema ?? (own.metadata && schemaOf(own.metadata));
-    const misfit = schema && misfitOf(parent.metadata, schema);
-    const beneath = misfit === undefined ? parent : NO_TABLE;
+    const schemaConflict = schema && schemaConflictOf(parent.metadata, schema);
+    const beneath = schemaConflict === undefined ? parent : NO_TABLE;
     const isAppendOnly = beneath.metadata !== undefined && schemaOf(beneath.metadata).appendOnly;
     const owned = [...own.partitions].filter(([name, files]) =>
       isIntact(files, beneath.partitions.get(name) ?? [], isAppendOnly),
@@ -81,7 +91,7 @@ export class Fork {
         ...owned.map(([name, files]) => [name, this.#place(files)] as const),
       ]),
     };
-    layersBySnapshot.set(snapshot, { own, parent, misfit, owned: new Set(owned.map(([name]) => name)) });
+    layersBySnapshot.set(snapshot, { own, parent, schemaConflict, owned: new Set(owned.map(([name]) => name)) });
     return snapshot;
   }
 

@@ -2,10 +2,9 @@
 // fork's folder, is written first and deleted first, and so makes a fork appear and disappear whole.
 import { randomUUID } from 'node:crypto';
 import { digest } from '../common/digest.js';
-import { FORK_TABLES, Fork } from './fork.js';
-import type { Lake } from './lake.js';
+import { FORK_TABLES, Fork, type ForkHost } from './fork.js';
 import type { Snapshot } from './log.js';
-import { assertReplaceable, misfitOf, type TableSchema } from './schema.js';
+import { assertReplaceable, schemaConflictOf, type TableSchema } from './schema.js';
 import type { StoredFile } from './stores/store.js';
 import { deleteFiles } from './sweep.js';
 import type { Table } from './table.js';
@@ -26,32 +25,33 @@ function pathOf(key: string, { columns, partitions, keys }: TableSchema): string
   return `${REGISTER}/${key}/${digest([columns, partitions?.column, partitions?.period, keys])}`;
 }
 
-async function readRegistration({ store }: Lake, path: string): Promise<Registration | undefined> {
+async function readRegistration({ store }: ForkHost, path: string): Promise<Registration | undefined> {
   const content = await store.read(path);
   return content && { ...JSON.parse(content.toString()), path, key: path.split('/').slice(-4, -1).join('/') };
 }
 
 /** The forks of one table, or of all, oldest first. */
-export async function listForks(lake: Lake, key?: string): Promise<Registration[]> {
+export async function listForks(lake: ForkHost, key?: string): Promise<Registration[]> {
   const files = await lake.store.list(key === undefined ? REGISTER : `${REGISTER}/${key}`);
   const found = await Promise.all(files.map(({ path }) => readRegistration(lake, path)));
   return found.filter((each) => each !== undefined).sort((a, b) => a.createdAt - b.createdAt);
 }
 
-export async function registerFork(lake: Lake, key: string, schema: TableSchema): Promise<void> {
+export async function registerFork(lake: ForkHost, key: string, schema: TableSchema): Promise<void> {
   await lake.store.create(pathOf(key, schema), JSON.stringify({ id: randomUUID(), createdAt: Date.now() }));
 }
 
 /** The table itself, unless the lake is a branch or the table's files do not fit the schema. */
 export async function destinationOf(
-  lake: Lake,
+  lake: ForkHost,
   key: string,
   schema: TableSchema,
 ): Promise<{ table: Destination; snapshot: Snapshot }> {
-  const table = lake.trunk.table(key);
+  const table = lake.trunk.tableIn(key);
   const snapshot = await table.snapshot();
   assertReplaceable(table.url, snapshot.metadata, schema);
-  if (lake.branch === undefined && misfitOf(snapshot.metadata, schema) === undefined) return { table, snapshot };
+  if (lake.branch === undefined && schemaConflictOf(snapshot.metadata, schema) === undefined)
+    return { table, snapshot };
   const path = pathOf(key, schema);
   const id = (await readRegistration(lake, path))?.id;
   const fork = lake.remember(`${path} ${id}`, () => new Fork(lake, table, id, schema));
@@ -59,13 +59,13 @@ export async function destinationOf(
 }
 
 /** A branch's table as a reader sees it, who may have other code than the one who built it. */
-export async function latestFork(lake: Lake, key: string): Promise<Fork> {
+export async function latestFork(lake: ForkHost, key: string): Promise<Fork> {
   const id = (await listForks(lake, key)).at(-1)?.id;
-  return lake.remember(`${key} ${id}`, () => new Fork(lake, lake.trunk.table(key), id));
+  return lake.remember(`${key} ${id}`, () => new Fork(lake, lake.trunk.tableIn(key), id));
 }
 
 /** Deletes some forks, and whatever is left of those that were deleted before. */
-export async function deleteForks(lake: Lake, forks: readonly Registration[]): Promise<StoredFile[]> {
+export async function deleteForks(lake: ForkHost, forks: readonly Registration[]): Promise<StoredFile[]> {
   const { store } = lake;
   for (const { path } of forks) await store.delete(path);
   // Listed before the register is, so that a fork which is registered meanwhile is not among them.

@@ -1,10 +1,11 @@
+import type { Action, Add } from './actions.js';
 import { readProvenance } from './add.js';
 import { readCheckpoint } from './checkpoint.js';
 import { DamagedLog } from './damage.js';
-import { type Action, type Add, generationId, partitionOf } from './log.js';
+import { generationId, partitionOf } from './log.js';
 import { listLog, readCommits, unbrokenFrom } from './log-files.js';
 import { receiptAppId } from './receipts.js';
-import type { Table } from './table.js';
+import type { TableLocation } from './storage.js';
 
 /** A partition as Ingot last left it, and what other engines have done to it since. */
 export interface PartitionHistory {
@@ -63,7 +64,7 @@ class Replay {
 export type History = Pick<Replay, 'historyOf'>;
 
 /** Replays the log up to a version, from as far back as it is unbroken. It knows nothing if that part is corrupt. */
-export async function readHistory(table: Table, version: number): Promise<History> {
+export async function readHistory(table: TableLocation, version: number): Promise<History> {
   const log = await listLog(table);
   const first = unbrokenFrom(log, version);
   const replay = new Replay();

@@ -1,5 +1,5 @@
 import type { Engine } from '../engine/engine.js';
-import { branchFolder } from './branches.js';
+import { branchFolder } from './branch-folder.js';
 import { latestFork } from './forks.js';
 import type { Snapshot } from './log.js';
 import { BranchStore } from './stores/branch.js';
@@ -7,6 +7,13 @@ import type { Store } from './stores/store.js';
 import { Table } from './table.js';
 
 class BranchTable extends Table {
+  constructor(
+    override readonly lake: Lake,
+    key: string,
+  ) {
+    super(lake, key);
+  }
+
   override async snapshot(): Promise<Snapshot> {
     return (await latestFork(this.lake, this.key)).snapshot();
   }

@@ -1,8 +1,9 @@
 import pLimit from 'p-limit';
+import type { Action } from './actions.js';
 import { DamagedLog } from './damage.js';
-import { type Action, LOG_FOLDER, logPath, parseCommit } from './log.js';
+import { LOG_FOLDER, logPath, parseCommit } from './log.js';
+import type { TableLocation } from './storage.js';
 import { listPaths } from './stores/store.js';
-import type { Table } from './table.js';
 
 export interface Checkpoint {
   version: number;
@@ -46,7 +47,7 @@ export function logFilesIn(key: string, paths: readonly string[]): LogFiles {
 }
 
 /** The log's files of one version and all later ones. */
-export async function listLog({ lake, key }: Table, from = 0): Promise<LogFiles> {
+export async function listLog({ lake, key }: TableLocation, from = 0): Promise<LogFiles> {
   const firstName = logPath(from, '').slice(LOG_FOLDER.length + 1);
   return logFilesIn(key, await listPaths(lake.store, `${key}/${LOG_FOLDER}`, firstName));
 }
@@ -59,7 +60,7 @@ export function unbrokenFrom({ commits }: LogFiles, last: number): number {
 }
 
 /** Absent if there is no such commit. */
-export async function readCommit({ lake, key, url }: Table, version: number): Promise<Action[] | undefined> {
+export async function readCommit({ lake, key, url }: TableLocation, version: number): Promise<Action[] | undefined> {
   const content = await lake.store.read(`${key}/${logPath(version)}`);
   const actions = content && parseCommit(content);
   if (content && !actions) throw new DamagedLog(url, `its commit ${logPath(version)} is cut short or corrupt`);
@@ -67,7 +68,7 @@ export async function readCommit({ lake, key, url }: Table, version: number): Pr
 }
 
 /** The actions of each commit from `first` to `last`. */
-export async function readCommits(table: Table, first: number, last: number): Promise<Action[][]> {
+export async function readCommits(table: TableLocation, first: number, last: number): Promise<Action[][]> {
   const limit = pLimit(READS_AT_ONCE);
   const commits: Action[][] = [];
   // In rounds, so that a stray file with a huge number costs nothing.

@@ -1,56 +1,7 @@
 import { groupBy } from '../common/group-by.js';
+import type { Action, Add, Metadata, Protocol, Remove, Transaction } from './actions.js';
 import { readAdd, type TableFile } from './add.js';
 import { partitionName } from './partition-names.js';
-
-export interface Protocol {
-  minReaderVersion: number;
-  minWriterVersion: number;
-  readerFeatures?: string[] | null;
-  writerFeatures?: string[] | null;
-}
-
-export interface Metadata {
-  id: string;
-  format: { provider: string; options: Record<string, string> };
-  schemaString: string;
-  partitionColumns: string[];
-  configuration: Record<string, string>;
-  createdTime?: number;
-}
-
-export interface Add {
-  path: string;
-  partitionValues: Record<string, string>;
-  size: number;
-  modificationTime: number;
-  dataChange: boolean;
-  stats?: string | null;
-  tags?: Record<string, string> | null;
-}
-
-export interface Remove {
-  path: string;
-  deletionTimestamp?: number;
-  dataChange: boolean;
-  extendedFileMetadata?: boolean;
-  partitionValues?: Record<string, string>;
-  size?: number;
-}
-
-export interface Transaction {
-  appId: string;
-  version: number;
-}
-
-/** One line of a Delta commit, or one row of a checkpoint. */
-export interface Action {
-  protocol?: Protocol;
-  metaData?: Metadata;
-  add?: Add;
-  remove?: Remove;
-  txn?: Transaction;
-  commitInfo?: Record<string, unknown>;
-}
 
 export interface LiveFile extends TableFile {
   /** The partition's name. */

@@ -1,8 +1,8 @@
 import { listSome, UsageError } from '../common/errors.js';
-import type { Metadata, Protocol, Snapshot } from './log.js';
+import type { Metadata, Protocol } from './actions.js';
+import { FORMAT_VERSION, formatOf, isOwn, notOwn } from './format.js';
+import type { Snapshot } from './log.js';
 
-/** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */
-export const FORMAT_VERSION = 2;
 export const PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
 
 const WRITER_WITH_FEATURE_LIST = 7;
@@ -34,7 +34,7 @@ function writerFeatures({ minWriterVersion, writerFeatures: listed }: Protocol):
 }
 
 export function assertReadable(url: string, { protocol, metadata, partitions }: Snapshot): void {
-  const format = Number(metadata?.configuration['ingot.format'] ?? FORMAT_VERSION);
+  const format = formatOf(metadata);
   if (format > FORMAT_VERSION) {
     throw new UsageError(
       `${url} has lake format ${format}, and this Ingot reads up to ${FORMAT_VERSION}: upgrade Ingot.`,
@@ -53,16 +53,6 @@ export function assertReadable(url: string, { protocol, metadata, partitions }: 
       `${url} names a file by a path that is not relative to its folder, as a shallow clone does: use a full copy of the table.`,
     );
   }
-}
-
-export function isOwn(metadata: Metadata | undefined): boolean {
-  return !metadata || 'ingot.format' in metadata.configuration;
-}
-
-export function notOwn(url: string): UsageError {
-  return new UsageError(
-    `${url} is a Delta table that Ingot did not make, so Ingot will not change it: give the asset another key, or use another lake.`,
-  );
 }
 
 /** Why Ingot may neither commit to a table nor delete its files, if it may not. */

@@ -116,6 +116,18 @@ export function isVacant(files: readonly DataFile[] | undefined): boolean {
   return files?.every(({ provenance }) => provenance?.vacant) ?? false;
 }
 
+/** Stands in `parts` for a piece of the source whose name is not known. */
+export const UNNAMED_PART = '?';
+
+/** The loaded parts that are not on offer. An unnamed one is taken to be any offered part that is otherwise unmatched. */
+export function missingParts(loaded: readonly string[], offered: Iterable<string>): string[] {
+  const [names, available] = [new Set(loaded), new Set(offered)];
+  const missing = [...names].filter((part) => part !== UNNAMED_PART && !available.has(part));
+  const unnamed = loaded.filter((part) => part === UNNAMED_PART).length;
+  const shortfall = unnamed - [...available].filter((part) => !names.has(part)).length;
+  return shortfall > 0 ? [...missing, `${shortfall} of ${unnamed} files whose names were not recorded`] : missing;
+}
+
 /** Without the samples, it holds no value of any row. */
 export function describeResult({ name, failures, sample = [] }: CheckResult, withSamples: boolean): string {
   const counted = `${name}: ${failures === 1 ? '1 row' : `${failures} rows`}`;

@@ -1,13 +1,14 @@
+import type { Action } from './actions.js';
 import { readCheckpoint } from './checkpoint.js';
 import { DamagedLog } from './damage.js';
 import { assertNotBehind, compareFolder } from './folder.js';
 import { HEAD, readHead } from './head.js';
-import { type Action, applyActions, logPath, NO_TABLE, type Snapshot } from './log.js';
+import { applyActions, logPath, NO_TABLE, type Snapshot } from './log.js';
 import { type LogFiles, listLog, logFilesIn, readCommit, readCommits, unbrokenFrom } from './log-files.js';
 import { assertReadable } from './protocol.js';
 import { completeStatistics } from './statistics.js';
+import type { TableLocation } from './storage.js';
 import { listPaths } from './stores/store.js';
-import type { Table } from './table.js';
 
 /** A snapshot, with what it takes to carry on from it. */
 export interface Reading {
@@ -18,7 +19,7 @@ export interface Reading {
   checkpoint: number;
 }
 
-function assertReachesHead({ url }: Table, version: number, head: number | undefined): void {
+function assertReachesHead({ url }: TableLocation, version: number, head: number | undefined): void {
   if (head === undefined || head <= version) return;
   if (version < 0) throw new DamagedLog(url, `its log is missing, though Ingot committed version ${head}`);
   throw new DamagedLog(
@@ -28,7 +29,12 @@ function assertReachesHead({ url }: Table, version: number, head: number | undef
   );
 }
 
-async function advance(table: Table, start: Snapshot, version: number, actions: readonly Action[]): Promise<Snapshot> {
+async function advance(
+  table: TableLocation,
+  start: Snapshot,
+  version: number,
+  actions: readonly Action[],
+): Promise<Snapshot> {
   const snapshot = applyActions(start, version, actions);
   if (version >= 0 && !(snapshot.protocol && snapshot.metadata)) {
     throw new DamagedLog(table.url, 'its log has no protocol or no schema');
@@ -37,7 +43,7 @@ async function advance(table: Table, start: Snapshot, version: number, actions: 
   return completeStatistics(table, start, snapshot);
 }
 
-async function stampOf({ lake, key }: Table, version: number): Promise<string | undefined> {
+async function stampOf({ lake, key }: TableLocation, version: number): Promise<string | undefined> {
   return version < 0 ? undefined : (await lake.store.stat(`${key}/${logPath(version)}`))?.version;
 }
 
@@ -46,7 +52,7 @@ function toReading(snapshot: Snapshot, log: LogFiles, stamp: string | undefined)
 }
 
 /** The newest checkpoint that can be read, and the commits after it. `_last_checkpoint` is only a hint, and unused. */
-async function readActions(table: Table, log: LogFiles): Promise<Action[]> {
+async function readActions(table: TableLocation, log: LogFiles): Promise<Action[]> {
   const afterwards = async (version: number): Promise<Action[]> =>
     (await readCommits(table, version + 1, log.latest)).flat();
   for (const { version, paths } of log.checkpoints) {
@@ -59,7 +65,7 @@ async function readActions(table: Table, log: LogFiles): Promise<Action[]> {
   return afterwards(-1);
 }
 
-async function readWhole(table: Table): Promise<Reading> {
+async function readWhole(table: TableLocation): Promise<Reading> {
   const { key, url, lake } = table;
   // The head before the listing, and the last commits after it: a writer can then only put the log further ahead.
   const head = await readHead(lake.store, key);
@@ -85,7 +91,7 @@ async function readWhole(table: Table): Promise<Reading> {
 }
 
 /** Reads only the later commits. Absent if the log no longer leads up to the known version and on from it. */
-async function readOn(table: Table, known: Reading): Promise<Reading | undefined> {
+async function readOn(table: TableLocation, known: Reading): Promise<Reading | undefined> {
   const { version } = known.snapshot;
   if (known.stamp === undefined) return undefined;
   const head = await readHead(table.lake.store, table.key);
@@ -102,7 +108,7 @@ async function readOn(table: Table, known: Reading): Promise<Reading | undefined
 }
 
 /** The table as it is now, or a `DamagedLog`. */
-export async function readLog(table: Table, known: Reading | undefined): Promise<Reading> {
+export async function readLog(table: TableLocation, known: Reading | undefined): Promise<Reading> {
   try {
     return (known && (await readOn(table, known))) ?? (await readWhole(table));
   } catch (error) {

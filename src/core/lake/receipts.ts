@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
-import type { Snapshot, Transaction } from './log.js';
+import type { Transaction } from './actions.js';
+import type { Snapshot } from './log.js';
 import type { Store } from './stores/store.js';
 
 // A receipt is a side file that a `txn` action names. Other engines keep `txn` actions when they rewrite files, and

@@ -3,9 +3,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { listSome, UsageError } from '../common/errors.js';
 import { memoize } from '../common/memoize.js';
 import { type Columns, type Descriptions, sameType } from '../engine/columns.js';
+import type { Metadata } from './actions.js';
 import { type Field, fieldsFor, fieldsOf, typeOf } from './fields.js';
-import type { Metadata } from './log.js';
-import { isOwn, notOwn } from './protocol.js';
+import { isOwn, notOwn } from './format.js';
 
 export interface TableSchema {
   /** With the partition columns. */
@@ -65,7 +65,7 @@ export function describePartitions({ partitions, keys = [], columns }: TableSche
 }
 
 /** Why a table's files cannot stay in a table with this schema, if they cannot. Columns can only be added. */
-export function misfitOf(metadata: Metadata | undefined, wanted: TableSchema): string | undefined {
+export function schemaConflictOf(metadata: Metadata | undefined, wanted: TableSchema): string | undefined {
   if (!metadata) return undefined;
   const schema = schemaOf(metadata);
   const [before, after] = [describePartitions(schema), describePartitions(wanted)];
@@ -81,10 +81,10 @@ export function misfitOf(metadata: Metadata | undefined, wanted: TableSchema): s
 /** Refuses a table that neither takes the schema nor may be replaced by one that does. */
 export function assertReplaceable(url: string, metadata: Metadata | undefined, wanted: TableSchema): void {
   if (!isOwn(metadata)) throw notOwn(url);
-  const misfit = misfitOf(metadata, wanted);
-  if (!metadata || misfit === undefined || !(wanted.appendOnly || schemaOf(metadata).appendOnly)) return;
+  const schemaConflict = schemaConflictOf(metadata, wanted);
+  if (!metadata || schemaConflict === undefined || !(wanted.appendOnly || schemaOf(metadata).appendOnly)) return;
   throw new UsageError(
-    `${url} cannot take this change: ${misfit}. Undo it, or give the asset a new key: this table is append-only, and its rows cannot be made again.`,
+    `${url} cannot take this change: ${schemaConflict}. Undo it, or give the asset a new key: this table is append-only, and its rows cannot be made again.`,
   );
 }
 
@@ -109,8 +109,8 @@ function metadataFor(wanted: TableSchema, metadata: Metadata | undefined, fields
 /** The metadata that the table needs for this schema, or nothing if it has it. */
 export function evolve(url: string, metadata: Metadata | undefined, wanted: TableSchema): Metadata | undefined {
   assertReplaceable(url, metadata, wanted);
-  const misfit = misfitOf(metadata, wanted);
-  if (misfit !== undefined) throw new Error(`${url} was replaced by another run: ${misfit}.`);
+  const schemaConflict = schemaConflictOf(metadata, wanted);
+  if (schemaConflict !== undefined) throw new Error(`${url} was replaced by another run: ${schemaConflict}.`);
   const fields = metadata ? fieldsOf(metadata) : [];
   const constrained = fields.find((field) => !field.nullable || 'delta.invariants' in field.metadata);
   if (constrained) {

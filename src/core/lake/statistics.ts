@@ -5,7 +5,7 @@ import { type Sql, sql } from '../engine/sql.js';
 import { readAdd, timeBound } from './add.js';
 import type { LiveFile, Snapshot } from './log.js';
 import { schemaOf, storedColumns } from './schema.js';
-import type { Table } from './table.js';
+import type { TableLocation } from './storage.js';
 
 // Delta makes statistics optional, but Ingot plans from each file's row count and time spans.
 
@@ -54,7 +54,7 @@ function isComplete(file: LiveFile, timeColumns: readonly string[], allColumns: 
 }
 
 /** Absent if the file is missing or is no whole Parquet file. */
-async function measure({ lake, key }: Table, file: LiveFile, times: Columns): Promise<Statistics | undefined> {
+async function measure({ lake, key }: TableLocation, file: LiveFile, times: Columns): Promise<Statistics | undefined> {
   const path = `${key}/${file.path}`;
   if ((await lake.store.stat(path))?.size !== file.size) return undefined;
   const columns = Object.entries(times);
@@ -88,7 +88,11 @@ export function isCorruptParquet(error: unknown): boolean {
 }
 
 /** Gives each file that became live since `before` its row count and time spans, from the file if the log has none. */
-export async function completeStatistics(table: Table, before: Snapshot, snapshot: Snapshot): Promise<Snapshot> {
+export async function completeStatistics(
+  table: TableLocation,
+  before: Snapshot,
+  snapshot: Snapshot,
+): Promise<Snapshot> {
   if (!snapshot.metadata) return snapshot;
   const schema = schemaOf(snapshot.metadata);
   const times = Object.entries(storedColumns(schema)).filter(([, type]) => type === 'date' || type === 'timestamp');

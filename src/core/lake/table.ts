@@ -1,14 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
 import { DataError, UsageError } from '../common/errors.js';
+import type { Action, Add, Metadata, Transaction } from './actions.js';
 import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.js';
 import { advanceHead, createHead, HEAD } from './head.js';
 import { type History, readHistory } from './history.js';
-import type { Lake } from './lake.js';
 import {
   ACTION_COUNT,
-  type Action,
-  type Add,
   applyActions,
   formatActions,
   generationId,
@@ -16,14 +14,13 @@ import {
   hasSameFiles,
   type LiveFile,
   logPath,
-  type Metadata,
   type Snapshot,
-  type Transaction,
 } from './log.js';
 import { assertWritable, PROTOCOL } from './protocol.js';
 import { type Reading, readLog } from './read-log.js';
 import { receiptPath, writeReceipt } from './receipts.js';
 import { evolve, incarnationOf, schemaOf, type TableSchema } from './schema.js';
+import type { LakeStorage } from './storage.js';
 
 export { newFilePath, parseFilePath } from './folder.js';
 
@@ -89,7 +86,7 @@ export class Table {
   #known: Reading | undefined;
 
   constructor(
-    readonly lake: Lake,
+    readonly lake: LakeStorage,
     readonly key: string,
   ) {
     this.url = `${lake.store.url}/${key}`;

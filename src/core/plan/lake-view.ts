@@ -5,13 +5,14 @@ import type { Asset, Input } from '../define/model.js';
 import { byKey, Partitioning, type Slice } from '../define/partitioning.js';
 import type { Partitions } from '../define/partitions.js';
 import type { Columns } from '../engine/columns.js';
+import type { Add } from '../lake/actions.js';
 import { readAdd, readProvenance } from '../lake/add.js';
 import { markLostArtifacts } from '../lake/artifact-files.js';
 import { tableSchema } from '../lake/asset-table.js';
 import { Fork, layersOf } from '../lake/fork.js';
 import { type Destination, destinationOf } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
-import type { Add, LiveFile, Snapshot } from '../lake/log.js';
+import type { LiveFile, Snapshot } from '../lake/log.js';
 import type { DataFile, Provenance } from '../lake/provenance.js';
 import { incarnationOf, schemaOf } from '../lake/schema.js';
 import type { Table } from '../lake/table.js';
@@ -143,7 +144,7 @@ async function viewTable(lake: Lake, asset: Asset): Promise<TableView> {
   if (known?.table === table && !asset.step.makesFiles) return known;
   const { partitions, files } = await viewPartitions(table, snapshot, asset.step.partitioning);
   if (asset.step.makesFiles) await markLostArtifacts(lake.store, asset, files);
-  const reason = table instanceof Fork ? layersOf(snapshot).misfit : undefined;
+  const reason = table instanceof Fork ? layersOf(snapshot).schemaConflict : undefined;
   const state = Object.assign(files, {
     tableId: incarnationOf(snapshot.metadata),
     replaces: reason === undefined ? undefined : { reason, ...(await viewParent(table as Fork, snapshot)) },

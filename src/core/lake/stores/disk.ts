@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { copyFile, open } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
-import { codeOf } from '../../common/errors.js';
+import { codeOf, UsageError } from '../../common/errors.js';
 import { flush, link, mkdir, readdir, readFile, realpath, rename, rmdir, stat, unlink } from './file-system.js';
 import type { LocalFiles, Store, StoredFile } from './store.js';
 
@@ -11,7 +11,7 @@ import type { LocalFiles, Store, StoredFile } from './store.js';
 export const PARTIAL_FOLDER = '_ingot/partial';
 
 const WRITE_ATTEMPTS = 5;
-const NO_LINK_CODES: unknown[] = ['EXDEV', 'EPERM', 'ENOTSUP'];
+const NO_LINK_CODES: unknown[] = ['EXDEV', 'EPERM', 'ENOTSUP', 'ENOSYS'];
 
 function unlessAbsent(error: unknown): undefined {
   if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR' || codeOf(error) === 'ELOOP') return undefined;
@@ -100,7 +100,11 @@ export class DiskStore implements Store {
   async create(path: string, content: Buffer | string): Promise<boolean> {
     try {
       // A rename would overwrite, and an exclusive open would show a half-written file.
-      await this.#place(path, (partial) => flush(partial, 'wx', content), link);
+      await this.#place(
+        path,
+        (partial) => flush(partial, 'wx', content),
+        (partial, target) => this.#link(partial, target),
+      );
       return true;
     } catch (error) {
       if (codeOf(error) === 'EEXIST') return false;
@@ -126,6 +130,15 @@ export class DiskStore implements Store {
       );
       if (!removed) return;
     }
+  }
+
+  async #link(partial: string, target: string): Promise<void> {
+    await link(partial, target).catch((error: unknown) => {
+      if (!NO_LINK_CODES.includes(codeOf(error))) throw error;
+      throw new UsageError(
+        `The lake ${this.url} needs hard links to commit safely, and its disk refuses them (${codeOf(error)}): put the whole lake on one disk that has them, or in a bucket.`,
+      );
+    });
   }
 
   #local(path: string): string {

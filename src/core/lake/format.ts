@@ -1,0 +1,22 @@
+import { UsageError } from '../common/errors.js';
+import type { Metadata } from './actions.js';
+
+/** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */
+export const FORMAT_VERSION = 2;
+/** The table property that holds it. */
+export const FORMAT = 'ingot.format';
+
+/** A table that does not exist yet, or that another engine made, counts as current. */
+export function formatOf(metadata: Metadata | undefined): number {
+  return Number(metadata?.configuration[FORMAT] ?? FORMAT_VERSION);
+}
+
+export function isOwn(metadata: Metadata | undefined): boolean {
+  return !metadata || FORMAT in metadata.configuration;
+}
+
+export function notOwn(url: string): UsageError {
+  return new UsageError(
+    `${url} is a Delta table that Ingot did not make, so Ingot will not change it: give the asset another key, or use another lake.`,
+  );
+}
