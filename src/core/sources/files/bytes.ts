@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs';
+import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 
 export type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -8,6 +9,22 @@ export const BLOCK_BYTES = 1 << 20;
 
 export function readLocal(path: string, blockBytes = BLOCK_BYTES): Readable {
   return createReadStream(path, { highWaterMark: blockBytes });
+}
+
+/** The bytes of a local file from `start` up to, and without, `end`. */
+export function readRange(path: string, start: number, end: number): Bytes {
+  return end > start ? createReadStream(path, { start, end: end - 1, highWaterMark: BLOCK_BYTES }) : [];
+}
+
+/** At most `length` bytes from the start of a local file, or from `offset`. */
+export async function readHead(path: string, length: number, offset = 0): Promise<Buffer> {
+  const file = await open(path);
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
+    return buffer.subarray(0, bytesRead);
+  } finally {
+    await file.close();
+  }
 }
 
 /** The first pieces, until they are at least this long together, and then the whole stream again. */

@@ -1,4 +1,4 @@
-import type { ArchiveEntry, ReadArchive } from './archive.js';
+import type { ArchiveEntry, ReadArchive } from './entry.js';
 import { extractWith7Zip, listWith7Zip } from './seven-zip.js';
 
 interface Stored {

@@ -2,23 +2,14 @@
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import type { SourceFile } from '../../../define/source.js';
-import { readHead } from '../local-file.js';
+import { peek, readHead, readLocal } from '../bytes.js';
 import { list7z } from './7z.js';
-import { PackingError, withFileName } from './errors.js';
+import { unpacked } from './compression.js';
+import type { ArchiveEntry, ReadArchive } from './entry.js';
+import { isDamage, PackingError, withFileName } from './errors.js';
 import { assertWithinLimit } from './limit.js';
+import { listTar } from './tar.js';
 import { listZip } from './zip.js';
-
-/** A file in an archive, as the archive lists it. */
-export interface ArchiveEntry {
-  name: string;
-  size: number;
-  crc: number | undefined;
-  isEncrypted: boolean;
-  content(): AsyncIterable<Buffer>;
-}
-
-/** Reads from the archive while it is on this machine's disk. */
-export type ReadArchive = (read: (path: string) => AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
 
 /** Its `path` is the archive's, a slash and its name. Its `size` is that of its content. */
 export interface Member extends SourceFile {
@@ -27,12 +18,32 @@ export interface Member extends SourceFile {
   crc: number | undefined;
 }
 
-export const ARCHIVE_EXTENSION = /\.(zip|7z)$/i;
+export const ARCHIVE_EXTENSION = /\.(zip|7z|tar|tgz|tbz2?|txz|tzst|tar\.(gz|zst|bz2|xz))$/i;
+
+const LISTERS = { zip: listZip, '7z': list7z, tar: listTar };
+const TAR_MARK = { offset: 257, text: 'ustar' };
 
 export function archiveFormatOf(head: Buffer): 'zip' | '7z' | undefined {
   const start = head.toString('hex', 0, 6);
   if (/^504b(0304|0506)/.test(start)) return 'zip';
   return start === '377abcaf271c' ? '7z' : undefined;
+}
+
+/** The format of a local archive, by its first bytes. A tar may be packed. Gives nothing for any other file. */
+export async function archiveFormatAt(path: string): Promise<keyof typeof LISTERS | undefined> {
+  const format = archiveFormatOf(await readHead(path, 6));
+  if (format) return format;
+  const end = TAR_MARK.offset + TAR_MARK.text.length;
+  const blocks = unpacked(readLocal(path));
+  try {
+    const [head] = await peek(blocks, end);
+    return Buffer.concat(head, end).toString('latin1', TAR_MARK.offset) === TAR_MARK.text ? 'tar' : undefined;
+  } catch (error) {
+    if (isDamage(error)) return undefined;
+    throw error;
+  } finally {
+    await blocks.return(undefined);
+  }
 }
 
 async function onDisk(file: SourceFile): Promise<{ path: string; release(): void }> {
@@ -63,7 +74,7 @@ async function* verified({ content, size, crc }: ArchiveEntry, path: string): As
   }
 }
 
-/** The files in a zip or 7z archive. Throws a PackingError if it cannot be read, or would unpack past the limit. */
+/** The files in a zip, 7z or tar archive. Throws a PackingError if it cannot be read, or would unpack past the limit. */
 export async function listArchive(archive: SourceFile): Promise<Member[]> {
   const read: ReadArchive = async function* (readAt) {
     const { path, release } = await onDisk(archive);
@@ -74,8 +85,10 @@ export async function listArchive(archive: SourceFile): Promise<Member[]> {
     }
   };
   const { path: localPath, release } = await onDisk(archive);
-  const entries = await readHead(localPath, 6)
-    .then((head) => (archiveFormatOf(head) === '7z' ? list7z : listZip)(localPath, read))
+  // The lister for the archive's name explains what is wrong with one that has no signature.
+  const named = /^\.t/i.test(ARCHIVE_EXTENSION.exec(archive.path)?.[0] ?? '') ? 'tar' : 'zip';
+  const entries = await archiveFormatAt(localPath)
+    .then((format) => LISTERS[format ?? named](localPath, read))
     .finally(release);
   if (entries.some(({ isEncrypted }) => isEncrypted)) throw new PackingError('it needs a password: unpack it first');
   assertWithinLimit(

@@ -13,9 +13,12 @@ export const SIGNATURE_BYTES = 10;
 /** A server that compresses whatever it sends leaves a file packed twice. */
 export const MOST_LAYERS = 2;
 
-/** In hexadecimal. A zstd file may open with a frame to skip, and an empty bzip2 file has no block. */
+/**
+ * In hexadecimal. Two of gzip's three bytes are enough: no text starts so, and a damaged header leaves the data
+ * recoverable. A zstd file may open with a frame to skip, and an empty bzip2 file has no block.
+ */
 const SIGNATURES: [RegExp, Compression][] = [
-  [/^1f8b/, 'gzip'],
+  [/^(1f8b|1f..08|..8b08)/, 'gzip'],
   [/^(28b52ffd|5.2a4d18)/, 'zstd'],
   [/^425a683.(314159265359|177245385090)/, 'bzip2'],
   [/^fd377a585a00/, 'xz'],

@@ -3,13 +3,15 @@
 import { writeSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { crc32, createInflateRaw } from 'node:zlib';
-import { isZlibError } from './compression.js';
+import { compressionOf, isZlibError } from './compression.js';
 import { assertWithinLimit } from './limit.js';
 
+/** A place where packing was broken. Offsets are in the unpacked text. */
 export interface Fault {
-  /** In the unpacked text. */
   offset: number;
   reason: string;
+  /** The text from here to `offset` may be garbled. Absent if the data was only cut short. */
+  garbledFrom?: number;
 }
 
 interface Inflated {
@@ -21,17 +23,15 @@ interface Inflated {
 }
 
 const MAGIC = Buffer.from([0x1f, 0x8b, 0x08]);
+const LINE_BREAK = Buffer.from('\n');
 const FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16 };
 const TRAILER_BYTES = 8;
 const STEP_BYTES = 4096;
 const BLOCK_BYTES = 1 << 17;
 /** Each fault can cost another pass over the file. */
 const FAULT_LIMIT = 32;
-
-/** Two of the three magic bytes are enough: no text starts so, and a damaged header leaves the data readable. */
-export function looksLikeGzip(head: Buffer): boolean {
-  return MAGIC.filter((byte, index) => head[index] === byte).length >= 2;
-}
+/** How far the size in a trailer may be from that of a garbled text. */
+const SIZE_TOLERANCE = 1 << 18;
 
 function headerLength(header: Buffer): number {
   const flags = header[3] ?? 0;
@@ -63,7 +63,8 @@ class Recovery {
         });
         return;
       }
-      at = looksLikeGzip(await this.#read(at, 3)) ? await this.#member(at) : await this.#toNextMember(at, true);
+      const isMember = compressionOf(await this.#read(at, MAGIC.length)) === 'gzip';
+      at = isMember ? await this.#member(at) : await this.#toNextMember(at, true);
     }
   }
 
@@ -93,20 +94,35 @@ class Recovery {
     const data = start + headerLength(await this.#read(start, BLOCK_BYTES));
     let inflated = await this.#inflate(data, Number.POSITIVE_INFINITY);
     if (inflated.state === 'corrupt') inflated = await this.#inflate(data, inflated.end);
+    const garbledFrom = this.#written;
     this.#written += inflated.size;
+    const offset = this.#written;
 
     const trailer = await this.#read(inflated.end, TRAILER_BYTES);
-    let reason: string;
-    if (inflated.state === 'corrupt') reason = 'gzip data is corrupt';
-    else if (inflated.state === 'cut' || trailer.length < TRAILER_BYTES) reason = 'gzip data ends early';
-    else if (trailer.readUInt32LE(0) !== inflated.crc || trailer.readUInt32LE(4) !== inflated.size % 2 ** 32) {
-      reason = 'gzip checksum is wrong';
-    } else return inflated.end + TRAILER_BYTES;
+    const expected = Buffer.alloc(TRAILER_BYTES);
+    expected.writeUInt32LE(inflated.crc, 0);
+    expected.writeUInt32LE(inflated.size % 2 ** 32, 4);
+    if (inflated.state === 'corrupt' || (inflated.state === 'cut' && (await this.#ranPastEnd(inflated)))) {
+      this.faults.push({ offset, garbledFrom, reason: 'gzip data is corrupt' });
+    } else if (!trailer.equals(expected.subarray(0, trailer.length))) {
+      this.faults.push({ offset, garbledFrom, reason: 'gzip checksum is wrong' });
+    } else if (trailer.length < TRAILER_BYTES) this.faults.push({ offset, reason: 'gzip data ends early' });
+    else return inflated.end + TRAILER_BYTES;
 
-    this.faults.push({ offset: this.#written, reason });
-    await this.#append(Buffer.from('\n'));
+    const { buffer: last } = await this.text.read(Buffer.from(LINE_BREAK), 0, 1, Math.max(0, offset - 1));
+    if (!last.equals(LINE_BREAK)) await this.#append(LINE_BREAK);
     // A member that was cut short runs on into the next one, so the search starts before the fault.
     return this.#toNextMember(data, false);
+  }
+
+  /**
+   * Corrupt data can hide its own end, and then looks cut short. But the file still ends in a trailer with about the
+   * right size, or in the zeros that overwrote it.
+   */
+  async #ranPastEnd({ end, size }: Inflated): Promise<boolean> {
+    const last = await this.#read(end - TRAILER_BYTES, TRAILER_BYTES);
+    if (size === 0 || last.length < TRAILER_BYTES) return false;
+    return !last.some(Boolean) || Math.abs(last.readUInt32LE(4) - (size % 2 ** 32)) < SIZE_TOLERANCE;
   }
 
   /** Writes the text after what is there already. From `crawlFrom` on, zlib gets one byte at a time. */
@@ -153,7 +169,7 @@ class Recovery {
 export async function recoverGzip(packedPath: string, textPath: string, signal: AbortSignal): Promise<Fault[]> {
   const packed = await open(packedPath);
   try {
-    const text = await open(textPath, 'w');
+    const text = await open(textPath, 'w+');
     const recovery = new Recovery(packed, text, signal);
     await recovery.run().finally(() => text.close());
     return recovery.faults;

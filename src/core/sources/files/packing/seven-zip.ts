@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
 import type { Bytes } from '../bytes.js';
-import { PackingError } from './errors.js';
+import { CutShort, PackingError } from './errors.js';
 
 /** Made from seven-zip-process.ts at build time. */
 const PROGRAM = fileURLToPath(
@@ -55,8 +55,9 @@ async function* run(archive: string, args: readonly string[], input: Bytes, form
       pattern.test(complaint.replace(/^(ERROR: [^/\n]+?) : .*/gm, '$1')),
     );
     if (known) throw new PackingError(known[1]);
-    if (status === FATAL_ERROR) throw new PackingError(`its ${format} is damaged or cut short: copy it again`);
-    throw new Error(`7-Zip ended with ${signal ?? status}: ${complaint.trim()}`);
+    if (status !== FATAL_ERROR) throw new Error(`7-Zip ended with ${signal ?? status}: ${complaint.trim()}`);
+    const Failure = /^\s*ERROR: Unexpected end of data/.test(complaint) ? CutShort : PackingError;
+    throw new Failure(`its ${format} is damaged or cut short: copy it again`);
   } finally {
     child.kill();
   }

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { promisify } from 'node:util';
 import type { Entry, ZipFile } from 'yauzl';
 import { codeOf, messageOf } from '../../../common/errors.js';
-import type { ArchiveEntry, ReadArchive } from './archive.js';
+import type { ArchiveEntry, ReadArchive } from './entry.js';
 import { PackingError } from './errors.js';
 import { extractWith7Zip } from './seven-zip.js';
 

@@ -1,0 +1,33 @@
+// Lines of a local file, by byte offset.
+import { BLOCK_BYTES, readHead, readRange } from '../../files/bytes.js';
+
+export const NEWLINE = 10;
+
+export async function countLineBreaks(path: string, start: number, end: number): Promise<number> {
+  let count = 0;
+  for await (const block of readRange(path, start, end)) {
+    for (let at = block.indexOf(NEWLINE); at >= 0; at = block.indexOf(NEWLINE, at + 1)) count++;
+  }
+  return count;
+}
+
+/** Where the line that holds this offset starts. */
+export async function lineStart(path: string, offset: number): Promise<number> {
+  for (let end = offset; end > 0; end -= BLOCK_BYTES) {
+    const start = Math.max(0, end - BLOCK_BYTES);
+    const found = (await readHead(path, end - start, start)).lastIndexOf(NEWLINE);
+    if (found >= 0) return start + found + 1;
+  }
+  return 0;
+}
+
+/** The offset of the next line break, or else `size`. */
+export async function lineEnd(path: string, offset: number, size: number): Promise<number> {
+  let start = offset;
+  for await (const block of readRange(path, offset, size)) {
+    const found = block.indexOf(NEWLINE);
+    if (found >= 0) return start + found;
+    start += block.length;
+  }
+  return size;
+}

@@ -1,0 +1,107 @@
+// The first two stages of reading any file: unpack it, and decode it. A local file that needs neither is not copied.
+import { randomUUID } from 'node:crypto';
+import { rm, stat, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { SourceFile } from '../../../define/source.js';
+import { readHead, readRange } from '../../files/bytes.js';
+import { compressionOf, SIGNATURE_BYTES, unpacked } from '../../files/packing/compression.js';
+import { isDamage } from '../../files/packing/errors.js';
+import { recover } from '../../files/packing/recovery.js';
+import { type Damage, type DamageOptions, withoutDamage } from './damage.js';
+import { checkEncoding, decoded, encodingOfMark, NotText, notUtf8 } from './encodings.js';
+import { naming, replaceFile, withStored } from './stored.js';
+
+export type { Damage };
+
+/** A file's content on this machine's disk. It may be the user's own file, and must not be written to. */
+export interface LocalFile {
+  path: string;
+  bytes: number;
+  /** Deletes it, if it is a copy. */
+  release(): Promise<void>;
+}
+
+/** Valid UTF-8, with no byte-order mark. */
+export interface LocalText extends LocalFile {
+  damage: Damage[];
+}
+
+interface FileOptions {
+  scratch: string;
+  signal: AbortSignal;
+}
+
+export interface TextOptions extends FileOptions, DamageOptions {
+  encoding?: string | undefined;
+}
+
+/** Gives `make` a path for a copy. It returns that path, or the file's own. */
+async function localBy(file: SourceFile, scratch: string, make: (copy: string) => Promise<string>): Promise<LocalFile> {
+  const copy = join(scratch, randomUUID());
+  const release = (): Promise<void> => rm(copy, { force: true });
+  try {
+    const path = await make(copy);
+    return { path, bytes: (await stat(path)).size, release: path === copy ? release : async () => {} };
+  } catch (error) {
+    await release();
+    throw naming(file, error);
+  }
+}
+
+async function unpack(file: SourceFile, copy: string, signal: AbortSignal): Promise<string> {
+  const { localPath } = file;
+  if (localPath && !compressionOf(await readHead(localPath, SIGNATURE_BYTES))) return localPath;
+  await writeFile(copy, unpacked(await file.stream()), { signal });
+  return copy;
+}
+
+async function decode(path: string, copy: string, options: TextOptions): Promise<string> {
+  const { decodeFrom, cutAt } = await checkEncoding(path, options);
+  async function* withCutMarked(end: number): AsyncGenerator<Buffer | string> {
+    yield* readRange(path, 0, end);
+    yield '\ufffd';
+  }
+  if (decodeFrom) await replaceFile(copy, decoded(path, decodeFrom), options.signal);
+  else if (cutAt === undefined) return path;
+  else if (options.keepCutLine) await replaceFile(copy, withCutMarked(cutAt), options.signal);
+  else throw await notUtf8(path, cutAt, true);
+  return copy;
+}
+
+/** Writes what a file with damaged packing still holds. Gives nothing if its lines cannot be told apart or decoded. */
+async function salvage(file: SourceFile, copy: string, options: TextOptions): Promise<Damage[] | undefined> {
+  const { signal, encoding } = options;
+  const faults = await withStored(file, copy, signal, (stored) => recover(stored, copy, signal));
+  const isUtf16 = /^utf-?16/i.test(encodingOfMark(await readHead(copy, 3)) ?? encoding ?? '');
+  if (faults.length === 0 || isUtf16) return undefined;
+  const damage: Damage[] = [];
+  await replaceFile(copy, withoutDamage(copy, faults, options, damage), signal);
+  try {
+    await decode(copy, copy, options);
+    return damage;
+  } catch (error) {
+    if (error instanceof NotText) return undefined;
+    throw error;
+  }
+}
+
+/** The file, unpacked. Throws a DataError if its packing is damaged. */
+export function localFile(file: SourceFile, { scratch, signal }: FileOptions): Promise<LocalFile> {
+  return localBy(file, scratch, (copy) => unpack(file, copy, signal));
+}
+
+/** The file, unpacked and decoded, with what can be recovered of damaged packing. Throws a DataError if it is not text. */
+export async function localText(file: SourceFile, options: TextOptions): Promise<LocalText> {
+  const damage: Damage[] = [];
+  const local = await localBy(file, options.scratch, async (copy) => {
+    try {
+      return await decode(await unpack(file, copy, options.signal), copy, options);
+    } catch (error) {
+      const found = isDamage(error) && (await salvage(file, copy, options));
+      if (!found) throw error;
+      damage.push(...found);
+      return copy;
+    }
+  });
+  return { ...local, damage };
+}
