@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { isUsageError, messageOf, UsageError } from '../core/common/errors.js';
-import { formatPlace, placeOfFrame } from '../core/compile/binding/place.js';
+import { formatLocation, locationOfFrame } from '../core/compile/binding/location.js';
 import { projectFrames } from '../core/compile/frames.js';
 import { findReach } from '../core/compile/reach/index.js';
 import { Graph } from '../core/define/graph.js';
@@ -15,13 +15,13 @@ const CONFIG_FILES = ['ingot.config.ts', 'ingot.config.mts', 'ingot.config.js', 
 /** The bundler's message has the file and line of a syntax error already. */
 function explain(path: string, error: unknown): UsageError {
   const [frame] = error instanceof Error ? projectFrames(error) : [];
-  const place = placeOfFrame(frame, { withCode: true });
-  if (isUsageError(error)) return new UsageError(error.message + formatPlace({ ...place, excerpt: undefined }));
+  const location = locationOfFrame(frame, { withCode: true });
+  if (isUsageError(error)) return new UsageError(error.message + formatLocation({ ...location, excerpt: undefined }));
   const early = /Cannot access '(\w+)' before initialization/.exec(messageOf(error))?.[1];
   const cause = early
-    ? `${place.file}:${place.line} uses "${early}" before it is defined, so either the assets form a cycle or their order is wrong`
+    ? `${location.file}:${location.line} uses "${early}" before it is defined, so either the assets form a cycle or their order is wrong`
     : messageOf(error).replace(/\s*\n\s*/g, ' ');
-  return new UsageError(`Cannot load ${path}: ${cause.replace(/\.$/, '')}.${early ? '' : formatPlace(place)}`);
+  return new UsageError(`Cannot load ${path}: ${cause.replace(/\.$/, '')}.${early ? '' : formatLocation(location)}`);
 }
 
 /** Registered once, since each registration would slow down every later import. */

@@ -1,14 +1,19 @@
 import { plural } from '../core/common/quantities.js';
+import { type CodeDiagnostic, formatCodeDiagnostic } from '../core/compile/binding/code-diagnostic.js';
 import { selectAssets } from '../core/define/selection.js';
 import { withoutLake } from '../core/inspect/without-lake.js';
-import { formatMistake, type Mistake, validateStep } from '../core/plan/binding.js';
+import { validateStep } from '../core/plan/binding.js';
 import type { Flags } from '../core/plan/settings.js';
 import { printable, printJson } from './format.js';
 import { loadProject } from './project.js';
 
-export function printMistake(label: string, mistake: Mistake): void {
-  console.log(`${label}: ${mistake.asset}: ${formatMistake(mistake).split('\n').map(printable).join('\n  ')}\n`);
+export function printCodeDiagnostic(label: string, diagnostic: CodeDiagnostic): void {
+  console.log(
+    `${label}: ${diagnostic.asset}: ${formatCodeDiagnostic(diagnostic).split('\n').map(printable).join('\n  ')}\n`,
+  );
 }
+
+export { printCodeDiagnostic as printMistake };
 
 export async function validate(selection: string | undefined, flags: Flags & { json?: boolean }): Promise<number> {
   const project = await loadProject(flags);
@@ -17,19 +22,19 @@ export async function validate(selection: string | undefined, flags: Flags & { j
   const bindings = await withoutLake(project, (workspace) =>
     Promise.all(steps.map((step) => validateStep(workspace, step))),
   );
-  const mistakes = bindings.flatMap((binding) => binding.mistakes);
+  const errors = bindings.flatMap((binding) => binding.errors);
   const unchecked = bindings.flatMap((binding) => binding.unchecked);
   const transforms = steps.filter(({ isQuery }) => !isQuery).map(({ key }) => key);
-  if (flags.json) printJson({ mistakes, unchecked, transforms });
+  if (flags.json) printJson({ mistakes: errors, unchecked, transforms });
   else {
-    for (const mistake of unchecked) printMistake('not checked', { ...mistake, excerpt: undefined });
-    for (const mistake of mistakes) printMistake('error', mistake);
+    for (const note of unchecked) printCodeDiagnostic('not checked', { ...note, excerpt: undefined });
+    for (const error of errors) printCodeDiagnostic('error', error);
     const summary = [
-      `${mistakes.length > 0 ? plural(mistakes.length, 'mistake') : 'No mistakes'} in ${plural(assets.length, 'asset')}.`,
+      `${errors.length > 0 ? plural(errors.length, 'error') : 'No errors'} in ${plural(assets.length, 'asset')}.`,
       unchecked.length > 0 && `${unchecked.length} could not be checked.`,
       transforms.length > 0 && `Transforms and readers are not run: "ingot preview" runs one.`,
     ];
     console.log(summary.filter(Boolean).join(' '));
   }
-  return mistakes.length > 0 ? 1 : 0;
+  return errors.length > 0 ? 1 : 0;
 }

@@ -14,7 +14,7 @@ import { type Workspace, withWorkspace } from '../../core/plan/workspace.js';
 import { localTarget } from '../../temporal/target.js';
 import { startUi } from '../../ui/server.js';
 import { loadProject } from '../project.js';
-import { printMistake } from '../validate.js';
+import { printCodeDiagnostic } from '../validate.js';
 import { runWorker, type WorkerFlags } from '../worker.js';
 import type { Report, Request, ServeOptions } from './messages.js';
 
@@ -59,7 +59,7 @@ async function serve(workspace: Workspace, flags: WorkerFlags, { address, ...opt
     await runWorker(workspace, target, flags, async () => {
       await report({ kind: 'serving', url: page.url, taskQueue: workspace.settings.taskQueue });
       for (const step of workspace.graph.steps)
-        for (const mistake of (await validateStep(workspace, step)).mistakes) printMistake('error', mistake);
+        for (const error of (await validateStep(workspace, step)).errors) printCodeDiagnostic('error', error);
       await next();
     });
   } finally {

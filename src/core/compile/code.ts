@@ -5,12 +5,17 @@ import { memoize } from '../common/memoize.js';
 import type { Asset, QueryContext, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
 import type { Observed, Recipe } from '../lake/recipe.js';
-import type { Project, Settings } from '../plan/settings.js';
 import { allowanceOf } from './allowance.js';
 import { checksFingerprint, codeFingerprint, lineageDigest } from './fingerprints.js';
 import { LocalFiles, namedFiles } from './local-files.js';
+import type { Reach } from './reach/tracer.js';
 
 const RUNS_KEPT = 4;
+
+export interface LoadedProject {
+  reach: ReadonlyMap<Step, Reach>;
+  settings: { setting(pipeline: string, name: string): string | undefined };
+}
 
 /** The settings that one piece of work reads, and a record of which they were. */
 export class SettingsReader implements Pick<QueryContext, 'setting' | 'secret'> {
@@ -46,7 +51,12 @@ export class ProjectCode {
   readonly #allowances = memoize<Step, Allowance>();
   readonly #runs = new Map<string, Code>();
 
-  constructor(readonly project: Pick<Project, 'reach'> & { settings: Pick<Settings, 'setting'> }) {}
+  constructor(readonly project: LoadedProject) {}
+
+  /** Whether a local file may make the step stale. */
+  mayReadFiles(step: Step): boolean {
+    return step.isTraced || this.create().recipe(step, step.partitioning.example).files !== undefined;
+  }
 
   settingsOf({ pipeline }: Step): SettingsReader {
     const lookUp = (name: string): string | undefined => this.project.settings.setting(pipeline, name);

@@ -37,7 +37,7 @@ async function traceQuery(session: Session, tracer: Tracer, query: Sql | undefin
   if (statements?.length === 1) return tracer.query((statements[0] as { node: Query }).node);
   return opaque(
     error_type === 'parser'
-      ? 'Its query has a mistake, which "ingot validate" shows.'
+      ? 'Its query has an error, which "ingot validate" shows.'
       : 'Its columns follow from the data, as those of a PIVOT do.',
   );
 }

@@ -1,15 +1,19 @@
-// Finds the mistakes in queries and checks before any data is read.
+// Finds the errors in queries and checks before any data is read.
 import { groupBy } from '../common/group-by.js';
 import type { RunInput } from '../common/run.js';
 import { Binder, type Binding, type Trial } from '../compile/binding/binder.js';
-import type { Mistake } from '../compile/binding/mistake.js';
+import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
 import type { Step } from '../define/model.js';
 import { timeIdAt } from '../define/partitions.js';
 import { placesOf } from './places.js';
 import { scopeOfRun } from './run-scope.js';
 import type { Workspace } from './workspace.js';
 
-export { formatMistake, formatMistakes, type Mistake } from '../compile/binding/mistake.js';
+export {
+  type CodeDiagnostic as Mistake,
+  formatCodeDiagnostics as formatMistakes,
+} from '../compile/binding/code-diagnostic.js';
+export { findCodeErrors as mistakesIn };
 
 /** SQL may differ from one partition to the next, so up to this many are tried. */
 const TRIALS = 12;
@@ -21,39 +25,39 @@ function spread<T>(items: readonly T[]): T[] {
 }
 
 async function bind(workspace: Workspace, step: Step, trial: Trial): Promise<Binding> {
-  const { mistakes, unchecked } = await workspace.engine.withSession((session) =>
+  const { errors, unchecked } = await workspace.engine.withSession((session) =>
     new Binder(session, workspace.code, step, trial).bind(),
   );
-  const conceal = (mistake: Mistake): Mistake => {
+  const conceal = (error: CodeDiagnostic): CodeDiagnostic => {
     const { conceal: hide } = placesOf(workspace);
-    return { ...mistake, message: hide(mistake.message), excerpt: mistake.excerpt && hide(mistake.excerpt) };
+    return { ...error, message: hide(error.message), excerpt: error.excerpt && hide(error.excerpt) };
   };
-  return { mistakes: mistakes.map(conceal), unchecked: unchecked.map(conceal) };
+  return { errors: errors.map(conceal), unchecked: unchecked.map(conceal) };
 }
 
-const soundSteps = new WeakMap<Workspace, Set<Step>>();
+const boundSteps = new WeakMap<Workspace, Set<Step>>();
 
 /**
- * The steps that would fail in every one of these partitions, each with its mistakes. Where only some partitions'
+ * The steps that would fail in every one of these partitions, each with its errors. Where only some partitions'
  * SQL is wrong, those are left to fail by themselves. A step that binds is not looked at again.
  */
-export async function mistakesIn(
+export async function findCodeErrors(
   workspace: Workspace,
   work: readonly { step: Step; partition: string }[],
-): Promise<Map<Step, Mistake[]>> {
-  const sound = soundSteps.get(workspace) ?? new Set<Step>();
-  soundSteps.set(workspace, sound);
-  const found = new Map<Step, Mistake[]>();
-  const doubtful = work.filter(({ step }) => !sound.has(step));
-  for (const [, items] of groupBy(doubtful, ({ step }) => step.key)) {
+): Promise<Map<Step, CodeDiagnostic[]>> {
+  const bound = boundSteps.get(workspace) ?? new Set<Step>();
+  boundSteps.set(workspace, bound);
+  const found = new Map<Step, CodeDiagnostic[]>();
+  const pending = work.filter(({ step }) => !bound.has(step));
+  for (const [, items] of groupBy(pending, ({ step }) => step.key)) {
     for (const { step, partition } of spread(items)) {
-      const { mistakes } = await bind(workspace, step, { partition, isMadeUp: false });
-      if (mistakes.length === 0) {
-        sound.add(step);
+      const { errors } = await bind(workspace, step, { partition, isMadeUp: false });
+      if (errors.length === 0) {
+        bound.add(step);
         found.delete(step);
         break;
       }
-      found.set(step, found.get(step) ?? mistakes);
+      found.set(step, found.get(step) ?? errors);
     }
   }
   return found;
@@ -67,7 +71,7 @@ export async function bindWhile(waiting: Promise<unknown>, workspace: Workspace,
   });
   for (const { step } of scopeOfRun(workspace.graph, input)) {
     if (isOver || step.partitioning.keyed.length > 0) continue;
-    await mistakesIn(workspace, [{ step, partition: step.partitioning.example }]).catch(() => {});
+    await findCodeErrors(workspace, [{ step, partition: step.partitioning.example }]).catch(() => {});
   }
 }
 
@@ -83,31 +87,43 @@ function partitionsToTry({ partitioning }: Step, madeUpKey: string): string[] {
   );
 }
 
-const identityOf = ({ asset, check, line, message }: Mistake): string => JSON.stringify([asset, check, line, message]);
-const distinct = (mistakes: readonly Mistake[]): Mistake[] => [
-  ...new Map(mistakes.map((mistake) => [identityOf(mistake), mistake])).values(),
+const identityOf = ({ asset, check, line, message }: CodeDiagnostic): string =>
+  JSON.stringify([asset, check, line, message]);
+const distinct = (errors: readonly CodeDiagnostic[]): CodeDiagnostic[] => [
+  ...new Map(errors.map((error) => [identityOf(error), error])).values(),
 ];
 
 /** Binds a step with no knowledge of the lake or the sources, and so of which partitions there are. */
-export async function validateStep(workspace: Workspace, step: Step): Promise<Binding> {
+export async function validateStep(
+  workspace: Workspace,
+  step: Step,
+): Promise<Binding & { mistakes: CodeDiagnostic[] }> {
+  const binding = await validate(workspace, step);
+  return Object.defineProperty(binding as never, 'mistakes', { value: binding.errors });
+}
+
+async function validate(workspace: Workspace, step: Step): Promise<Binding> {
   const bindAll = async (madeUpKey: string): Promise<Binding> => {
     const bindings: Binding[] = [];
     for (const partition of partitionsToTry(step, madeUpKey))
       bindings.push(await bind(workspace, step, { partition, isMadeUp: true }));
     return {
-      mistakes: distinct(bindings.flatMap(({ mistakes }) => mistakes)),
+      errors: distinct(bindings.flatMap(({ errors }) => errors)),
       unchecked: distinct(bindings.flatMap(({ unchecked }) => unchecked)),
     };
   };
-  const { mistakes, unchecked } = await bindAll('key');
-  if (mistakes.length === 0 || step.partitioning.keyed.length === 0) return { mistakes, unchecked };
+  const { errors, unchecked } = await bindAll('key');
+  if (errors.length === 0 || step.partitioning.keyed.length === 0) return { errors, unchecked };
   // What goes away or changes with another key is the fault of the key that was made up.
-  const repeated = new Set((await bindAll('0')).mistakes.map(identityOf));
-  const ofTheKey = mistakes
-    .filter((mistake) => !repeated.has(identityOf(mistake)))
-    .map((mistake) => ({ ...mistake, message: `It needs a real partition, and without it: ${mistake.message}` }));
+  const repeated = new Set((await bindAll('0')).errors.map(identityOf));
+  const ofTheKey = errors
+    .filter((error) => !repeated.has(identityOf(error)))
+    .map((error): CodeDiagnostic => {
+      const message = `It needs a real partition, and without it: ${error.message}`;
+      return { ...error, code: 'notChecked', severity: 'note', message };
+    });
   return {
-    mistakes: mistakes.filter((mistake) => repeated.has(identityOf(mistake))),
+    errors: errors.filter((error) => repeated.has(identityOf(error))),
     unchecked: [...unchecked, ...ofTheKey],
   };
 }

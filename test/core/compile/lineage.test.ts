@@ -72,13 +72,13 @@ test('each column is followed back through the query', async (t) => {
         columns: Object.fromEntries(expected.split(' ').map((column) => [column.split('=')[0], 'string'])),
         query: (inputs) => sql.raw(text.replace(/@(\w)/g, (_, name) => inputs[name].text)),
       });
-      t.deepEqual((await validateStep(workspace, reader.step)).mistakes, [], text);
+      t.deepEqual((await validateStep(workspace, reader.step)).errors, [], text);
       t.is(spell(await columnLineage(workspace, reader)), expected, text);
     }
   });
 });
 
-test('through shared queries and previous(), and not through a transform or a mistake', async (t) => {
+test('through shared queries and previous(), and not through a transform or an error', async (t) => {
   const { running } = multiAsset({
     key: 'shop/gold/both',
     partitions: monthly('month_id'),

@@ -12,16 +12,16 @@ import { askedTable, orphans, strayValues } from '../check-queries.js';
 import type { ProjectCode } from '../code.js';
 import { projectFrames } from '../frames.js';
 import { namedFiles, readsUnnamedFile } from '../local-files.js';
+import type { CodeDiagnostic } from './code-diagnostic.js';
 import { columnMismatch, noSuchOutput, type Returned, typeMismatch } from './columns.js';
-import type { Mistake } from './mistake.js';
-import { placeInSql, placeOfCall, placeOfFrame } from './place.js';
+import { locationInSql, locationOfCall, locationOfFrame } from './location.js';
 import { explainSqlError } from './sql-error.js';
 
 /** What binding one partition's code has found. */
 export interface Binding {
-  mistakes: Mistake[];
+  errors: CodeDiagnostic[];
   /** What could not be bound without a file, a setting or data, and why. */
-  unchecked: Mistake[];
+  unchecked: CodeDiagnostic[];
 }
 
 /** A partition to bind the code of. A made-up one may be one that the code rightly refuses. */
@@ -30,7 +30,7 @@ export interface Trial {
   isMadeUp: boolean;
 }
 
-type Subject = Pick<Mistake, 'asset' | 'check'>;
+type Target = Pick<CodeDiagnostic, 'asset' | 'check'>;
 
 /** Whatever else goes wrong in a query that reads files may be the fault of a file. */
 const ERRORS_OF_THE_TEXT = ['Parser', 'Binder', 'Catalog'];
@@ -55,7 +55,7 @@ function respelled({ text }: Sql, typed: string, meant: string): Sql {
 
 /** Binds the queries and checks of one partition against empty tables with the declared columns. */
 export class Binder {
-  readonly #found: Binding = { mistakes: [], unchecked: [] };
+  readonly #found: Binding = { errors: [], unchecked: [] };
   /** What the function that was called last has read, and may have otherwise in a real build. */
   #unset: string | undefined;
   #hasReadMadeUp = false;
@@ -75,10 +75,10 @@ export class Binder {
     return this.#found;
   }
 
-  #add(kind: keyof Binding, mistake: Mistake): void {
-    this.#found[kind].push(
-      mistake.file ? mistake : { ...mistake, ...placeOfCall(this.step.declaredAt), excerpt: mistake.excerpt },
-    );
+  #add(code: CodeDiagnostic['code'], found: Omit<CodeDiagnostic, 'code' | 'severity' | 'partition'>): void {
+    const location = found.file ? {} : { ...locationOfCall(this.step.declaredAt), excerpt: found.excerpt };
+    const [list, severity] = code === 'notChecked' ? (['unchecked', 'note'] as const) : (['errors', 'error'] as const);
+    this.#found[list].push({ code, severity, partition: '', ...found, ...location });
   }
 
   #partition(): Partition<string> {
@@ -103,18 +103,20 @@ export class Binder {
   }
 
   /** Calls the author's function, which makes SQL. */
-  #call<T>(subject: Subject, make: () => T): T | undefined {
+  #call<T>(subject: Target, make: () => T): T | undefined {
     [this.#unset, this.#hasReadMadeUp] = [undefined, false];
     try {
       return make();
     } catch (error) {
-      const place = placeOfFrame(error instanceof Error ? projectFrames(error)[0] : undefined, { withCode: true });
+      const location = locationOfFrame(error instanceof Error ? projectFrames(error)[0] : undefined, {
+        withCode: true,
+      });
       const doubt = error instanceof ReferenceError ? undefined : this.#doubt;
       const inputs = Object.keys(this.step.inputs);
       const mayLackInput = inputs.length > 0 && messageOf(error).endsWith('of type undefined.');
       const message = messageOf(error) + (mayLackInput ? ` The inputs are: ${listSome(inputs)}.` : '');
-      if (doubt) this.#add('unchecked', { ...subject, ...place, message: `${doubt}, and without it: ${message}` });
-      else this.#add('mistakes', { ...subject, ...place, message });
+      if (doubt) this.#add('notChecked', { ...subject, ...location, message: `${doubt}, and without it: ${message}` });
+      else this.#add('exception', { ...subject, ...location, message });
       return undefined;
     }
   }
@@ -125,9 +127,9 @@ export class Binder {
   }
 
   /** DuckDB stops at the first error, so a mistyped column is put right to find the next. */
-  async #bindSql<T>(subject: Subject, query: Sql, bind: (query: Sql) => Promise<T>): Promise<T | undefined> {
+  async #bindSql<T>(subject: Target, query: Sql, bind: (query: Sql) => Promise<T>): Promise<T | undefined> {
     if (!isSql(query)) {
-      this.#add('mistakes', { ...subject, message: `A query must return sql\`...\`, not ${typeof query}.` });
+      this.#add('invalidSql', { ...subject, message: `A query must return sql\`...\`, not ${typeof query}.` });
       return undefined;
     }
     let mended = query;
@@ -138,7 +140,7 @@ export class Binder {
         this.session.signal.throwIfAborted();
         const { typo, ...problem } = explainSqlError(error, query, this.step);
         // After a guess, any other error may be the guess's own.
-        if (typos === 0 || typo) this.#add(this.#kindOf(error, query), { ...subject, ...problem });
+        if (typos === 0 || typo) this.#add(this.#codeOf(error, query), { ...subject, ...problem });
         if (!typo) break;
         const next = respelled(mended, typo.typed, typo.meant);
         if (next.text === mended.text) break;
@@ -148,14 +150,14 @@ export class Binder {
     return undefined;
   }
 
-  #kindOf(error: unknown, { text }: Sql): keyof Binding {
+  #codeOf(error: unknown, { text }: Sql): 'notChecked' | 'invalidSql' {
     const kind = duckdbErrorKind(error) ?? '';
-    if (error instanceof NeedsData || kind === 'IO' || kind === 'Out of Memory') return 'unchecked';
+    if (error instanceof NeedsData || kind === 'IO' || kind === 'Out of Memory') return 'notChecked';
     if (/^Catalog Error|Catalog ".*" does not exist/.test(messageOf(error)) && this.#mayFindMoreInCatalog())
-      return 'unchecked';
+      return 'notChecked';
     const readsFiles = namedFiles(text).length > 0 || readsUnnamedFile(text);
     const isCertain = ERRORS_OF_THE_TEXT.includes(kind) && this.#unset === undefined;
-    return readsFiles && !isCertain ? 'unchecked' : 'mistakes';
+    return readsFiles && !isCertain ? 'notChecked' : 'invalidSql';
   }
 
   /** A worker's steps share one database, so a transform that has run before may have left a macro or a table there. */
@@ -199,7 +201,7 @@ export class Binder {
     }
     for (const [name, query] of Object.entries(queries?.outputs ?? {})) {
       const asset = step.outputs[name];
-      if (!asset) this.#add('mistakes', { ...whole, message: noSuchOutput(step, name) });
+      if (!asset) this.#add('unknownOutput', { ...whole, message: noSuchOutput(step, name) });
       else if (!readsUnbound(query)) await this.#bindOutput(asset, query);
     }
   }
@@ -208,7 +210,7 @@ export class Binder {
     const subject = { asset: asset.key };
     const returned = await this.#bindSql(subject, query, (rows) => this.session.describe(rows));
     const message = returned && (columnMismatch(asset, returned) ?? typeMismatch(asset, returned, this.trial.isMadeUp));
-    if (message) this.#add('mistakes', { ...subject, ...placeInSql(query, undefined), message });
+    if (message) this.#add('schemaMismatch', { ...subject, ...locationInSql(query, undefined), message });
   }
 
   async #bindCheck(output: string, asset: Asset, rule: Check): Promise<void> {

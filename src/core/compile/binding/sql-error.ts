@@ -4,9 +4,9 @@ import { nearest } from '../../common/nearest.js';
 import type { Step } from '../../define/model.js';
 import type { Sql } from '../../engine/sql.js';
 import { plainName, tokensOf } from '../../engine/sql-tokens.js';
-import { type Place, placeInSql } from './place.js';
+import { locationInSql, type SourceLocation } from './location.js';
 
-export interface SqlProblem extends Place {
+export interface SqlProblem extends SourceLocation {
   message: string;
   /** A column that is not there, and the one that was most likely meant. */
   typo?: { typed: string; meant: string } | undefined;
@@ -87,15 +87,15 @@ function adviceOnTable(typed: string, message: string, step: Step): string {
 export function explainSqlError(error: unknown, query: Sql, step: Step): SqlProblem {
   const whole = messageOf(error).replace(/^Failed to extract statements: /, '');
   const [column, table] = [nameIn(UNKNOWN_COLUMN, whole), nameIn(UNKNOWN_TABLE, whole)];
-  const place = placeInSql(query, positionOf(whole, query.text, column ?? table));
+  const location = locationInSql(query, positionOf(whole, query.text, column ?? table));
   const message = whole.replace(QUOTED_LINE, '').replace(/\n\s*Candidate functions:[\s\S]*/, '');
   const [headline = ''] = message.split('\n');
   const sentence = headline.replace(/[.!]?$/, '.');
-  if (table !== undefined) return { ...place, message: sentence + adviceOnTable(table, whole, step) };
+  if (table !== undefined) return { ...location, message: sentence + adviceOnTable(table, whole, step) };
   const meant = column && nearestColumn(column, whole, query.text, step);
   if (column && meant)
-    return { ...place, message: `${sentence} Did you mean "${meant}"?`, typo: { typed: column, meant } };
-  if (!message.includes('Cannot prepare multiple statements')) return { ...place, message };
+    return { ...location, message: `${sentence} Did you mean "${meant}"?`, typo: { typed: column, meant } };
+  if (!message.includes('Cannot prepare multiple statements')) return { ...location, message };
   const advice = "A PIVOT is several, unless it lists its values: ON colour IN ('red', 'blue')";
-  return { ...place, message: `Invalid Input Error: A query must be one statement. ${advice}.` };
+  return { ...location, message: `Invalid Input Error: A query must be one statement. ${advice}.` };
 }

@@ -2,15 +2,16 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { builtInPipelines } from '../../../src/assets/index.js';
+import { formatCodeDiagnostics } from '../../../src/core/compile/binding/code-diagnostic.js';
 import { Graph } from '../../../src/core/define/graph.js';
-import { formatMistakes, mistakesIn, validateStep } from '../../../src/core/plan/binding.js';
+import { findCodeErrors, validateStep } from '../../../src/core/plan/binding.js';
 import { withWorkspace } from '../../../src/core/plan/workspace.js';
 import { acceptedValues, asset, byKey, check, monthly, multiAsset, sql, UsageError } from '../../../src/index.js';
 import { testAsset } from '../../../src/testing.js';
 import { tempFolder, writeFile } from '../../support/ingot.js';
 import { createLake, projectOf } from '../../support/local-run.js';
 
-const FILE = 'test/core/compile/mistakes.test.ts';
+const FILE = 'test/core/compile/binding.test.ts';
 const LINES = readFileSync(FILE, 'utf8').split('\n');
 
 const orders = asset({
@@ -46,16 +47,16 @@ test('every mistyped column is shown where it was written, with the nearest name
       FROM ${orders} AS o ${filter}`,
     { checks: [check('positive', ({ table }) => sql`FROM ${table} WHERE totl < 0`)] },
   );
-  const { mistakes } = await validate(t, total);
+  const { errors } = await validate(t, total);
   t.deepEqual(
-    mistakes.map((mistake) => [marked(t, mistake).split(/\W/)[0], /Did you mean "(\w+)"/.exec(mistake.message)?.[1]]),
+    errors.map((error) => [marked(t, error).split(/\W/)[0], /Did you mean "(\w+)"/.exec(error.message)?.[1]]),
     [
       ['prodcut', 'product'],
       ['amont', 'amount'],
       ['totl', 'total'],
     ],
   );
-  t.is(mistakes[2].check, 'positive');
+  t.is(errors[2].check, 'positive');
 });
 
 const WRONG = {
@@ -71,33 +72,33 @@ const WRONG = {
   'an input': [({ ordrs }) => sql`FROM ${ordrs}`, /The inputs are: orders/, ''],
 };
 for (const [name, [query, message, code]] of Object.entries(WRONG)) {
-  test(`a mistake in ${name}`, async (t) => {
-    const { mistakes } = await validate(t, gold(query));
-    t.is(mistakes.length, 1);
-    t.regex(mistakes[0].message, message);
-    t.true(marked(t, mistakes[0]).startsWith(code), mistakes[0].excerpt);
+  test(`an error in ${name}`, async (t) => {
+    const { errors } = await validate(t, gold(query));
+    t.is(errors.length, 1);
+    t.regex(errors[0].message, message);
+    t.true(marked(t, errors[0]).startsWith(code), errors[0].excerpt);
   });
 }
 
 test('columns that differ come with a block to paste, in a build too', async (t) => {
   const total = gold(({ orders }) => sql`SELECT sum(amount) AS totl, count(*) AS n, 1.50 AS rate FROM ${orders}`);
   const block = "columns: {\n  totl: 'double',\n  n: 'long',\n  rate: 'decimal(3,2)',\n},";
-  const { mistakes } = await validate(t, total);
-  t.regex(mistakes[0].message, /lack the declared columns total, .* Did you mean "total" for "totl"\?/);
-  t.true(mistakes[0].message.endsWith(block));
-  t.is((await t.throwsAsync(testAsset(total))).message, formatMistakes(mistakes));
+  const { errors } = await validate(t, total);
+  t.regex(errors[0].message, /lack the declared columns total, .* Did you mean "total" for "totl"\?/);
+  t.true(errors[0].message.endsWith(block));
+  t.is((await t.throwsAsync(testAsset(total))).message, formatCodeDiagnostics(errors));
 });
 
 test('a typo does not hide that the columns differ', async (t) => {
   const total = gold(({ orders }) => sql`SELECT amont AS total, id FROM ${orders}`);
-  const { mistakes } = await validate(t, total);
-  t.regex(formatMistakes(mistakes), /Did you mean "amount"[\s\S]*undeclared or repeated columns: id/);
+  const { errors } = await validate(t, total);
+  t.regex(formatCodeDiagnostics(errors), /Did you mean "amount"[\s\S]*undeclared or repeated columns: id/);
 });
 
 test('types that cannot fit come with a block too', async (t) => {
   const columns = { at: 'long', none: 'date', size: 'struct<w: long>', text: 'double' };
   const wrong = gold(() => sql`SELECT now() AS at, NULL AS none, {h: 1} AS size, '1' AS text`, { columns });
-  const [{ message }] = (await validate(t, wrong)).mistakes;
+  const [{ message }] = (await validate(t, wrong)).errors;
   t.regex(message, /at is a TIMESTAMP WITH TIME ZONE, which cannot be cast to long; the struct size lacks/);
   t.regex(message, /at: 'timestamp',\s+none: 'date',\s+size: 'struct<h: ?integer>',\s+text: 'double',/);
 });
@@ -105,11 +106,11 @@ test('types that cannot fit come with a block too', async (t) => {
 test('pasted SQL is shown as it is, without its strings', async (t) => {
   const text = (token) => `SELECT '${token}' AS a,\n  nothing AS total`;
   const total = gold((_, { secret }) => sql.raw(text(secret('token'))));
-  const { mistakes } = await validate(t, total, { set: ["token=s3''cret"] });
-  t.like(mistakes, [{ file: FILE, excerpt: "1 | SELECT '..''....' AS a,\n2 |   nothing AS total\n  |   ^" }]);
+  const { errors } = await validate(t, total, { set: ["token=s3''cret"] });
+  t.like(errors, [{ file: FILE, excerpt: "1 | SELECT '..''....' AS a,\n2 |   nothing AS total\n  |   ^" }]);
 });
 
-test('a multi-asset has each of its mistakes once', async (t) => {
+test('a multi-asset has each of its errors once', async (t) => {
   const columns = { id: 'long' } as const;
   const { a } = multiAsset({
     key: 'shop/gold/split',
@@ -118,14 +119,14 @@ test('a multi-asset has each of its mistakes once', async (t) => {
     shared: ({ orders }) => ({ good: sql`SELECT id FROM ${orders};`, bad: sql`SELECT di FROM ${orders}` }),
     query: ({ good, bad }) => ({ a: sql`FROM ${bad}`, b: sql`SELECT ids FROM ${good}`, thrid: sql`FROM ${good}` }),
   });
-  const { mistakes } = await validate(t, a);
+  const { errors } = await validate(t, a);
   t.deepEqual(
-    mistakes.map(({ asset, message }) => `${asset} ${/mean "(\w+)"/.exec(message)?.[1]}`),
+    errors.map(({ asset, message }) => `${asset} ${/mean "(\w+)"/.exec(message)?.[1]}`),
     ['shop/gold/split id', 'shop/gold/b id', 'shop/gold/split third', 'shop/gold/third undefined'],
   );
 });
 
-test('what needs a file, a setting, a real key or data is not a mistake', async (t) => {
+test('what needs a file, a setting, a real key or data is not an error', async (t) => {
   const keyed = { partitions: byKey('metric', { from: orders, column: 'product' }) };
   const required = (value) => {
     if (!value) throw new UsageError('Set the rate.');
@@ -150,15 +151,15 @@ test('what needs a file, a setting, a real key or data is not a mistake', async 
       checks: [check('even', ({ table }) => sql`FROM ${table} WHERE is_odd(total)`)],
     }),
   ]) {
-    t.like(await validate(t, target), { mistakes: { length: 0 }, unchecked: { length: 1 } });
+    t.like(await validate(t, target), { errors: { length: 0 }, unchecked: { length: 1 } });
   }
 });
 
-test('a file that is there is bound, and looked at again after a mistake', async (t) => {
+test('a file that is there is bound, and looked at again after an error', async (t) => {
   const path = join(tempFolder(t), 'rates.csv');
   const total = gold(() => sql`SELECT total FROM read_csv(${path})`);
   await open(t, total, async (workspace) => {
-    const find = () => mistakesIn(workspace, [{ step: total.step, partition: '' }]);
+    const find = () => findCodeErrors(workspace, [{ step: total.step, partition: '' }]);
     writeFile(path, 'totals\n1\n');
     t.regex((await find()).get(total.step)[0].message, /Did you mean "totals"/);
     writeFile(path, 'total\n1\n');
@@ -174,8 +175,8 @@ test('a step is held back only if all of its partitions would fail', async (t) =
   );
   const work = (...months) => months.map((partition) => ({ step: total.step, partition }));
   await open(t, total, async (workspace) => {
-    t.is((await mistakesIn(workspace, work('2024-01', '2024-02'))).get(total.step).length, 1);
-    t.is((await mistakesIn(workspace, work('2024-01', '2024-02', '2024-03'))).size, 0);
+    t.is((await findCodeErrors(workspace, work('2024-01', '2024-02'))).get(total.step).length, 1);
+    t.is((await findCodeErrors(workspace, work('2024-01', '2024-02', '2024-03'))).size, 0);
   });
 });
 
@@ -183,14 +184,14 @@ test('a query that throws fails its own asset, and not the plan', async (t) => {
   const total = gold((inputs) => sql`FROM ${inputs.nothing.at.all}`);
   const { built, failures } = await createLake(t).backfill(total);
   t.deepEqual(built, ['orders']);
-  t.regex(failures[0].message, /Cannot read properties of undefined.*\nat test\/runtime\/mistakes.test.ts:\d+\n/);
+  t.regex(failures[0].message, /Cannot read properties of undefined.*\nat test\/core\/compile\/binding.test.ts:\d+\n/);
 });
 
-test('the built-in pipelines have no mistakes, and nothing that cannot be checked', async (t) => {
+test('the built-in pipelines have no errors, and nothing that cannot be checked', async (t) => {
   const graph = new Graph(builtInPipelines);
   await withWorkspace({ ...projectOf([orders], { lake: tempFolder(t) }), graph }, async (workspace) => {
     for (const step of graph.steps)
-      t.deepEqual(await validateStep(workspace, step), { mistakes: [], unchecked: [] }, step.key);
+      t.deepEqual(await validateStep(workspace, step), { errors: [], unchecked: [] }, step.key);
   });
 });
 
