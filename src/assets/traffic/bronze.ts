@@ -13,7 +13,8 @@ import {
   warning,
 } from '../../index.js';
 import { IS_IMPORTED } from './identify.js';
-import { FILE_BYTES, snapshots } from './source.js';
+import { FILE_BYTES } from './limits.js';
+import { snapshots } from './source.js';
 
 /** Half of the 14 days that GitHub keeps. */
 const OVERDUE_DAYS = 7;

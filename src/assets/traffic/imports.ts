@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { type SourceContext, type SourceFile, UsageError, writeText } from '../../index.js';
 import { UNNAMED } from './identify.js';
-import { FILE_BYTES, REPO } from './source.js';
+import { FILE_BYTES, REPO } from './limits.js';
 
 const ENDPOINTS = ['views', 'clones'] as const;
 type Endpoint = (typeof ENDPOINTS)[number];

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { type Chunk, listFiles, type Source, type SourceContext, type SourceFile, UsageError } from '../../index.js';
+import { FILE_BYTES, REPO } from './limits.js';
 
 export interface Api {
   url: URL;
@@ -19,13 +20,10 @@ export type Snapshot =
   | { kind: 'imported'; responses: object[] };
 
 export const SAVED_SUFFIX = '.responses.json';
-/** The largest file of saved responses or imported counts. */
-export const FILE_BYTES = 200_000_000;
 
 const GITHUB_HOST = /^api\.(github\.com|[\w-]+\.ghe\.com)$/;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 const OWNER = /^[\w-]+$/;
-export const REPO = /^[\w-]+\/(?!\.+$)[\w.-]+$/;
 const EXCLUSION = /^(forks|archived|private|read-only|[\w-]+\/[\w.-]+)$/;
 const CSV_FILE = /\.[ct]sv(\.(gz|zst|bz2|xz))?$/i;
 const DATA_FILE = /\.([ct]sv|jsonl?|xlsx?|parquet|db|sqlite3?|gz|zip|7z|zst|bz2|xz)$/i;

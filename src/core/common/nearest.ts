@@ -32,10 +32,3 @@ export function didYouMean(typed: string, names: Iterable<string>): string {
   const name = nearest(typed, names);
   return name === undefined ? '' : ` Did you mean "${name}"?`;
 }
-
-/** A key that is not known, and is near a known one which the object lacks. */
-export function mistypedKey(given: object, known: readonly string[]): { typed: string; meant: string } | undefined {
-  const absent = known.filter((key) => Reflect.get(given, key) === undefined);
-  const unknown = Object.keys(given).filter((key) => !known.includes(key));
-  return unknown.flatMap((typed) => [nearest(typed, absent) ?? []].flat().map((meant) => ({ typed, meant })))[0];
-}

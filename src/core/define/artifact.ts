@@ -3,6 +3,7 @@ import { defineStep } from './define.js';
 import type { Asset, Check, TransformContext } from './model.js';
 import type { Definition, PartitionColumns, Relations, StepOptions, Versioned } from './options.js';
 import type { PartitionType } from './partitions.js';
+import { ARTIFACT, validateAsset } from './schema/assets.js';
 
 /** A row for each file. The path is below the lake, and changes with the content. */
 export const ARTIFACT_COLUMNS = { name: 'string', path: 'string', bytes: 'long', sha256: 'string' } as const;
@@ -23,6 +24,8 @@ export type ArtifactOptions<
 > = Omit<StepOptions<Inputs, undefined, Column, Type, Key>, 'source' | 'appendOnly' | 'chunkBy'> &
   Versioned & {
     description?: string;
+    /** Lets a run on a branch build it though it is not selected by its key. Its effects must be safe there. */
+    onBranches?: boolean;
     checks?: readonly Check<keyof typeof ARTIFACT_COLUMNS>[];
     transform(inputs: Relations<NoInfer<Inputs>>, context: ArtifactContext<NoInfer<Key>>): unknown;
   };
@@ -41,17 +44,16 @@ export function artifact<
 >(
   options: ArtifactOptions<Inputs, Column, Type, Key>,
 ): Asset<typeof ARTIFACT_COLUMNS & PartitionColumns<Column, Type, Key>> {
-  const { description, checks, transform, version, ...rest } = options;
-  const name = String(options.key).replace(/.*\//, '');
+  validateAsset(ARTIFACT, options);
+  const { description, checks, transform, version, onBranches = false, ...rest } = options;
+  const name = options.key.replace(/.*\//, '');
   const definition = {
     ...rest,
     outputs: { [name]: { description, columns: ARTIFACT_COLUMNS, checks } },
-    version: version ?? transform?.toString(),
-    transform:
-      transform &&
-      (async (inputs: Record<Inputs, Sql>, context: TransformContext<undefined, Key>) =>
-        void (await transform(inputs, { ...context, folder: `${context.scratch}/${OUTPUT_FOLDER}` }))),
+    version: version ?? transform.toString(),
+    transform: async (inputs: Record<Inputs, Sql>, context: TransformContext<undefined, Key>) =>
+      void (await transform(inputs, { ...context, folder: `${context.scratch}/${OUTPUT_FOLDER}` })),
   };
-  const isTraced = version === undefined;
-  return defineStep(definition as unknown as Definition, { makesFiles: true, isTraced }).outputs[name] as never;
+  const own = { makesFiles: true, isTraced: version === undefined, runsOnBranches: onBranches };
+  return defineStep(definition as unknown as Definition, own).outputs[name] as never;
 }

@@ -2,9 +2,14 @@ import type { Columns } from '../engine/columns.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
 import { all } from './inputs.js';
 import type { Asset, Check, CheckContext } from './model.js';
+import { isObject, optionsOf } from './schema/parts.js';
 
 export function notNull<const Column extends string>(...columns: Column[]): Check<Column> {
   return { kind: 'notNull', name: `notNull(${columns.join(', ')})`, severity: 'error', columns };
+}
+
+interface UniqueOptions {
+  ignoreNulls?: boolean;
 }
 
 /**
@@ -13,17 +18,16 @@ export function notNull<const Column extends string>(...columns: Column[]): Chec
  *
  * @example unique('email', { ignoreNulls: true })
  */
+export function unique<const Given extends readonly [...string[], string | UniqueOptions]>(
+  ...columnsAndOptions: Given
+): Check<Extract<Given[number], string>>;
 export function unique<const Column extends string>(...columns: Column[]): Check<Column>;
-export function unique<const Column extends string>(
-  ...columnsAndOptions: [...Column[], { ignoreNulls?: boolean }]
-): Check<Column>;
-export function unique(...given: (string | { ignoreNulls?: boolean })[]): Check {
-  const last = given.at(-1);
-  const options = typeof last === 'object' && !Array.isArray(last) ? last : undefined;
-  const columns = (options ? given.slice(0, -1) : given) as string[];
-  const ignoreNulls = options?.ignoreNulls ?? false;
+export function unique(...given: (string | UniqueOptions)[]): Check {
+  const hasOptions = isObject(given.at(-1));
+  const columns = (hasOptions ? given.slice(0, -1) : given) as string[];
+  const { ignoreNulls = false, ...rest } = (hasOptions ? given.at(-1) : {}) as UniqueOptions;
   const name = `unique(${columns.join(', ')})${ignoreNulls ? ' ignoring NULLs' : ''}`;
-  return { kind: 'unique', name, severity: 'error', columns, ignoreNulls };
+  return { ...rest, kind: 'unique', name, severity: 'error', columns, ignoreNulls };
 }
 
 /** Every value that is not NULL is one of these. */
@@ -44,9 +48,10 @@ export function references<const Column extends string, C extends Columns>(
   return { kind: 'references', name, severity: 'error', column, target: all(target), targetColumn };
 }
 
-export function rowCount({ min = 0, max = Number.POSITIVE_INFINITY }: { min?: number; max?: number }): Check<never> {
+export function rowCount(options: { min?: number; max?: number }): Check<never> {
+  const { min = 0, max = Number.POSITIVE_INFINITY, ...rest } = optionsOf('rowCount', options);
   const name = `rowCount(${Number.isFinite(max) ? `${min} to ${max}` : `at least ${min}`})`;
-  return { kind: 'rowCount', name, severity: 'error', min, max };
+  return { ...rest, kind: 'rowCount', name, severity: 'error', min, max };
 }
 
 /** Any rule, as a query for the rows that break it. */

@@ -1,16 +1,14 @@
 import { callStack } from '../common/call-stack.js';
-import { UsageError } from '../common/errors.js';
-import { mistypedKey } from '../common/nearest.js';
 import { parseDuration } from '../common/quantities.js';
 import { type Columns, canonicalColumns } from '../engine/columns.js';
 import { type Sql, sql } from '../engine/sql.js';
-import { check, warning } from './checks.js';
 import { around } from './inputs.js';
-import type { Asset, Check, Input, Step } from './model.js';
+import type { Asset, Input, Step } from './model.js';
 import type { AssetOptions, Definition, MultiAssetOptions, PartitionColumns, Relations } from './options.js';
 import { type Dimension, Partitioning } from './partitioning.js';
-import { fitsWithin, type PartitionType } from './partitions.js';
+import type { PartitionType } from './partitions.js';
 import { scaleOfType } from './ranges.js';
+import { ASSET, MULTI_ASSET, validateAsset } from './schema/assets.js';
 import { validateStep } from './validate.js';
 
 function mapValues<A, B>(record: Readonly<Record<string, A>>, map: (value: A, name: string) => B): Record<string, B> {
@@ -53,20 +51,6 @@ function compile({
   };
 }
 
-/** A bare input that has longer partitions than its reader is read whole by several of them. */
-function repeatedReads({ inputs = {} }: Definition, { time }: Partitioning): Check[] {
-  return Object.entries(inputs).flatMap(([name, input]) => {
-    const period = input.kind === 'asset' ? input.step.partitioning.time?.period : undefined;
-    if (!time || !period || fitsWithin(period, time.period)) return [];
-    const title =
-      `each ${time.period} reads whole ${period}s of ${name}, so rows count more than once; ` +
-      `write byTime(${name}, '<column>'), or around(${name}) if that is meant`;
-    return warning(
-      check(title, ({ input: read }) => sql`SELECT count(*) AS rows_read FROM ${read(name)} HAVING count(*) > 0`),
-    );
-  });
-}
-
 function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step['chunkBy'] {
   const columns = Object.fromEntries(Object.entries(chunkBy).filter(([, column]) => column !== undefined)) as Record<
     string,
@@ -77,36 +61,16 @@ function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step[
   return scale && { scale, columns };
 }
 
-const TABLE_KEYS = ['description', 'descriptions', 'columns', 'checks', 'sortBy'];
-const STEP_KEYS = [
-  ...['key', 'partitions', 'inputs', 'chunkBy', 'source', 'refresh', 'tags', 'appendOnly', 'onDemand', 'freshness'],
-  ...['version', 'query', 'transform', 'shared', 'outputs', 'allow'],
-];
-
-/** Types are only stripped when a project loads, and `check` for `checks` would let bad rows in without a word. */
-function refuseMistypedOptions(definition: Definition): void {
-  const tables = Object.values(definition.outputs ?? {});
-  const [typo] = [
-    mistypedKey(definition, [...STEP_KEYS, ...TABLE_KEYS]),
-    ...tables.map((table) => table && mistypedKey(table, TABLE_KEYS)),
-  ].filter(Boolean);
-  if (!typo) return;
-  throw new UsageError(
-    `The asset ${definition.key} has the unknown option "${typo.typed}". Did you mean "${typo.meant}"?`,
-  );
-}
-
 /** Enough to reach the project's code from inside a factory. */
 const DECLARATION_FRAMES = 50;
 
-/** `own` has what the framework's own building blocks set. */
+/** The caller has checked the options against its schema. `own` has what only the framework can set. */
 export function defineStep(
   definition: Definition,
-  own: Partial<Pick<Step, 'mergeBy' | 'makesFiles' | 'isTraced'>> = {},
+  own: Partial<Pick<Step, 'mergeBy' | 'makesFiles' | 'isTraced' | 'runsOnBranches'>> = {},
 ): Step {
   const { key, refresh, transform, version } = definition;
-  refuseMistypedOptions(definition);
-  const dimensions: Dimension[] = [definition.partitions ?? []].flat();
+  const dimensions: Dimension<Asset>[] = [definition.partitions ?? []].flat();
   validateStep(definition, dimensions);
   const partitioning = new Partitioning(dimensions);
   const outputs: Record<string, Asset> = {};
@@ -125,7 +89,7 @@ export function defineStep(
     outputs,
     tags: definition.tags ?? [],
     allow: definition.allow ?? {},
-    runsOnBranches: !own.makesFiles,
+    runsOnBranches: true,
     appendOnly: definition.appendOnly ?? false,
     onDemand: definition.onDemand ?? false,
     freshness: definition.freshness,
@@ -135,14 +99,14 @@ export function defineStep(
     ...compile(definition),
     ...own,
   };
-  for (const [index, [name, table]] of Object.entries(definition.outputs).entries()) {
+  for (const [name, table] of Object.entries(definition.outputs)) {
     outputs[name] = {
       kind: 'asset',
       key: key.replace(/[^/]+$/, name),
       description: table.description ?? '',
       columns: { ...canonicalColumns(table.columns), ...partitioning.columns },
       descriptions: table.descriptions ?? {},
-      checks: [...(table.checks ?? []), ...(index === 0 ? repeatedReads(definition, partitioning) : [])],
+      checks: table.checks ?? [],
       sortBy: table.sortBy ?? [],
       step,
     };
@@ -166,6 +130,7 @@ export function asset<
   Type extends PartitionType = never,
   Key extends string = never,
 >(options: AssetOptions<C, Inputs, Data, Column, Type, Key>): Asset<C & PartitionColumns<Column, Type, Key>> {
+  validateAsset(ASSET, options);
   const { query, transform, version, ...rest } = options as AssetOptions<
     Columns,
     string,
@@ -174,7 +139,7 @@ export function asset<
     Type,
     string
   >;
-  const name = String(options.key).replace(/.*\//, '');
+  const name = options.key.replace(/.*\//, '');
   const step = defineStep(
     {
       ...rest,
@@ -201,5 +166,6 @@ export function multiAsset<
 >(
   options: MultiAssetOptions<Outputs, Inputs, Shared, Data, Column, Type, Key>,
 ): { [Name in keyof Outputs]: Asset<Outputs[Name] & PartitionColumns<Column, Type, Key>> } {
+  validateAsset(MULTI_ASSET, options);
   return defineStep(options as unknown as Definition).outputs as never;
 }

@@ -30,7 +30,6 @@ export class Graph {
     };
     for (const { name, assets } of pipelines) {
       for (const asset of assets) {
-        if (asset?.kind !== 'asset') throw new UsageError(`The pipeline ${name} lists something that is not an asset.`);
         if (asset.step.pipeline !== name) {
           throw new UsageError(`The pipeline ${name} lists ${asset.key}, whose key does not start with ${name}/.`);
         }

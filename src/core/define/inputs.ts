@@ -1,5 +1,6 @@
 import type { Columns } from '../engine/columns.js';
 import type { Asset, Input } from './model.js';
+import { optionsOf } from './schema/parts.js';
 
 /** Stands for the asset that is being declared. */
 export interface Previous {
@@ -16,11 +17,9 @@ export type TimeColumn<C extends Columns> = {
  * `around(asset)`: the overlap alone. With `ifBuilt`, those before and after are read if the lake has them, and a run
  * does not reach outside its range to build them.
  */
-export function around(
-  asset: Asset,
-  { before = 0, after = 0, ifBuilt }: { before?: number; after?: number; ifBuilt?: boolean } = {},
-): Input {
-  return { kind: 'window', asset, before, after, ifBuilt };
+export function around(asset: Asset, options: { before?: number; after?: number; ifBuilt?: boolean } = {}): Input {
+  const { before = 0, after = 0, ...rest } = optionsOf('around', options);
+  return { ...rest, kind: 'window', asset, before, after };
 }
 
 /** The rows whose time falls in the partition, whichever upstream partition holds them. */
@@ -32,8 +31,9 @@ export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C>
  * Every partition that the lake has. A failed upstream partition blocks the step, unless `skipFailed` lets it go on
  * with the others; it is then built again when the failed one is mended.
  */
-export function all(asset: Asset, { skipFailed = false }: { skipFailed?: boolean } = {}): Input {
-  return { kind: 'all', asset, skipFailed };
+export function all(asset: Asset, options: { skipFailed?: boolean } = {}): Input {
+  const { skipFailed = false, ...rest } = optionsOf('all', options);
+  return { ...rest, kind: 'all', asset, skipFailed };
 }
 
 /** The part of an input that must be there, and that gives its reader partitions. */

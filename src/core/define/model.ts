@@ -31,10 +31,11 @@ export interface QueryContext<Key extends string = never> {
 export interface TransformContext<Data = unknown, Key extends string = never> extends QueryContext<Key> {
   /** The `data` of the source's chunk that is being built. */
   chunk: Data;
+  /** The step's own DuckDB. Each call must be awaited. */
   db: Database;
   /** An empty local folder that is removed afterwards. */
   scratch: string;
-  /** Local copies of the files that some rows of an `artifact` list, for reading. */
+  /** Local copies of the files that some rows of an `artifact` list. The transform may change them. */
   files(rows: Sql): Promise<{ name: string; path: string }[]>;
   /** Aborts when the run is cancelled or this attempt has timed out. */
   signal: AbortSignal;
@@ -42,13 +43,17 @@ export interface TransformContext<Data = unknown, Key extends string = never> ex
   progress(message: string, share?: number): void;
   /** Reports rows that are missing, doubled or altered. The step fails, unless the asset allows the code. */
   report(finding: Finding): void;
+  /** Whether the asset allows findings of this code, for code that then keeps what it would have set aside. */
+  allows(code: string): boolean;
+  /** The branch that is being built, or `undefined` in the lake itself. */
+  branch: string | undefined;
 }
 
 export interface MultiTransformContext<Data = unknown, Outputs extends string = string, Key extends string = never>
   extends TransformContext<Data, Key> {
   /**
-   * Adds rows to an output, and returns them for use after `FROM`. Call it any number of times; a call that throws
-   * adds nothing. An output that gets no call is empty.
+   * Adds rows to an output, and returns them for use after `FROM`. Call it any number of times, and await each call.
+   * A call that throws adds nothing. An output that gets no call is empty.
    */
   write(output: Outputs, rows: Rows): Promise<Sql>;
 }
@@ -71,7 +76,7 @@ export interface Asset<C extends Columns = Columns> {
 export interface Step {
   readonly key: string;
   readonly pipeline: string;
-  readonly partitioning: Partitioning;
+  readonly partitioning: Partitioning<Asset>;
   /** The column of each input by which a large partition is cut into chunks. */
   readonly chunkBy: { scale: Scale; columns: Readonly<Record<string, string>> } | undefined;
   /** Set on a keyed table, which merges the new rows of its one input into its own, by this time column. */

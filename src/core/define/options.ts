@@ -19,7 +19,9 @@ import type { Source } from './source.js';
 export type Relations<Name extends string> = Record<Name, Sql>;
 
 export type Dimensions<Column extends string, Type extends PartitionType, Key extends string> =
-  Partitions<Column, Type> | KeyDimension<Key> | readonly (Partitions<Column, Type> | KeyDimension<Key>)[];
+  | Partitions<Column, Type>
+  | KeyDimension<Key, Asset>
+  | readonly (Partitions<Column, Type> | KeyDimension<Key, Asset>)[];
 
 /** The columns that an asset gains from its partitions. */
 export type PartitionColumns<Column extends string, Type extends PartitionType, Key extends string> = Record<

@@ -1,24 +1,26 @@
 import { groupBy } from '../common/group-by.js';
 import type { Columns } from '../engine/columns.js';
-import type { Asset } from './model.js';
 import { type Interval, intervalOf, type Partitions, timeIdAt, timeIdOfValue, valueOfTimeId } from './partitions.js';
 
 export type Keys = Readonly<Record<string, string>>;
 
-/** The values of a table's column. */
-export interface KeyTable {
-  readonly from: Asset;
+// biome-ignore lint/suspicious/noExplicitAny: until every user names its table type
+type AnyTable = any;
+
+/** The values of a table's column. `Table` is an asset: it is a parameter because an asset in turn has partitions. */
+export interface KeyTable<Table = AnyTable> {
+  readonly from: Table;
   readonly column: string;
 }
 
-export interface KeyDimension<Name extends string = string> {
+export interface KeyDimension<Name extends string = string, Table = AnyTable> {
   readonly column: Name;
   readonly type: 'string';
   /** Without them, the keys are those of the step's source or inputs. */
-  readonly keys: readonly string[] | KeyTable | undefined;
+  readonly keys: readonly string[] | KeyTable<Table> | undefined;
 }
 
-export type Dimension = Partitions | KeyDimension;
+export type Dimension<Table = AnyTable> = Partitions | KeyDimension<string, Table>;
 
 /** A span of time, for some keys or for all. */
 export interface Slice extends Interval {
@@ -37,10 +39,10 @@ export interface Point extends Slice {
  *
  * @example [monthly('month_id'), byKey('shop', { from: shops, column: 'name' })]
  */
-export function byKey<const Name extends string, C extends Columns>(
+export function byKey<const Name extends string, Table extends { columns: Columns } = never>(
   column: Name,
-  keys?: readonly string[] | { from: Asset<C>; column: NoInfer<keyof C & string> },
-): KeyDimension<Name> {
+  keys?: readonly string[] | { from: Table; column: NoInfer<keyof Table['columns'] & string> },
+): KeyDimension<Name, NoInfer<Table>> {
   return { column, type: 'string', keys };
 }
 
@@ -51,14 +53,14 @@ const escapeKey = (key: string): string => key.replace(/[%/\p{Cc}]/gu, encodeURI
  * spells them. An id is `2015-01`, `2015-01/shop=Oslo` or `shop=Oslo`, and empty for a step with no dimension, so ids
  * sort by time.
  */
-export class Partitioning {
+export class Partitioning<Table = AnyTable> {
   readonly time: Partitions | undefined;
-  readonly keyed: readonly KeyDimension[];
+  readonly keyed: readonly KeyDimension<string, Table>[];
   /** The partition columns, time first. */
   readonly columns: Columns;
   readonly #points = new Map<string, Point>();
 
-  constructor(dimensions: readonly Dimension[]) {
+  constructor(dimensions: readonly Dimension<Table>[]) {
     this.time = dimensions.find((dimension) => 'period' in dimension);
     this.keyed = dimensions.filter((dimension) => 'keys' in dimension);
     const ordered = [...(this.time ? [this.time] : []), ...this.keyed];

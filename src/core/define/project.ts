@@ -1,5 +1,7 @@
 import type { Chart } from './charts/index.js';
 import type { Asset } from './model.js';
+import { ownerOf, validate } from './schema/parts.js';
+import { CONFIG, PIPELINE } from './schema/project.js';
 
 /** A Temporal Schedule that starts `scheduledRun`. */
 export interface Schedule {
@@ -59,10 +61,22 @@ export interface Config {
   dataset?: string;
 }
 
+function validatePipeline(definition: Pipeline): void {
+  validate(ownerOf('pipeline', definition, 'name'), PIPELINE, definition);
+}
+
+/** A configuration need not have come through `defineConfig`, nor its pipelines through `pipeline`. */
+export function validateConfig(config: Config): void {
+  validate('The configuration', CONFIG, config);
+  for (const definition of config.pipelines ?? []) validatePipeline(definition);
+}
+
 export function pipeline(definition: Pipeline): Pipeline {
+  validatePipeline(definition);
   return definition;
 }
 
 export function defineConfig(config: Config): Config {
+  validateConfig(config);
   return config;
 }

@@ -77,4 +77,6 @@ export interface Source<Data = unknown> {
   chunks(context: SourceContext): Promise<Chunk<Data>[] | undefined>;
   /** Ends the sentence "<pipeline> has no source: ...". Default: "pass --source". */
   hint?: string;
+  /** It lists all that exists, as a database does, so a partition that it no longer lists is emptied without `--drop`. */
+  isMirror?: boolean;
 }

@@ -1,29 +1,62 @@
+// The rules that relate one option of an asset to another. Its schema has already checked each by itself.
+import { ALLOWABLE_CODES } from '../common/diagnostics.js';
 import { UsageError } from '../common/errors.js';
-import { parseDuration } from '../common/quantities.js';
+import { didYouMean } from '../common/nearest.js';
 import { COLUMN_NAME, type Columns, typeProblem } from '../engine/columns.js';
 import type { Previous } from './inputs.js';
 import type { Asset, Check, Input } from './model.js';
 import type { Definition } from './options.js';
 import type { Dimension, KeyDimension } from './partitioning.js';
+import { fitsWithin } from './partitions.js';
 import { scaleOfType } from './ranges.js';
+import { NAME } from './schema/assets.js';
+import { suggestions, wrong } from './schema/parts.js';
 
-// Keys become folder names and SQL names on every store and reader, so they keep to what all of those accept.
-const NAME = /^[a-z][a-z0-9_]*$/;
+type Dimensions = readonly Dimension<Asset>[];
+
+/** The problem, if `column` is not one of `columns`. */
+export function* unknownColumn(table: string, columns: Columns, column: string, use: string): Iterable<string> {
+  if (Object.hasOwn(columns, column)) return;
+  yield `${table} has no column "${column}" ${use}.${didYouMean(column, Object.keys(columns))}`;
+}
 
 function columnsOf(rule: Check): readonly string[] {
   if ('columns' in rule) return rule.columns;
   return 'column' in rule ? [rule.column] : [];
 }
 
-function* inputProblems(name: string, input: Asset | Input | undefined): Iterable<string> {
-  const target = input?.kind === 'asset' ? input : input?.asset;
-  if (target?.kind !== 'asset') {
-    yield `${name} is not an asset. If it is imported, check whether the two assets form a cycle`;
-  } else if (input?.kind === 'time' && !['timestamp', 'date'].includes(target.columns[input.column] ?? '')) {
-    yield `${name} is read by "${input.column}", which is not a date or time column of ${target.key}`;
-  } else if (input?.kind === 'window' && ![input.before, input.after].every((n) => Number.isInteger(n) && n >= 0)) {
-    yield `the window of ${name} must be whole numbers of partitions, 0 or more`;
+/** A bare input is read in whole partitions, so one that spans two of its reader's would be counted in both. */
+function* repeatedReadProblems(name: string, input: Asset, dimensions: Dimensions): Iterable<string> {
+  const [own, theirs] = [dimensions.find((dimension) => 'period' in dimension), input.step.partitioning.time];
+  if (!own || !theirs || fitsWithin(theirs.period, own.period)) return;
+  const times = Object.keys(input.columns).filter(
+    (column) => column !== theirs.column && scaleOfType(input.columns[column]) === 'time',
+  );
+  const lines = (times.length > 0 ? times.slice(0, 3) : ['<time column>']).map(
+    (column) => `${name}: byTime(${name}, '${column}')`,
+  );
+  yield `each ${own.period} would read whole ${theirs.period}s of ${input.key}, so rows would count more than once. ` +
+    `In its inputs, write ${lines.join(' or ')} to read only the rows of the ${own.period}, ` +
+    `or ${name}: around(${name}) if whole ${theirs.period}s are meant`;
+}
+
+function* inputProblems(step: Definition, dimensions: Dimensions): Iterable<string> {
+  for (const [name, input] of Object.entries(step.inputs ?? {})) {
+    if (input.kind === 'asset') yield* repeatedReadProblems(name, input, dimensions);
+    else if ('output' in input) yield* previousProblems(step, input, dimensions);
+    else if (input.kind === 'time' && scaleOfType(input.asset.columns[input.column]) !== 'time') {
+      yield `the input "${name}" is read by "${input.column}", which is not a date or time column of ${input.asset.key}`;
+    }
   }
+}
+
+function* allowProblems({ allow = {}, outputs }: Definition): Iterable<string> {
+  const checks = Object.values(outputs).flatMap((table) => table.checks ?? []);
+  const codes = [...new Set([...ALLOWABLE_CODES, ...checks.flatMap(({ allowable }) => allowable?.code ?? [])])];
+  const unknown = Object.keys(allow).filter((code) => !codes.includes(code));
+  if (unknown.length === 0) return;
+  const help = suggestions(unknown, codes) || ` The codes are ${codes.join(', ')}.`;
+  yield `allow has no code ${unknown.map((code) => `"${code}"`).join(' or ')}.${help}`;
 }
 
 function* columnProblems(columns: Columns): Iterable<string> {
@@ -37,32 +70,22 @@ function* columnProblems(columns: Columns): Iterable<string> {
   }
 }
 
-function* previousProblems(step: Definition, { output }: Previous, dimensions: readonly Dimension[]): Iterable<string> {
+function* previousProblems(step: Definition, { output }: Previous, dimensions: Dimensions): Iterable<string> {
   const outputs = Object.keys(step.outputs);
-  if (!dimensions.some((dimension) => dimension && 'period' in dimension)) yield 'previous() needs partitions by time';
+  if (!dimensions.some((dimension) => 'period' in dimension)) yield 'previous() needs partitions by time';
   if (step.appendOnly) yield 'an append-only asset cannot read previous(), since it could not follow a change';
   if (output === undefined ? outputs.length > 1 : !outputs.includes(output)) {
     yield `previous() must name one of its outputs: ${outputs.join(', ')}`;
   }
 }
 
-function* keyProblems({ column, keys }: KeyDimension, { source }: Definition): Iterable<string> {
-  if (keys === undefined) return;
-  if (!('from' in keys)) {
-    if (!Array.isArray(keys) || !keys.every((key) => typeof key === 'string' && key !== '')) {
-      yield `the keys of ${column} must be a list of strings, none empty, since Delta reads an empty one as NULL`;
-    }
-    return;
-  }
-  yield* inputProblems(`the table of the keys of ${column}`, keys.from);
-  if (!(keys.column in keys.from.columns)) yield `${keys.from.key} has no column "${keys.column}" to take keys from`;
+function* keyProblems({ column, keys }: KeyDimension<string, Asset>, { source }: Definition): Iterable<string> {
+  if (keys === undefined || !('from' in keys)) return;
+  yield* unknownColumn(keys.from.key, keys.from.columns, keys.column, 'to take keys from');
   if (source) yield `its source gives its keys, so write byKey('${column}')`;
 }
 
-function* dimensionProblems(step: Definition, dimensions: readonly Dimension[]): Iterable<string> {
-  if (!dimensions.every((dimension) => typeof dimension?.column === 'string')) {
-    return yield 'partitions must be monthly, weekly, daily, hourly or byKey, or a list of those';
-  }
+function* dimensionProblems(step: Definition, dimensions: Dimensions): Iterable<string> {
   const times = dimensions.filter((dimension) => 'period' in dimension);
   const keyed = dimensions.filter((dimension) => 'keys' in dimension);
   if (times.length > 1) yield 'it can have only one kind of partitions by time';
@@ -101,25 +124,16 @@ function* chunkProblems({ chunkBy = {}, inputs = {}, outputs, source }: Definiti
   if (scales.size > 0 && source) yield 'a source gives its own chunks, so it takes no chunkBy';
 }
 
-function* problems(step: Definition, dimensions: readonly Dimension[]): Iterable<string> {
-  const parts = String(step.key).split('/');
-  if (parts.length !== 3 || !parts.every((part) => NAME.test(part))) {
-    yield 'a key is <pipeline>/<layer>/<name>, each part a lower-case letter and then letters, digits or _';
-  }
+function* problems(step: Definition, dimensions: Dimensions): Iterable<string> {
   if (!step.query === !step.transform) yield 'give it either a query or a transform';
   if (step.source && step.query) yield 'a source needs a transform, which gets each chunk';
   if (step.appendOnly && !step.source) yield 'appendOnly needs a source';
   if (Object.keys(step.outputs).length === 0) yield 'it has no outputs';
-  if (step.refresh !== undefined && step.refresh !== 'always' && parseDuration(step.refresh) === undefined) {
-    yield `refresh must be 'always' or a time such as 15m, 6h or 1d, not "${step.refresh}"`;
-  }
   if (step.refresh !== undefined && step.appendOnly)
     yield 'an append-only asset is never built again, so it takes no refresh';
-  for (const [name, input] of Object.entries(step.inputs ?? {})) {
-    yield* input && 'output' in input
-      ? previousProblems(step, input, dimensions)
-      : inputProblems(`the input "${name}"`, input);
-  }
+  if (step.shared && step.transform) yield 'shared is for a query; a transform can make its own temporary tables';
+  yield* allowProblems(step);
+  yield* inputProblems(step, dimensions);
   yield* dimensionProblems(step, dimensions);
   yield* chunkProblems(step);
 
@@ -133,19 +147,22 @@ function* problems(step: Definition, dimensions: readonly Dimension[]): Iterable
     }
     yield* columnProblems(columns);
     for (const column of [...(table.checks ?? []).flatMap(columnsOf), ...(table.sortBy ?? [])]) {
-      if (!(column in columns)) yield `${name} has no column "${column}" to check or sort by`;
+      yield* unknownColumn(name, columns, column, 'to check or sort by');
     }
-    for (const [column, text] of Object.entries(table.descriptions ?? {})) {
-      if (!Object.hasOwn(columns, column)) yield `${name} has no column "${column}" to describe`;
-      if (text !== undefined && typeof text !== 'string') yield `the description of "${column}" must be a string`;
-    }
+    for (const column of Object.keys(table.descriptions ?? {}))
+      yield* unknownColumn(name, columns, column, 'to describe');
     for (const rule of table.checks ?? []) {
-      if (rule.kind === 'references') yield* inputProblems(`the target of ${rule.name}`, rule.target);
+      if (rule.kind !== 'references') continue;
+      yield* unknownColumn(rule.target.asset.key, rule.target.asset.columns, rule.targetColumn, 'to refer to');
     }
   }
 }
 
-/** Says at load what the compiler would have said, and what it cannot know. */
-export function validateStep(step: Definition, dimensions: readonly Dimension[]): void {
-  for (const problem of problems(step, dimensions)) throw new UsageError(`The asset ${step.key} is wrong: ${problem}.`);
+/** Throws the first of an asset's problems. Later ones may only follow from it. */
+export function refuseProblems(key: string, found: Iterable<string>): void {
+  for (const problem of found) throw new UsageError(wrong(`The asset ${key}`, problem));
+}
+
+export function validateStep(step: Definition, dimensions: Dimensions): void {
+  refuseProblems(step.key, problems(step, dimensions));
 }

@@ -5,7 +5,7 @@ import type { Reach } from '../compile/reach/tracer.js';
 import type { Graph } from '../define/graph.js';
 import type { Step } from '../define/model.js';
 import type { Config } from '../define/project.js';
-import { assertBranchName } from '../lake/branches.js';
+import { assertBranchName } from '../lake/branch-folder.js';
 
 /** Settings as they are typed on the command line. Each has an `INGOT_*` variable of the same name. */
 export interface Flags {

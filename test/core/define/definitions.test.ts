@@ -48,8 +48,8 @@ test('a selection that matches nothing suggests what might', (t) => {
 test('a wrong definition fails at load and names the asset', (t) => {
   const fails = (message, options, key = 'p/gold/x') =>
     t.throws(() => define(key, options), { name: 'UsageError', message });
-  fails(/The asset \.\.\/x\/y is wrong: a key is/, {}, '../x/y');
-  fails(/p\/gold\/x.*"later" is not an asset.*cycle/, { inputs: { later: undefined } });
+  fails(/The asset \.\.\/x\/y is wrong: key must be <pipeline>/, {}, '../x/y');
+  fails(/p\/gold\/x.*inputs.later is not an asset.*cycle/, { inputs: { later: undefined } });
   fails(/no column "nope"/, { checks: [unique('nope')] });
   fails(/has the type "ubigint"/, { columns: { id: 'ubigint' } });
   fails(/may hold only letters/, { columns: { 'a b': 'long' } });

@@ -2,6 +2,8 @@ import { UsageError } from '../../common/errors.js';
 import type { Sql } from '../../engine/sql.js';
 import { around } from '../inputs.js';
 import type { Asset, Input } from '../model.js';
+import { CHART } from '../schema/charts.js';
+import { ownerOf, validate, wrong } from '../schema/parts.js';
 import type { Filter, FilterValue } from './filters.js';
 import type { TimeStep, View } from './view.js';
 
@@ -37,6 +39,7 @@ interface ChartOptions<Inputs extends string, F extends Filters> {
 }
 
 export interface Chart {
+  readonly kind: 'chart';
   /** The title as it is spelled in a URL. */
   readonly id: string;
   readonly title: string;
@@ -55,24 +58,24 @@ const RANGE_PARAMETERS = ['from', 'to'];
 export function chart<Inputs extends string, F extends Filters = Record<never, Filter>>(
   options: ChartOptions<Inputs, F>,
 ): Chart {
+  const owner = ownerOf('chart', options, 'title');
+  validate(owner, CHART, options);
   const { title, description = '', filters = {}, wide = false, query, view } = options as ChartOptions<string, Filters>;
-  const id = title
-    ?.toLowerCase()
-    .match(/[\p{L}\p{N}]+/gu)
-    ?.join('-');
-  if (!id) throw new UsageError('A chart needs a title.');
+  const id = (title.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? []).join('-');
   const taken = RANGE_PARAMETERS.find((name) => name in filters);
-  if (taken) throw new UsageError(`The chart "${title}" has a filter named ${taken}, as the range has: rename it.`);
-  const inputs = Object.entries<Asset | Input>(options.inputs).map(([name, input]) => {
-    if (!input?.kind) throw new UsageError(`The input "${name}" of the chart "${title}" is not an asset.`);
-    return [name, input.kind === 'asset' ? around(input) : input];
-  });
-  const named: Chart['inputs'] = Object.fromEntries(inputs);
+  if (taken) throw new UsageError(wrong(owner, `the page's range uses the name "${taken}", so rename that filter`));
+  const named: Chart['inputs'] = Object.fromEntries(
+    Object.entries<Asset | Input>(options.inputs).map(([name, input]) => [
+      name,
+      input.kind === 'asset' ? around(input) : input,
+    ]),
+  );
   const { startsWith } = options;
   if (startsWith !== undefined && !(startsWith in named)) {
-    throw new UsageError(`The chart "${title}" starts with "${startsWith}", which is none of its inputs.`);
+    throw new UsageError(wrong(owner, `startsWith names "${startsWith}", which is not one of its inputs`));
   }
   return {
+    kind: 'chart',
     id,
     title,
     description,

@@ -18,6 +18,14 @@ asset({
   query: ({ events }) => events,
 });
 
+asset({ key, columns: { id: 'long' }, checks: [unique('id', { ignoreNulls: true })], query });
+asset({ key, columns: { id: 'long', n: 'long' }, checks: [warning(unique('id', 'n', { ignoreNulls: true }))], query });
+asset({ key, columns: { id: 'long' }, checks: [unique(...(['id'] as 'id'[]))], query });
+
+// @ts-expect-error: no such column, with options
+asset({ key, columns: { id: 'long' }, checks: [unique('nope', { ignoreNulls: true })], query });
+// @ts-expect-error: no such option
+unique('id', { ignoreNull: true });
 // @ts-expect-error: no such column
 asset({ key, columns: { id: 'long' }, checks: [unique('nope')], query });
 // @ts-expect-error: no such column, inside a warning
