@@ -17,6 +17,8 @@ export interface Chunk<Data = unknown> {
   bytes?: number;
   /** Whatever the transform needs. It stays in the worker and never reaches Temporal. */
   data: Data;
+  /** Throws if what the chunk reads has changed since it was listed. It is called after the transform. */
+  verify?(): Promise<void>;
 }
 
 export interface SourceFile {
@@ -29,6 +31,8 @@ export interface SourceFile {
   localPath?: string;
   /** If it is in a bucket: makes a local copy, which stays until it is released. */
   localize?(): Promise<{ path: string; release(): void }>;
+  /** For a file of a Delta table: the table's columns. A file written before one was added lacks it. */
+  tableColumns?: readonly string[];
   stream(): Promise<Readable>;
 }
 
@@ -51,8 +55,15 @@ export interface SourceContext {
   range: { start: Date | undefined; end: Date | undefined };
   /** The backfill, the same on every worker and attempt. Absent for `status`, which must not use the network. */
   run: { id: string; startedAt: Date } | undefined;
-  /** The files below `location`, sorted by path: a folder, a file or a bucket prefix, which may end in a wildcard. */
-  files(): Promise<SourceFile[]>;
+  /**
+   * The files below `location`, sorted by path: a folder, a file or a bucket prefix, which may end in a wildcard. A Delta
+   * table gives only its current files. A local file's version is a hash of its content, unless `isRead` declines it.
+   */
+  files(isRead?: (path: string) => boolean): Promise<SourceFile[]>;
+  /** Whether another asset with the same source reads this file. */
+  isReadByAnother?(path: string): boolean;
+  /** The ids of the chunks that the lake has of this asset. */
+  loadedChunks?(): Promise<string[]>;
   /** A place in the lake, of this pipeline's own, for downloads. Clean-up never touches it. */
   downloads: DownloadFolder;
   /** A setting of this pipeline: `--set name=value`, `INGOT_<PIPELINE>_<NAME>` or the configuration. */
@@ -77,6 +88,8 @@ export interface Source<Data = unknown> {
   chunks(context: SourceContext): Promise<Chunk<Data>[] | undefined>;
   /** Ends the sentence "<pipeline> has no source: ...". Default: "pass --source". */
   hint?: string;
+  /** Whether it reads this file of its location, so that other assets do not report the file as skipped. */
+  reads?(path: string): boolean;
   /** It lists all that exists, as a database does, so a partition that it no longer lists is emptied without `--drop`. */
   isMirror?: boolean;
 }
