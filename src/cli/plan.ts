@@ -1,3 +1,4 @@
+import { blocks } from '../core/common/diagnostics.js';
 import { listSome } from '../core/common/errors.js';
 import { plural } from '../core/common/quantities.js';
 import { forecast } from '../core/inspect/forecast.js';
@@ -15,9 +16,9 @@ export async function plan(select: string, flags: BackfillFlags): Promise<number
       forecast(workspace, { select, from, to, partition, force, drop, strict }, new AbortController().signal),
   );
   const notices = [...rest.notices, ...formatFindings(warnings)];
-  const status = mistakes.length > 0 ? 1 : 0;
+  const status = mistakes.length > 0 || warnings.some(({ severity }) => blocks(severity, strict)) ? 1 : 0;
   if (flags.json) {
-    printJson({ steps, fresh, checks, mistakes, notices });
+    printJson({ steps, fresh, checks, mistakes, notices, warnings });
     return status;
   }
 

@@ -1,9 +1,10 @@
+import { blocks } from '../core/common/diagnostics.js';
 import { listSome } from '../core/common/errors.js';
 import { groupBy } from '../core/common/group-by.js';
 import { formatBytes, formatCount } from '../core/common/quantities.js';
 import type { Asset } from '../core/define/model.js';
 import { hull, intervalOf, type Period, timeIdsIn } from '../core/define/partitions.js';
-import { selectAssets } from '../core/define/selection.js';
+import { selectAssets, withUpstream } from '../core/define/selection.js';
 import { undeclaredTables } from '../core/inspect/undeclared.js';
 import type { PartitionStatus } from '../core/plan/partition-status.js';
 import { keyFilterOf } from '../core/plan/run-scope.js';
@@ -45,6 +46,7 @@ function causeLines(assets: readonly Asset[], statuses: readonly AssetStatus[]):
   const lines = statuses.flatMap(({ partitions }, index) =>
     groupRuns(partitions, ({ state, error, causes, unchecked }) => {
       if (state === 'failed' || state === 'stale') return `${state}: ${error ?? causes.join(', ')}`;
+      if (state === 'archived' && causes.length > 0) return `archived, and built by other code: ${causes.join(', ')}`;
       return unchecked ? `to be checked again: ${unchecked}` : '';
     })
       .filter(([, label]) => label !== '')
@@ -55,15 +57,18 @@ function causeLines(assets: readonly Asset[], statuses: readonly AssetStatus[]):
 
 /** Says on standard error what is wrong, for a monitor to pass on, and returns the exit status. */
 function judge(statuses: readonly AssetStatus[]): number {
-  const breaksCheck = ({ checks }: PartitionStatus): boolean =>
-    checks.some(({ severity, failures }) => failures > 0 && severity !== 'note');
-  const faults = statuses.flatMap(({ asset, partitions, overdue }) =>
-    [
-      partitions.some(({ state }) => state === 'failed') && `${asset} has failed`,
-      partitions.some(breaksCheck) && `${asset} fails a check`,
-      overdue && `${asset} is overdue`,
-    ].filter((fault) => fault !== false),
-  );
+  const faults = statuses.flatMap(({ asset, partitions, warnings, overdue }) => {
+    const has = (state: PartitionStatus['state']): boolean => partitions.some((partition) => partition.state === state);
+    const blocking = warnings.filter(({ severity, code }) => blocks(severity, true) && code !== 'overdue');
+    return [
+      has('failed') && 'has failed',
+      has('stale') && 'is stale',
+      (has('missing') || partitions.length === 0) && 'is not built',
+      partitions.some(({ state, unchecked }) => state !== 'stale' && unchecked) && 'is not checked',
+      ...new Set(blocking.map(({ code }) => (code === 'check' ? 'fails a check' : `has the finding ${code}`))),
+      overdue && 'is overdue',
+    ].flatMap((fault) => (fault ? `${asset} ${fault}` : []));
+  });
   if (faults.length > 0) console.error(`ingot: ${listSome(faults)}.`);
   return faults.length > 0 ? 1 : 0;
 }
@@ -91,9 +96,12 @@ export async function status(
   const undeclared = allUndeclared.filter(
     (key) => selection === undefined || assets.some(({ step }) => key.startsWith(`${step.pipeline}/`)),
   );
+  // What is built only on demand may be stale on purpose.
+  const built = new Set(flags.strict ? withUpstream(project.graph, selectAssets(project.graph, selection ?? '*')) : []);
+  const judged = statuses.filter((_, index) => built.has((assets[index] as Asset).step));
   if (flags.json) {
     printJson({ assets: statuses, undeclared });
-    return flags.strict ? judge(statuses) : 0;
+    return flags.strict ? judge(judged) : 0;
   }
 
   const rows = statuses.flatMap(({ asset, rows, bytes, partitions }, index) =>
@@ -110,5 +118,5 @@ export async function status(
   console.log(
     [formatTable(['asset', 'rows', 'size', 'partitions'], rows), legend, remarks.join('\n')].join('\n\n').trimEnd(),
   );
-  return flags.strict ? judge(statuses) : 0;
+  return flags.strict ? judge(judged) : 0;
 }

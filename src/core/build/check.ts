@@ -261,10 +261,12 @@ export async function runChecks(job: CheckJob): Promise<Record<string, CheckResu
   if (blocking.length === 0) return results;
   const describe = (withSamples: boolean): string =>
     blocking
-      .map(
-        ([asset, result]) =>
-          `${asset.key} failed the check ${explain({ ...result, message: describeResult(result, withSamples) })}`,
-      )
+      .map(([asset, result], index) => {
+        const isCheck = asset.checks.some(({ name }) => name === result.name);
+        const remedy = blocking[index + 1]?.[1].remedy === result.remedy ? undefined : result.remedy;
+        const text = explain({ severity: result.severity, message: describeResult(result, withSamples), remedy });
+        return `${asset.key}${isCheck ? ' failed the check' : ':'} ${text}`;
+      })
       .join('\n');
   throw new ChecksFailed(describe(false), describe(true), results);
 }

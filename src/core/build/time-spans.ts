@@ -1,9 +1,7 @@
 import { readParquet } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
-import { sql } from '../engine/sql.js';
 import { type NewFile, timeBound } from '../lake/add.js';
-
-const LONG_SPAN_MS = 45 * 86_400_000;
+import { LONG_SPAN_MS, measureTimes } from '../plan/times.js';
 
 /** One stray old row would make a file seem to touch every month since, so such a file lists its months. */
 export async function withTimeSpans(session: Session, timeColumns: readonly string[], file: NewFile): Promise<NewFile> {
@@ -11,11 +9,7 @@ export async function withTimeSpans(session: Session, timeColumns: readonly stri
   for (const name of timeColumns) {
     const { min, max } = file.statistics[name] ?? {};
     if (min === undefined || timeBound(max, 'max') - timeBound(min, 'min') < LONG_SPAN_MS) continue;
-    const column = sql.id(name);
-    const months = await session.rows<{ first: bigint; last: bigint }>(sql`
-      SELECT epoch_ms(min(${column})) AS first, epoch_ms(max(${column})) AS last FROM ${readParquet([file.path])}
-      WHERE year(${column}) BETWEEN 1000 AND 9998 GROUP BY date_trunc('month', ${column}) ORDER BY first`);
-    times = { ...times, [name]: months.map(({ first, last }) => [Number(first), Number(last)]) };
+    times = { ...times, [name]: (await measureTimes(session, readParquet([file.path]), name)).spans };
   }
   return { ...file, times };
 }

@@ -14,8 +14,8 @@ export const ALLOWABLE_CODES = [
   'lossyCasts',
   'ties',
   'unplacedRows',
-  'staleInputs',
   'nullItems',
+  'rowSecurity',
 ] as const;
 
 export type AllowableCode = (typeof ALLOWABLE_CODES)[number];

@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import type { Diagnostic } from '../common/diagnostics.js';
 import type { BackfillInput } from '../common/run.js';
 import { type Mistake, mistakesIn } from '../plan/binding.js';
-import { closingWarnings, openingNotices } from '../plan/cautions.js';
+import { openingNotices } from '../plan/cautions.js';
+import { diagnose } from '../plan/diagnose.js';
 import { runsCode } from '../plan/next-work.js';
 import type { PlanItem } from '../plan/planner.js';
 import { describeCause } from '../plan/staleness.js';
@@ -52,6 +53,6 @@ export async function forecast(workspace: Workspace, input: BackfillInput, signa
     ),
     mistakes: [...(await mistakesIn(workspace, items.filter(runsCode))).values()].flat(),
     notices: await openingNotices(workspace, survey, items, run),
-    warnings: [...survey.warnings, ...closingWarnings(items.filter(({ action }) => action === 'orphaned'))],
+    warnings: diagnose(survey, items),
   };
 }

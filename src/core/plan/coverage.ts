@@ -1,13 +1,15 @@
 // Which partitions a step has. They follow from its source, its inputs and its keys, so empty months cost nothing.
+
 import { UsageError } from '../common/errors.js';
 import { formatCount } from '../common/quantities.js';
 import { requiredPart } from '../define/inputs.js';
 import type { Input, Step } from '../define/model.js';
 import type { KeyDimension, Keys } from '../define/partitioning.js';
-import { hull, type Interval, isBounded, overlaps, timeIdsIn, WHOLE } from '../define/partitions.js';
+import type { Span } from '../define/partitions.js';
+import { hull, type Interval, isBounded, timeIdsIn, WHOLE } from '../define/partitions.js';
 import { builtIds, downstreamTimes, drivesPartitions, type Ids, type LakeState } from './mapping.js';
 import { heldPoints, replacedBy } from './replacement.js';
-import type { ScopedStep } from './scope.js';
+import type { TimesOf } from './times.js';
 
 /** The most partitions that one asset can have. Past it, planning and the Delta log get slow. */
 export const PARTITION_LIMIT = 100_000;
@@ -18,6 +20,7 @@ export interface Surroundings {
   present(input: Input): readonly string[];
   /** The keys that a dimension lists, or that its table has now. */
   keysOf(dimension: KeyDimension): readonly string[];
+  timesOf: TimesOf;
   /** The times of a step that has no data to follow. */
   span: Interval;
 }
@@ -53,7 +56,7 @@ export function keyInputs({ partitioning, inputs }: Step): Input[] {
 }
 
 /** The times, each with the keys that it takes from the inputs. */
-function seedsOf(step: Step, { state, present, span }: Surroundings): Seed[] {
+function seedsOf(step: Step, { state, present, span, timesOf }: Surroundings): Seed[] {
   const { partitioning } = step;
   const { time } = partitioning;
   const followed = partitioning.keyed.filter(({ keys }) => !keys);
@@ -64,9 +67,13 @@ function seedsOf(step: Step, { state, present, span }: Surroundings): Seed[] {
   const fedBy = (input: Input): Seed[] => {
     const ids = present(input);
     if (!time || ids.length === 0) return [];
-    const held = ids.map((id): Interval => input.asset.step.partitioning.point(id)).reduce(hull);
+    const { end } = ids.map((id): Interval => input.asset.step.partitioning.point(id)).reduce(hull);
+    const spansOf = (id: string): Span[] | undefined => {
+      const times = input.kind === 'time' ? timesOf(input).get(id) : undefined;
+      return times?.error ? undefined : times?.spans;
+    };
     return ids.flatMap((id) =>
-      downstreamTimes(requiredPart(input), time.period, { id, files: state(input.asset).get(id), held }).map((at) => ({
+      downstreamTimes(requiredPart(input), time.period, { id, spans: spansOf(id), end }).map((at) => ({
         time: at,
         keys: keysAt(input, id),
       })),
@@ -120,24 +127,11 @@ export function fedIds(step: Step, surroundings: Surroundings): Set<string> {
   return new Set(seeds.map(({ time, keys }) => partitioning.id(time, keys)));
 }
 
-/** The partitions of a step with a source: those that it lists, and those built that it should have listed. */
-export function loadedIds(
-  { step, span }: ScopedStep,
-  listing: Ids | undefined,
-  built: readonly string[],
-): readonly string[] {
-  if (!listing) return built;
-  const { partitioning } = step;
-  const listed = [...listing.keys()];
+/** The partitions of a step with a source: those that it lists, and those that are built. */
+export function loadedIds(step: Step, listing: Ids | undefined, built: readonly string[]): readonly string[] {
+  const listed = [...(listing?.keys() ?? [])];
   assertWithinLimit(step, listed.length);
-  const times = new Set(listed.map((id) => partitioning.point(id).time));
-  const series = new Set(listed.map((id) => partitioning.series(id)));
-  const hasLostKey = (id: string): boolean =>
-    partitioning.keyed.length > 0 && (times.has(partitioning.point(id).time) || !series.has(partitioning.series(id)));
-  // A source that covers other months leaves these alone, unless they were asked for or it has nothing at all.
-  const isAskedFor = (id: string): boolean =>
-    (isBounded(span) || listed.length === 0) && overlaps(partitioning.point(id), span);
-  return [...listed, ...built.filter((id) => hasLostKey(id) || isAskedFor(id))];
+  return [...listed, ...built];
 }
 
 /** Whether a step's times come from neither a source nor an input, and so from the range of a run. */

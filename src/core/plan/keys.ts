@@ -1,4 +1,4 @@
-import type { Diagnostic } from '../common/diagnostics.js';
+import type { Finding } from '../common/diagnostics.js';
 import { memoize } from '../common/memoize.js';
 import { all } from '../define/inputs.js';
 import type { Step } from '../define/model.js';
@@ -35,9 +35,10 @@ export async function readKeys(
   workspace: Workspace,
   view: LakeView,
   steps: readonly Step[],
-): Promise<{ keysOf(dimension: KeyDimension): readonly string[]; notices: string[]; warnings: Diagnostic[] }> {
+): Promise<{ keysOf(dimension: KeyDimension): readonly string[]; notices: string[]; findings: [Step, Finding][] }> {
   const found = new Map<KeyDimension, readonly string[]>();
-  const [notices, warnings] = [new Set<string>(), [] as Diagnostic[]];
+  const notices = new Set<string>();
+  const findings: [Step, Finding][] = [];
   for (const step of steps) {
     for (const dimension of step.partitioning.keyed) {
       const { keys = [] } = dimension;
@@ -52,8 +53,8 @@ export async function readKeys(
         notices.add(`The partitions by ${dimension.column} are known once ${keys.from.key} is built.`);
       if (values.every(Boolean)) continue;
       const message = `${keys.from.key} has a NULL or empty ${keys.column}, which cannot be a key: its rows have no partition`;
-      warnings.push({ code: 'unplacedRows', asset: step.key, partition: '', severity: 'warning', message });
+      findings.push([step, { code: 'unplacedRows', message, remedy: `give every row a ${keys.column}` }]);
     }
   }
-  return { keysOf: (dimension) => found.get(dimension) ?? [], notices: [...notices], warnings };
+  return { keysOf: (dimension) => found.get(dimension) ?? [], notices: [...notices], findings };
 }

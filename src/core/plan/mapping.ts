@@ -1,8 +1,10 @@
 // Which upstream partitions a reader's partition depends on, and the other way round.
+
 import { groupBy } from '../common/group-by.js';
 import { memoize } from '../common/memoize.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import type { Partitioning, Slice } from '../define/partitioning.js';
+import type { Span } from '../define/partitions.js';
 import { ALL_TIME, type Interval, overlaps, type Period, timeIdsIn, widen } from '../define/partitions.js';
 import type { Narrowing } from '../define/ranges.js';
 import { FULL_RANGE } from '../define/ranges.js';
@@ -98,15 +100,13 @@ export function upstreamIds(input: Input, slice: Slice, ids: Ids): string[] {
   return timeIdsIn(partitioning.time.period, wanted).flatMap((time) => matching(input, slice, ids, time));
 }
 
-function spansOf({ times }: Version, column: string): Interval[] {
-  return (times[column] ?? []).map(([first, last]) => ({ start: first, end: last + 1 }));
-}
+const toInterval = ([first, last]: Span): Interval => ({ start: first, end: last + 1 });
 
 /** Whether a slice of the reader may read any row of a file, or of a version. */
 export function isRead(input: Input, slice: Slice, version: Version): boolean {
   if (version.rows === 0) return false;
-  if (input.kind !== 'time' || (version.isForeign && !version.times[input.column])) return true;
-  return spansOf(version, input.column).some((held) => overlaps(held, slice));
+  const spans = input.kind === 'time' ? version.times[input.column] : undefined;
+  return spans?.some((span) => overlaps(toInterval(span), slice)) ?? true;
 }
 
 /** The built upstream partitions that a slice of the reader looks in. */
@@ -137,24 +137,22 @@ export function drivesPartitions(input: Input): boolean {
 }
 
 /**
- * The reader's times that one upstream partition gives rows to. `files` is absent if it is not built yet. A window
- * reaches as far as the input has partitions, which is `held`, and so fills the gaps between them.
+ * The reader's times that one upstream partition gives rows to. `spans` has the times of its rows, if those are known.
+ * A window fills its input's gaps, and ends where the input does, at `end`.
  */
 export function downstreamTimes(
   input: Input,
   period: Period,
-  { id, files, held }: { id: string; files: readonly DataFile[] | undefined; held: Interval },
+  { id, spans, end }: { id: string; spans: readonly Span[] | undefined; end: number },
 ): string[] {
   const { partitioning } = input.asset.step;
-  const own = partitioning.time ? [partitioning.point(id)] : [];
   if (input.kind === 'time') {
-    const spansIn = (version: Version): Interval[] =>
-      version.isForeign && !version.times[input.column] ? own : spansOf(version, input.column);
-    return (files ? versionsOf(files).flatMap(spansIn) : own).flatMap((span) => timeIdsIn(period, span));
+    const own = partitioning.time ? [partitioning.point(id)] : [];
+    return (spans?.map(toInterval) ?? own).flatMap((span) => timeIdsIn(period, span));
   }
   if (input.kind !== 'window' || !partitioning.time) return [];
-  const { start, end } = widen(partitioning.time.period, partitioning.point(id), input.after, input.before);
-  return timeIdsIn(period, { start: Math.max(start, held.start), end: Math.min(end, held.end) });
+  const reached = widen(partitioning.time.period, partitioning.point(id), input.after, input.before);
+  return timeIdsIn(period, { start: reached.start, end: Math.min(reached.end, end) });
 }
 
 export function mayHold({ bounds, notNull, isForeign }: Version, { column, start, end }: Narrowing): boolean {

@@ -24,7 +24,7 @@ export function findWork(survey: Survey, run: Run, from: Cursor, failed: Failed,
     planRun(survey, run, {
       hasFailed: ({ key }, partition) => !retried[key] && (failed[key]?.includes(partition) ?? false),
       wasHandedOut: (step, partition) => wasHandedOut(cursor, step, partition),
-      mistaken,
+      stopped: mistaken,
     });
   for (let items = planAt(); ; ) {
     const work = cursor.wave === 0 ? [] : workOfWave(items, cursor);

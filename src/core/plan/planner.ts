@@ -8,10 +8,13 @@ import { isBounded, overlaps } from '../define/partitions.js';
 import type { Chunk } from '../define/source.js';
 import { isVacant, lastBuild } from '../lake/provenance.js';
 import { fedIds, loadedIds } from './coverage.js';
+import { type Extent, isWithin } from './extents.js';
 import { targetsDigest } from './input-digests.js';
+import { fateOfLost } from './losses.js';
 import { builtIds, type Ids, type LakeState, resolveInput, signatureOf, upstreamIds } from './mapping.js';
 import { hasAskedKeys, type ScopedStep } from './scope.js';
-import { assess, type Cause, distinctCauses, everRead, type Subject, wasBuiltEarly } from './staleness.js';
+import { assess, type Cause, distinctCauses, everRead, type Subject } from './staleness.js';
+import type { TimesOf } from './times.js';
 
 /** A source's chunks, by partition. */
 export type Listing = ReadonlyMap<string, readonly Chunk[]>;
@@ -21,16 +24,17 @@ export interface PlanRequest {
   state: LakeState;
   code: Code;
   /** Its start ends a range that is open, for a step that has no data to follow. */
-  run: Subject['run'] & { force?: boolean | undefined; drop?: boolean | undefined };
+  run: Subject['run'] & { force?: boolean | undefined };
   /** A source step with no listing is taken as the lake has it. */
   listings: ReadonlyMap<Step, Listing>;
   keysOf(dimension: KeyDimension): readonly string[];
-  /** Also bring up to date the partitions that were built before the range, where the source has changed or they were early. */
-  catchUp?: boolean | undefined;
+  timesOf?: TimesOf;
+  /** What to keep current outside the range. */
+  extents?: ReadonlyMap<Step, Extent>;
   hasFailed?(step: Step, partition: string): boolean;
-  /** Steps whose code cannot run. What they have to do is blocked. */
-  mistaken?: ReadonlySet<Step>;
-  /** Whether it has had its turn. If it is still not built, what needs it must wait. */
+  /** Steps that have an error. What they have to do is blocked. */
+  stopped?: ReadonlySet<Step>;
+  /** Whether it was already dispatched in this wave. If it is still not built, what needs it must wait. */
   wasHandedOut?(step: Step, partition: string): boolean;
 }
 
@@ -38,7 +42,7 @@ export interface PlanItem {
   step: Step;
   stage: number;
   partition: string;
-  /** `check` runs the checks on the committed files. `orphaned` has a key that is gone, and stays until it is forced. */
+  /** `check` runs the checks on the committed files. `orphaned` has a key that is gone, and stays as it is. */
   action: 'fresh' | 'build' | 'check' | 'failed' | 'blocked' | 'orphaned';
   causes: Cause[];
   /** It is stale as the lake is now, and not just because of what it awaits, and each of its inputs has been built. */
@@ -49,6 +53,8 @@ export interface PlanItem {
   chunks: Pick<Chunk, 'id' | 'bytes'>[];
   /** Parts of the source that building it would lose. */
   dropped: string[];
+  /** Set if it keeps rows that the source no longer has, with the ways in which their code has changed since. */
+  archived: Cause[] | undefined;
   isForced: boolean;
   isVacant: boolean;
   isBuiltByRun: boolean;
@@ -88,7 +94,7 @@ class Planner {
     const built = builtIds(step, state);
     const required = this.required.get(step) ?? new Set();
     const fed = new Set([
-      ...(step.source ? loadedIds(scoped, this.request.listings.get(step), built) : this.#fed(scoped, false)),
+      ...(step.source ? loadedIds(step, this.request.listings.get(step), built) : this.#fed(scoped, false)),
       ...required,
     ]);
     const outlook: Outlook = {
@@ -103,12 +109,13 @@ class Planner {
     const latest = new Map<string, PlanItem>();
     for (const id of [...new Set([...fed, ...(step.source ? [] : built)])].sort()) {
       const before = step.readsItself ? latest.get(step.partitioning.series(id)) : undefined;
-      const isCovered = before !== undefined || this.#isCovered(scoped, id);
-      const item = this.#decide(scoped, id, { isFed: fed.has(id), isWanted: isCovered || required.has(id), before });
+      const isCovered = (before !== undefined && outlook.covered.has(before.partition)) || this.#isCovered(scoped, id);
+      const isWanted = isCovered || before !== undefined || required.has(id) || this.#isKeptCurrent(step, id);
+      const item = this.#decide(scoped, id, { isFed: fed.has(id), isCovered, isWanted, before });
       if (!item) continue;
       items.set(id, item);
       if (isCovered) outlook.covered.add(id);
-      if (isCovered && step.readsItself) latest.set(step.partitioning.series(id), item);
+      if (isWanted && step.readsItself) latest.set(step.partitioning.series(id), item);
       if (item.action === 'build') outlook.changing.set(id, item);
       if (this.#isBroken(item)) outlook.broken.add(id);
     }
@@ -132,10 +139,11 @@ class Planner {
   }
 
   #fed({ step, span }: ScopedStep, withMissing: boolean): Set<string> {
-    const { state, keysOf, run } = this.request;
+    const { state, keysOf, timesOf = () => new Map(), run } = this.request;
     return fedIds(step, {
       state,
       keysOf,
+      timesOf,
       span: { start: span.start, end: Number.isFinite(span.end) ? span.end : run.startedAt },
       present: (input) => {
         const { present, missing } = this.#outlook(input);
@@ -167,11 +175,7 @@ class Planner {
     const { step, span } = scoped;
     if (!hasAskedKeys(scoped, id)) return false;
     if (overlaps(step.partitioning.point(id), span)) return true;
-    const { catchUp, state } = this.request;
-    const [output] = Object.values(step.outputs);
-    if (step.source) return catchUp === true && state(output as Asset).has(id);
-    const last = lastBuild(state(output as Asset).get(id));
-    if (catchUp && last && wasBuiltEarly(step, id, last)) return true;
+    if (step.source) return false;
     return upstreamInputs(step).some(([name, input]) => {
       if (input.kind === 'all' || !input.asset.step.partitioning.time) return false;
       const { covered } = this.#outlook(input);
@@ -180,6 +184,13 @@ class Planner {
         (covered.size > 0 && this.#fillsGap(input, step.partitioning.point(id)))
       );
     });
+  }
+
+  #isKeptCurrent(step: Step, id: string): boolean {
+    const { extents, state } = this.request;
+    const extent = extents?.get(step);
+    const isLoaded = (): boolean => Object.values(step.outputs).some((output) => state(output).has(id));
+    return extent !== undefined && isWithin(step, extent, id) && (!step.source || isLoaded());
   }
 
   /** A window has partitions where its input has none. Whether it does depends on the input's first and last ones. */
@@ -201,11 +212,10 @@ class Planner {
     });
   }
 
-  /** Whether a partition's key is one that its list, its table or its source no longer has. */
+  /** Whether a partition's key is one that its list or its table no longer has. */
   #isOrphaned(step: Step, id: string): boolean {
-    const { listings, keysOf } = this.request;
+    const { keysOf } = this.request;
     const { keyed } = step.partitioning;
-    if (step.source) return keyed.length > 0 && !step.appendOnly && listings.get(step)?.has(id) === false;
     const { keys } = step.partitioning.point(id);
     return keyed.some((dimension) => dimension.keys && !keysOf(dimension).includes(keys[dimension.column] ?? ''));
   }
@@ -213,9 +223,14 @@ class Planner {
   #decide(
     { step, stage, selected }: ScopedStep,
     partition: string,
-    { isFed, isWanted, before }: { isFed: boolean; isWanted: boolean; before: PlanItem | undefined },
+    {
+      isFed,
+      isCovered,
+      isWanted,
+      before,
+    }: { isFed: boolean; isCovered: boolean; isWanted: boolean; before: PlanItem | undefined },
   ): PlanItem | undefined {
-    const { state, code, run, listings, hasFailed, mistaken } = this.request;
+    const { state, code, run, listings, hasFailed, stopped } = this.request;
     const files = Object.values(step.outputs).map((output) => state(output).get(partition));
     const mayHaveLostKeys = (output: Asset, index: number): boolean =>
       lastBuild(files[index])?.targets !== targetsDigest(output, state);
@@ -223,9 +238,11 @@ class Planner {
 
     const listing = listings.get(step);
     const listed = listing && (listing.get(partition) ?? []);
-    const isForced = isWanted && selected && !!run.force;
+    const isForced = isCovered && selected && !!run.force;
     const subject = { step, partition, state, code, run, listed, isForced, isVacant: !isFed };
-    const { causes, build, dropped, recheck } = assess(isWanted ? subject : { ...subject, listed: undefined });
+    const { causes, build, dropped, archived, recheck } = assess(
+      isWanted ? subject : { ...subject, listed: undefined },
+    );
     // Outside the range, only a key that this run has taken from another table is this run's concern.
     if (!isWanted && (causes.length > 0 || recheck !== 'a referenced table lost keys')) return undefined;
 
@@ -240,18 +257,23 @@ class Planner {
       causes: [],
       chunks: [],
       dropped: [],
+      archived,
       isWorthBuildingNow: false,
-      isVacant: step.source ? !listed?.length && ((!!listed && !step.appendOnly) || files.every(isVacant)) : !isFed,
+      isVacant: step.source
+        ? !archived && !listed?.length && ((!!listed && !step.appendOnly) || files.every(isVacant))
+        : !isFed,
       isBuiltByRun: (last?.changedBy ?? last?.run) === run.id,
       awaits: new Map(),
     };
+    // A key that its source has lost, and that was dropped.
+    if (step.source && item.isVacant && step.partitioning.keyed.length > 0 && files.every(isVacant)) return undefined;
     if (hasFailed?.(step, partition)) return { ...item, action: 'failed' };
     if (this.#isBlocked(step, step.partitioning.point(partition)) || (before && this.#isBroken(before))) {
       return { ...item, action: 'blocked' };
     }
-    if ((step.source || !isFed) && this.#isOrphaned(step, partition)) {
+    if (!isFed && this.#isOrphaned(step, partition)) {
       if (files.every(isVacant)) return undefined;
-      if (!run.drop) return { ...item, isVacant: false, action: 'orphaned' };
+      if (fateOfLost(subject) !== 'drop') return { ...item, isVacant: false, action: 'orphaned' };
     }
 
     const awaits = isWanted ? this.#awaited(step, partition, before) : item.awaits;
@@ -259,7 +281,7 @@ class Planner {
     if (causes[0]?.kind !== 'never built') {
       for (const { asset } of awaits.keys()) causes.push({ kind: 'input changed', asset: asset.key });
     }
-    if (mistaken?.has(step) && (causes.length > 0 || recheck)) return { ...item, action: 'blocked' };
+    if (stopped?.has(step) && (causes.length > 0 || recheck)) return { ...item, action: 'blocked', isWorthBuildingNow };
     if (causes.length === 0) return recheck ? { ...item, recheck, action: 'check' } : item;
     this.#findNeeded(step, partition, causes);
     const chunks = build.map(({ id, bytes }) => ({ id, bytes }));

@@ -31,6 +31,11 @@ function rangeOfTick(tick: number, { previousTick = tick, tickGapMs }: Request, 
   return { start, end: tickGapMs !== undefined && tickGapMs < SHORTEST_MS[period] ? tick + 1 : current };
 }
 
+/** An artifact may have effects outside the lake, so a branch builds it only when that is asked for. */
+export function mayRunOnBranch(step: Step, select: string): boolean {
+  return step.runsOnBranches || select.split(/[\s,]+/).some((term) => term.replace(/^\d*\+|\+\d*$/g, '') === step.key);
+}
+
 export function keyFilterOf({ select, partition = {} }: Request, steps: readonly Step[]): KeyFilter {
   const names = [...new Set(steps.flatMap(({ partitioning }) => partitioning.keyed.map(({ column }) => column)))];
   const unknown = Object.keys(partition).find((name) => !names.includes(name));
@@ -44,9 +49,9 @@ export function keyFilterOf({ select, partition = {} }: Request, steps: readonly
   return Object.fromEntries(Object.entries(partition).map(([name, keys]) => [name, [keys].flat()]));
 }
 
-export function scopeOfRun(graph: Graph, request: Request): ScopedStep[] {
+export function scopeOfRun(graph: Graph, request: Request, isBranch = false): ScopedStep[] {
   const { select, from, to, tick } = request;
-  const assets = selectAssets(graph, select);
+  const assets = selectAssets(graph, select).filter(({ step }) => !isBranch || mayRunOnBranch(step, select));
   const steps = withUpstream(graph, assets);
   const range = tick === undefined ? spanBetween(from, to) : rangeOfTick(tick, request, steps);
   // A file that arrives may be of any period.

@@ -1,5 +1,6 @@
 import { blocks } from '../common/diagnostics.js';
 import { digest } from '../common/digest.js';
+import { labelOf } from '../common/run.js';
 import type { Code, CodeChange } from '../compile/code.js';
 import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
@@ -8,6 +9,7 @@ import type { Chunk } from '../define/source.js';
 import { chunksIn, type DataFile, lastBuild, type Provenance } from '../lake/provenance.js';
 import type { Recipe } from '../lake/recipe.js';
 import { inputDigest, targetsDigest } from './input-digests.js';
+import { type DropRequest, fateOfLost } from './losses.js';
 import { type LakeState, resolveInput } from './mapping.js';
 
 export type Cause =
@@ -25,7 +27,7 @@ export interface Subject {
   partition: string;
   state: LakeState;
   code: Code;
-  run: { id: string; startedAt: number; tick?: number | undefined; strict?: boolean | undefined };
+  run: { id: string; startedAt: number; tick?: number | undefined; strict?: boolean | undefined } & DropRequest;
   /** What this run has built already is not built again. */
   isForced?: boolean | undefined;
   /** Nothing feeds it, so it should be empty. */
@@ -50,8 +52,10 @@ export interface Assessment {
   build: WantedChunk[];
   /** The ids of the chunks whose files stay. */
   keep: Set<string>;
-  /** Parts that the lake has and the source no longer does. */
+  /** What building it would lose, because the lake has it and the source no longer does. */
   dropped: string[];
+  /** Set if chunks stay though the source no longer has them, with the ways in which their code has changed since. */
+  archived?: Cause[] | undefined;
   /** Why the committed files must be checked again, if they must. */
   recheck: 'checks changed' | 'a referenced table lost keys' | undefined;
 }
@@ -97,7 +101,7 @@ export function wanted({ step, partition, state, code }: Subject, chunk: Chunk, 
 }
 
 /** Whether a partition that follows no source or input was built before its period had ended. */
-export function wasBuiltEarly(step: Step, partition: string, { builtAt }: Provenance): boolean {
+function wasBuiltEarly(step: Step, partition: string, { builtAt }: Provenance): boolean {
   const isRoot = !step.source && Object.values(step.inputs).every(({ kind }) => kind === 'previous');
   const { end } = step.partitioning.point(partition);
   return (isRoot || step.refreshMs !== undefined) && Number.isFinite(end) && Date.parse(builtAt) < end;
@@ -116,16 +120,15 @@ function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boo
   return refreshMs !== undefined && (refreshMs === 0 || turn(run.startedAt) > turn(Date.parse(built.builtAt)));
 }
 
-/** Why one output's copy of a chunk is not what it should be. What an earlier release did not record is taken as it is. */
+/** Why one output's copy of a chunk is not what it should be. */
 function differences(subject: Subject, built: Provenance, { recipe, isVacant }: WantedChunk): Cause[] {
   const { step, code, run, isForced } = subject;
   const inputs = Object.entries(step.inputs);
   if (built.vacant && isVacant) return [];
-  const differs = (before: string | undefined, now: string | undefined): boolean =>
-    before !== undefined && before !== now;
   const causes: Cause[] = code.changes(step, built, recipe);
   for (const [name, { asset }] of inputs) {
-    if (differs(built.inputs[name], recipe.inputs[name])) causes.push({ kind: 'input changed', asset: asset.key });
+    if (name in built.inputs && built.inputs[name] !== recipe.inputs[name])
+      causes.push({ kind: 'input changed', asset: asset.key });
   }
   if (causes.length === 0 && !step.source && !!built.vacant !== isVacant) {
     causes.push({ kind: 'input changed', asset: inputs[0]?.[1].asset.key ?? 'its keys' });
@@ -139,15 +142,6 @@ function differences(subject: Subject, built: Provenance, { recipe, isVacant }: 
 export function isTamperedWith(files: readonly DataFile[]): boolean {
   const count = (id: string): number => files.filter(({ provenance }) => provenance?.chunk === id).length;
   return files.some(({ provenance }) => !provenance || count(provenance.chunk) < (provenance.fileCount ?? 1));
-}
-
-function droppedParts(step: Step, loaded: readonly Provenance[], listed: readonly Chunk[]): string[] {
-  const offered = new Set(listed.flatMap((chunk) => chunk.parts ?? []));
-  const named = loaded.flatMap(({ parts = [] }) => parts).filter((part) => !offered.has(part));
-  // The first release kept only the number of a large chunk's parts.
-  const count = loaded.reduce((sum, { parts, partCount = 0 }) => sum + (parts?.length ?? partCount), 0);
-  const hasShrunk = loaded.some(({ parts, partCount }) => !parts && partCount) && count > offered.size;
-  return named.length === 0 && hasShrunk ? [`${count - offered.size} of the ${count} files of ${step.key}`] : named;
 }
 
 function hasWarnings(files: readonly DataFile[]): boolean {
@@ -187,15 +181,20 @@ class Comparison {
   }
 
   /** Files that another engine has merged can only be replaced together. */
-  #settle(causes: Cause[], chunks: WantedChunk[], isFresh: (chunk: WantedChunk) => boolean): Plan {
+  #settle(
+    causes: Cause[],
+    chunks: WantedChunk[],
+    isFresh: (chunk: WantedChunk) => boolean,
+    archived: Iterable<string> = [],
+  ): Plan {
     const { step, listed } = this.subject;
-    const isTampered = this.files.some(isTamperedWith) && (listed !== undefined || !step.source);
+    const hasExternal = this.files.some(isTamperedWith) && (listed !== undefined || !step.source);
     const isRewritten = causes.length > 0 && this.files.flat().some((file) => file.isRewritten);
-    const kept = new Set(isTampered || isRewritten ? [] : chunks.filter(isFresh));
+    const kept = new Set(hasExternal || isRewritten ? [] : chunks.filter(isFresh));
     return {
-      causes: isTampered ? [...causes, { kind: 'changed by another engine' }] : causes,
+      causes: hasExternal ? [...causes, { kind: 'changed by another engine' }] : causes,
       build: chunks.filter((chunk) => !kept.has(chunk)),
-      keep: new Set([...kept].map(({ id }) => id)),
+      keep: new Set(hasExternal || isRewritten ? [] : [...archived, ...[...kept].map(({ id }) => id)]),
     };
   }
 
@@ -213,6 +212,29 @@ class Comparison {
   }
 
   sourced(): Plan {
+    const plan = this.#loadedAgain(new Set());
+    const { step, listed, code } = this.subject;
+    const gone = [...this.#loaded.values()].filter(
+      (built) => !built.vacant && !listed?.some(({ id }) => id === built.chunk),
+    );
+    if (!listed || gone.length === 0 || fateOfLost(this.subject) !== 'archive') return plan;
+    const offered = new Set(listed.flatMap(({ parts = [] }) => parts));
+    // A chunk whose parts have moved to another is loaded from there.
+    const kept = gone.filter(
+      ({ chunk, parts = [] }) =>
+        this.#built.every((chunks) => chunks.has(chunk)) && !parts.some((part) => offered.has(part)),
+    );
+    const ids = new Set(kept.map(({ chunk }) => chunk));
+    const rest =
+      listed.length === 0 && kept.length === gone.length
+        ? { causes: [], build: [], keep: new Set(this.#loaded.keys()) }
+        : this.#loadedAgain(ids);
+    if (kept.length === 0 || !kept.every(({ chunk }) => rest.keep.has(chunk))) return plan;
+    const recipe = code.recipe(step, this.subject.partition);
+    return { ...rest, archived: distinctCauses(kept.flatMap((built) => code.changes(step, built, recipe))) };
+  }
+
+  #loadedAgain(archived: ReadonlySet<string>): Plan {
     const { listed } = this.subject;
     const asLoaded = [...this.#loaded.values()].filter(({ chunk, source }) => chunk !== '' || source);
     const offered =
@@ -224,11 +246,16 @@ class Comparison {
         ? offered.map((chunk) => wanted(this.subject, chunk))
         : [wanted(this.subject, WHOLE_CHUNK, true)];
     const ids = new Set(chunks.map(({ id }) => id));
-    const gone = [...this.#loaded.keys()].filter((id) => !ids.has(id));
+    const gone = [...this.#loaded.keys()].filter((id) => !ids.has(id) && !archived.has(id));
     const changed = [...gone, ...chunks.filter((chunk) => !this.#isLoaded(chunk)).map(({ id }) => id)];
     const causes = chunks.flatMap((chunk) => this.#differences(chunk));
     if (changed.length > 0) causes.push({ kind: 'source changed', chunks: changed });
-    return this.#settle(causes, chunks, (chunk) => this.#isLoaded(chunk) && this.#differences(chunk).length === 0);
+    return this.#settle(
+      causes,
+      chunks,
+      (chunk) => this.#isLoaded(chunk) && this.#differences(chunk).length === 0,
+      archived,
+    );
   }
 
   /** The ranges that are fresh stay, and the gaps between them are built. */
@@ -250,9 +277,17 @@ class Comparison {
     return { ...settled, build };
   }
 
-  dropped(): string[] {
-    const { step, listed } = this.subject;
-    return listed && !step.appendOnly ? droppedParts(step, [...this.#loaded.values()], listed) : [];
+  dropped(keep: ReadonlySet<string>): string[] {
+    const { step, partition, listed } = this.subject;
+    if (!listed || step.appendOnly || (step.source as { isMirror?: boolean }).isMirror) return [];
+    const versions = new Map(listed.map(({ id, version }) => [id, version]));
+    const offered = new Set(listed.flatMap(({ parts = [] }) => parts));
+    const replaced = [...this.#loaded.values()].filter(
+      ({ chunk, source = '' }) => !keep.has(chunk) && versions.get(chunk) !== source,
+    );
+    const parts = replaced.flatMap(({ parts = [] }) => parts).filter((part) => !offered.has(part));
+    const isEmptied = listed.length === 0 && replaced.length > 0 && this.files.flat().some(({ rows }) => rows > 0);
+    return parts.length === 0 && isEmptied ? [`all of ${labelOf({ step: step.key, partition })}`] : parts;
   }
 
   recheck(): Assessment['recheck'] {
@@ -267,21 +302,23 @@ class Comparison {
   }
 }
 
-type Plan = Pick<Assessment, 'causes' | 'build' | 'keep'>;
+type Plan = Pick<Assessment, 'causes' | 'build' | 'keep' | 'archived'>;
 
 /** Compares a partition with what it should be. */
 export function assess(subject: Subject): Assessment {
   const { step, state, run } = subject;
   const comparison = new Comparison(subject);
   const { files } = comparison;
-  const { causes, build, keep } = comparison[step.appendOnly ? 'appended' : step.source ? 'sourced' : 'derived']();
+  const { causes, build, keep, archived } =
+    comparison[step.appendOnly ? 'appended' : step.source ? 'sourced' : 'derived']();
   if (run.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
   const unbuilt = Object.values(step.outputs).find((_, index) => files[index]?.length === 0);
   return {
     causes: unbuilt ? [{ kind: 'never built', misfit: state(unbuilt).replaces?.reason }] : distinctCauses(causes),
     build,
     keep,
-    dropped: comparison.dropped(),
+    dropped: comparison.dropped(keep),
+    archived,
     recheck: comparison.recheck(),
   };
 }

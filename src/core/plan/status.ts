@@ -1,18 +1,15 @@
-import { randomUUID } from 'node:crypto';
 import type { Diagnostic } from '../common/diagnostics.js';
-import type { Asset, Step } from '../define/model.js';
+import type { Asset } from '../define/model.js';
 import { ALL_TIME } from '../define/partitions.js';
 import { isVacant, lastBuild } from '../lake/provenance.js';
-import { closingWarnings } from './cautions.js';
+import { diagnose } from './diagnose.js';
 import { readFailures } from './failures.js';
-import { readKeys } from './keys.js';
-import { viewLake } from './lake-view.js';
 import type { PartitionStatus } from './partition-status.js';
-import { type Listing, plan } from './planner.js';
+import { plan } from './planner.js';
 import { findingsOf, lastBuiltAt, tableTotals, totals, whyOverdue } from './report.js';
-import { outputsOf } from './run-scope.js';
 import { scopeOf } from './scope.js';
 import { describeCause } from './staleness.js';
+import { surveyScope } from './survey.js';
 import type { Workspace } from './workspace.js';
 
 export interface AssetStatus {
@@ -28,25 +25,19 @@ export interface AssetStatus {
 
 /** The state of every partition of some assets. It reads the lake, and those sources that need no network. */
 export async function readStatus(workspace: Workspace, assets: readonly Asset[]): Promise<AssetStatus[]> {
-  const { graph, lake, sources, settings, code } = workspace;
-  const scope = scopeOf(graph, assets, ALL_TIME);
-  const view = await viewLake(lake, outputsOf(scope));
-  const { state } = view;
-  const listings = new Map<Step, Listing>();
-  for (const { step } of scope.filter(({ step }) => step.source && settings.source(step.pipeline) !== undefined)) {
-    const { listing } = await sources.list(step, ALL_TIME, undefined, new AbortController().signal);
-    // Months that this source does not cover were loaded from another, and stand as they are.
-    if (listing) listings.set(step, listing);
-  }
-  const failures = await readFailures(lake);
-  const now = Date.now();
-  const { keysOf } = await readKeys(
+  const { graph, lake } = workspace;
+  const survey = await surveyScope(
     workspace,
-    view,
-    scope.map(({ step }) => step),
+    scopeOf(graph, assets, ALL_TIME),
+    undefined,
+    new AbortController().signal,
   );
-  const run = { id: randomUUID(), startedAt: now };
-  const items = plan({ scope, state, listings, run, code: code.create(), keysOf });
+  const { view, request } = survey;
+  const { state, listings, run } = request;
+  const now = run.startedAt;
+  const failures = await readFailures(lake);
+  const items = plan(request);
+  const diagnostics = diagnose(survey, items);
 
   return assets.map((asset) => {
     const built = state(asset);
@@ -69,15 +60,15 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
           failure && (!files || causes.length > 0 || item?.recheck || cannotTell)
             ? (failure.detail ?? failure.message)
             : undefined;
-        const current = causes.length > 0 ? 'stale' : 'fresh';
+        const isArchived = item?.archived !== undefined || item?.action === 'orphaned';
+        const current = causes.length > 0 ? 'stale' : isArchived ? 'archived' : 'fresh';
         const state = error !== undefined ? 'failed' : files || built.replaces ? current : 'missing';
         return {
           partition,
           state,
-          causes,
+          causes: state === 'archived' ? (item?.archived ?? []).map(describeCause) : causes,
           error,
-          // What an earlier release built has passed the checks of its day.
-          unchecked: last?.checked === undefined ? undefined : item?.recheck,
+          unchecked: item?.recheck,
           ...totals(view.stored(asset, partition)),
           builtAt: last?.builtAt,
           checks: last?.checks ?? [],
@@ -90,7 +81,9 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
       partitions,
       warnings: [
         ...findingsOf(asset, built, now),
-        ...closingWarnings([...planned.values()].filter(({ action }) => action === 'orphaned')),
+        ...diagnostics.filter(
+          (found) => found.asset === asset.step.key && asset === Object.values(asset.step.outputs)[0],
+        ),
       ],
       overdue: whyOverdue(asset, lastBuiltAt(built), now) !== undefined,
     };

@@ -1,20 +1,43 @@
 import type { Diagnostic } from '../common/diagnostics.js';
-import { DataError, listSome, UsageError } from '../common/errors.js';
+import { listSome, UsageError } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
 import type { Failed, Run } from '../common/run.js';
-import { closingWarnings, outsideNotices } from './cautions.js';
+import { lastBuild } from '../lake/provenance.js';
+import { diagnose } from './diagnose.js';
 import type { PlanItem } from './planner.js';
 import type { ScopedStep } from './scope.js';
-import { refuseBlocking, type Survey, warningOf } from './survey.js';
+import { describeCause } from './staleness.js';
+import { refuseBlocking, type Survey } from './survey.js';
+import { isPending } from './waves.js';
 
-/** Work that no worker did, though it was handed out again and again, fails the run. */
-function refuseUndone(items: readonly PlanItem[]): void {
-  const isUndone = ({ action, isBuiltByRun, causes }: PlanItem): boolean =>
-    action === 'build' && !isBuiltByRun && causes.some(({ kind }) => kind !== 'input changed');
-  const steps = new Set(items.filter(isUndone).map(({ step }) => step.key));
-  if (steps.size === 0) return;
-  throw new DataError(
-    `${listSome([...steps])} could not be brought up to date, because the workers differ: give them all the same code and sources.`,
-  );
+/** Work that is left though the run has been over it several times. Another run's refresh is as good as this one's. */
+function unsettled({ request: { state } }: Survey, items: readonly PlanItem[], run: Run): Diagnostic[] {
+  const isDoneByOther = ({ step, partition, causes }: PlanItem): boolean =>
+    causes.length > 0 &&
+    causes.every(({ kind }) => kind === 'forced' || kind === 'due for a refresh') &&
+    Object.values(step.outputs).every(
+      (asset) => Date.parse(lastBuild(state(asset).get(partition))?.builtAt ?? '') >= run.startedAt,
+    );
+  const left = items.filter((item) => isPending(item) && item.awaits.size === 0 && !isDoneByOther(item));
+  return groupBy(left, ({ step }) => step.key).map(([asset, own]) => {
+    const causes = new Set(own.flatMap(({ causes, recheck }) => recheck ?? causes.map(describeCause)));
+    const where = own[0]?.partition
+      ? ` in ${listSome(
+          own.map(({ partition }) => partition),
+          4,
+        )}`
+      : '';
+    return {
+      code: 'unsettled',
+      severity: 'error',
+      asset,
+      partition: '',
+      count: own.length,
+      message: `it could not be brought up to date${where}: it was stale again each time (${[...causes].join(', ')})`,
+      remedy:
+        'Check that all workers have the same code and sources, and that no other run is changing its inputs. Then run it again.',
+    };
+  });
 }
 
 /** Asked last, because a key may appear during the run. */
@@ -31,10 +54,8 @@ function refuseUnknownKeys(scope: readonly ScopedStep[], items: readonly PlanIte
 
 /** What is left to say once a run has been over everything. A diagnostic that blocks fails the run. */
 export function verdictOf(survey: Survey, items: readonly PlanItem[], run: Run, failed: Failed): Diagnostic[] {
-  refuseUndone(items);
-  if (Object.keys(failed).length === 0) refuseUnknownKeys(survey.request.scope, items);
-  const outside = outsideNotices(survey, items).map((message) => warningOf(run.select, message));
-  const diagnostics = [...survey.warnings, ...closingWarnings(items), ...outside];
+  const diagnostics = [...diagnose(survey, items), ...unsettled(survey, items, run)];
   refuseBlocking(run, diagnostics);
+  if (Object.keys(failed).length === 0) refuseUnknownKeys(survey.request.scope, items);
   return diagnostics;
 }

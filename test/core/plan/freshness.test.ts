@@ -187,7 +187,7 @@ test('a window has the months between its input’s, and a month that nothing fe
   t.deepEqual((await lake.backfill(assets)).built, []);
 });
 
-test('a cast that changes a value is a recorded warning, which names the column and the value', async (t) => {
+test('a cast that changes a value fails unless it is allowed, and names the column and the value', async (t) => {
   const cases = [
     ['long', '18.75', '18.75 became 19'],
     ['integer', "'18.75'", '18.75 became 19'],
@@ -203,7 +203,12 @@ test('a cast that changes a value is a recorded warning, which names the column 
   ];
   const columns = Object.fromEntries(cases.map(([type], at) => [`c${at}`, type]));
   const values = cases.map(([, value], at) => sql.raw(`${value} AS c${at}`));
-  const [lake, table] = [createLake(t), asset({ key: 'p/l/t', columns, query: () => sql`SELECT ${sql.join(values)}` })];
+  const tableWith = (allow) => asset({ key: 'p/l/t', columns, allow, query: () => sql`SELECT ${sql.join(values)}` });
+  const [lake, table] = [createLake(t), tableWith({ lossyCasts: 6 })];
+  t.regex(
+    (await lake.backfill(tableWith({}))).failures[0].message,
+    /^p\/l\/t: the cast of c0 .* allow: \{ lossyCasts: 6 \}/s,
+  );
   t.deepEqual((await lake.backfill(table)).failures, []);
   const found = (await lake.status(table, 'p')).warnings.map(({ message }) =>
     /cast of (\w+) .* 1 row, (.*)/.exec(message).slice(1).join(' '),
@@ -213,6 +218,7 @@ test('a cast that changes a value is a recorded warning, which names the column 
     cases.flatMap(([, , change], at) => (change ? `c${at} ${change}` : [])),
   );
   t.regex((await lake.backfill(table, { strict: true })).failures[0].message, /the cast of c0 to long changes values/);
+  t.regex((await lake.backfill(tableWith({ lossyCasts: 5 }))).failures[0].message, /The asset allows 5/);
 });
 
 test('reading a month whole in each day or week is a warning, unless the author has said so', async (t) => {

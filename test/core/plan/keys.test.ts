@@ -116,30 +116,25 @@ test('a key is any text, for Ingot, delta-rs and the DuckDB views, before and af
   });
 });
 
-test('a key that appears is built by the same run, and one that goes stays until it is forced', async (t) => {
+test('a key that appears is built by the same run, and one that goes stays until it is dropped', async (t) => {
   const [lake, names] = [createLake(t), ['a']];
   const { balance } = spending(filesOf(order(1, '2020-01-06'), order(2, '2020-02-06', 'b')), {
     from: namesOf(names),
     column: 'name',
   });
   await lake.backfill(balance);
-  names.push('b', null);
+  names.push('b');
   const added = await lake.backfill(balance);
   t.deepEqual(
     added.built.filter((label) => !label.endsWith('who=b')),
     ['names'],
   );
-  t.regex(added.warnings[0].message, /has a NULL or empty name/);
   t.deepEqual(await lake.rows(balance, sql`who, n`), ['a 10', 'a 10', 'b 0', 'b 10']);
 
   names.splice(0, 3, 'b');
-  t.regex(
-    (await lake.backfill(balance)).warnings[0].message,
-    /a key is gone, .* --force: 2020-01\/who=a, 2020-02\/who=a/,
-  );
-  await t.throwsAsync(lake.backfill(balance, { strict: true }), { message: /a key is gone/ });
+  await t.throwsAsync(lake.backfill(balance), { message: /a key is gone, .*: 2020-01\/who=a, 2020-02\/who=a.*--drop/ });
   t.is((await lake.rows(balance)).length, 4);
-  await lake.backfill(balance, { force: true, select: 'p/gold/spent' });
+  await lake.backfill(balance, { drop: true, select: 'p/gold/spent' });
   t.deepEqual((await lake.backfill(balance)).warnings, []);
   t.deepEqual(await lake.rows(balance, sql`who, n`), ['b 0', 'b 10']);
   t.is((await lake.status(balance, 'p/gold/spent')).partitions.length, 2);
@@ -233,8 +228,8 @@ test('files give their keys by folder, and their hours by name', async (t) => {
   ]);
 
   rmSync(join(source, 'site=2019-05'), { recursive: true });
-  t.regex((await backfill()).warnings[0].message, /a key is gone, .*: 2020-02-01T00\/site=2019-05/);
-  await backfill({ force: true });
+  await t.throwsAsync(backfill(), { message: /would drop site=2019-05/ });
+  await backfill({ drop: true });
   t.deepEqual(await lake.rows(assets[1]), ['2 a/b']);
   writeFile(join(source, '2020-01-31T05.csv'), 'n\n1\n');
   await t.throwsAsync(backfill(), { message: /needs a folder such as site=north/ });

@@ -40,7 +40,12 @@ function project(editedQuery = '') {
   return { ...assets, graph: new Graph([{ name: 'p', assets: Object.values(assets) }]) };
 }
 
-const code = { recipe: (step) => ({ code: codeFingerprint(step, step.code({})) }), checks: () => undefined };
+const code = {
+  recipe: (step) => ({ code: codeFingerprint(step, step.code({})) }),
+  changes: (_, built, wanted) => (built.code === wanted.code ? [] : [{ kind: 'code changed' }]),
+  allowance: () => ({ limits: {} }),
+  checks: () => undefined,
+};
 const run = { id: 'run', startedAt: 0 };
 
 class ModelLake {
@@ -57,7 +62,19 @@ class ModelLake {
       const month = timeIdAt('month', day);
       listing.set(month, [...(listing.get(month) ?? []), { id: timeIdAt('day', day), version: data.join(), data }]);
     }
-    const items = plan({ scope, state: this.state, listings: new Map([[raw.step, listing]]), code, run, ...options });
+    const timesOf = ({ asset }) =>
+      new Map(
+        [...this.state(asset)].map(([id, files]) => [id, { spans: files.flatMap(({ times }) => times.time ?? []) }]),
+      );
+    const items = plan({
+      scope,
+      state: this.state,
+      listings: new Map([[raw.step, listing]]),
+      code,
+      run,
+      timesOf,
+      ...options,
+    });
     return { items, listing, work: items.filter((item) => item.action === 'build') };
   }
 

@@ -106,7 +106,7 @@ test('a run whose steps all go to workers with another graph fails, and builds n
   const [before, after] = [cleanOrders(raw), withInserted(raw)];
   await lake.open(after, (other) =>
     t.throwsAsync(lake.backfill(before, {}, {}, { beforeTask: () => other }), {
-      message: /p\/silver\/orders could not be brought up to date/,
+      message: /p\/silver\/orders: it could not be brought up to date/,
     }),
   );
   t.deepEqual(await lake.rows(before), []);
@@ -118,11 +118,4 @@ test('a new asset in front of a table over all months is built for all of them, 
   const customers = customersOf(withInserted(raw));
   await lake.backfill(customers, { from: '2020-03' });
   t.deepEqual(await lake.rows(customers), ['c0', 'c1', 'c2']);
-});
-
-test('a run says so when it reads stale partitions outside its range', async (t) => {
-  const [lake, raw] = [createLake(t), rawOrders(filesFor(2))];
-  await lake.backfill(customersOf(cleanOrders(raw)));
-  const { notices } = await lake.backfill(customersOf(cleanOrders(raw, {}, sql`id > 5`)), { from: '2020-02' });
-  t.regex(notices.join(), /p\/silver\/orders has 1 missing or stale partition outside this run/);
 });
