@@ -20,7 +20,7 @@ export const line = (id, payload?) => `${JSON.stringify(event(id, payload))}\n`;
 export function openSource(t, location, defaults = {}) {
   const scratch = tempFolder(t);
   const downloads = tempFolder(t);
-  const [notices, warnings] = [[], []];
+  const [notices, warnings, findings] = [[], [], []];
   const context = { signal: defaults.signal ?? new AbortController().signal };
 
   function list(options = {}) {
@@ -36,11 +36,15 @@ export function openSource(t, location, defaults = {}) {
       location,
       range: { start: start && new Date(start), end: end && new Date(end) },
       run: { id: randomUUID(), startedAt: new Date(now) },
-      files: () => listSourceFiles(location, {}),
+      files: (isRead) => listSourceFiles(location, {}, isRead),
       downloads: downloadFolder(new DiskStore(dirname(downloads)), basename(downloads)),
       setting: (name) => settings[name],
       notify: (message) => notices.push(message),
       warn: (message) => warnings.push(message),
+      report(finding) {
+        findings.push(finding);
+        warnings.push(finding.message);
+      },
       ...context,
       ...rest,
     });
@@ -58,5 +62,5 @@ export function openSource(t, location, defaults = {}) {
 
   const files = async (options?) => (await list(options)).flatMap(({ data }) => data.files);
   const readAll = async (options?) => Promise.all((await files(options)).map(read));
-  return { list, files, read, readAll, notices, warnings, downloads };
+  return { list, files, read, readAll, notices, warnings, findings, downloads };
 }

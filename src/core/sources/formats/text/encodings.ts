@@ -1,12 +1,14 @@
 // From a local file's bytes to UTF-8. The message of a `NotText` is a clause, which the caller puts after the file's name.
 import { isUtf8 } from 'node:buffer';
 import { codeOf } from '../../../common/errors.js';
-import { readHead, readLocal } from '../../files/bytes.js';
+import { type Bytes, readHead, readLocal } from '../../files/bytes.js';
 import { countLineBreaks, NEWLINE } from './lines.js';
 
 export const UTF8_MARK = Buffer.from('\ufeff');
 
-const HEAD_BYTES = 256;
+/** A smaller file is read only once. */
+const HEAD_BYTES = 1 << 15;
+const DECLARATION_BYTES = 256;
 const MARKS: [signature: RegExp, encoding: string][] = [
   [/^efbbbf/, 'utf-8'],
   [/^fffe/, 'utf-16le'],
@@ -53,7 +55,7 @@ export function encodingOfMark(head: Buffer): string | undefined {
 
 /** A declaration that can be read byte by byte is not in UTF-16, whatever it says. */
 function declaredEncoding(head: Buffer): string | undefined {
-  const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(head.toString('latin1'))?.[1];
+  const declared = /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(head.toString('latin1', 0, DECLARATION_BYTES))?.[1];
   return declared && !/^utf/i.test(declared) && isEncoding(declared) ? declared : undefined;
 }
 
@@ -73,12 +75,12 @@ export function unfinishedBytes(bytes: Buffer): number {
 
 /** An offset in the first line that is not UTF-8, or that of an unfinished last character. Checking is many times faster than decoding. */
 async function firstNotUtf8(
-  path: string,
+  bytes: Bytes,
   signal: AbortSignal,
 ): Promise<{ offset: number; isCut: boolean } | undefined> {
   let offset = 0;
   let rest: Buffer = Buffer.alloc(0);
-  for await (const next of readLocal(path)) {
+  for await (const next of bytes) {
     signal.throwIfAborted();
     const block: Buffer = rest.length > 0 ? Buffer.concat([rest, next]) : next;
     const whole = block.subarray(0, block.length - unfinishedBytes(block));
@@ -136,7 +138,7 @@ export async function checkEncoding(
       `it has the zeros of UTF-16 and no byte-order mark: ${REMEDY.replace('windows-1252', 'utf-16le')}`,
     );
 
-  const invalid = await firstNotUtf8(path, signal);
+  const invalid = await firstNotUtf8(head.length < HEAD_BYTES ? [head] : readLocal(path), signal);
   if (!invalid) return named ? { decodeFrom: named } : {};
   if (!named && given && given !== 'utf-8') return { decodeFrom: given };
   if (invalid.isCut && !named) return { cutAt: invalid.offset };
