@@ -18,11 +18,12 @@ export interface LoadedProject {
 }
 
 /** The settings that one piece of work reads, and a record of which they were. */
-export class SettingsReader implements Pick<QueryContext, 'setting' | 'secret'> {
+export class StepReader implements Pick<QueryContext, 'setting' | 'secret'> {
   /** For each that was read, the digest of its value. */
   read: Record<string, string> | undefined;
 
   constructor(
+    readonly step: Step,
     readonly lookUp: (name: string) => string | undefined,
     readonly secret: (name: string) => string | undefined,
   ) {}
@@ -35,6 +36,9 @@ export class SettingsReader implements Pick<QueryContext, 'setting' | 'secret'> 
   during<T>(work: () => Promise<T>): Promise<T> {
     return work();
   }
+
+  /** Runs the step's code for one chunk, and observes what it reads. */
+  readonly run: Step['run'] = (inputs, context) => this.step.run(inputs, context);
 
   readonly setting = (name: string): string | undefined => {
     const value = this.lookUp(name);
@@ -58,9 +62,14 @@ export class ProjectCode {
     return step.isTraced || this.create().recipe(step, step.partitioning.example).files !== undefined;
   }
 
-  settingsOf({ pipeline }: Step): SettingsReader {
+  settingsOf(step: Step): StepReader {
+    return this.readerOf(step);
+  }
+
+  readerOf(step: Step): StepReader {
+    const { pipeline } = step;
     const lookUp = (name: string): string | undefined => this.project.settings.setting(pipeline, name);
-    return new SettingsReader(lookUp, (name) => {
+    return new StepReader(step, lookUp, (name) => {
       const value = lookUp(name);
       if (value) this.secrets.add(value);
       return value;
@@ -128,7 +137,7 @@ export class ProjectCode {
   }
 
   /** A query that throws fails its own asset when that is built, and not the whole plan. */
-  #describeOrBlank(step: Step, id: string, settings: SettingsReader): StepCode {
+  #describeOrBlank(step: Step, id: string, settings: StepReader): StepCode {
     try {
       return this.describe(step, id, settings);
     } catch (error) {
@@ -165,3 +174,4 @@ export interface Code {
 }
 
 export type CodeChange = { kind: 'code changed' | 'file changed' } | { kind: 'setting changed'; name: string };
+export type { StepReader as SettingsReader };
