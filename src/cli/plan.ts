@@ -6,7 +6,7 @@ import { withWorkspace } from '../core/plan/workspace.js';
 import type { BackfillFlags } from './backfill.js';
 import { formatFindings, formatTable, groupRuns, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
-import { printMistake } from './validate.js';
+import { printCodeDiagnostic } from './validate.js';
 
 export async function plan(select: string, flags: BackfillFlags): Promise<number> {
   const { from, to, partition, force, drop, strict } = flags;
@@ -34,7 +34,7 @@ export async function plan(select: string, flags: BackfillFlags): Promise<number
   );
   for (const notice of notices) console.error(printable(notice));
   if (rows.length > 0) console.log(`${formatTable(['step', 'partitions', 'why'], rows)}\n`);
-  for (const mistake of mistakes) printMistake('error', mistake);
+  for (const mistake of mistakes) printCodeDiagnostic('error', mistake);
   console.log(
     `${plural(steps.length, 'step')} to build, ${fresh} fresh${checks.length > 0 ? `, of which ${checks.length} to check again` : ''}`,
   );

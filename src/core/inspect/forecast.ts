@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Diagnostic } from '../common/diagnostics.js';
 import type { BackfillInput } from '../common/run.js';
-import { type Mistake, mistakesIn } from '../plan/binding.js';
+import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
+import { findCodeErrors } from '../plan/binding.js';
 import { openingNotices } from '../plan/cautions.js';
 import { diagnose } from '../plan/diagnose.js';
 import { runsCode } from '../plan/next-work.js';
@@ -26,7 +27,7 @@ export interface Forecast {
   /** Those of the fresh steps whose checks would run again. */
   checks: { step: string; partition: string; cause: string }[];
   /** In the code of the steps that would run. */
-  mistakes: Mistake[];
+  mistakes: CodeDiagnostic[];
   notices: string[];
   warnings: Diagnostic[];
 }
@@ -51,7 +52,7 @@ export async function forecast(workspace: Workspace, input: BackfillInput, signa
     checks: items.flatMap(({ step, partition, recheck }) =>
       recheck ? { step: step.key, partition, cause: recheck } : [],
     ),
-    mistakes: [...(await mistakesIn(workspace, items.filter(runsCode))).values()].flat(),
+    mistakes: [...(await findCodeErrors(workspace, items.filter(runsCode))).values()].flat(),
     notices: await openingNotices(workspace, survey, items, run),
     warnings: diagnose(survey, items),
   };

@@ -1,12 +1,10 @@
-// What a run cannot know, or may not have room for. It is said during the run.
+// What is worth knowing before a run starts. None of it says that a table is wrong: that takes a diagnostic.
 
 import { statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { listSome } from '../common/errors.js';
 import { formatBytes } from '../common/quantities.js';
 import type { Run } from '../common/run.js';
 import type { ProjectCode } from '../compile/code.js';
-import { namedFiles, readsUnnamedFile } from '../compile/local-files.js';
 import type { Step } from '../define/model.js';
 import { isRemote } from '../lake/stores/open.js';
 import type { PlanItem } from './planner.js';
@@ -39,44 +37,18 @@ async function diskNotices({ lake, engine }: Workspace, items: readonly PlanItem
   ].filter((notice) => notice !== false);
 }
 
-function textsOf(code: ProjectCode, step: Step): string[] {
-  try {
-    const described = code.describe(step, step.partitioning.example);
-    return described.kind === 'sql' ? Object.values({ ...described.shared, ...described.outputs }) : [];
-  } catch {
-    return [];
-  }
-}
-
 /** Why a schedule would do nothing after its first tick, if that is so. */
 export function idleScheduleWarning(code: ProjectCode, steps: readonly Step[], select: string): string | undefined {
   const canChange = (step: Step): boolean =>
     step.source !== undefined ||
     step.refreshMs !== undefined ||
     step.partitioning.time !== undefined ||
-    (code.project.reach.get(step)?.files.length ?? 0) > 0 ||
-    textsOf(code, step).some((text) => namedFiles(text).length > 0);
+    code.mayReadFiles(step);
   if (steps.some(canChange)) return undefined;
   return (
     `Warning: nothing in "${select}" can change by itself, so its schedule builds it once and never again: ` +
     "give the asset that reads from outside a refresh, such as refresh: 'always'."
   );
-}
-
-function codeNotices({ code }: Workspace, { request }: Survey): string[] {
-  const steps = request.scope.map(({ step }) => step);
-  const keysOf = (isMeant: (step: Step) => boolean): string[] => steps.filter(isMeant).map(({ key }) => key);
-  const isUnseen = (step: Step): boolean =>
-    step.refreshMs === undefined &&
-    textsOf(code, step).some((text) => readsUnnamedFile(text) || namedFiles(text).some((name) => name.includes('://')));
-  const unseen = keysOf(isUnseen);
-  const unread = keysOf((step) => code.project.reach.get(step)?.isPartial === true);
-  return [
-    unseen.length > 0 &&
-      `Warning: Ingot cannot tell when the files that ${listSome(unseen)} reads change: name them in plain strings, or add a refresh.`,
-    unread.length > 0 &&
-      `Warning: Ingot cannot read all the code of ${listSome(unread)}, and may miss an edit: give it a version.`,
-  ].filter((notice) => notice !== false);
 }
 
 /** What to say before a run starts. */
@@ -92,7 +64,6 @@ export async function openingNotices(
     ...survey.notices,
     ...replacementNotices(survey.request),
     ...(idle ? [idle] : []),
-    ...codeNotices(workspace, survey),
     ...(await diskNotices(workspace, items)),
   ];
 }

@@ -3,7 +3,7 @@
 import { UsageError } from '../common/errors.js';
 import { formatCount } from '../common/quantities.js';
 import { requiredPart } from '../define/inputs.js';
-import type { Input, Step } from '../define/model.js';
+import type { Asset, Input, Step } from '../define/model.js';
 import type { KeyDimension, Keys } from '../define/partitioning.js';
 import type { Span } from '../define/partitions.js';
 import { hull, type Interval, isBounded, timeIdsIn, WHOLE } from '../define/partitions.js';
@@ -19,7 +19,7 @@ export interface Surroundings {
   /** An input's partitions that have something in them, or will have. */
   present(input: Input): readonly string[];
   /** The keys that a dimension lists, or that its table has now. */
-  keysOf(dimension: KeyDimension): readonly string[];
+  keysOf(dimension: KeyDimension<string, Asset>): readonly string[];
   timesOf: TimesOf;
   /** The times of a step that has no data to follow. */
   span: Interval;

@@ -1,7 +1,7 @@
 import type { Finding } from '../common/diagnostics.js';
 import { memoize } from '../common/memoize.js';
 import { all } from '../define/inputs.js';
-import type { Step } from '../define/model.js';
+import type { Asset, Step } from '../define/model.js';
 import type { KeyDimension, KeyTable } from '../define/partitioning.js';
 import { ALL_TIME } from '../define/partitions.js';
 import { sql } from '../engine/sql.js';
@@ -17,7 +17,7 @@ const known = memoize<TableState, (string | null)[][]>();
 async function valuesOf(
   { lake, engine }: Workspace,
   view: LakeView,
-  { from, column }: KeyTable,
+  { from, column }: KeyTable<Asset>,
 ): Promise<(string | null)[]> {
   const cache = known(view.state(from), column, () => []);
   cache[0] ??= await Scanner.use(undefined, async (scanner) => {
@@ -35,8 +35,12 @@ export async function readKeys(
   workspace: Workspace,
   view: LakeView,
   steps: readonly Step[],
-): Promise<{ keysOf(dimension: KeyDimension): readonly string[]; notices: string[]; findings: [Step, Finding][] }> {
-  const found = new Map<KeyDimension, readonly string[]>();
+): Promise<{
+  keysOf(dimension: KeyDimension<string, Asset>): readonly string[];
+  notices: string[];
+  findings: [Step, Finding][];
+}> {
+  const found = new Map<KeyDimension<string, Asset>, readonly string[]>();
   const notices = new Set<string>();
   const findings: [Step, Finding][] = [];
   for (const step of steps) {

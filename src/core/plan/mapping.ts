@@ -13,7 +13,7 @@ import { versionsOf } from '../lake/versions.js';
 
 /** A table that another is to take the place of. */
 export interface OldTable {
-  partitioning: Partitioning;
+  partitioning: Partitioning<Asset>;
   files: ReadonlyMap<string, readonly DataFile[]>;
 }
 

@@ -1,7 +1,8 @@
 // Finds what a run does next, from where it is and what has failed.
 import type { Cursor, Failed, Run } from '../common/run.js';
+import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
 import type { Step } from '../define/model.js';
-import { type Mistake, mistakesIn } from './binding.js';
+import { findCodeErrors } from './binding.js';
 import type { PlanItem } from './planner.js';
 import { planRun, type Survey } from './survey.js';
 import { isPending, LAST_WAVE, nextWave, seesLaterMonths, wasHandedOut, workOfWave } from './waves.js';
@@ -12,19 +13,19 @@ export interface NextWork {
   work: PlanItem[];
   cursor: Cursor;
   retried: Failed;
-  /** In place of any work: for each step with mistakes, the one item that is to fail with them. */
-  doomed?: [PlanItem, Mistake[]][];
+  /** In place of any work: for each step with errors, the one item that is to fail with them. */
+  doomed?: [PlanItem, CodeDiagnostic[]][];
 }
 
 /** The next work, with the cursor of its wave. Without work, the run is over. */
-export function findWork(survey: Survey, run: Run, from: Cursor, failed: Failed, mistaken = new Set<Step>()): NextWork {
+export function findWork(survey: Survey, run: Run, from: Cursor, failed: Failed, stopped = new Set<Step>()): NextWork {
   let cursor = from;
   let retried: Failed = {};
   const planAt = (): PlanItem[] =>
     planRun(survey, run, {
       hasFailed: ({ key }, partition) => !retried[key] && (failed[key]?.includes(partition) ?? false),
       wasHandedOut: (step, partition) => wasHandedOut(cursor, step, partition),
-      stopped: mistaken,
+      stopped,
     });
   for (let items = planAt(); ; ) {
     const work = cursor.wave === 0 ? [] : workOfWave(items, cursor);
@@ -33,7 +34,7 @@ export function findWork(survey: Survey, run: Run, from: Cursor, failed: Failed,
     if (next.through === LAST_WAVE && cursor.through !== LAST_WAVE) {
       const mendable = survey.request.scope
         .map(({ step }) => step)
-        .filter((step) => failed[step.key] && seesLaterMonths(step) && !mistaken.has(step));
+        .filter((step) => failed[step.key] && seesLaterMonths(step) && !stopped.has(step));
       retried = Object.fromEntries(mendable.map(({ key }) => [key, failed[key] ?? []]));
     }
     const isOutdated = items.some(({ action }) => action === 'failed' || action === 'blocked');
@@ -45,7 +46,7 @@ export function findWork(survey: Survey, run: Run, from: Cursor, failed: Failed,
 /** The items whose code will run. */
 export const runsCode = (item: PlanItem): boolean => isPending(item) && !item.isVacant;
 
-/** A step with a mistake fails before anything is built, and in one partition. That blocks its others. */
+/** A step whose code has an error fails before anything is built, and in one partition. That blocks its others. */
 export async function nextWork(
   workspace: Workspace,
   survey: Survey,
@@ -55,11 +56,14 @@ export async function nextWork(
 ): Promise<NextWork> {
   const found = findWork(survey, run, from, failed);
   const candidates = found.items.filter(runsCode);
-  const mistakes = await mistakesIn(workspace, candidates);
-  if (mistakes.size === 0) return found;
-  const doomed = [...mistakes]
+  const errors = await findCodeErrors(workspace, candidates);
+  if (errors.size === 0) return found;
+  const doomed = [...errors]
     .filter(([{ key }]) => !failed[key])
-    .map(([step, own]): [PlanItem, Mistake[]] => [candidates.find((item) => item.step === step) as PlanItem, own]);
+    .map(([step, own]): [PlanItem, CodeDiagnostic[]] => [
+      candidates.find((item) => item.step === step) as PlanItem,
+      own,
+    ]);
   if (doomed.length > 0) return { items: found.items, work: [], cursor: from, retried: {}, doomed };
-  return findWork(survey, run, from, failed, new Set(mistakes.keys()));
+  return findWork(survey, run, from, failed, new Set(errors.keys()));
 }

@@ -27,7 +27,7 @@ export interface PlanRequest {
   run: Subject['run'] & { force?: boolean | undefined };
   /** A source step with no listing is taken as the lake has it. */
   listings: ReadonlyMap<Step, Listing>;
-  keysOf(dimension: KeyDimension): readonly string[];
+  keysOf(dimension: KeyDimension<string, Asset>): readonly string[];
   timesOf?: TimesOf;
   /** What to keep current outside the range. */
   extents?: ReadonlyMap<Step, Extent>;

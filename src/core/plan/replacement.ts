@@ -1,6 +1,6 @@
 // What a table that takes another's place must have, so that nothing goes missing in the swap.
 
-import type { Step } from '../define/model.js';
+import type { Asset, Step } from '../define/model.js';
 import type { Partitioning, Point } from '../define/partitioning.js';
 import { isBounded, timeIdsIn } from '../define/partitions.js';
 import { chunksIn, type DataFile, isVacant } from '../lake/provenance.js';
@@ -34,7 +34,7 @@ export function leftOut({ step, span, keys }: ScopedStep, old: OldTable, follows
 }
 
 /** The old table's partitions with rows for whose time and keys the new table has no partition. */
-export function withoutSuccessor(old: OldTable, partitioning: Partitioning, ids: readonly string[]): string[] {
+export function withoutSuccessor(old: OldTable, partitioning: Partitioning<Asset>, ids: readonly string[]): string[] {
   const shared = partitioning.keyed.map(({ column }) => column).filter((column) => old.partitioning.hasKey(column));
   const { time } = old.partitioning;
   const placeOf = (at: string, { keys }: Point): string => JSON.stringify([at, shared.map((column) => keys[column])]);

@@ -279,7 +279,7 @@ class Comparison {
 
   dropped(keep: ReadonlySet<string>): string[] {
     const { step, partition, listed } = this.subject;
-    if (!listed || step.appendOnly || (step.source as { isMirror?: boolean }).isMirror) return [];
+    if (!listed || step.appendOnly || step.source?.isMirror) return [];
     const versions = new Map(listed.map(({ id, version }) => [id, version]));
     const offered = new Set(listed.flatMap(({ parts = [] }) => parts));
     const replaced = [...this.#loaded.values()].filter(

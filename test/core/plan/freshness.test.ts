@@ -4,18 +4,14 @@ import test from 'ava';
 import { scopeOfRun } from '../../../src/core/plan/run-scope.js';
 import {
   acceptedValues,
-  all,
   around,
   asset,
-  byTime,
   check,
-  daily,
   monthly,
   notNull,
   references,
   sql,
   warning,
-  weekly,
 } from '../../../src/index.js';
 import { filesIn, writeFile } from '../../support/ingot.js';
 import { createLake, projectOf, sourceOf, valuesOf } from '../../support/local-run.js';
@@ -219,22 +215,6 @@ test('a cast that changes a value fails unless it is allowed, and names the colu
   );
   t.regex((await lake.backfill(table, { strict: true })).failures[0].message, /the cast of c0 to long changes values/);
   t.regex((await lake.backfill(tableWith({ lossyCasts: 5 }))).failures[0].message, /The asset allows 5/);
-});
-
-test('reading a month whole in each day or week is a warning, unless the author has said so', async (t) => {
-  const orders = cleanOrders(rawOrders(filesOf(order(1, '2020-02-06'))));
-  const reader = (name, partitions, input) => revenueOf(input, { key: `p/gold/${name}`, partitions });
-  const assets = [
-    reader('bare', weekly('w'), orders),
-    reader('meant', weekly('w'), around(orders)),
-    reader('timed', daily('d'), byTime(orders, 'at_time')),
-    reader('whole', monthly('m'), all(orders)),
-  ];
-  const lake = createLake(t);
-  const { warnings, failures } = await lake.backfill(assets, { from: '2020-02', to: '2020-02' });
-  t.deepEqual([failures, [...new Set(warnings.map((found) => found.asset))]], [[], ['p/gold/bare']]);
-  t.regex(warnings[0].message, /byTime\(orders, '<column>'\), or around\(orders\)/);
-  t.is((await lake.backfill(assets, { strict: true })).failures.length, 5);
 });
 
 test('a mistake in a query fails once, before anything is built, and blocks only its asset and what reads it', async (t) => {

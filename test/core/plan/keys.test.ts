@@ -246,7 +246,7 @@ test('too many partitions are refused before any is built, and a wrong definitio
     });
   }
   t.throws(() => define([monthly('m'), daily('d')]), { message: /only one kind of partitions by time/ });
-  t.throws(() => define(byKey('a', [''])), { message: /none empty/ });
+  t.throws(() => define(byKey('a', [''])), { message: /not empty/ });
   t.throws(() => define(byKey('a')), { message: /no input is partitioned by a/ });
   t.throws(() => define(byKey('a', ['x']), { inputs: { before: previous() } }), {
     message: /needs partitions by time/,
