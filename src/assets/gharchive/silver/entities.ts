@@ -2,7 +2,7 @@ import { newestByKey, notNull } from '../../../index.js';
 import { silver } from './months.js';
 import { ACTOR, ORG, REPO } from './sightings.js';
 
-const AS_LAST_SEEN = { time: 'seen_at', skipNulls: true, skipFailed: true } as const;
+const AS_LAST_SEEN = { time: 'seen_at', skipNulls: true, tieBreak: 'greatest', skipFailed: true } as const;
 const namesOf = <Name extends string>(columns: Record<Name, unknown>): Name[] => Object.keys(columns) as Name[];
 
 export const actors = newestByKey({

@@ -1,0 +1,200 @@
+// The SQL of `newestByKey`. It works on "sightings": a key with each field's value and the time of that value, which is
+// NULL if it has none. The input's rows and the table's own rows are both read as sightings.
+import type { Database } from '../engine/session.js';
+import { type Sql, sql } from '../engine/sql.js';
+import type { Span } from './partitions.js';
+
+const EARLIEST = sql`TIMESTAMPTZ '0001-01-01'`;
+const RANK = sql.id('tie rank');
+const SAMPLE_KEYS = 3;
+
+export interface MergeRules {
+  by: readonly string[];
+  time: string;
+  /** The table's columns, with those of `by`. */
+  kept: readonly string[];
+  skipNulls: boolean;
+  tieBreak: readonly string[] | 'greatest';
+  /** The table may be committed with ties, so it records them for later updates to count. */
+  recordsTies: boolean;
+}
+
+/** Values that are taken together from one row: a column, or with whole rows a struct of all. */
+interface Field {
+  value: Sql;
+  seenAt: Sql;
+  /** Whether another value is as new, and nothing decides between them. */
+  isTied: Sql;
+}
+
+export class Merger {
+  readonly #keys: Sql[];
+  /** With `skipNulls` the first has no value, and holds the time of the key itself. */
+  readonly #fields: Field[];
+  readonly #others: string[];
+  /** For each field, the column of the second table that holds its time. */
+  readonly #timeNames: string[];
+
+  constructor(readonly rules: MergeRules) {
+    const { by, time, kept, skipNulls } = rules;
+    this.#keys = by.map(sql.id);
+    this.#others = kept.filter((name) => !by.includes(name));
+    this.#timeNames = [time, ...(skipNulls ? this.#others : []).map((name) => `${name}_${time}`)];
+    this.#fields = this.#timeNames.map((_, at) => ({
+      value: sql.id(`value ${at}`),
+      seenAt: sql.id(`seen ${at}`),
+      isTied: sql.id(`tied ${at}`),
+    }));
+  }
+
+  /** The columns of the second table besides the key, or nothing if the rows themselves say all that it would. */
+  get timeColumns(): Record<string, 'timestamp' | 'boolean'> | undefined {
+    const { time, skipNulls, recordsTies } = this.rules;
+    if (!skipNulls && !recordsTies && this.#others.includes(time)) return undefined;
+    return Object.fromEntries([
+      ...this.#timeNames.map((name) => [name, 'timestamp']),
+      ...(recordsTies ? this.#timeNames.map((name) => [`${name}_is_tied`, 'boolean']) : []),
+    ]);
+  }
+
+  #each(map: (field: Field, index: number) => Sql, separator?: Sql): Sql {
+    return sql.join(this.#fields.map(map), separator);
+  }
+
+  #keysOf(table: string): Sql {
+    return sql.join(this.#keys.map((key) => sql`${sql.id(table)}.${key}`));
+  }
+
+  #sameKey(a: string, b: string): Sql {
+    const tests = this.#keys.map((key) => sql`${sql.id(a)}.${key} IS NOT DISTINCT FROM ${sql.id(b)}.${key}`);
+    return sql.join(tests, sql` AND `);
+  }
+
+  #valueIn(index: number): Sql {
+    const columns = this.#others.map((name) => sql`given.${sql.id(name)}`);
+    if (this.rules.skipNulls) return columns[index - 1] ?? sql`true`;
+    return columns.length > 0
+      ? sql`struct_pack(${sql.join(this.#others.map((name, at) => sql`${sql.id(name)} := ${columns[at] as Sql}`))})`
+      : sql`true`;
+  }
+
+  /** The key and the fields of the relation `given`. */
+  #sighting(timeOf: (index: number) => Sql): Sql {
+    const fields = this.#each(({ value, seenAt }, at) => {
+      const time = at === 0 ? timeOf(at) : sql`CASE WHEN ${this.#valueIn(at)} IS NOT NULL THEN ${timeOf(at)} END`;
+      return sql`${this.#valueIn(at)} AS ${value}, ${time} AS ${seenAt}`;
+    });
+    return sql`${this.#keysOf('given')}, ${fields}`;
+  }
+
+  #rowTime(): Sql {
+    return sql`coalesce(given.${sql.id(this.rules.time)}::TIMESTAMPTZ, ${EARLIEST})`;
+  }
+
+  /** The sightings that the table holds. */
+  fromTable(table: Sql, times: Sql | undefined): Sql {
+    const stored = (at: number, suffix = ''): Sql => sql`times.${sql.id(`${this.#timeNames[at]}${suffix}`)}`;
+    const sighting = this.#sighting((at) => (times ? sql`coalesce(${stored(at)}, ${stored(0)})` : this.#rowTime()));
+    const ties = this.#each(({ isTied }, at) => sql`${this.rules.recordsTies && stored(at, '_is_tied')} AS ${isTied}`);
+    const join = times ? sql`JOIN ${times} AS times ON ${this.#sameKey('given', 'times')}` : sql``;
+    return sql`(SELECT ${sighting}, ${ties} FROM ${table} AS given ${join})`;
+  }
+
+  /** One sighting for each key of some input rows. It uses a window, which spills to disk where a grouped max() of text does not. */
+  reduce(rows: Sql): Sql {
+    const { tieBreak } = this.rules;
+    const keys = sql.join(this.#keys);
+    // DuckDB sorts NULL last, and here it must lose.
+    const ranks = (tieBreak === 'greatest' ? [] : tieBreak).map(
+      (name) => sql`given.${sql.id(name)} IS NOT NULL, given.${sql.id(name)}`,
+    );
+    const rank = ranks.length > 0 ? sql`row(${sql.join(ranks)})` : sql`true`;
+    const sightings = sql`(SELECT ${this.#sighting(() => this.#rowTime())}, ${rank} AS ${RANK} FROM ${rows} AS given)`;
+    const highestRanked = ({ value, seenAt }: Field): Sql => sql`
+      CASE WHEN ${RANK} IS NOT DISTINCT FROM max(CASE WHEN ${value} IS NOT NULL THEN ${RANK} END) OVER (PARTITION BY ${keys})
+        THEN ${value} END AS ${value}, ${seenAt}`;
+    const isTied = (value: Sql): Sql | boolean =>
+      tieBreak !== 'greatest' && sql`min(${value}) OVER same_key IS DISTINCT FROM max(${value}) OVER same_key`;
+    // Most keys have one row left after the join, and skip the window.
+    return sql`
+      WITH times AS (
+        SELECT ${keys}, ${this.#each(({ seenAt }) => sql`max(${seenAt}) AS ${seenAt}`)} FROM ${sightings} GROUP BY ${keys}
+      ), newest AS MATERIALIZED (
+        SELECT ${this.#keysOf('seen')}, ${RANK},
+          ${this.#each(({ value, seenAt }) => sql`CASE WHEN seen.${seenAt} = times.${seenAt} THEN ${value} END AS ${value}, times.${seenAt}`)}
+        FROM ${sightings} AS seen JOIN times ON ${this.#sameKey('seen', 'times')}
+        WHERE CASE ${this.#each(({ seenAt }) => sql`WHEN seen.${seenAt} = times.${seenAt} THEN true`, sql` `)} END
+      ), scattered AS MATERIALIZED (
+        SELECT ${keys} FROM newest GROUP BY ${keys} HAVING count(*) > 1
+      ), contenders AS (
+        SELECT ${ranks.length > 0 ? sql`${keys}, ${this.#each(highestRanked)}` : sql`*`}
+        FROM newest SEMI JOIN scattered ON ${this.#sameKey('newest', 'scattered')}
+      )
+      SELECT ${keys}, ${this.#each((field) => sql`${field.value}, ${field.seenAt}, false AS ${field.isTied}`)}
+      FROM newest ANTI JOIN scattered ON ${this.#sameKey('newest', 'scattered')}
+      UNION ALL
+      SELECT ${keys}, ${this.#each(({ value, seenAt }) => sql`max(${value}) OVER same_key, ${seenAt}, ${isTied(value)}`)}
+      FROM contenders WINDOW same_key AS (PARTITION BY ${keys}) QUALIFY row_number() OVER same_key = 1`;
+  }
+
+  /**
+   * The table's sightings brought up to date, or nothing if only the whole input can tell: a replaced value has no
+   * successor, or a new row contests a standing one at the same time. `rows` has every row of the replaced spans, so
+   * ties within those are decided here.
+   */
+  async update(db: Database, own: Sql, rows: Sql, replaced: readonly Span[]): Promise<Sql | undefined> {
+    await db.run(sql`CREATE TEMP TABLE arrived AS ${this.reduce(rows)}`);
+    await db.run(sql`CREATE TEMP TABLE own AS FROM ${own}`);
+    const sameKey = this.#sameKey('own', 'arrived');
+    const isUndecided = ({ value, seenAt, isTied }: Field): Sql => {
+      const spans = replaced.map(([first, last]) => sql`epoch_ms(own.${seenAt}) BETWEEN ${first} AND ${last}`);
+      return sql`CASE WHEN ${sql.join([sql`false`, ...spans], sql` OR `)} THEN (arrived.${seenAt} >= own.${seenAt}) IS NOT true
+        WHEN arrived.${seenAt} = own.${seenAt}
+        THEN arrived.${value} IS DISTINCT FROM own.${value} OR arrived.${isTied} <> own.${isTied} END`;
+    };
+    const undecided = await db.rows(
+      sql`SELECT 1 FROM own LEFT JOIN arrived ON ${sameKey} WHERE ${this.#each(isUndecided, sql` OR `)} LIMIT 1`,
+    );
+    if (undecided.length > 0) {
+      await db.run(sql`DROP TABLE own; DROP TABLE arrived`);
+      return undefined;
+    }
+    const newer = ({ value, seenAt, isTied }: Field): Sql => {
+      const isOwnNewer = sql`own.${seenAt} IS NOT NULL AND (arrived.${seenAt} >= own.${seenAt}) IS NOT true`;
+      const choose = (part: Sql): Sql =>
+        sql`CASE WHEN ${isOwnNewer} THEN own.${part} ELSE arrived.${part} END AS ${part}`;
+      return sql.join([value, seenAt, isTied].map(choose));
+    };
+    await db.run(sql`
+      CREATE TEMP TABLE updated AS SELECT ${this.#keysOf('arrived')}, ${this.#each(newer)}
+      FROM arrived LEFT JOIN own ON ${sameKey}`);
+    await db.run(sql`DROP TABLE arrived`);
+    return sql`(FROM updated UNION ALL BY NAME FROM own ANTI JOIN updated ON ${this.#sameKey('own', 'updated')})`;
+  }
+
+  /** How many keys have a tie, and a few of them. */
+  async ties(db: Database, sightings: Sql): Promise<{ count: number; sample: string[] } | undefined> {
+    if (this.rules.tieBreak === 'greatest') return undefined;
+    const rows = await db.rows<{ text: string; count: bigint }>(sql`
+      SELECT to_json("tied key")::VARCHAR AS text, count(*) OVER () AS count
+      FROM (SELECT ${sql.join(this.#keys)} FROM ${sightings} WHERE ${this.#each(({ isTied }) => isTied, sql` OR `)}) AS "tied key"
+      ORDER BY "tied key" LIMIT ${SAMPLE_KEYS}`);
+    return rows[0] && { count: Number(rows[0].count), sample: rows.map(({ text }) => text) };
+  }
+
+  toTable(sightings: Sql): Sql {
+    const column = (name: string, at: number): Sql =>
+      this.rules.skipNulls ? (this.#fields[at + 1] as Field).value : sql`struct_extract("value 0", ${name})`;
+    return sql`SELECT ${sql.join([...this.#keys, ...this.#others.map((name, at) => sql`${column(name, at)} AS ${sql.id(name)}`)])} FROM ${sightings}`;
+  }
+
+  /** Most values are as new as their key, and then their time is left out. */
+  toTimes(sightings: Sql): Sql {
+    const columns = this.#each(({ seenAt, isTied }, at) => {
+      const name = this.#timeNames[at] as string;
+      const time = sql`${at === 0 ? seenAt : sql`nullif(${seenAt}, "seen 0")`} AS ${sql.id(name)}`;
+      return this.rules.recordsTies ? sql`${time}, ${isTied} AS ${sql.id(`${name}_is_tied`)}` : time;
+    });
+    return sql`SELECT ${sql.join(this.#keys)}, ${columns} FROM ${sightings}`;
+  }
+}
