@@ -4,13 +4,13 @@ import { BigQuery, type Dataset, type Job, type TableField, type TableMetadata }
 import { isUsageError, UsageError } from '../common/errors.js';
 import type { Columns } from '../engine/columns.js';
 import { cloudFault } from '../lake/stores/faults.js';
-import { type Patience, within } from '../lake/stores/requests.js';
+import { type RetryPolicy, within } from '../lake/stores/requests.js';
 import { fieldsOf, sqlTypeOf } from './bigquery-layout.js';
 import { uploadParquet } from './bigquery-upload.js';
 
 const NAME = /^((?:[a-z0-9.-]+:)?[a-z0-9-]+)[.:](\w+)$/i;
 const STAGING_LIFE_MS = 86_400_000;
-const UPLOAD_PATIENCE: Patience = { pausesMs: [1000, 4000], silenceMs: 30_000 };
+const UPLOAD_RETRIES: RetryPolicy = { retries: 2, firstPauseMs: 1000, silenceMs: 30_000 };
 /** For any other call, with the client's own retries. */
 const CALL_LIMIT_MS = 90_000;
 /** For tidying up after a failure or a cancel. */
@@ -51,7 +51,7 @@ async function connect(projectId: string): Promise<BigQuery> {
 
 /** What publishing needs of one BigQuery dataset. */
 export class Warehouse {
-  uploadPatience = UPLOAD_PATIENCE;
+  uploadRetries = UPLOAD_RETRIES;
 
   private constructor(
     readonly name: string,
@@ -80,10 +80,10 @@ export class Warehouse {
       return await use(new Warehouse(`${project}.${id}`, client.dataset(id, { location }), signal));
     } catch (error) {
       signal?.throwIfAborted();
-      const { status, cause, denied, passing } = cloudFault(error);
-      if (isUsageError(error) || (signedIn && !status && !passing)) throw error;
+      const { status, cause, denied, isTransient } = cloudFault(error);
+      if (isUsageError(error) || (signedIn && !status && !isTransient)) throw error;
       // BigQuery also says 403 when it wants a pause.
-      const isRefused = status ? denied && !/rate limit|quota/i.test(cause) : !passing;
+      const isRefused = status ? denied && !/rate limit|quota/i.test(cause) : !isTransient;
       if (isRefused) throw new UsageError(`Cannot publish to ${name} (${cause}): check ${CREDENTIALS}.`);
       throw new Error(`Cannot publish to ${name}: ${cause}.`);
     }
@@ -173,7 +173,7 @@ export class Warehouse {
   }
 
   async load(table: string, parquetFile: string): Promise<void> {
-    const job = await uploadParquet(this.dataset, table, parquetFile, this.uploadPatience, this.signal);
+    const job = await uploadParquet(this.dataset, table, parquetFile, this.uploadRetries, this.signal);
     const failure = await this.#finish(job);
     if (failure) throw new Error(`BigQuery could not load a file into ${this.name}: ${failure}`);
   }

@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import type { Dataset, Job } from '@google-cloud/bigquery';
 import { cloudFault } from '../lake/stores/faults.js';
-import { type Patience, retrying } from '../lake/stores/requests.js';
+import { type RetryPolicy, retrying } from '../lake/stores/requests.js';
 
 /**
  * Sends a Parquet file, and returns the job that loads it. The client's own upload has no time limit and cannot be
@@ -13,11 +13,12 @@ export async function uploadParquet(
   dataset: Dataset,
   tableId: string,
   path: string,
-  { pausesMs, silenceMs }: Patience,
+  policy: RetryPolicy,
   signal: AbortSignal | undefined,
 ): Promise<Job> {
   const { bigQuery, location } = dataset;
   const { projectId } = bigQuery;
+  const { silenceMs } = policy;
   const jobId = randomUUID();
   const load = {
     destinationTable: { projectId, datasetId: dataset.id, tableId },
@@ -66,6 +67,6 @@ export async function uploadParquet(
       body.on('error', () => {}).destroy();
     }
   };
-  const started = await retrying({ pausesMs, silenceMs: Number.POSITIVE_INFINITY }, send, signal);
+  const started = await retrying({ ...policy, silenceMs: Number.POSITIVE_INFINITY }, send, signal);
   return bigQuery.job(started, location ? { location } : {});
 }

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { LocalFiles, Store, StoredFile } from './store.js';
+import type { LocalFiles, Store, StoredFile, WriteOptions } from './store.js';
 
 const BOOKKEEPING = /^_ingot(\/|$)/;
 const LOOSE_FILES = /\/_(files|downloads)(\/|$)/;
@@ -51,8 +51,8 @@ export class BranchStore implements Store {
     return this.trunk.localize(await Promise.all(paths.map((path) => this.locate(path))), signal);
   }
 
-  write(path: string, content: Buffer | string): Promise<void> {
-    return this.trunk.write(this.ownPath(path), content);
+  write(path: string, content: Buffer | string, options?: WriteOptions): Promise<void> {
+    return this.trunk.write(this.ownPath(path), content, options);
   }
 
   create(path: string, content: Buffer | string): Promise<boolean> {

@@ -6,8 +6,8 @@ export interface CloudFault {
   status: number | undefined;
   /** One line, without the parts of a URL that can hold a secret. */
   cause: string;
-  /** The network or the service had a bad moment. */
-  passing: boolean;
+  /** A fault of the network or the service, which a retry may not meet. */
+  isTransient: boolean;
   denied: boolean;
 }
 
@@ -37,7 +37,7 @@ export function cloudFault(error: unknown): CloudFault {
   return {
     status,
     cause: (status ? `HTTP ${status}, ${line.split('. ')[0]}` : line).slice(0, 300),
-    passing: status
+    isTransient: status
       ? [408, 429].includes(status) || (status >= 500 && status !== 501) || TRY_AGAIN.test(words)
       : NETWORK.test(words),
     denied: status === 401 || status === 403 || BAD_TOKEN.test(words),

@@ -8,8 +8,8 @@ import { codeOf, UsageError } from '../../common/errors.js';
 import type { Bucket, ObjectListing } from './bucket.js';
 import type { FileCache, Pin } from './cache.js';
 import { cloudFault } from './faults.js';
-import { PATIENCE, type Patience, resuming, retrying, within } from './requests.js';
-import type { LocalFiles, Store, StoredFile } from './store.js';
+import { type RetryPolicy, resuming, retrying, STORE_RETRIES, within } from './requests.js';
+import type { LocalFiles, Store, StoredFile, WriteOptions } from './store.js';
 
 export const PROBE = '_ingot/put-if-absent';
 
@@ -32,14 +32,14 @@ export class RemoteStore implements Store {
     /** Empty, or ends with `/`. */
     readonly prefix: string,
     readonly cache: FileCache,
-    readonly patience: Patience = PATIENCE,
+    readonly retryPolicy: RetryPolicy = STORE_RETRIES,
   ) {}
 
   /** A missing file and a missing bucket look alike to a read, so this comes first. */
   async assertReachable(): Promise<void> {
-    await retrying(this.patience, () => this.bucket.page(this.prefix, 1)).catch((error: unknown) => {
-      const { status, passing, cause } = cloudFault(error);
-      if (passing || status) throw this.#explain(error, 'list');
+    await retrying(this.retryPolicy, () => this.bucket.page(this.prefix, 1)).catch((error: unknown) => {
+      const { status, isTransient, cause } = cloudFault(error);
+      if (isTransient || status) throw this.#explain(error, 'list');
       throw new UsageError(`Cannot sign in to ${this.url} (${cause}): check ${this.bucket.credentials}.`);
     });
   }
@@ -108,10 +108,14 @@ export class RemoteStore implements Store {
     }
   }
 
-  async write(path: string, content: Buffer | string): Promise<void> {
+  async write(path: string, content: Buffer | string, { skipIfBusy }: WriteOptions = {}): Promise<void> {
     const bytes = Buffer.from(content);
     await this.#probe();
-    await this.#request('write to', () => this.bucket.put(this.prefix + path, bytes, false), bytes.length);
+    const put = (): Promise<void> =>
+      this.bucket.put(this.prefix + path, bytes, false).catch((error: unknown) => {
+        if (!skipIfBusy || cloudFault(error).status !== 429) throw error;
+      });
+    await this.#request('write to', put, bytes.length);
   }
 
   async create(path: string, content: Buffer | string): Promise<boolean> {
@@ -156,7 +160,7 @@ export class RemoteStore implements Store {
 
   async *#bytes({ path, size, version }: StoredFile): AsyncIterable<Buffer> {
     try {
-      yield* resuming(this.patience, size, (offset) => this.bucket.get(this.prefix + path, { version, offset }));
+      yield* resuming(this.retryPolicy, size, (offset) => this.bucket.get(this.prefix + path, { version, offset }));
     } catch (error) {
       throw [404, 412].includes(cloudFault(error).status ?? 0) ? missing(path) : this.#explain(error, 'read');
     }
@@ -167,8 +171,8 @@ export class RemoteStore implements Store {
       await this.bucket.put(this.prefix + path, Buffer.from(content), true);
       return true;
     } catch (error) {
-      const { status, passing } = cloudFault(error);
-      if (status === 412 || (status === 409 && !passing && (await this.stat(path)))) return false;
+      const { status, isTransient } = cloudFault(error);
+      if (status === 412 || (status === 409 && !isTransient && (await this.stat(path)))) return false;
       throw error;
     }
   }
@@ -196,8 +200,8 @@ export class RemoteStore implements Store {
   }
 
   #request<T>(verb: string, send: (signal: AbortSignal) => Promise<T>, bytes = 0, signal?: AbortSignal): Promise<T> {
-    const silenceMs = this.patience.silenceMs + Math.round(bytes / SLOWEST_BYTES_PER_MS);
-    return retrying({ ...this.patience, silenceMs }, send, signal).catch((error: unknown) => {
+    const silenceMs = this.retryPolicy.silenceMs + Math.round(bytes / SLOWEST_BYTES_PER_MS);
+    return retrying({ ...this.retryPolicy, silenceMs }, send, signal).catch((error: unknown) => {
       throw signal?.aborted ? signal.reason : this.#explain(error, verb);
     });
   }
@@ -205,11 +209,11 @@ export class RemoteStore implements Store {
   /** The SDK's error is not kept as the cause, because it holds the signed request. */
   #explain(error: unknown, verb: string): unknown {
     if (codeOf(error) === 'ENOENT') return error;
-    const { status, cause, denied, passing } = cloudFault(error);
+    const { status, cause, denied, isTransient } = cloudFault(error);
     const what = `Cannot ${verb} ${this.url}`;
     if (denied) return new UsageError(`${what}, as access is denied (${cause}): check ${this.bucket.credentials}.`);
     if (status === 404) return new UsageError(`${what}, as its bucket does not exist: check the name, or create it.`);
-    return new (status && !passing ? UsageError : Error)(`${what}: ${cause}.`);
+    return new (status && !isTransient ? UsageError : Error)(`${what}: ${cause}.`);
   }
 }
 

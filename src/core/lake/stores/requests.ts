@@ -1,16 +1,17 @@
 import type { Readable } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
+import pRetry from 'p-retry';
 import { cloudFault } from './faults.js';
 
-export interface Patience {
-  /** The longest pause before each further attempt. */
-  pausesMs: readonly number[];
+export interface RetryPolicy {
+  retries: number;
+  /** The least pause before the first retry. It doubles each time. */
+  firstPauseMs: number;
   /** How long a service may stay silent. */
   silenceMs: number;
 }
 
 /** Short, because Temporal retries the whole step after this gives up. */
-export const PATIENCE: Patience = { pausesMs: [200, 500, 1000, 2000], silenceMs: 30_000 };
+export const STORE_RETRIES: RetryPolicy = { retries: 4, firstPauseMs: 150, silenceMs: 30_000 };
 
 /** Waits for work, but no longer than the time or the signal allow. The work's own signal then aborts. */
 export async function within<T>(
@@ -35,54 +36,66 @@ export async function within<T>(
   }
 }
 
-/** Pauses before the next attempt, or throws the error if there should be none. */
-async function backOff(error: unknown, pause: number | undefined, signal?: AbortSignal): Promise<void> {
-  if (pause === undefined || signal?.aborted || !cloudFault(error).passing) throw error;
-  await sleep((pause * (1 + Math.random())) / 2);
+function retryTransient<T>(
+  { retries, firstPauseMs }: RetryPolicy,
+  attempt: () => Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
+  const shouldRetry = (error: unknown): boolean => !signal?.aborted && cloudFault(error).isTransient;
+  return pRetry(attempt, {
+    retries,
+    minTimeout: firstPauseMs,
+    randomize: true,
+    shouldRetry,
+    ...(signal && { signal }),
+  });
 }
 
-export async function retrying<T>(
-  { pausesMs, silenceMs }: Patience,
+export function retrying<T>(
+  policy: RetryPolicy,
   request: (signal: AbortSignal) => Promise<T>,
   signal?: AbortSignal,
 ): Promise<T> {
-  for (let attempt = 0; ; attempt++) {
-    try {
-      return await within(silenceMs, signal, request);
-    } catch (error) {
-      await backOff(error, pausesMs[attempt], signal);
-    }
-  }
+  return retryTransient(policy, () => within(policy.silenceMs, signal, request), signal);
 }
 
 /** A body of a known size. When its connection breaks or stalls, it is opened again where it stopped. */
 export async function* resuming(
-  { pausesMs, silenceMs }: Patience,
+  policy: RetryPolicy,
   size: number,
   open: (offset: number) => Promise<Readable>,
 ): AsyncIterable<Buffer> {
-  for (let offset = 0, attempt = 0; offset < size; attempt++) {
-    let body: Readable | undefined;
+  let offset = 0;
+  let connection: { body: Readable; chunks: AsyncIterator<Buffer> } | undefined;
+  const connect = async (signal: AbortSignal): Promise<NonNullable<typeof connection>> => {
+    const body = (await open(offset)).on('error', () => {});
+    // An answer that comes after the time-out has no reader.
+    if (signal.aborted) body.destroy();
+    return { body, chunks: body[Symbol.asyncIterator]() };
+  };
+  // A body is read to its very end, where the SDKs compare checksums.
+  const nextChunk = async (): Promise<Buffer | undefined> => {
+    if (!connection && offset >= size) return undefined;
+    connection ??= await within(policy.silenceMs, undefined, connect);
+    const { body, chunks } = connection;
     try {
-      body = await within(silenceMs, undefined, async (signal) => {
-        const opened = (await open(offset)).on('error', () => {});
-        // An answer that comes too late has no reader.
-        return signal.aborted ? opened.destroy() : opened;
-      });
-      const chunks: AsyncIterator<Buffer> = body[Symbol.asyncIterator]();
-      // To the very end, where the SDKs compare checksums.
-      for (;;) {
-        const { done, value } = await within(silenceMs, undefined, () => chunks.next());
-        if (done) break;
-        offset += value.length;
-        attempt = 0;
-        yield value;
-      }
-      if (offset < size) throw new Error('premature end of the file');
+      const { done, value } = await within(policy.silenceMs, undefined, () => chunks.next());
+      if (done && offset < size) throw new Error('premature end of the file');
+      return value;
     } catch (error) {
-      await backOff(error, pausesMs[attempt]);
-    } finally {
-      body?.destroy();
+      body.destroy();
+      connection = undefined;
+      throw error;
     }
+  };
+  try {
+    for (;;) {
+      const chunk = await retryTransient(policy, nextChunk);
+      if (!chunk) return;
+      offset += chunk.length;
+      yield chunk;
+    }
+  } finally {
+    connection?.body.destroy();
   }
 }

@@ -15,6 +15,11 @@ export interface LocalFiles {
   release(): void;
 }
 
+export interface WriteOptions {
+  /** Writes nothing if the store limits the rate of writes to this file, as GCS does at about one a second. */
+  skipIfBusy?: boolean;
+}
+
 /** A folder on disk or a prefix in a bucket. A reader sees each file whole or not at all. */
 export interface Store {
   /** The root, for messages. It holds no secret. */
@@ -35,7 +40,7 @@ export interface Store {
   /** Makes files that never change readable by DuckDB. */
   localize(paths: readonly string[], signal?: AbortSignal): Promise<LocalFiles>;
 
-  write(path: string, content: Buffer | string): Promise<void>;
+  write(path: string, content: Buffer | string, options?: WriteOptions): Promise<void>;
   /** Writes only if the path is free, atomically, and says whether it was. Every commit rests on this. */
   create(path: string, content: Buffer | string): Promise<boolean>;
   /** Stores a local file of any size. The caller may remove the file afterwards, but not change it. */
