@@ -7,7 +7,7 @@ import { EXIT_INTERRUPTED } from './signals.js';
 export async function promote(flags: BackfillFlags): Promise<number> {
   const project = await loadBranch(flags);
   const { branch } = project.settings;
-  const ended = await carryOut(project, { select: '*', branch, force: flags.force, promote: true }, flags);
+  const ended = await carryOut(project, { select: '*', branch, drop: flags.drop, promote: true }, flags);
   if (ended === 'cancelled' || 'workflowId' in ended) {
     console.error('The promotion was cancelled. The same command carries on.');
     return EXIT_INTERRUPTED;

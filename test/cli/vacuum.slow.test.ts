@@ -2,7 +2,7 @@ import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { SHOP, shopSource } from '../core/publish/shop.js';
-import { filesIn, ingot, ingotJson, tempFolder } from '../support/ingot.js';
+import { filesIn, ingot, ingotJson, ROOT, tempFolder } from '../support/ingot.js';
 import { python } from '../support/python.js';
 
 test('neither vacuum nor a backfill deletes from a damaged table, or passes it as whole', async (t) => {
@@ -46,4 +46,18 @@ os._exit(0)`;
   const upgraded = damaged((table) => python(upgrade, table));
   t.deepEqual(await revenue(upgraded.lake), [{ sum: 15 }]);
   t.regex((await vacuum(upgraded.lake)).stderr, /can be read but not written/);
+});
+
+test('a disk without hard links is refused in one sentence, before any work', async (t) => {
+  const { source, sell } = shopSource(t);
+  sell('2015-01-05', { ann: 10 });
+  const env = {
+    NODE_OPTIONS: `--require ${join(ROOT, 'test/support/sabotage.cjs')}`,
+    SABOTAGE: JSON.stringify({ call: 'link', path: '_ingot/partial', effect: 'EPERM' }),
+  };
+  const lake = tempFolder(t);
+  const { status, stderr } = await ingot(['backfill', 'shop', ...SHOP, '--lake', lake, '--source', source], { env });
+  t.regex(stderr, /\ningot: The lake .* needs hard links to commit safely[^\n]*\n$/);
+  t.is(status, 2);
+  t.false(filesIn(lake).some((path) => path.startsWith('shop')));
 });

@@ -8,7 +8,7 @@ import { filesIn, ingotJson, queryLake, ROOT, tempFolder } from '../support/ingo
 import { runLocally } from '../support/local-run.js';
 
 const EXPORTS = {
-  ingot: `DataError JsonTrimmer UsageError acceptedValues all around artifact asset byKey byTime chart check choiceFilter columnFilter daily
+  ingot: `DataError JsonTrimmer UsageError acceptedValues all allowable around artifact asset byKey byTime chart check choiceFilter columnFilter daily
     defineConfig fileAsset hourly listFiles listHosted monthly multiAsset newestByKey notNull note pipeline postgresAsset previous proxyFetch
     references rowCount salvageJson sql textFilter toBatches unique
     warning weekly writeText`,
@@ -59,7 +59,7 @@ test('a lake of format 2 opens whole, with nothing stale, and with its branch an
       ['diff', '--branch', 'vat'],
     ].map((args) => ingotJson(args, { env })),
   );
-  t.like(plan, { steps: { length: 0 }, checks: { length: 0 }, fresh: 10 });
+  t.like(plan, { steps: { length: 0 }, checks: { length: 10 }, fresh: 10 });
   t.deepEqual(rows, [{ totals: 'Oslo 5.0000, a/b 9.0000', runs: 3 }]);
   t.like(diff.tables, [{ table: 'till/gold/balance', hasLakeMoved: false, rows: { added: 4, removed: 4 } }]);
 });

@@ -27,6 +27,7 @@ ACTIONS = {
     "clean log": clean_log,
     "allow removal": lambda table, _: table.alter.set_table_properties({"delta.appendOnly": "false"}),
     "delete first id": lambda table, _: table.delete("id = 1")["num_deleted_rows"],
+    "delete id 7": lambda table, _: table.delete("id = 7")["num_deleted_rows"],
     "rows": rows,
 }
 

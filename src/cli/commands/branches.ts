@@ -8,7 +8,7 @@ export function defineBranchCommands({ program, command, exitWith }: Commands): 
   withWorkerOptions(
     withSourceOptions(command('promote', "make a branch's tables the lake's, without building them again")),
   )
-    .option('--force', 'allow dropping what the lake has loaded and the branch has not')
+    .option('--drop', 'allow dropping what the lake has loaded and the branch has not')
     .option('--worker', 'with a configured Temporal, also run a worker for as long as the promotion takes')
     .option('--json', JSON_HELP)
     .action(async (flags) => exitWith(await (await import('../promote.js')).promote(flags)));

@@ -3,6 +3,7 @@ import type { Asset } from '../define/model.js';
 import { overlaps } from '../define/partitions.js';
 import { lakePartition, tableSchema } from '../lake/asset-table.js';
 import { Fork } from '../lake/fork.js';
+import { listForks } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
 import { writeRefusal } from '../lake/protocol.js';
 import { evolve } from '../lake/schema.js';
@@ -16,7 +17,7 @@ import { sweepArtifacts } from './artifacts.js';
 import { settleForks } from './settle.js';
 import { sweepStaging } from './staging.js';
 
-/** How long another run may stand between its files and its commit before they count as abandoned. */
+/** How long another run may take between uploading its files and committing them, before they count as abandoned. */
 export const COMMIT_GRACE_MS = 5000;
 
 /**
@@ -33,8 +34,10 @@ export async function vacuumAsset(
   const deleted: StoredFile[] = [];
   const tables = table instanceof Fork ? [table.own, lake.branch === undefined && table.parent] : [table];
   for (const each of tables) if (each) deleted.push(...(await vacuum(each, tableSchema(asset), graceMs, mustBeWhole)));
-  // A table that is being replaced still has readers, and the view does not list its artifacts.
-  if (!asset.step.makesFiles || (table instanceof Fork && lake.branch === undefined)) return deleted;
+  if (!asset.step.makesFiles) return deleted;
+  // A table and its replacements share a folder of artifacts, and a view lists those of only one of them.
+  if (lake.branch === undefined && (table instanceof Fork || (await listForks(lake, asset.key)).length > 0))
+    return deleted;
   const artifacts = await sweepArtifacts(lake, asset, async () => {
     const { snapshot, state } = await viewLake(lake, [asset]);
     return { snapshot: snapshot(asset), files: [...state(asset).values()].flat() };
@@ -47,10 +50,11 @@ export async function clearPartialFiles({ trunk: { store } }: Lake): Promise<Sto
   return deleteFiles(store, await store.list(PARTIAL_FOLDER));
 }
 
-/** A description makes nothing stale, so no step's commit may have brought it to the table. */
-async function commitDescriptions(view: LakeView, asset: Asset): Promise<void> {
+/** A new format or description makes nothing stale, so no step's commit may have brought it to the table. */
+async function updateMetadata(view: LakeView, asset: Asset): Promise<void> {
   const [table, base, schema] = [view.table(asset), view.snapshot(asset), tableSchema(asset)];
   if (table instanceof Fork || !base.metadata || writeRefusal(table.url, base)) return;
+  await table.migrate();
   if (evolve(table.url, base.metadata, schema)) await table.commitAll({ schema, base, partitions: [] });
 }
 
@@ -64,7 +68,7 @@ export async function cleanUp(
   signal: AbortSignal = new AbortController().signal,
 ): Promise<void> {
   const { graph, lake } = workspace;
-  const scope = scopeOfRun(graph, run);
+  const scope = scopeOfRun(graph, run, lake.branch !== undefined);
   await settleForks(workspace, run, signal);
   const view = await viewLake(lake, outputsOf(scope));
   await Promise.all(
@@ -74,7 +78,7 @@ export async function cleanUp(
         const inRun = new Set(
           ids.filter((id) => overlaps(span, step.partitioning.point(id))).map((id) => lakePartition(step, id)),
         );
-        await commitDescriptions(view, asset);
+        await updateMetadata(view, asset);
         await vacuumAsset(workspace, asset, COMMIT_GRACE_MS, (name) => inRun.has(name));
       }),
     ),

@@ -1,3 +1,4 @@
+import type { Chunk } from '../define/source.js';
 import { isDiskFull } from '../engine/faults.js';
 import type { Add } from '../lake/actions.js';
 import { withProvenanceTag, writeAdd } from '../lake/add.js';
@@ -53,6 +54,7 @@ function recordOf({ subject, revision, checks }: Commit): PartitionRecord {
   const { asset, partition, before, losses } = revision;
   return {
     commit: (lastBuild(before)?.commit ?? 0) + 1,
+    runStartedAt: subject.run.startedAt,
     checks,
     checked: subject.code.checks(asset, partition),
     targets: targetsDigest(asset, subject.state),
@@ -61,7 +63,10 @@ function recordOf({ subject, revision, checks }: Commit): PartitionRecord {
   };
 }
 
-const isFirstOutput = ({ asset }: Revision): boolean => Object.values(asset.step.outputs)[0] === asset;
+/** Only a step's first output records them. */
+function partsOf({ asset }: Revision, chunk: Chunk | undefined): string[] | undefined {
+  return Object.values(asset.step.outputs)[0] === asset && chunk?.parts ? [...chunk.parts] : undefined;
+}
 
 function provenanceOf(
   commit: Commit,
@@ -73,7 +78,7 @@ function provenanceOf(
     ...withObserved(chunk.recipe, built.observed),
     fileCount: files.length > 1 ? files.length : undefined,
     source: chunk.version || undefined,
-    parts: isFirstOutput(commit.revision) && chunk.parts ? [...chunk.parts] : undefined,
+    parts: partsOf(commit.revision, chunk),
     run: commit.subject.run.id,
     builtAt: commit.builtAt,
     vacant: chunk.isVacant || undefined,
@@ -85,26 +90,14 @@ function provenanceOf(
   };
 }
 
-/** A kept chunk with the new record, and with what an earlier release did not note, as it is now. */
+/** A kept chunk with the new record, and with its parts as the source names them now. */
 function restated({ subject, revision, isBuild }: Commit, record: PartitionRecord, file: DataFile): DataFile {
   const { provenance } = file;
   if (!provenance) return file;
-  const { step, partition, code, listed, run } = subject;
-  const { reach, files } = code.recipe(step, partition);
-  const chunk = listed?.find(({ id, version }) => id === provenance.chunk && version === provenance.source);
-  const isPlaceholder = step.source && provenance.chunk === '' && !provenance.source && file.rows === 0;
-  return {
-    ...file,
-    provenance: {
-      ...provenance,
-      reach: provenance.reach ?? reach,
-      files: provenance.files ?? files,
-      parts: provenance.parts ?? (isFirstOutput(revision) && chunk?.parts ? [...chunk.parts] : undefined),
-      vacant: provenance.vacant ?? (isPlaceholder || undefined),
-      ...record,
-      changedBy: isBuild ? run.id : provenance.changedBy,
-    },
-  };
+  const chunk = subject.listed?.find(({ id, version }) => id === provenance.chunk && version === provenance.source);
+  const parts = partsOf(revision, chunk) ?? provenance.parts;
+  const changedBy = isBuild ? subject.run.id : provenance.changedBy;
+  return { ...file, provenance: { ...provenance, parts, ...record, changedBy } };
 }
 
 /**
@@ -121,9 +114,8 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
   const values = asset.step.partitioning.values(revision.partition);
   const record = recordOf(commit);
 
-  // The record needs a file to travel with, and files of an earlier release lack some of it.
-  const mustRestate =
-    additions.length === 0 || revision.kept.some(({ provenance }) => provenance && !provenance.checked);
+  // The record is stored in a file's tags, so without a new file the kept ones carry it.
+  const mustRestate = additions.length === 0;
   const files = revision.kept.map((file) => (mustRestate ? restated(commit, record, file) : file));
   const retagged = (mustRestate ? revision.staying : []).flatMap(({ path, add, isForeign }) => {
     const provenance = files.find((file) => file.path === path)?.provenance;

@@ -18,7 +18,6 @@ import { partsIn } from '../plan/replacement.js';
 import { lostInSwap } from '../plan/replacements.js';
 import { tableTotals } from '../plan/report.js';
 import { readStatus } from '../plan/status.js';
-import { warningOf } from '../plan/survey.js';
 import { type Workspace, workspaceOn } from '../plan/workspace.js';
 import type { Attempt } from './chunk.js';
 import { COMMIT_GRACE_MS, clearPartialFiles, vacuumAsset } from './clean-up.js';
@@ -47,7 +46,7 @@ async function branchAssets({ graph, lake }: Workspace): Promise<{ assets: Asset
   );
 }
 
-function objectionsTo(view: LakeView, asset: Asset, partitions: readonly PartitionStatus[]): string[] {
+function obstaclesOf(view: LakeView, asset: Asset, partitions: readonly PartitionStatus[]): string[] {
   const { owned, schemaConflict } = layersOf(view.snapshot(asset));
   const stale = partitions.filter(
     ({ partition, causes, unchecked }) =>
@@ -63,24 +62,24 @@ function objectionsTo(view: LakeView, asset: Asset, partitions: readonly Partiti
   return [
     stale.length > 0 && `${asset.key} has ${plural(stale.length, 'stale partition')} (${listSome(causes, 3)})`,
     unbuilt.length > 0 && `${asset.key} replaces the lake's table and lacks ${plural(unbuilt.length, 'partition')}`,
-  ].filter((objection) => objection !== false);
+  ].filter((obstacle) => obstacle !== false);
 }
 
 async function refuseUnlessCurrent(workspace: Workspace, view: LakeView, assets: readonly Asset[]): Promise<void> {
   const { graph, lake } = workspace;
   const statuses = await readStatus(workspace, graph.assets);
-  const objections = statuses
+  const obstacles = statuses
     .filter(({ partitions }) => partitions.some(({ state }) => state === 'failed'))
     .map(({ asset }) => `${asset} has failed in it`);
   for (const asset of assets) {
     const hasMoved = await hasParentMoved(view.table(asset) as Fork, view.snapshot(asset));
-    if (hasMoved === undefined) objections.push(`its backfill of ${asset.key} did not end`);
-    if (hasMoved) objections.push(`the lake's ${asset.key} has moved on since it was built`);
-    objections.push(...objectionsTo(view, asset, statuses[graph.assets.indexOf(asset)]?.partitions ?? []));
+    if (hasMoved === undefined) obstacles.push(`its backfill of ${asset.key} did not end`);
+    if (hasMoved) obstacles.push(`the lake's ${asset.key} has moved on since it was built`);
+    obstacles.push(...obstaclesOf(view, asset, statuses[graph.assets.indexOf(asset)]?.partitions ?? []));
   }
-  if (objections.length === 0) return;
+  if (obstacles.length === 0) return;
   throw new UsageError(
-    `The branch ${lake.branch} cannot be promoted: ${listSome(objections, 6)}. Backfill it again with --branch, look at its diff, and promote it then.`,
+    `The branch ${lake.branch} cannot be promoted: ${listSome(obstacles, 6)}. Backfill it again with --branch, look at its diff, and promote it then.`,
   );
 }
 
@@ -91,7 +90,7 @@ async function refuseLosses(view: LakeView, asset: Asset): Promise<void> {
   const lost = lostInSwap(asset.step, old, ids, partsIn(state));
   if (lost.length === 0) return;
   throw new UsageError(
-    `Promoting would drop ${listSome(lost, 24)} from ${asset.key}: backfill them in the branch, or add --force to drop them.`,
+    `Promoting would drop ${listSome(lost, 24)} from ${asset.key}: backfill them in the branch, or add --drop to drop them.`,
   );
 }
 
@@ -99,16 +98,15 @@ async function refuseLosses(view: LakeView, asset: Asset): Promise<void> {
 async function behindWarnings(workspace: Workspace, promoted: readonly Asset[]): Promise<Diagnostic[]> {
   const assets = promoted.length > 0 ? selectAssets(workspace.graph, promoted.map(({ key }) => `${key}+`).join()) : [];
   return (await readStatus(workspace, assets)).flatMap(({ asset, partitions }) => {
-    const behind = partitions.filter(({ state }) => state !== 'fresh').length;
-    return behind === 0
-      ? []
-      : warningOf(asset, `it has ${plural(behind, 'missing or stale partition')}: run a backfill`);
+    const behind = partitions.filter(({ state }) => state !== 'fresh' && state !== 'archived').length;
+    const message = `it has ${plural(behind, 'missing or stale partition')}: run a backfill`;
+    return behind === 0 ? [] : { code: 'stale', asset, partition: '', severity: 'warning', message };
   });
 }
 
 export async function promote(
   workspace: Workspace,
-  { force }: Pick<Run, 'force'>,
+  { drop }: Pick<Run, 'drop'>,
   { signal, progress }: Attempt,
 ): Promise<Report> {
   const { lake } = workspace;
@@ -116,7 +114,7 @@ export async function promote(
   const { assets, view } = await branchAssets(workspace);
   const waiting = assets.filter((asset) => !(view.table(asset) as Fork).isSwappedIn(view.snapshot(asset)));
   await refuseUnlessCurrent(workspace, view, waiting);
-  for (const asset of force ? [] : waiting) await refuseLosses(view, asset);
+  for (const asset of drop ? [] : waiting) await refuseLosses(view, asset);
 
   for (const { path } of await (lake.store as BranchStore).looseFiles())
     await lake.trunk.store.copy(lake.pathInTrunk(path), path);
@@ -124,6 +122,8 @@ export async function promote(
     progress(`promoting ${asset.key}`, index / waiting.length);
     await swapIn(view, asset, signal);
   }
+  // A crash may have come between a swap and its checkpoint.
+  for (const asset of assets) if (!waiting.includes(asset)) await lake.trunk.table(asset.key).checkpoint();
   const trunk = workspaceOn(workspace, lake.trunk);
   for (const asset of assets) await vacuumAsset(trunk, asset, COMMIT_GRACE_MS, () => false);
   await emptyBranch(lake);

@@ -1,71 +1,86 @@
 // What becomes of forks at the end of a run.
+import { DataError, listSome } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Asset } from '../define/model.js';
 import { lakePartition } from '../lake/asset-table.js';
 import { recordBase } from '../lake/base.js';
 import { Fork } from '../lake/fork.js';
-import { deleteForks, listForks } from '../lake/forks.js';
+import { deleteForks, listForks, type Registration } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
+import type { StoredFile } from '../lake/stores/store.js';
+import { readFailures } from '../plan/failures.js';
 import { type LakeView, viewLake } from '../plan/lake-view.js';
+import type { PlanItem } from '../plan/planner.js';
 import { incompleteSteps } from '../plan/replacements.js';
 import { outputsOf, scopeOfRun } from '../plan/run-scope.js';
 import { planRun, surveyRun } from '../plan/survey.js';
 import type { Workspace } from '../plan/workspace.js';
 import { swapIn } from './swap.js';
 
-/** Deletes the forks of some assets that were built for other columns or partitions than they have now. */
-export async function deleteUnusedForks(
-  lake: Lake,
-  view: LakeView,
-  assets: readonly Asset[],
-): ReturnType<typeof deleteForks> {
+/** The forks of some assets that were built for other columns or partitions than they have in this project. */
+export async function forksOfOtherCode(lake: Lake, view: LakeView, assets: readonly Asset[]): Promise<Registration[]> {
   const idOf = (asset: Asset): string | undefined => {
     const table = view.table(asset);
     return table instanceof Fork ? table.id : undefined;
   };
-  const forks = await listForks(lake);
-  return deleteForks(
-    lake,
-    forks.filter(({ key, id }) => assets.some((asset) => asset.key === key && idOf(asset) !== id)),
+  return (await listForks(lake)).filter(({ key, id }) =>
+    assets.some((asset) => asset.key === key && idOf(asset) !== id),
   );
 }
 
-async function swapReplacements(workspace: Workspace, run: Run, signal: AbortSignal): Promise<void> {
-  const survey = await surveyRun(workspace, run, signal);
-  const { view, request } = survey;
-  const incomplete = incompleteSteps(request, planRun(survey, run));
-  for (const asset of outputsOf(request.scope)) {
-    if (!view.state(asset).replaces || incomplete.has(asset.step)) continue;
-    await swapIn(view, asset, signal);
+/** Deletes the replacements of one table, or of all, that were swapped in. A run with other code may be building any other. */
+export async function deleteSwappedForks(lake: Lake, key?: string): Promise<StoredFile[]> {
+  const swapped: Registration[] = [];
+  for (const registration of lake.branch === undefined ? await listForks(lake, key) : []) {
+    const fork = new Fork(lake, lake.table(registration.key), registration.id);
+    if (!fork.isSwappedIn(await fork.snapshot())) continue;
+    // A crash may have come between the swap and its checkpoint.
+    await fork.parent.checkpoint();
+    swapped.push(registration);
   }
+  return deleteForks(lake, swapped);
+}
+
+/** Fails a run that has left replacements incomplete, unless it has already failed with a step. */
+async function refuseIncomplete(lake: Lake, run: Run, assets: readonly Asset[]): Promise<void> {
+  if (assets.length === 0 || (await readFailures(lake)).some((failure) => failure.run === run.id)) return;
+  throw new DataError(
+    `${listSome(assets.map(({ key }) => key))} was not replaced, because partitions of its replacement are missing: ` +
+      'another command deleted them, or their source changed during the run. The old table stays. Run the backfill again.',
+  );
 }
 
 /** Notes which files of the lake a branch has been brought up to date with, for its promotion. */
-async function recordBases(workspace: Workspace, run: Run, signal: AbortSignal): Promise<void> {
-  const survey = await surveyRun(workspace, run, signal);
-  const { view, request } = survey;
-  const fresh = planRun(survey, run).filter(({ action }) => action !== 'build');
-  for (const asset of outputsOf(request.scope)) {
-    const names = fresh
-      .filter(({ step }) => step === asset.step)
-      .map((item) => lakePartition(item.step, item.partition));
+async function recordBases(view: LakeView, assets: readonly Asset[], items: readonly PlanItem[]): Promise<void> {
+  for (const asset of assets) {
+    const fresh = items.filter(({ step, action }) => step === asset.step && action !== 'build');
+    const names = fresh.map(({ step, partition }) => lakePartition(step, partition));
     await recordBase(view.table(asset) as Fork, view.snapshot(asset), new Set(names));
   }
-  await deleteUnusedForks(workspace.lake, view, outputsOf(request.scope));
 }
 
+/** Swaps in the run's replacements, or on a branch prepares its tables for promotion. */
 export async function settleForks(workspace: Workspace, run: Run, signal: AbortSignal): Promise<void> {
   const { lake, graph } = workspace;
-  if (lake.branch !== undefined) return recordBases(workspace, run, signal);
-  const assets = outputsOf(scopeOfRun(graph, run));
+  const assets = outputsOf(scopeOfRun(graph, run, lake.branch !== undefined));
   const { state } = await viewLake(lake, assets);
-  if (assets.some((asset) => state(asset).replaces)) await swapReplacements(workspace, run, signal);
-  // Any other fork may be that of a run with other code, which is still building it.
-  const forks = await listForks(lake);
-  const spent = [];
-  for (const registration of forks) {
-    const fork = new Fork(lake, lake.table(registration.key), registration.id);
-    if (fork.isSwappedIn(await fork.snapshot())) spent.push(registration);
+  if (lake.branch !== undefined || assets.some((asset) => state(asset).replaces)) {
+    const survey = await surveyRun(workspace, run, signal);
+    const [{ view }, items] = [survey, planRun(survey, run)];
+    const steps = incompleteSteps(survey.request, items);
+    const replaced = assets.filter((asset) => view.state(asset).replaces);
+    if (lake.branch === undefined) {
+      for (const asset of replaced) if (!steps.has(asset.step)) await swapIn(view, asset, signal);
+    } else {
+      await recordBases(view, assets, items);
+      // A branch has one version of each table: that of its last run.
+      await deleteForks(lake, await forksOfOtherCode(lake, view, assets));
+    }
+    await refuseIncomplete(
+      lake,
+      run,
+      replaced.filter(({ step }) => steps.has(step)),
+    );
   }
-  await deleteForks(lake, spent);
+  await deleteSwappedForks(lake);
 }

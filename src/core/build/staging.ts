@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Asset, Step } from '../define/model.js';
 import { lakePartition, pathNameOf, tableSchema } from '../lake/asset-table.js';
 import { destinationOf } from '../lake/forks.js';
+import { FORMAT_VERSION } from '../lake/format.js';
 import type { Lake } from '../lake/lake.js';
 import { generationOf, type Snapshot } from '../lake/log.js';
 import type { StoredFile } from '../lake/stores/store.js';
@@ -37,15 +38,12 @@ export class Staging {
    */
   async find(name: string, isCurrent: (chunk: BuiltChunk) => boolean): Promise<BuiltChunk | undefined> {
     const { store } = this.lake;
-    const path = `${this.#folder}/${name}.json`;
+    const path = this.#manifestPath(name);
     const manifest = await store.read(path);
     if (!manifest) return undefined;
-    const chunk = JSON.parse(manifest.toString()) as Partial<BuiltChunk>;
-    // The first release staged another shape.
-    const files = Array.isArray(chunk.outputs ?? [])
-      ? [undefined]
-      : await Promise.all(pathsIn(chunk as BuiltChunk).map((file) => store.stat(file)));
-    if (files.every(Boolean) && isCurrent(chunk as BuiltChunk)) return chunk as BuiltChunk;
+    const chunk = JSON.parse(manifest.toString()) as BuiltChunk;
+    const files = await Promise.all(pathsIn(chunk).map((file) => store.stat(file)));
+    if (files.every(Boolean) && isCurrent(chunk)) return chunk;
     await store.delete(path);
     return undefined;
   }
@@ -58,7 +56,12 @@ export class Staging {
       file.path = path;
     }
     // Last, so that a manifest means a whole chunk.
-    await this.lake.store.create(`${this.#folder}/${name}.json`, JSON.stringify(staged));
+    await this.lake.store.create(this.#manifestPath(name), JSON.stringify(staged));
+  }
+
+  /** A chunk that was staged in another format is not found, so it is built again and swept with the rest. */
+  #manifestPath(name: string): string {
+    return `${this.#folder}/${name}.${FORMAT_VERSION}.json`;
   }
 }
 

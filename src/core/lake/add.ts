@@ -1,6 +1,7 @@
 import type { Columns } from '../engine/columns.js';
 import type { ParquetFile } from '../engine/parquet.js';
 import type { Add } from './actions.js';
+import { FORMAT, FORMAT_VERSION } from './format.js';
 import type { PartitionValues } from './partition-names.js';
 import type { TableSchema } from './schema.js';
 
@@ -59,6 +60,10 @@ function bounds(file: ParquetFile, columns: Columns, side: 'min' | 'max'): strin
   return `{${entries.join(',')}}`;
 }
 
+function provenanceTags(provenance: object): Record<string, string> {
+  return { [FORMAT]: String(FORMAT_VERSION), [PROVENANCE_TAG]: JSON.stringify(provenance) };
+}
+
 export function writeAdd(
   file: NewFile,
   schema: TableSchema,
@@ -76,7 +81,7 @@ export function writeAdd(
     dataChange: true,
     stats: `{"numRecords":${file.rows},"minValues":${min},"maxValues":${max},"nullCount":${JSON.stringify(nullCount)}}`,
     tags: {
-      [PROVENANCE_TAG]: JSON.stringify(provenance),
+      ...provenanceTags(provenance),
       'ingot.columns': String(Object.keys(schema.columns).length),
       ...(file.times && { 'ingot.times': JSON.stringify(file.times) }),
     },
@@ -85,7 +90,7 @@ export function writeAdd(
 
 /** The same file with other provenance. It changes no row. */
 export function withProvenanceTag(add: Add, provenance: object): Add {
-  return { ...add, dataChange: false, tags: { ...add.tags, [PROVENANCE_TAG]: JSON.stringify(provenance) } };
+  return { ...add, dataChange: false, tags: { ...add.tags, ...provenanceTags(provenance) } };
 }
 
 /** JSON.parse has rounded an integer past 2^53, which may be to either side. */

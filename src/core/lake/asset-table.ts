@@ -1,20 +1,27 @@
 import { digest } from '../common/digest.js';
 import type { Asset, Step } from '../define/model.js';
+import { byKey, Partitioning } from '../define/partitioning.js';
+import type { Partitions } from '../define/partitions.js';
 import { partitionName } from './partition-names.js';
 import type { TableSchema } from './schema.js';
 
 export function tableSchema({ columns, descriptions, step }: Asset): TableSchema {
   const { time, keyed } = step.partitioning;
-  // The first release would take each range for a whole partition, and each key or hour for a month or a day.
-  const isBeyondFirstFormat = step.chunkBy !== undefined || keyed.length > 0 || time?.period === 'hour';
   return {
     columns,
     descriptions,
     partitions: time,
     keys: keyed.map(({ column }) => column),
     appendOnly: step.appendOnly,
-    format: isBeyondFirstFormat ? 2 : 1,
   };
+}
+
+/** The partitions that a table was written with, which may no longer be its asset's. */
+export function partitioningOf({ columns, partitions: time, keys = [] }: TableSchema): Partitioning {
+  return new Partitioning([
+    ...(time ? [{ ...time, type: columns[time.column] } as Partitions] : []),
+    ...keys.map((column) => byKey(column)),
+  ]);
 }
 
 /** The name by which the lake knows a partition. */

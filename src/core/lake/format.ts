@@ -2,8 +2,8 @@ import { UsageError } from '../common/errors.js';
 import type { Metadata } from './actions.js';
 
 /** The version of what Ingot adds to Delta: tags, file names, generations and the `_ingot` folder. */
-export const FORMAT_VERSION = 2;
-/** The table property that holds it. */
+export const FORMAT_VERSION = 3;
+/** The table property that holds it, and the tag that holds it for a file's provenance. */
 export const FORMAT = 'ingot.format';
 
 /** A table that does not exist yet, or that another engine made, counts as current. */

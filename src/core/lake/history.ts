@@ -4,6 +4,7 @@ import { readCheckpoint } from './checkpoint.js';
 import { DamagedLog } from './damage.js';
 import { generationId, partitionOf } from './log.js';
 import { listLog, readCommits, unbrokenFrom } from './log-files.js';
+import { upgradeActions } from './migrations/index.js';
 import { receiptAppId } from './receipts.js';
 import type { TableLocation } from './storage.js';
 
@@ -70,10 +71,11 @@ export async function readHistory(table: TableLocation, version: number): Promis
   const replay = new Replay();
   const oldest = first > 0 ? log.checkpoints.findLast((checkpoint) => checkpoint.version >= first - 1) : undefined;
   const start = oldest && oldest.version <= version && (await readCheckpoint(table.lake, oldest.paths));
-  if (start) replay.start(start);
+  if (start) replay.start(upgradeActions(start));
   else if (first > 0) return replay;
   try {
-    for (const actions of await readCommits(table, (oldest?.version ?? -1) + 1, version)) replay.commit(actions);
+    for (const actions of await readCommits(table, (oldest?.version ?? -1) + 1, version))
+      replay.commit(upgradeActions(actions));
     return replay;
   } catch (error) {
     if (error instanceof DamagedLog) return new Replay();

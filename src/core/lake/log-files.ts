@@ -1,7 +1,8 @@
 import pLimit from 'p-limit';
 import type { Action } from './actions.js';
 import { DamagedLog } from './damage.js';
-import { LOG_FOLDER, logPath, parseCommit } from './log.js';
+import { ACTION_COUNT, LOG_FOLDER, logPath } from './log.js';
+import { isCutShortInFormat1 } from './migrations/index.js';
 import type { TableLocation } from './storage.js';
 import { listPaths } from './stores/store.js';
 
@@ -57,6 +58,19 @@ export function unbrokenFrom({ commits }: LogFiles, last: number): number {
   let first = last + 1;
   while (commits.has(first - 1)) first--;
   return first;
+}
+
+/** Absent if the content is not a whole commit. */
+function parseCommit(content: Buffer): Action[] | undefined {
+  const lines = content.toString().split('\n');
+  try {
+    const actions = lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line) as Action);
+    const count = actions.find(({ commitInfo }) => commitInfo)?.commitInfo?.[ACTION_COUNT];
+    const isCutShort = count ? actions.length < Number(count) : actions.length === 0 || isCutShortInFormat1(actions);
+    return isCutShort ? undefined : actions;
+  } catch {
+    return undefined;
+  }
 }
 
 /** Absent if there is no such commit. */

@@ -56,21 +56,6 @@ export function generationOf(snapshot: Snapshot, partition: string): number {
   return snapshot.transactions.get(generationId(partition))?.version ?? 0;
 }
 
-/** Absent if the content is not a whole commit. */
-export function parseCommit(content: Buffer): Action[] | undefined {
-  const lines = content.toString().split('\n');
-  try {
-    const actions = lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line) as Action);
-    const info = actions.find(({ commitInfo }) => commitInfo)?.commitInfo;
-    // The first release did not count the lines, but each of its commits has a generation.
-    const lacksGeneration = info?.engineInfo === 'Ingot' && !actions.some(({ txn }) => txn);
-    const count = Number(info?.[ACTION_COUNT] ?? (lacksGeneration ? Number.POSITIVE_INFINITY : 1));
-    return actions.length < count ? undefined : actions;
-  } catch {
-    return undefined;
-  }
-}
-
 export function formatActions(actions: readonly Action[]): string {
   return actions.map((action) => `${JSON.stringify(action)}\n`).join('');
 }

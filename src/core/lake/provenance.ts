@@ -18,12 +18,14 @@ export interface CheckResult {
 
 /** What holds for a whole partition. The copy with the highest `commit` counts. */
 export interface PartitionRecord {
-  commit?: number;
+  commit: number;
+  /** When the run that committed it started, in epoch milliseconds. */
+  runStartedAt?: number | undefined;
   /** The last run that built anything in it, where that is not `run`. */
   changedBy?: string | undefined;
   checks: CheckResult[];
   /** Digest of the checks that ran. */
-  checked?: string;
+  checked: string;
   /** Digest of the tables that its `references` looked in, which changes only when one may have lost a key. */
   targets?: string | undefined;
   /** For each column that others reference, and under `*` for any other, a stamp that changes when a value is lost. */
@@ -100,6 +102,14 @@ export interface DataFile extends Version {
   lacksArtifact?: boolean;
 }
 
+/** A partition's files as a commit left them, with every part named. */
+export interface Receipt {
+  format: number;
+  /** Digest of the paths that were live after the commit. */
+  stored: string;
+  files: DataFile[];
+}
+
 /** The provenance of each chunk in a partition's files. */
 export function chunksIn(files: readonly DataFile[] = []): Map<string, Provenance> {
   return new Map(files.flatMap(({ provenance }) => (provenance ? [[provenance.chunk, provenance] as const] : [])));
@@ -107,8 +117,7 @@ export function chunksIn(files: readonly DataFile[] = []): Map<string, Provenanc
 
 /** The provenance of the partition's last commit, which holds its record. */
 export function lastBuild(files: readonly DataFile[] = []): Provenance | undefined {
-  const order = (a: Provenance, b: Provenance): number =>
-    (a.commit ?? 0) - (b.commit ?? 0) || a.builtAt.localeCompare(b.builtAt);
+  const order = (a: Provenance, b: Provenance): number => a.commit - b.commit || a.builtAt.localeCompare(b.builtAt);
   return files.length === 1 ? files[0]?.provenance : [...chunksIn(files).values()].sort(order).at(-1);
 }
 

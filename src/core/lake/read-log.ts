@@ -5,13 +5,14 @@ import { assertNotBehind, compareFolder } from './folder.js';
 import { HEAD, readHead } from './head.js';
 import { applyActions, logPath, NO_TABLE, type Snapshot } from './log.js';
 import { type LogFiles, listLog, logFilesIn, readCommit, readCommits, unbrokenFrom } from './log-files.js';
+import { upgradeActions } from './migrations/index.js';
 import { assertReadable } from './protocol.js';
 import { completeStatistics } from './statistics.js';
 import type { TableLocation } from './storage.js';
 import { listPaths } from './stores/store.js';
 
 /** A snapshot, with what it takes to carry on from it. */
-export interface Reading {
+export interface LogState {
   snapshot: Snapshot;
   /** The stored version of the last commit's file, to notice a table that was deleted and made again. */
   stamp: string | undefined;
@@ -35,7 +36,7 @@ async function advance(
   version: number,
   actions: readonly Action[],
 ): Promise<Snapshot> {
-  const snapshot = applyActions(start, version, actions);
+  const snapshot = applyActions(start, version, upgradeActions(actions));
   if (version >= 0 && !(snapshot.protocol && snapshot.metadata)) {
     throw new DamagedLog(table.url, 'its log has no protocol or no schema');
   }
@@ -47,7 +48,7 @@ async function stampOf({ lake, key }: TableLocation, version: number): Promise<s
   return version < 0 ? undefined : (await lake.store.stat(`${key}/${logPath(version)}`))?.version;
 }
 
-function toReading(snapshot: Snapshot, log: LogFiles, stamp: string | undefined): Reading {
+function stateOf(snapshot: Snapshot, log: LogFiles, stamp: string | undefined): LogState {
   return { snapshot, stamp, checkpoint: log.checkpoints[0]?.version ?? 0 };
 }
 
@@ -65,7 +66,7 @@ async function readActions(table: TableLocation, log: LogFiles): Promise<Action[
   return afterwards(-1);
 }
 
-async function readWhole(table: TableLocation): Promise<Reading> {
+async function readWhole(table: TableLocation): Promise<LogState> {
   const { key, url, lake } = table;
   // The head before the listing, and the last commits after it: a writer can then only put the log further ahead.
   const head = await readHead(lake.store, key);
@@ -87,11 +88,11 @@ async function readWhole(table: TableLocation): Promise<Reading> {
     throw new DamagedLog(url, 'its folder holds Parquet files and its log is missing');
   }
   assertNotBehind(url, folder);
-  return toReading(snapshot, log, version === log.latest ? stamp : undefined);
+  return stateOf(snapshot, log, version === log.latest ? stamp : undefined);
 }
 
 /** Reads only the later commits. Absent if the log no longer leads up to the known version and on from it. */
-async function readOn(table: TableLocation, known: Reading): Promise<Reading | undefined> {
+async function readOn(table: TableLocation, known: LogState): Promise<LogState | undefined> {
   const { version } = known.snapshot;
   if (known.stamp === undefined) return undefined;
   const head = await readHead(table.lake.store, table.key);
@@ -99,16 +100,16 @@ async function readOn(table: TableLocation, known: Reading): Promise<Reading | u
   const start = Math.min(version, (log.checkpoints[0]?.version ?? -1) + 1);
   const isSound = unbrokenFrom(log, log.latest) <= start && (head ?? -1) <= log.latest;
   if (!isSound || stamp !== known.stamp) return undefined;
-  if (log.latest === version) return toReading(known.snapshot, log, stamp);
+  if (log.latest === version) return stateOf(known.snapshot, log, stamp);
   const [commits, latest] = await Promise.all([
     readCommits(table, version + 1, log.latest),
     stampOf(table, log.latest),
   ]);
-  return toReading(await advance(table, known.snapshot, log.latest, commits.flat()), log, latest);
+  return stateOf(await advance(table, known.snapshot, log.latest, commits.flat()), log, latest);
 }
 
 /** The table as it is now, or a `DamagedLog`. */
-export async function readLog(table: TableLocation, known: Reading | undefined): Promise<Reading> {
+export async function readLog(table: TableLocation, known: LogState | undefined): Promise<LogState> {
   try {
     return (known && (await readOn(table, known))) ?? (await readWhole(table));
   } catch (error) {

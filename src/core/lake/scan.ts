@@ -12,6 +12,27 @@ export interface LocalFile {
   values: PartitionValues;
 }
 
+const FILE = sql`_ingot_file`;
+/** The period in the name of a file's folder. A filter on it makes DuckDB skip the other folders unread. */
+export const FOLDER_PERIOD = sql`_ingot_period`;
+const LAST_FOLDER = String.raw`=([^/\\=]*)[/\\][^/\\]*$`;
+
+/**
+ * Parquet files of a table, with the columns `_ingot_file` and `FOLDER_PERIOD`. Hive partitioning stays off: DuckDB
+ * would also take a `name=value` folder above the table for a column.
+ */
+export function readWithPaths(paths: Sql, { columns, partitions }: TableSchema, options: Sql): Sql {
+  // DuckDB tests any filter on a column called `filename` against the paths. No filter passes through an OFFSET.
+  const isTaken = Object.keys(columns).some((name) => name.toLowerCase() === 'filename');
+  const path = isTaken ? '_ingot_path' : 'filename';
+  // Typed here, because a filter does not pass through a later cast either.
+  const type = sql.raw(duckdbType(columns[partitions?.column ?? ''] ?? 'string'));
+  const value = sql`TRY_CAST(regexp_extract(${sql.id(path)}, ${LAST_FOLDER}, 1) AS ${type})`;
+  return sql`(
+    SELECT * EXCLUDE (${sql.id(path)}), ${sql.id(path)} AS ${FILE}, ${value} AS ${FOLDER_PERIOD}
+    FROM read_parquet(${paths}, hive_partitioning = false, filename = ${path}, ${options}) ${isTaken ? sql`OFFSET 0` : sql``})`;
+}
+
 /**
  * Local Parquet files as one relation with the schema's columns. `uneven` allows for files written before a column
  * was added. With `inFolders`, the files lie in Ingot's own Hive folders.
@@ -26,26 +47,27 @@ export function scanFiles(
     partitionColumns(schema).map((name) => [name, files.map(({ values }) => values[name] || null)]),
   );
   const varies = (name: string): boolean => new Set(outside.get(name)).size > 1;
-  // From folders, DuckDB can skip the files that a filter rules out. A key's folder does not always spell it.
-  const time = schema.partitions?.column;
-  const hive = inFolders && time !== undefined && outside.size === 1 && varies(time);
-  const folders = hive
-    ? sql`true, hive_types = {${time}: ${duckdbType(schema.columns[time] ?? 'string')}}`
-    : sql`false`;
-  const paths = sql.paths(files.map(({ path }) => path));
-  const isJoined = !hive && [...outside.keys()].some(varies);
-  const read = sql`read_parquet(${paths}, union_by_name = ${uneven}, hive_partitioning = ${folders}${isJoined ? sql`, filename = '_ingot_file'` : sql``})`;
+  const needsPaths = [...outside.keys()].some(varies);
+  // A key's folder does not always spell it.
+  const isInFolder = inFolders && schema.partitions !== undefined && outside.size === 1;
+  const paths = files.map(({ path }) => path);
+  const options = sql`union_by_name = ${uneven}`;
+  const read = needsPaths
+    ? readWithPaths(sql.paths(paths), schema, options)
+    : sql`read_parquet(${sql.paths(paths)}, hive_partitioning = false, ${options})`;
   const rows = uneven ? sql`(FROM ${read} UNION ALL BY NAME FROM ${emptyRelation(storedColumns(schema))})` : read;
+  const partitionValue = (name: string): Sql => {
+    if (!varies(name)) return sql`${outside.get(name)?.[0] ?? null}`;
+    return isInFolder ? FOLDER_PERIOD : sql`_ingot_files.${sql.id(name)}`;
+  };
   const select = Object.entries(schema.columns).map(([name, type]) => {
-    const values = outside.get(name);
-    if (holds(type, 'json')) return sql`${cast(sql.id(name), type)} AS ${sql.id(name)}`;
-    if (!values || hive) return sql.id(name);
-    return sql`${cast(varies(name) ? sql`_ingot_files.${sql.id(name)}` : sql`${values[0] ?? null}`, type)} AS ${sql.id(name)}`;
+    if (outside.has(name)) return sql`${cast(partitionValue(name), type)} AS ${sql.id(name)}`;
+    return holds(type, 'json') ? sql`${cast(sql.id(name), type)} AS ${sql.id(name)}` : sql.id(name);
   });
-  if (!isJoined) return sql`(SELECT ${sql.join(select)} FROM ${rows})`;
+  if (!needsPaths || isInFolder) return sql`(SELECT ${sql.join(select)} FROM ${rows})`;
   const lists = [...outside].map(([name, values]) => sql`unnest(${values}) AS ${sql.id(name)}`);
   return sql`(SELECT ${sql.join(select)} FROM ${rows}
-    JOIN (SELECT unnest(${files.map(({ path }) => path)}) AS _ingot_file, ${sql.join(lists)}) AS _ingot_files USING (_ingot_file))`;
+    JOIN (SELECT unnest(${paths}) AS ${FILE}, ${sql.join(lists)}) AS _ingot_files USING (${FILE}))`;
 }
 
 /** Turns a lake's files into relations, and keeps them on local disk until it is closed. */

@@ -5,7 +5,7 @@ import { memoize } from '../common/memoize.js';
 import { type Columns, type Descriptions, sameType } from '../engine/columns.js';
 import type { Metadata } from './actions.js';
 import { type Field, fieldsFor, fieldsOf, typeOf } from './fields.js';
-import { isOwn, notOwn } from './format.js';
+import { FORMAT, FORMAT_VERSION, isOwn, notOwn } from './format.js';
 
 export interface TableSchema {
   /** With the partition columns. */
@@ -15,8 +15,6 @@ export interface TableSchema {
   /** The columns of its partitions by key. */
   keys?: readonly string[];
   appendOnly: boolean;
-  /** The least format that a writer must know. Default: 1. */
-  format?: number;
 }
 
 // Every look at a table asks, and its metadata seldom changes.
@@ -48,7 +46,7 @@ export function storedColumns(schema: TableSchema): Columns {
   return Object.fromEntries(Object.entries(schema.columns).filter(([name]) => !outside.includes(name)));
 }
 
-const INCARNATION = 'ingot.incarnation';
+export const INCARNATION = 'ingot.incarnation';
 
 /** Tells a table from one that replaced it, which has the same Delta id. */
 export function incarnationOf(metadata: Metadata | undefined): string | undefined {
@@ -100,7 +98,7 @@ function metadataFor(wanted: TableSchema, metadata: Metadata | undefined, fields
       ...configuration,
       ...(wanted.partitions && { 'ingot.period': wanted.partitions.period }),
       ...(wanted.appendOnly && !metadata && { 'delta.appendOnly': 'true' }),
-      'ingot.format': String(Math.max(Number(configuration['ingot.format'] ?? 0), wanted.format ?? 1)),
+      [FORMAT]: String(FORMAT_VERSION),
     },
     schemaString: JSON.stringify({ type: 'struct', fields: fieldsFor(wanted.columns, wanted.descriptions, fields) }),
   };
@@ -119,10 +117,7 @@ export function evolve(url: string, metadata: Metadata | undefined, wanted: Tabl
     );
   }
   const evolved = metadataFor(wanted, metadata, fields);
-  const isSame =
-    isDeepStrictEqual(fieldsOf(evolved), fields) &&
-    evolved.configuration['ingot.format'] === metadata?.configuration['ingot.format'];
-  return isSame ? undefined : evolved;
+  return isDeepStrictEqual(fieldsOf(evolved), fields) ? undefined : evolved;
 }
 
 /** The metadata of a table whose files all give way to those of a fork. It keeps its Delta id and its properties. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError, listSome } from '../common/errors.js';
 import { assertNotBehind, compareFolder, type Folder, parseFilePath } from './folder.js';
-import { readHead } from './head.js';
+import { catchUpHead, readHead } from './head.js';
 import type { LiveFile } from './log.js';
 import { writeRefusal } from './protocol.js';
 import { schemaOf, type TableSchema } from './schema.js';
@@ -16,7 +16,7 @@ export async function deleteFiles(store: Store, files: readonly StoredFile[]): P
   return [...files];
 }
 
-interface Survey extends Folder {
+interface CheckedFolder extends Folder {
   /** Live files that are gone, or have another size than the log says. */
   missing: LiveFile[];
 }
@@ -33,7 +33,7 @@ async function confirmMissing(table: Table, unlisted: readonly LiveFile[]): Prom
 }
 
 /** Leaves out what must not be deleted: all files of a table that Ingot may not write, or of a partition that lacks one. */
-async function survey(table: Table): Promise<Survey> {
+async function checkFolder(table: Table): Promise<CheckedFolder> {
   const files = await table.lake.store.list(table.key);
   const folder = compareFolder(table.key, files, await table.snapshot());
   assertNotBehind(table.url, folder);
@@ -48,7 +48,7 @@ async function survey(table: Table): Promise<Survey> {
   };
 }
 
-async function deleteDead(table: Table, folder: Survey, isDeclaredAppendOnly: boolean): Promise<StoredFile[]> {
+async function deleteDead(table: Table, folder: CheckedFolder, isDeclaredAppendOnly: boolean): Promise<StoredFile[]> {
   const { store, retainMs } = table.lake;
   const { metadata } = folder.snapshot;
   const inTable = ({ path }: StoredFile): string => path.slice(table.key.length + 1);
@@ -80,13 +80,13 @@ async function setAside(store: Store, from: string, to: string): Promise<void> {
 
 /** Deletes replaced files, and those of attempts that can no longer commit. It never disturbs a running writer. */
 export async function sweep(table: Table): Promise<StoredFile[]> {
-  return deleteDead(table, await survey(table), false);
+  return deleteDead(table, await checkFolder(table), false);
 }
 
 /** Names the files that a vacuum keeps because the table has no head. */
 export async function assertNoneInDoubt(table: Table): Promise<void> {
   if ((await readHead(table.lake.store, table.key)) !== undefined) return;
-  const paths = (await survey(table)).uncommitted.filter(({ lead }) => lead === 0).map(({ file }) => file.path);
+  const paths = (await checkFolder(table)).uncommitted.filter(({ lead }) => lead === 0).map(({ file }) => file.path);
   if (paths.length === 0) return;
   throw new DataError(
     `${table.url} has files that its log does not mention, and they were kept: ${listSome(paths.sort(), 3)}. ` +
@@ -94,12 +94,17 @@ export async function assertNoneInDoubt(table: Table): Promise<void> {
   );
 }
 
-/** Takes the turn away from each writer that adds no file and does not commit within `graceMs`, with an empty commit. */
-async function stopIdleWriters(table: Table, schema: TableSchema, first: Survey, graceMs: number): Promise<void> {
-  const pending = ({ uncommitted }: Survey): string[] =>
+/** Fences each writer that adds no file and does not commit within `graceMs`, with an empty commit. */
+async function fenceIdleWriters(
+  table: Table,
+  schema: TableSchema,
+  first: CheckedFolder,
+  graceMs: number,
+): Promise<void> {
+  const pending = ({ uncommitted }: CheckedFolder): string[] =>
     uncommitted.filter(({ lead }) => lead === 0).map(({ partition }) => partition);
   await sleep(graceMs);
-  const [before, after] = [pending(first), pending(await survey(table))];
+  const [before, after] = [pending(first), pending(await checkFolder(table))];
   const base = first.snapshot;
   for (const partition of new Set(before)) {
     const count = (partitions: string[]): number => partitions.filter((each) => each === partition).length;
@@ -124,12 +129,14 @@ export async function vacuum(
   graceMs = 0,
   mustBeWhole: (partition: string) => boolean = () => true,
 ): Promise<StoredFile[]> {
-  let folder = await survey(table);
+  let folder = await checkFolder(table);
   // Only the head tells such files from those of a lost commit.
   if (folder.hasHead && folder.uncommitted.some(({ lead }) => lead === 0)) {
-    await stopIdleWriters(table, schema, folder, graceMs);
-    folder = await survey(table);
+    await fenceIdleWriters(table, schema, folder, graceMs);
+    folder = await checkFolder(table);
   }
+  if (!writeRefusal(table.url, folder.snapshot))
+    await catchUpHead(table.lake.store, table.key, folder.snapshot.version);
   const deleted = await deleteDead(table, folder, schema.appendOnly);
   const missing = folder.missing.filter(({ partition }) => mustBeWhole(partition)).map(({ path }) => path);
   if (missing.length === 0) return deleted;

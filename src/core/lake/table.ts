@@ -16,10 +16,11 @@ import {
   logPath,
   type Snapshot,
 } from './log.js';
+import { migrationOf } from './migrations/index.js';
 import { assertWritable, PROTOCOL } from './protocol.js';
-import { type Reading, readLog } from './read-log.js';
+import { type LogState, readLog } from './read-log.js';
 import { receiptPath, writeReceipt } from './receipts.js';
-import { evolve, incarnationOf, schemaOf, type TableSchema } from './schema.js';
+import { evolve, INCARNATION, incarnationOf, schemaOf, type TableSchema } from './schema.js';
 import type { LakeStorage } from './storage.js';
 
 export { newFilePath, parseFilePath } from './folder.js';
@@ -83,7 +84,7 @@ export class Table {
   readonly folder: string;
   readonly #oneAtATime = pLimit(1);
   readonly #histories = new WeakMap<Snapshot, Promise<History>>();
-  #known: Reading | undefined;
+  #known: LogState | undefined;
 
   constructor(
     readonly lake: LakeStorage,
@@ -167,26 +168,56 @@ export class Table {
     return committed;
   }
 
+  /** Brings a table of an earlier format to the current one. A commit does this first by itself. */
+  migrate(): Promise<void> {
+    return this.#oneAtATime(async () => void (await this.#writable()));
+  }
+
+  /** Writes a checkpoint of the current version, unless there is one. */
+  checkpoint(): Promise<void> {
+    return this.#oneAtATime(async () => {
+      const { snapshot, checkpoint } = await this.#writable();
+      if (checkpoint < snapshot.version) await writeCheckpoint(this.lake, this.key, snapshot);
+    });
+  }
+
   #append(changes: Changes, more: readonly Action[]): Promise<boolean> {
     return this.#oneAtATime(async () => {
       for (;;) {
-        // Never from memory: after a log clean-up, the version after a remembered one is free again.
-        const known = await this.#catchUp();
-        const current = known.snapshot;
-        assertWritable(this.url, current);
-        if (isOvertaken(changes, current)) return false;
-        const version = current.version + 1;
-        const actions = withCommitInfo([...this.#actions(changes, current), ...more]);
-        if (!(await this.#create(version, formatActions(actions)))) continue;
-        const { store } = this.lake;
-        const snapshot = applyActions(current, version, actions);
-        const stamp = (await store.stat(`${this.key}/${logPath(version)}`))?.version;
-        this.#known = { ...known, snapshot, stamp };
-        await advanceHead(store, this.key, version);
-        if (version > 0 && version % CHECKPOINT_INTERVAL === 0) await writeCheckpoint(this.lake, this.key, snapshot);
-        return true;
+        const known = await this.#writable();
+        if (isOvertaken(changes, known.snapshot)) return false;
+        const actions = [...this.#actions(changes, known.snapshot), ...more];
+        if (await this.#write(known, actions)) return true;
       }
     });
+  }
+
+  /** The log as it is now, in the current format. */
+  async #writable(): Promise<LogState> {
+    for (;;) {
+      // Never from memory: after a log clean-up, the version after a remembered one is free again.
+      const known = await this.#catchUp();
+      assertWritable(this.url, known.snapshot);
+      const migration = migrationOf(known.snapshot);
+      if (!migration) return known;
+      await this.#write(known, migration);
+    }
+  }
+
+  /** Commits the next version, unless a concurrent commit has taken it; says which. */
+  async #write(known: LogState, changes: readonly Action[]): Promise<boolean> {
+    const { store } = this.lake;
+    const [version, actions] = [known.snapshot.version + 1, withCommitInfo(changes)];
+    if (!(await this.#create(version, formatActions(actions)))) return false;
+    const snapshot = applyActions(known.snapshot, version, actions);
+    const stamp = (await store.stat(`${this.key}/${logPath(version)}`))?.version;
+    this.#known = { ...known, snapshot, stamp };
+    await advanceHead(store, this.key, version, { skipIfBusy: true });
+    // Until there is a checkpoint, DuckDB's delta_scan parses a replaced table's old partition values as the new type.
+    const needsCheckpoint = changes.some(({ metaData }) => metaData?.configuration[INCARNATION]);
+    if (version > 0 && (needsCheckpoint || version % CHECKPOINT_INTERVAL === 0))
+      await writeCheckpoint(this.lake, this.key, snapshot);
+    return true;
   }
 
   #actions({ schema, base, partitions, swap }: Changes, current: Snapshot): Action[] {
@@ -213,7 +244,7 @@ export class Table {
     return (await this.lake.store.create(path, content)) || (await this.lake.store.read(path))?.toString() === content;
   }
 
-  async #catchUp(): Promise<Reading> {
+  async #catchUp(): Promise<LogState> {
     this.#known = await readLog(this, this.#known);
     return this.#known;
   }

@@ -2,18 +2,18 @@
 // have touched is described from what Ingot last recorded of it.
 import { digest } from '../common/digest.js';
 import type { Asset, Input } from '../define/model.js';
-import { byKey, Partitioning, type Slice } from '../define/partitioning.js';
-import type { Partitions } from '../define/partitions.js';
-import type { Columns } from '../engine/columns.js';
+import { Partitioning, type Slice } from '../define/partitioning.js';
 import type { Add } from '../lake/actions.js';
 import { readAdd, readProvenance } from '../lake/add.js';
 import { markLostArtifacts } from '../lake/artifact-files.js';
-import { tableSchema } from '../lake/asset-table.js';
+import { partitioningOf, tableSchema } from '../lake/asset-table.js';
 import { Fork, layersOf } from '../lake/fork.js';
 import { type Destination, destinationOf } from '../lake/forks.js';
+import { FORMAT_VERSION } from '../lake/format.js';
 import type { Lake } from '../lake/lake.js';
 import type { LiveFile, Snapshot } from '../lake/log.js';
-import type { DataFile, Provenance } from '../lake/provenance.js';
+import { upgradeReceipt } from '../lake/migrations/index.js';
+import type { DataFile, Provenance, Receipt } from '../lake/provenance.js';
 import { incarnationOf, schemaOf } from '../lake/schema.js';
 import type { Table } from '../lake/table.js';
 import { isRead, type LakeState, type OldTable, searchedIds, type TableState } from './mapping.js';
@@ -32,17 +32,11 @@ export interface LakeView {
   filesRead(input: Input, slice: Slice): StoredFile[];
 }
 
-/** A partition's files as a commit left them, with every part named. It is part of the lake's format. */
-interface Receipt {
-  /** Digest of the paths that were live after the commit. */
-  stored: string;
-  files: DataFile[];
-}
-
 const pathsDigest = (files: readonly { path: string }[]): string => digest(files.map(({ path }) => path).sort());
 
 export function writeReceipt(stored: readonly { path: string }[], files: readonly DataFile[]): string {
   return JSON.stringify({
+    format: FORMAT_VERSION,
     stored: pathsDigest(stored),
     files: files.map((file) => ({ ...file, add: undefined })),
   } satisfies Receipt);
@@ -65,7 +59,7 @@ async function recordedFiles(
   const isUntouched = stored.every(({ provenance }) => provenance);
   if (isUntouched && stored.every(({ provenance }) => !provenance?.partCount)) return stored;
   const text = await table.receipt(snapshot, name);
-  const receipt = text === undefined ? undefined : (JSON.parse(text) as Receipt);
+  const receipt = text === undefined ? undefined : upgradeReceipt(JSON.parse(text));
   const withAllParts = (file: DataFile): DataFile =>
     (file.provenance?.partCount && receipt?.files.find(({ path }) => path === file.path)) || file;
   if (isUntouched) return stored.map(withAllParts);
@@ -78,7 +72,7 @@ async function recordedFiles(
   if ((isReceiptCurrent || isOwnWhole) && (await table.isOnlyRearranged(snapshot, name))) {
     return recorded.map((file) => ({ ...file, isRewritten: !isLive(file) }));
   }
-  // The rows may have changed, so the files speak for themselves. The record still says which chunks were loaded.
+  // The rows may have changed, so the live files are described as they are. The record still says which chunks were loaded.
   const gone = recorded.filter((file) => file.provenance && !isLive(file));
   const forget = (file: DataFile): DataFile => ({
     ...file,
@@ -129,11 +123,7 @@ async function viewPartitions(
 /** The table beneath a fork's snapshot, in the partitions that it has. */
 export async function viewParent(fork: Fork, snapshot: Snapshot): Promise<OldTable> {
   const { parent } = layersOf(snapshot);
-  const { columns = {}, partitions: time, keys = [] } = parent.metadata ? schemaOf(parent.metadata) : {};
-  const partitioning = new Partitioning([
-    ...(time ? [{ ...time, type: (columns as Columns)[time.column] } as Partitions] : []),
-    ...keys.map((column) => byKey(column)),
-  ]);
+  const partitioning = parent.metadata ? partitioningOf(schemaOf(parent.metadata)) : new Partitioning([]);
   return { partitioning, files: (await viewPartitions(fork.parent, parent, partitioning)).files };
 }
 

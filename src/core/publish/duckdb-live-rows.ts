@@ -4,11 +4,11 @@ import { emptyRelation, typedColumns } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { HEAD } from '../lake/head.js';
 import { LOG_FOLDER } from '../lake/log.js';
-import { partitionColumns, storedColumns, type TableSchema } from '../lake/schema.js';
+import { FOLDER_PERIOD, readWithPaths } from '../lake/scan.js';
+import { INCARNATION, partitionColumns, storedColumns, type TableSchema } from '../lake/schema.js';
 
 // Delta's rules for reading a log, in SQL that needs no extension. Each function takes the table's folder.
 
-export const INCARNATION = 'ingot.incarnation';
 const PATH = 'STRUCT(path VARCHAR)';
 const ADD = 'STRUCT(path VARCHAR, partitionValues MAP(VARCHAR, VARCHAR))';
 const PROTOCOL = 'STRUCT(minReaderVersion INTEGER)';
@@ -93,15 +93,17 @@ export function liveRows(folder: Sql, schema: TableSchema, incarnation: string |
   const column = schema.partitions?.column;
   const outside = partitionColumns(schema);
   const pattern = `${outside.map((name) => `${name}=*/`).join('')}*.parquet`;
-  // From folders, DuckDB can skip the files that a filter rules out. A key's folder does not always spell it.
-  const hive = column !== undefined && outside.length === 1;
+  // A key's folder does not always spell it.
+  const isInFolder = column !== undefined && outside.length === 1;
   const fromLog = (name: string): Sql => sql`_ingot_partition[${name}]`;
-  const ownValue = (name: string): Sql => (outside.includes(name) && !hive ? fromLog(name) : sql.id(name));
+  const ownValue = (name: string): Sql => {
+    if (!outside.includes(name)) return sql.id(name);
+    return isInFolder ? FOLDER_PERIOD : fromLog(name);
+  };
   const stored = Object.entries(storedColumns(schema));
-  const files = (options: Sql): Sql =>
-    sql`read_parquet(${below(folder, pattern)}, filename = '_ingot_file', ${options})`;
+  const files = (options: Sql): Sql => readWithPaths(below(folder, pattern), schema, options);
   const isOwn = sql`regexp_matches(_ingot_file, ${OWN_FILE})`;
-  const own = files(sql`union_by_name = true, hive_partitioning = ${hive}, hive_types_autocast = false`);
+  const own = files(sql`union_by_name = true`);
   // Spark writes times as INT96, which DuckDB would take for local times. As text they show by having no offset.
   const asText = (type: ColumnType): string =>
     duckdbType(
@@ -109,9 +111,7 @@ export function liveRows(folder: Sql, schema: TableSchema, incarnation: string |
         scalar.kind === 'timestamp' ? { kind: 'string' } : scalar,
       ),
     );
-  const foreign = files(
-    sql`hive_partitioning = false, schema = ${fields(stored.map(([name, type]) => [name, asText(type)]))}`,
-  );
+  const foreign = files(sql`schema = ${fields(stored.map(([name, type]) => [name, asText(type)]))}`);
   const foreignValue = (name: string): Sql => {
     const withOffset = (text: Sql): Sql => sql`regexp_replace(${text}, ${NO_OFFSET}, ${String.raw`\0+00`})`;
     if (outside.includes(name)) return fromLog(name);

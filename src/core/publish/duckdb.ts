@@ -6,8 +6,9 @@ import { messageOf, UsageError } from '../common/errors.js';
 import { emptyRelation } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
+import { INCARNATION } from '../lake/schema.js';
 import type { Workspace } from '../plan/workspace.js';
-import { INCARNATION, liveRows } from './duckdb-live-rows.js';
+import { liveRows } from './duckdb-live-rows.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
 const FOLDER = sql`_ingot_folder`;

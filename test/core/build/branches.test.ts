@@ -89,15 +89,15 @@ for (const appendOnly of [false, true]) {
   });
 }
 
-test('a promotion drops what the lake has loaded only with --force, and needs all of a replaced table', async (t) => {
+test('a promotion drops what the lake has loaded only with --drop, and needs all of a replaced table', async (t) => {
   const { lake, files } = await builtLake(t);
   const retyped = cleanOrders(rawOrders(files), { columns: { ...ORDER, id: 'string' } });
   await lake.backfill(retyped, { from: '2020-02' }, X);
   await t.throwsAsync(lake.promote(retyped, X), { message: /replaces the lake's table and lacks 1 partition/ });
   files.delete('2020-01-06');
-  await lake.backfill(retyped, { select: '+p/silver/orders', force: true }, X);
+  await lake.backfill(retyped, { select: '+p/silver/orders', drop: true }, X);
   await t.throwsAsync(lake.promote(retyped, X), { message: /would drop 2020-01-06 from p\/bronze\/raw/ });
-  await lake.promote(retyped, X, { force: true });
+  await lake.promote(retyped, X, { drop: true });
   t.deepEqual(
     (await other('rows', lake, retyped)).map((row) => JSON.parse(row).id),
     ['2', '3'],
@@ -139,6 +139,7 @@ test("a branch's artifacts stay its own until it is promoted", async (t) => {
     artifact({
       key: 'p/gold/report',
       version: text,
+      onBranches: true,
       transform: (_, { folder }) => writeFileSync(join(folder, 'a.txt'), text),
     });
   const stored = () =>

@@ -3,12 +3,12 @@ import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import test from 'ava';
-import pLimit from 'p-limit';
 import { promote } from '../../../src/core/build/promote.js';
 import { daily, sql } from '../../../src/index.js';
 import { contentOf, SHOP, sabotage, startReader, strayFiles, writeOrders } from '../../support/faults.js';
 import { ingot, ingotJson, tempFolder } from '../../support/ingot.js';
 import { attempt, createLake, runLocally } from '../../support/local-run.js';
+import { crashesIn } from '../lake/crashes.js';
 import { cleanOrders, filesOf, ORDER, order, rawOrders, revenueOf } from './orders.js';
 
 /** Each table must be wholly as it was before, or wholly as it is after. */
@@ -22,30 +22,6 @@ function assertUntorn(t, reading, before, after) {
 }
 
 const strays = (lake, reading) => strayFiles(lake, reading).filter((path) => !path.endsWith('/_ingot/branch'));
-
-/** Copies of the lake as a crash would leave it, one before each write or deletion that `work` makes. */
-async function crashesIn(t, lake, assets, flags, work) {
-  const copies = [];
-  const inTurn = pLimit(1);
-  await lake.open(
-    assets,
-    (workspace) => {
-      const { store } = workspace.lake.trunk;
-      for (const name of ['write', 'create', 'upload', 'delete']) {
-        const original = store[name].bind(store);
-        store[name] = (...args) =>
-          inTurn(() => {
-            copies.push(createLake(t));
-            cpSync(lake.path, copies.at(-1).path, { recursive: true });
-            return original(...args);
-          });
-      }
-      return work(workspace);
-    },
-    flags,
-  );
-  return copies;
-}
 
 const files = filesOf(order(1, '2020-01-06'), order(2, '2020-01-07'), order(3, '2020-02-07'));
 const original = revenueOf(cleanOrders(rawOrders(files)));

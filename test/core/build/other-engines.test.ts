@@ -54,7 +54,7 @@ test('the guard names a lost file after a Z-order and a log clean-up, and in a c
     await other(action, lake, raw);
     await t.throwsAsync(lake.backfill(raw), { message: /would drop 2020-01-07,/ });
   }
-  await lake.backfill(raw, { force: true });
+  await lake.backfill(raw, { drop: true });
   t.is(await ids(lake, raw), '1,3');
 
   const parts = Array.from({ length: 300 }, (_, index) => `file-${index}`);

@@ -1,6 +1,8 @@
 // Tables whose columns or partitions change, as delta-rs reads them.
 import { join } from 'node:path';
 import test from 'ava';
+import { cleanUp } from '../../../src/core/build/clean-up.js';
+import { vacuumLake } from '../../../src/core/build/vacuum.js';
 import { forecast } from '../../../src/core/inspect/forecast.js';
 import { asset, byKey, check, daily, monthly, references, sql } from '../../../src/index.js';
 import { filesIn } from '../../support/ingot.js';
@@ -13,7 +15,8 @@ test.after.always(other.stop);
 
 const twoMonths = () => filesOf(order(1, '2020-01-06', 'a', 1.5), order(2, '2020-02-07', 'b', 2));
 const read = async (lake, table) => (await other('rows', lake, table)).map((row) => JSON.parse(row));
-const commits = (lake, { key }) => filesIn(join(lake.path, key, '_delta_log')).length;
+const commits = (lake, { key }) =>
+  filesIn(join(lake.path, key, '_delta_log')).filter((name) => name.endsWith('.json')).length;
 const dataFiles = (lake, { key }) => filesIn(join(lake.path, key)).filter((path) => !path.startsWith('_'));
 const renamed = (raw, options = {}) =>
   revenueOf(cleanOrders(raw), {
@@ -61,6 +64,37 @@ test('a renamed column is planned, built beside the table, resumed, and swapped 
   t.like(await lake.backfill(total), { built: { length: 0 }, checked: { length: 0 } });
 });
 
+test('a vacuum with the old code keeps a replacement, and a run whose replacement was dropped fails', async (t) => {
+  const { lake, raw } = await builtLake(t);
+  const { signal } = new AbortController();
+  const vacuumBeforeSwap = async (drop) => {
+    const beforePage = ({ built }) => {
+      if (built.includes('revenue 2020-02')) throw new Error('Stopped.');
+    };
+    await t.throwsAsync(lake.backfill(renamed(raw), {}, {}, { beforePage }), { message: 'Stopped.' });
+    const { kept } = await lake.open(revenueOf(cleanOrders(raw)), (workspace) => vacuumLake(workspace, { drop }));
+    t.deepEqual(kept, drop ? [] : ['p/gold/revenue']);
+    return lake.open(renamed(raw), (workspace) =>
+      cleanUp(workspace, { id: 'run', startedAt: Date.now(), select: '*' }, signal),
+    );
+  };
+  await t.throwsAsync(vacuumBeforeSwap(true), { name: 'DataError', message: /p\/gold\/revenue was not replaced/ });
+  t.deepEqual(await read(lake, renamed(raw)), OLD);
+  await vacuumBeforeSwap(false);
+  t.deepEqual(await read(lake, renamed(raw)), NEW);
+});
+
+test('a swap ends with a checkpoint, so that no reader meets the old partition values', async (t) => {
+  const { lake, raw } = await builtLake(t);
+  const orders = cleanOrders(raw, { partitions: monthly('month_id', 'date') });
+  await lake.backfill(orders);
+  t.deepEqual(filesIn(join(lake.path, orders.key, '_delta_log')).slice(-3), [
+    '00000000000000000002.checkpoint.parquet',
+    '00000000000000000002.json',
+    '_last_checkpoint',
+  ]);
+});
+
 test('other partitions replace the table too, and other engines can keep it up afterwards', async (t) => {
   const { lake, raw } = await builtLake(t);
   const layouts = [[daily('day_id'), 'day_id'], [undefined], [[monthly('m'), byKey('k', ['X/1'])], 'k', 'm']];
@@ -94,13 +128,13 @@ test('a source table keeps its guard, and an append-only one is never replaced',
   const retyped = (options = {}) => rawOrders(files, { columns: { ...ORDER, id: 'string' }, ...options });
   files.delete('2020-01-06');
   await t.throwsAsync(lake.backfill(retyped()), { message: /Replacing p\/bronze\/raw would drop 2020-01-06/ });
-  await lake.backfill(retyped(), { force: true });
+  await lake.backfill(retyped(), { drop: true });
   t.like(await read(lake, retyped()), [{ id: '2' }]);
 
   const journal = { key: 'p/bronze/journal', appendOnly: true };
   await lake.backfill(rawOrders(files, journal));
   for (const options of [journal, { key: journal.key }])
-    await t.throwsAsync(lake.backfill(retyped(options), { force: true }), { message: /this table is append-only/ });
+    await t.throwsAsync(lake.backfill(retyped(options), { drop: true }), { message: /this table is append-only/ });
 });
 
 test('an asset that follows no data keeps its months, and what refers to it is checked again', async (t) => {

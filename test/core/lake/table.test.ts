@@ -158,8 +158,8 @@ test('a table of a later format or protocol is refused', async (t) => {
   await overwrite(open(root), '201501', 'SELECT 1 AS id');
   const first = join(open(root).url, `_delta_log/${'0'.repeat(20)}.json`);
   const original = readFileSync(first, 'utf8');
-  writeFileSync(first, original.replace('"ingot.format":"1"', '"ingot.format":"3"'));
-  await t.throwsAsync(open(root).snapshot(), { message: /lake format 3.*upgrade Ingot/ });
+  writeFileSync(first, original.replace('"ingot.format":"3"', '"ingot.format":"4"'));
+  await t.throwsAsync(open(root).snapshot(), { message: /lake format 4.*upgrade Ingot/ });
   writeFileSync(first, original.replace('"minReaderVersion":1', '"minReaderVersion":2'));
   await t.throwsAsync(open(root).snapshot(), { message: /needs Delta reader 2.*rows are intact/ });
 });

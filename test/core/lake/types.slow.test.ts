@@ -150,8 +150,9 @@ test('a cast is watched in each partition, and a column that came later is NULL 
     columns: { fee: 'decimal(9,2)' },
     query: (_, { partition }) => sql`SELECT ${partition.key === '2020-01' ? 0.5 : 0.125} AS fee`,
   });
-  const { warnings } = await lake.backfill(fees, { from: '2020-01', to: '2020-02' });
-  t.regex(JSON.stringify(warnings), /the cast of fee to decimal\(9,2\) changes values/);
+  const { failures } = await lake.backfill(fees, { from: '2020-01', to: '2020-02' });
+  t.like(failures, [{ partition: '2020-02' }]);
+  t.regex(failures[0].message, /lossyCasts/);
 
   await lake.backfill(typedTable(days, { columns: { id: 'long' }, appendOnly: true }));
   const table = typedTable(days.set('2020-01-03', [[3]]), { appendOnly: true });

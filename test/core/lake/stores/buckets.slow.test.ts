@@ -8,11 +8,15 @@ import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { ContainerSASPermissions } from '@azure/storage-blob';
 import test from 'ava';
+import { readHead } from '../../../../src/core/lake/head.js';
+import { Lake } from '../../../../src/core/lake/lake.js';
 import { openStore } from '../../../../src/core/lake/stores/open.js';
+import { vacuum } from '../../../../src/core/lake/sweep.js';
 import { listSourceFiles } from '../../../../src/core/sources/files/files.js';
 import { freePort } from '../../../../src/temporal/ports.js';
 import { AZURE_ACCOUNT, AZURE_KEY, azureContainer, BUCKET, CLOUDS, startProxy } from '../../../support/emulators.js';
 import { filesIn, ingot, tempFolder, writeFile } from '../../../support/ingot.js';
+import { engine, KEY, overwrite, SCHEMA } from '../tables.js';
 import { conformance } from './conformance.js';
 
 const servers = {};
@@ -48,7 +52,7 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
       line.meddle ? line.meddle(request, response, pass) : pass(),
     );
     const store = await open(t, { port });
-    store.patience = { pausesMs: [1, 1, 1], silenceMs: 30_000 };
+    store.retryPolicy = { retries: 3, firstPauseMs: 1, silenceMs: 30_000 };
     return { store, line };
   };
   const rule = (title, body) => test.serial(`${scheme}: ${title}`, body);
@@ -92,6 +96,23 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
     await t.throwsAsync(open(t, { port: await freePort() }), { name: 'Error', message: /ECONNREFUSED/ });
   });
 
+  rule("a store that limits writes to a table's head delays no commit, and the clean-up writes it", async (t) => {
+    const { store, line } = await openThroughProxy(t);
+    const table = new Lake(store, engine).table(KEY);
+    await overwrite(table, '201501', 'SELECT 1 AS id');
+    let refused = 0;
+    line.meddle = (request, response, pass) => {
+      if (!/^(PUT|POST)/.test(request.method) || !/_ingot\/head/.test(decodeURIComponent(request.url))) return pass();
+      refused++;
+      response.writeHead(429).end();
+    };
+    t.true(await overwrite(table, '201502', 'SELECT 2 AS id'));
+    t.deepEqual([refused, await readHead(store, KEY)], [1, 0]);
+    line.meddle = undefined;
+    await vacuum(table, SCHEMA);
+    t.is(await readHead(store, KEY), 1);
+  });
+
   rule('every call outlasts a busy service and a dropped connection, but not for ever', async (t) => {
     const { store, line } = await openThroughProxy(t);
     const local = join(tempFolder(t), 'file');
@@ -115,7 +136,7 @@ for (const [scheme, cloud] of Object.entries(CLOUDS)) {
     const content = randomBytes(3e6);
     await store.write('large', content);
     const stream = await store.stream('large');
-    store.patience.silenceMs = 1500;
+    store.retryPolicy.silenceMs = 1500;
     const ranges = [];
     line.meddle = ({ headers }, response, pass) => {
       const count = ranges.push(headers.range ?? headers['x-ms-range']);
