@@ -2,6 +2,8 @@ import type { TableField, TableMetadata } from '@google-cloud/bigquery';
 import { type Columns, type Descriptions, isNested, parseType, type Scalar, type Type } from '../engine/columns.js';
 import { eachItem, fieldOf, itemAt, structLike } from '../engine/nested.js';
 import { type Sql, sql } from '../engine/sql.js';
+import { partitioningOf } from '../lake/asset-table.js';
+import type { LiveFile } from '../lake/log.js';
 import type { TableSchema } from '../lake/schema.js';
 
 /** GoogleSQL's names, which the API takes too. */
@@ -27,6 +29,7 @@ const CLUSTERED_KINDS: readonly Type['kind'][] = [
   'date',
   'timestamp',
 ];
+const DAY_MS = 86_400_000;
 const CLUSTER_LIMIT = 4;
 const DESCRIPTION_LIMIT = 1024;
 
@@ -65,6 +68,23 @@ export function forBigQuery(value: Sql, type: Type, depth = 0): { value: Sql; ty
   return { value: eachItem(present, depth, inner.value), type: { kind: 'list', item: inner.type } };
 }
 
+/** How many NULL list items `forBigQuery` leaves out of a value. Absent if its type has no list. */
+export function countNullItems(value: Sql, type: Type, depth = 0): Sql | undefined {
+  if (type.kind === 'map')
+    return countNullItems(sql`map_entries(${value})`, { kind: 'list', item: entryOf(type) }, depth);
+  if (type.kind === 'struct') {
+    const counts = type.fields.flatMap(({ name, type }) => countNullItems(fieldOf(value, name), type, depth) ?? []);
+    return counts.length > 0 ? sql.join(counts, sql` + `) : undefined;
+  }
+  if (type.kind !== 'list') return undefined;
+  const item = itemAt(depth);
+  const inner = countNullItems(item, type.item, depth + 1) ?? sql`0`;
+  // An inner list is wrapped in a struct, and so keeps its place.
+  const isWrapped = type.item.kind === 'list' || type.item.kind === 'map';
+  const count = isWrapped ? inner : sql`CASE WHEN ${item} IS NULL THEN 1 ELSE ${inner} END`;
+  return sql`coalesce(list_sum(${eachItem(value, depth, count)}), 0)`;
+}
+
 function toField(name: string, type: Type): TableField {
   if (type.kind === 'list') return { ...toField(name, type.item), mode: 'REPEATED' };
   if (isNested<Scalar>(type)) {
@@ -95,15 +115,34 @@ export function sqlTypeOf({ type = '', mode, fields }: TableField): string {
 }
 
 /**
- * A partitioned table is partitioned by its first time column, since that is what dashboards filter on, and one
- * without such a column is clustered by its partition column instead. Its keys and `sortBy` become the clustering.
+ * The first date or time column whose values lie in or next to their partition's period, in every file. Any other,
+ * such as a date of birth, would spread each load over thousands of BigQuery's partitions.
  */
-export function layoutOf(
-  { columns, descriptions = {}, partitions, keys = [] }: TableSchema,
-  sortBy: readonly string[],
-): TableMetadata {
-  const candidates = partitions ? [partitions.column, ...Object.keys(columns)] : [];
-  const time = candidates.find((name) => columns[name] === 'date' || columns[name] === 'timestamp');
+function periodColumn(schema: TableSchema, files: readonly LiveFile[]): string | undefined {
+  const { columns, partitions } = schema;
+  if (!partitions) return undefined;
+  const partitioning = partitioningOf(schema);
+  const isNearPeriod = (name: string, { add, bounds }: LiveFile): boolean => {
+    const { start, end } = partitioning.point(partitioning.idOfValues(add.partitionValues));
+    const margin = Math.max(end - start, DAY_MS);
+    const span = bounds[name];
+    return span !== undefined && start - margin <= span[0] && span[1] < end + margin;
+  };
+  const filled = files.filter(({ rows }) => rows > 0);
+  return [partitions.column, ...Object.keys(columns)]
+    .filter((name) => columns[name] === 'date' || columns[name] === 'timestamp')
+    .find(
+      (name) => name === partitions.column || (filled.length > 0 && filled.every((file) => isNearPeriod(name, file))),
+    );
+}
+
+/**
+ * A table is partitioned by the column that follows its periods, since dashboards filter on that. One without such a
+ * column is clustered by its partition column instead. Its keys and `sortBy` become the clustering.
+ */
+export function layoutOf(schema: TableSchema, sortBy: readonly string[], files: readonly LiveFile[]): TableMetadata {
+  const { columns, descriptions = {}, partitions, keys = [] } = schema;
+  const time = periodColumn(schema, files);
   const clustered = [...new Set([...(partitions && !time ? [partitions.column] : []), ...keys, ...sortBy])]
     .filter((name) => CLUSTERED_KINDS.includes(parseType(columns[name] ?? 'json').kind))
     .slice(0, CLUSTER_LIMIT);

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Attempt } from '../build/chunk.js';
 import { UsageError } from '../common/errors.js';
+import { plural } from '../common/quantities.js';
 import { selectAssets } from '../define/selection.js';
 import { parseType, spellType } from '../engine/columns.js';
 import { writeParquet } from '../engine/parquet.js';
@@ -14,6 +15,7 @@ import { totals } from '../plan/report.js';
 import type { Workspace } from '../plan/workspace.js';
 import { expires, literal, type TableDescription, Warehouse } from './bigquery-dataset.js';
 import { described, fieldsOf, forBigQuery, layoutOf } from './bigquery-layout.js';
+import { allowedNullItems } from './bigquery-null-items.js';
 import { type BuiltTable, builtTables } from './tables.js';
 
 export interface Published {
@@ -25,6 +27,8 @@ export interface Published {
   unchanged: number;
   /** Rows sent. */
   rows: number;
+  /** NULL list items that were left out of the changed partitions, as the asset allows. */
+  nullItems: number;
 }
 
 /** What each partition was published from. It changes in the same transaction as the rows, so a crash cannot part them. */
@@ -96,12 +100,13 @@ async function create(
   table: BuiltTable,
   progress: Attempt['progress'],
 ): Promise<Map<string, string>> {
-  const { asset, name, schema } = table;
+  const { asset, name, schema, snapshot } = table;
   await warehouse.transaction([
     `DELETE FROM ${warehouse.id(LEDGER)} WHERE table_name = ${literal(name)}`,
     ...insertEntries(warehouse, table, [[OWNER, claimOf(table)]]),
   ]);
-  await warehouse.create(name, { ...layoutOf(schema, asset.sortBy), description: asset.description });
+  const layout = layoutOf(schema, asset.sortBy, [...snapshot.partitions.values()].flat());
+  await warehouse.create(name, { ...layout, description: asset.description });
   await removeExpiry(warehouse, name, progress);
   return new Map();
 }
@@ -237,11 +242,16 @@ export async function publishToBigQuery(
     await warehouse.create(LEDGER, { schema: { fields: fieldsOf(LEDGER_COLUMNS) } });
     await removeExpiry(warehouse, LEDGER, progress);
     const ledger = await warehouse.rows<Entry>(`SELECT * FROM ${warehouse.id(LEDGER)}`);
+    const versions = new Set(ledger.map(({ version }) => version));
     const results: Published[] = [];
     for (const built of tables) {
       // A table keeps its name when the project later gains a namesake.
       const table = { ...built, name: ledger.find(({ asset }) => asset === built.asset.key)?.table_name ?? built.name };
       const { partitions } = table.snapshot;
+      const unpublished = [...partitions].filter(([, files]) => !versions.has(versionOf(files)));
+      const nullItems = await allowedNullItems(workspace, table, unpublished, signal);
+      if (nullItems > 0)
+        progress(`leaving out ${plural(nullItems, 'NULL list item')} of ${table.asset.key}, as it allows`);
       const published = await prepare(warehouse, table, ledger, progress);
       const replaced = [...partitions.keys()].filter(
         (key) => published.get(key) !== versionOf(partitions.get(key) ?? []),
@@ -261,6 +271,7 @@ export async function publishToBigQuery(
         dropped: dropped.length,
         unchanged: partitions.size - replaced.length,
         rows: totals(changes.flatMap(({ files }) => files)).rows,
+        nullItems,
       });
     }
     return results;

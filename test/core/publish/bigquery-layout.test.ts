@@ -1,18 +1,36 @@
 import test from 'ava';
-import { eventsLatestNames } from '../../../src/assets/gharchive/gold/latest-names.js';
-import { tableSchema } from '../../../src/core/lake/asset-table.js';
-import { fieldsOf, layoutOf, sqlTypeOf } from '../../../src/core/publish/bigquery-layout.js';
+import { parseType } from '../../../src/core/engine/columns.js';
+import { sql } from '../../../src/core/engine/sql.js';
+import { countNullItems, fieldsOf, layoutOf, sqlTypeOf } from '../../../src/core/publish/bigquery-layout.js';
+import { engine } from '../lake/tables.js';
 
-function layout(columns, partitions, sortBy = []) {
-  const { timePartitioning, clustering } = layoutOf({ columns, partitions, appendOnly: false }, sortBy);
+function layout(columns, partitions, sortBy = [], files = []) {
+  const { timePartitioning, clustering } = layoutOf({ columns, partitions, appendOnly: false }, sortBy, files);
   return [timePartitioning, clustering?.fields];
 }
 
-test('events_latest_names is partitioned by action_time and clustered by last_actor_login', (t) => {
-  t.like(layoutOf(tableSchema(eventsLatestNames), eventsLatestNames.sortBy), {
-    timePartitioning: { field: 'action_time', type: 'MONTH' },
-    clustering: { fields: ['last_actor_login'] },
-  });
+test('a table is partitioned by the time that follows its periods, and by no other', (t) => {
+  const span = (first, last = first) => [Date.parse(first), Date.parse(last)];
+  const bounds = { born: span('1950-01-01', '2020-01-06'), at: span('2020-01-06T09:59Z', '2020-01-06T10:30Z') };
+  const files = [{ rows: 2, bounds, add: { partitionValues: { hour: '2020010610' } } }];
+  const [columns, hours] = [
+    { born: 'date', hour: 'long' },
+    { column: 'hour', period: 'hour' },
+  ];
+  t.deepEqual(layout({ ...columns, at: 'timestamp' }, hours, [], files), [{ field: 'at', type: 'DAY' }, undefined]);
+  t.deepEqual(layout(columns, hours, [], files), [undefined, ['hour']]);
+});
+
+test('NULL list items are counted at any depth', async (t) => {
+  const counts = [
+    ['long[]', '[1, NULL, NULL]'],
+    ['long[]', 'NULL::BIGINT[]'],
+    ['long[][]', '[[1, NULL], NULL, []]'],
+    ['struct<a: long[], b: long>[]', '[{a: [NULL, 1], b: NULL}, NULL]'],
+    ['map<string, long[]>', "MAP {'a': [NULL, 1], 'b': NULL}"],
+  ].map(([type, value]) => countNullItems(sql.raw(`(${value})`), parseType(type)));
+  const rows = await engine.withSession((session) => session.rows(sql`SELECT [${sql.join(counts)}]::INT[] AS counts`));
+  t.deepEqual(rows, [{ counts: [2, 0, 1, 2, 1] }]);
 });
 
 test('each type has one in BigQuery that holds all its values', (t) => {

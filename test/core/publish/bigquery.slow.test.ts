@@ -131,7 +131,7 @@ test.serial('an upload that stalls is sent again, is loaded once, and can be can
       'acme.stalls',
       (warehouse) =>
         warehouse.withStaging({ id: 'long' }, async (table) => {
-          warehouse.uploadPatience = { pausesMs: [1, 1, 1], silenceMs };
+          warehouse.uploadRetries = { retries: 3, firstPauseMs: 1, silenceMs };
           await warehouse.load(table, file);
           t.deepEqual(await warehouse.rows(`SELECT COUNT(*) AS n FROM ${warehouse.id(table)}`), [{ n: 2 }]);
         }),
@@ -288,12 +288,15 @@ test.serial('decimals, nested values and descriptions arrive, and a replaced tab
   // The emulator cannot make a BIGNUMERIC column.
   const { wide: _, ...columns } = COLUMNS;
   const publish = async (options, flags = {}) => {
-    const table = typedTable(days, { columns, ...options });
+    const table = typedTable(days, { columns, allow: { nullItems: 2 }, ...options });
     await lake.backfill(table);
     return (await lake.open(table, (workspace) => publishToBigQuery(workspace, 'p', 'acme.typed', attempt), flags))[0];
   };
   const field = async (name) => (await metadata('typed', 'typed')).schema.fields.find((one) => one.name === name);
-  t.like(await publish({ descriptions: { price: 'In euros.' } }), { replaced: 1, rows: 2 });
+  await t.throwsAsync(publish({ allow: {} }), {
+    message: /typed 202001 was not published: the column grid has 1 NULL list item.*nullItems/,
+  });
+  t.like(await publish({ descriptions: { price: 'In euros.' } }), { replaced: 1, rows: 2, nullItems: 2 });
   t.like(await field('price'), { type: 'NUMERIC', description: 'In euros.' });
   const values = `SELECT CAST(price AS STRING) AS a, raw, rates[OFFSET(0)].key AS b, CAST(rates[OFFSET(0)].value AS STRING) AS c,
     ARRAY_LENGTH(grid) AS d, grid[OFFSET(0)].items[OFFSET(0)] AS e, lines[OFFSET(0)].note AS f, place.city AS g FROM \`acme.typed.typed\` WHERE id = 1`;
