@@ -4,11 +4,15 @@
 process.env.UV_THREADPOOL_SIZE ??= '32';
 require('node:module').enableCompileCache?.();
 
-const flushed = (stream) => new Promise((resolve) => stream.on('error', resolve).write('', resolve));
+function refuseEarlySuccess(status) {
+  if (status !== 0) return;
+  console.error('ingot: the project called process.exit(), or waits for a promise that nothing will settle.');
+  process.exitCode = 1;
+}
 
 import('../dist/cli/main.js').then(async ({ main }) => {
-  process.stdout.on('error', () => {});
+  process.on('exit', refuseEarlySuccess);
   const status = await main(process.argv.slice(2));
-  await Promise.all([flushed(process.stdout), flushed(process.stderr)]);
-  process.exit(status);
+  await new Promise((resolve) => process.stderr.on('error', resolve).write('', resolve));
+  process.off('exit', refuseEarlySuccess).exit(status);
 });

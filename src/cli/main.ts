@@ -9,12 +9,14 @@ import { defineStartingCommands } from './commands/starting.js';
 import { defineUiCommand } from './commands/ui.js';
 import { printable } from './format.js';
 import { type Commands, withLakeOptions } from './options.js';
+import { flushOutput, guardConsole } from './output.js';
 
 const EXIT_FAILED = 1;
 const EXIT_WRONG_CALL = 2;
 
 /** Runs a command line and returns its exit status. */
 export async function main(args: readonly string[]): Promise<number> {
+  guardConsole();
   const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
   const program = new Command('ingot').description(description).version(version).exitOverride();
   program.configureOutput({
@@ -45,8 +47,9 @@ export async function main(args: readonly string[]): Promise<number> {
   ])
     define(commands);
   try {
-    await program.parseAsync(args, { from: 'user' });
-    return status;
+    await program.parseAsync(args, { from: 'user' }).finally(flushOutput);
+    // A step that fails after it has ended can only say so through `exitCode`.
+    return status || Number(process.exitCode ?? 0);
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_WRONG_CALL;
     // The reader, such as `head`, has all that it wants.

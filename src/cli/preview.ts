@@ -1,9 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import type { Rehearsal } from '../core/build/build.js';
 import { blocks } from '../core/build/check.js';
+import { explain } from '../core/common/diagnostics.js';
 import { DataError, isUsageError, listSome, UsageError } from '../core/common/errors.js';
 import { printableJson } from '../core/common/printable-json.js';
 import { formatCount, plural } from '../core/common/quantities.js';
 import { labelOf, type Run } from '../core/common/run.js';
+import type { CodeDiagnostic } from '../core/compile/binding/code-diagnostic.js';
 import type { Graph } from '../core/define/graph.js';
 import type { Asset, Step } from '../core/define/model.js';
 import { selectAssets } from '../core/define/selection.js';
@@ -11,17 +14,18 @@ import { classify } from '../core/engine/faults.js';
 import { emptyRelation } from '../core/engine/parquet.js';
 import type { Session } from '../core/engine/session.js';
 import { type Sql, sql } from '../core/engine/sql.js';
-import { type Outcome, Preview } from '../core/inspect/preview/index.js';
+import { Preview } from '../core/inspect/preview/index.js';
 import type { CheckResult } from '../core/lake/provenance.js';
 import { describeResult } from '../core/lake/provenance.js';
-import { type Mistake, mistakesIn, validateStep } from '../core/plan/binding.js';
+import { findCodeErrors, validateStep } from '../core/plan/binding.js';
 import { placesOf } from '../core/plan/places.js';
 import type { Flags } from '../core/plan/settings.js';
 import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
 import { printable, printJson } from './format.js';
+import { writeOutput } from './output.js';
 import { loadProject } from './project.js';
 import { printRows } from './query-output.js';
-import { printMistake } from './validate.js';
+import { printCodeDiagnostic } from './validate.js';
 
 export interface PreviewFlags extends Flags, Pick<Run, 'from' | 'to' | 'partition' | 'strict'> {
   limit: number;
@@ -56,7 +60,7 @@ class Sample {
     return sql`FROM ${rows} ORDER BY ${sql.join([...order].map(sql.id))}`;
   }
 
-  async add({ candidate, checks }: Outcome): Promise<void> {
+  async add({ candidate, checks }: Rehearsal['outputs'][number]): Promise<void> {
     const room = this.limit - this.rowCount;
     if (room > 0)
       await this.session.run(sql`INSERT INTO ${this.#table} ${this.#sorted(await candidate.rows())} LIMIT ${room}`);
@@ -74,7 +78,7 @@ function describeChecks({ checks }: Sample, strict: boolean): string[] {
     const failed = checks.filter((result) => result.name === name && result.failures > 0);
     const lines = failed.slice(0, FAILURES_SHOWN).map((result) => {
       const verdict = blocks(result, strict) ? 'failed' : result.severity;
-      return `${verdict}: ${result.partition && `${result.partition}: `}${describeResult(result, true)}`;
+      return `${verdict}: ${result.partition && `${result.partition}: `}${explain({ ...result, message: describeResult(result, true) })}`;
     });
     const more = failed.slice(FAILURES_SHOWN).map(({ partition }) => partition);
     return failed.length === 0
@@ -107,15 +111,13 @@ async function printText(
 /** DuckDB writes the rows, so that no number passes through a double. */
 async function printAsJson({ engine }: Workspace, samples: readonly Sample[], summary: object): Promise<void> {
   const withoutClosingBrace = (value: object): string => printableJson(JSON.stringify(value)).slice(0, -1);
-  process.stdout.write(`${withoutClosingBrace(summary)},"assets":[`);
+  await writeOutput(`${withoutClosingBrace(summary)},"assets":[`);
   for (const [index, { asset, rowCount, checks, session, rows }] of samples.entries()) {
-    process.stdout.write(
-      `${index > 0 ? ',' : ''}${withoutClosingBrace({ asset: asset.key, rowCount, checks })},"rows":`,
-    );
+    await writeOutput(`${index > 0 ? ',' : ''}${withoutClosingBrace({ asset: asset.key, rowCount, checks })},"rows":`);
     await printRows(engine, session, rows, 'json');
-    process.stdout.write('}');
+    await writeOutput('}');
   }
-  process.stdout.write(']}\n');
+  await writeOutput(']}\n');
 }
 
 function selectStep(graph: Graph, key: string): { step: Step; assets: Asset[] } {
@@ -130,10 +132,10 @@ function selectStep(graph: Graph, key: string): { step: Step; assets: Asset[] } 
   );
 }
 
-async function findMistakes({ workspace, step, survey }: Preview): Promise<Mistake[]> {
+async function codeErrorsOf({ workspace, step, survey }: Preview): Promise<CodeDiagnostic[]> {
   const work = survey.partitions.map((partition) => ({ step, partition }));
-  if (work.length === 0) return (await validateStep(workspace, step)).mistakes;
-  return (await mistakesIn(workspace, work)).get(step) ?? [];
+  if (work.length === 0) return (await validateStep(workspace, step)).errors;
+  return (await findCodeErrors(workspace, work)).get(step) ?? [];
 }
 
 function refuseNothingToRun({ step, survey: { unbuilt, partitions } }: Preview): void {
@@ -153,12 +155,13 @@ async function runPartitions(preview: Preview, samples: readonly Sample[]): Prom
   const { workspace, step, survey } = preview;
   for (const partition of survey.partitions) {
     await preview
-      .partition(partition, async (outcomes) => {
-        for (const [index, outcome] of outcomes.entries()) await samples[index]?.add(outcome);
+      .partition(partition, async ({ outputs }) => {
+        for (const [index, output] of outputs.entries()) await samples[index]?.add(output);
       })
       .catch((error: unknown) => {
         const { conceal, reveal } = placesOf(workspace);
-        const message = `${labelOf({ step: step.key, partition })}: ${reveal(conceal(classify(error).message))}`;
+        const fault = classify(error);
+        const message = `${labelOf({ step: step.key, partition })}: ${reveal(conceal(fault.detail ?? fault.message))}`;
         throw new (isUsageError(error) ? UsageError : DataError)(message, { cause: error });
       });
   }
@@ -168,10 +171,10 @@ async function show(preview: Preview, shown: readonly Asset[], flags: PreviewFla
   const { workspace, step, survey } = preview;
   const { partitions, notices, warnings } = survey;
   const { strict = false, json, limit } = flags;
-  const mistakes = await findMistakes(preview);
+  const mistakes = await codeErrorsOf(preview);
   if (mistakes.length > 0) {
     if (json) printJson({ mistakes });
-    else for (const mistake of mistakes) printMistake('error', mistake);
+    else for (const mistake of mistakes) printCodeDiagnostic('error', mistake);
     return 1;
   }
   refuseNothingToRun(preview);

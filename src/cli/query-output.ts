@@ -1,6 +1,5 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../core/common/csv.js';
 import { printableJson } from '../core/common/printable-json.js';
 import { plural } from '../core/common/quantities.js';
@@ -9,10 +8,9 @@ import type { Engine } from '../core/engine/engine.js';
 import { toJsonText } from '../core/engine/nested.js';
 import type { Session } from '../core/engine/session.js';
 import { type Sql, sql } from '../core/engine/sql.js';
-import type { QUERY_FORMATS } from './commands/lake.js';
 import { formatTable, printable } from './format.js';
-
-export type Format = (typeof QUERY_FORMATS)[number];
+import { writeOutput } from './output.js';
+import type { Format } from './query-formats.js';
 
 const TABLE_ROWS = 1000;
 const CELL_WIDTH = 100;
@@ -30,7 +28,7 @@ async function printTable(session: Session, rows: Sql): Promise<void> {
     return text.length > CELL_WIDTH ? `${text.slice(0, CELL_WIDTH - 1).replace(/\p{Cs}$/u, '')}…` : text;
   };
   const body = (await result.getRows()).slice(0, TABLE_ROWS).map((row) => row.map(cell));
-  console.log(formatTable(result.columnNames(), body));
+  await writeOutput(`${formatTable(result.columnNames(), body)}\n`);
   const isCut = result.rowCount > TABLE_ROWS;
   console.error(isCut ? `The first ${TABLE_ROWS} rows; --format csv gives them all.` : plural(body.length, 'row'));
 }
@@ -71,11 +69,12 @@ async function jsonLines(session: Session, rows: Sql): Promise<Sql> {
 }
 
 /** A file or a pipe gets text as it is. A terminal would obey its control characters, so there they are spelled out. */
-function print(text: AsyncIterable<string> | Iterable<string>, spell: (line: string) => string): Promise<void> {
-  async function* shown(): AsyncIterable<string> {
-    for await (const piece of text) yield process.stdout.isTTY ? piece.replace(/[^\n\t]+/g, spell) : piece;
-  }
-  return pipeline(shown, process.stdout, { end: false });
+async function print(text: AsyncIterable<string> | Iterable<string>, spell: (line: string) => string): Promise<void> {
+  for await (const piece of text) await writeOutput(process.stdout.isTTY ? piece.replace(/[^\n\t]+/g, spell) : piece);
+}
+
+async function printBytes(bytes: AsyncIterable<Uint8Array>): Promise<void> {
+  for await (const piece of bytes) await writeOutput(piece);
 }
 
 /** Writes a relation to standard output, without holding it in memory. */
@@ -101,12 +100,10 @@ export async function printRows(engine: Engine, session: Session, rows: Sql, for
         print(createReadStream(file, 'utf8'), printableJson),
       );
     case 'parquet':
-      return copy(rows, sql`FORMAT parquet, COMPRESSION zstd`, (file) =>
-        pipeline(createReadStream(file), process.stdout, { end: false }),
-      );
+      return copy(rows, sql`FORMAT parquet, COMPRESSION zstd`, (file) => printBytes(createReadStream(file)));
     case 'arrow': {
       const { toIpc } = await import('../core/engine/arrow/ipc.js');
-      return pipeline(toIpc(session.batches(rows)), process.stdout, { end: false });
+      return printBytes(toIpc(session.batches(rows)));
     }
   }
 }

@@ -10,7 +10,8 @@ import type { Flags } from '../core/plan/settings.js';
 import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
 import { createHistoryTable, HISTORY_SCHEMA, HISTORY_TABLES } from '../core/runs/history/tables.js';
 import { loadProject } from './project.js';
-import { type Format, printRows } from './query-output.js';
+import type { Format } from './query-formats.js';
+import { printRows } from './query-output.js';
 
 const nameOf = ({ key }: Asset): string => key.replace(/.*\//, '');
 const dotted = ({ key }: Asset): Sql => sql.join(key.split('/').map(sql.id), sql`.`);
@@ -79,16 +80,15 @@ async function openHistory({ graph, lake }: Workspace, session: Session, text: s
 }
 
 /** Parsed by itself first, so that a syntax error quotes the user's text and not the brackets around it. */
-async function refuseNonQuery({ connection }: Session, statement: string, rows: Sql): Promise<void> {
-  const { count } = await connection.extractStatements(statement);
-  const canNest = await connection.extractStatements(sql`FROM ${rows}`.text).then(Boolean, () => false);
-  if (count > 1 || !canNest)
+async function refuseNonQuery(session: Session, statement: string, rows: Sql): Promise<void> {
+  const { count } = await session.use((connection) => connection.extractStatements(statement));
+  if (count > 1 || !(await session.parses(sql`FROM ${rows}`)))
     throw new UsageError('Give one query that only reads: SELECT, DESCRIBE, SUMMARIZE or SHOW.');
 }
 
 function blameSql(error: unknown): never {
-  const { type, permanent, message } = classify(error);
-  throw type === 'SqlError' && permanent ? new UsageError(message.replace(/\s*\n\s*/g, ' ')) : error;
+  const { type, permanent, message, detail = message } = classify(error);
+  throw type === 'SqlError' && permanent ? new UsageError(detail.replace(/\s*\n\s*/g, ' ')) : error;
 }
 
 export async function query(text: string, flags: Flags & { format: Format; json?: boolean }): Promise<number> {

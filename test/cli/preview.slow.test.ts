@@ -74,7 +74,7 @@ test.serial('validate reports all mistakes with no lake, and preview says what m
   const { status, stdout } = await ingot(['validate'], { cwd });
   t.is(status, 1);
   t.regex(stdout, /Did you mean "amount"\?\n {2}at assets\/revenue.ts:\d+\n[\s\S]*sum\(amont\).*\n +\| +\^/);
-  t.regex(stdout, / {4}price: '[\s\S]*2 mistakes/);
+  t.regex(stdout, / {4}price: '[\s\S]*2 errors/);
   t.false(stdout.includes(cwd));
   t.like(await ingotJson(['preview', 'shop/gold/revenue'], { cwd, status: 1 }), {
     mistakes: [{ file: 'assets/revenue.ts' }],

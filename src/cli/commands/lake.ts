@@ -1,8 +1,7 @@
 import { Option } from 'commander';
 import { type Commands, JSON_HELP, partitionOption, withRangeOptions, withSourceOptions } from '../options.js';
+import { QUERY_FORMATS } from '../query-formats.js';
 import { defineBranchCommands } from './branches.js';
-
-export const QUERY_FORMATS = ['table', 'csv', 'json', 'arrow', 'parquet'] as const;
 
 /** The commands that need only the lake. */
 export function defineLakeCommands(commands: Commands): void {
@@ -13,7 +12,7 @@ export function defineLakeCommands(commands: Commands): void {
 
   withSourceOptions(command('status [selection]', 'show which partitions are fresh, stale, missing or failed'))
     .addOption(partitionOption())
-    .option('--strict', 'exit 1 if anything selected has failed, fails a check or is overdue')
+    .option('--strict', 'exit 1 if anything selected is stale, not built, failed or overdue, or has warnings')
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../status.js')).status(selection, flags)));
 
@@ -24,6 +23,7 @@ export function defineLakeCommands(commands: Commands): void {
 
   command('vacuum', 'delete replaced files, and whatever stopped runs left behind')
     .option('--retain <time>', 'keep files that were replaced within this time, such as 7d')
+    .option('--drop', "also delete unfinished replacements that this project's code does not build")
     .option('--json', JSON_HELP)
     .action(async (flags) => exitWith(await (await import('../vacuum.js')).vacuum(flags)));
 

@@ -2,33 +2,34 @@ import { digest } from '../common/digest.js';
 import { DataError, listSome, UsageError } from '../common/errors.js';
 import type { StepFacts } from '../common/history.js';
 import type { Run, StepOutcome, Task } from '../common/run.js';
+import { redact } from '../common/secrets.js';
 import { lineageDigest } from '../compile/fingerprints.js';
-import { all } from '../define/inputs.js';
-import type { Asset, Check, Step } from '../define/model.js';
-import { ALL_TIME } from '../define/partitions.js';
+import type { Asset, Step } from '../define/model.js';
 import { boundariesOf } from '../define/ranges.js';
-import type { Session } from '../engine/session.js';
+import type { Chunk } from '../define/source.js';
+import { classify } from '../engine/faults.js';
 import { tableSchema } from '../lake/asset-table.js';
 import { Fork } from '../lake/fork.js';
 import { registerFork } from '../lake/forks.js';
 import { assertWritable } from '../lake/protocol.js';
-import { type CheckResult, chunksIn, lastBuild } from '../lake/provenance.js';
+import { type CheckResult, chunksIn } from '../lake/provenance.js';
 import { withObserved } from '../lake/recipe.js';
 import { Scanner } from '../lake/scan.js';
-import { chunkRowsOf, memoryShare } from '../plan/cuts.js';
 import { clearFailure, recordFailure } from '../plan/failures.js';
-import { targetsDigest } from '../plan/input-digests.js';
-import { Inputs, loadOf } from '../plan/inputs.js';
+import { Inputs } from '../plan/inputs.js';
 import { type LakeView, viewLake } from '../plan/lake-view.js';
 import { noSource } from '../plan/listings.js';
+import { fateOfLost } from '../plan/losses.js';
+import { placesOf } from '../plan/places.js';
 import { totals } from '../plan/report.js';
 import { type Assessment, assess, describeCause, type Subject, type WantedChunk } from '../plan/staleness.js';
 import type { Workspace } from '../plan/workspace.js';
-import { ChecksFailed, runChecks } from './check.js';
+import type { Candidate } from './candidate.js';
+import { ChecksFailed } from './check.js';
 import { type Attempt, type BuiltChunk, ChunkBuilder } from './chunk.js';
 import { commitOutput } from './commit.js';
-import { withinMemory } from './memory.js';
-import { type Arrival, Revision } from './revision.js';
+import { examine } from './examine.js';
+import { type Arrival, Revision, refuseEmptiedParts } from './revision.js';
 import { Staging, sweepStaging } from './staging.js';
 
 const UNSTAGED_MS = 5000;
@@ -36,6 +37,18 @@ const UNSTAGED_MS = 5000;
 /** An attempt that tells the history what it finds out. */
 export interface ObservedAttempt extends Attempt {
   observe?(facts: Partial<StepFacts>): void;
+}
+
+/** What a test gives in the place of the source's chunks and of the lake's inputs. */
+export interface StandIns {
+  listed?: readonly Chunk[] | undefined;
+  replaceInputs?(inputs: Inputs): Inputs;
+}
+
+/** What a partition would hold, and why it would not be committed. */
+export interface Rehearsal {
+  outputs: { candidate: Candidate; checks: CheckResult[] }[];
+  failure: ChecksFailed | undefined;
 }
 
 /** Outputs before inputs: whoever commits after this moment wins, so older inputs can never replace newer. */
@@ -62,7 +75,7 @@ async function viewForWriting(workspace: Workspace, step: Step): Promise<LakeVie
 }
 
 /** One attempt at one partition of a step. It decides again what is stale, so that a repeat does no harm. */
-class Build {
+export class Build {
   readonly #step: Step;
   readonly #assessment: Assessment;
   readonly #inputs: Inputs;
@@ -76,19 +89,20 @@ class Build {
     readonly attempt: ObservedAttempt,
     readonly view: LakeView,
     readonly subject: Subject,
+    { replaceInputs = (inputs) => inputs }: StandIns,
   ) {
     this.#step = subject.step;
     this.#assessment = assess(subject);
     const { causes, recheck, dropped } = this.#assessment;
     const isBuild = causes.length > 0 && !task.checkOnly;
     attempt.observe?.({ causes: isBuild ? causes.map(describeCause) : recheck ? [recheck] : [] });
-    this.#inputs = new Inputs(workspace.lake, view, subject);
+    this.#inputs = replaceInputs(new Inputs(workspace.lake, view, subject));
     this.#staging = new Staging(workspace.lake, this.#step, task.partition, view.snapshot(this.#lastOutput));
     if (this.#step.source && !subject.listed && this.#assessment.build.length > 0) throw noSource(this.#step);
     for (const asset of this.#assessment.build.length > 0 ? Object.values(this.#step.outputs) : []) {
       assertWritable(view.table(asset).url, view.snapshot(asset));
     }
-    if (dropped.length > 0 && !run.drop && !task.checkOnly) {
+    if (dropped.length > 0 && fateOfLost({ ...subject, run }) !== 'drop' && !task.checkOnly) {
       throw new UsageError(`This worker's source no longer has ${listSome(dropped)}: check that it is mounted.`);
     }
   }
@@ -100,15 +114,17 @@ class Build {
     task: Task,
     chunks: readonly string[],
     attempt: ObservedAttempt,
+    standIns: StandIns = {},
   ): Promise<Build | undefined> {
     if (task.mistake !== undefined) throw new DataError(task.mistake);
     const step = workspace.graph.steps.find(({ key }) => key === task.step);
     if (!step || task.lineage !== lineageDigest(step)) return undefined;
     const view = await viewForWriting(workspace, step);
     const listing =
-      step.source &&
-      (await workspace.sources.list(step, step.partitioning.point(task.partition), run, attempt.signal)).listing;
-    return new Build(workspace, run, task, attempt, view, {
+      (standIns.listed ? new Map([[task.partition, standIns.listed]]) : undefined) ??
+      (step.source &&
+        (await workspace.sources.list(step, step.partitioning.point(task.partition), run, attempt.signal)).listing);
+    const subject = {
       step,
       partition: task.partition,
       state: view.state,
@@ -118,7 +134,8 @@ class Build {
       isVacant: task.vacant,
       listed: listing && (listing.get(task.partition) ?? (task.checkOnly ? undefined : [])),
       boundaries: step.chunkBy && boundariesOf(chunks),
-    });
+    };
+    return new Build(workspace, run, task, attempt, view, subject, standIns);
   }
 
   get #lastOutput(): Asset {
@@ -141,17 +158,27 @@ class Build {
   }
 
   async complete(): Promise<StepOutcome> {
-    const { lake, engine } = this.workspace;
+    const { lake } = this.workspace;
     const { causes, recheck } = this.#assessment;
     if (causes.length > 0 ? !this.task.checkOnly : recheck) {
-      await engine.withFolder(async (folder) => {
-        const arrivals = await this.#gather(folder);
-        await Scanner.use(this.attempt.signal, (scanner) => this.#checkAndCommit(scanner, arrivals));
+      await this.#withChecked(async (revisions, checks, failure) => {
+        if (failure) throw failure;
+        await this.#commit(revisions, checks);
       });
     }
     if (this.#step.source || this.#step.chunkBy) await sweepStaging(lake, this.#step, this.task.partition);
     await clearFailure(lake, this.task);
     return this.#outcome();
+  }
+
+  /** Lends what `complete` would commit. Only a step that reads its own past commits it, for its next partition. */
+  rehearse<T>(use: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
+    return this.#withChecked(async (revisions, checks, failure) => {
+      const outputs = revisions.map(({ name, candidate }) => ({ candidate, checks: checks[name] ?? [] }));
+      const result = await use({ outputs, failure });
+      if (this.#step.readsItself) await this.#commit(revisions, checks);
+      return result;
+    });
   }
 
   /** Read from the lake, so that it is the same when an earlier attempt did the work and only its answer was lost. */
@@ -193,37 +220,32 @@ class Build {
     return arrivals;
   }
 
-  async #checkAndCommit(scanner: Scanner, arrivals: readonly Arrival[]): Promise<void> {
-    const { lake, engine, graph } = this.workspace;
-    const { view, task, attempt } = this;
-    const changes = { view, keep: this.#assessment.keep, arrivals };
-    const revisions = Object.entries(this.#step.outputs).map(
-      ([name, asset]) => new Revision(name, asset, task.partition, changes, { scanner, table: lake.table(asset.key) }),
-    );
-    const load = Math.max(...revisions.map(({ candidate }) => loadOf(candidate.files)));
-    const share = attempt.isAlone ? 1 : Math.min(0.5, memoryShare(this.workspace, load));
-    const examine = async (session: Session): Promise<Record<string, CheckResult[]>> => {
-      // A partition that nothing feeds is as if it were not there, and so breaks no rule.
+  /** Builds the stale chunks and checks the partition. The new files last until `use` has ended. */
+  #withChecked<T>(
+    use: (revisions: Revision[], checks: Record<string, CheckResult[]>, failure?: ChecksFailed) => Promise<T>,
+  ): Promise<T> {
+    const { workspace, view, task, attempt } = this;
+    return workspace.engine.withFolder(async (folder) => {
+      const arrivals = await this.#gather(folder);
+      if (!this.run.drop) refuseEmptiedParts(this.subject, arrivals);
+      const changes = { view, keep: this.#assessment.keep, arrivals };
       const isVacated = arrivals.some(({ chunk }) => chunk.isVacant);
-      const results = isVacated ? {} : await this.#check(session, scanner, revisions);
-      for (const revision of revisions) {
-        await revision.compareAcrossChunks(session);
-        await revision.findLosses(session, graph.referencedColumns(revision.asset));
-      }
-      return results;
-    };
-    const demand = { engine, step: this.#step, share, signal: attempt.signal };
-    const checks = await withinMemory(demand, () => engine.withSession(examine, attempt.signal)).catch(
-      async (error: unknown) => {
-        const { step, partition } = task;
-        if (!(error instanceof ChecksFailed)) throw error;
-        this.#observeChecks(error.results);
-        await recordFailure(lake, { step, partition, message: error.message, detail: error.detail }, this.run.id);
-        throw error;
-      },
-    );
-    this.#observeChecks(checks);
-    await this.#commit(revisions, checks);
+      return Scanner.use(attempt.signal, async (scanner) => {
+        const revisions = Object.entries(this.#step.outputs).map(
+          ([name, asset]) =>
+            new Revision(name, asset, task.partition, changes, { scanner, table: workspace.lake.table(asset.key) }),
+        );
+        let failure: ChecksFailed | undefined;
+        const examination = { workspace, inputs: this.#inputs, attempt, scanner, revisions, isVacated };
+        const checks = await examine(examination).catch((error: unknown) => {
+          if (!(error instanceof ChecksFailed)) throw error;
+          failure = error;
+          return error.results;
+        });
+        this.#observeChecks(checks);
+        return use(revisions, checks, failure);
+      });
+    });
   }
 
   #observeChecks(results: Record<string, CheckResult[]>): void {
@@ -231,39 +253,6 @@ class Build {
       (results[output] ?? []).map(({ name, severity, failures }) => ({ asset, name, severity, failures })),
     );
     this.attempt.observe?.({ checks });
-  }
-
-  #check(session: Session, scanner: Scanner, revisions: readonly Revision[]): Promise<Record<string, CheckResult[]>> {
-    const { task, view } = this;
-    const byName = <T>(get: (revision: Revision) => T): Record<string, T> =>
-      Object.fromEntries(revisions.map((revision) => [revision.name, get(revision)]));
-    const hasPassed = (output: string, rule: Check): boolean => {
-      const asset = this.#step.outputs[output] as Asset;
-      const files = view.state(asset).get(task.partition) ?? [];
-      const record = lastBuild(files);
-      if (
-        record?.checked !== this.subject.code.checks(asset, task.partition) ||
-        files.some(({ isForeign }) => isForeign)
-      )
-        return false;
-      if (rule.kind === 'references' && record.targets !== targetsDigest(asset, view.state)) return false;
-      return record.checks[asset.checks.indexOf(rule)]?.failures === 0;
-    };
-    return runChecks({
-      step: this.#step,
-      partition: task.partition,
-      session,
-      input: (name) => this.#inputs.whole(scanner, name),
-      outputs: byName(({ candidate }) => candidate),
-      findings: byName(({ findings }) => findings),
-      allowance: this.subject.code.allowance(this.#step),
-      hasPassed,
-      target: (asset) =>
-        scanner.scan(this.workspace.lake.table(asset.key), tableSchema(asset), view.filesRead(all(asset), ALL_TIME)),
-      chunkRows: chunkRowsOf(this.workspace),
-      strict: this.run.strict ?? false,
-      progress: this.attempt.progress,
-    });
   }
 
   /** Commits each output in turn. After the first, a cancel waits for the rest, so that they stay in step. */
@@ -285,12 +274,12 @@ class Build {
       };
       const signal = this.#hasCommitted ? undefined : this.attempt.signal;
       if (await commitOutput(this.workspace.lake, commit, signal)) this.#hasCommitted = true;
-      else await this.#acceptRival(asset);
+      else await this.#acceptConcurrentCommit(asset);
     }
   }
 
-  /** A rival that made the same from the same has done this attempt's work. Any other means starting again. */
-  async #acceptRival(asset: Asset): Promise<void> {
+  /** A concurrent commit with the same recipe counts as this attempt's result. After any other, it must start again. */
+  async #acceptConcurrentCommit(asset: Asset): Promise<void> {
     const now = await viewLake(this.workspace.lake, [asset]);
     const state = (other: Asset) => (other.step === this.#step ? now.state(asset) : this.view.state(other));
     const isOnlyOutput = Object.keys(this.#step.outputs).length === 1;
@@ -305,24 +294,45 @@ class Build {
   }
 }
 
+/** An error's row values go to the lake. Only its message without them is for Temporal, alerts and logs. */
+async function keepingDetail<T>(workspace: Workspace, run: Run, task: Task, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    const { message, detail } = classify(error);
+    if (detail !== undefined) {
+      const failure = { step: task.step, partition: task.partition, message: placesOf(workspace).conceal(message) };
+      await recordFailure(workspace.lake, { ...failure, detail: redact(detail) }, run.id);
+    }
+    throw error;
+  }
+}
+
 /** Builds one chunk and stages it in the lake, unless that has been done. */
-export async function buildChunk(
+export function buildChunk(
   workspace: Workspace,
   run: Run,
   task: Task,
   chunk: string,
   attempt: ObservedAttempt,
 ): Promise<void> {
-  await (await Build.start(workspace, run, task, [chunk], attempt))?.stageChunk(chunk);
+  return keepingDetail(workspace, run, task, async () =>
+    (await Build.start(workspace, run, task, [chunk], attempt))?.stageChunk(chunk),
+  );
 }
 
 /** Builds the chunks that are not staged yet, checks the whole partition and commits it. */
-export async function buildStep(
+export function buildStep(
   workspace: Workspace,
   run: Run,
   task: Task,
   chunks: readonly string[],
   attempt: ObservedAttempt,
 ): Promise<StepOutcome> {
-  return (await Build.start(workspace, run, task, chunks, attempt))?.complete() ?? { built: false, chunks: 0 };
+  return keepingDetail(
+    workspace,
+    run,
+    task,
+    async () => (await Build.start(workspace, run, task, chunks, attempt))?.complete() ?? { built: false, chunks: 0 },
+  );
 }

@@ -6,7 +6,6 @@ import type { Asset } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
 import type { Session } from '../engine/session.js';
 import { sql } from '../engine/sql.js';
-import { tableSchema } from '../lake/asset-table.js';
 import type { Merged, SameRows } from '../lake/provenance.js';
 import type { Observed } from '../lake/recipe.js';
 import { Scanner } from '../lake/scan.js';
@@ -34,7 +33,12 @@ export interface BuiltChunk {
   /** What its code was seen to read. */
   observed: Observed;
   merged?: Merged | undefined;
+  /** The parts of the source that its code found to have no rows. */
+  emptyParts?: string[] | undefined;
 }
+
+/** What all the pieces of one chunk share. */
+type ChunkContext = Pick<Job, 'reader' | 'markEmpty'>;
 
 /** The pieces that a chunk is built in once it has run out of memory alone. */
 const RETRY_PIECES = 4;
@@ -55,13 +59,13 @@ export class ChunkBuilder {
 
   /** Its files, each output's compared with those that they would replace. */
   async build(chunk: WantedChunk): Promise<BuiltChunk> {
-    const built = await this.write(chunk);
+    const built = await this.#write(chunk);
     for (const [name, output] of Object.entries(built.outputs))
       output.sameRows = await this.#compare(this.inputs.subject.step.outputs[name] as Asset, chunk.id, output.files);
     return built;
   }
 
-  async write(chunk: WantedChunk): Promise<BuiltChunk> {
+  async #write(chunk: WantedChunk): Promise<BuiltChunk> {
     const { subject } = this.inputs;
     const { code } = this.workspace;
     // Code whose text cannot be had has no fingerprint, so it must not be built.
@@ -69,8 +73,11 @@ export class ChunkBuilder {
       await withPlaceOfError(subject.step, this.attempt.signal, async () =>
         code.describe(subject.step, subject.partition),
       );
-    const settings = code.settingsOf(subject.step);
-    const pieces = await settings.during(() => this.#buildRange(chunk, chunk.range, settings, 2));
+    const reader = code.readerOf(subject.step);
+    const emptyParts = new Set<string>();
+    const context = { reader, markEmpty: (part: string) => void emptyParts.add(part) };
+    // A source that changed meanwhile also explains any error.
+    const pieces = await this.#buildRange(chunk, chunk.range, context, 2).finally(() => chunk.verify?.());
     const outputs: BuiltChunk['outputs'] = {};
     for (const name of Object.keys(subject.step.outputs)) {
       const written = pieces.map((piece) => piece[name] as Written);
@@ -83,15 +90,16 @@ export class ChunkBuilder {
     }
     return {
       outputs,
-      observed: settings.observed,
+      observed: reader.observed,
       merged: subject.step.mergeBy === undefined ? undefined : mergedNow(subject),
+      emptyParts: emptyParts.size > 0 ? [...emptyParts] : undefined,
     };
   }
 
   async #buildRange(
     chunk: WantedChunk,
     range: Interval,
-    settings: Job['settings'],
+    context: ChunkContext,
     splitsLeft: number,
   ): Promise<Record<string, Written>[]> {
     const { workspace, inputs, attempt } = this;
@@ -101,18 +109,18 @@ export class ChunkBuilder {
     const share = attempt.isAlone ? 1 : Math.min(chunk.id === '' ? 1 : 0.5, memoryShare(workspace, load));
     try {
       const demand = { engine: workspace.engine, step, share, signal: attempt.signal };
-      return [await withinMemory(demand, () => this.#transform(chunk, range, settings))];
+      return [await withinMemory(demand, () => this.#transform(chunk, range, context))];
     } catch (error) {
       const canSplit = error instanceof OutOfMemory && splitsLeft > 0;
       const ranges = canSplit ? await new Cutter(workspace, inputs, attempt.signal).divide(range, RETRY_PIECES) : [];
       if (ranges.length < 2) throw error;
       const pieces: Record<string, Written>[] = [];
-      for (const piece of ranges) pieces.push(...(await this.#buildRange(chunk, piece, settings, splitsLeft - 1)));
+      for (const piece of ranges) pieces.push(...(await this.#buildRange(chunk, piece, context, splitsLeft - 1)));
       return pieces;
     }
   }
 
-  #transform(chunk: WantedChunk, range: Interval, settings: Job['settings']): Promise<Record<string, Written>> {
+  #transform(chunk: WantedChunk, range: Interval, context: ChunkContext): Promise<Record<string, Written>> {
     const { engine, graph, lake } = this.workspace;
     const { signal, progress } = this.attempt;
     const { step, partition } = this.inputs.subject;
@@ -125,11 +133,11 @@ export class ChunkBuilder {
         step,
         partition,
         folder,
-        settings,
+        ...context,
         branch: lake.branch,
         allow: this.inputs.subject.code.allowance(step).limits,
         store: lake.store,
-        localize: (paths: readonly string[]) => scanner.localize({ lake }, paths),
+        localize: (paths: readonly string[]) => this.inputs.localize(scanner, paths),
         progress,
         timeColumns: (asset: Asset) => graph.timeColumns(asset),
       };
@@ -164,30 +172,12 @@ export class ChunkBuilder {
     if (countRows(replaced) !== countRows(files) || countRows(files) === 0) return undefined;
     if (replaced.some(({ isRewritten }) => isRewritten)) return undefined;
     this.attempt.progress(`comparing ${asset.key} with its earlier rows`);
+    const stored = view.stored(asset, subject.partition).filter(({ provenance }) => provenance?.chunk === id);
+    const paths = files.map(({ path }) => path);
+    const after = { count: countRows(files), open: async () => scanNewFiles(asset, subject.partition, paths) };
     const isSame = await Scanner.use(this.attempt.signal, (scanner) =>
       engine.withSession(
-        (session) =>
-          hasSameRows(
-            session,
-            {
-              count: countRows(replaced),
-              open: () =>
-                scanner.scan(
-                  lake.table(asset.key),
-                  tableSchema(asset),
-                  view.stored(asset, subject.partition).filter(({ provenance }) => provenance?.chunk === id),
-                ),
-            },
-            {
-              count: countRows(files),
-              open: async () =>
-                scanNewFiles(
-                  asset,
-                  subject.partition,
-                  files.map(({ path }) => path),
-                ),
-            },
-          ),
+        (session) => hasSameRows(session, { asset, table: lake.table(asset.key), scanner, files: stored }, after),
         this.attempt.signal,
       ),
     );

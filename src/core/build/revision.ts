@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Finding } from '../common/diagnostics.js';
+import { DataError, listSome } from '../common/errors.js';
 import type { Asset } from '../define/model.js';
 import type { Session } from '../engine/session.js';
 import { sql } from '../engine/sql.js';
@@ -9,7 +10,7 @@ import type { Scanner } from '../lake/scan.js';
 import type { Table } from '../lake/table.js';
 import { inheritVersions } from '../lake/versions.js';
 import type { LakeView, StoredFile } from '../plan/lake-view.js';
-import type { WantedChunk } from '../plan/staleness.js';
+import type { Subject, WantedChunk } from '../plan/staleness.js';
 import { Candidate, type CandidateFile, describeNewFile, disjointGroups } from './candidate.js';
 import { type BuiltChunk, countRows } from './chunk.js';
 import { hasSameRows } from './same-rows.js';
@@ -23,6 +24,23 @@ export interface Arrival {
 
 /** One output's share of such a chunk. */
 export type Addition = Arrival & BuiltChunk['outputs'][string] & { described: CandidateFile[] };
+
+/** A part that had rows and is now empty is more often a failed export than a deletion. */
+export function refuseEmptiedParts({ step, partition, state }: Subject, arrivals: readonly Arrival[]): void {
+  if (step.appendOnly) return;
+  const loaded = [...chunksIn(state(Object.values(step.outputs)[0] as Asset).get(partition)).values()];
+  const hadRows = new Set(loaded.flatMap(({ parts = [] }) => parts));
+  const isChanged = ({ chunk }: Arrival): boolean =>
+    !loaded.some((before) => before.chunk === chunk.id && before.source === chunk.version);
+  const emptied = arrivals
+    .filter(isChanged)
+    .flatMap(({ built }) => built.emptyParts ?? [])
+    .filter((part) => hadRows.has(part));
+  if (emptied.length === 0) return;
+  throw new DataError(
+    `${listSome(emptied)} had rows when last loaded, and now has none: restore it, or add --drop to drop its rows.`,
+  );
+}
 
 /** The change that a commit makes to one output's partition. */
 export class Revision {
@@ -62,7 +80,8 @@ export class Revision {
         const described = output.files.map((file) =>
           describeNewFile(asset, file, arrival.isStaged ? 'staging' : 'scratch'),
         );
-        return { ...arrival, ...output, described };
+        const parts = arrival.chunk.parts?.filter((part) => !arrival.built.emptyParts?.includes(part));
+        return { ...arrival, ...output, chunk: { ...arrival.chunk, parts }, described };
       });
     const files = [
       ...this.staying.map((file) => ({ ...file, place: 'table' as const })),
@@ -96,11 +115,11 @@ export class Revision {
     const files = fresh.flatMap(({ described }) => described);
     const isSame = await hasSameRows(
       session,
+      { ...this.lake, asset: this.asset, files: oldOnDisk },
       {
-        count: countRows(oldOnDisk),
-        open: () => this.lake.scanner.scan(this.lake.table, tableSchema(this.asset), oldOnDisk),
+        count: countRows(files),
+        open: () => this.candidate.rows(files),
       },
-      { count: countRows(files), open: () => this.candidate.rows(files) },
     );
     this.#hasOnlyMovedRows = isSame;
     const marks: SameRows[] = isSame ? inheritVersions(old, fresh.length, randomUUID()) : [];
@@ -110,12 +129,12 @@ export class Revision {
   /** Stamps the referenced columns that lose a value, so that only then are the tables that refer to them checked again. */
   async findLosses(session: Session, columns: readonly string[]): Promise<void> {
     const { old, oldOnDisk } = this.#changed();
-    const wasTamperedWith = old.some(({ isForeign }) => isForeign);
-    if (!wasTamperedWith && (countRows(oldOnDisk) === 0 || this.#hasOnlyMovedRows)) return;
+    const hasExternalChanges = old.some(({ isForeign }) => isForeign);
+    if (!hasExternalChanges && (countRows(oldOnDisk) === 0 || this.#hasOnlyMovedRows)) return;
     const stamp = randomUUID();
     const losses: Record<string, string> = { '*': stamp };
     for (const column of columns) {
-      const isLost = wasTamperedWith || (await this.#losesValue(session, oldOnDisk, column).catch(() => true));
+      const isLost = hasExternalChanges || (await this.#losesValue(session, oldOnDisk, column).catch(() => true));
       losses[column] = isLost ? stamp : (this.losses?.[column] ?? this.losses?.['*'] ?? '');
     }
     session.signal.throwIfAborted();

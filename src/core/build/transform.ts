@@ -1,14 +1,17 @@
-import { mkdir } from 'node:fs/promises';
-import { join } from 'node:path';
+import { constants, copyFile, mkdir, mkdtemp } from 'node:fs/promises';
+import { basename, join } from 'node:path';
 import { type Allow, type Finding, mergeFindings } from '../common/diagnostics.js';
 import { DataError } from '../common/errors.js';
+import { labelOf } from '../common/run.js';
 import { allLabelled, authorsDatabase, labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
 import { columnMismatch, noSuchOutput, type Returned } from '../compile/binding/columns.js';
 import { writeWatchingCasts } from '../compile/casts.js';
+import type { StepReader } from '../compile/code.js';
 import { ARTIFACT_COLUMNS, OUTPUT_FOLDER } from '../define/artifact.js';
-import type { Asset, QueryContext, Rows, Step } from '../define/model.js';
+import type { Asset, MultiTransformContext, Rows, Step } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
 import { toBatches } from '../engine/batches.js';
+import { lossReporter } from '../engine/lossy-casts.js';
 import { cast, finishedFiles, writeEmptyParquet, writeParquet } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { isSql, type Sql, sql } from '../engine/sql.js';
@@ -19,9 +22,10 @@ import { scanFiles } from '../lake/scan.js';
 import { storedColumns } from '../lake/schema.js';
 import type { Store } from '../lake/stores/store.js';
 import { storeArtifacts } from './artifacts.js';
+import { Guard } from './guard.js';
 import { withTimeSpans } from './time-spans.js';
 
-/** What building one chunk needs. Workers and `testAsset` both come through here. */
+/** What building one chunk needs. */
 export interface Job {
   step: Step;
   partition: string;
@@ -34,9 +38,10 @@ export interface Job {
   /** Keeps an artifact's files, and opens those of others. */
   store: Store;
   localize(paths: readonly string[]): Promise<string[]>;
-  settings: Pick<QueryContext, 'setting' | 'secret'>;
+  reader: StepReader;
   branch: string | undefined;
   allow: Allow;
+  markEmpty(part: string): void;
   progress(message: string, share?: number): void;
 }
 
@@ -48,24 +53,8 @@ export interface Written {
   artifacts?: Provenance['artifacts'];
 }
 
-const LITERALS = /((TIMESTAMPTZ )?'[^']*'|\b\d+\b)(, )?/g;
 const PROGRESS_INTERVAL_MS = 1000;
-
-const lastQueries = new WeakMap<Asset, { shape: string; returned: Returned }>();
-
-/**
- * Planning is most of a small step's cost, so a query that differs from the asset's last only in its literals is not
- * planned an extra time. Should a file that it reads lack a column after all, DuckDB still says so. A query that
- * reads files of its own may get other types from each.
- */
-async function describe(session: Session, asset: Asset, query: Sql): Promise<Returned> {
-  const shape = query.text.replace(LITERALS, '');
-  const last = lastQueries.get(asset);
-  if (last?.shape === shape && asset.step.isQuery && !/read_(csv|json)/i.test(shape)) return last.returned;
-  const returned = await session.describe(query);
-  lastQueries.set(asset, { shape, returned });
-  return returned;
-}
+const MERGE_INTERVAL = 1024;
 
 /** The query's rows, once it is known to have the declared columns and no row of another partition. */
 function conform({ partition }: Job, asset: Asset, query: Sql, returned: Returned): Sql {
@@ -97,10 +86,38 @@ export function scanNewFiles(asset: Asset, partition: string, paths: readonly st
   );
 }
 
-async function openFiles({ session, localize }: Job, rows: Sql): Promise<{ name: string; path: string }[]> {
+/** Copies, because the lake's own files must not change. Each has a folder to itself, since names may repeat. */
+async function copyFiles({ session, localize, folder }: Job, rows: Sql): Promise<{ name: string; path: string }[]> {
   const listed = await session.rows<{ name: string; path: string }>(sql`SELECT name, path FROM ${rows} ORDER BY ALL`);
-  const paths = await localize(listed.map(({ path }) => path));
-  return listed.map(({ name }, index) => ({ name, path: paths[index] as string }));
+  const copies = [];
+  for (const [index, original] of (await localize(listed.map(({ path }) => path))).entries()) {
+    const path = join(await mkdtemp(join(folder, 'copy-')), basename(original));
+    await copyFile(original, path, constants.COPYFILE_FICLONE);
+    copies.push({ name: listed[index]?.name as string, path });
+  }
+  return copies;
+}
+
+/** Runs the step's code. A query's is Ingot's own, and needs no guard. */
+function runCode(job: Job, context: MultiTransformContext<unknown, string, string>): Promise<void> {
+  const { step, partition, session, reader } = job;
+  const inputs = allLabelled(job.inputs);
+  if (step.isQuery) return reader.run(inputs, context);
+  const guard = new Guard(labelOf({ step: step.key, partition }), session.signal);
+  const { db, files, write, report } = context;
+  const guarded = {
+    ...context,
+    db: {
+      run: guard.awaited('db.run', db.run),
+      rows: guard.awaited('db.rows', db.rows),
+      load: guard.awaited('db.load', db.load),
+      batches: db.batches,
+    },
+    files: guard.awaited('files', files),
+    write: guard.awaited('write', write),
+    signal: guard.signal,
+  };
+  return guard.run(() => lossReporter.during(report, () => reader.run(inputs, guarded)));
 }
 
 /** Reports how far the chunk is while `work` runs: by the outputs that are written, and DuckDB's word on the next. */
@@ -133,9 +150,9 @@ export async function transform(
   job: Job,
   chunk: { data: unknown; isVacant?: boolean },
 ): Promise<Record<string, Written>> {
-  const { step, session, folder, settings } = job;
+  const { step, session, folder, reader } = job;
   const outputs: Record<string, Written> = {};
-  const reported: Finding[] = [];
+  let reported: Finding[] = [];
 
   async function writeFiles(asset: Asset, rows: Rows): Promise<{ written: NewFile[]; findings: Finding[] }> {
     const columns = storedColumns(tableSchema(asset));
@@ -145,8 +162,8 @@ export async function transform(
     const finished = asset.sortBy?.length ? undefined : finishedFiles(rows, columns);
     if (finished) return { written: [...finished], findings: [] };
     return withQuery(session, rows, async (query) => {
-      const returned = await describe(session, asset, query);
-      return writeWatchingCasts(conform(job, asset, query, returned), returned, columns, write);
+      const returned = await session.describe(query);
+      return writeWatchingCasts(session, { rows: conform(job, asset, query, returned), returned }, columns, write);
     });
   }
 
@@ -172,18 +189,23 @@ export async function transform(
   await mkdir(step.makesFiles ? join(scratch, OUTPUT_FOLDER) : scratch, { recursive: true });
   if (!chunk.isVacant) {
     const run = (progress: Job['progress']): Promise<void> =>
-      step.run(allLabelled(job.inputs), {
-        ...{ branch: job.branch, allows: (code: string) => Boolean(job.allow[code]) },
+      runCode(job, {
+        branch: job.branch,
+        allows: (code) => Boolean(job.allow[code]),
+        markEmpty: job.markEmpty,
         partition: partitionOf(step, job.partition),
         chunk: chunk.data,
-        db: authorsDatabase(step, session),
+        db: authorsDatabase(session),
         scratch,
         signal: session.signal,
-        setting: settings.setting,
-        secret: settings.secret,
-        files: (rows) => openFiles(job, rows),
+        setting: reader.setting,
+        secret: reader.secret,
+        files: (rows) => copyFiles(job, rows),
         progress,
-        report: (finding) => void reported.push(finding),
+        report(finding) {
+          // Merged as they come, since there may be one for each row.
+          if (reported.push(finding) % MERGE_INTERVAL === 0) reported = mergeFindings(reported);
+        },
         write: (output, rows) => write(output, rows, progress),
       });
     await withPlaceOfError(step, session.signal, () => withProgress(job, () => Object.keys(outputs).length, run));

@@ -6,9 +6,8 @@ import { duckdbErrorKind } from '../engine/faults.js';
 import type { Database, Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { plainName, statementsOf, tokensOf } from '../engine/sql-tokens.js';
-import { formatPlace, placeInSql, placeOfFrame } from './binding/place.js';
+import { formatLocation, locationInSql, locationOfFrame } from './binding/location.js';
 import { explainSqlError } from './binding/sql-error.js';
-import { databaseFor } from './database.js';
 import { framesOf, isProjectFile } from './frames.js';
 
 const LABEL = /\/\*table ([0-9a-f]+)\*\//g;
@@ -31,15 +30,12 @@ function qualifiersIn(text: string): string[] {
 }
 
 /** Gives the name to each of its subqueries that can take one. The parser says which: it refuses a second alias. */
-async function withAlias({ connection }: Session, text: string, name: string): Promise<string> {
+async function withAlias(session: Session, text: string, name: string): Promise<string> {
   const labels = tokensOf(text).filter((token) => token.text === labelOf(name));
   let result = text;
   for (const { start, text: label } of labels.toReversed()) {
     const aliased = `${result.slice(0, start)} AS ${sql.id(name).text} ${result.slice(start + label.length)}`;
-    result = await connection.extractStatements(aliased).then(
-      () => aliased,
-      () => result,
-    );
+    if (await session.parses(sql.raw(aliased))) result = aliased;
   }
   return result;
 }
@@ -85,58 +81,58 @@ async function withScript<T>(session: Session, script: Sql, run: (last: Sql) => 
   // One at a time if any may be tried twice.
   const statements = qualifiersIn(script.text).length > 0 ? statementsOf(script.text) : [script.text];
   try {
-    for (const text of statements.slice(0, -1)) await runNamed(session, text, (statement) => session.run(statement));
-    return await runNamed(session, statements.at(-1) ?? '', run);
+    return await session.isolated(script, async () => {
+      for (const text of statements.slice(0, -1)) await runNamed(session, text, (statement) => session.run(statement));
+      return runNamed(session, statements.at(-1) ?? '', run);
+    });
   } catch (error) {
     throw blame(error, script);
   }
 }
 
 /** A session as a transform gets it. */
-export function authorsDatabase(step: Step, session: Session): Database {
-  const db = databaseFor(step, session);
+export function authorsDatabase(session: Session): Database {
   const bound = async (query: Sql): Promise<Sql> => session.describe(query).then(() => query);
   return {
-    run: (script) => withScript(session, script, (last) => db.run(last)),
-    rows: <R>(script: Sql) => withScript(session, script, (last) => db.rows<R>(last)),
+    run: (script) => withScript(session, script, (last) => session.run(last)),
+    rows: <R>(script: Sql) => withScript(session, script, (last) => session.rows<R>(last)),
     async *batches(query) {
       const mayNeedNames = qualifiersIn(query.text).length > 0;
       const runnable = await withQuery(session, query, mayNeedNames ? bound : async (same) => same);
       try {
-        yield* db.batches(runnable);
+        yield* session.batches(runnable);
       } catch (error) {
         throw blame(error, query);
       }
     },
-    load: (columns, batches) => db.load(columns, batches),
+    load: (columns, batches) => session.load(columns, batches),
   };
 }
 
-function describeWithPlace(error: Error, step: Step): string {
+function describeWithPlace(error: Error, step: Step): [message: string, place: string] {
   const statement = failedStatements.get(error);
   if (statement && duckdbErrorKind(error)) {
     const problem = explainSqlError(error, statement, step);
-    if (problem.file) return problem.message + formatPlace(problem);
+    if (problem.file) return [problem.message, formatLocation(problem)];
   }
   const frames = framesOf(error);
   // Those further out have called Ingot, as a test does.
   const outermost = frames.findLastIndex(({ path }) => path === framesOf(new Error())[0]?.path);
   const frame = (outermost < 0 ? frames : frames.slice(0, outermost)).find(({ path }) => isProjectFile(path));
-  const place = statement ? placeInSql(statement, undefined) : {};
-  return error.message + formatPlace(place.file ? place : placeOfFrame(frame, { withCode: true }));
+  const place = statement ? locationInSql(statement, undefined) : {};
+  return [error.message, formatLocation(place.file ? place : locationOfFrame(frame, { withCode: true }))];
 }
-
-const placed = new WeakSet<Error>();
 
 /** Runs the author's code, and adds their file and line to the message of an error. */
 export async function withPlaceOfError<T>(step: Step, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
-    if (error instanceof Error && !signal.aborted && !placed.has(error)) {
-      placed.add(error);
+    if (error instanceof Error && !signal.aborted && !('place' in error)) {
+      const [message, place] = describeWithPlace(error, step);
       // The error keeps its class and its code, by which it is retried or not.
-      Reflect.set(error, 'message', describeWithPlace(error, step));
+      Reflect.set(error, 'message', message + place);
+      Reflect.defineProperty(error, 'place', { value: place });
     }
     throw error;
   }

@@ -1,7 +1,7 @@
 import { mkdtemp } from 'node:fs/promises';
 import { availableParallelism, totalmem } from 'node:os';
 import { join } from 'node:path';
-import { DuckDBInstance } from '@duckdb/node-api';
+import { Instances } from './instances.js';
 import { MemoryGate } from './memory.js';
 import { createScratch, removeFolder } from './scratch.js';
 import { Session } from './session.js';
@@ -15,65 +15,42 @@ export interface EngineOptions {
   scratch?: string | undefined;
 }
 
-const INTERRUPT_INTERVAL_MS = 100;
-
 function defaultMemory(threads: number): number {
   const machine = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
   return Math.min(machine / 2, Math.max(2, threads) * 1e9);
 }
 
-/** An in-memory DuckDB that all the work of one process shares, so that one limit bounds its threads and memory. */
+/** DuckDB for all the work of one process, under one memory limit. */
 export class Engine {
-  readonly gate = new MemoryGate();
-  readonly #instance: DuckDBInstance;
+  readonly gate: MemoryGate;
+  readonly scratch: string;
+  /** In bytes. */
+  readonly memory: number;
+  readonly #instances: Instances;
 
-  private constructor(
-    instance: DuckDBInstance,
-    readonly scratch: string,
-    /** In bytes. */
-    readonly memory: number,
-  ) {
-    this.#instance = instance;
+  private constructor(instances: Instances) {
+    ({ gate: this.gate, scratch: this.scratch, memory: this.memory } = instances.options);
+    this.#instances = instances;
   }
 
   static async open(options: EngineOptions = {}): Promise<Engine> {
     const threads = options.threads ?? availableParallelism();
     const scratch = await createScratch(options.scratch);
     const memory = Math.floor(options.memory ?? defaultMemory(threads));
-    const instance = await DuckDBInstance.create(':memory:', {
-      threads: String(threads),
-      memory_limit: `${memory}B`,
-      temp_directory: join(scratch, 'spill'),
-      preserve_insertion_order: 'false',
-      autoinstall_known_extensions: 'false',
-      autoload_known_extensions: 'false',
-      // The system caches local files already; a second copy would only crowd out joins and aggregates.
-      enable_external_file_cache: 'false',
-    });
-    const engine = new Engine(instance, scratch, memory);
-    await engine.withSession((session) => session.connection.run("SET GLOBAL TimeZone = 'UTC'"));
-    return engine;
+    return new Engine(await Instances.open({ threads, memory, scratch, gate: new MemoryGate() }));
   }
 
   async withSession<T>(
     use: (session: Session) => Promise<T>,
     signal: AbortSignal = new AbortController().signal,
   ): Promise<T> {
-    const connection = await this.#instance.connect();
-    let interrupting: NodeJS.Timeout | undefined;
-    // Repeated, because an interrupt that arrives just before a statement starts is forgotten.
-    const interrupt = (): void => {
-      interrupting = setInterval(() => connection.interrupt(), INTERRUPT_INTERVAL_MS);
-    };
-    signal.addEventListener('abort', interrupt);
+    const session = new Session(this.#instances, await this.#instances.shared.connect(), signal);
     try {
-      return await use(new Session(connection, signal));
+      return await use(session);
     } catch (error) {
       throw signal.aborted ? signal.reason : error;
     } finally {
-      signal.removeEventListener('abort', interrupt);
-      clearInterval(interrupting);
-      connection.closeSync();
+      await session.close();
     }
   }
 
@@ -88,7 +65,7 @@ export class Engine {
   }
 
   async close(): Promise<void> {
-    this.#instance.closeSync();
+    this.#instances.shared.closeSync();
     await removeFolder(this.scratch);
   }
 }

@@ -30,6 +30,15 @@ export class MemoryGate {
     }
   }
 
+  get isHeldWhole(): boolean {
+    return [...this.#running].some(({ share }) => share === 1);
+  }
+
+  /** The memory has been divided between instances, so the running work would have more if it ran alone. */
+  noteDivided(): void {
+    for (const claim of this.#running) claim.hadCompany ||= claim.share < 1;
+  }
+
   #turnOf(claim: Claim, signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     return new Promise((resolve, reject) => {

@@ -4,7 +4,7 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Columns, type ColumnType, duckdbType, holds, parseType, storedType, type Type } from './columns.js';
-import type { Session } from './session.js';
+import type { Connection } from './connection.js';
 import { type Sql, sql } from './sql.js';
 
 /** Bounds are DuckDB's own text, so that 64-bit values never pass through a JS number. */
@@ -92,7 +92,7 @@ export function finishedFiles(query: Sql, columns: Columns): readonly ParquetFil
 }
 
 async function copy(
-  session: Session,
+  session: Connection,
   query: Sql,
   target: string,
   option: Sql,
@@ -114,7 +114,7 @@ async function copy(
 
 /** Writes a query's rows, with the declared types, to new files under `folder`. No rows give one empty file. */
 export async function writeParquet(
-  session: Session,
+  session: Connection,
   query: Sql,
   columns: Columns,
   folder: string,
@@ -144,7 +144,7 @@ export async function writeParquet(
 const emptyFiles = new Map<string, { content: Buffer; file: ParquetFile }>();
 
 /** A file without rows. DuckDB is asked once for each set of columns. */
-export async function writeEmptyParquet(session: Session, columns: Columns, folder: string): Promise<ParquetFile> {
+export async function writeEmptyParquet(session: Connection, columns: Columns, folder: string): Promise<ParquetFile> {
   const key = JSON.stringify(columns);
   const known = emptyFiles.get(key);
   if (known) {

@@ -1,5 +1,5 @@
 import { mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
-import { hostname, tmpdir, userInfo } from 'node:os';
+import { hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { codeOf } from '../common/errors.js';
 
@@ -19,7 +19,8 @@ export function removeFolder(folder: string): Promise<void> {
 /** Makes a working folder for this process, and removes those that killed processes left behind. */
 export async function createScratch(parent: string = tmpdir()): Promise<string> {
   await mkdir(parent, { recursive: true });
-  const prefix = `ingot-${hostname()}-${userInfo().uid}-`;
+  // Not `os.userInfo`, which fails for a uid that has no passwd entry.
+  const prefix = `ingot-${hostname()}-${process.getuid?.() ?? 'user'}-`;
   for (const name of await readdir(parent)) {
     const pid = name.startsWith(prefix) ? Number.parseInt(name.slice(prefix.length), 10) : Number.NaN;
     if (pid > 0 && !isRunning(pid)) await removeFolder(join(parent, name));

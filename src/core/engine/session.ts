@@ -1,26 +1,14 @@
-import {
-  type DuckDBConnection,
-  DuckDBDecimalValue,
-  type DuckDBMaterializedResult,
-  type DuckDBType,
-  type DuckDBValueConverter,
-  type JS,
-  JSDuckDBValueConverter,
-} from '@duckdb/node-api';
+import type { DuckDBConnection } from '@duckdb/node-api';
 import type { RecordBatch } from 'apache-arrow';
 import type { Columns } from './columns.js';
-import { spellDecimal } from './decimal.js';
+import { type Batches, Connection, type Row } from './connection.js';
+import type { Instances, PrivateInstance } from './instances.js';
+import { copyTemporaryTables, staysInConnection } from './isolation.js';
 import { type Sql, sql } from './sql.js';
 
-/**
- * A row with plain values: a `long` is a bigint, a `timestamp` or `date` is a Date, a `decimal` or `json` is its text, a
- * struct is an object, and a map is a list of `{ key, value }`.
- */
-export type Row = Record<string, unknown>;
+export { type Batches, type Row, toPlainValue } from './connection.js';
 
-export type Batches = AsyncIterable<RecordBatch> | Iterable<RecordBatch>;
-
-/** What a transform can do with DuckDB. Temporary tables last until the transform's chunk is built. */
+/** What a transform can do with DuckDB. No other step sees what it creates or sets, which lasts until its chunk is built. */
 export interface Database {
   run(statement: Sql): Promise<void>;
   /** The whole result in memory, so for small results only. */
@@ -31,68 +19,52 @@ export interface Database {
   load(columns: Columns, batches: Batches): Promise<Sql>;
 }
 
-/** The driver's own conversion would round a decimal to a double. */
-export const toPlainValue: DuckDBValueConverter<JS> = (value, type, convert) =>
-  value instanceof DuckDBDecimalValue
-    ? spellDecimal(value.value, value.scale)
-    : JSDuckDBValueConverter(value, type, convert);
+const TRACK_PROGRESS = sql`SET enable_progress_bar = true; SET enable_progress_bar_print = false`;
+const NAMES_MEMORY_LIMIT = /memory_limit|max_memory/i;
 
-/** The driver's own names say VARCHAR for JSON. */
-export function nameOf(type: DuckDBType): string {
-  if (type.alias === 'JSON') return type.alias;
-  if ('keyType' in type) return `MAP(${nameOf(type.keyType)}, ${nameOf(type.valueType)})`;
-  if ('valueType' in type) return `${nameOf(type.valueType)}[${'length' in type ? type.length : ''}]`;
-  if (!('entryTypes' in type)) return String(type);
-  const fields = type.entryTypes.map((entry, index) => `${sql.id(type.entryNames[index] ?? '').text} ${nameOf(entry)}`);
-  return `STRUCT(${fields.join(', ')})`;
-}
+/** A connection as a step uses it. It starts on the shared instance. */
+export class Session extends Connection implements Database {
+  readonly #instances: Instances;
+  #private: PrivateInstance | undefined;
 
-/** One DuckDB connection. When the signal aborts, the running statement stops and every later one is refused. */
-export class Session implements Database {
-  constructor(
-    readonly connection: DuckDBConnection,
-    readonly signal: AbortSignal,
-  ) {}
-
-  async result(statement: Sql): Promise<DuckDBMaterializedResult> {
-    this.signal.throwIfAborted();
-    return this.connection.run(statement.text);
+  constructor(instances: Instances, connection: DuckDBConnection, signal: AbortSignal) {
+    super(connection, signal);
+    this.#instances = instances;
   }
 
-  async run(statement: Sql): Promise<void> {
-    await this.result(statement);
-  }
-
-  /** Frees a temporary table early. After an abort there is no need: the connection is about to close. */
-  async drop(table: Sql): Promise<void> {
-    if (!this.signal.aborted) await this.run(sql`DROP TABLE ${table}`);
-  }
-
-  async rows<R = Row>(query: Sql, convert = toPlainValue): Promise<R[]> {
-    const result = await this.result(query);
-    const names = result.deduplicatedColumnNames();
-    // The chunks are in memory already, and the driver's readers would fetch each on another thread.
-    const chunks = Array.from({ length: result.chunkCount }, (_, index) => result.getChunk(index));
-    const toRow = (values: JS[]): Row => Object.fromEntries(names.map((name, index) => [name, values[index]]));
-    return chunks.flatMap((chunk) => chunk.convertRows(convert).map(toRow)) as R[];
-  }
-
-  /** The columns that a query would return, with DuckDB's names for their types. It is not run. */
-  async describe(query: Sql): Promise<{ name: string; type: string }[]> {
-    const statement = await this.connection.prepare(query.text);
+  /** Runs an author's script. If other connections could see its effects, the session first moves to a private instance. */
+  async isolated<T>(script: Sql, run: () => Promise<T>): Promise<T> {
+    if (!this.#private && !staysInConnection(script)) await this.use((shared) => this.#move(shared));
     try {
-      return Array.from({ length: statement.columnCount }, (_, index) => ({
-        name: statement.columnName(index),
-        type: nameOf(statement.columnType(index)),
-      }));
+      return await run();
     } finally {
-      statement.destroySync();
+      if (this.#private && NAMES_MEMORY_LIMIT.test(script.text)) await this.#instances.restoreLimit(this.#private);
     }
+  }
+
+  async #move(shared: DuckDBConnection): Promise<void> {
+    if (this.#private) return;
+    const instance = await this.#instances.openPrivate();
+    try {
+      await copyTemporaryTables(shared, instance.connection, instance.folder);
+      await instance.connection.run(TRACK_PROGRESS.text);
+    } catch (error) {
+      await this.#instances.closePrivate(instance);
+      throw error;
+    }
+    this.#private = instance;
+    this.connection = instance.connection;
+    shared.closeSync();
+  }
+
+  override async close(): Promise<void> {
+    await super.close();
+    if (this.#private) await this.#instances.closePrivate(this.#private);
   }
 
   /** Returns a way to ask how much of the running statement is done, from 0 to 1. */
   async trackProgress(): Promise<() => number> {
-    await this.run(sql`SET enable_progress_bar = true; SET enable_progress_bar_print = false`);
+    await this.run(TRACK_PROGRESS);
     return () => Math.min(1, Math.max(0, this.connection.progress.percentage / 100));
   }
 

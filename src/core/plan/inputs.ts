@@ -1,7 +1,8 @@
+import { all } from '../define/inputs.js';
 import type { Asset, Input, Partition } from '../define/model.js';
 import type { MergeChunk } from '../define/newest.js';
 import { partitionOf } from '../define/partition-of.js';
-import type { Interval } from '../define/partitions.js';
+import { ALL_TIME, type Interval } from '../define/partitions.js';
 import { FULL_RANGE, type Narrowing, narrowingOf, rowsIn } from '../define/ranges.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { tableSchema } from '../lake/asset-table.js';
@@ -57,10 +58,10 @@ export class Inputs {
   /** One for each input. For a keyed table that can be brought up to date: the new files, and then each of its outputs. */
   readings(range: Interval): Reading[] {
     const { step } = this.subject;
-    const all = Object.keys(step.inputs).map((name) => this.#reading(name, range));
+    const readings = Object.keys(step.inputs).map((name) => this.#reading(name, range));
     const update = step.mergeBy === undefined ? undefined : planUpdate(this.subject, range);
-    const [input] = all;
-    if (!update || !input) return all;
+    const [input] = readings;
+    if (!update || !input) return readings;
     const own = Object.values(step.outputs).map((output) => this.#reading(input.name, range, output));
     return [{ ...input, files: input.files.filter(update.mustRead) }, ...own];
   }
@@ -74,6 +75,16 @@ export class Inputs {
   /** All that the partition reads of one input. */
   whole(scanner: Scanner, name: string): Promise<Sql> {
     return this.scan(scanner, this.#reading(name, FULL_RANGE));
+  }
+
+  /** The table that a `references` check looks in. Without it, the check is skipped. */
+  target(scanner: Scanner, asset: Asset): Promise<Sql | undefined> {
+    return scanner.scan(this.lake.table(asset.key), tableSchema(asset), this.view.filesRead(all(asset), ALL_TIME));
+  }
+
+  /** Local paths for the files of an artifact. */
+  localize(scanner: Scanner, paths: readonly string[]): Promise<string[]> {
+    return scanner.localize(this, paths);
   }
 
   async relations(scanner: Scanner, range: Interval): Promise<Record<string, Sql>> {

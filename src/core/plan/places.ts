@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { digest } from '../common/digest.js';
+import { redact, registerSecret } from '../common/secrets.js';
 import { variable } from './settings.js';
 import type { Workspace } from './workspace.js';
 
@@ -59,12 +60,11 @@ export function placesOf({ graph, settings, lake, engine, code }: Workspace): Pl
     // One may lie inside another.
     .sort((a, b) => b.root.length - a.root.length);
   const whole = (root: string): RegExp => new RegExp(`(?<![\\w>])${root.replace(/[^\w]/g, '\\$&')}(?![\\w-])`, 'g');
-  const alertUrl = variable('alertUrl');
-  const withoutSecrets = (text: string): string =>
-    [...code.secrets, ...(alertUrl ? [alertUrl] : [])].reduce(
-      (result, secret) => result.replaceAll(secret, '<secret>').replaceAll(encodeURIComponent(secret), '<secret>'),
-      text,
-    );
+  registerSecret(variable('alertUrl') ?? '');
+  const withoutSecrets = (text: string): string => {
+    for (const secret of code.secrets) registerSecret(secret);
+    return redact(text);
+  };
   return {
     conceal: (text) =>
       places.reduce(

@@ -1,12 +1,12 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { placesOf } from '../../../src/core/plan/places.js';
+import { readFailures } from '../../../src/core/plan/failures.js';
 import { artifact, asset, byKey, rowCount, sql } from '../../../src/index.js';
 import { testAsset } from '../../../src/testing.js';
 import { listFiles, serveFile } from '../../../src/ui/files.js';
 import { filesIn } from '../../support/ingot.js';
-import { createLake, runLocally } from '../../support/local-run.js';
+import { createLake } from '../../support/local-run.js';
 
 const notesOf = (texts, options = {}) =>
   artifact({
@@ -105,20 +105,52 @@ test('a setting makes stale exactly what has read it, and a secret nothing', asy
   t.deepEqual(await lake.rows(assets[2]), ['7']);
   t.deepEqual(await built('token=another', 'unread=1'), []);
   t.like((await lake.status(assets, 'p/l/query', { set: ['a=1'] })).partitions, [{ causes: ['setting changed (a)'] }]);
-  t.deepEqual(await built('token=x', 'b=1'), ['code k=b']);
-  t.deepEqual(await built('token=x', 'b=1', 'a=1'), ['query', 'code k=a']);
+  t.deepEqual(await built('token=swordfish', 'b=1'), ['code k=b']);
+  t.deepEqual(await built('token=swordfish', 'b=1', 'a=1'), ['query', 'code k=a']);
   t.false(filesIn(lake.path).some((path) => readFileSync(join(lake.path, path)).includes('hunter2')));
 
+  const flags = { set: ['token=hunter2'] };
   const leaky = asset({
     key: 'p/l/leaky',
     columns,
     query: (_, { secret }) => sql`SELECT ${secret('token')}::INTEGER AS text`,
   });
-  const message = await lake.open(
-    leaky,
-    async (workspace) =>
-      placesOf(workspace).conceal((await runLocally(workspace, { select: 'p' })).failures[0].message),
-    { set: ['token=hunter2'] },
-  );
-  t.regex(message, /Could not convert string '<secret>'/);
+  await lake.backfill(leaky, {}, flags);
+  const [{ detail }] = await lake.open(leaky, (workspace) => readFailures(workspace.lake));
+  t.regex(detail, /Could not convert string '<secret>'/);
+});
+
+test('a transform that edits what files() gave it leaves the lake as it is', async (t) => {
+  const [lake, notes] = [createLake(t), notesOf({ 'rate.txt': 'rate=25' })];
+  const editor = asset({
+    key: 'p/l/editor',
+    inputs: { notes },
+    columns: { text: 'string' },
+    version: 1,
+    async transform({ notes }, { files }) {
+      const [{ path }] = await files(notes);
+      writeFileSync(path, 'rate=99');
+      return sql`SELECT ${readFileSync((await files(notes))[0].path, 'utf8')} AS text`;
+    },
+  });
+  await lake.backfill(editor);
+  t.deepEqual(await lake.rows(editor), ['rate=25']);
+  t.is(readFileSync(join(lake.path, stored(lake)[0]), 'utf8'), 'rate=25');
+});
+
+test('a branch runs an artifact only if it is selected by its key or says that it may', async (t) => {
+  const lake = createLake(t);
+  const runs = [];
+  const project = (amount, options = {}) => {
+    const total = asset({ key: 'p/l/total', columns: { n: 'long' }, query: () => sql`SELECT ${amount} AS n` });
+    const transform = (_, { branch }) => runs.push(`${amount} on ${branch}`);
+    return artifact({ key: 'p/l/notes', inputs: { total }, version: 1, transform, ...options });
+  };
+  const onBranch = (assets, select = 'p') => lake.backfill(assets, { select }, { branch: 'pr' });
+  await lake.backfill(project(1));
+  t.like(await onBranch(project(2)), { built: ['total'], failures: [] });
+  await t.throwsAsync(onBranch(readerOf(project(2)), 'p/l/read'), { message: /onBranches: true/ });
+  await onBranch(project(3), 'p/l/notes');
+  await onBranch(project(4, { onBranches: true }));
+  t.deepEqual(runs, ['1 on undefined', '3 on pr', '4 on pr']);
 });

@@ -84,3 +84,24 @@ test('each table of a multi-asset keeps its version by itself', async (t) => {
   files.set('2020-01-30', [order(9, '2020-01-30', 'b')]);
   t.deepEqual((await lake.backfill(readers)).built, ['raw 2020-01', 'split', 'of_b']);
 });
+
+test('the same values in reordered columns, or beside a new column of NULLs, are not the same rows', async (t) => {
+  const lake = createLake(t);
+  const readerOf = (columns, more = sql``) => {
+    const entries = asset({ key: 'p/l/entries', columns, query: () => sql`SELECT 2 AS debit, 200 AS credit ${more}` });
+    return asset({
+      key: 'p/l/text',
+      inputs: { entries },
+      columns: { text: 'string' },
+      query: ({ entries }) => sql`SELECT [*COLUMNS(*)]::VARCHAR AS text FROM ${entries}`,
+    });
+  };
+  for (const [reader, expected] of [
+    [readerOf({ credit: 'long', debit: 'long' }), '[200, 2]'],
+    [readerOf({ debit: 'long', credit: 'long' }), '[2, 200]'],
+    [readerOf({ debit: 'long', credit: 'long', fee: 'long' }, sql`, NULL AS fee`), '[2, 200, NULL]'],
+  ]) {
+    await lake.backfill(reader);
+    t.deepEqual(await lake.rows(reader), [expected]);
+  }
+});

@@ -76,8 +76,8 @@ test('references finds a key that does not resolve, and ignores NULL', async (t)
 });
 
 test('a query must return the declared columns, and rows of its own partition', async (t) => {
-  const run = (text, options = {}) =>
-    testAsset(copy({ columns: { id: 'long' }, query: () => sql.raw(text), ...options }), options);
+  const run = (text, { partition, ...options } = {}) =>
+    testAsset(copy({ columns: { id: 'long' }, query: () => sql.raw(text), ...options }), { partition });
   await t.throwsAsync(run('SELECT 1 AS other'), { message: /lack the declared columns id/ });
   await t.throwsAsync(run('SELECT 1 AS id, 2 AS other'), { message: /undeclared or repeated columns: other/ });
   const january = { partitions: monthly('month_id'), partition: '2015-01' };
@@ -119,4 +119,30 @@ test('an asset with a source is built from a folder', async (t) => {
   await t.throwsAsync(testAsset(days.rows, { ...options, partition: '2024-03' }), {
     message: /has nothing for p\/l\/days 2024-03/,
   });
+});
+
+test('what a source reports, and rows that byTime cannot place, pass the same gate as in a backfill', async (t) => {
+  const byMonth = (options) =>
+    copy({ partitions: monthly('m'), inputs: { upstream: byTime(upstream, 'at_time') }, ...options });
+  const given = { partition: '2015-01', ...withIds(1) };
+  await t.throwsAsync(testAsset(byMonth({}), given), { message: /allow: \{ unplacedRows: 1 \}/ });
+  t.like(await testAsset(byMonth({ allow: { unplacedRows: 1 } }), given), { rows: [] });
+
+  const source = {
+    async chunks({ report }) {
+      report({ code: 'skippedFiles', message: 'one file was skipped' });
+      return [{ id: 'a', version: '1', data: 1 }];
+    },
+  };
+  const loaded = (allow) =>
+    asset({
+      key: 'p/l/loaded',
+      columns: { id: 'long' },
+      source,
+      allow,
+      transform: (_, { chunk }) => sql`SELECT ${chunk} AS id`,
+    });
+  await t.throwsAsync(testAsset(loaded({}), { source: '.' }), { message: /allow: \{ skippedFiles: 1 \}/ });
+  t.deepEqual((await testAsset(loaded({ skippedFiles: 1 }), { source: '.' })).rows, [{ id: 1n }]);
+  t.deepEqual((await testAsset(loaded({}), { chunk: 2 })).rows, [{ id: 2n }]);
 });

@@ -61,7 +61,7 @@ test('an input goes by its name, beside aliases, semicolons and comments', async
   }
   await lake.open(readers, async (workspace) => {
     for (const { step } of readers)
-      t.deepEqual(await validateStep(workspace, step), { mistakes: [], unchecked: [] }, step.key);
+      t.deepEqual(await validateStep(workspace, step), { errors: [], unchecked: [] }, step.key);
   });
 });
 

@@ -2,7 +2,7 @@
 import * as arrow from 'apache-arrow';
 import test from 'ava';
 import fc from 'fast-check';
-import { hasSameRows } from '../../../src/core/build/same-rows.js';
+import { haveSameDigests } from '../../../src/core/build/same-rows.js';
 import { writeWatchingCasts } from '../../../src/core/compile/casts.js';
 import { asset } from '../../../src/core/define/define.js';
 import { toBatches } from '../../../src/core/engine/batches.js';
@@ -139,13 +139,14 @@ withDb('plain values have several forms, and one that would change is refused', 
   }
 });
 
-async function warningsOf(db, value, type) {
+async function changesOf(db, value, type) {
   const rows = sql`SELECT ${sql.raw(value)} AS v`;
-  const { casts } = await writeWatchingCasts(rows, await db.describe(rows), { v: type }, (guarded) => db.run(guarded));
-  return casts.flatMap(({ sample }) => sample);
+  const query = { rows, returned: await db.describe(rows) };
+  const { findings } = await writeWatchingCasts(db, query, { v: type }, (guarded) => db.run(guarded));
+  return findings.flatMap(({ sample }) => sample);
 }
 
-withDb('a cast that changes a value warns, however deep the value lies', async (t, db) => {
+withDb('a cast that changes a value is found, however deep the value lies', async (t, db) => {
   for (const [type, exact, changed] of [
     ['decimal(9,2)', '1.250', '1.255'],
     ['decimal(9,2)', '19.99::DOUBLE', '10 / 3'],
@@ -160,27 +161,43 @@ withDb('a cast that changes a value warns, however deep the value lies', async (
     ['map<string, long>', '{a: 1.0}', '{a: 1.5}'],
     ['struct<a: long[]>', `'{"a": [1]}'::JSON`, `'{"a": [1.5]}'::JSON`],
     ['decimal(9,2)[]', "'[1.25]'", "'[1.255]'"],
+    ['long', "'9007199254740993.0'", "'9007199254740993.5'"],
+    ['long', "'9007199254740993'::JSON", "'9007199254740993.0'::JSON"],
+    ['long', "'1'::ENUM('1', '1.5')", "'1.5'::ENUM('1', '1.5')"],
+    ['long', '1.0::VARIANT', '1.5::VARIANT'],
+    ['struct<a: long>', '{a: 1}::VARIANT', '{a: 1.5}::VARIANT'],
+    ['long[]', '[1]::DOUBLE[1]', '[1.5]::DOUBLE[1]'],
+    ['double', '1234.56::DECIMAL(38,2)', BIG],
+    ['double', '0.3333333333333333', '0.33333333333333333333'],
+    ['double', "'9007199254740992'::BIGNUM", "'9007199254740993'::BIGNUM"],
+    ['double', "'123456789012345680000'", "'9007199254740993'"],
+    ['double', "'inf'", "'1e400'"],
+    ['double', "'0.0e5'", "'1e-400'"],
+    ['boolean', "'1'::JSON", "'2'::JSON"],
+    ['date', "'2024-01-22'", "'2024-01-22 to 2024-01-29'"],
+    ['timestamp', "'2024-01-22 10:00:00.123456000'", "'2024-01-22 10:00:00.123456789'"],
+    ['string', "encode('e')", "encode('é')"],
   ]) {
-    t.deepEqual(await warningsOf(db, exact, type), [], exact);
-    t.regex((await warningsOf(db, changed, type)).join(), / became /, changed);
+    t.deepEqual(await changesOf(db, exact, type), [], exact);
+    t.regex((await changesOf(db, changed, type)).join(), / became /, changed);
   }
 });
 
 withDb('a struct with other fields, and JSON that only DuckDB would read, are errors', async (t, db) => {
-  await t.throwsAsync(warningsOf(db, '[{s: {a: 1, c: 2}}]', 'struct<s: struct<a: long, b: long>>[]'), {
+  await t.throwsAsync(changesOf(db, '[{s: {a: 1, c: 2}}]', 'struct<s: struct<a: long, b: long>>[]'), {
     message: /the struct v\.s lacks the declared fields b, and has the undeclared fields c/,
   });
   for (const value of ["'[1, ]'", "{a: 'NaN'::DOUBLE}", `'["a", -Infinity]'`])
-    await t.throwsAsync(warningsOf(db, value, 'json'), { message: /Invalid JSON in v/ });
-  t.deepEqual(await warningsOf(db, String.raw`['{"nan": "a\", ] inf", "b": null}']`, 'json[]'), []);
+    await t.throwsAsync(changesOf(db, value, 'json'), { message: /Invalid JSON in v/ });
+  t.deepEqual(await changesOf(db, String.raw`['{"nan": "a\", ] inf", "b": null}']`, 'json[]'), []);
 });
 
 withDb('rows whose JSON differs only past the digits of a double are not the same', async (t, db) => {
-  const rows = (n) => ({ count: 1, open: async () => sql`(SELECT [${`{"n":${n}}`}::JSON] AS v)` });
+  const rows = (n) => sql`(SELECT [${`{"n":${n}}`}::JSON] AS v)`;
   // The quick hash would tell them apart, unless it collided.
   await db.run(sql`CREATE TEMP MACRO hash(x) AS 0`);
-  t.true(await hasSameRows(db, rows(BIG), rows(BIG)));
-  t.false(await hasSameRows(db, rows(BIG), rows('12345678901234567.88')));
+  t.true(await haveSameDigests(db, [rows(BIG), rows(BIG)]));
+  t.false(await haveSameDigests(db, [rows(BIG), rows('12345678901234567.88')]));
 });
 
 test('testAsset takes and gives every type', async (t) => {

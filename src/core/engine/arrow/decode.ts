@@ -1,6 +1,6 @@
 import { type Data, DataType, DateUnit, Type, Vector } from 'apache-arrow';
 import type { Type as Declared } from '../columns.js';
-import { decimalAt } from './values.js';
+import { decimalAt, Rounded } from './values.js';
 
 const NUMBERS = [Type.Int, Type.Float, Type.Decimal];
 const TIMES = [Type.Date, Type.Timestamp];
@@ -48,8 +48,9 @@ export function canHold(declared: Declared, data: Data): boolean {
 
 type Getter = (index: number) => unknown;
 
-function nanosToMicros(nanos: bigint): bigint {
-  return (nanos < 0n ? nanos - 999n : nanos) / 1000n;
+function nanosToMicros(nanos: bigint): bigint | Rounded {
+  const micros = (nanos < 0n ? nanos - 999n : nanos) / 1000n;
+  return micros * 1000n === nanos ? micros : new Rounded(micros, `${nanos} ns`);
 }
 
 function validGetter(data: Data): Getter {

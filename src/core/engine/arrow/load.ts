@@ -4,8 +4,8 @@ import * as duckdb from '@duckdb/node-api';
 import { type Data, type RecordBatch, Vector } from 'apache-arrow';
 import { DataError, listSome } from '../../common/errors.js';
 import { type Columns, parseType, type Type } from '../columns.js';
+import type { Batches, Connection } from '../connection.js';
 import { emptyRelation } from '../parquet.js';
-import type { Batches, Session } from '../session.js';
 import { type Sql, sql } from '../sql.js';
 import { canHold, getterOf } from './decode.js';
 import { declaredType } from './types.js';
@@ -73,59 +73,63 @@ function readersOf(columns: Columns, batch: RecordBatch): ((index: number) => St
 }
 
 async function append(
-  session: Session,
   appender: duckdb.DuckDBAppender,
   columns: Columns,
-  batches: Batches,
+  batch: RecordBatch,
+  signal: AbortSignal,
 ): Promise<void> {
+  const readers = readersOf(columns, batch);
   const chunk = duckdb.DuckDBDataChunk.create(Object.values(columns).map(declaredType));
   const wrappers = Object.values(columns).map(parseType).map(toDuckdb);
   const pending = { rows: 0, bytes: 0 };
-  for await (const batch of batches) {
-    session.signal.throwIfAborted();
-    const readers = readersOf(columns, batch);
-    for (let first = 0; first < batch.numRows; first += CHUNK_ROWS) {
-      const length = Math.min(CHUNK_ROWS, batch.numRows - first);
-      chunk.reset();
-      chunk.rowCount = length;
-      wrappers.forEach((wrap, column) => {
-        const read = readers[column] as (index: number) => Stored;
-        const vector = chunk.getColumnVector(column);
-        for (let index = 0; index < length; index++) {
-          const value = read(first + index);
-          pending.bytes += sizeOf(value);
-          vector.setItem(index, wrap(value));
-        }
-        vector.flush();
-      });
-      appender.appendDataChunk(chunk);
-      pending.rows += length;
-      if (pending.rows < BATCH_ROWS && pending.bytes < BATCH_BYTES) continue;
-      // Only what has been flushed can spill. The pause lets heartbeats and a cancellation through.
-      appender.flushSync();
-      pending.rows = pending.bytes = 0;
-      await setImmediate();
-      session.signal.throwIfAborted();
-    }
+  for (let first = 0; first < batch.numRows; first += CHUNK_ROWS) {
+    const length = Math.min(CHUNK_ROWS, batch.numRows - first);
+    chunk.reset();
+    chunk.rowCount = length;
+    wrappers.forEach((wrap, column) => {
+      const read = readers[column] as (index: number) => Stored;
+      const vector = chunk.getColumnVector(column);
+      for (let index = 0; index < length; index++) {
+        const value = read(first + index);
+        pending.bytes += sizeOf(value);
+        vector.setItem(index, wrap(value));
+      }
+      vector.flush();
+    });
+    appender.appendDataChunk(chunk);
+    pending.rows += length;
+    if (pending.rows < BATCH_ROWS && pending.bytes < BATCH_BYTES) continue;
+    // Only what has been flushed can spill. The pause lets heartbeats and a cancellation through.
+    appender.flushSync();
+    pending.rows = pending.bytes = 0;
+    await setImmediate();
+    signal.throwIfAborted();
   }
   appender.flushSync();
 }
 
 /** Copies batches into a new temporary table. If they fail, the table is gone. */
-export async function loadBatches(session: Session, columns: Columns, batches: Batches): Promise<Sql> {
+export async function loadBatches(session: Connection, columns: Columns, batches: Batches): Promise<Sql> {
   if (!(Symbol.asyncIterator in Object(batches) || Symbol.iterator in Object(batches)))
     throw new DataError(NOT_BATCHES);
   const name = `batches_${randomUUID()}`;
   const table = sql.id(name);
   await session.run(sql`CREATE TEMP TABLE ${table} AS FROM ${emptyRelation(columns)}`);
-  const appender = await session.connection.createAppender(name, 'main', 'temp');
   try {
-    await append(session, appender, columns, batches);
-    appender.closeSync();
+    for await (const batch of batches) {
+      // An appender for each batch, because the code that makes the next one may move the session to another instance.
+      await session.use(async (connection) => {
+        const appender = await connection.createAppender(name, 'main', 'temp');
+        try {
+          await append(appender, columns, batch, session.signal);
+        } finally {
+          appender.clear();
+          appender.closeSync();
+        }
+      });
+    }
     return table;
   } catch (error) {
-    appender.clear();
-    appender.closeSync();
     await session.drop(table);
     throw error;
   }

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import type { DuckDBType } from '@duckdb/node-api';
 import { type RecordBatch, Schema } from 'apache-arrow';
 import { parseDuckdbType } from '../columns.js';
+import { type Connection, nameOf } from '../connection.js';
 import { convertScalars } from '../nested.js';
-import { nameOf, type Session } from '../session.js';
 import { type Sql, sql } from '../sql.js';
 import type { Named } from '../type-syntax.js';
 import { encodeBatch } from './encode.js';
@@ -13,10 +13,8 @@ import { BATCH_BYTES, BATCH_ROWS } from './values.js';
 const FIRST_BATCH_ROWS = 64;
 
 /** A query in brackets; an input, such as `read_parquet(...)`, cannot stand in them and needs none. */
-async function asRelation({ connection }: Session, rows: Sql): Promise<Sql> {
-  const parses = (statement: Sql): Promise<boolean> =>
-    connection.extractStatements(statement.text).then(Boolean, () => false);
-  const isInput = !(await parses(rows)) && (await parses(sql`FROM ${rows}`));
+async function asRelation(session: Connection, rows: Sql): Promise<Sql> {
+  const isInput = !(await session.parses(rows)) && (await session.parses(sql`FROM ${rows}`));
   // The line break ends a comment on the query's last line.
   return sql`(${isInput ? sql`FROM ${rows}` : rows}
     )`;
@@ -31,7 +29,7 @@ function withTextAsBytes(column: Sql, type: DuckDBType): Sql {
   );
 }
 
-async function* readPages(session: Session, table: Sql, names: readonly string[]): AsyncIterable<RecordBatch> {
+async function* readPages(session: Connection, table: Sql, names: readonly string[]): AsyncIterable<RecordBatch> {
   const types = (await session.result(sql`FROM ${table} LIMIT 0`)).columnTypes();
   const schema = new Schema(types.map((type, index) => field(names[index] as string, mappingOf(type))));
   const selection = sql.join(types.map((type, index) => withTextAsBytes(sql.id(`c${index}`), type)));
@@ -56,7 +54,7 @@ async function* readPages(session: Session, table: Sql, names: readonly string[]
  * A connection drops an open result at its next statement, and no other connection sees its temporary tables. So the
  * result waits in a table, which can spill, and each batch is a statement of its own.
  */
-export async function* readBatches(session: Session, rows: Sql): AsyncIterable<RecordBatch> {
+export async function* readBatches(session: Connection, rows: Sql): AsyncIterable<RecordBatch> {
   const relation = await asRelation(session, rows);
   const names = (await session.describe(sql`FROM ${relation}`)).map(({ name }) => name);
   const table = sql.id(`result_${randomUUID()}`);

@@ -1,7 +1,7 @@
 import { type RecordBatch, Schema } from 'apache-arrow';
 import { DataError } from '../../common/errors.js';
 import type { Columns } from '../columns.js';
-import type { Row } from '../session.js';
+import type { Row } from '../connection.js';
 import { encodeBatch } from './encode.js';
 import { declaredType, field, mappingOf } from './types.js';
 import { BATCH_BYTES, BATCH_ROWS, type Stored, sizeOf, storeAs } from './values.js';
@@ -30,7 +30,8 @@ export class BatchBuilder {
   }
 
   add(row: object): void {
-    if (typeof row !== 'object' || row === null) throw new DataError(`A row must be an object, not ${String(row)}.`);
+    if (typeof row !== 'object' || row === null)
+      throw new DataError(`A row must be an object, not ${row === null ? 'null' : `a ${typeof row}`}.`);
     for (const name in row) {
       if (!this.#names.has(name)) throw new DataError(`A row has the undeclared column "${name}".`);
     }

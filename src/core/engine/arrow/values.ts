@@ -1,7 +1,10 @@
+/// <reference lib="es2024.string" />
 import { inspect } from 'node:util';
 import { DataError } from '../../common/errors.js';
 import { type ColumnType, parseType, type Scalar, type Type } from '../columns.js';
 import { spellDecimal, unitsOf } from '../decimal.js';
+import { quotingRows } from '../faults.js';
+import { lossReporter, lossyCast } from '../lossy-casts.js';
 import { decimalUnits, fieldValues, jsonText, mapEntries } from '../plain-values.js';
 
 /**
@@ -19,6 +22,18 @@ export class ArrowDecimal {
 
   [inspect.custom](): string {
     return this.text;
+  }
+}
+
+/** A value that its column can hold only in a changed form. */
+export class Rounded<T extends Stored = Stored> {
+  constructor(
+    readonly stored: T,
+    readonly original: string,
+  ) {}
+
+  [inspect.custom](): string {
+    return this.original;
   }
 }
 
@@ -40,13 +55,14 @@ function asDecimal(value: unknown): ArrowDecimal | undefined {
 const DAY_MICROS = 86_400_000_000n;
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d+))?(Z|[+-]\d\d(?::?\d\d)?)?)?$/;
 
-function parseMicros(text: string): bigint | undefined {
+function parseMicros(text: string): bigint | Rounded<bigint> | undefined {
   const [, day, time = '00:00', fraction = '', zone = 'Z'] = ISO_TIME.exec(text) ?? [];
   const millis = Date.parse(`${day}T${time}${zone.length === 3 ? `${zone}:00` : zone}`);
   if (day === undefined || Number.isNaN(millis)) return undefined;
   // JavaScript takes 30 February for a day in March.
   if (day.slice(8) > '28' && !new Date(day).toISOString().startsWith(day)) return undefined;
-  return BigInt(millis) * 1000n + BigInt(fraction.padEnd(6, '0').slice(0, 6));
+  const micros = BigInt(millis) * 1000n + BigInt(fraction.padEnd(6, '0').slice(0, 6));
+  return /[1-9]/.test(fraction.slice(6)) ? new Rounded(micros, text) : micros;
 }
 
 function toLong(value: unknown): bigint | undefined {
@@ -57,30 +73,45 @@ function toLong(value: unknown): bigint | undefined {
   return decimal && toLong(unitsOf(decimal.text, { precision: 19, scale: 0 }));
 }
 
-function toMicros(value: unknown): bigint | undefined {
+function toMicros(value: unknown): bigint | Rounded | undefined {
+  if (value instanceof Rounded) return value;
   if (typeof value === 'bigint') return toLong(value);
   if (typeof value === 'string') return parseMicros(value);
   return value instanceof Date && !Number.isNaN(value.getTime()) ? BigInt(value.getTime()) * 1000n : undefined;
 }
 
+function toDouble(value: unknown): number | Rounded | undefined {
+  if (typeof value === 'number') return value;
+  const text = typeof value === 'bigint' ? String(value) : asDecimal(value)?.text;
+  if (text === undefined) return undefined;
+  const number = Number(text);
+  const [whole = '', fraction = ''] = text.split('.');
+  const digits = { precision: whole.length + fraction.length, scale: fraction.length };
+  const isExact = Number.isInteger(number) && fraction === '' && BigInt(number) === BigInt(text);
+  return isExact || unitsOf(String(number), digits) === unitsOf(text, digits) ? number : new Rounded(number, text);
+}
+
+/** Half of a surrogate pair has no UTF-8. */
+function toText(value: unknown): string | Rounded | undefined {
+  if (typeof value !== 'string') return undefined;
+  return value.isWellFormed() ? value : new Rounded(value.toWellFormed(), JSON.stringify(value.slice(-60)));
+}
+
 /** Gives `undefined` for a value that the type cannot hold. */
-type Converter = (value: unknown) => Stored | undefined;
+type Converter = (value: unknown) => Stored | Rounded | undefined;
 
 const CONVERTERS: Record<Exclude<Scalar['kind'], 'decimal'>, Converter> = {
-  string: (value) => (typeof value === 'string' ? value : undefined),
+  string: toText,
   long: toLong,
   integer(value) {
     const number = typeof value === 'number' ? value : Number(toLong(value));
     return (number | 0) === number ? number : undefined;
   },
-  double(value) {
-    const number = typeof value === 'number' || typeof value === 'bigint' ? value : asDecimal(value)?.text;
-    return number === undefined ? undefined : Number(number);
-  },
+  double: toDouble,
   boolean: (value) => (typeof value === 'boolean' ? value : undefined),
   date(value) {
     const micros = toMicros(value);
-    return micros !== undefined && micros % DAY_MICROS === 0n ? Number(micros / DAY_MICROS) : undefined;
+    return typeof micros === 'bigint' && micros % DAY_MICROS === 0n ? Number(micros / DAY_MICROS) : undefined;
   },
   timestamp: toMicros,
   binary: (value) => (value instanceof Uint8Array ? value : undefined),
@@ -94,8 +125,8 @@ function itemsOf(value: unknown): Iterable<unknown> | undefined {
     : undefined;
 }
 
-/** `field` is the innermost struct's field that the value is in. */
-type Refuse = (value: unknown, field?: string) => never;
+/** Throws, or gives what to store in the value's place. `field` is the innermost struct's field that the value is in. */
+type Refuse = (value: unknown, field?: string) => Stored;
 
 function converterOf(type: Type, refuse: Refuse): Converter {
   switch (type.kind) {
@@ -127,21 +158,31 @@ function converterOf(type: Type, refuse: Refuse): Converter {
 
 function storerOf(type: Type, refuse: Refuse): (value: unknown) => Stored {
   const convert = converterOf(type, refuse);
-  return (value) => (value == null ? null : (convert(value) ?? refuse(value)));
+  return (value) => {
+    if (value == null) return null;
+    const converted = convert(value);
+    if (converted === undefined) return refuse(value instanceof Rounded ? value.original : value);
+    return converted instanceof Rounded ? refuse(converted) : converted;
+  };
 }
 
-/** Converts the values of one declared column, and refuses any that would not stay what it is. */
+/** Converts the values of one declared column. One that it cannot hold is an error, and so is a rounded one outside a step. */
 export function storeAs(column: string, type: ColumnType): (value: unknown) => Stored {
   return storerOf(parseType(type), (value, field) => {
+    const report = lossReporter.get();
+    if (value instanceof Rounded && report) {
+      report(lossyCast(column, type, 1, [value.original]));
+      return value.stored;
+    }
     const shown = inspect(asDecimal(value) ?? value, {
       depth: 1,
       maxStringLength: 60,
       maxArrayLength: 5,
       breakLength: Infinity,
     });
-    throw new DataError(
-      `The column "${column}" is declared as ${type}, and cannot hold ${shown}${field ? ` in ${field}` : ''}.`,
-    );
+    const describe = (what: string): string =>
+      `The column "${column}" is declared as ${type}, and cannot hold ${what}${field ? ` in ${field}` : ''}.`;
+    throw quotingRows(new DataError(describe(shown)), describe('one of its values'));
   });
 }
 

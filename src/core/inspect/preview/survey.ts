@@ -5,21 +5,18 @@ import { dependenciesOf, orderingInputs } from '../../define/graph.js';
 import type { Asset, Step } from '../../define/model.js';
 import { overlaps, spanBetween } from '../../define/partitions.js';
 import { followsNothing } from '../../plan/coverage.js';
-import { readKeys } from '../../plan/keys.js';
-import { type LakeView, viewLake } from '../../plan/lake-view.js';
-import { noSource, type Sources } from '../../plan/listings.js';
-import { type Listing, type PlanItem, plan } from '../../plan/planner.js';
-import { outputsOf, scopeOfRun } from '../../plan/run-scope.js';
+import { diagnose } from '../../plan/diagnose.js';
+import { noSource } from '../../plan/listings.js';
+import { type PlanItem, plan } from '../../plan/planner.js';
+import { scopeOfRun } from '../../plan/run-scope.js';
 import { hasAskedKeys, type ScopedStep } from '../../plan/scope.js';
 import { describeCause } from '../../plan/staleness.js';
+import { refuseBlocking, surveyScope } from '../../plan/survey.js';
 import type { Workspace } from '../../plan/workspace.js';
 
 export interface PreviewSurvey {
-  view: LakeView;
   /** Oldest first. */
   partitions: string[];
-  /** Of the step's own source. */
-  listing: Listing | undefined;
   /** The tables that it reads, and that have nothing yet. */
   unbuilt: Asset[];
   notices: string[];
@@ -61,29 +58,26 @@ function waitsOf(step: Step, chosen: readonly PlanItem[], items: readonly PlanIt
 /** Other steps' sources are asked only what they know without the network, as `status` asks them. */
 export async function surveyPreview(
   workspace: Workspace,
-  sources: Sources,
   step: Step,
   run: Run,
   signal: AbortSignal,
 ): Promise<PreviewSurvey> {
-  const { graph, lake, settings, code } = workspace;
+  const { graph, settings, sources } = workspace;
   const scope = scopeOfRun(graph, run);
   const scoped = scope.find((other) => other.step === step) as ScopedStep;
-  const view = await viewLake(lake, outputsOf(scope));
   const own = step.source && (await sources.list(step, scoped.span, run, signal));
   if (own && !own.listing) throw noSource(step);
-  const listings = new Map<Step, Listing>(own?.listing && [[step, own.listing]]);
-  const warnings = (own?.findings ?? []).map(({ message }) => message);
-  for (const { step: other, span } of scope) {
-    if (other === step || !other.source || settings.source(other.pipeline) === undefined) continue;
-    const listed = await sources.list(other, span, undefined, signal).catch((error: Error) => {
-      warnings.push(`whether ${other.key} is fresh is not known. ${error.message}`);
-    });
-    if (listed?.listing) listings.set(other, listed.listing);
-  }
-  const steps = scope.map((other) => other.step);
-  const { keysOf } = await readKeys(workspace, view, steps);
-  const items = plan({ scope, state: view.state, code: code.forRun(run.id), run, listings, keysOf });
+  const warnings: string[] = [];
+  const { view, request, ...survey } = await surveyScope(workspace, scope, undefined, signal).catch((error: Error) => {
+    warnings.push(`whether its inputs are fresh is not known. ${error.message}`);
+    return surveyScope({ ...workspace, settings: { ...settings, source: () => undefined } }, scope, undefined, signal);
+  });
+  const listings = new Map([...request.listings, ...(own?.listing ? [[step, own.listing] as const] : [])]);
+  const items = plan({ ...request, run, listings });
+  const findings = own ? own.findings.map((finding) => [step, finding] as const) : survey.findings;
+  const diagnostics = diagnose({ ...survey, request, findings }, items).filter(({ asset }) => asset === step.key);
+  refuseBlocking(run, diagnostics);
+  warnings.push(...diagnostics.map(({ message }) => message));
 
   const range = spanBetween(run.from, run.to);
   const chosen = items.filter(
@@ -103,9 +97,7 @@ export async function surveyPreview(
   if (chosen.length === 0 && unbuilt.length === 0 && followsNothing(step) && run.from === undefined)
     throw new UsageError(`${step.key} has no source or partitioned input to take its partitions from: add --from.`);
   return {
-    view,
     partitions: chosen.map(({ partition }) => partition),
-    listing: own?.listing,
     unbuilt,
     notices: own?.notices ?? [],
     warnings: [...warnings, ...[...waits].flatMap(([asset, others]) => describeWait(asset, others))],

@@ -1,0 +1,135 @@
+// Finds the work that a transform has started and not waited for, such as the callbacks of `forEach(async ...)`.
+// That work may still be about to write rows, so the step cannot end without knowing.
+import { createHook } from 'node:async_hooks';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
+import { promiseHooks } from 'node:v8';
+import { type CallStack, callStack } from '../common/call-stack.js';
+import { stepVariable } from '../common/running-step.js';
+import { framesOf, isProjectFile } from '../compile/frames.js';
+
+/** How long to wait for the project's own `await`, `then` or file operation, and for anything else that may call its code. */
+const OWN_WAIT_MS = 5000;
+const OTHER_WAIT_MS = 1000;
+const POLL_MS = 10;
+/** A stack takes some 5 µs, so a loop with millions of awaits gets only some. */
+const STACKS = { atFirst: 5000, perMs: 20, frames: 5 };
+/** This file and `callStack`'s. */
+const HOOK_FILES = framesOf(callStack(1)).map(({ path }) => path);
+
+interface Timer {
+  _destroyed?: boolean;
+  _idleTimeout?: number;
+  _repeat?: number | null;
+  hasRef?(): boolean;
+}
+
+const current = stepVariable<Leftovers>();
+
+/** The line that made a promise. Node's own functions, such as `then`, are passed over, but not its modules. */
+function callerOf(stack: CallStack): CallStack {
+  const lines = (stack.stack ?? '').split('\n').slice(1);
+  const isHook = (line: string): boolean =>
+    /node:internal\/promise_hooks|\(<anonymous>\)$/.test(line) ||
+    HOOK_FILES.includes(framesOf({ stack: line })[0]?.path ?? '');
+  return { stack: lines.find((line) => !isHook(line)) ?? '' };
+}
+
+/** A `catch` does not count, because it is how code ignores a promise that may never settle. */
+const isOwn = (stack: CallStack): boolean =>
+  !stack.stack?.includes('.catch (<anonymous>)') && framesOf(callerOf(stack)).some(({ path }) => isProjectFile(path));
+const isRace = ({ stack = '' }: CallStack): boolean => /\.(race|any) \(<anonymous>\)/.test(stack);
+
+export class Leftovers {
+  static #watched = 0;
+  static #stopHooks = (): void => {};
+
+  /** The promises that stand for an `await` or a `then` which has not run yet. */
+  readonly #continuations = new Map<Promise<unknown>, CallStack | undefined>();
+  /** Short timers and file operations that have not called back yet, by their ids. */
+  readonly #callbacks = new Map<number, Timer>();
+  readonly #startedAt = performance.now();
+  #stacksTaken = 0;
+  #isWatched = true;
+
+  static #watching(): Leftovers | undefined {
+    const leftovers = current.get();
+    if (!leftovers) return undefined;
+    return leftovers.#isWatched ? leftovers : undefined;
+  }
+
+  static #startHooks(): () => void {
+    const owners = new WeakMap<Promise<unknown>, Leftovers>();
+    const stopPromises = promiseHooks.createHook({
+      init(promise, parent) {
+        const own = parent !== undefined && Leftovers.#watching();
+        if (!own) return;
+        const canAfford = own.#stacksTaken < STACKS.atFirst + (performance.now() - own.#startedAt) * STACKS.perMs;
+        if (canAfford) own.#stacksTaken++;
+        own.#continuations.set(promise, canAfford ? callStack(STACKS.frames) : undefined);
+        owners.set(promise, own);
+      },
+      settled(promise) {
+        const own = owners.get(promise);
+        if (own) own.#continuations.delete(promise);
+      },
+    });
+    const callbacks = createHook({
+      init(id, type, _, resource: Timer) {
+        const isShortTimer = type === 'Timeout' && !resource._repeat && Number(resource._idleTimeout) <= OTHER_WAIT_MS;
+        const own = (isShortTimer || type === 'FSREQCALLBACK') && Leftovers.#watching();
+        if (own) own.#callbacks.set(id, resource);
+      },
+      after(id) {
+        const own = Leftovers.#watching();
+        if (own) own.#callbacks.delete(id);
+      },
+    }).enable();
+    return () => {
+      stopPromises();
+      callbacks.disable();
+    };
+  }
+
+  /** The hooks slow down every promise of the process, so they are on only while a transform runs. */
+  static async use<T>(use: (leftovers: Leftovers) => Promise<T>): Promise<T> {
+    const leftovers = new Leftovers();
+    if (Leftovers.#watched++ === 0) Leftovers.#stopHooks = Leftovers.#startHooks();
+    try {
+      return await use(leftovers);
+    } finally {
+      leftovers.#isWatched = false;
+      if (--Leftovers.#watched === 0) Leftovers.#stopHooks();
+    }
+  }
+
+  watch<T>(work: () => T): T {
+    return current.during(this, work);
+  }
+
+  /** What is still running: work that must end, with its place if that is known, or work that may be left. */
+  #pending(): { mustEnd: CallStack | undefined; isIdle: boolean } {
+    const stacks = [...this.#continuations.values()];
+    const own = stacks.filter((stack): stack is CallStack => stack !== undefined && isOwn(stack));
+    const waiting = own.find((stack) => !isRace(stack));
+    const callbacks = [...this.#callbacks.values()].filter((timer) => !timer._destroyed && timer.hasRef?.() !== false);
+    const isReadingFile = callbacks.some((callback) => !callback.hasRef);
+    // The loser of a race, such as a time-out, is left waiting on purpose.
+    const abandoned = waiting && !own.some(isRace) ? callerOf(waiting) : undefined;
+    return {
+      mustEnd: abandoned ?? (isReadingFile ? {} : undefined),
+      isIdle: !waiting && callbacks.length === 0 && !stacks.includes(undefined),
+    };
+  }
+
+  /** Waits for the work to end. Returns the place of any that must end and has not. */
+  async drain(signal: AbortSignal): Promise<CallStack | undefined> {
+    const since = performance.now();
+    // Node reports an unhandled rejection only once the promises that are ready have run.
+    await setImmediate();
+    for (;;) {
+      const { mustEnd, isIdle } = this.#pending();
+      if (isIdle || performance.now() - since > (mustEnd ? OWN_WAIT_MS : OTHER_WAIT_MS + POLL_MS)) return mustEnd;
+      await sleep(POLL_MS, undefined, { signal });
+    }
+  }
+}
