@@ -57,7 +57,8 @@ const lines = asset({
   query: ({ sales }) => sql`SELECT id, sold_at, shop, price FROM ${sales}`,
 });
 
-const shops = newestByKey({ key: 'till/silver/shops', from: lines, by: 'shop', time: 'sold_at' });
+// That release broke every tie this way, and had no option for it.
+const shops = newestByKey({ key: 'till/silver/shops', from: lines, by: 'shop', time: 'sold_at', tieBreak: 'greatest' });
 
 const balance = asset({
   key: 'till/gold/balance',

@@ -59,7 +59,7 @@ async function updateMetadata(view: LakeView, asset: Asset): Promise<void> {
 }
 
 /**
- * Ends a run: swaps in the tables that it has replaced, and removes what crashed or overtaken attempts left. Fails if
+ * Ends a run: swaps in the tables that it has replaced, and removes what crashed or conflicting attempts left. Fails if
  * its tables lack a live file.
  */
 export async function cleanUp(

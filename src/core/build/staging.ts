@@ -76,11 +76,11 @@ export async function sweepStaging(lake: Lake, step: Step, partition?: string): 
     step.partitioning.idOfValues(file?.add.partitionValues ?? {}),
   );
   const generations = new Map(built.map((id) => [pathNameOf(id), stepGeneration(step, id, lastOutput)]));
-  const isSpent = ({ path }: StoredFile): boolean => {
+  const isObsolete = ({ path }: StoredFile): boolean => {
     const [folder = '', generation] = path.slice(root.length + 1).split('/');
     return Number(generation) < (generations.get(folder) ?? 0);
   };
-  return deleteFiles(lake.store, files.filter(isSpent));
+  return deleteFiles(lake.store, files.filter(isObsolete));
 }
 
 /** Deletes every staged chunk, also those that a stopped run could have resumed from. Manifests go first. */

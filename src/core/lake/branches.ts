@@ -6,8 +6,6 @@ import type { Lake } from './lake.js';
 import { PARTIAL_FOLDER } from './stores/disk.js';
 import { deleteFiles } from './sweep.js';
 
-export { assertBranchName } from './branch-folder.js';
-
 /** In the branch's own `_ingot` folder. It is written first and deleted last. */
 const MARKER = '_ingot/branch';
 

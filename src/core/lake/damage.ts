@@ -1,6 +1,6 @@
 import { DataError } from '../common/errors.js';
 
-/** A table's log cannot be trusted. Nothing may be read, written or deleted on its word. */
+/** A table's log cannot be trusted. Nothing may be read, written or deleted on the basis of it. */
 export class DamagedLog extends DataError {
   constructor(
     url: string,

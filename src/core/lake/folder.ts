@@ -30,11 +30,11 @@ export interface Uncommitted<File extends Listed = StoredFile> {
   file: File;
   partition: string;
   /** Its generation less the partition's. Below 0 it can never be committed, and above 0 the log has lost commits. */
-  lead: number;
+  generationsAhead: number;
 }
 
-/** A table's folder, held against its log. */
-export interface Folder<File extends Listed = StoredFile> {
+/** A table's folder, compared with its log. */
+export interface FolderComparison<File extends Listed = StoredFile> {
   snapshot: Snapshot;
   hasHead: boolean;
   uncommitted: Uncommitted<File>[];
@@ -49,33 +49,42 @@ export function compareFolder<File extends Listed>(
   key: string,
   files: readonly File[],
   snapshot: Snapshot,
-): Folder<File> {
+): FolderComparison<File> {
   const listed = new Map(files.map((file) => [file.path.slice(key.length + 1), file]));
   const live = new Map([...snapshot.partitions.values()].flat().map((file) => [file.path, file]));
   const isListed = ({ path, size }: LiveFile): boolean => listed.has(path) && (listed.get(path)?.size ?? size) === size;
   const unlisted = [...live.values()].filter((file) => !isListed(file) && !isInherited(file.add));
-  const folder: Folder<File> = { snapshot, hasHead: listed.has(HEAD), uncommitted: [], removed: [], unlisted };
+  const folder: FolderComparison<File> = {
+    snapshot,
+    hasHead: listed.has(HEAD),
+    uncommitted: [],
+    removed: [],
+    unlisted,
+  };
   for (const [path, file] of listed) {
     if (live.has(path)) continue;
     const tombstone = snapshot.tombstones.get(path);
     const made = parseFilePath(path) ?? parseReceiptPath(path);
     if (tombstone) folder.removed.push({ file, at: tombstone.deletionTimestamp ?? 0 });
     else if (made && path !== receiptPath(snapshot, made.partition)) {
-      const lead = made.generation - generationOf(snapshot, made.partition);
-      folder.uncommitted.push({ file, partition: made.partition, lead });
+      const generationsAhead = made.generation - generationOf(snapshot, made.partition);
+      folder.uncommitted.push({ file, partition: made.partition, generationsAhead });
     }
   }
   return folder;
 }
 
 /** Refuses a log whose folder holds files of commits that it lacks. */
-export function assertNotBehind(url: string, { snapshot, hasHead, uncommitted, unlisted }: Folder<Listed>): void {
+export function assertNotBehind(
+  url: string,
+  { snapshot, hasHead, uncommitted, unlisted }: FolderComparison<Listed>,
+): void {
   const isAppendOnly = snapshot.metadata !== undefined && schemaOf(snapshot.metadata).appendOnly;
   // Without a head, a file of the current generation is of a crashed attempt or of a lost commit. Where the second
   // would cost rows, it is assumed.
-  const isInDoubt = ({ partition, lead }: Uncommitted<Listed>): boolean =>
-    !hasHead && lead === 0 && (isAppendOnly || unlisted.some((file) => file.partition === partition));
-  const ahead = uncommitted.filter((each) => each.lead > 0 || isInDoubt(each));
+  const isInDoubt = ({ partition, generationsAhead }: Uncommitted<Listed>): boolean =>
+    !hasHead && generationsAhead === 0 && (isAppendOnly || unlisted.some((file) => file.partition === partition));
+  const ahead = uncommitted.filter((each) => each.generationsAhead > 0 || isInDoubt(each));
   if (ahead.length === 0) return;
   const paths = listSome(ahead.map(({ file }) => file.path).sort(), 3);
   throw new DamagedLog(

@@ -110,12 +110,12 @@ export class Fork {
       : { table: this.parent, snapshot: parent };
   }
 
-  /** The parent's log holds this once it has taken in the fork as of the snapshot. */
+  /** The transaction that the swap of this snapshot adds to the parent's log. */
   markOf(snapshot: Snapshot): Transaction {
     return { appId: 'ingot-swap', version: Number.parseInt(digest([this.id, snapshot.version]).slice(0, 12), 16) };
   }
 
-  /** So it is after a crash between the swap and the fork's deletion. */
+  /** True between the swap and the fork's deletion, and so after a crash there. */
   isSwappedIn(snapshot: Snapshot): boolean {
     const { appId, version } = this.markOf(snapshot);
     return layersOf(snapshot).parent.transactions.get(appId)?.version === version;

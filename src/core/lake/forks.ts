@@ -58,7 +58,7 @@ export async function destinationOf(
   return { table: fork, snapshot: await fork.snapshot() };
 }
 
-/** A branch's table as a reader sees it, who may have other code than the one who built it. */
+/** A branch's table for a reader, whose code may differ from the code that built it. */
 export async function latestFork(lake: ForkHost, key: string): Promise<Fork> {
   const id = (await listForks(lake, key)).at(-1)?.id;
   return lake.remember(`${key} ${id}`, () => new Fork(lake, lake.trunk.tableIn(key), id));

@@ -5,6 +5,7 @@ import type { Snapshot } from './log.js';
 
 export const PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
 
+const TRANSACTION_RETENTION = 'delta.setTransactionRetentionDuration';
 const WRITER_WITH_FEATURE_LIST = 7;
 /** The features that each writer version added, until they were listed by name. */
 const LEGACY_FEATURES: Record<string, number> = {
@@ -14,8 +15,8 @@ const LEGACY_FEATURES: Record<string, number> = {
   columnMapping: 5,
   identityColumns: 6,
 };
-/** For the features that Ingot can live with: whether one is in use in a way that Ingot cannot honour. */
-const IS_IN_THE_WAY: Record<string, (metadata: Metadata) => boolean> = {
+/** For the features that Ingot knows: whether the table uses one in a way that Ingot cannot honour. */
+const BLOCKS_WRITES: Record<string, (metadata: Metadata) => boolean> = {
   appendOnly: () => false,
   // A column's constraint is refused with the schema.
   invariants: () => false,
@@ -59,11 +60,17 @@ export function assertReadable(url: string, { protocol, metadata, partitions }: 
 export function writeRefusal(url: string, { protocol, metadata }: Snapshot): UsageError | undefined {
   if (!protocol || !metadata) return undefined;
   if (!isOwn(metadata)) return notOwn(url);
-  const inTheWay = writerFeatures(protocol).filter((name) => IS_IN_THE_WAY[name]?.(metadata) ?? true);
-  if (inTheWay.length === 0) return undefined;
-  const how = inTheWay.includes('changeDataFeed') ? ' (set delta.enableChangeDataFeed to false)' : '';
+  if (TRANSACTION_RETENTION in metadata.configuration) {
+    return new UsageError(
+      `${url} can be read but not written: ${TRANSACTION_RETENTION} would expire the records of what it has loaded. ` +
+        'Remove that property with the engine that set it, and run again.',
+    );
+  }
+  const blocking = writerFeatures(protocol).filter((name) => BLOCKS_WRITES[name]?.(metadata) ?? true);
+  if (blocking.length === 0) return undefined;
+  const how = blocking.includes('changeDataFeed') ? ' (set delta.enableChangeDataFeed to false)' : '';
   return new UsageError(
-    `${url} can be read but not written: another engine upgraded it to Delta writer ${protocol.minWriterVersion} with ${listSome(inTheWay)}. ` +
+    `${url} can be read but not written: another engine upgraded it to Delta writer ${protocol.minWriterVersion} with ${listSome(blocking)}. ` +
       `Its rows are intact: turn that off with the same engine${how}, and run again.`,
   );
 }

@@ -17,7 +17,7 @@ export interface TableSchema {
   appendOnly: boolean;
 }
 
-// Every look at a table asks, and its metadata seldom changes.
+// Cached, because every read of a table needs its schema.
 const schemas = memoize<Metadata, TableSchema>();
 
 export function schemaOf(metadata: Metadata): TableSchema {
@@ -120,7 +120,7 @@ export function evolve(url: string, metadata: Metadata | undefined, wanted: Tabl
   return isDeepStrictEqual(fieldsOf(evolved), fields) ? undefined : evolved;
 }
 
-/** The metadata of a table whose files all give way to those of a fork. It keeps its Delta id and its properties. */
+/** The metadata of a table whose files are all replaced by those of a fork. It keeps its Delta id and its properties. */
 export function replacedMetadata(
   metadata: Metadata | undefined,
   wanted: TableSchema,

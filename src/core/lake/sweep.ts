@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataError, listSome } from '../common/errors.js';
-import { assertNotBehind, compareFolder, type Folder, parseFilePath } from './folder.js';
+import { assertNotBehind, compareFolder, type FolderComparison, parseFilePath } from './folder.js';
 import { catchUpHead, readHead } from './head.js';
 import type { LiveFile } from './log.js';
 import { writeRefusal } from './protocol.js';
@@ -16,7 +16,7 @@ export async function deleteFiles(store: Store, files: readonly StoredFile[]): P
   return [...files];
 }
 
-interface CheckedFolder extends Folder {
+interface CheckedFolder extends FolderComparison {
   /** Live files that are gone, or have another size than the log says. */
   missing: LiveFile[];
 }
@@ -52,7 +52,7 @@ async function deleteDead(table: Table, folder: CheckedFolder, isDeclaredAppendO
   const { store, retainMs } = table.lake;
   const { metadata } = folder.snapshot;
   const inTable = ({ path }: StoredFile): string => path.slice(table.key.length + 1);
-  const dead = folder.uncommitted.filter(({ lead }) => lead < 0).map(({ file }) => file);
+  const dead = folder.uncommitted.filter(({ generationsAhead }) => generationsAhead < 0).map(({ file }) => file);
   if (!isDeclaredAppendOnly && !(metadata && schemaOf(metadata).appendOnly)) {
     // A file that another engine wrote is left to that engine's VACUUM.
     const expired = folder.removed
@@ -86,7 +86,9 @@ export async function sweep(table: Table): Promise<StoredFile[]> {
 /** Names the files that a vacuum keeps because the table has no head. */
 export async function assertNoneInDoubt(table: Table): Promise<void> {
   if ((await readHead(table.lake.store, table.key)) !== undefined) return;
-  const paths = (await checkFolder(table)).uncommitted.filter(({ lead }) => lead === 0).map(({ file }) => file.path);
+  const paths = (await checkFolder(table)).uncommitted
+    .filter(({ generationsAhead }) => generationsAhead === 0)
+    .map(({ file }) => file.path);
   if (paths.length === 0) return;
   throw new DataError(
     `${table.url} has files that its log does not mention, and they were kept: ${listSome(paths.sort(), 3)}. ` +
@@ -102,7 +104,7 @@ async function fenceIdleWriters(
   graceMs: number,
 ): Promise<void> {
   const pending = ({ uncommitted }: CheckedFolder): string[] =>
-    uncommitted.filter(({ lead }) => lead === 0).map(({ partition }) => partition);
+    uncommitted.filter(({ generationsAhead }) => generationsAhead === 0).map(({ partition }) => partition);
   await sleep(graceMs);
   const [before, after] = [pending(first), pending(await checkFolder(table))];
   const base = first.snapshot;
@@ -131,7 +133,7 @@ export async function vacuum(
 ): Promise<StoredFile[]> {
   let folder = await checkFolder(table);
   // Only the head tells such files from those of a lost commit.
-  if (folder.hasHead && folder.uncommitted.some(({ lead }) => lead === 0)) {
+  if (folder.hasHead && folder.uncommitted.some(({ generationsAhead }) => generationsAhead === 0)) {
     await fenceIdleWriters(table, schema, folder, graceMs);
     folder = await checkFolder(table);
   }

@@ -52,7 +52,7 @@ function isUnchanged(partition: string, before: Snapshot, after: Snapshot): bool
   return generationOf(before, partition) === generationOf(after, partition) && hasSameFiles(partition, before, after);
 }
 
-function isOvertaken({ base, partitions, swap }: Changes, current: Snapshot): boolean {
+function hasConflict({ base, partitions, swap }: Changes, current: Snapshot): boolean {
   if (base.metadata && incarnationOf(base.metadata) !== incarnationOf(current.metadata)) return true;
   const others = swap ? [...base.partitions.keys(), ...current.partitions.keys()] : [];
   return ![...partitions.map(({ partition }) => partition), ...others].every((name) =>
@@ -141,7 +141,7 @@ export class Table {
 
   /**
    * Commits the change, unless its partition was committed since `base`; says which. Commits to other partitions
-   * do not get in the way.
+   * do not conflict.
    */
   commit(change: Change): Promise<boolean> {
     return this.commitAll({ ...change, partitions: [change] });
@@ -162,8 +162,8 @@ export class Table {
       receipts.map(({ txn }) => ({ txn })),
     );
     for (const { partition, path } of receipts) {
-      const spent = committed ? receiptPath(base, partition) : path;
-      if (spent) await store.delete(`${this.key}/${spent}`);
+      const obsolete = committed ? receiptPath(base, partition) : path;
+      if (obsolete) await store.delete(`${this.key}/${obsolete}`);
     }
     return committed;
   }
@@ -185,7 +185,7 @@ export class Table {
     return this.#oneAtATime(async () => {
       for (;;) {
         const known = await this.#writable();
-        if (isOvertaken(changes, known.snapshot)) return false;
+        if (hasConflict(changes, known.snapshot)) return false;
         const actions = [...this.#actions(changes, known.snapshot), ...more];
         if (await this.#write(known, actions)) return true;
       }
@@ -240,7 +240,7 @@ export class Table {
 
   async #create(version: number, content: string): Promise<boolean> {
     const path = `${this.key}/${logPath(version)}`;
-    // A request that an SDK sent twice collides with itself.
+    // If an SDK sent the request twice, the file that exists is this commit.
     return (await this.lake.store.create(path, content)) || (await this.lake.store.read(path))?.toString() === content;
   }
 

@@ -100,6 +100,11 @@ export class Warehouse {
     return (await call(this.signal, () => job.getQueryResults()))[0];
   }
 
+  async countRows(table: string): Promise<number> {
+    const [row] = await this.rows<{ n: number }>(`SELECT COUNT(*) AS n FROM ${this.id(table)}`);
+    return row?.n ?? 0;
+  }
+
   /** Waits for a job for as long as BigQuery answers, and returns its error if it has one. A cancel stops the job. */
   async #finish(job: Job): Promise<string | undefined> {
     try {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Attempt } from '../build/chunk.js';
-import { UsageError } from '../common/errors.js';
+import { DataError, UsageError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
 import { selectAssets } from '../define/selection.js';
 import { parseType, spellType } from '../engine/columns.js';
@@ -31,7 +31,7 @@ export interface Published {
   nullItems: number;
 }
 
-/** What each partition was published from. It changes in the same transaction as the rows, so a crash cannot part them. */
+/** What each partition was published from. It changes in the same transaction as the rows, so the two always agree. */
 const LEDGER = '_ingot_published';
 const LEDGER_COLUMNS = { asset: 'string', table_name: 'string', partition_value: 'string', version: 'string' } as const;
 type Entry = Record<keyof typeof LEDGER_COLUMNS, string>;
@@ -211,9 +211,9 @@ async function replace(
 
   await warehouse.withStaging(columns, async (staging) => {
     await stage(workspace, table, files, signal, (path) => warehouse.load(staging, path));
-    const [loaded] = await warehouse.rows<{ n: number }>(`SELECT COUNT(*) AS n FROM ${warehouse.id(staging)}`);
+    const loaded = await warehouse.countRows(staging);
     const { rows } = totals(files);
-    if (loaded?.n !== rows) throw new Error(`BigQuery took ${loaded?.n} of the ${rows} rows of ${table.asset.key}.`);
+    if (loaded !== rows) throw new Error(`BigQuery took ${loaded} of the ${rows} rows of ${table.asset.key}.`);
     signal.throwIfAborted();
     await warehouse.transaction([
       // Inserts alone never conflict, so without this two publishers could both fill a new partition.
@@ -230,7 +230,16 @@ async function replace(
   });
 }
 
-/** Brings a dataset level with the built tables of a selection, by replacing the partitions that differ. */
+/** The ledger cannot tell that rows were added or deleted in BigQuery. A count reads no data there, and so is free. */
+async function assertSameCount(warehouse: Warehouse, { name, snapshot }: BuiltTable): Promise<void> {
+  const [found, { rows }] = [await warehouse.countRows(name), totals([...snapshot.partitions.values()].flat())];
+  if (found === rows) return;
+  throw new DataError(
+    `${warehouse.name}.${name} has ${plural(found, 'row')} and the lake has ${rows}, so something else has changed it: delete that table, and publish again.`,
+  );
+}
+
+/** Brings a dataset up to date with the built tables of a selection, by replacing the partitions that differ. */
 export async function publishToBigQuery(
   workspace: Workspace,
   selection: string,
@@ -264,6 +273,7 @@ export async function publishToBigQuery(
         progress(`publishing ${table.asset.key} ${batch[0]?.partition}`.trim());
         await replace(workspace, warehouse, table, batch, signal);
       }
+      await assertSameCount(warehouse, table);
       results.push({
         asset: table.asset.key,
         table: table.name,

@@ -183,3 +183,11 @@ test('a file can be added again with new tags, and one named by an absolute path
   writeFileSync(logFile(table, 1), commit.replace('"path":"', `"path":"file://${table.url}/`));
   await t.throwsAsync(vacuum(plain(root), SCHEMA), { message: /not relative to its folder/ });
 });
+
+test('a table whose transactions would expire is read and not written', async (t) => {
+  const table = plain(tempFolder(t));
+  await overwrite(table, '201501', 'SELECT 1 AS id');
+  deltaRs(table, 'table.alter.set_table_properties({"delta.setTransactionRetentionDuration": "interval 1 day"})');
+  await t.throwsAsync(overwrite(table, '201501', 'SELECT 2 AS id'), { message: /not written: delta.setTransaction/ });
+  t.deepEqual(await ownRows(table), [{ id: 1n, m: 201501n }]);
+});

@@ -280,6 +280,8 @@ test.serial('partitions by month and key are replaced each by itself, whatever t
     await rows('keys', 'SELECT shop, SUM(n) AS n FROM `acme.keys.keyed` GROUP BY shop ORDER BY shop'),
     keys.toSorted().map((key) => [key, key === 'EU' ? 3 : 2]),
   );
+  await rows('keys', "DELETE FROM `acme.keys.keyed` WHERE shop = 'eu'");
+  await t.throwsAsync(publish(tableOf('2020-02/shop=EU')), { message: /keyed has 6 rows and the lake has 8/ });
 });
 
 test.serial('decimals, nested values and descriptions arrive, and a replaced table is made again', async (t) => {
