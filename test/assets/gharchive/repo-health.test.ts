@@ -54,3 +54,11 @@ test('a merge that does not say when it was opened is timed from its opened even
     [0.5, 2, 4, null].map((hours) => [1n, hours]),
   );
 });
+
+test('the median time to merge is NULL if one merge has no opening time, and not that of the quick ones', async (t) => {
+  const merge = { repo_id: 1, action: 'merged', merged: true, created_at: '2026-02-01T02:00:00Z' };
+  const pullRequests = [1, 2, 3].map((pull_request_id) => ({ ...merge, pull_request_id }));
+  const opened = { repo_id: 1, pull_request_id: 1, action: 'opened', created_at: '2026-02-01T00:00:00Z' };
+  const { rows } = await health({ events: [{ repo_id: 1 }], pullRequests, recentPullRequests: [opened] });
+  t.like(rows, [{ pull_requests_merged: 3n, untimed_merges: 2n, median_hours_to_merge: null }]);
+});

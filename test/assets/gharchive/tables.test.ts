@@ -199,7 +199,7 @@ test('repo health: the bus factor leaves bots out, and both forms of a merge cou
   const pullRequests = [
     { ...merge, merged_at: '2015-01-01T01:00:00Z' },
     { ...merge, merged_at: '2015-01-01T04:00:00Z' },
-    { ...merge, action: 'merged', opened_at: null, created_at: AT },
+    { ...merge, action: 'merged', created_at: '2015-01-01T02:30:00Z' },
     { ...merge, action: 'labeled', merged_at: '2015-01-09T00:00:00Z' },
     { ...merge, merged: false },
   ];

@@ -39,6 +39,7 @@ export const repoHealthMonthlyFact = asset({
     contributors: 'long',
     bus_factor: 'long',
     stargazers: 'long',
+    untimed_merges: 'long',
   },
   descriptions: {
     month_id: MEANS.month_id,
@@ -49,12 +50,13 @@ export const repoHealthMonthlyFact = asset({
     issues_closed: 'The number of events that closed an issue.',
     pull_requests_opened: 'The number of events that opened a pull request.',
     pull_requests_merged: 'The number of events that merged a pull request.',
-    median_hours_to_merge: 'The median time from opening to merging, over the merges whose opening time is known.',
+    median_hours_to_merge: 'The median time from opening to merging. NULL with no merge, or if any merge is untimed.',
     bot_event_count:
       'The number of events by bots: a login that ends in [bot], or an id of the type Bot in that month.',
     contributors: 'The number of actors, other than bots, who pushed or opened a pull request.',
     bus_factor: 'The fewest contributors who made at least half of those pushes and pull requests. NULL with none.',
     stargazers: 'The number of distinct actors who starred it.',
+    untimed_merges: 'The number of merges whose opening time is not known.',
   },
   checks: [
     unique('repo_id'),
@@ -90,12 +92,15 @@ export const repoHealthMonthlyFact = asset({
       -- From October 2025 a payload does not say when its pull request was opened.
       SELECT repo_id, pull_request_id, min(created_at) AS first_opened_at FROM ${recentPullRequests}
       WHERE action = 'opened' GROUP BY ALL
-    ), merges AS (
-      SELECT repo_id, count(*) AS merged,
-        median((epoch_ms(coalesce(merged_at, created_at)) - epoch_ms(coalesce(opened_at, first_opened_at))) / 3600000)
-          AS median_hours_to_merge
+    ), waits AS (
+      SELECT repo_id, (epoch_ms(coalesce(merged_at, created_at)) - epoch_ms(coalesce(opened_at, first_opened_at))) / 3600000 AS hours
       FROM ${pullRequests} LEFT JOIN openings USING (repo_id, pull_request_id)
-      WHERE merged AND action IN ('merged', 'closed') GROUP BY repo_id
+      WHERE merged AND action IN ('merged', 'closed')
+    ), merges AS (
+      -- The merges that have no opening time are mostly the slow ones, so a median of the others would be too low.
+      SELECT repo_id, count(*) AS merged, count(*) - count(hours) AS untimed,
+        CASE WHEN untimed = 0 THEN median(hours) END AS median_hours_to_merge
+      FROM waits GROUP BY repo_id
     ), wide_teams AS (
       -- In most repos one person does half of the work, and only the others need sorting.
       SELECT repo_id, count(*) FILTER (2 * done < total) + 1 AS needed
@@ -105,6 +110,7 @@ export const repoHealthMonthlyFact = asset({
       GROUP BY repo_id
     )
     SELECT activity.* EXCLUDE (total, largest), coalesce(forks, 0) AS forks, coalesce(merged, 0) AS pull_requests_merged,
-      median_hours_to_merge, CASE WHEN contributors > 0 THEN coalesce(needed, 1) END AS bus_factor
+      coalesce(untimed, 0) AS untimed_merges, median_hours_to_merge,
+      CASE WHEN contributors > 0 THEN coalesce(needed, 1) END AS bus_factor
     FROM activity LEFT JOIN forked USING (repo_id) LEFT JOIN merges USING (repo_id) LEFT JOIN wide_teams USING (repo_id)`,
 });
