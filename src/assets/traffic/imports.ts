@@ -28,6 +28,8 @@ const HEADERS = {
 };
 type Header = Partial<Record<keyof typeof HEADERS, number>>;
 
+/** So many dates on one weekday, and none on another, are hardly chance. */
+const WEEKLY_DATES = 4;
 const DELIMITERS = [',', ';', '\t', '|'];
 /** The folders that archivers put between a repo's own and its files. */
 const ARCHIVER_FOLDER = /^(traffic(-data)?|ghrs-data|snapshots|data|\.github|.*\.(zip|7z))$/i;
@@ -163,10 +165,17 @@ function repoOfFolder(path: string): string {
   );
 }
 
+/** A week's total looks like a day's count, and only the dates tell them apart. */
+function isWeekly(days: readonly Day[]): boolean {
+  const dates = [...new Set(days.map(({ timestamp }) => timestamp))];
+  return dates.length >= WEEKLY_DATES && new Set(dates.map((date) => new Date(date).getUTCDay())).size === 1;
+}
+
 /** A response for each repo, endpoint and time of fetching. Without such a time, the last day stands for it. */
-function responsesOf(table: Table, repo: string | undefined, dates: string | undefined): object[] {
+function responsesOf(table: Table, setting: SourceContext['setting']): object[] {
   const { path, header, rows } = table;
-  const order = dateOrderOf(table, dates);
+  const repo = setting('repo');
+  const order = dateOrderOf(table, setting('dates'));
   const groups = new Map<string, { name: string; endpoint: Endpoint; fetchedAt: string; days: Day[] }>();
   for (const { line, cells } of rows) {
     const cell = (role: keyof Header): string => cells[header[role] ?? -1] ?? '';
@@ -189,6 +198,11 @@ function responsesOf(table: Table, repo: string | undefined, dates: string | und
     } catch (error) {
       throw refusal(path, line, (error as Error).message);
     }
+  }
+  if (setting('rows') !== 'daily' && isWeekly([...groups.values()].flatMap(({ days }) => days))) {
+    const reason =
+      'its dates are whole weeks apart, as weekly totals are. If each row is one day, pass --set rows=daily';
+    throw refusal(path, undefined, reason);
   }
   const guessed = !('repo' in header) && repo === undefined;
   return [...groups.values()].map(({ name, endpoint, fetchedAt, days }) => {
@@ -232,5 +246,5 @@ export async function readImports(
       `traffic names repos after their folders: ${named.slice(0, 5).join(', ')}. --set repo=owner/name corrects one.`,
     );
   }
-  return { responses: tables.flatMap((table) => responsesOf(table, repo, setting('dates'))), others };
+  return { responses: tables.flatMap((table) => responsesOf(table, setting)), others };
 }

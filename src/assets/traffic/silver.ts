@@ -1,5 +1,6 @@
 import { asset, check, multiAsset, type Sql, sql, unique, warning } from '../../index.js';
 import { responses } from './bronze.js';
+import { overdueRepos, refusedRepos, unreadableResponses } from './checks.js';
 import { identified, UNNAMED } from './identify.js';
 
 const origin = { fetched_at: 'timestamp', repo_id: 'long', repo_name: 'string' } as const;
@@ -7,7 +8,7 @@ const counts = { count: 'long', uniques: 'long' } as const;
 
 /**
  * A row for each entry of an endpoint's responses, with the columns that `pick` takes from `entry`. Whatever cannot
- * be read is NULL or left out: a response stays for good, so it must never fail this step.
+ * be read is NULL or left out, and `unreadableResponses` counts it: a response stays for good, so it must be allowable.
  */
 function entries(responses: Sql, endpoint: string, path: string, pick: Sql): Sql {
   return sql`
@@ -24,7 +25,11 @@ export const { views, clones, referrers, paths } = multiAsset({
   key: 'traffic/silver/entries',
   inputs: { responses },
   outputs: {
-    views: { description: "A day's views in one snapshot.", columns: { ...origin, day: 'date', ...counts } },
+    views: {
+      description: "A day's views in one snapshot.",
+      columns: { ...origin, day: 'date', ...counts },
+      checks: [refusedRepos, overdueRepos, unreadableResponses],
+    },
     clones: { description: "A day's clones in one snapshot.", columns: { ...origin, day: 'date', ...counts } },
     referrers: {
       description: 'One of the top ten referrers of the 14 days before a snapshot.',

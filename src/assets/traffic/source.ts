@@ -28,6 +28,8 @@ const EXCLUSION = /^(forks|archived|private|read-only|[\w-]+\/[\w.-]+)$/;
 const CSV_FILE = /\.[ct]sv(\.(gz|zst|bz2|xz))?$/i;
 const DATA_FILE = /\.([ct]sv|jsonl?|xlsx?|parquet|db|sqlite3?|gz|zip|7z|zst|bz2|xz)$/i;
 const HIDDEN_FILE = /(^|\/)((\.|~\$)[^/]*$|(\.git|__MACOSX)\/)/;
+/** What archivers keep beside the daily counts, and this pipeline does not import. */
+const OTHER_SUBJECT = /(referr?er|paths?\b|path_|popular|star(s|gazers)|forks)[^/]*$/i;
 const OTHER_PIPELINE = 'If that source is meant for another pipeline, give it as --source <pipeline>=<location>.';
 
 /** A bare `--source` reaches every pipeline, so being the source is not enough for a host to be given the token. */
@@ -69,6 +71,10 @@ function choiceOf({ setting }: SourceContext): Choice {
   };
 }
 
+function someOf(paths: readonly string[]): string {
+  return `${paths.slice(0, 5).join(', ')}${paths.length > 5 ? ` and ${paths.length - 5} more` : ''}`;
+}
+
 /** A chunk for each file of saved responses, and one for all CSV files, of which an archiver can leave thousands. */
 async function savedIn(context: SourceContext): Promise<Chunk<Snapshot>[]> {
   const { files } = await listFiles(context, (path) => DATA_FILE.test(path) && !HIDDEN_FILE.test(path));
@@ -87,12 +93,21 @@ async function savedIn(context: SourceContext): Promise<Chunk<Snapshot>[]> {
   const tried = new Set([...saved, ...tables]);
   const unread = [...others, ...files.filter((file) => !tried.has(file)).map(({ path }) => path)];
   const wanted = `*${SAVED_SUFFIX} file, or CSV of up to 200 MB with a date and daily views or clones`;
-  const named = `${unread.slice(0, 5).join(', ')}${unread.length > 5 ? ` and ${unread.length - 5} more` : ''}`;
   if (chunks.length === 0) {
-    const found = unread.length > 0 ? `: it has ${named}` : '';
+    const found = unread.length > 0 ? `: it has ${someOf(unread)}` : '';
     throw new UsageError(`The source of traffic is no URL, and has no ${wanted}${found}. ${OTHER_PIPELINE}`);
   }
-  if (unread.length > 0) context.warn(`traffic leaves out what is no ${wanted}: ${named}.`);
+  const aside = unread.filter((path) => OTHER_SUBJECT.test(path));
+  const skipped = unread.filter((path) => !OTHER_SUBJECT.test(path));
+  if (aside.length > 0) context.notify(`traffic imports only daily views and clones, and so not ${someOf(aside)}.`);
+  if (skipped.length > 0) {
+    context.report({
+      code: 'skippedFiles',
+      count: skipped.length,
+      message: `traffic cannot import ${someOf(skipped)}: it reads a ${wanted}`,
+      remedy: 'Convert those files, or move them out of the source',
+    });
+  }
   return chunks;
 }
 

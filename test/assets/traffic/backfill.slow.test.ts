@@ -24,14 +24,14 @@ test.serial('snapshots add up across a rename and both shapes, are never dropped
   const worker = await cluster.startWorker(['--lake', lake, '--source', github.url], { GITHUB_TOKEN: TOKEN });
   const backfill = (...flags) => ingot(['backfill', 'traffic', ...flags], { env: cluster.env });
 
-  const first = await backfill('--lake', lake);
-  t.is(first.status, 0, first.stderr);
-  t.regex(first.stdout, /^warning: .*acme\/repo-2.*Must have push access/m);
+  const first = await backfill('--lake', lake, '--strict');
+  t.is(first.status, 1);
+  t.regex(first.stderr, /acme\/repo-2.*Must have push access.*--set allow=refusedRepos/);
 
+  github.answer = () => undefined;
   Object.assign(github, { repos: [repo(1, 'acme/renamed'), repo(2)], now: new Date('2026-01-06') });
   const second = await backfill('--force');
   t.is(second.status, 0, second.stderr);
-  t.regex(second.stderr, /rows behind these warnings are in the workers' lake/);
 
   github.answer = () => ({ status: 401, body: { message: TOKEN } });
   const third = await backfill();
@@ -42,7 +42,10 @@ test.serial('snapshots add up across a rename and both shapes, are never dropped
   const responses = await queryLake(lake, 'FROM traffic.bronze.responses');
   t.is(responses.length, 16);
   // The first day was cut short in the only snapshot that had it.
-  const days = await queryLake(lake, "FROM views_daily WHERE day > '2025-12-15' AND count > 0 ORDER BY day");
+  const days = await queryLake(
+    lake,
+    "FROM views_daily WHERE repo_id = 1 AND day > '2025-12-15' AND count > 0 ORDER BY day",
+  );
   const expected = Array.from({ length: 20 }, (_, index) => new Date(Date.UTC(2025, 11, 16 + index)))
     .map((day) => ['acme/renamed', day.toISOString().slice(0, 10), sampleViews(1, day.getTime() / DAY_MS)])
     .filter(([, , count]) => count > 0);

@@ -13,22 +13,22 @@ const VIEWS = '_date,total_views,unique_views\n2026-02-25,40,3\n';
 async function read(t, files, settings = {}) {
   const location = tempFolder(t);
   for (const [path, content] of Object.entries(files)) writeFile(join(location, path), content);
-  const warnings = [];
+  const [notices, findings] = [[], []];
   const [{ data }] = await responses.step.source.chunks({
     location,
     run: { id: 'run', startedAt: new Date() },
     files: () => listSourceFiles(location, {}),
     setting: (name) => settings[name],
     signal: new AbortController().signal,
-    notify() {},
-    warn: (message) => warnings.push(message),
+    notify: (message) => notices.push(message),
+    report: (finding) => findings.push(finding),
   });
   const days = data.responses.flatMap(({ repo_name, endpoint, body }) =>
     JSON.parse(body)[endpoint].map((day) =>
       [repo_name, endpoint, day.timestamp.slice(0, 10), day.count, day.uniques].join(' '),
     ),
   );
-  return { rows: data.responses, days, warnings };
+  return { rows: data.responses, days, notices, findings };
 }
 
 const over = (...rows) => pipelineOver(undefined, {}, new Map([[responses, rows.flat()]]));
@@ -79,7 +79,7 @@ test.serial('importing a file again with its repo replaces the name that was gue
 });
 
 test("each archiver's layout is read, and any other file is named", async (t) => {
-  const { days, warnings } = await read(t, {
+  const { days, notices, findings } = await read(t, {
     'a/one/traffic/clones.csv': '_date,total_clones,unique_clones\n2026-02-25,4,3\n',
     'a/two/ghrs-data/all.csv':
       'time_iso8601,clones_total,clones_unique,views_total,views_unique\n2021-01-02 00:00:00+00:00,,,21.0,3.0\n',
@@ -102,7 +102,15 @@ test("each archiver's layout is read, and any other file is named", async (t) =>
     'four views 2026-02-25 9 8',
     'four clones 2026-02-25 7 ',
   ]);
-  t.regex(warnings.join(), /leaves out .*: referrers\.csv, views\.json\.$/);
+  t.regex(notices.join(), /only daily views and clones, and so not referrers\.csv\./);
+  t.like(findings, [{ code: 'skippedFiles', count: 1 }]);
+  t.regex(findings[0].message, /cannot import views\.json:/);
+});
+
+test('weekly totals are not taken for days', async (t) => {
+  const files = { 'a.csv': `date,views\n${['02', '09', '16', '23'].map((day) => `2026-02-${day},70\n`).join('')}` };
+  await t.throwsAsync(read(t, files), { name: 'UsageError', message: /whole weeks apart.*--set rows=daily/ });
+  t.is((await read(t, files, { rows: 'daily' })).days.length, 4);
 });
 
 test('an import that is in doubt is refused before anything is saved', async (t) => {

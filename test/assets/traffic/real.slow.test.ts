@@ -70,28 +70,40 @@ testWithSharedData('a year of real bodies in both shapes, fetched over HTTP, mer
   }
 });
 
-testWithSharedData('recorded exchanges are saved by a backfill, and the two refusals are a warning', async (t) => {
-  const folder = join(unpackResponses(t), 'recorded');
-  const replies = new Map(
-    readdirSync(folder).map((file) => {
-      const { status, headers, body } = readJson(folder, file);
-      const [client, year, endpoint] = file.split('-');
-      return [`${client}-${year}/${endpoint}`, { status, headers, body }];
-    }),
-  );
-  const names = [...new Set([...replies.keys()].map((key) => key.split('/')[0]))];
-  const github = await startGitHub(t, {
-    repos: names.map((name, index) => repo(index + 1, `acme/${name}`)),
-    bodies: () => ({ views: { views: [] }, clones: { clones: [] }, referrers: [], paths: [] }),
-    answer: (path) => replies.get(`${path.split('/')[3]}/${path.split('/').at(-1)}`),
-  });
-  const args = ['backfill', 'traffic', '--source', github.url, '--lake', tempFolder(t)];
-  const { tables, warnings } = await ingotJson(args, { env: { GITHUB_TOKEN: TOKEN } });
-  for (const name of ['views', 'clones', 'referrers', 'paths']) {
-    const sent = [...replies].filter(([key, { status }]) => key.endsWith(name) && status === 200);
-    const entries = sent.flatMap(([, { body }]) => body[name] ?? body);
-    t.is(tables.find(({ asset }) => asset === `traffic/silver/${name}`).rows, entries.length, name);
-  }
-  t.is(warnings.length, 1);
-  t.regex(warnings[0].message, /acme\/hub4j-2019.*403 Must have push access/);
-});
+testWithSharedData(
+  'recorded exchanges are saved by a backfill, and the two refusals are counted when allowed',
+  async (t) => {
+    const folder = join(unpackResponses(t), 'recorded');
+    const replies = new Map(
+      readdirSync(folder).map((file) => {
+        const { status, headers, body } = readJson(folder, file);
+        const [client, year, endpoint] = file.split('-');
+        return [`${client}-${year}/${endpoint}`, { status, headers, body }];
+      }),
+    );
+    const names = [...new Set([...replies.keys()].map((key) => key.split('/')[0]))];
+    const github = await startGitHub(t, {
+      repos: names.map((name, index) => repo(index + 1, `acme/${name}`)),
+      bodies: () => ({ views: { views: [] }, clones: { clones: [] }, referrers: [], paths: [] }),
+      answer: (path) => replies.get(`${path.split('/')[3]}/${path.split('/').at(-1)}`),
+    });
+    const args = [
+      'backfill',
+      'traffic',
+      '--source',
+      github.url,
+      '--lake',
+      tempFolder(t),
+      '--set',
+      'allow=refusedRepos',
+    ];
+    const { tables, warnings } = await ingotJson(args, { env: { GITHUB_TOKEN: TOKEN } });
+    for (const name of ['views', 'clones', 'referrers', 'paths']) {
+      const sent = [...replies].filter(([key, { status }]) => key.endsWith(name) && status === 200);
+      const entries = sent.flatMap(([, { body }]) => body[name] ?? body);
+      t.is(tables.find(({ asset }) => asset === `traffic/silver/${name}`).rows, entries.length, name);
+    }
+    t.is(warnings.length, 1);
+    t.regex(warnings[0].message, /acme\/hub4j-2019.*403 Must have push access/);
+  },
+);

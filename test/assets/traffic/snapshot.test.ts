@@ -1,5 +1,6 @@
 import test from 'ava';
 import { responses } from '../../../src/assets/traffic/bronze.js';
+import { views } from '../../../src/assets/traffic/silver.js';
 import { takeSnapshot } from '../../../src/assets/traffic/snapshot.js';
 import { testAsset } from '../../../src/testing.js';
 import { REFUSED, repo, startGitHub, TOKEN } from '../../support/github-server.js';
@@ -36,19 +37,18 @@ const firstViews =
   (path) =>
     path.endsWith('/views') ? replies.shift() : undefined;
 
-test('more than 100 repos are saved, as received, and one that is refused is a warning', async (t) => {
+test('more than 100 repos are saved, as received, and one that is refused fails silver', async (t) => {
   const spaced = '{ "count": 0, "uniques": 0, "views": [ ] }\n';
   const answer = (path) =>
     path.includes('/repo-7/') ? REFUSED : path.endsWith('-1/traffic/views') ? { body: spaced } : undefined;
   const github = await startGitHub(t, { repos: numbered(103), answer });
-  const { rows, checks } = await testAsset(responses, { chunk: await chunkFor(`${github.url}/`) });
+  const { rows } = await testAsset(responses, { chunk: await chunkFor(`${github.url}/`) });
   t.is(rows.length, 412);
   t.is(saved(rows).length, 102);
   t.is(rows.find((row) => row.repo_id === 1n && row.endpoint === 'views').body, spaced);
-  t.deepEqual(
-    checks.filter(({ failures }) => failures > 0).map(({ severity, sample }) => [severity, ...sample]),
-    [['warning', '{"repo_name":"acme/repo-7","error":"403 Must have push access to repository"}']],
-  );
+  await t.throwsAsync(testAsset(views, { inputs: { responses: rows } }), {
+    message: /could not save: 1 row, {"repo_name":"acme\/repo-7","error":"403 Must have push access.*refusedRepos/,
+  });
 });
 
 test('the settings choose organisations, users and single repos, and leave out kinds of repos', async (t) => {
@@ -183,14 +183,13 @@ test.serial('a token that is missing or malformed is named and not shown', async
   }
 });
 
-test('organisations that single sign-on hides from a list are a recorded warning', async (t) => {
+test('organisations that single sign-on hides from a list are recorded, and fail silver', async (t) => {
   const partial = { headers: { 'x-github-sso': 'partial-results; organizations=21,22' }, body: [repo(1)] };
   const github = await startGitHub(t, { answer: (path) => (path === '/user/repos' ? partial : undefined) });
-  const { rows, checks } = await testAsset(responses, { chunk: await chunkFor(github.url) });
+  const { rows } = await testAsset(responses, { chunk: await chunkFor(github.url) });
   t.deepEqual(saved(rows), ['acme/repo-1']);
   t.deepEqual(failed(rows), [['/user/repos', 'repos', 200]]);
-  const found = checks.filter(({ failures }) => failures > 0);
-  t.regex(found.map(({ severity, sample }) => `${severity} ${sample}`).join(), /^warning .*single sign-on.* 21,22/);
+  await t.throwsAsync(testAsset(views, { inputs: { responses: rows } }), { message: /single sign-on.* 21,22/ });
 });
 
 test.serial('requests go through the proxy that the environment names', async (t) => {

@@ -47,7 +47,7 @@ test('each measure of a day is its own maximum, and a renamed repo keeps its his
   ]);
 });
 
-test('no body can fail silver, and what a body does not say is NULL', async (t) => {
+test('a body that cannot be read fails unless it is allowed, and what it does not say is then NULL', async (t) => {
   const bodies = [
     '[{"path": "/a", "title": 404, "count": 2, "uniques": "many"}]',
     '[]',
@@ -55,27 +55,32 @@ test('no body can fail silver, and what a body does not say is NULL', async (t) 
     '[{"pa',
     null,
   ];
-  const inputs = { responses: bodies.map((body) => response(1, 1, { endpoint: 'paths', body })) };
-  const { rows } = await testAsset(paths, { inputs });
+  const inputs = { responses: bodies.map((body, at) => response(1, at + 1, { endpoint: 'paths', body })) };
+  await t.throwsAsync(testAsset(paths, { inputs }), { message: /cannot be read: 4 rows.*unreadableResponses/ });
+  for (const body of [viewsOf(['2026-02-30', 1, 1]), viewsOf(['2026-02-03', 1.5, 1]), viewsOf(['2026-02-03'])])
+    await t.throwsAsync(testAsset(views, { inputs: { responses: [response(1, 1, { body })] } }), { message: /1 row/ });
+  const { rows } = await testAsset(paths, { inputs, settings: { allow: 'unreadableResponses' } });
   t.deepEqual(
     rows.map(({ path, title, count, uniques }) => [path, title, count, uniques]),
     [['/a', '404', 2n, null]],
   );
 });
 
-test('a repo that stays refused is warned about after a week, and one that left the list is noted', async (t) => {
-  const rows = [
-    [1, 8, 9].map((day) => response(day, 1, day > 1 ? refused : {})),
-    [1, 8, 9].map((day) => response(day, 2, day > 8 ? refused : {})),
-    [1, 8, 9].map((day) => response(day, 3, day < 9 ? refused : {})),
-    [1, 8].map((day) => response(day, 4)),
+test('refusals are counted, one that lasts a week is a warning, and a repo that left the list is noted', async (t) => {
+  const saved = { body: viewsOf() };
+  const snapshots = [
+    [1, 8, 9].map((day) => response(day, 1, day > 1 ? refused : saved)),
+    [1, 8, 9].map((day) => response(day, 2, day > 8 ? refused : saved)),
+    [1, 8, 9].map((day) => response(day, 3, day < 9 ? refused : saved)),
+    [1, 8].map((day) => response(day, 4, saved)),
   ];
-  const { checks } = await testAsset(responses, { chunk: savedFile(JSON.stringify(rows.flat())) });
-  const found = checks.filter(({ failures }) => failures > 0);
+  const bronze = await testAsset(responses, { chunk: savedFile(JSON.stringify(snapshots.flat())) });
+  const silver = await testAsset(views, { inputs: { responses: bronze.rows }, settings: { allow: 'refusedRepos' } });
+  const found = [...silver.checks, ...bronze.checks].filter(({ failures }) => failures > 0);
   t.deepEqual(
     found.map(({ severity, sample }) => [severity, ...sample.map((row) => Object.values(JSON.parse(row)).join(' '))]),
     [
-      ['warning', 'acme/repo-1 403 Forbidden', 'acme/repo-2 403 Forbidden'],
+      ['allowed', 'acme/repo-1 403 Forbidden', 'acme/repo-2 403 Forbidden'],
       ['warning', 'acme/repo-1 8'],
       ['note', 'acme/repo-4 2026-03-08'],
     ],
