@@ -44,7 +44,7 @@ export interface TransformContext<Data = unknown, Key extends string = never> ex
   /** Reports rows that are missing, doubled or altered. The step fails, unless the asset allows the code. */
   report(finding: Finding): void;
   /** Says that one of the chunk's `parts` has no records. If the lake has rows of it, the step fails without `--drop`. */
-  markEmpty?(part: string): void;
+  markEmpty(part: string): void;
   /** Whether the asset allows findings of this code, for code that then keeps what it would have set aside. */
   allows(code: string): boolean;
   /** The branch that is being built, or `undefined` in the lake itself. */
