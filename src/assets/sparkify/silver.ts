@@ -1,15 +1,40 @@
-import { acceptedValues, asset, byTime, monthly, notNull, sql, unique, warning } from '../../index.js';
+import {
+  acceptedValues,
+  allowable,
+  asset,
+  byTime,
+  type Check,
+  check,
+  monthly,
+  notNull,
+  type Sql,
+  sql,
+  unique,
+  warning,
+} from '../../index.js';
 import { events, songRecords } from './bronze.js';
+
+/** Copies that differ are reduced to the greatest, so that the order of the files does not matter. That may not be the right one. */
+function copiesAgree(noun: string, input: string, rows: (input: Sql) => Sql, key: Sql): Check<never> {
+  const differing = check(
+    `${noun} with several records that differ`,
+    (context) => sql`
+      SELECT ${key}, count(*) AS records FROM (SELECT DISTINCT * FROM (${rows(context.input(input))}))
+      GROUP BY ${key} HAVING count(*) > 1`,
+  );
+  return allowable('ties', differing, 'Remove the wrong records from the source');
+}
+
+const songsIn = (records: Sql): Sql => sql`SELECT * REPLACE (nullif(year, 0) AS year) FROM ${records}`;
 
 export const catalog = asset({
   key: 'sparkify/silver/catalog',
   description: 'Each song once, played or not, with its artist.',
   inputs: { records: songRecords },
   columns: songRecords.columns,
-  checks: [unique('song_id')],
-  // Of two records of one song the greater is kept, so that the order of the files does not matter.
+  checks: [unique('song_id'), copiesAgree('songs', 'records', songsIn, sql`song_id`)],
   query: ({ records }) => sql`
-    SELECT unnest(max(record)) FROM (SELECT * REPLACE (nullif(year, 0) AS year) FROM ${records}) AS record
+    SELECT unnest(max(record)) FROM (${songsIn(records)}) AS record
     GROUP BY record.song_id`,
 });
 
@@ -19,6 +44,11 @@ const playKey = sql`epoch_us(start_time), user_id, session_id, item_in_session`;
 /** 63 bits of the key's MD5, which is the same in every run, lake and version of DuckDB. */
 const songplayId = sql`('0x' || left(md5(array_to_string(
   [coalesce(part::VARCHAR, '') FOR part IN [${playKey}]], '|')), 16))::UBIGINT >> 1`;
+
+const playsIn = (events: Sql): Sql => sql`
+      SELECT start_time, session_id, item_in_session, user_id, first_name, last_name, gender,
+        lower(trim(level)) AS level, location, user_agent, artist, song, length
+      FROM ${events} WHERE lower(trim(page)) = 'nextsong'`;
 
 export const plays = asset({
   key: 'sparkify/silver/plays',
@@ -43,12 +73,14 @@ export const plays = asset({
     song_id: 'string',
     artist_id: 'string',
   },
-  checks: [unique('songplay_id'), warning(notNull('user_id')), warning(acceptedValues('level', ['free', 'paid']))],
+  checks: [
+    unique('songplay_id'),
+    copiesAgree('plays', 'events', playsIn, playKey),
+    warning(notNull('user_id')),
+    warning(acceptedValues('level', ['free', 'paid'])),
+  ],
   query: ({ events, catalog }) => sql`
-    WITH logged AS (
-      SELECT start_time, session_id, item_in_session, user_id, first_name, last_name, gender,
-        lower(trim(level)) AS level, location, user_agent, artist, song, length
-      FROM ${events} WHERE lower(trim(page)) = 'nextsong'
+    WITH logged AS (${playsIn(events)}
     ), distinct_plays AS (
       SELECT unnest(max(logged)) FROM logged GROUP BY ${playKey}
     ), matches AS (

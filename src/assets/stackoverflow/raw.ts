@@ -2,6 +2,7 @@
 // A dump's attributes differ from them only in case and underscores.
 import {
   type Asset,
+  allowable,
   type Check,
   type Columns,
   check,
@@ -24,6 +25,14 @@ interface RawOptions<Column> {
   checks?: Check<never>[];
 }
 
+function onlyIdlessRejects(name: string): Check<never> {
+  const others = check(
+    'rows that have an id and cannot be read',
+    ({ output }) => sql`SELECT file, line, reason FROM ${output(`${name}_rejects`)} WHERE reason <> 'no id'`,
+  );
+  return allowable('unreadableRows', others, `See stackoverflow/raw/${name}_rejects, and correct the files`);
+}
+
 function raw<const C extends Columns & { id: 'long' }>(
   name: string,
   description: string,
@@ -42,7 +51,9 @@ function raw<const C extends Columns & { id: 'long' }>(
     namedOnly,
     // Dumps leave out empty attributes, and each kind of export has its own set of columns.
     mayLack: true,
-    checks: [warning(unique('id')), ...checks],
+    checks: [allowable('repeatedIds', unique('id')), onlyIdlessRejects(name), ...checks],
+    // Exports overlap, and staging keeps the latest copy of each row. BigQuery's tables have rows with no id.
+    ...{ allow: { repeatedIds: true, rejects: true } },
   }).rows;
 }
 
@@ -90,7 +101,11 @@ export const posts = raw(
     checks: [
       oneSite,
       warning(rowCount({ min: 1 })),
-      warning(leftOut('posts whose type cannot be told (no PostTypeId, ParentId or Title)', sql`${POST_TYPE} IS NULL`)),
+      allowable(
+        'untypedPosts',
+        leftOut('posts whose type cannot be told (no PostTypeId, ParentId or Title)', sql`${POST_TYPE} IS NULL`),
+        'Export the posts again with PostTypeId',
+      ),
       note(leftOut('deleted posts', IS_DELETED)),
       note(leftOut('posts that Stack Exchange planted in the dump', IS_PLANTED)),
     ],

@@ -61,6 +61,13 @@ test('the catalog has each song once, and the year 0 is NULL', async (t) => {
   ]);
 });
 
+test('two records of one song or play that differ fail, since either may be the wrong one', async (t) => {
+  const records = [1998, 1999].map((year) => ({ song_id: 'S1', year }));
+  await t.throwsAsync(testAsset(catalog, { inputs: { records } }), { message: /songs with several records.*"S1"/ });
+  const events = [play(10), play(10, { level: 'paid' })];
+  await t.throwsAsync(playsOf({ events }), { message: /plays with several records that differ: 1 row/ });
+});
+
 test('users and artists are as of the last play, and songs are those that were played', async (t) => {
   const inputs = {
     plays: [

@@ -45,7 +45,7 @@ test('what the source does not count is NULL, and an answer that is there counts
 });
 
 test('posts whose type cannot be told are counted in a warning', async (t) => {
-  t.regex((await site('untyped-posts').findings(raw.posts)).join(), /warning: 3 posts whose type cannot be told/);
+  await t.throwsAsync(site('untyped-posts').build(raw.posts), { message: /type cannot be told.*3 rows.*untypedPosts/ });
 });
 
 test('an export with fewer columns, and one more, is no cause for a warning', async (t) => {
