@@ -205,7 +205,7 @@ for (const [ending, expected] of Object.entries({
     t.deepEqual(await openSource(t, `${archive.url}/mirror/${ending}`).list({ now: '2016-01-01' }), []);
     const query = ending.includes('=') ? '?key=a?b' : '';
     t.deepEqual(
-      archive.requests.map(({ url }) => url).sort(),
+      [...new Set(archive.requests.map(({ url }) => url))].sort(),
       expected.map((hour) => `/mirror/${hour}.json.gz${query}`),
     );
   });

@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { DuckDBInstance, JSDuckDBValueConverter } from '@duckdb/node-api';
@@ -8,26 +7,18 @@ import test from 'ava';
 import fc from 'fast-check';
 import { FIELDS, LAYOUT } from '../../../src/assets/gharchive/bronze/layout.js';
 import { normalise } from '../../../src/assets/gharchive/bronze/normalise.js';
-import { footerOf, MARK } from '../../../src/core/sources/formats/json/trim/footer.js';
-import { Irregular } from '../../../src/core/sources/formats/json/trim/loops.js';
-import { writeRowGroup } from '../../../src/core/sources/formats/json/trim/pages.js';
-import { Picker } from '../../../src/core/sources/formats/json/trim/picker.js';
-import { planOf } from '../../../src/core/sources/formats/json/trim/plan.js';
+import { Irregular } from '../../../src/core/sources/formats/json/trimmer/loops.js';
+import { writeRecords } from '../../../src/core/sources/formats/json/trimmer/parquet.js';
+import { Picker } from '../../../src/core/sources/formats/json/trimmer/picker.js';
+import { planOf } from '../../../src/core/sources/formats/json/trimmer/plan.js';
 import { tempFolder } from '../../support/ingot.js';
 import { dayOf, event, load, packed } from './support.js';
 
 /** For each text, its trimmed events by field path as DuckDB reads them, or nothing if it is declined. */
 async function trim(t, texts, { pieceBytes = 1 << 20, lineLimit = Infinity } = {}) {
   const picker = new Picker(planOf(LAYOUT));
-  const path = join(tempFolder(t), 'trimmed.parquet');
-  const groups = [];
-  const flush = () => {
-    for (const group of picker.takeRowGroups()) groups.push(writeRowGroup(path, picker.plan.columns, group));
-  };
-  appendFileSync(path, MARK);
   const results = texts.map((text, index) => {
     const bytes = Buffer.from(text);
-    if (index % 1000 === 999) flush();
     try {
       // The stamp says which text a row came from.
       picker.start(lineLimit, index);
@@ -39,8 +30,7 @@ async function trim(t, texts, { pieceBytes = 1 << 20, lineLimit = Infinity } = {
       throw error;
     }
   });
-  flush();
-  appendFileSync(path, footerOf(picker.plan.columns, groups));
+  const { path } = await writeRecords(picker, join(tempFolder(t), 'trimmed.parquet'));
   const connection = await (await DuckDBInstance.create()).connect();
   const read = await connection.runAndReadAll('FROM read_parquet($1)', [path]);
   const inMicroseconds = (value, type, convert) => value?.micros ?? JSDuckDBValueConverter(value, type, convert);
@@ -213,9 +203,7 @@ test('gzip members are joined, and bytes after the last are damage', async (t) =
 
 test('a fault found after blocks were trimmed doubles no event', async (t) => {
   const records = Array.from({ length: 100 }, (_, id) => event(id + 1, 'Watch', { padding: 'x'.repeat(100_000) }));
-  const wrongChecksum = packed(records);
-  wrongChecksum[wrongChecksum.length - 8] ^= 1;
-  const day = await dayOf(t, wrongChecksum, [...records, '{"broken'], gzipSync(packed(records)));
+  const day = await dayOf(t, packed(records).subarray(0, -8), [...records, '{"broken'], gzipSync(packed(records)));
   const { rows } = await load('events', day);
   t.deepEqual(
     [0, 1, 2].map((hour) => rows.filter((row) => row.file_hour.getUTCHours() === hour).length),

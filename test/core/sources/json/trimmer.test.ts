@@ -65,8 +65,8 @@ function ordersFrom(t, groups, { columns = COLUMNS, query = (rows) => rows } = {
 const READ_BACK = `
 import deltalake, json, os, sys, pyarrow.parquet as pq
 table = deltalake.DeltaTable(sys.argv[1])
-[path] = table.file_uris()
 rows = sorted(table.to_pyarrow_table(engine="datafusion").to_pylist(), key=lambda row: row["id"])
+[path] = table.file_uris()
 file = pq.ParquetFile(path)
 groups = [(file.metadata.row_group(n), file.read_row_group(n)) for n in range(file.num_row_groups)]
 def is_true(chunk, group):
@@ -87,7 +87,7 @@ test('trimmed files become the table as they are, and other engines read their r
   const ids = [range(-20_000, 20_000), range(1, 30_000), range(30_001, 3)];
   const [first, second, third] = ids.map((some) => linesOf(some.map(order)));
   const lake = createLake(t);
-  await lake.backfill(ordersFrom(t, [[gzipSync(first), second], [third]]).orders);
+  await lake.backfill(ordersFrom(t, [[gzipSync(first), second, third]]).orders);
   const read = python(READ_BACK, join(lake.path, 'shop/bronze/orders'));
   const expected = ids
     .flat()
@@ -105,8 +105,11 @@ test('trimmed files become the table as they are, and other engines read their r
       skus: lines?.map(({ sku }) => sku ?? null) ?? null,
     }));
   t.is(JSON.stringify(read.rows.flatMap(Object.entries)), JSON.stringify(expected.flatMap(Object.entries)));
-  t.like(read, { writer: 'Ingot version 1', sameByArrow: true, areStatisticsTrue: true });
-  t.true(read.kinds.some(([least, greatest]) => least === 'web' && greatest === 'web'));
+  t.regex(read.writer, /^parquet-rs/);
+  t.like(read, { sameByArrow: true, areStatisticsTrue: true });
+  const bounds = read.kinds.flat();
+  t.true(read.kinds.length > 2);
+  t.deepEqual(bounds, bounds.toSorted());
   t.like(read.log, [
     {
       numRecords: 50_003,
@@ -125,6 +128,25 @@ test('a file with one irregular line gives no row, and costs the files beside it
   await lake.backfill(orders);
   t.deepEqual(counts, [1, ...irregular.map(() => undefined), 1, 0]);
   t.deepEqual(await lake.rows(orders, sql`id`), ['1', '2']);
+});
+
+test('keys with escapes are read, as is gzip that packs very well', async (t) => {
+  const escaped = String.raw`{"\u0069d":1,"gr\u00f6\u00dfe":2,"payment":{"\"":0,"d\u006fne":true}}`;
+  const dense = gzipSync(linesOf([{ id: 2, pad: 'x'.repeat(2000) }]).repeat(30_000));
+  const { orders, counts } = ordersFrom(t, [[escaped], [dense]]);
+  const lake = createLake(t);
+  await lake.backfill(orders);
+  t.deepEqual(counts, [1, 30_000]);
+  t.deepEqual(await lake.rows(orders, sql`DISTINCT id, is_paid IS true`), ['1 true', '2 false']);
+});
+
+test('a file that is declined after some of it was written leaves no row, and a large one loses none', async (t) => {
+  const large = linesOf(range(1, 70).map((id) => ({ id, kind: 'x'.repeat(1 << 20) })));
+  const { orders, counts } = ordersFrom(t, [[`${large}{`, large]]);
+  const lake = createLake(t);
+  await lake.backfill(orders);
+  t.deepEqual(counts, [undefined, 70]);
+  t.deepEqual(await lake.rows(orders, sql`count(*), sum(id), min(length(kind))`), ['70 2485 1048576']);
 });
 
 test('the rows are a query like any other, and are cast if the table has other types', async (t) => {

@@ -56,6 +56,7 @@ test('the byte-order mark, the XML declaration or the option gives the encoding,
 test('bytes that are not in the encoding fail, with the line and the option', async (t) => {
   for (const [content, encoding, message] of [
     [latin1(`${'a\n'.repeat(700_000)}caf\xe9\nb\n`), undefined, /a\.csv at line 700001: it is not UTF-8.* encoding: /],
+    ...['\r\n', '\r'].map((end) => [latin1(`a${end}b${end}caf\xe9${end}c`), undefined, /at line 3: it is not UTF-8/]),
     [bytes('\ufeffa\n', [0xe9], '\n'), 'windows-1252', /at line 2: it is not UTF-8/],
     [bytes('a\n€').subarray(0, -1), undefined, /at line 2: it is cut short, or it is not UTF-8/],
     [utf16('id\n1\n'), undefined, /no byte-order mark.* encoding: 'utf-16le'/],

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { codeOf } from '../../../common/errors.js';
 import { type Bytes, readHead, readLocal } from '../../files/bytes.js';
-import { countLineBreaks, NEWLINE } from './lines.js';
+import { countLineBreaks, RETURN } from './lines.js';
 
 export const UTF8_MARK = Buffer.from('\ufeff');
 
@@ -73,7 +73,7 @@ export function unfinishedBytes(bytes: Buffer): number {
   return 0;
 }
 
-/** An offset in the first line that is not UTF-8, or that of an unfinished last character. Checking is many times faster than decoding. */
+/** Where the first bytes are that are not UTF-8. Checking is many times faster than decoding. */
 async function firstNotUtf8(
   bytes: Bytes,
   signal: AbortSignal,
@@ -85,12 +85,9 @@ async function firstNotUtf8(
     const block: Buffer = rest.length > 0 ? Buffer.concat([rest, next]) : next;
     const whole = block.subarray(0, block.length - unfinishedBytes(block));
     if (!isUtf8(whole)) {
-      let start = 0;
-      for (let end = whole.indexOf(NEWLINE); end >= 0 && isUtf8(whole.subarray(start, end)); ) {
-        start = end + 1;
-        end = whole.indexOf(NEWLINE, start);
-      }
-      return { offset: offset + start, isCut: false };
+      const replaced = Buffer.from(whole.toString());
+      const first = whole.findIndex((byte, index) => byte !== replaced[index]);
+      return { offset: offset + first, isCut: false };
     }
     offset += whole.length;
     rest = block.subarray(whole.length);
@@ -146,6 +143,6 @@ export async function checkEncoding(
 }
 
 export async function notUtf8(path: string, offset: number, isCut: boolean): Promise<NotText> {
-  const line = 1 + (await countLineBreaks(path, 0, offset));
+  const line = 1 + ((await countLineBreaks(path, 0, offset)) || (await countLineBreaks(path, 0, offset, RETURN)));
   return new NotText(`${isCut ? 'it is cut short, or ' : ''}it is not UTF-8: ${REMEDY}`, line);
 }

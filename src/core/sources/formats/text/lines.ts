@@ -1,12 +1,13 @@
 // Lines of a local file, by byte offset.
 import { BLOCK_BYTES, readHead, readRange } from '../../files/bytes.js';
 
-export const NEWLINE = 10;
+const NEWLINE = 10;
+export const RETURN = 13;
 
-export async function countLineBreaks(path: string, start: number, end: number): Promise<number> {
+export async function countLineBreaks(path: string, start: number, end: number, mark = NEWLINE): Promise<number> {
   let count = 0;
   for await (const block of readRange(path, start, end)) {
-    for (let at = block.indexOf(NEWLINE); at >= 0; at = block.indexOf(NEWLINE, at + 1)) count++;
+    for (let at = block.indexOf(mark); at >= 0; at = block.indexOf(mark, at + 1)) count++;
   }
   return count;
 }
