@@ -14,7 +14,7 @@ import {
 } from '../../index.js';
 import { events, songRecords } from './bronze.js';
 
-/** Copies that differ are reduced to the greatest, so that the order of the files does not matter. That may not be the right one. */
+/** Finds keys whose records differ. If that is allowed, the greatest is kept, so the order of the files does not matter. */
 function copiesAgree(noun: string, input: string, rows: (input: Sql) => Sql, key: Sql): Check<never> {
   const differing = check(
     `${noun} with several records that differ`,

@@ -107,7 +107,7 @@ export const factDoneAnswer = asset({
     references('fact_done_question_key', factDoneQuestion, 'fact_done_question_key'),
     ...POST_CHECKS,
   ],
-  // A source in which no question names an accepted answer lacks that column, as far as anyone can tell.
+  // If no question names an accepted answer, the source is taken to lack that column.
   query: ({ answers, questions, users, postHistory }) => sql`
     SELECT ${key('answerFact', sql`post.id`)} AS fact_done_answer_key, post.id AS dd_answer_key,
       ${key('answer', sql`post.id`)} AS answer_key, ${key('questionFact', sql`question.id`)} AS fact_done_question_key,

@@ -3,7 +3,7 @@ import { asset, check, note, notNull, type Sql, sql, unique, warning } from '../
 import { IS_DELETED, IS_PLANTED, POST_TYPE } from './posts.js';
 import * as raw from './raw.js';
 
-/** Where exports overlap, the copy that is latest in `newest` stays. A tie goes to the greater row, never to chance. */
+/** Where exports overlap, the copy that is latest in `newest` stays. A tie goes to the greater row, so the result is repeatable. */
 function onePerId(rows: Sql, newest: Sql = sql`id`): Sql {
   return sql`
     FROM (${rows}) AS copy

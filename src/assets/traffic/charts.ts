@@ -27,7 +27,7 @@ function matchesRepo(repo: string | null, repos: Sql): Sql {
 const counts = { views: byTime(viewsDaily, 'day'), clones: byTime(clonesDaily, 'day') };
 
 /**
- * The `repo_id` and `day` that GitHub's own answers vouch for. It used to leave out days without traffic, but a day
+ * The `repo_id` and `day` for which GitHub's own responses give a count, even 0. GitHub used to leave out days without traffic, but a day
  * 3 to 13 days old would be listed if it had any. An import says nothing of the days that it lacks.
  */
 function covered(responses: Sql, endpoint: string, { start, end }: ChartRange): Sql {
@@ -91,7 +91,7 @@ function topTen(title: string, endpoint: string, entries: Asset<{ fetched_at: 't
     description: "The 14 days before each repo's newest snapshot in the range.",
     inputs: { entries: all(entries), repos, responses: all(responses), inRange: byTime(responses, 'fetched_at') },
     filters,
-    // Only the responses know of a snapshot whose list was empty. One that was loaded twice counts once.
+    // A snapshot whose list was empty appears only in the responses. A snapshot that was loaded twice counts once.
     query: ({ entries, repos, responses, inRange }, { filters }) => sql`
       WITH newest AS (
         SELECT DISTINCT * EXCLUDE (repo_name) FROM ${entries} SEMI JOIN (

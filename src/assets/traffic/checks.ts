@@ -30,7 +30,7 @@ export const refusedRepos = allowable(
   'The other repos are saved in traffic/bronze/responses. Give the token push access, or leave repos out, as in --set exclude=read-only,acme/old, and run it again',
 );
 
-/** Says when refusals that are allowed begin to cost days for good. */
+/** Warns, also when refusals are allowed, before GitHub drops the days that were not saved. */
 export const overdueRepos = warning(
   check(
     `repos not saved for ${OVERDUE_DAYS} days or more, of the 14 that GitHub keeps`,

@@ -11,7 +11,7 @@ export interface Reply {
   /** Absent when nothing came back. */
   status?: number | undefined;
   body?: string | undefined;
-  /** Why the reply is of no use. */
+  /** Why the reply cannot be used. */
   error?: string | undefined;
   /** What a list leaves out although it succeeded. */
   omission?: string | undefined;
@@ -26,7 +26,7 @@ type Context = Pick<TransformContext, 'signal' | 'progress'>;
 const TIMEOUT_MS = 30_000;
 const REDIRECTS = 5;
 const RATE_LIMIT_WAITS = 5;
-const FAULTS_IN_A_ROW = 12;
+const FAILURES_IN_A_ROW = 12;
 
 /** Follows redirects only within the origin, and reads the body here, so that one cut short is asked for again. */
 async function fetchWithin(url: URL, init: RequestInit, cancelled: AbortSignal): Promise<Response> {
@@ -71,11 +71,11 @@ function hiddenBySso(header: string): string | undefined {
 
 const Client = Octokit.plugin(nameSecondaryLimits, throttling, retry, paginateRest);
 
-/** GitHub's API, a request at a time as GitHub asks. What concerns one repo is returned; anything worse is thrown. */
+/** GitHub's API, a request at a time as GitHub asks. An error about one repo is returned, and any other is thrown. */
 export class GitHub {
   readonly #octokit: InstanceType<typeof Client>;
   readonly #token: string;
-  #faults = 0;
+  #failuresInARow = 0;
 
   constructor(
     { url, token }: Api,
@@ -130,16 +130,16 @@ export class GitHub {
 
   async #settle(request: () => Promise<Reply>): Promise<Reply> {
     const reply = await request().catch((error: RequestError) => this.#failure(error));
-    this.#faults = isFault(reply) ? this.#faults + 1 : 0;
-    if (this.#faults === FAULTS_IN_A_ROW) throw new Error(`GitHub is not answering: ${reply.error}.`);
+    this.#failuresInARow = isTransient(reply) ? this.#failuresInARow + 1 : 0;
+    if (this.#failuresInARow === FAILURES_IN_A_ROW) throw new Error(`GitHub is not answering: ${reply.error}.`);
     return reply;
   }
 
-  /** Octokit's own error goes no further, because it carries the request. */
+  /** Octokit's own error is never thrown on, because it holds the request with its token. */
   #failure(error: RequestError): Reply {
     this.context.signal.throwIfAborted();
     if (error instanceof DataError) throw error;
-    // The paging plugin trips over a body that is not JSON.
+    // The paging plugin throws a TypeError for a body that is not JSON.
     if (error instanceof TypeError) return { status: 200, body: '' };
     if (isRateLimit(error)) throw new Error(`GitHub's rate limit still held after ${RATE_LIMIT_WAITS} waits.`);
     const { status, data } = error.response ?? {};
@@ -155,7 +155,7 @@ export class GitHub {
   }
 }
 
-/** Whether the trouble is GitHub's or the network's, and may pass. */
-export function isFault({ status }: Reply): boolean {
+/** Whether the failure is a server or network error, which a retry may avoid. */
+export function isTransient({ status }: Reply): boolean {
   return status === undefined || status >= 500;
 }

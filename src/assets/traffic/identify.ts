@@ -12,7 +12,7 @@ const idOfName = (name: Sql): Sql => sql`-1 - ('0x' || left(md5(${name}), 15))::
 /**
  * The responses that concern a repo, each with a `repo_id` and with `imported`. An import takes the id that had its
  * name nearest in time, and a name with no owner that of the only repo so called. Failing that, the name gives an id.
- * An import whose repo was guessed gives way to one of the same days whose repo was stated.
+ * An import whose repo was guessed is dropped if there is one of the same days whose repo was stated.
  */
 export function identified(responses: Sql): Sql {
   return sql`(

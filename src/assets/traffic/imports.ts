@@ -28,7 +28,7 @@ const HEADERS = {
 };
 type Header = Partial<Record<keyof typeof HEADERS, number>>;
 
-/** So many dates on one weekday, and none on another, are hardly chance. */
+/** A file with this many dates, all on one weekday, is taken to hold weekly totals. */
 const WEEKLY_DATES = 4;
 const DELIMITERS = [',', ';', '\t', '|'];
 /** The folders that archivers put between a repo's own and its files. */

@@ -1,5 +1,5 @@
 import { DataError } from '../../index.js';
-import { type GitHub, isFault, type Reply } from './github.js';
+import { type GitHub, isTransient, type Reply } from './github.js';
 import type { Choice } from './source.js';
 
 /** The part of GitHub's description that is used. The rest is not kept: it can hold a token for cloning. */
@@ -18,8 +18,8 @@ export interface Unlisted extends Reply {
 }
 
 function reposIn(reply: Reply): Repo[] {
-  // A snapshot must not pass for whole when a list was only out of reach for a moment.
-  if (isFault(reply)) throw new Error(`GitHub did not list the repos: ${reply.error}.`);
+  // A list that failed for a moment would leave its repos out of the snapshot, so the whole snapshot is retried.
+  if (isTransient(reply)) throw new Error(`GitHub did not list the repos: ${reply.error}.`);
   if (reply.error !== undefined) return [];
   const isRepo = (repo: Repo): boolean => Number.isSafeInteger(repo?.id) && /^[\w.-]+\/[\w.-]+$/.test(repo.full_name);
   const repos = [parseJson(reply.body)].flat() as Repo[];

@@ -8,7 +8,7 @@ const counts = { count: 'long', uniques: 'long' } as const;
 
 /**
  * A row for each entry of an endpoint's responses, with the columns that `pick` takes from `entry`. Whatever cannot
- * be read is NULL or left out, and `unreadableResponses` counts it: a response stays for good, so it must be allowable.
+ * be read is NULL or left out, and `unreadableResponses` counts it. An SQL error could never be cleared, since a response stays for good.
  */
 function entries(responses: Sql, endpoint: string, path: string, pick: Sql): Sql {
   return sql`

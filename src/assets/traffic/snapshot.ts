@@ -1,5 +1,5 @@
 import { DataError, type TransformContext } from '../../index.js';
-import { GitHub, isFault, type Reply } from './github.js';
+import { GitHub, isTransient, type Reply } from './github.js';
 import { listRepos, parseJson } from './repos.js';
 import type { Snapshot } from './source.js';
 
@@ -17,7 +17,7 @@ function nothingSaved(failure: (Reply & { name: string }) | undefined): Error {
   if (!failure)
     return new DataError('There are no repos to follow: check the token, and the settings "owners" and "exclude".');
   const cause = `${failure.name}: ${[failure.status, failure.error].join(' ').trim()}`;
-  if (isFault(failure)) return new Error(`GitHub gave no traffic (${cause}).`);
+  if (isTransient(failure)) return new Error(`GitHub gave no traffic (${cause}).`);
   return new DataError(
     `GitHub refused every repo (${cause}). The token needs push access, or "Administration: read" if it is fine-grained.`,
   );
@@ -40,7 +40,7 @@ export async function* takeSnapshot(
     for (const [endpoint, path] of Object.entries(PATHS)) {
       const reply = checked(endpoint, await github.get(`/repos/${name}/traffic/${path}`));
       if (reply.error === undefined) saved++;
-      else if (!failure || isFault(reply)) failure = { name, ...reply };
+      else if (!failure || isTransient(reply)) failure = { name, ...reply };
       yield { ...times(), repo_id: id, repo_name: name, endpoint, ...reply };
     }
   }

@@ -59,7 +59,7 @@ export function check(name: string, offenders: (context: CheckContext) => Sql): 
   return { kind: 'sql', name, severity: 'error', offenders };
 }
 
-/** A failure commits, is recorded and shows in summaries. With `--strict` it blocks. */
+/** Rows that break the rule are committed, counted and shown in summaries. With `--strict` they block. */
 export function warning<Column extends string = never>(rule: Check<Column>): Check<Column> {
   return { ...rule, severity: 'warning' };
 }

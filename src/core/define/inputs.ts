@@ -29,7 +29,7 @@ export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C>
 
 /**
  * Every partition that the lake has. A failed upstream partition blocks the step, unless `skipFailed` lets it go on
- * with the others; it is then built again when the failed one is mended.
+ * with the others; it is then built again when the failed one has been built.
  */
 export function all(asset: Asset, options: { skipFailed?: boolean } = {}): Input {
   const { skipFailed = false, ...rest } = optionsOf('all', options);

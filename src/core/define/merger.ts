@@ -124,14 +124,14 @@ export class Merger {
           ${this.#each(({ value, seenAt }) => sql`CASE WHEN seen.${seenAt} = times.${seenAt} THEN ${value} END AS ${value}, times.${seenAt}`)}
         FROM ${sightings} AS seen JOIN times ON ${this.#sameKey('seen', 'times')}
         WHERE CASE ${this.#each(({ seenAt }) => sql`WHEN seen.${seenAt} = times.${seenAt} THEN true`, sql` `)} END
-      ), scattered AS MATERIALIZED (
+      ), repeated AS MATERIALIZED (
         SELECT ${keys} FROM newest GROUP BY ${keys} HAVING count(*) > 1
       ), contenders AS (
         SELECT ${ranks.length > 0 ? sql`${keys}, ${this.#each(highestRanked)}` : sql`*`}
-        FROM newest SEMI JOIN scattered ON ${this.#sameKey('newest', 'scattered')}
+        FROM newest SEMI JOIN repeated ON ${this.#sameKey('newest', 'repeated')}
       )
       SELECT ${keys}, ${this.#each((field) => sql`${field.value}, ${field.seenAt}, false AS ${field.isTied}`)}
-      FROM newest ANTI JOIN scattered ON ${this.#sameKey('newest', 'scattered')}
+      FROM newest ANTI JOIN repeated ON ${this.#sameKey('newest', 'repeated')}
       UNION ALL
       SELECT ${keys}, ${this.#each(({ value, seenAt }) => sql`max(${value}) OVER same_key, ${seenAt}, ${isTied(value)}`)}
       FROM contenders WINDOW same_key AS (PARTITION BY ${keys}) QUALIFY row_number() OVER same_key = 1`;

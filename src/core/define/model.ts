@@ -156,7 +156,7 @@ export interface CheckContext {
 export type Check<Column extends string = string> = {
   name: string;
   severity: 'error' | 'warning' | 'note';
-  /** The code by which `allow` can allow its failures, and how to mend them. */
+  /** The code by which `allow` can allow its failures, and how to correct them. */
   allowable?: Pick<Finding, 'code' | 'remedy'>;
 } & (
   | { kind: 'notNull'; columns: readonly Column[] }

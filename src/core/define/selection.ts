@@ -15,13 +15,13 @@ function matcher(pattern: string): (asset: Asset) => boolean {
 function noMatch(graph: Graph, pattern: string): UsageError {
   const name = pattern.replace(/.*\//, '');
   const alike = graph.assets.filter(({ key }) => name !== '' && key.replace(/.*\//, '').includes(name));
-  const mend = alike.length
+  const help = alike.length
     ? `did you mean ${listSome(
         alike.map(({ key }) => key),
         3,
       )}?`
     : `the pipelines are ${listSome(graph.pipelines.map((pipeline) => pipeline.name))}, and "ingot status" lists their assets.`;
-  return new UsageError(`No asset matches "${pattern}": ${mend}`);
+  return new UsageError(`No asset matches "${pattern}": ${help}`);
 }
 
 function reach(start: readonly Asset[], levels: number, neighbours: (asset: Asset) => readonly Asset[]): Asset[] {

@@ -56,7 +56,7 @@ export const eventTypes = chart({
   inputs: { hourly: eventHourlyFact, byUser: userActivityMonthlyFact, types: eventTypeDim, users: userDim },
   filters: { bots: botFilter },
   query({ hourly, byUser, types, users }, { filters: { bots } }) {
-    // Only the far larger fact knows who acted.
+    // Only the far larger fact has the user.
     const facts = bots === 'included' ? hourly : sql`(FROM ${byUser} WHERE ${matchesBots(bots, users)})`;
     return sql`
       SELECT event_type AS type, events, round(100 * events / sum(events) OVER (), 2) AS percent

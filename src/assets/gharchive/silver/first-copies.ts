@@ -6,7 +6,7 @@ import { columnName, fieldsOf, type Values } from '../fields.js';
 /** The events with their envelope and the fields of some values. Naming all of bronze's would double the time to plan a query. */
 export type Events = (...values: Values[]) => Sql;
 
-export function contestedIn(records: Sql): Sql {
+export function withRepeatedIds(records: Sql): Sql {
   return sql`
     SELECT *, row_number() OVER (PARTITION BY event_id, type, created_at ORDER BY file_hour, record) AS copy
     FROM ${records} AS record

@@ -13,7 +13,7 @@ import {
 import { bronze } from '../bronze/index.js';
 import { EVENT_MEASURES } from '../event-types.js';
 import { selectList } from '../fields.js';
-import { contestedIn, firstCopies } from './first-copies.js';
+import { firstCopies, withRepeatedIds } from './first-copies.js';
 import { ACTOR, actorSightings, ORG, orgSightings, REPO, repoSightings } from './sightings.js';
 import { TYPE_TABLES, type TypeTable } from './type-tables.js';
 
@@ -74,7 +74,7 @@ export const silver = multiAsset({
       columns: { ...ORG, seen_at: 'timestamp' },
     },
   },
-  shared: ({ records }) => ({ contested: contestedIn(records) }),
+  shared: ({ records }) => ({ contested: withRepeatedIds(records) }),
   query({ records, contested }) {
     const events = firstCopies(records, contested);
     return {
