@@ -1,6 +1,7 @@
 import { type Diagnostic, explain } from '../core/common/diagnostics.js';
 import { printable } from '../core/common/printable.js';
 import { printableJson } from '../core/common/printable-json.js';
+import { writeOutput } from './output.js';
 
 export { printable };
 
@@ -64,5 +65,5 @@ export function formatFindings(
 }
 
 export function printJson(value: unknown): void {
-  console.log(printableJson(JSON.stringify(value)));
+  void writeOutput(`${printableJson(JSON.stringify(value))}\n`);
 }

@@ -47,7 +47,7 @@ function rowsWithoutTime(request: PlanRequest, step: Step, itemsOf: (step: Step)
     const changing = new Set(
       itemsOf(upstream).flatMap(({ action, partition }) => (action === 'build' ? partition : [])),
     );
-    return [...(request.timesOf?.(input) ?? [])].flatMap(([id, times]): Verdict[] => {
+    return [...request.timesOf(input)].flatMap(([id, times]): Verdict[] => {
       if (changing.has(id) || (extent && !isWithin(upstream, extent, id))) return [];
       if (!times.error) return gate(unplacedRows(input, id, times), request.code.allowance(step));
       const message = `${`${input.asset.key} ${id}`.trim()} cannot be read (${times.error})`;

@@ -28,7 +28,7 @@ export interface PlanRequest {
   /** A source step with no listing is taken as the lake has it. */
   listings: ReadonlyMap<Step, Listing>;
   keysOf(dimension: KeyDimension<string, Asset>): readonly string[];
-  timesOf?: TimesOf;
+  timesOf: TimesOf;
   /** What to keep current outside the range. */
   extents?: ReadonlyMap<Step, Extent>;
   hasFailed?(step: Step, partition: string): boolean;
@@ -139,7 +139,7 @@ class Planner {
   }
 
   #fed({ step, span }: ScopedStep, withMissing: boolean): Set<string> {
-    const { state, keysOf, timesOf = () => new Map(), run } = this.request;
+    const { state, keysOf, timesOf, run } = this.request;
     return fedIds(step, {
       state,
       keysOf,

@@ -1,9 +1,11 @@
 // A table whose columns or partitions no longer fit is built again as a fork, and swapped in at the end of the run.
+
 import { listSome, UsageError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
 import type { Run } from '../common/run.js';
 import { dependenciesOf } from '../define/graph.js';
 import type { Step } from '../define/model.js';
+import { missingParts } from '../lake/provenance.js';
 import { followsNothing } from './coverage.js';
 import type { OldTable } from './mapping.js';
 import type { PlanItem, PlanRequest } from './planner.js';
@@ -11,8 +13,7 @@ import { leftOut, partsIn, replacedBy, withoutSuccessor } from './replacement.js
 
 /** What the old table has from a source or a key, and a new one with these partitions and parts would lack. */
 export function lostInSwap(step: Step, old: OldTable, ids: readonly string[], parts: readonly string[]): string[] {
-  const offered = new Set(parts);
-  const gone = partsIn(old.files).filter((part) => !offered.has(part));
+  const gone = missingParts(partsIn(old.files), parts);
   if (gone.length > 0) return gone;
   // Any other partition follows its inputs, and is emptied without asking when they no longer feed it.
   const isGuarded = step.source !== undefined || step.partitioning.keyed.length > 0;

@@ -6,7 +6,7 @@ import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
 import { boundariesOf, FULL_RANGE, fillGaps, narrowingOf, parseRange, rangeId } from '../define/ranges.js';
 import type { Chunk } from '../define/source.js';
-import { chunksIn, type DataFile, lastBuild, type Provenance } from '../lake/provenance.js';
+import { chunksIn, type DataFile, lastBuild, missingParts, type Provenance } from '../lake/provenance.js';
 import type { Recipe } from '../lake/recipe.js';
 import { inputDigest, targetsDigest } from './input-digests.js';
 import { type DropRequest, fateOfLost } from './losses.js';
@@ -281,11 +281,15 @@ class Comparison {
     const { step, partition, listed } = this.subject;
     if (!listed || step.appendOnly || step.source?.isMirror) return [];
     const versions = new Map(listed.map(({ id, version }) => [id, version]));
-    const offered = new Set(listed.flatMap(({ parts = [] }) => parts));
-    const replaced = [...this.#loaded.values()].filter(
-      ({ chunk, source = '' }) => !keep.has(chunk) && versions.get(chunk) !== source,
+    const isSame = ({ chunk, source = '' }: Provenance): boolean => keep.has(chunk) || versions.get(chunk) === source;
+    const replaced = [...this.#loaded.values()].filter((built) => !isSame(built));
+    const changed = listed.filter(
+      ({ id, version }) => (this.#loaded.get(id)?.source ?? '') !== version || !this.#loaded.has(id),
     );
-    const parts = replaced.flatMap(({ parts = [] }) => parts).filter((part) => !offered.has(part));
+    const parts = missingParts(
+      replaced.flatMap(({ parts = [] }) => parts),
+      changed.flatMap(({ parts = [] }) => parts),
+    );
     const isEmptied = listed.length === 0 && replaced.length > 0 && this.files.flat().some(({ rows }) => rows > 0);
     return parts.length === 0 && isEmptied ? [`all of ${labelOf({ step: step.key, partition })}`] : parts;
   }

@@ -1,17 +1,20 @@
 // The times that a table's rows have, which give a `byTime` reader its partitions. A file's statistics mostly say.
 // Where they do not, the file is read once, and the answer is cached in the lake.
+
 import type { Finding } from '../common/diagnostics.js';
-import { messageOf } from '../common/errors.js';
 import { memoize } from '../common/memoize.js';
 import { plural } from '../common/quantities.js';
 import { sum } from '../common/sum.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import type { Span } from '../define/partitions.js';
+import { classify } from '../engine/faults.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { tableSchema } from '../lake/asset-table.js';
 import type { Lake } from '../lake/lake.js';
+import type { DataFile, Version } from '../lake/provenance.js';
 import { Scanner } from '../lake/scan.js';
+import { versionsOf } from '../lake/versions.js';
 import type { LakeView, StoredFile } from './lake-view.js';
 
 export type TimeInput = Input & { kind: 'time' };
@@ -46,7 +49,7 @@ export async function measureTimes(session: Session, rows: Sql, name: string): P
   };
 }
 
-function fromStatistics({ rows, times, bounds, notNull, isForeign }: StoredFile, column: string): Times | undefined {
+function fromStatistics({ rows, times, bounds, notNull, isForeign }: Version, column: string): Times | undefined {
   if (rows === 0) return { spans: [], unplaced: {} };
   const [spans = [], [first, last] = [Number.NaN, Number.NaN]] = [times[column], bounds[column]];
   const isPlaced = !isForeign && notNull.includes(column) && first >= CALENDAR.start && last < CALENDAR.end;
@@ -85,7 +88,7 @@ class Measurements {
       this.#hasNews = true;
       return times;
     } catch (error) {
-      return { spans: [], unplaced: {}, error: messageOf(error).split('\n')[0] };
+      return { spans: [], unplaced: {}, error: classify(error).message.split('\n')[0] };
     }
   }
 
@@ -115,6 +118,21 @@ function combine(some: readonly Times[]): Times {
 
 const byPartition = memoize<readonly StoredFile[], { times?: Times }>();
 
+/** The versions come first, so that a rebuild which cuts the same rows into other files changes no reader. */
+async function timesIn(
+  lake: Lake,
+  input: TimeInput,
+  stored: readonly StoredFile[],
+  recorded: readonly DataFile[],
+): Promise<Times> {
+  const stated = versionsOf(recorded).map((version) => fromStatistics(version, input.column));
+  if (stated.every((times) => times !== undefined)) return combine(stated);
+  const each: Times[] = [];
+  for (const file of stored)
+    each.push(fromStatistics(file, input.column) ?? (await Measurements.of(lake, input).timesOf(file)));
+  return combine(each);
+}
+
 /** The times in each built partition of an input. */
 export type TimesOf = (input: TimeInput) => ReadonlyMap<string, Times>;
 
@@ -126,10 +144,7 @@ export async function readTimes(lake: Lake, view: LakeView, steps: readonly Step
       const files = view.stored(input.asset, id);
       const cached = byPartition(files, input.column, () => ({}));
       if (!cached.times || cached.times.error) {
-        const each: Times[] = [];
-        for (const file of files)
-          each.push(fromStatistics(file, input.column) ?? (await Measurements.of(lake, input).timesOf(file)));
-        cached.times = combine(each);
+        cached.times = await timesIn(lake, input, files, view.state(input.asset).get(id) ?? []);
       }
       times.set(id, cached.times);
     }
