@@ -4,10 +4,12 @@ import type { Run } from '../common/run.js';
 import type { Step } from '../define/model.js';
 import type { Keys } from '../define/partitioning.js';
 import { type Interval, overlaps, timeIdAt, WHOLE } from '../define/partitions.js';
-import type { Chunk } from '../define/source.js';
+import type { Chunk, SourceFile } from '../define/source.js';
 import type { Lake } from '../lake/lake.js';
 import { downloadFolder } from '../sources/files/download-folder.js';
 import { listSourceFiles } from '../sources/files/files.js';
+import { withVerification } from '../sources/files/verify.js';
+import { viewLake } from './lake-view.js';
 import type { Listing } from './planner.js';
 import type { Settings } from './settings.js';
 
@@ -73,6 +75,8 @@ export class Sources {
     readonly lake: Lake,
     readonly code: { secrets: Set<string> },
     readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
+    /** The project's steps, which may share a source. */
+    readonly steps: readonly Step[] = [],
   ) {}
 
   /** Covers at least the span. Without a run, the source is asked only for what it knows offline. */
@@ -98,21 +102,34 @@ export class Sources {
     return this.#readsFiles.get(step) ?? false;
   }
 
+  async #loadedChunks(step: Step): Promise<string[]> {
+    const outputs = Object.values(step.outputs);
+    const { state } = await viewLake(this.lake, outputs);
+    const files = outputs.flatMap((output) => [...state(output).values()].flat());
+    return [...new Set(files.flatMap(({ provenance }) => provenance?.chunk ?? []))];
+  }
+
   async #ask(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
     const location = this.settings.source(step.pipeline);
     const bound = (time: number): Date | undefined => (Number.isFinite(time) ? new Date(time) : undefined);
     const notices: string[] = [];
     const findings: Finding[] = [];
-    let readsFiles = false;
+    let listed: SourceFile[] | undefined;
+    const others = this.steps.filter((other) => other !== step && this.settings.source(other.pipeline) === location);
     const chunks = await step.source?.chunks({
       location,
       range: { start: bound(span.start), end: bound(span.end) },
       run: run && { id: run.id, startedAt: new Date(run.startedAt) },
-      files: async () => {
+      files: async (isRead) => {
         if (location === undefined) throw noSource(step);
-        readsFiles = true;
-        return listSourceFiles(location, { scratch: this.lake.engine.scratch, cacheBytes: this.settings.cacheBytes });
+        const { engine } = this.lake;
+        const options = { engine, scratch: engine.scratch, cacheBytes: this.settings.cacheBytes };
+        const files = await listSourceFiles(location, options, isRead);
+        listed = [...(listed ?? []), ...files];
+        return files;
       },
+      isReadByAnother: (path) => others.some(({ source }) => source?.reads?.(path)),
+      loadedChunks: () => this.#loadedChunks(step),
       downloads: downloadFolder(this.lake.store, `${step.pipeline}/_downloads`),
       setting: (name) => this.settings.setting(step.pipeline, name),
       secret: (name) => {
@@ -125,7 +142,7 @@ export class Sources {
       warn: (message) => findings.push({ code: 'skippedFiles', message }),
       signal,
     });
-    if (run) this.#readsFiles.set(step, readsFiles || this.#readsFiles.get(step) === true);
-    return { listing: chunks && byPartition(step, chunks, span), notices, findings };
+    if (run) this.#readsFiles.set(step, listed !== undefined || this.#readsFiles.get(step) === true);
+    return { listing: chunks && byPartition(step, withVerification(chunks, listed ?? []), span), notices, findings };
   }
 }

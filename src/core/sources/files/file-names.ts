@@ -18,12 +18,23 @@ const OTHER_DATA = new RegExp(
     'part|partial|crdownload|download',
   ].join('|')})$`,
 );
-const ABOUT_DATA =
-  /^(read_?me|licen[cs]e|copying|notice|notes?|changelog|sources?|requirements|(sha\d*|md5|check)sums?)\b/;
+/** Documents that come with data, and the files of tools. */
+const ABOUT_DATA = new RegExp(
+  [
+    /^(read_?me|licen[cs]e|copying|notice|changelog|(sha\d*|md5|check)sums?)\b/,
+    /^(notes?|sources?|requirements)\b.*\.txt$/,
+    /^(notes?|authors|version|todo|icon\r?|(make|docker)file|manifest|metadata|datapackage|schema|package(-lock)?|tsconfig)(\.\w+)?$/,
+    /^_|^\D*\.log$|\.(md5|sha\d*|crc|sig|asc|md|pdf|lock)$/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+);
+/** What operating systems, editors and Spark leave beside data. */
+const STRAY = /(^|\/)(\.|~\$|__MACOSX\/|_temporary\/|_(SUCCESS|started|committed)[^/]*$|(Thumbs\.db|desktop\.ini)$)/i;
 const BACKUP =
   /~$|^#.*#$|\.(bak|backup|bkp|old|orig|save|sw[a-p]|te?mp)[-_.\d]*$|\.[a-z]+[-_ ](bak|backup|old|orig|copy)[-_.\d]*$/;
 /** `a (1).csv`, `a.csv.1`, `a - Copy.csv`, `Copy of a.csv`, `a.bak.csv` and a file synchroniser's conflicts. */
-const NUMBERED_COPY = / ?\(\d+\)(?=\.[a-z]|$)|(?<=\.[a-z]+)\.\d+$/i;
+const NUMBERED_COPY = / ?\(\d{1,3}\)(?=\.[a-z]|$)|(?<=\.[a-z]+)\.\d+$/i;
 const NAMED_COPY =
   /(?<=^|\/)(copy|backup) of |( - |[ ._-])(copy|bak|backup|old|orig)( ?\(?\d+\)?)?(?=\.[a-z])| \([^/()]*conflicted copy[^/()]*\)/i;
 
@@ -34,8 +45,10 @@ function extensionOf(path: string): string | undefined {
   return /\.([a-z][a-z0-9]*|7z)[-_.\d]*$/.exec(nameOf(path))?.[1];
 }
 
+export const isStray = (path: string): boolean => STRAY.test(path);
+
 /** What an editor or a person has kept of an earlier state of a file. */
-export const isBackup = (path: string): boolean => BACKUP.test(nameOf(path));
+const isBackup = (path: string): boolean => BACKUP.test(nameOf(path));
 
 /** A file with no extension, as the parts of an export often are, is in the first format. */
 export function formatOf<Format extends string>(path: string, formats: readonly Format[]): Format | undefined {
@@ -48,14 +61,13 @@ export function formatOf<Format extends string>(path: string, formats: readonly 
 /** Whether rows may be lost by leaving the file out. */
 export function looksLikeData(path: string): boolean {
   const extension = extensionOf(path);
-  if (isBackup(path)) return false;
-  if (extension === undefined) return unpackedName(path) !== path;
-  if (extension === 'txt' && ABOUT_DATA.test(nameOf(path))) return false;
-  return [...Object.values(EXTENSIONS), OTHER_DATA].some((pattern) => pattern.test(extension));
+  if (isBackup(path) || ABOUT_DATA.test(nameOf(path))) return false;
+  return extension === undefined || hasDataExtension(path);
 }
 
-/** The file that this one's name calls it a copy of. A number alone does not say so for certain. */
-export function originalOf(path: string): { path: string; isCertain: boolean } | undefined {
-  if (NAMED_COPY.test(path)) return { path: path.replace(NAMED_COPY, ''), isCertain: true };
-  return NUMBERED_COPY.test(path) ? { path: path.replace(NUMBERED_COPY, ''), isCertain: false } : undefined;
+export function hasDataExtension(path: string): boolean {
+  return [...Object.values(EXTENSIONS), OTHER_DATA].some((pattern) => pattern.test(extensionOf(path) ?? ''));
 }
+
+/** The path without the marks of a copy. */
+export const originalOf = (path: string): string => path.replace(NAMED_COPY, '').replace(NUMBERED_COPY, '');

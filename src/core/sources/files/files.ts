@@ -4,8 +4,13 @@ import { fileURLToPath } from 'node:url';
 import picomatch from 'picomatch';
 import { UsageError } from '../../common/errors.js';
 import type { SourceFile } from '../../define/source.js';
+import type { Engine } from '../../engine/engine.js';
 import { assertNoSecret, isRemote, openStore, type StoreOptions } from '../../lake/stores/open.js';
 import type { Store, StoredFile } from '../../lake/stores/store.js';
+import { type CurrentFile, currentFiles } from './delta-folders.js';
+import { isStray } from './file-names.js';
+import { withContentVersion } from './file-version.js';
+import { changedError, type VerifiableFile } from './verify.js';
 
 const WILDCARD = /[*?[{]/;
 
@@ -18,6 +23,10 @@ async function parseLocation(location: string): Promise<{ folder: string; matche
   // A name that exists is taken as it is, whatever characters it holds.
   const found = await exists(location);
   if (found?.isFile()) return { folder: dirname(location), matches: (path) => path === basename(location) };
+  const table = location.replace(/(\/[^/]+=[^/]*)+\/?$/, '');
+  if (found && table !== location && (await exists(join(table, '_delta_log')))) {
+    throw new UsageError(`${location} is part of a Delta table: give ${table} as the source, and narrow "files".`);
+  }
   if (found) return { folder: location };
 
   const parts = location.split('/');
@@ -58,18 +67,42 @@ async function openOnce(folder: string, options: StoreOptions): Promise<Store> {
   return store;
 }
 
+/** A file that will be read, with a version that follows its content and a check that it stays as it is. */
+async function toRead(store: Store, { stored, ...named }: CurrentFile): Promise<VerifiableFile | undefined> {
+  const file = { ...sourceFileOf(store, stored), ...named };
+  if (file.localPath && !file.tableColumns) return withContentVersion(file);
+  async function assertUnchanged(): Promise<void> {
+    const now = await store.stat(stored.path);
+    if (now?.version !== stored.version) throw changedError(stored.path, !now);
+  }
+  // A Delta table never gives two files one name.
+  return { ...file, version: file.tableColumns ? String(file.size) : file.version, assertUnchanged };
+}
+
 /** The files of a folder, a single file or a bucket prefix, any of which may end in a wildcard. */
-export async function listSourceFiles(location: string, options: StoreOptions): Promise<SourceFile[]> {
+export async function listSourceFiles(
+  location: string,
+  options: StoreOptions & { engine: Engine },
+  isRead = (path: string): boolean => !isStray(path),
+): Promise<VerifiableFile[]> {
   assertNoSecret(location);
-  const { folder, matches } = await parseLocation(/^file:\/\//i.test(location) ? fileURLToPath(location) : location);
+  const { folder, matches = () => true } = await parseLocation(
+    /^file:\/\//i.test(location) ? fileURLToPath(location) : location,
+  );
   const opened = await openOnce(folder, options);
   const listed = await opened.list('');
   const { store, files } =
     listed.length === 0 && isRemote(folder)
       ? await singleObject(opened.url, options)
       : { store: opened, files: listed };
-  return files
-    .filter(({ path }) => matches?.(path) ?? true)
+  const current = await currentFiles(
+    { store, engine: options.engine, retainMs: 0 },
+    files,
+    (path) => matches(path) && isRead(path),
+  );
+  const described = current
+    .filter(({ path }) => matches(path))
     .sort((a, b) => (a.path < b.path ? -1 : 1))
-    .map((file) => sourceFileOf(store, file));
+    .map((file) => (isRead(file.path) ? toRead(store, file) : sourceFileOf(store, file.stored)));
+  return (await Promise.all(described)).filter((file) => file !== undefined);
 }

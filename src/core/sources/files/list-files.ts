@@ -1,9 +1,11 @@
 import { listSome } from '../../common/errors.js';
 import type { SourceContext, SourceFile } from '../../define/source.js';
+import { isStray } from './file-names.js';
 import { ARCHIVE_EXTENSION, listArchive, type Member } from './packing/archive.js';
 import { PackingError, TooLarge, withFileName } from './packing/errors.js';
 import { rememberFor } from './remembered.js';
 import { withoutRepeats } from './repeats.js';
+import type { VerifiableFile } from './verify.js';
 
 export interface ListedFile extends SourceFile {
   /** For a member of an archive: the archive's path. */
@@ -17,43 +19,42 @@ export interface ListedFiles {
   files: ListedFile[];
   /** The paths that were not wanted. */
   others: string[];
-  /** Why each archive that could not be opened was not, after its path. These have been warned of. */
+  /** Why each archive that could not be opened was not, after its path. These have been reported. */
   unopened: string[];
 }
 
-/** What operating systems, editors and Spark leave beside data. */
-const STRAY = /(^|\/)(\.|~\$|__MACOSX\/|_temporary\/|_(SUCCESS|started|committed)[^/]*$|(Thumbs\.db|desktop\.ini)$)/i;
-
-export const isStray = (path: string): boolean => STRAY.test(path);
-
 /**
- * The wanted files of the source, with each zip or 7z archive replaced by its members, whose paths look like
- * `logs.zip/2018/a.json`. A member is passed over if the source also has it unpacked.
+ * The wanted files of the source, with each archive replaced by its members, whose paths look like
+ * `logs.zip/2018/a.json`. A member is passed over if the source also has it unpacked. Give `isInRange` if a path tells
+ * the partition: the files that it declines are listed without being read.
  *
  * @example
  * const { files } = await listFiles(context, (path) => path.endsWith('.log'));
  * return files.map((file) => ({ id: file.path, version: file.version, data: file }));
  */
 export async function listFiles(
-  context: Pick<SourceContext, 'files' | 'notify' | 'warn'>,
+  context: Pick<SourceContext, 'files' | 'notify' | 'report'>,
   isWanted: (path: string) => boolean,
+  isInRange: (path: string) => boolean = () => true,
 ): Promise<ListedFiles> {
-  const loose: SourceFile[] = [];
+  const isArchive = (path: string): boolean => ARCHIVE_EXTENSION.test(path) && !isStray(path);
+  const listed: VerifiableFile[] = await context.files(
+    (path) => isArchive(path) || (isWanted(path) && isInRange(path)),
+  );
+  const loose = listed.filter(({ path }) => !isArchive(path));
   const members: Member[][] = [];
   const unopened: string[] = [];
-  for (const file of await context.files()) {
-    if (!ARCHIVE_EXTENSION.test(file.path) || isStray(file.path)) {
-      loose.push(file);
-      continue;
-    }
+  for (const file of listed.filter(({ path }) => isArchive(path))) {
     try {
-      members.push((await rememberFor(file, 'members', listArchive)).filter(({ name }) => !isStray(name)));
+      const { assertUnchanged } = file;
+      const all = await rememberFor(file, 'members', listArchive);
+      members.push(all.filter(({ name }) => !isStray(name)).map((member) => ({ ...member, assertUnchanged })));
     } catch (error) {
       if (!(error instanceof PackingError) || error instanceof TooLarge) throw withFileName(error, file.path);
-      unopened.push(`${file.path}: ${error.message}`);
+      if (isInRange(file.path)) unopened.push(`${file.path}: ${error.message}`);
     }
   }
-  for (const reason of unopened) context.warn(`Left out ${reason}.`);
+  for (const reason of unopened) context.report({ code: 'skippedFiles', message: `Left out ${reason}.` });
 
   const wanted = ({ path }: SourceFile): boolean => isWanted(path);
   const { kept, repeated } = await withoutRepeats(loose.filter(wanted), members.flat().filter(wanted));

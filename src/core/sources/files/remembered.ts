@@ -1,11 +1,19 @@
-// What a listing has learnt from files' content, so that a later one with nothing new reads none of it.
+// Caches of what listings learn from files' content, so that a listing with nothing new reads almost nothing.
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { digest } from '../../common/digest.js';
 import type { SourceFile } from '../../define/source.js';
 
 /** Of values, and of the items of those that are lists. */
 const MOST_REMEMBERED = 200_000;
+/** A file up to this size is as quick to read again as its entry in the cache would be. */
+export const SMALL_FILE_BYTES = 16_384;
 
 const remembered = new Map<string, { value: unknown; weight: number; file: SourceFile }>();
 let totalWeight = 0;
+
+const isStored = (file: SourceFile): boolean => Boolean(file.localPath ?? file.localize);
 
 /** What `read` gave for this version of a stored file, for the life of the process. A failure is not kept. */
 export async function rememberFor<T>(
@@ -13,7 +21,7 @@ export async function rememberFor<T>(
   question: string,
   read: (file: SourceFile) => Promise<T>,
 ): Promise<T> {
-  if (!file.localPath && !file.localize) return read(file);
+  if (!isStored(file)) return read(file);
   const key = JSON.stringify([question, file.localPath, file.path, file.size, file.version]);
   const known = remembered.get(key);
   if (known) {
@@ -32,5 +40,28 @@ export async function rememberFor<T>(
     remembered.delete(oldest);
     totalWeight -= entry.weight;
   }
+  return value;
+}
+
+/** The same for a value that is JSON, in the user's cache folder. Where that cannot be used, the file is read again. */
+export async function rememberOnDisk<T>(
+  file: SourceFile,
+  question: string,
+  read: (file: SourceFile) => Promise<T>,
+): Promise<T> {
+  if (!isStored(file) || file.size <= SMALL_FILE_BYTES) return read(file);
+  const version = `${file.size} ${file.version}`;
+  const name = digest([question, file.localPath ?? file.path]);
+  const entry = (): string => join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ingot', 'files', name);
+  const load = async (): Promise<{ version: string; value: T }> => JSON.parse(await readFile(entry(), 'utf8'));
+  const known = await load().catch(() => undefined);
+  if (known?.version === version) return known.value;
+
+  const value = await read(file);
+  const save = async (): Promise<void> => {
+    await mkdir(dirname(entry()), { recursive: true });
+    await writeFile(entry(), JSON.stringify({ version, value }));
+  };
+  await save().catch(() => {});
   return value;
 }

@@ -4,14 +4,12 @@ import { crc32 } from 'node:zlib';
 import pLimit from 'p-limit';
 import { groupBy } from '../../common/group-by.js';
 import type { SourceFile } from '../../define/source.js';
-import { dateInPath } from './date-in-path.js';
+import { datesIn } from './date-in-path.js';
 import { ARCHIVE_EXTENSION, type Member } from './packing/archive.js';
 import { unpacked, unpackedName } from './packing/compression.js';
 import { PackingError } from './packing/errors.js';
-import { rememberFor } from './remembered.js';
+import { rememberOnDisk } from './remembered.js';
 
-/** A file this large, with a member's name, place and exact size, is taken to be that member without being read. */
-const TRUSTED_BYTES = 1e6;
 const READS_AT_ONCE = 16;
 
 const baseName = (path: string): string => unpackedName(posix.basename(path));
@@ -38,20 +36,20 @@ async function checksumOf(file: SourceFile, unpack: boolean): Promise<string | u
 }
 
 /** The size and CRC-32 of a file's bytes, spelled as a member's are. */
-export function contentOf(file: SourceFile, { unpack = false } = {}): Promise<string | undefined> {
-  return rememberFor(file, unpack ? 'unpacked content' : 'content', (same) => checksumOf(same, unpack));
+export async function contentOf(file: SourceFile, { unpack = false } = {}): Promise<string | undefined> {
+  const { crc } = file as Partial<Member>;
+  if (crc !== undefined && (!unpack || unpackedName(file.path) === file.path)) return `${file.size}-${crc}`;
+  return rememberOnDisk(file, unpack ? 'unpacked content' : 'content', (same) => checksumOf(same, unpack));
 }
 
 /** Two months' files can have the same name and the same content, and are still two files. */
 function areOfOneDate(a: SourceFile, b: SourceFile): boolean {
-  const [first, second] = [dateInPath(a.path), dateInPath(b.path)];
-  return !first || !second || first.time === second.time;
+  const [first, second] = [datesIn(a.path).at(-1), datesIn(b.path).at(-1)];
+  return !first || !second || first.start === second.start;
 }
 
 /** The member that a file was unpacked from. Those whose place it is in come first. */
 async function originOf(file: SourceFile, inPlace: Member[], elsewhere: Member[]): Promise<Member | undefined> {
-  const [only] = inPlace;
-  if (only?.size === file.size && inPlace.length === 1 && file.size >= TRUSTED_BYTES) return only;
   const listed = ({ size, crc = 0 }: Member): string => `${size}-${crc}`;
   const sameSize = [...inPlace, ...elsewhere].filter(({ size }) => size === file.size);
   if (sameSize.length > 0) {

@@ -1,10 +1,11 @@
-// Chooses a table's files among those of a source, and says what it leaves out.
+// Chooses a table's files among those of a source, and reports the data that it leaves out or may read twice.
 import picomatch from 'picomatch';
 import { listSome, UsageError } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
 import type { SourceContext } from '../../define/source.js';
-import { formatOf, looksLikeData, originalOf } from './file-names.js';
-import { isStray, type ListedFile, listFiles } from './list-files.js';
+import { formatOf, isStray, looksLikeData, originalOf } from './file-names.js';
+import { type ListedFile, type ListedFiles, listFiles } from './list-files.js';
+import { ARCHIVE_EXTENSION } from './packing/archive.js';
 import { unpackedName } from './packing/compression.js';
 import { contentOf } from './repeats.js';
 
@@ -15,9 +16,9 @@ export interface Choice<Format extends string> {
   optional: boolean;
 }
 
-type Context = Pick<SourceContext, 'location' | 'files' | 'notify' | 'warn'>;
+type Context = Pick<SourceContext, 'location' | 'files' | 'notify' | 'report' | 'isReadByAnother'>;
 
-const ARCHIVE_IN_PATH = /([^/]*)\.(?:zip|7z)\//i;
+const kindOf = (formats: readonly string[]): string => formats.map((format) => format.toUpperCase()).join(' or ');
 
 /** A member of an archive also matches by where it would be unpacked: in a folder named after the archive, or beside it. */
 export function matcher(pattern: string | RegExp | undefined): (path: string) => boolean {
@@ -26,89 +27,111 @@ export function matcher(pattern: string | RegExp | undefined): (path: string) =>
     typeof pattern === 'string'
       ? picomatch([`**/${pattern}`, `**/${pattern}/**`], { nocase: true })
       : (path: string) => path.search(pattern) >= 0;
-  return (path) =>
-    [path, path.replace(ARCHIVE_IN_PATH, '$1/'), path.replace(ARCHIVE_IN_PATH, '')].some(
+  return (path) => {
+    const archive = path.match(/[^/]+(?=\/)/g)?.find((folder) => ARCHIVE_EXTENSION.test(folder));
+    const folders = archive ? [`${archive.replace(ARCHIVE_EXTENSION, '')}/`, ''] : [];
+    return [path, ...folders.map((folder) => path.replace(`${archive}/`, () => folder))].some(
       (spelling) => matches(spelling) || matches(unpackedName(spelling)),
     );
+  };
 }
 
-/** Of `a.csv`, `a.csv.gz` and `a.csv.zst`, the first is read. */
-function onePacking(files: readonly ListedFile[], key: string, { notify }: Context): ListedFile[] {
-  const rank = ({ path }: ListedFile): number => (unpackedName(path) === path ? 0 : /\.gz(ip)?$/i.test(path) ? 1 : 2);
-  const twins = groupBy(files, ({ path }) => unpackedName(path)).flatMap(([, group]) =>
-    group.sort((a, b) => rank(a) - rank(b)).slice(1),
-  );
-  if (twins.length > 0) notify(`${key} reads another copy in place of ${listSome(twins.map(({ path }) => path))}.`);
-  const passedOver = new Set(twins);
-  return files.filter((file) => !passedOver.has(file));
+/** Whether a table reads the file at a path. */
+export function chooser({ files, formats }: Choice<string>): (path: string) => boolean {
+  const matches = matcher(files);
+  return (path) => !isStray(path) && matches(path) && formatOf(path, formats) !== undefined;
 }
 
-/** A file that is named as a copy of another is passed over if it has the same bytes. */
+async function haveSameContent(a: ListedFile, b: ListedFile): Promise<boolean> {
+  const unpack = [a, b].some(({ path }) => unpackedName(path) !== path);
+  if (!unpack && a.size !== b.size) return false;
+  if (a.localPath && a.version === b.version) return true;
+  return (await contentOf(a, { unpack })) === (await contentOf(b, { unpack }));
+}
+
+/**
+ * Files that are named as copies of each other, or as other packings, are read once if they have the same content.
+ * Of those that differ, a copy is read too, and another packing or an archive's member is not.
+ */
 async function withoutCopies(files: readonly ListedFile[], key: string, context: Context): Promise<ListedFile[]> {
-  const byPath = new Map(files.map((file) => [file.path, file]));
-  const same = new Set<string>();
-  const different: string[] = [];
-  for (const file of files) {
-    const named = originalOf(file.path);
-    const original = named && byPath.get(named.path);
-    if (!original) continue;
-    if (original.size === file.size && (await contentOf(original)) === (await contentOf(file))) same.add(file.path);
-    else if (named.isCertain) different.push(file.path);
+  const same: string[] = [];
+  const doubled: string[] = [];
+  const skipped = files.flatMap(({ path, rival }) => (rival ? `${path} for ${rival}` : []));
+  const kept = new Set<ListedFile>();
+  const candidates = files.filter(({ rival }) => !rival);
+  for (const [, group] of groupBy(candidates, ({ path }) => unpackedName(originalOf(path)))) {
+    // The original has the shortest name, and a file that is not packed a shorter one than a packed one.
+    group.sort((a, b) => unpackedName(a.path).length - unpackedName(b.path).length || a.path.length - b.path.length);
+    const distinct: ListedFile[] = [];
+    for (const file of group) {
+      let isSame = false;
+      for (const other of distinct) isSame ||= await haveSameContent(other, file);
+      const twin = distinct.find(({ path }) => unpackedName(path) === unpackedName(file.path));
+      if (isSame) same.push(file.path);
+      else if (twin) skipped.push(`${file.path} for ${twin.path}`);
+      else distinct.push(file);
+    }
+    doubled.push(...distinct.slice(1).map(({ path }) => `${path} as well as ${distinct[0]?.path}`));
+    for (const file of distinct) kept.add(file);
   }
-  if (same.size > 0) context.notify(`${key} reads the original in place of ${listSome([...same])}.`);
-  if (different.length > 0) {
-    context.warn(
-      `${key} reads ${listSome(different)} as well as the original, so rows may be doubled: remove or rename the copy.`,
-    );
+  if (same.length > 0) context.notify(`${key} reads another copy in place of ${listSome(same)}.`);
+  if (skipped.length > 0) {
+    const message = `${key} leaves out ${listSome(skipped)}, which differs from it`;
+    context.report({ code: 'skippedFiles', count: skipped.length, message, remedy: 'remove or rename one of the two' });
   }
-  return files.filter(({ path }) => !same.has(path));
+  if (doubled.length > 0) {
+    const message = `${key} reads ${listSome(doubled)}. They are named as copies and differ, so rows may be doubled`;
+    context.report({ code: 'duplicateFiles', count: doubled.length, message, remedy: 'remove or rename the copy' });
+  }
+  return files.filter((file) => kept.has(file));
 }
 
-function withoutRivals(files: readonly ListedFile[], key: string, { warn }: Context): ListedFile[] {
-  const pairs = files.flatMap(({ path, rival }) => (rival ? `${path} for ${rival}` : []));
-  if (pairs.length > 0) {
-    warn(`${key} leaves out ${listSome(pairs)}, which differs from it: unpack the archive again, or move one of them.`);
-  }
-  return files.filter(({ rival }) => !rival);
+function noFilesError({ key, formats, files }: Choice<string>, listed: ListedFiles, { location }: Context): UsageError {
+  const matches = matcher(files);
+  const others = listed.others.filter((path) => !isStray(path));
+  // A RegExp tells a user little, so a name that it takes stands for it.
+  const name = `${key.replace(/.*\//, '')}.${formats[0]}`;
+  const example = files && [name.replace(/./, (first) => first.toUpperCase()), name].find(matches);
+  const wanted = typeof files === 'string' ? ` matching ${files}` : example ? ` such as ${example}` : '';
+  const found = [
+    listed.unopened.length > 0 && `it cannot open ${listSome(listed.unopened)}`,
+    others.some(matches) && `unpack, convert or rename ${listSome(others.filter(matches))}`,
+    others.length > 0 &&
+      `it holds ${listSome([...others.filter(looksLikeData), ...others.filter((path) => !looksLikeData(path))])}`,
+  ].find(Boolean);
+  return new UsageError(`${location} has no ${kindOf(formats)} files${wanted} for ${key}: ${found ?? 'it is empty'}.`);
 }
 
+/** The table's files that are in the range. */
 export async function selectFiles<Format extends string>(
-  { key, formats, files: pattern, optional }: Choice<Format>,
+  choice: Choice<Format>,
   context: Context,
+  isInRange: (path: string) => boolean = () => true,
 ): Promise<(ListedFile & { format: Format })[]> {
-  const matches = matcher(pattern);
-  const isWanted = (path: string): boolean => !isStray(path) && matches(path) && formatOf(path, formats) !== undefined;
-  const listed = await listFiles(context, isWanted);
-  const unwanted = listed.others.filter((path) => !isStray(path));
-  const misnamed = unwanted.filter(matches);
-  const kind = formats.map((format) => format.toUpperCase()).join(' or ');
+  const { key, formats } = choice;
+  const listed = await listFiles(context, chooser(choice), isInRange);
+  if (listed.files.length === 0 && !choice.optional) throw noFilesError(choice, listed, context);
 
-  if (listed.files.length === 0 && !optional) {
-    // A RegExp tells a user little, so a name that it takes stands for it.
-    const name = `${key.replace(/.*\//, '')}.${formats[0]}`;
-    const example = pattern && [name.replace(/./, (first) => first.toUpperCase()), name].find(matches);
-    const wanted = typeof pattern === 'string' ? ` matching ${pattern}` : example ? ` such as ${example}` : '';
-    const found = [
-      listed.unopened.length > 0 && `it cannot open ${listSome(listed.unopened)}`,
-      misnamed.length > 0 && `unpack, convert or rename ${listSome(misnamed)}`,
-      unwanted.length > 0 &&
-        `it holds ${listSome([...unwanted.filter(looksLikeData), ...unwanted.filter((path) => !looksLikeData(path))])}`,
-    ].find(Boolean);
-    throw new UsageError(`${context.location} has no ${kind} files${wanted} for ${key}: ${found ?? 'it is empty'}.`);
-  }
-  const data = misnamed.filter(looksLikeData);
-  const rest = misnamed.filter((path) => !looksLikeData(path));
+  const matches = matcher(choice.files);
+  const unread = listed.others.filter(
+    (path) => !isStray(path) && matches(path) && isInRange(path) && !context.isReadByAnother?.(path),
+  );
+  const data = unread.filter(looksLikeData);
+  const rest = unread.filter((path) => !looksLikeData(path));
   if (data.length > 0) {
-    context.warn(
-      `${key} leaves out ${listSome(data)}: it reads only files that are named as ${kind}. ` +
-        'Convert, rename or move them, or narrow its "files".',
-    );
+    context.report({
+      code: 'skippedFiles',
+      count: data.length,
+      message: `${key} leaves out ${listSome(data)}: it reads only files that are named as ${kindOf(formats)}`,
+      remedy: 'convert, rename or move them, or narrow its "files"',
+    });
   }
-  if (rest.length > 0) context.notify(`${key} leaves out what is not named as ${kind}: ${listSome(rest)}.`);
+  if (rest.length > 0) context.notify(`${key} leaves out what is not named as ${kindOf(formats)}: ${listSome(rest)}.`);
 
-  const files = await withoutCopies(onePacking(withoutRivals(listed.files, key, context), key, context), key, context);
+  const inRange = listed.files.filter(({ path }) => isInRange(path));
+  const files = await withoutCopies(inRange, key, context);
   const empty = files.filter(({ size }) => size === 0).map(({ path }) => path);
   if (empty.length > 0) context.notify(`${key} finds nothing in ${listSome(empty)}: 0 bytes.`);
-  if (files.length === 0) context.notify(`The source has no files for ${key}.`);
+  if (listed.files.length === 0) context.notify(`The source has no files for ${key}.`);
   return files.map((file) => ({ ...file, format: formatOf(file.path, formats) as Format }));
 }

@@ -21,7 +21,7 @@ export interface Kept extends Place {
 }
 
 /** What the reader of a file made of it. */
-export interface Outcome<Result> {
+export interface ReadResult<Result> {
   result: Result;
   /** A `damaged` download is fetched again. Only a `sound` one replaces those that were kept before it. */
   state: 'sound' | 'empty' | 'damaged';
@@ -31,7 +31,7 @@ export interface Use<Result> {
   /** Where a download goes. It is the caller's to remove. */
   localPath: string;
   signal: AbortSignal;
-  read(file: SourceFile): Promise<Outcome<Result>>;
+  read(file: SourceFile): Promise<ReadResult<Result>>;
 }
 
 /** One version of a file, at the host or in the lake. Gives nothing if there turns out to be no such file. */
@@ -42,7 +42,15 @@ const DOWNLOAD_ATTEMPTS = 4;
 /** For the whole worker, however many chunks it is loading. */
 const inTurn = pLimit(4);
 
+const pathOf = ({ folder, name }: Place, version: string): string => `${folder}/${version}/${name}`;
+
 export const keyOf = ({ folder, name }: Place): string => `${folder}/${name}`;
+
+/**
+ * The version under which a download is kept if the host had replaced the listed file by then. Its rows are recorded
+ * under the listed version, so this tells a later run to build them again, even if the host goes back to that one.
+ */
+export const replacing = (version: string): string => `after-${version}`;
 
 async function checksumOf(path: string): Promise<string> {
   const hash = createHash('sha256');
@@ -82,13 +90,14 @@ export class Downloads {
       try {
         const offer = listed ?? (await this.host.probe(file, use.signal));
         if (!offer) return undefined;
-        const path = `${file.folder}/${offer.version}/${file.name}`;
-        const kept = await this.store.open(path);
-        const { result, state } =
-          kept && kept.size === (offer.size ?? kept.size)
-            ? await use.read({ ...kept, path: file.name })
-            : await this.#fetch(file, offer, path, use);
-        if (state === 'sound') await Promise.all(older.map((copy) => this.store.delete(copy.path)));
+        const listedPath = pathOf(file, offer.version);
+        const kept = await this.store.open(listedPath);
+        const { result, state, path } =
+          kept && kept.size === (offer.size || kept.size)
+            ? { ...(await use.read({ ...kept, path: file.name })), path: listedPath }
+            : await this.#fetch(file, offer, use);
+        const replaced = state === 'sound' ? older.filter((copy) => copy.path !== path) : [];
+        await Promise.all(replaced.map((copy) => this.store.delete(copy.path)));
         return result;
       } catch (error) {
         if (!(error instanceof HostError)) throw error;
@@ -100,27 +109,33 @@ export class Downloads {
   /** Damage is put down to the transfer, until two downloads of the listed size agree on it. */
   async #fetch<Result>(
     file: Address & Place,
-    offer: Offer,
-    path: string,
+    listed: Offer,
     { localPath, signal, read }: Use<Result>,
-  ): Promise<Outcome<Result>> {
+  ): Promise<ReadResult<Result> & { path: string }> {
     const seen = new Set<string>();
     for (let attempt = 0; attempt < DOWNLOAD_ATTEMPTS; attempt++) {
       // The lake may share the last download's bytes through a link.
       await rm(localPath, { force: true });
-      if (!(await inTurn(() => this.host.download(file, localPath, signal)))) continue;
+      const sent = await inTurn(() => this.host.download(file, localPath, signal));
+      if (!sent) continue;
+      const isReplaced = listed.validator && sent.validator && sent.validator !== listed.validator;
       const { size } = await stat(localPath);
+      // Some servers answer HEAD with a length of 0, whatever the file's is.
+      const hasRightSize = size === ((isReplaced ? sent : listed).size || size);
+      if (!hasRightSize && listed.validator) continue;
+      const version = isReplaced ? replacing(listed.version) : listed.version;
       const stream = async () => readLocal(localPath);
-      const outcome = await read({ path: file.name, size, version: offer.version, localPath, stream });
+      const outcome = await read({ path: file.name, size, version, localPath, stream });
       const checksum = outcome.state === 'damaged' ? await checksumOf(localPath) : undefined;
-      if (checksum === undefined || (seen.has(checksum) && size === (offer.size ?? size))) {
+      if (checksum === undefined || (seen.has(checksum) && hasRightSize)) {
+        const path = pathOf(file, version);
         await this.store.upload(localPath, path, signal);
-        return outcome;
+        return { ...outcome, path };
       }
       seen.add(checksum);
     }
-    throw new Error(
-      `${file.shown} was listed, but ${DOWNLOAD_ATTEMPTS} downloads of it were absent or damaged on the way.`,
+    throw new DataError(
+      `${file.shown} was listed, but ${DOWNLOAD_ATTEMPTS} downloads of it were absent, damaged or of another size.`,
     );
   }
 }

@@ -4,6 +4,7 @@ import { STATUS_CODES } from 'node:http';
 import { unescape as percentDecode } from 'node:querystring';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import pRetry from 'p-retry';
 import type { Dispatcher } from 'undici';
 import { digest } from '../../common/digest.js';
 import { codeOf, messageOf } from '../../common/errors.js';
@@ -15,8 +16,8 @@ import { dispatcher } from './proxy.js';
 export interface Offer {
   size: number | undefined;
   version: string;
-  /** Whether the version rests on an ETag or a time, and not on the size alone. */
-  isExact: boolean;
+  /** Its ETag, or else its time. Without one, the version rests on the size alone. */
+  validator: string | undefined;
 }
 
 /** The host did not give what was asked for. The message holds no secret. */
@@ -65,7 +66,7 @@ function offerOf(answer: Answer): Offer {
     : headerOf(answer, 'content-length');
   const size = length === undefined ? undefined : Number(length);
   const validator = headerOf(answer, 'etag')?.replace(/^W\//, '') ?? headerOf(answer, 'last-modified');
-  return { size, version: digest([validator, size]), isExact: validator !== undefined };
+  return { size, version: digest([validator, size]), validator };
 }
 
 function loginOf({ username, password }: URL): Record<string, string> {
@@ -73,9 +74,10 @@ function loginOf({ username, password }: URL): Record<string, string> {
   return username || password ? { authorization: `Basic ${login.toString('base64')}` } : {};
 }
 
-/** Asks one server for files, patiently. Not with `fetch`, which would unpack a file sent as `Content-Encoding: gzip`. */
+/** Asks one server for files, with retries. Not with `fetch`, which would unpack a file sent as `Content-Encoding: gzip`. */
 export class Host {
-  #refusesHead = false;
+  /** False once the server has refused HEAD, or may have no route for it. */
+  usesHead = true;
   /** `Retry-After` holds back every request, not only the one that got it. */
   #quietUntil = 0;
 
@@ -85,22 +87,22 @@ export class Host {
   /** Gives nothing if the host says that it has no such file. */
   probe(file: Address, signal: AbortSignal, attempts = ATTEMPTS): Promise<Offer | undefined> {
     return this.#retry(attempts, signal, async () => {
-      if (!this.#refusesHead) {
+      if (this.usesHead) {
         const answer = withoutBody(await this.#send(file, { method: 'HEAD', signal }));
         if (!HEAD_REFUSED.includes(answer.statusCode)) return this.#judge(file, answer, [200]);
       }
       const answer = withoutBody(await this.#send(file, { method: 'GET', headers: { range: 'bytes=0-0' }, signal }));
       const offer = this.#judge(file, answer, [200, 206, EMPTY_RANGE]);
-      this.#refusesHead = true;
+      this.usesHead = false;
       return offer;
     });
   }
 
-  /** Saves a file as it is sent, and says whether the host has it. */
-  download(file: Address, path: string, signal: AbortSignal): Promise<boolean> {
+  /** Saves a file as it is sent, and gives what the host then said of it: nothing, if it has no such file. */
+  download(file: Address, path: string, signal: AbortSignal): Promise<Offer | undefined> {
     return this.#retry(ATTEMPTS, signal, async () => {
       const answer = await this.#send(file, { method: 'GET', signal });
-      if (answer.statusCode !== 200) return this.#judge(file, withoutBody(answer), []) !== undefined;
+      if (answer.statusCode !== 200) return this.#judge(file, withoutBody(answer), []);
       // A fault of the disk is not the host's, so only the reading is wrapped.
       const failure = (error: unknown): HostError => this.#failure(file, error);
       async function* body(): AsyncGenerator<Buffer> {
@@ -112,23 +114,26 @@ export class Host {
       }
       const saving = pipeline(body, createWriteStream(path, { highWaterMark: BLOCK_BYTES }), { signal });
       await saving.finally(() => withoutBody(answer));
-      return true;
+      return offerOf(answer);
     });
   }
 
-  async #retry<Result>(attempts: number, signal: AbortSignal, attempt: () => Promise<Result>): Promise<Result> {
+  #retry<Result>(attempts: number, signal: AbortSignal, attempt: () => Promise<Result>): Promise<Result> {
     // Every request in flight listens to the one signal, which Node would report as a leak.
     setMaxListeners(0, signal);
-    for (let count = 1; ; count++) {
+    const whenAllowed = async (): Promise<Result> => {
+      signal.throwIfAborted();
       while (Date.now() < this.#quietUntil) await sleep(this.#quietUntil - Date.now(), undefined, { signal });
-      try {
-        return await attempt();
-      } catch (error) {
-        signal.throwIfAborted();
-        if (!(error instanceof HostError && error.mayPass) || count >= attempts) throw error;
-        await sleep(FIRST_DELAY_MS * 2 ** (count - 1) * (1 + Math.random()), undefined, { signal });
-      }
-    }
+      return attempt();
+    };
+    const shouldRetry = (error: Error): boolean => error instanceof HostError && error.mayPass;
+    return pRetry(whenAllowed, {
+      retries: attempts - 1,
+      minTimeout: FIRST_DELAY_MS,
+      randomize: true,
+      signal,
+      shouldRetry,
+    });
   }
 
   #judge(file: Address, answer: Answer, good: readonly number[]): Offer | undefined {

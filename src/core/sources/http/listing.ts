@@ -1,10 +1,10 @@
 import pLimit from 'p-limit';
 import { digest } from '../../common/digest.js';
-import { UsageError } from '../../common/errors.js';
+import { listSome, UsageError } from '../../common/errors.js';
 import { formatBytes, formatCount, plural } from '../../common/quantities.js';
 import type { SourceContext } from '../../define/source.js';
 import { type Address, parseAddress } from './address.js';
-import { type Copy, Downloads, type Kept, keyOf, listKept, type Place } from './downloads.js';
+import { type Copy, Downloads, type Kept, keyOf, listKept, type Place, replacing } from './downloads.js';
 import { Host, HostError, type Offer } from './host.js';
 
 /** A file that a server may have. The lake keeps it in the pipeline's downloads, at `<folder>/<version>/<name>`. */
@@ -71,7 +71,11 @@ async function probeAll(host: Host, files: readonly Address[], signal: AbortSign
     }
   }
   const limit = pLimit(PROBES_AT_ONCE);
-  return Promise.all(files.map((file) => limit(probe, file)));
+  const answers = await Promise.all(files.map((file) => limit(probe, file)));
+  if (!host.usesHead || answers.some(Boolean)) return answers;
+  // Some servers answer 404 to every HEAD.
+  host.usesHead = false;
+  return probeAll(host, files, signal);
 }
 
 function hostedFile(asked: Asked, downloads: Downloads, runId: string): HostedFile | undefined {
@@ -81,7 +85,8 @@ function hostedFile(asked: Asked, downloads: Downloads, runId: string): HostedFi
   if (offer) {
     const older = kept.filter(({ version }) => version !== offer.version);
     const copies: HostedFile['copies'] = [downloads.hostCopy(file, offer, older), ...keptCopies(older)];
-    return { size: offer.size ?? 0, version: offer.version, isConfirmed: true, copies };
+    const version = kept.find((copy) => copy.version === replacing(offer.version))?.version ?? offer.version;
+    return { size: offer.size ?? 0, version, isConfirmed: true, copies };
   }
   const [first, ...others] = kept;
   if (first) {
@@ -99,7 +104,7 @@ function whereAll(files: readonly Address[]): string {
   return shared;
 }
 
-function report(asked: readonly Asked[], noun: string, { notify, warn }: SourceContext): void {
+function announce(asked: readonly Asked[], noun: string, { notify }: SourceContext): void {
   const where = whereAll(asked.map(({ file }) => file));
   const wanted = asked.flatMap((one) => {
     const offer = offerIn(one);
@@ -114,8 +119,29 @@ function report(asked: readonly Asked[], noun: string, { notify, warn }: SourceC
     absent > 0 && `${where} lacks ${plural(absent, noun)} of ${formatCount(asked.length)}.`,
   ].filter(Boolean);
   if (notices.length > 0) notify(notices.join(' '));
-  const failures = asked.flatMap(({ answer }) => (answer instanceof HostError ? answer : []));
-  if (failures[0]) warn(`${plural(failures.length, noun)} could not be checked: ${failures[0].message}.`);
+}
+
+/** A kept copy may be out of date if its server does not vouch for it. A file with no copy fails its own chunk. */
+function reportUnconfirmed(asked: readonly Asked[], noun: string, { report }: SourceContext): void {
+  const withCopies = asked.filter(({ kept }) => kept.length > 0);
+  const failures = withCopies.flatMap(({ answer }) => (answer instanceof HostError ? answer : []));
+  if (failures[0]) {
+    report({
+      code: 'unreachableSource',
+      count: failures.length,
+      message: `${plural(failures.length, noun)} could not be checked: ${failures[0].message}`,
+      remedy: 'check the URL and the access to it',
+    });
+  }
+  const gone = withCopies.filter(({ answer }) => !answer).map(({ file }) => file.shown);
+  if (gone.length > 0) {
+    report({
+      code: 'archived',
+      count: gone.length,
+      message: `The server no longer has ${listSome(gone, 3)}, so only the lake's download is left`,
+      remedy: 'check the URL',
+    });
+  }
 }
 
 /**
@@ -141,7 +167,7 @@ export async function listHosted(
   const asked = files.map((file, index) => {
     const offer = offerIn({ answer: answers[index] });
     // Such a file may be made anew for each request, so not even its size is to be relied on.
-    const isUnversioned = offer && !offer.isExact && !trustsSize;
+    const isUnversioned = offer && offer.validator === undefined && !trustsSize;
     const answer = isUnversioned ? { ...offer, size: undefined, version: digest(runId) } : answers[index];
     return { file, answer, kept: kept.get(keyOf(file)) ?? [] };
   });
@@ -149,7 +175,8 @@ export async function listHosted(
   if (first instanceof HostError && kept.size === 0 && answers.every((answer) => answer instanceof HostError)) {
     throw new (first.mayPass ? Error : UsageError)(`${first.message}: check the source's URL and the access to it.`);
   }
-  report(asked, noun, context);
+  announce(asked, noun, context);
+  reportUnconfirmed(asked, noun, context);
   const downloads = new Downloads(host, context.downloads);
   return asked.map((one) => hostedFile(one, downloads, runId));
 }

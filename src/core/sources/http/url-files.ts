@@ -5,29 +5,29 @@ import { unescape as percentDecode } from 'node:querystring';
 import { digest } from '../../common/digest.js';
 import { DataError, UsageError } from '../../common/errors.js';
 import type { TransformContext } from '../../define/model.js';
-import type { Period } from '../../define/partitions.js';
+import { intervalOf, timeIdsIn, widen } from '../../define/partitions.js';
 import type { SourceContext, SourceFile } from '../../define/source.js';
 import { peek } from '../files/bytes.js';
-import { dateInPath } from '../files/date-in-path.js';
-import { formatOf, looksLikeData } from '../files/file-names.js';
+import { DatePattern, hasPlaceholder } from '../files/date-pattern.js';
+import { formatOf, hasDataExtension } from '../files/file-names.js';
 import { ARCHIVE_EXTENSION, archiveFormatOf, listArchive } from '../files/packing/archive.js';
 import { compressionOf, unpacked } from '../files/packing/compression.js';
 import { PackingError, TooLarge, withFileName } from '../files/packing/errors.js';
+import type { Placement } from '../files/placement.js';
 import { type Choice, matcher, selectFiles } from '../files/select-files.js';
 import { parseAddress } from './address.js';
-import type { Outcome } from './downloads.js';
+import type { ReadResult } from './downloads.js';
 import { type HostedFile, listHosted, type WantedFile } from './listing.js';
-import { hasPlaceholder, UrlPattern } from './url-pattern.js';
 
 export interface UrlFile extends HostedFile {
   /** The end of the URL, after its date if that is elsewhere in it. */
   path: string;
-  /** The start of the time that it covers, if the table has partitions. */
-  time: number | undefined;
+  /** The start of its partition, if the table is partitioned by time. */
+  start: number | undefined;
 }
 
-type Wanted = WantedFile & Pick<UrlFile, 'path' | 'time'>;
-type Building = Pick<TransformContext, 'scratch' | 'signal' | 'progress'>;
+type Wanted = WantedFile & Pick<UrlFile, 'path' | 'start'>;
+type Building = Pick<TransformContext, 'scratch' | 'signal' | 'progress' | 'report'>;
 
 const HEAD_BYTES = 256;
 const NAME_LENGTH = 100;
@@ -46,27 +46,30 @@ function folderFor(url: string): string {
   return `url-${digest(shown + parsed.search)}`;
 }
 
-function onlyFile(url: string, key: string, period: Period | undefined): Wanted {
+function onlyFile(url: string, placement: Placement): Wanted {
   const name = nameIn(url);
-  const date = dateInPath(parseAddress(url).url.pathname);
-  if (period && !(date?.hasDay || (date && period === 'month'))) {
-    const example = period === 'month' ? '{yyyy}-{MM}' : '{yyyy}-{MM}-{dd}';
-    throw new UsageError(`${key} is loaded by ${period}, so its URL needs a date such as ${example}.`);
-  }
-  return { url, folder: folderFor(url), name, path: name, time: period && date?.time };
+  return { url, folder: folderFor(url), name, path: name, start: placement.startOf(parseAddress(url).url.pathname) };
 }
 
 /** A server cannot be listed, so a range with no start begins at the first file that was ever downloaded. */
-async function filesOfPattern(pattern: UrlPattern, key: string, context: SourceContext, now: Date): Promise<Wanted[]> {
+async function filesOfPattern(
+  pattern: DatePattern,
+  placement: Placement,
+  context: SourceContext,
+  now: Date,
+): Promise<Wanted[]> {
+  const { key, period = pattern.period } = placement;
   const folder = folderFor(pattern.text);
   const firstKept = async () => (await context.downloads.list(folder)).map(({ path }) => path.split('/')[1]).sort()[0];
   const start = context.range.start?.getTime() ?? Date.parse(`${await firstKept()}:00:00Z`);
   if (Number.isNaN(start))
     throw new UsageError(`${key} has a date in its URL, and a server cannot be listed: add --from.`);
   const end = Math.min(now.getTime(), context.range.end?.getTime() ?? Number.POSITIVE_INFINITY);
-  const files = pattern.timesIn({ start, end }).map((time) => {
-    const [url, hour] = [pattern.urlAt(time), new Date(time).toISOString().slice(0, 13)];
-    return { url, hour, folder: `${folder}/${hour}`, name: nameIn(url), time };
+  const files = timeIdsIn(pattern.period, { start, end }).map((id) => {
+    const time = intervalOf(pattern, id).start;
+    const [url, hour] = [pattern.spell(time), new Date(time).toISOString().slice(0, 13)];
+    const partition = widen(period, { start: time, end: time + 1 });
+    return { url, hour, folder: `${folder}/${hour}`, name: nameIn(url), start: partition.start };
   });
   const isNamedByDate = /\{yy[^/]*$/.test(pattern.text.replace(/\?.*/, ''));
   return files.map(({ hour, ...file }) => ({
@@ -79,14 +82,14 @@ async function filesOfPattern(pattern: UrlPattern, key: string, context: SourceC
 export async function listUrl(
   url: string,
   { key, optional }: Choice<string>,
-  period: Period | undefined,
+  placement: Placement,
   context: SourceContext,
   now: Date,
 ): Promise<UrlFile[]> {
   const isPattern = hasPlaceholder(url);
   const wanted = isPattern
-    ? await filesOfPattern(new UrlPattern(url, key, period), key, context, now)
-    : [onlyFile(url, key, period)];
+    ? await filesOfPattern(new DatePattern(url, 'URL', key, placement.period), placement, context, now)
+    : [onlyFile(url, placement)];
   const hosted = await listHosted(context, wanted);
   if (!isPattern && !hosted[0] && !optional) {
     throw new UsageError(`The server has no file ${parseAddress(url).shown} for ${key}: check the URL.`);
@@ -94,11 +97,15 @@ export async function listUrl(
   const folder = folderFor(url);
   // A mistyped pattern looks like a range that has no files yet, until one file has been found.
   if (wanted[0] && !optional && !hosted.some(Boolean) && (await context.downloads.list(folder)).length === 0) {
-    context.warn(`The server has none of the files of ${key}, such as ${parseAddress(wanted[0].url).shown}.`);
+    context.report({
+      code: 'unreachableSource',
+      message: `The server has none of the files of ${key}, such as ${parseAddress(wanted[0].url).shown}`,
+      remedy: 'check the URL and the range',
+    });
   }
-  return wanted.flatMap(({ path, time }, index) => {
+  return wanted.flatMap(({ path, start }, index) => {
     const file = hosted[index];
-    return file ? { ...file, version: `${folder}/${file.version}`, path, time } : [];
+    return file ? { ...file, version: `${folder}/${file.version}`, path, start } : [];
   });
 }
 
@@ -109,19 +116,18 @@ async function headOf(file: SourceFile): Promise<Buffer> {
 }
 
 /** Throws unless a download has all that its own format can vouch for. */
-async function verify(file: SourceFile, head: Buffer, listedSize: number): Promise<void> {
+async function verify(file: SourceFile, head: Buffer): Promise<void> {
   if (WEB_PAGE.test(head.toString())) throw new PackingError('the server sent a web page in its place: check the URL');
-  if (listedSize > 0 && file.size !== listedSize) throw new PackingError('it is not of the size that the server gave');
   if (archiveFormatOf(head)) await listArchive(file);
   else if (compressionOf(head)) for await (const _ of unpacked(await file.stream()));
 }
 
 /** The host's file on this machine or in the lake. One that stays damaged is kept, but fails the step. */
 async function fetchFile(file: UrlFile, { scratch, signal }: Building): Promise<[SourceFile, Buffer] | undefined> {
-  async function read(stored: SourceFile): Promise<Outcome<[SourceFile, Buffer] | PackingError>> {
+  async function read(stored: SourceFile): Promise<ReadResult<[SourceFile, Buffer] | PackingError>> {
     const head = await headOf(stored);
     try {
-      await verify(stored, head, file.size);
+      await verify(stored, head);
       return { result: [{ ...stored, path: file.path }, head], state: stored.size === 0 ? 'empty' : 'sound' };
     } catch (error) {
       if (!(error instanceof PackingError) || error instanceof TooLarge) throw withFileName(error, file.path);
@@ -138,31 +144,31 @@ export async function openUrlFile<Format extends string>(
   file: UrlFile,
   choice: Choice<Format>,
   context: Building,
-): Promise<{ files: (SourceFile & { format: Format })[]; warnings: string[] }> {
+): Promise<(SourceFile & { format: Format })[]> {
   context.progress(`fetching ${file.path}`);
   const [stored, head] = (await fetchFile(file, context)) ?? [];
-  if (!stored || !head) return { files: [], warnings: [] };
+  if (!stored || !head) return [];
+  const { report } = context;
+  if (stored.size === 0) report({ code: 'emptyFiles', message: `The server sent an empty file for ${file.path}` });
   const { key, formats } = choice;
   const named = formatOf(stored.path, formats);
   const mayBeWorkbook = formats.some((format) => format === 'xlsx') && !ARCHIVE_EXTENSION.test(stored.path);
   const archive = mayBeWorkbook ? undefined : archiveFormatOf(head);
   if (archive) {
     const path = ARCHIVE_EXTENSION.test(stored.path) ? stored.path : `${stored.path}.${archive}`;
-    const warnings: string[] = [];
-    const files = await selectFiles(choice, {
+    return selectFiles(choice, {
       location: stored.path,
       files: async () => [{ ...stored, path }],
-      notify: () => {},
-      warn: (message) => warnings.push(message),
+      notify() {},
+      report,
     });
-    return { files, warnings };
   }
-  if (!named && looksLikeData(stored.path) && !/\.(txt|dat|log)$/i.test(stored.path)) {
+  if (!named && hasDataExtension(stored.path) && !/\.(txt|dat|log)$/i.test(stored.path)) {
     throw new DataError(`${key} reads ${formats.join(' or ')}, and its URL gives ${stored.path}.`);
   }
   // An address such as `/export?format=csv` does not name its format.
   const format = named ?? (mayBeWorkbook && archiveFormatOf(head) ? 'xlsx' : formats[0]);
-  if (matcher(choice.files)(stored.path)) return { files: [{ ...stored, format: format as Format }], warnings: [] };
-  if (choice.optional) return { files: [], warnings: [] };
+  if (matcher(choice.files)(stored.path)) return [{ ...stored, format: format as Format }];
+  if (choice.optional) return [];
   throw new DataError(`${key} reads files that match ${choice.files}, and its URL gives ${stored.path}.`);
 }

@@ -1,0 +1,44 @@
+// A chunk is recorded under the versions that were listed, so it must not be built from files that have changed since.
+import pLimit from 'p-limit';
+import { DataError } from '../../common/errors.js';
+import type { Chunk, SourceFile } from '../../define/source.js';
+
+export interface VerifiableFile extends SourceFile {
+  /** Throws a DataError unless the file is as it was listed. */
+  assertUnchanged?: (() => Promise<void>) | undefined;
+}
+
+const CHECKS_AT_ONCE = 16;
+
+export function changedError(path: string, isGone: boolean): DataError {
+  return new DataError(`${path} was ${isGone ? 'removed' : 'changed'} during the run: run the backfill again.`);
+}
+
+export async function verifyFiles(files: readonly VerifiableFile[]): Promise<void> {
+  const limit = pLimit(CHECKS_AT_ONCE);
+  // The members of an archive share its check.
+  const checks = new Set(files.flatMap(({ assertUnchanged }) => assertUnchanged ?? []));
+  await Promise.all([...checks].map((check) => limit(check)));
+}
+
+/** The listed files that some data holds at any depth, as objects or by their paths. */
+function filesIn(data: unknown, byPath: ReadonlyMap<string, VerifiableFile>): VerifiableFile[] {
+  const files: VerifiableFile[] = [];
+  const values = new Set([data]);
+  for (const value of values) {
+    if (typeof value === 'string' && byPath.has(value)) files.push(byPath.get(value) as VerifiableFile);
+    if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) continue;
+    if ('assertUnchanged' in value) files.push(value as VerifiableFile);
+    else
+      for (const inner of value instanceof Map || value instanceof Set ? value : Object.values(value))
+        values.add(inner);
+  }
+  return files;
+}
+
+/** Gives each chunk that has no `verify` one for the files in its data. */
+export function withVerification(chunks: readonly Chunk[], listed: readonly VerifiableFile[]): Chunk[] {
+  const byPath = new Map(listed.flatMap((file) => [file.path, file.localPath ?? file.path].map((at) => [at, file])));
+  if (byPath.size === 0) return [...chunks];
+  return chunks.map((chunk) => ({ verify: () => verifyFiles(filesIn(chunk.data, byPath)), ...chunk }));
+}
