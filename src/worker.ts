@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { Client } from '@temporalio/client';
+import { Client, WorkflowNotFoundError } from '@temporalio/client';
 import {
   DefaultLogger,
+  type InjectedSinks,
   type LogEntry,
   type LogLevel,
   makeTelemetryFilterString,
@@ -14,10 +15,11 @@ import { createActivities } from './activities/index.js';
 import { printableJson } from './core/common/printable-json.js';
 import { lakeIdOf } from './core/plan/places.js';
 import type { Workspace } from './core/plan/workspace.js';
-import { hasSearchAttributes, workerIdentity } from './temporal/client.js';
+import { hasSearchAttributes, hasWorker, lakesOfWorkers, workerIdentity } from './temporal/client.js';
 import { type Target, unreachable } from './temporal/target.js';
 import { RunWatcher } from './temporal/watcher.js';
-import { lakeQueue } from './workflows/contract.js';
+import { lakeQueue, OTHER_RELEASE } from './workflows/contract.js';
+import type { ReleaseSinks } from './workflows/release.js';
 
 export interface RuntimeOptions {
   logLevel: LogLevel;
@@ -67,12 +69,24 @@ export function installRuntime({ logLevel, log = writeLog, metrics }: RuntimeOpt
   });
 }
 
+/** Terminates a workflow that this release cannot replay. A guest leaves it to standing workers, which may be able to. */
+function releaseSinks(client: Client, { taskQueue, isGuest }: WorkerOptions): InjectedSinks<ReleaseSinks> {
+  async function terminate({ workflowId, runId }: { workflowId: string; runId: string }): Promise<void> {
+    if (isGuest && (await hasWorker(client, taskQueue))) return;
+    await client.workflow
+      .getHandle(workflowId, runId)
+      .terminate(OTHER_RELEASE)
+      .catch((error: unknown) => {
+        // A query replays a workflow that has ended, too.
+        if (!(error instanceof WorkflowNotFoundError)) throw error;
+      });
+  }
+  return { release: { terminate: { fn: terminate, callDuringReplay: true } } };
+}
+
 /** Runs a worker for as long as `use` takes. */
-export async function withWorker<T>(
-  workspace: Workspace,
-  { target, taskQueue, drainMs, isGuest = false, isPrivate = false }: WorkerOptions,
-  use: () => Promise<T>,
-): Promise<T> {
+export async function withWorker<T>(workspace: Workspace, options: WorkerOptions, use: () => Promise<T>): Promise<T> {
+  const { target, taskQueue, drainMs, isGuest = false, isPrivate = false } = options;
   const { namespace } = target;
   const connection = await NativeConnection.connect(target.connection).catch(() => {
     throw unreachable(target);
@@ -83,16 +97,12 @@ export async function withWorker<T>(
   const watcher = new RunWatcher(workspace, client, { target, taskQueue, isGuest, isPrivate }, (message) =>
     Runtime.instance().logger.warn(message, { isForUser: true }),
   );
+  const server = { isSearchable: () => hasSearchAttributes(client), lakes: () => lakesOfWorkers(client, taskQueue) };
   const activityOptions = {
     connection,
     namespace,
     identity: workerIdentity(lake, isGuest),
-    activities: createActivities(
-      workspace,
-      client,
-      { isSearchable: async () => !isPrivate && hasSearchAttributes(client), isPrivate },
-      watcher,
-    ),
+    activities: createActivities(workspace, client, isPrivate ? undefined : server, watcher),
     maxConcurrentActivityTaskExecutions: settings.slots,
     // Each poll that a frozen or cut-off worker has open takes a task and holds it until it times out.
     maxConcurrentActivityTaskPolls: Math.min(2, settings.slots),
@@ -110,6 +120,7 @@ export async function withWorker<T>(
         // nor a worker on a branch into that branch.
         enableNonLocalActivities: isPrivate || (!isGuest && settings.branch === undefined),
         workflowBundle: { codePath: WORKFLOW_BUNDLE },
+        sinks: releaseSinks(client, options),
         maxConcurrentWorkflowTaskPolls: 4,
         maxCachedWorkflows: 100,
         // The SDK interrupts workflow code after 5 s by the clock, which can abort Node on a starved machine.

@@ -1,20 +1,16 @@
-import { ApplicationFailure, Context } from '@temporalio/activity';
+import { ApplicationFailure } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
-import { buildChunk, buildStep } from '../core/build/build.js';
-import { endRun } from '../core/build/end-run.js';
-import { promote } from '../core/build/promote.js';
-import { recordFailure } from '../core/plan/failures.js';
-import { EMPTY_PAGE, nextPage } from '../core/plan/pages.js';
-import { lakeIdOf, placesOf } from '../core/plan/places.js';
-import { scopeOfRun } from '../core/plan/run-scope.js';
+import { UsageError } from '../core/common/errors.js';
+import { type Job, labelOf, labelOfJobs, type Run, type StepOutcome } from '../core/common/run.js';
+import { lakeIdOf } from '../core/plan/places.js';
 import { type Workspace, workspaceOfRun } from '../core/plan/workspace.js';
 import type { AttemptRecord } from '../core/runs/history/steps.js';
-import { type Activities, labelOf, type Run, type Task } from '../workflows/contract.js';
-import { createAttemptLog } from './attempts.js';
-import { createSupervisor, type Supervised } from './supervise.js';
+import { Operations } from '../core/runs/operations.js';
+import { type Activities, type BundleResult, FAILURE_TYPES, OTHER_RELEASE } from '../workflows/contract.js';
+import { activityFailure, createSupervisor } from './supervise.js';
 import { settleTick } from './ticks.js';
 
-/** Steps that take longer than this together are not small after all, and the rest of them run side by side. */
+/** Jobs that take longer than this together are not small after all, and the rest of them are handed out again. */
 const BUNDLE_MS = 3000;
 
 /** What the activities tell the history. Neither call waits or fails. */
@@ -24,27 +20,45 @@ export interface Historian {
   record(attempt: AttemptRecord): void;
 }
 
+/** What a worker can find out about a server that others share. */
+export interface SharedServer {
+  isSearchable(): Promise<boolean>;
+  /** The ids of the lakes that the task queue's workers have. */
+  lakes(): Promise<Set<string>>;
+}
+
+/** The failure names its job for whoever reads Temporal's history, and tells the workflow what was built before it. */
+function failureOfBundle(error: unknown, job: Job, outcomes: StepOutcome[]): unknown {
+  if (!(error instanceof ApplicationFailure) || error.type === FAILURE_TYPES.refused) return error;
+  const { message, type, nonRetryable } = error;
+  const isFinal = nonRetryable === true;
+  const result: BundleResult = { outcomes, fault: { message, isFinal } };
+  return activityFailure({
+    type: type ?? undefined,
+    nonRetryable: isFinal,
+    message: `${labelOfJobs([job])}: ${message}`,
+    details: [result],
+  });
+}
+
+async function refuseTwoLakes(server: SharedServer): Promise<void> {
+  if ((await server.lakes()).size <= 1) return;
+  throw new UsageError(
+    'The workers of this task queue have different lakes, and the run names none: give each lake its own --task-queue, or name one with --lake.',
+  );
+}
+
+/** Without a `server`, the worker is the only one of a command's private server. */
 export function createActivities(
   workspace: Workspace,
   client: Client,
-  { isSearchable, isPrivate }: { isSearchable(): Promise<boolean>; isPrivate: boolean },
+  server: SharedServer | undefined,
   historian: Historian,
-): Activities {
-  const { graph, settings, code } = workspace;
-  const { conceal } = placesOf(workspace);
-  const supervise = createSupervisor(client, conceal);
-  const attempts = createAttemptLog((attempt) => historian.record(attempt), conceal);
+): Activities & { default(): Promise<never> } {
+  const { graph, settings } = workspace;
+  const operations = new Operations(workspace, (attempt) => historian.record(attempt));
+  const supervise = createSupervisor(client, operations.conceal);
   const queries = new Set(graph.steps.filter(({ isQuery }) => isQuery).map(({ key }) => key));
-  const supervised = (task: Task): Supervised => ({ ...task, isQuery: queries.has(task.step) });
-  const of = (run: Run): Workspace => workspaceOfRun(workspace, run);
-  const identities = new Map(graph.steps.map((step) => [step, code.identify(step)]));
-  const supervisedStep: Activities['buildStep'] = (run, task, chunks = []) =>
-    supervise(
-      labelOf(task),
-      (attempt) =>
-        attempts.during(run, task, '', (observe) => buildStep(of(run), run, task, chunks, { ...attempt, observe })),
-      supervised(task),
-    );
 
   return {
     planPage: (asked, cursor, failed) =>
@@ -52,63 +66,38 @@ export function createActivities(
         const branch = asked.branch ?? settings.branch;
         const given = { ...asked, branch };
         historian.follow(given, given.tick === undefined || cursor !== null);
-        const ticks = cursor ? {} : await settleTick(of(given), client, given, signal);
-        // A private server has one worker, which needs no queue of its lake's own.
-        const lake = isPrivate ? undefined : lakeIdOf(settings);
-        const settled = { ...ticks, branch, lake, heartbeatMs: settings.heartbeatMs };
+        if (server && asked.lake === undefined) await refuseTwoLakes(server);
+        const ticks = cursor ? {} : await settleTick(workspaceOfRun(workspace, given), client, given, signal);
+        const settled = { ...ticks, branch, lake: server && lakeIdOf(settings), heartbeatMs: settings.heartbeatMs };
         const run = { ...given, ...settled };
-        const page = run.promote ? EMPTY_PAGE : await nextPage(of(run), run, cursor, failed, signal);
-        historian.follow(run, page.batches.length > 0);
-        return {
-          ...page,
-          notices: page.notices.map(conceal),
-          warnings: page.warnings?.map((warning) => ({ ...warning, message: conceal(warning.message) })),
-          settled,
-          code: Object.fromEntries(scopeOfRun(graph, run).map(({ step }) => [step.key, identities.get(step) ?? ''])),
-          concurrency: settings.concurrency,
-          searchable: await isSearchable(),
-          isPrivate,
-        };
+        const page = await operations.planPage(run, cursor, failed, signal);
+        historian.follow(run, page.tasks.length > 0);
+        return { ...page, settled, concurrency: settings.concurrency, searchable: !!(await server?.isSearchable()) };
       }),
-    buildChunk: (run, task, chunk, more = []) =>
-      supervise(
-        labelOf(task, chunk, more),
-        async (attempt) => {
-          for (const id of [chunk, ...more])
-            await attempts.during(run, task, id, (observe) =>
-              buildChunk(of(run), run, task, id, { ...attempt, observe }),
-            );
-        },
-        supervised(task),
-      ),
-    buildStep: supervisedStep,
-    async buildSteps(run, tasks) {
-      const results: Awaited<ReturnType<Activities['buildSteps']>> = [];
+    async build(run, { jobs, reports, alone }) {
+      const outcomes: StepOutcome[] = [];
       const deadline = Date.now() + BUNDLE_MS;
-      for (const task of tasks) {
-        const result = await supervisedStep(run, task).catch((error: unknown) =>
-          error instanceof ApplicationFailure && error.nonRetryable ? { message: error.message } : null,
-        );
-        Context.current().cancellationSignal.throwIfAborted();
-        results.push(result);
+      for (const job of jobs) {
+        const options = { reports, alone, isQuick: jobs.length === 1 && queries.has(job.task.step) };
+        try {
+          outcomes.push(await supervise(labelOfJobs([job]), (attempt) => operations.build(run, job, attempt), options));
+        } catch (error) {
+          throw failureOfBundle(error, job, outcomes);
+        }
         if (Date.now() > deadline) break;
       }
-      return results;
+      return { outcomes };
     },
-    recordFailure(run, failure) {
-      attempts.gaveUp(run, failure);
-      return supervise(`recording the failure of ${labelOf(failure)}`, () =>
-        recordFailure(of(run).lake, failure, run.id),
-      );
-    },
+    recordFailure: (run, failure) =>
+      supervise(`recording the failure of ${labelOf(failure)}`, () => operations.recordFailure(run, failure)),
     finishRun: (run) =>
-      supervise(run.promote ? `promoting ${run.branch}` : `cleaning up after ${run.select}`, async (attempt) => {
-        return run.promote ? promote(of(run), run, attempt) : endRun(of(run), run, attempt.signal);
-      }),
-    publish: (run, select) =>
-      supervise(`publishing ${select}`, async (attempt) => {
-        const { publishToBigQuery } = await import('../core/publish/bigquery.js');
-        await publishToBigQuery(of(run), select, settings.dataset, attempt);
-      }),
+      supervise(run.promote ? `promoting ${run.branch}` : `cleaning up after ${run.select}`, (attempt) =>
+        operations.finishRun(run, attempt),
+      ),
+    publish: (run, select) => supervise(`publishing ${select}`, (attempt) => operations.publish(run, select, attempt)),
+    /** Takes every other type of activity. Failing at once wakes its workflow, which can then be ended. */
+    async default() {
+      throw activityFailure({ type: FAILURE_TYPES.refused, message: OTHER_RELEASE, nonRetryable: true });
+    },
   };
 }

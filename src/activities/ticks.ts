@@ -1,21 +1,12 @@
 import { type Client, ScheduleNotFoundError } from '@temporalio/client';
 import type { Run } from '../core/common/run.js';
-import { isWatchingForFiles, scopeOfRun } from '../core/plan/run-scope.js';
+import { scopeOfRun } from '../core/plan/run-scope.js';
 import type { Workspace } from '../core/plan/workspace.js';
 
 const GRPC_NOT_FOUND = 5;
 const DAY_MS = 86_400_000;
 /** The server lists at most 1,000 times, the earliest first, so the search for the last tick widens step by step. */
 const LOOK_BACK_MS = [DAY_MS / 2, 32 * DAY_MS, 370 * DAY_MS];
-
-/** For a schedule that drops overlapping ticks, the last one that ran, since this one stands for all those after it. */
-async function lastTickRun(client: Client, scheduleId: string, tick: number): Promise<number | undefined> {
-  const { policies, info } = await client.schedule.getHandle(scheduleId).describe();
-  if (policies.overlap === 'BUFFER_ALL' || policies.overlap === 'ALLOW_ALL') return undefined;
-  const earlier = info.recentActions.map(({ scheduledAt }) => scheduledAt.getTime()).filter((time) => time < tick);
-  // A tick from before the schedule existed was backfilled.
-  return earlier.length > 0 ? Math.max(info.createdAt.getTime(), ...earlier) : undefined;
-}
 
 /** How the schedule that started a run ticks, as Temporal has it. Nothing for a run that was started by hand. */
 async function ticksAround(
@@ -40,9 +31,12 @@ async function ticksAround(
     const gaps = upcoming.slice(1).map((time, index) => time - (upcoming[index] as number));
     let previousTick: number | undefined;
     for (const span of LOOK_BACK_MS) previousTick ??= (await between(tick - span, tick - 1000)).at(-1);
-    const lastRun = await lastTickRun(client, scheduleId, tick);
-    if (lastRun !== undefined) previousTick = Math.min(lastRun, previousTick ?? tick);
-    return { previousTick, tickGapMs: gaps.length > 0 ? Math.min(...gaps) : undefined };
+    // Ticks may have failed, or been dropped or paused, so each covers all the periods since the schedule was made.
+    const { info } = await client.schedule.getHandle(scheduleId).describe();
+    return {
+      previousTick: Math.min(info.createdAt.getTime(), previousTick ?? tick),
+      tickGapMs: gaps.length > 0 ? Math.min(...gaps) : undefined,
+    };
   } catch (error) {
     // The schedule was deleted after it had started the run.
     if (error instanceof ScheduleNotFoundError || (error as { code?: number }).code === GRPC_NOT_FOUND) return {};
@@ -60,11 +54,8 @@ export async function settleTick(
   if (given.tick === undefined) return {};
   const ticks = await ticksAround(client, given.scheduleId, given.tick);
   const run = { ...given, ...ticks };
-  const scope = scopeOfRun(graph, run);
-  const steps = scope.map(({ step }) => step);
-  if (!isWatchingForFiles(run, steps)) return ticks;
   const watched: string[] = [];
-  for (const { step, span } of scope) {
+  for (const { step, span } of scopeOfRun(graph, run)) {
     if (step.source && (await sources.isFolder(step, span, run, signal))) watched.push(step.key);
   }
   return { ...ticks, watched };

@@ -34,7 +34,7 @@ export class ProgressDisplay {
   readonly #redraw = process.stderr.isTTY ? createLogUpdate(process.stderr, { showCursor: true }) : undefined;
   readonly #said = new Set<string>();
   readonly #startedAt = Date.now();
-  #isStopped = false;
+  #followed: WorkflowHandle | undefined;
   /** Rewrites each message before it is shown. */
   reveal = (text: string): string => text;
 
@@ -47,18 +47,19 @@ export class ProgressDisplay {
   }
 
   async follow(handle: WorkflowHandle): Promise<void> {
+    this.#followed = handle;
     let interval = INTERVAL_MS.planning;
-    while (!this.#isStopped) {
+    while (this.#followed === handle) {
       await sleep(interval, undefined, { ref: false });
       // A query needs a worker, and there may be none just now.
       const progress = await handle.query<Progress>('progress').catch(() => undefined);
-      if (progress && !this.#isStopped) this.#show(progress);
+      if (progress && this.#followed === handle) this.#show(progress);
       if (progress && progress.state !== 'planning') interval = this.#redraw ? INTERVAL_MS.terminal : INTERVAL_MS.log;
     }
   }
 
   stop(): void {
-    this.#isStopped = true;
+    this.#followed = undefined;
     this.#redraw?.clear();
   }
 

@@ -32,13 +32,14 @@ function durationOf({ startedAt, endedAt, outcome }: RunRecord | StepRecord): st
 const triggerOf = ({ trigger, schedule }: RunRecord): string => (schedule === null ? trigger : `schedule ${schedule}`);
 
 /** As it would be typed after `ingot backfill`, or for a promotion after `ingot`. */
-function requestOf({ select, from, to, keys, force, strict, branch, isPromotion }: RunRecord): string {
+function requestOf({ select, from, to, keys, force, drop, strict, branch, isPromotion }: RunRecord): string {
   return [
     isPromotion ? 'promote' : select,
     from && `--from ${from}`,
     to && `--to ${to}`,
     ...keys.map((key) => `--partition ${key}`),
     force && '--force',
+    drop && '--drop',
     strict && '--strict',
     branch && `--branch ${branch}`,
   ]
@@ -48,7 +49,7 @@ function requestOf({ select, from, to, keys, force, strict, branch, isPromotion 
 
 function formatRuns(runs: readonly RunRecord[]): string {
   return formatTable(
-    ['run', 'started (UTC)', 'took', 'outcome', 'built', 'failed', 'trigger', 'selection'],
+    ['run', 'started (UTC)', 'took', 'outcome', 'built', 'failed', 'allowed', 'trigger', 'selection'],
     runs.map((run) => [
       shortId(run.id),
       formatTime(run.startedAt),
@@ -56,6 +57,7 @@ function formatRuns(runs: readonly RunRecord[]): string {
       run.outcome,
       formatCount(run.built),
       formatCount(run.failed),
+      formatCount(run.allowedCount),
       triggerOf(run),
       requestOf(run),
     ]),
@@ -81,7 +83,7 @@ function formatSteps(steps: readonly StepRecord[]): string {
 }
 
 /** What the run and its steps found wrong, each thing once. */
-function remarksOn({ steps, warnings, error }: RunDetail): string[] {
+function remarksOn({ steps, errors, warnings, allowed, error }: RunDetail): string[] {
   const findings = steps.flatMap(({ partition, checks }) =>
     checks
       .filter(({ failures, severity }) => failures > 0 && severity !== 'error')
@@ -92,9 +94,12 @@ function remarksOn({ steps, warnings, error }: RunDetail): string[] {
   const failures = steps.flatMap((step) =>
     step.outcome === 'failed' ? `failed: ${labelOf(step)}: ${step.error}` : [],
   );
-  const isOfSteps = failures.length > 0 && /^\d+ failed, /.test(error ?? '');
-  const remarks = [...findings, ...warnings.map((warning) => `warning: ${warning}`), ...failures];
-  return [...new Set([...remarks, ...(error && !isOfSteps ? [error] : [])])].map((remark) =>
+  const labelled = Object.entries({ allowed, warning: warnings, error: errors }).flatMap(([severity, lines]) =>
+    lines.map((line) => `${severity}: ${line}`),
+  );
+  // The run's own error only repeats those of its steps and diagnostics, if it has any.
+  const isRepeat = errors.length > 0 || (failures.length > 0 && /^\d+ failed, /.test(error ?? ''));
+  return [...new Set([...findings, ...labelled, ...failures, ...(error && !isRepeat ? [error] : [])])].map((remark) =>
     remark.split('\n').map(printable).join('\n  '),
   );
 }
@@ -108,6 +113,7 @@ function formatRun(run: RunDetail): string {
     Started: `${formatTime(run.startedAt)} UTC`,
     Took: durationOf(run),
     Outcome: `${run.outcome}: ${run.built} built, ${run.fresh} fresh, ${run.failed} failed, ${run.blocked} blocked`,
+    Allowed: run.allowedCount > 0 ? formatCount(run.allowedCount) : '',
   };
   const head = Object.entries(facts).flatMap(([name, value]) =>
     value ? `${name.padEnd(10)} ${printable(value)}` : [],

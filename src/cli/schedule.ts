@@ -3,14 +3,14 @@ import { listSome, messageOf, UsageError } from '../core/common/errors.js';
 import { type RunRecord, shortId } from '../core/common/history.js';
 import { plural } from '../core/common/quantities.js';
 import { ProjectCode } from '../core/compile/code.js';
-import type { Graph } from '../core/define/graph.js';
+import { schedulesOf } from '../core/define/schedules.js';
 import { selectAssets, withUpstream } from '../core/define/selection.js';
 import { idleScheduleWarning } from '../core/plan/cautions.js';
 import type { Flags, Project } from '../core/plan/settings.js';
 import { withWorkspace } from '../core/plan/workspace.js';
 import { readLastTick } from '../core/runs/history/runs.js';
 import { hasWorker, withClient } from '../temporal/client.js';
-import { appliedSchedules, applySchedule, type DeclaredSchedule, removeSchedule } from '../temporal/schedules.js';
+import { appliedSchedules, applySchedule, removeSchedule } from '../temporal/schedules.js';
 import { configuredTarget, localTarget } from '../temporal/target.js';
 import { formatTable, formatTime, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
@@ -19,22 +19,6 @@ type ScheduleFlags = Flags & { json?: boolean };
 
 function withServer<T>(use: (client: Client) => Promise<T>): Promise<T> {
   return withClient(configuredTarget() ?? localTarget(), use);
-}
-
-function declaredSchedules(graph: Graph): DeclaredSchedule[] {
-  const declared = graph.pipelines.flatMap(({ name, schedules = [] }) =>
-    schedules.map((schedule) => ({ ...schedule, select: schedule.select ?? name })),
-  );
-  for (const [index, { id, cron, select, publish }] of declared.entries()) {
-    if (declared.findIndex((other) => other.id === id) < index)
-      throw new UsageError(`Two schedules have the id ${id}: rename one.`);
-    // Temporal would read a sixth field as the year, where other crons mean seconds.
-    if (cron.trim().split(/\s+/).length !== 5)
-      throw new UsageError(`The schedule ${id} needs a cron of five fields, such as "0 2 1 * *", not "${cron}".`);
-    selectAssets(graph, select);
-    if (publish !== undefined) selectAssets(graph, publish);
-  }
-  return declared;
 }
 
 /** Changes schedules one by one, and says what became of each. */
@@ -55,7 +39,7 @@ async function changeEach<T extends { id: string }>(
 export async function applySchedules(ids: readonly string[], flags: ScheduleFlags): Promise<number> {
   const project = await loadProject(flags);
   const { graph, settings } = project;
-  const declared = declaredSchedules(graph);
+  const declared = schedulesOf(graph);
   if (declared.length === 0) throw new UsageError('The project declares no schedule: add "schedules" to a pipeline.');
   const known = declared.map(({ id }) => id);
   const unknown = ids.find((id) => !known.includes(id));
@@ -95,7 +79,7 @@ function describeResult({ id, outcome, built, failed }: RunRecord): string {
 
 export async function listSchedules(flags: ScheduleFlags): Promise<number> {
   const project = await loadProject(flags);
-  const declared = declaredSchedules(project.graph);
+  const declared = schedulesOf(project.graph);
   const known = declared.map(({ id }) => id);
   const applied = await withServer((client) => appliedSchedules(client, known));
   const ids = [...new Set([...known, ...applied.map(({ id }) => id)])];

@@ -18,7 +18,7 @@ export async function ui(
   }
   await withWorkspace(await loadProject(flags), async (workspace) => {
     const stopped = stopRequested();
-    const page = await startUi(workspace, { port, temporalUi, config, target, canAct });
+    const page = await startUi(workspace, { port, temporalUi, config, target, canAct, hasOwnProject: true });
     const acting = canAct ? `, and starting runs at ${target?.connection.address}` : '';
     console.log(page.url);
     console.error(`Showing ${workspace.lake.store.url}${acting}. Ctrl-C stops.`);

@@ -60,7 +60,7 @@ export async function hasWorker(client: Client, taskQueue: string, lake?: string
 /** The ids of the lakes that a task queue's standing workers have. */
 export async function lakesOfWorkers(client: Client, taskQueue: string): Promise<Set<string>> {
   const identities = await pollersOf(client, taskQueue);
-  return new Set(identities.map((identity) => / lake (\w+)$/.exec(identity)?.[1] ?? ''));
+  return new Set(identities.flatMap((identity) => / lake (\w+)$/.exec(identity)?.[1] ?? []));
 }
 
 /** Asks by using them in a query, which needs no operator's rights and works on Temporal Cloud too. */

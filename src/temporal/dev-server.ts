@@ -4,6 +4,7 @@ import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import pRetry from 'p-retry';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import { findTemporalCli } from './binary.js';
 import { freePort, LOOPBACK } from './ports.js';
@@ -136,13 +137,11 @@ async function launch({
 }
 
 /** Starts the Temporal CLI's server on loopback. It ends with this process at the latest. */
-export async function startDevServer(options: DevServerOptions = {}): Promise<DevServer> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await launch(options);
-    } catch (error) {
-      // The server picks several more ports for itself, and another program can take one before it is opened.
-      if (!(error instanceof PortTaken) || attempt === START_ATTEMPTS) throw error;
-    }
-  }
+export function startDevServer(options: DevServerOptions = {}): Promise<DevServer> {
+  return pRetry(() => launch(options), {
+    retries: START_ATTEMPTS - 1,
+    minTimeout: 0,
+    // The server picks several more ports for itself, and another program can take one before it is opened.
+    shouldRetry: (error) => error instanceof PortTaken,
+  });
 }

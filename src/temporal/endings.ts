@@ -11,13 +11,13 @@ import {
 import { digest } from '../core/common/digest.js';
 import { messageOf } from '../core/common/errors.js';
 import type { RunRecord } from '../core/common/history.js';
-import type { Ending } from '../core/runs/history/ending.js';
-import { type Result, withResult } from '../core/runs/history/record.js';
+import type { Run, Summary } from '../core/common/run.js';
+import { type Ending, endingWith } from '../core/runs/history/ending.js';
+import { type Result, resultOfSummary } from '../core/runs/history/record.js';
 import { asKilled, hasLeaseExpired, type OpenRun, presume } from '../core/runs/history/runs.js';
-import { FAILURE_TYPES, type Run, type Summary } from '../workflows/contract.js';
+import { FAILURE_TYPES, OTHER_RELEASE } from '../workflows/contract.js';
 import type { Target } from './target.js';
 
-const ERROR_LIMIT = 2000;
 /** A run that no worker has planned has few events. */
 const UNPLANNED_EVENTS = 50;
 const LISTED_LIMIT = 5000;
@@ -27,28 +27,39 @@ export function serverIdOf({ connection, namespace }: Target): string {
   return digest([connection.address, namespace]);
 }
 
-async function resultOf(
-  client: Client,
-  workflowId: string,
-  runId: string,
-): Promise<Result & { summary?: Summary | undefined }> {
+/** The summary of a workflow that ran to its end, in which steps may have failed. Throws how it ended otherwise. */
+export function summaryOf(result: Promise<unknown>): Promise<Summary> {
+  return result.then(
+    (summary) => summary as Summary,
+    (error: unknown) => {
+      const cause = error instanceof WorkflowFailedError ? error.cause : undefined;
+      if (cause instanceof ApplicationFailure && cause.type === FAILURE_TYPES.steps)
+        return cause.details?.[0] as Summary;
+      throw error;
+    },
+  );
+}
+
+/** Whether a person terminated the run, and not a worker that could not replay it. */
+export function isTerminatedByHand(cause: unknown): boolean {
+  return cause instanceof TerminatedFailure && cause.message !== OTHER_RELEASE;
+}
+
+async function resultOf(client: Client, workflowId: string, runId: string): Promise<Result> {
   try {
-    return { outcome: 'succeeded', error: null, summary: (await client.workflow.result(workflowId, runId)) as Summary };
+    // A run of another release may have ended while no worker was there, and its summary may lack these.
+    const absent = { errors: [], allowedCount: 0 };
+    return resultOfSummary({ ...absent, ...(await summaryOf(client.workflow.result(workflowId, runId))) });
   } catch (error) {
     if (!(error instanceof WorkflowFailedError)) throw error;
     const { cause } = error;
     if (cause instanceof CancelledFailure) return { outcome: 'cancelled', error: null };
-    const hasSteps = cause instanceof ApplicationFailure && cause.type === FAILURE_TYPES.steps;
-    return {
-      outcome: cause instanceof TerminatedFailure ? 'terminated' : 'failed',
-      error: messageOf(cause ?? error).slice(0, ERROR_LIMIT),
-      summary: hasSteps ? (cause.details?.[0] as Summary) : undefined,
-    };
+    return { outcome: isTerminatedByHand(cause) ? 'terminated' : 'failed', error: messageOf(cause ?? error) };
   }
 }
 
 /** Nothing while the run is going. Throws `WorkflowNotFoundError` if Temporal does not have it. */
-export async function endingOf(client: Client, record: RunRecord): Promise<Omit<Ending, 'run'> | undefined> {
+export async function endingOf(client: Client, record: RunRecord): Promise<Ending | undefined> {
   const { id, workflowId } = record;
   // The first execution of a long run may be forgotten before the last has ended, so the newest is asked first.
   const newest = await client.workflow.getHandle(workflowId).describe();
@@ -57,7 +68,7 @@ export async function endingOf(client: Client, record: RunRecord): Promise<Omit<
   if (status.name === 'RUNNING' || (isSameRun && status.name === 'CONTINUED_AS_NEW')) return undefined;
   const result = await resultOf(client, workflowId, runId);
   const endedAt = status.name === 'CONTINUED_AS_NEW' ? newest.startTime : (closeTime ?? new Date());
-  return { record: withResult(record, result, endedAt), failures: result.summary?.failures ?? [] };
+  return endingWith(record, result, endedAt);
 }
 
 /** How an open run has ended, or that it is `going`, or `elsewhere`: on another server, where workers still see it. */

@@ -1,12 +1,10 @@
 import { type Client, ScheduleAlreadyRunning, ScheduleNotFoundError } from '@temporalio/client';
 import { UsageError } from '../core/common/errors.js';
-import type { Schedule } from '../core/define/project.js';
+import type { DeclaredSchedule } from '../core/define/schedules.js';
 import { grpcErrorIn } from './client.js';
 
 const WORKFLOW_TYPE = 'scheduledRun';
 const GRPC_INVALID_ARGUMENT = 3;
-
-export type DeclaredSchedule = Schedule & { select: string };
 
 export interface AppliedSchedule {
   id: string;
@@ -22,6 +20,13 @@ function overlapPolicyOf(cron: string): 'BUFFER_ALL' | 'BUFFER_ONE' {
   return /^\s*\d+\s+\d+\s/.test(cron) ? 'BUFFER_ALL' : 'BUFFER_ONE';
 }
 
+/** A Unix cron that restricts both day fields ticks when either matches. Temporal needs both, but takes several crons. */
+export function temporalCrons(cron: string): string[] {
+  const [minute, hour, dayOfMonth = '*', month, dayOfWeek = '*'] = cron.trim().split(/\s+/);
+  if (dayOfMonth.startsWith('*') || dayOfWeek.startsWith('*')) return [cron];
+  return [`${minute} ${hour} ${dayOfMonth} ${month} *`, `${minute} ${hour} * ${month} ${dayOfWeek}`];
+}
+
 /** Makes the server's schedule say what the declaration does. Whether it is paused is left to the operator. */
 export async function applySchedule(
   client: Client,
@@ -29,7 +34,7 @@ export async function applySchedule(
   taskQueue: string,
 ): Promise<'created' | 'updated'> {
   const definition = {
-    spec: { cronExpressions: [cron] },
+    spec: { cronExpressions: temporalCrons(cron) },
     action: {
       type: 'startWorkflow' as const,
       workflowType: WORKFLOW_TYPE,

@@ -104,6 +104,8 @@ export interface AssetSummary {
   /** How many partitions are in each state. */
   states: Record<State, number>;
   warnings: number;
+  /** How many rows, values and files its allowed findings concern. */
+  allowed: number;
   /** Its newest failed partition, with the first line of the error. */
   failure: Omit<Failure, 'step'> | undefined;
   /** Says so if it has not been built for too long. */
@@ -152,7 +154,7 @@ export interface ArtifactFile {
   shown: 'image' | 'frame' | 'download' | 'name';
 }
 
-export type BuildRequest = Omit<BackfillInput, 'lake' | 'branch'>;
+export type BuildRequest = Omit<BackfillInput, 'lake' | 'branch' | 'project'>;
 
 /** The partitions of one step that are to be built, or checked again, for the same reasons. */
 export interface PlanLine {

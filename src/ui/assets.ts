@@ -1,3 +1,4 @@
+import { sum } from '../core/common/sum.js';
 import type { Asset } from '../core/define/model.js';
 import { timeIdsIn } from '../core/define/partitions.js';
 import type { Pipeline } from '../core/define/project.js';
@@ -25,8 +26,9 @@ function summarize({ rows, bytes, partitions, warnings }: AssetStatus): AssetSum
     bytes,
     states,
     warnings: warnings.filter(({ severity }) => severity === 'warning').length,
+    allowed: sum(warnings.filter(({ severity }) => severity === 'allowed').map(({ count = 1 }) => count)),
     failure: failed && { partition: failed.partition, message: failed.error?.split('\n')[0] ?? '' },
-    overdue: warnings.find(({ check }) => check === undefined)?.message,
+    overdue: warnings.find(({ code }) => code === 'overdue')?.message,
   };
 }
 
@@ -42,7 +44,8 @@ export async function projectStatus(workspace: Workspace): Promise<ProjectStatus
     try {
       Object.assign(status.assets, await summariesOf(workspace, name));
     } catch (error) {
-      status.errors.push({ pipeline: name, message: withoutSecrets(workspace, classify(error).message) });
+      const { message, detail = message } = classify(error);
+      status.errors.push({ pipeline: name, message: withoutSecrets(workspace, detail) });
     }
   }
   return status;

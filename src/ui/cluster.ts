@@ -2,6 +2,7 @@
 import { Client, Connection, WorkflowNotFoundError } from '@temporalio/client';
 import { UsageError } from '../core/common/errors.js';
 import type { RunRecord } from '../core/common/history.js';
+import type { BackfillInput } from '../core/common/run.js';
 import type { Settings } from '../core/plan/settings.js';
 import type { Resolve } from '../core/runs/history/read.js';
 import { recordOf } from '../core/runs/history/record.js';
@@ -10,7 +11,7 @@ import { grpcErrorIn } from '../temporal/client.js';
 import { endingOf, resolveBy } from '../temporal/endings.js';
 import { type Target, unreachable } from '../temporal/target.js';
 import type { Progress } from '../workflows/contract.js';
-import type { BuildRequest, Command } from './api.js';
+import type { Command } from './api.js';
 
 type RunName = Pick<RunRecord, 'id' | 'workflowId'>;
 
@@ -31,7 +32,7 @@ export class Cluster {
   }
 
   /** Always for the page's own lake, since that is the one whose plan it has shown. */
-  async start(settings: Settings, request: BuildRequest): Promise<RunRecord> {
+  async start(settings: Settings, request: Omit<BackfillInput, 'lake' | 'branch'>): Promise<RunRecord> {
     const starter = { trigger: 'page' } as const;
     const { handle } = await this.#call(() =>
       startBackfill(this.#client, { ...settings, isLakeNamed: true }, request, starter),

@@ -7,7 +7,7 @@ import { artifactsIn } from '../core/lake/artifact-files.js';
 import { viewLake } from '../core/plan/lake-view.js';
 import type { Workspace } from '../core/plan/workspace.js';
 import type { ArtifactFile } from './api.js';
-import type { Reply } from './routes.js';
+import type { Reply } from './reply.js';
 
 const SERVED_BYTES = 64e6;
 const TEXT = 'text/plain';

@@ -1,14 +1,14 @@
 import { UsageError } from '../core/common/errors.js';
 import { groupBy } from '../core/common/group-by.js';
-import { labelOf } from '../core/common/run.js';
-import { formatMistake } from '../core/compile/binding/mistake.js';
+import { lineOf } from '../core/common/run.js';
+import { formatCodeDiagnostic } from '../core/compile/binding/code-diagnostic.js';
 import type { Graph } from '../core/define/graph.js';
 import { type Forecast, forecast } from '../core/inspect/forecast.js';
 import type { Workspace } from '../core/plan/workspace.js';
 import type { BuildRequest, PlanAnswer, PlanLine } from './api.js';
 import { withoutSecrets } from './secrets.js';
 
-const FIELDS = ['select', 'from', 'to', 'keys', 'force', 'strict'];
+const FIELDS = ['select', 'from', 'to', 'keys', 'force', 'drop', 'strict'];
 
 function readFlag(parameters: URLSearchParams, name: string): true | undefined {
   const value = parameters.get(name);
@@ -35,6 +35,7 @@ export function readRequest(parameters: URLSearchParams): BuildRequest {
     to: parameters.get('to') || undefined,
     partition: keys.length > 0 ? Object.fromEntries(keys) : undefined,
     force: readFlag(parameters, 'force'),
+    drop: readFlag(parameters, 'drop'),
     strict: readFlag(parameters, 'strict'),
   };
 }
@@ -62,13 +63,13 @@ export async function planAnswer(
   signal: AbortSignal,
 ): Promise<PlanAnswer> {
   const plan = await forecast(workspace, request, signal);
-  const warnings = plan.warnings.map(
-    ({ asset, partition, message }) => `${labelOf({ step: asset, partition })}: ${message}`,
-  );
+  const warnings = plan.warnings.map((diagnostic) => `${diagnostic.severity}: ${lineOf(diagnostic)}`);
   return {
     lines: linesOf(workspace.graph, plan),
     fresh: plan.fresh,
-    mistakes: plan.mistakes.map((mistake) => withoutSecrets(workspace, `${mistake.asset}: ${formatMistake(mistake)}`)),
+    mistakes: plan.mistakes.map((mistake) =>
+      withoutSecrets(workspace, `${mistake.asset}: ${formatCodeDiagnostic(mistake)}`),
+    ),
     notices: [...plan.notices, ...warnings].map((notice) => withoutSecrets(workspace, notice)),
   };
 }

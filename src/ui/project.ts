@@ -12,6 +12,11 @@ export interface ProjectOptions {
   target?: Target | undefined;
   /** Whether it may also start, pause, resume and cancel them. */
   canAct?: boolean | undefined;
+  /**
+   * The page's code, sources and settings are its own, so the workers must have the same for the runs that it starts.
+   * `ingot dev` reloads the page with its worker, and a run follows each edit.
+   */
+  hasOwnProject?: boolean | undefined;
   /** The address of Temporal's Web UI, for links to its form and to runs. */
   temporalUi?: string | undefined;
   /** The `--config` that the commands on the page should repeat. */

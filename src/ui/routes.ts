@@ -11,19 +11,12 @@ import { toCsv } from './csv.js';
 import { listFiles, serveFile } from './files.js';
 import { planAnswer, readRequest } from './plan.js';
 import { describeProject, type ProjectOptions } from './project.js';
+import { json, type Reply } from './reply.js';
 import type { Runs } from './runs.js';
-
-export interface Reply {
-  type: string;
-  body: string | Buffer;
-  headers?: Record<string, string>;
-}
 
 export type Route = (parameters: URLSearchParams, signal: AbortSignal) => Promise<Reply>;
 
 const BUNDLE = new URL('../../dist/ui/page/', import.meta.url);
-
-export const json = (value: unknown): Reply => ({ type: 'application/json', body: JSON.stringify(value) });
 
 function bundled(name: string, type: string): Route {
   return async () => ({ type, body: await readFile(new URL(name, BUNDLE)) });

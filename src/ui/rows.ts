@@ -1,6 +1,6 @@
 import { type DuckDBType, type DuckDBValueConverter, type JS, DuckDBTypeId as Type } from '@duckdb/node-api';
 import type { Asset } from '../core/define/model.js';
-import { toPlainValue } from '../core/engine/session.js';
+import { toPlainValue } from '../core/engine/connection.js';
 import type { Sql } from '../core/engine/sql.js';
 import { tableSchema } from '../core/lake/asset-table.js';
 import type { LiveFile, Snapshot } from '../core/lake/log.js';

@@ -4,11 +4,12 @@ import { readFailure } from '../core/plan/failures.js';
 import { placesOf } from '../core/plan/places.js';
 import { scopeOfRun } from '../core/plan/run-scope.js';
 import type { Workspace } from '../core/plan/workspace.js';
+import { expectedProject } from '../core/runs/expected-project.js';
 import { listRuns, type Resolve, readRun } from '../core/runs/history/read.js';
 import { presume } from '../core/runs/history/runs.js';
-import type { Target } from '../temporal/target.js';
 import type { BuildRequest, Command, Pulse, RunAnswer, RunList } from './api.js';
 import type { Cluster } from './cluster.js';
+import type { ProjectOptions } from './project.js';
 
 const PAGE_SIZE = 50;
 const NO_WORKER =
@@ -43,7 +44,7 @@ export class Runs {
   #followed: RunRecord | undefined;
   #cluster: Promise<Cluster> | undefined;
 
-  constructor(readonly target: Target | undefined) {}
+  constructor(readonly options: Pick<ProjectOptions, 'target' | 'hasOwnProject'>) {}
 
   async list(workspace: Workspace, parameters: URLSearchParams): Promise<RunList> {
     const [before, asked] = [parameters.get('before') || undefined, parameters.get('outcome') || undefined];
@@ -67,8 +68,13 @@ export class Runs {
     const revealed = revealer(workspace);
     if (run) {
       this.#waiting.delete(run.id);
-      const warnings = run.warnings.map(placesOf(workspace).reveal);
-      return { ...revealed(run), warnings, steps: (await withSamples(workspace, run)).map(revealed), isRecorded: true };
+      const { reveal } = placesOf(workspace);
+      const lines = {
+        errors: run.errors.map(reveal),
+        warnings: run.warnings.map(reveal),
+        allowed: run.allowed.map(reveal),
+      };
+      return { ...revealed(run), ...lines, steps: (await withSamples(workspace, run)).map(revealed), isRecorded: true };
     }
     if (!waiting) throw noSuchRun(id);
     if (!waiting.endedAt) Object.assign(waiting, await (await this.#connect()).withEnding(waiting));
@@ -90,10 +96,11 @@ export class Runs {
   }
 
   /** Starts a backfill, or joins the same one if it is running, and returns its id. */
-  async start({ graph, settings }: Workspace, request: BuildRequest): Promise<string> {
+  async start(workspace: Workspace, request: BuildRequest): Promise<string> {
     // A wrong key or month is refused before anything is started.
-    scopeOfRun(graph, request);
-    const run = await (await this.#connect()).start(settings, request);
+    scopeOfRun(workspace.graph, request);
+    const project = this.options.hasOwnProject ? expectedProject(workspace, request) : undefined;
+    const run = await (await this.#connect()).start(workspace.settings, { ...request, project });
     if (!this.#waiting.has(run.id)) this.#waiting.set(run.id, run);
     return run.id;
   }
@@ -117,11 +124,11 @@ export class Runs {
   }
 
   #isOnCluster({ isPrivate, namespace }: RunRecord): boolean {
-    return !isPrivate && namespace === this.target?.namespace;
+    return !isPrivate && namespace === this.options.target?.namespace;
   }
 
   #connect(): Promise<Cluster> {
-    const { target } = this;
+    const { target } = this.options;
     if (!target) throw new UsageError('No Temporal server is configured: set TEMPORAL_ADDRESS.');
     this.#cluster ??= import('./cluster.js').then(({ Cluster }) => new Cluster(target));
     return this.#cluster;

@@ -8,7 +8,8 @@ import { codeOf, isUsageError, UsageError } from '../core/common/errors.js';
 import { classify } from '../core/engine/faults.js';
 import type { Workspace } from '../core/plan/workspace.js';
 import type { ProjectOptions } from './project.js';
-import { createActions, createRoutes, json, type Reply, type Route, routeWithoutProject } from './routes.js';
+import { json, type Reply } from './reply.js';
+import { createActions, createRoutes, type Route, routeWithoutProject } from './routes.js';
 import { Runs } from './runs.js';
 import { withoutSecrets } from './secrets.js';
 
@@ -68,7 +69,8 @@ async function attempt(
     try {
       return [200, await answer()];
     } catch (error) {
-      const { message, permanent } = classify(error);
+      const { permanent, detail, ...fault } = classify(error);
+      const message = detail ?? fault.message;
       if (permanent || signal.aborted || count === attempts)
         return refuse(isUsageError(error) ? 400 : 500, site.show(message));
     }
@@ -139,7 +141,7 @@ async function listen(site: Site, port: number): Promise<Ui> {
 
 /** Serves the web page on loopback. */
 export async function startUi(workspace: Workspace, { port, ...options }: UiOptions): Promise<Ui> {
-  const runs = new Runs(options.target);
+  const runs = new Runs(options);
   const routes = createRoutes(workspace, runs, options);
   const actions = options.canAct ? createActions(workspace, runs) : undefined;
   return listen(

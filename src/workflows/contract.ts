@@ -1,30 +1,32 @@
-// The data that passes between workflows and activities. Old histories hold it, so fields are only added.
+// The data that passes between workflows, activities and their clients.
 import { formatBytes, formatDuration } from '../core/common/quantities.js';
-import type { Counts, Cursor, Failed, Failure, PlanPage, Report, Run, StepOutcome, Task } from '../core/common/run.js';
-
-export * from '../core/common/run.js';
+import type { Counts, Cursor, Failed, Failure, Job, PlanPage, Report, Run, StepOutcome } from '../core/common/run.js';
 
 export interface Page extends PlanPage {
+  /** The most activities at once. */
   concurrency: number;
   /** Whether the cluster has Ingot's search attributes. */
-  searchable: boolean;
-  /** Nobody can look at the server's timeline, so the run has no children, and its small steps share activities. */
-  isPrivate?: boolean;
+  searchable?: boolean;
   /** What only a worker knows of the run, and holds for the rest of it. */
   settled?: Pick<Run, 'lake' | 'branch' | 'heartbeatMs' | 'previousTick' | 'tickGapMs' | 'watched'>;
-  /** A digest of the planning worker's code for each step. */
-  code?: Record<string, string>;
 }
 
-export interface BatchProgress {
-  built: number;
-  /** Another run built them first. */
-  fresh: number;
-  chunksBuilt: number;
-  bytesDone?: number;
-  /** All of them, but only the first few with their messages. */
-  failures: Failure[];
-  running: string[];
+/** The jobs of one activity: a large one, or some small ones. */
+export interface Bundle {
+  jobs: Job[];
+  /** How often its one job has already been tried, in a larger bundle. */
+  attemptsUsed: number;
+  /** How often the activity may tell the workflow how far it is. */
+  reports: number;
+  /** Workers have died on it, so it runs with nothing beside it. */
+  alone?: true | undefined;
+}
+
+/** A bundle is built in order, until a job fails or its time is up. The jobs after that were not started. */
+export interface BundleResult {
+  outcomes: StepOutcome[];
+  /** Why the next job failed, and whether it has had its last attempt. */
+  fault?: { message: string; isFinal: boolean };
 }
 
 /** The answer to the query `progress`. */
@@ -44,34 +46,32 @@ export interface Progress extends Counts {
   notices: string[];
 }
 
-/** The result of a run, and the details of its failure when steps failed. */
-export interface Summary extends Counts, Report {
-  failures: Failure[];
-  notices: string[];
-}
-
 export interface Heartbeat {
+  /** The asset, partition and chunk that the activity is at. */
+  step: string;
   doing: string;
-  /** How much of the activity is done, from 0 to 1, if that is known. */
+  /** How much of that is done, from 0 to 1, if that is known. */
   share?: number | undefined;
   seconds: number;
   /** Tells one worker process from another. */
   process: string;
 }
 
+/** All that a run asks of a worker. An error that one of them throws ends the run. */
 export interface Activities {
   planPage(run: Run, cursor: Cursor | null, failed: Failed): Promise<Page>;
-  buildChunk(run: Run, task: Task, chunk: string, more?: string[]): Promise<void>;
-  buildStep(run: Run, task: Task, chunks?: string[]): Promise<StepOutcome>;
-  /** For each task its outcome, or the reason why it can never succeed. Nothing, if it is still to be done. */
-  buildSteps(run: Run, tasks: Task[]): Promise<(StepOutcome | Pick<Failure, 'message'> | null)[]>;
+  build(run: Run, bundle: Bundle): Promise<BundleResult>;
   recordFailure(run: Run, failure: Failure): Promise<void>;
   finishRun(run: Run): Promise<Report>;
   publish(run: Run, select: string): Promise<void>;
 }
 
 /** Types of `ApplicationFailure` that commands tell apart. */
-export const FAILURE_TYPES = { usage: 'UsageError', steps: 'StepsFailed' } as const;
+export const FAILURE_TYPES = { usage: 'UsageError', steps: 'StepsFailed', refused: 'RunRefused' } as const;
+
+/** How a run ends that this release cannot replay. */
+export const OTHER_RELEASE =
+  'This run was started by another release of Ingot, and cannot carry on. Run it again: it resumes from what the lake has committed.';
 
 /** From an activity to its workflow: its label, and how much of it is done. */
 export const ADVANCE_SIGNAL = 'advance';

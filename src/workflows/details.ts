@@ -1,7 +1,10 @@
+import { labelOf } from '../core/common/run.js';
 import { describePace, type Progress } from './contract.js';
 import type { Mark, Tally } from './tally.js';
 
 const SYMBOLS = { waiting: '·', running: '▶', 'partly done': '◐', done: '✓', failed: '✗' } as const;
+const LINES_SHOWN = 20;
+const LINE_LENGTH = 200;
 const MONTH_NAMES = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
 /** One symbol for all the stages of a month. */
@@ -25,23 +28,36 @@ function renderGrid(stages: readonly Record<string, Mark>[]): string {
     : ['```', `Year ${MONTH_NAMES.join(' ')}`, ...rows, '```', legend.join(', ')].join('\n');
 }
 
-/** In an indented code block, where a key is only text. */
-function renderKeys(keysLeft: NonNullable<Tally['keysLeft']>): string {
-  return keysLeft.length === 0
-    ? ''
-    : ['Steps to go, by key:', '', ...keysLeft.map(([keys, steps]) => `    ${keys}: ${steps}`)].join('\n');
+/** In an indented code block, where a key or a message is only text. */
+function renderList(title: string, lines: readonly string[]): string {
+  const shown = lines.slice(0, LINES_SHOWN).map((line) => `    ${line.replace(/\s+/g, ' ').slice(0, LINE_LENGTH)}`);
+  return shown.length === 0 ? '' : [title, '', ...shown].join('\n');
 }
 
 /** Markdown for the Web UI's current details. */
-export function renderDetails({ grid, keysLeft = [] }: Tally, progress: Progress): string {
-  const { state, built, fresh, failed, blocked, remaining } = progress;
+export function renderDetails({ grid, keysLeft }: Tally, progress: Progress): string {
+  const { state, built, fresh, failed, blocked, remaining, running, failures } = progress;
   const heading = `**${state}**: ${built} built, ${remaining} to go, ${fresh} fresh, ${failed} failed, ${blocked} blocked`;
   const stages = Object.entries(grid)
     .map(([stage, months]) => ({ stage, marks: Object.values(months) }))
     .filter(({ marks }) => marks.length > 0)
     .sort((a, b) => Number.parseInt(a.stage, 10) - Number.parseInt(b.stage, 10))
     .map(({ stage, marks }) => `- ${stage}: ${marks.filter((mark) => mark === 'done').length} of ${marks.length}`);
-  return [heading, describePace(progress), renderGrid(Object.values(grid)), stages.join('\n'), renderKeys(keysLeft)]
+  return [
+    heading,
+    describePace(progress),
+    renderList('Running:', running),
+    renderList(
+      'Failed:',
+      failures.map((failure) => `${labelOf(failure)}: ${failure.message}`),
+    ),
+    renderGrid(Object.values(grid)),
+    stages.join('\n'),
+    renderList(
+      'Steps to go, by key:',
+      keysLeft.map(([keys, steps]) => `${keys}: ${steps}`),
+    ),
+  ]
     .filter(Boolean)
     .join('\n\n');
 }

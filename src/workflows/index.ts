@@ -1,2 +1,1 @@
-export { backfill, promote, scheduledRun } from './backfill.js';
-export { buildBatch } from './batch.js';
+export { backfill, promote, scheduledRun, unknownWorkflow as default } from './backfill.js';

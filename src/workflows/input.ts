@@ -1,4 +1,5 @@
-import { FAILURE_TYPES, type RunInput } from './contract.js';
+import type { RunInput } from '../core/common/run.js';
+import { FAILURE_TYPES } from './contract.js';
 import { finalFailure } from './failures.js';
 
 const FIELD_TYPES = {
@@ -12,6 +13,7 @@ const FIELD_TYPES = {
   strict: 'boolean',
   branch: 'string',
   lake: 'string',
+  project: 'object',
 } as const;
 
 type Field = keyof typeof FIELD_TYPES;

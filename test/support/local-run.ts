@@ -1,63 +1,81 @@
-// Runs backfills in this process, page by page as the workflow does, so that a test of many runs takes a moment.
+// Runs backfills in this process, with the workflow's own loop, so that a test of many runs takes a moment.
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { buildChunk, buildStep } from '../../src/core/build/build.js';
-import { cleanUp } from '../../src/core/build/clean-up.js';
+import { conductInProcess, inProcessActivities } from '../../src/activities/in-process.js';
 import { promote } from '../../src/core/build/promote.js';
+import { DataError } from '../../src/core/common/errors.js';
+import { lineOf } from '../../src/core/common/run.js';
 import { Graph } from '../../src/core/define/graph.js';
 import { selectAssets } from '../../src/core/define/selection.js';
-import { classify } from '../../src/core/engine/faults.js';
 import { sql } from '../../src/core/engine/sql.js';
+import { failureWithSamples } from '../../src/core/inspect/samples.js';
 import { tableSchema } from '../../src/core/lake/asset-table.js';
 import { Scanner } from '../../src/core/lake/scan.js';
 import { scanTable } from '../../src/core/lake/views.js';
-import { recordFailure } from '../../src/core/plan/failures.js';
-import { nextPage } from '../../src/core/plan/pages.js';
-import { reportRun } from '../../src/core/plan/report.js';
+import { placesOf } from '../../src/core/plan/places.js';
 import { resolveSettings } from '../../src/core/plan/settings.js';
 import { readStatus } from '../../src/core/plan/status.js';
-import { withWorkspace } from '../../src/core/plan/workspace.js';
+import { withWorkspace, workspaceOfRun } from '../../src/core/plan/workspace.js';
+import { Operations } from '../../src/core/runs/operations.js';
 import { tempFolder } from './ingot.js';
 
 const { signal } = new AbortController();
 export const attempt = { signal, progress() {} };
 
-/** `built` and `chunks` name what was built, in order. `beforeTask` may stop the run, or give another workspace. */
+/** `detail` is the message as the command prints it, if that has more: the values of rows, which only the lake has. */
+async function withDetail(workspace, failure) {
+  const { reveal } = placesOf(workspace);
+  const { message } = await failureWithSamples(workspace, failure).catch(() => failure);
+  return {
+    ...failure,
+    message: reveal(failure.message),
+    ...(message !== failure.message && { detail: reveal(message) }),
+  };
+}
+
+/**
+ * `built` and `chunks` name what was built, in order. `beforeTask` and `beforePage` may stop the run by throwing, or
+ * give another worker's workspace. A diagnostic that fails the run is thrown.
+ */
 export async function runLocally(workspace, input, { beforeTask, beforePage }: Record<string, CallableFunction> = {}) {
-  const run = { id: randomUUID(), startedAt: Date.now(), ...input };
-  const result = { built: [], chunks: [], checked: [], failures: [], notices: [], warnings: [] };
-  const failed = {};
-  for (let cursor = null; ; ) {
-    const planner = beforePage?.(result) ?? workspace;
-    const page = await nextPage(planner, run, cursor, failed, signal);
-    for (const step of Object.keys(page.retried)) {
-      delete failed[step];
-      result.failures = result.failures.filter((failure) => failure.step !== step);
-    }
-    result.notices.push(...page.notices);
-    cursor = page.cursor;
-    if (page.batches.length === 0) {
-      await cleanUp(planner, run);
-      result.warnings = [...page.warnings, ...(await reportRun(planner, run)).warnings];
-      return { ...result, ...page.totals };
-    }
-    for (const { chunks, ...task } of page.batches.flatMap((batch) => batch.tasks)) {
-      const label = `${task.step.replace(/.*\//, '')} ${task.partition}`.trim();
-      const worker = (await beforeTask?.(label, result)) ?? planner;
-      try {
-        for (const chunk of chunks) await buildChunk(worker, run, task, chunk, attempt);
-        const { built } = await buildStep(worker, run, task, chunks, attempt);
-        if (built) result.built.push(label);
+  const result = { built: [], chunks: [], checked: [] };
+  const activitiesOf = (worker) => inProcessActivities(new Operations(worker), signal);
+  let planner = workspace;
+  let current;
+  const summary = await conductInProcess(
+    { id: randomUUID(), startedAt: Date.now(), ...input },
+    {
+      ...activitiesOf(workspace),
+      planPage(...request) {
+        planner = beforePage?.(result) ?? workspace;
+        return activitiesOf(planner).planPage(...request);
+      },
+      async build(run, bundle) {
+        const [{ task, chunks }] = bundle.jobs;
+        const label = `${task.step.replace(/.*\//, '')} ${task.partition}`.trim();
+        if (current?.task !== task) current = { task, worker: (await beforeTask?.(label, result)) ?? planner };
+        const ended = await activitiesOf(current.worker).build(run, bundle);
+        if (ended.fault || !chunks) return ended;
+        if (ended.outcomes[0].built) result.built.push(label);
         if (task.checkOnly) result.checked.push(label);
         result.chunks.push(...chunks.map((chunk) => `${label} ${chunk}`));
-      } catch (error) {
-        const failure = { step: task.step, partition: task.partition, message: classify(error).message };
-        failed[task.step] = [...(failed[task.step] ?? []), task.partition];
-        result.failures.push(failure);
-        await recordFailure(worker.lake, failure, run.id);
-      }
-    }
-  }
+        return ended;
+      },
+      finishRun: (run) => activitiesOf(planner).finishRun(run),
+    },
+  );
+  const { fresh, blocked, failures, errors, notices, warnings, allowedCount } = summary;
+  const { reveal } = placesOf(workspace);
+  if (errors.length > 0) throw new DataError(reveal(errors.map(lineOf).join('\n')));
+  return {
+    ...result,
+    fresh,
+    blocked,
+    failures: await Promise.all(failures.map((failure) => withDetail(workspaceOfRun(workspace, input), failure))),
+    allowedCount,
+    notices: notices.map(reveal),
+    warnings: warnings.map((warning) => ({ ...warning, message: reveal(warning.message) })),
+  };
 }
 
 export function projectOf(assets, flags) {

@@ -1,4 +1,4 @@
-// A command's own server has no child workflows, and small steps share activities. Neither may show in the results.
+// Small steps share activities, which must not show in the results.
 import { join } from 'node:path';
 import test from 'ava';
 import { sabotage } from '../support/faults.js';

@@ -29,10 +29,11 @@ export interface RunRecord {
   /** The keys that it was narrowed to, each as `name=value`. */
   keys: string[];
   force: boolean;
+  drop: boolean;
   strict: boolean;
   branch: string | null;
   /** It built nothing, and made its branch's tables the lake's. */
-  isPromotion?: boolean;
+  isPromotion: boolean;
   outcome: RunOutcome;
   startedAt: string;
   endedAt: string | null;
@@ -40,8 +41,12 @@ export interface RunRecord {
   fresh: number;
   failed: number;
   blocked: number;
-  /** The first few. */
+  /** The first few of each: diagnostics that failed the run, warnings, and findings that assets allow. */
+  errors: string[];
   warnings: string[];
+  allowed: string[];
+  /** How many rows, values and files all the allowed findings concern. */
+  allowedCount: number;
   /** Why it did not succeed. */
   error: string | null;
 }

@@ -1,5 +1,16 @@
-// The data of a run, which commands, workflows and the runtime share. Old histories hold it, so fields are only added.
-import type { Diagnostic } from './diagnostics.js';
+// The data of a run, which commands, workflows and the runtime share.
+import { type Diagnostic, explain } from './diagnostics.js';
+import { DataError } from './errors.js';
+
+const CAUSES_SHOWN = 10;
+
+/** The code, sources and settings of whoever started a run. A worker that has others refuses the run. */
+export interface ExpectedProject {
+  digest: string;
+  /** The pipelines whose source is part of the digest, and the settings that are. */
+  sources: string[];
+  settings: string[];
+}
 
 /** The input of `backfill`. */
 export interface BackfillInput {
@@ -19,6 +30,8 @@ export interface BackfillInput {
   branch?: string | undefined;
   /** The id of the lake that the run is for. Default: that of the worker which plans it. */
   lake?: string | undefined;
+  /** Default: the run follows the workers, also when they are replaced. */
+  project?: ExpectedProject | undefined;
 }
 
 /** The input of `scheduledRun`. */
@@ -28,7 +41,7 @@ export interface ScheduledInput extends Pick<BackfillInput, 'select' | 'strict'>
 }
 
 /** The input of `promote`. */
-export interface PromoteInput extends Pick<BackfillInput, 'force' | 'drop' | 'lake'> {
+export interface PromoteInput extends Pick<BackfillInput, 'drop' | 'lake' | 'project'> {
   branch: string;
 }
 
@@ -44,15 +57,15 @@ export interface Run extends RunInput {
   /** For `scheduledRun`, the schedule's nominal time. */
   tick?: number | undefined;
   scheduleId?: string | undefined;
-  /** The time of the schedule's tick before that one, and the least time between two of its ticks. */
+  /** The schedule's tick before that one, or its creation if that is earlier; and the least time between two ticks. */
   previousTick?: number | undefined;
   tickGapMs?: number | undefined;
-  /** The steps whose source is files, if the schedule ticks often enough to watch for new ones. */
+  /** The steps whose source is files, of which a tick loads every period. */
   watched?: string[] | undefined;
   /** How often the workers send heartbeats. */
   heartbeatMs?: number | undefined;
-  /** An id for the batch that an activity belongs to, if that has no workflow of its own. */
-  batch?: string | undefined;
+  /** How many pages it has been given. It tells two builds of one partition apart. */
+  page?: number | undefined;
 }
 
 /** One partition of one step. */
@@ -61,7 +74,7 @@ export interface Task {
   partition: string;
   /** Build it even if it is fresh. */
   force: boolean;
-  /** Digest of what the step needs, as the planner's code has it. A worker with other code leaves the task alone. */
+  /** Digest of what the step needs, as the planner's code has it. A worker with another graph leaves the task alone. */
   lineage?: string;
   /** Nothing feeds the partition any more, so it is emptied. */
   vacant?: true | undefined;
@@ -69,36 +82,32 @@ export interface Task {
   checkOnly?: true | undefined;
   /** An earlier wave of this run has built it. */
   again?: true | undefined;
-  /** How often one of its activities may tell the workflow how far it is. */
-  reports?: number;
-  /** Workers have died on it, so it runs with nothing beside it. */
-  alone?: true | undefined;
   /** Its step's code cannot run, for this reason, so it fails at once. */
   mistake?: string;
 }
 
-export interface PlannedTask extends Task {
-  /** Chunks to build as activities of their own, before the one that checks and commits. */
-  chunks: string[];
-  /** How many of them each of those activities builds, in turn. Default: one. */
-  bundles?: number[] | undefined;
-  /** Its chunks are ranges of its inputs, and not a source's. */
-  isCut?: true | undefined;
-  /** It is SQL over so few bytes that an activity of its own would cost as much as it does. */
+/** What building a task or a chunk is expected to cost. */
+export interface Size {
+  /** The bytes that it reads. */
+  bytes: number;
+  /** An activity of its own would cost about as much as it does, so it may share one. */
   isSmall?: true | undefined;
-  /** The bytes that it reads in all, and in each of those chunks. */
-  bytes?: number;
-  chunkBytes?: number[];
 }
 
-/** One stage of one month. Its tasks do not depend on each other. */
-export interface Batch {
-  pipeline: string;
+/** A task with its place in the plan. Its size leaves out its `chunks`. */
+export interface PlannedTask extends Size {
+  task: Task;
   stage: string;
   /** YYYY-MM, or `all` for tables without partitions by time. */
   month: string;
-  tasks: PlannedTask[];
+  /** Chunks to stage side by side, before the task is checked and committed. */
+  chunks: (Size & { id: string })[];
+  /** Its chunks are ranges of its inputs, and not a source's. */
+  isCut?: true | undefined;
 }
+
+/** What a worker does in one go: stage one `chunk` of a task, or finish the task, whose `chunks` are staged. */
+export type Job = { task: Task; chunk: string } | { task: Task; chunks: string[] };
 
 /** How far a run has come. It names months and steps, so it means the same after the graph has changed. */
 export interface Cursor {
@@ -114,24 +123,24 @@ export interface Cursor {
 /** The partitions that failed, by step. */
 export type Failed = Record<string, string[]>;
 
-/** The next part of the plan. No batches means that the run is over. */
+/** The next part of the plan. Its tasks do not depend on each other, and without any the run is over. */
 export interface PlanPage {
-  batches: Batch[];
+  tasks: PlannedTask[];
   cursor: Cursor;
   /** Failures of early waves that later months may have mended, and that get another try. */
-  retried?: Failed;
+  retried: Failed;
   /** The run's steps that need no work, and those that cannot be built, as of now. */
-  totals?: { fresh: number; blocked: number };
+  totals: { fresh: number; blocked: number };
   /** Steps still to build, with this page's, and the bytes that they read. */
   remaining: number;
-  remainingBytes?: number;
+  remainingBytes: number;
   /** The months that have work left, by stage. */
   outline: Record<string, string[]>;
   /** The first few keys that have work left, with the number of their steps. */
-  keysLeft?: [keys: string, steps: number][];
+  keysLeft: [keys: string, steps: number][];
   notices: string[];
-  /** On the last page: what is amiss with the run itself. */
-  warnings?: Diagnostic[];
+  /** On the last page: what is wrong with the run itself. One that blocks fails the run. */
+  warnings: Diagnostic[];
 }
 
 export interface Failure {
@@ -169,23 +178,54 @@ export interface Report {
   /** The first few; `ingot status` has them all. */
   warnings: Diagnostic[];
   warningCount: number;
+  /** How many rows, values and files all the allowed findings concern. */
+  allowedCount?: number;
 }
 
-/** The report, with the warnings of the run's last page before its own. */
-export function withWarnings(report: Report, warnings: readonly Diagnostic[] = []): Report {
-  return {
-    ...report,
-    warnings: [...warnings, ...report.warnings],
-    warningCount: report.warningCount + warnings.length,
-  };
+/** The result of a run. */
+export interface Summary extends Counts, Required<Report> {
+  /** The first few steps that failed. */
+  failures: Failure[];
+  /** The diagnostics that fail the run, besides those of its steps. */
+  errors: Diagnostic[];
+  notices: string[];
 }
 
-export function labelOf(
-  { step, partition }: Pick<Task, 'step' | 'partition'>,
-  chunk = '',
-  more: readonly string[] = [],
-): string {
-  return [step, partition, chunk && `chunk ${chunk}`, more.length > 0 && `and ${more.length} more`]
+export function hasFailed({ failed, errors }: Summary): boolean {
+  return failed > 0 || errors.length > 0;
+}
+
+export function labelOf({ step, partition }: Pick<Task, 'step' | 'partition'>): string {
+  return [step, partition].filter(Boolean).join(' ');
+}
+
+/** Such as `shop/bronze/orders 2020-01 chunk 2020-01-06 and 3 more`. */
+export function labelOfJobs([first, ...more]: readonly Job[]): string {
+  if (!first) return '';
+  return [labelOf(first.task), 'chunk' in first && `chunk ${first.chunk}`, more.length > 0 && `and ${more.length} more`]
     .filter(Boolean)
     .join(' ');
+}
+
+/** A diagnostic in one line, with its place. */
+export function lineOf(diagnostic: Diagnostic): string {
+  return `${labelOf({ step: diagnostic.asset, partition: diagnostic.partition })}: ${explain(diagnostic)}`;
+}
+
+/** Why a run failed: its counts if any step did, and then a line for each of the first causes. */
+export function describeFailure({ failed, blocked, built, failures, errors }: Summary): string {
+  const causes = [...errors.map(lineOf), ...failures.map((failure) => `${labelOf(failure)}: ${failure.message}`)];
+  const counts = failed > 0 ? [`${failed} failed, ${blocked} blocked, ${built} built.`] : [];
+  return [...counts, ...causes.slice(0, CAUSES_SHOWN)].join('\n');
+}
+
+/** The worker must do nothing more for this run. It ends the whole run, and marks no partition as failed. */
+export class RunRefused extends DataError {
+  constructor(
+    message: string,
+    /** If the worker's project is the cause: a digest of each part, from which the command finds those that differ. */
+    readonly parts?: Record<string, string>,
+  ) {
+    super(message);
+  }
 }

@@ -1,12 +1,13 @@
-// Cuts a plan into pages: the next few hundred activities of one stage of one wave.
+// Cuts a plan into pages: the next few hundred jobs of one stage of one wave.
 
 import { groupBy } from '../common/group-by.js';
-import type { Batch, Cursor, Failed, PlannedTask, PlanPage, Run } from '../common/run.js';
+import type { Cursor, Failed, PlannedTask, PlanPage, Run } from '../common/run.js';
+import { sum } from '../common/sum.js';
+import { formatCodeDiagnostics } from '../compile/binding/code-diagnostic.js';
 import { lineageDigest } from '../compile/fingerprints.js';
 import type { Step } from '../define/model.js';
 import { rangeId } from '../define/ranges.js';
-import { createBranch } from '../lake/branches.js';
-import { formatMistakes } from './binding.js';
+import { prepareForRun } from '../lake/branches.js';
 import { openingNotices } from './cautions.js';
 import { Cutter } from './cuts.js';
 import { Inputs } from './inputs.js';
@@ -20,19 +21,17 @@ import { BEFORE_FIRST_WAVE, isPending } from './waves.js';
 import { workloadOf } from './workload.js';
 import type { Workspace } from './workspace.js';
 
-// With at most this many activities and children in a page, no history or payload comes near Temporal's limits. A step
-// with more chunks than that has a page to itself.
-const PAGE_ACTIVITIES = 400;
-const PAGE_MONTHS = 60;
+// With at most this many jobs in a page, no history or payload comes near Temporal's limits. A step with more chunks
+// than that has a page to itself.
+const PAGE_JOBS = 400;
 const PAGE_MISTAKES = 10;
 const MISTAKE_LENGTH = 4000;
 const KEYS_SHOWN = 20;
-/** How often the activities of a page may report their progress: each, and all together. */
-const REPORTS = { each: 20, inAll: 500 };
 /** The part of a chunked step's bytes that stands for its checks and its commit. */
 const COMMIT_SHARE = 0.05;
 
-const BUNDLE = { chunks: 32, bytes: 16e6 };
+/** So few chunks are not worth staging: the job that commits them builds them too. */
+const UNSTAGED = { chunks: 32, bytes: 16e6 };
 const SMALL_TASK_BYTES = 2e6;
 
 const monthOf = ({ step, partition }: PlanItem): string => step.partitioning.month(partition);
@@ -44,9 +43,7 @@ function firstStage(work: readonly PlanItem[]): PlanItem[] {
   const timeOf = ({ step, partition }: PlanItem): string => step.partitioning.point(partition).time;
   const firstTimes = new Map(inStage.toReversed().map((item) => [item.step, timeOf(item)]));
   const ready = inStage.filter((item) => !item.step.readsItself || timeOf(item) === firstTimes.get(item.step));
-  return groupBy(ready, monthOf)
-    .slice(0, PAGE_MONTHS)
-    .flatMap(([, items]) => items);
+  return groupBy(ready, monthOf).flatMap(([, items]) => items);
 }
 
 /** The chunks to build, each with a weight. A step with `chunkBy` is cut now that its inputs are there. */
@@ -69,39 +66,35 @@ async function chunksOf(
   return ranges.map((range) => ({ id: rangeId(step.chunkBy?.scale, range) }));
 }
 
-/** How many chunks each activity builds. An activity costs more than reading a few small files does. */
-function bundlesOf(chunks: PlanItem['chunks']): number[] {
-  const counts: number[] = [];
-  let room = 0;
-  for (const chunk of chunks) {
-    const bytes = chunk.bytes || Number.POSITIVE_INFINITY;
-    const fits = bytes <= room && (counts.at(-1) ?? 0) < BUNDLE.chunks;
-    counts.push(fits ? (counts.pop() ?? 0) + 1 : 1);
-    room = (fits ? room : BUNDLE.bytes) - bytes;
-  }
-  return counts;
-}
-
-function taskOf(item: PlanItem, chunks: PlanItem['chunks'], bytes: number): PlannedTask {
-  const bundles = bundlesOf(chunks);
-  // The activity that commits builds a lone bundle.
-  const apart = bundles.length > 1 ? chunks : [];
-  const weights = apart.map((chunk) => (chunk.bytes ?? 0) + 1);
-  const total = weights.reduce((a, b) => a + b, 0);
+function taskOf(item: PlanItem, stage: string, chunks: PlanItem['chunks'], bytes: number): PlannedTask {
+  const { step } = item;
+  // A chunk of no stated size may be of any.
+  const sourceBytes = sum(chunks.map((chunk) => chunk.bytes || Number.POSITIVE_INFINITY));
+  const isStaged = chunks.length > UNSTAGED.chunks || (chunks.length > 1 && sourceBytes > UNSTAGED.bytes);
+  const weightOf = (chunk: PlanItem['chunks'][number]): number => (chunk.bytes ?? 0) + 1;
+  const total = sum(chunks.map(weightOf));
+  const staged = (isStaged ? chunks : []).map((chunk) => ({
+    id: chunk.id,
+    bytes: Math.floor((bytes * (1 - COMMIT_SHARE) * weightOf(chunk)) / total),
+    isSmall: (!!chunk.bytes && chunk.bytes <= UNSTAGED.bytes) || undefined,
+  }));
   return {
-    step: item.step.key,
-    partition: item.partition,
-    force: item.isForced,
-    lineage: lineageDigest(item.step),
-    vacant: item.isVacant || undefined,
-    checkOnly: item.action === 'check' || undefined,
-    again: item.isBuiltByRun || undefined,
-    chunks: apart.map(({ id }) => id),
-    bundles: bundles.length < apart.length ? bundles : undefined,
-    isCut: item.step.chunkBy && true,
-    isSmall: (item.step.isQuery && apart.length === 0 && bytes <= SMALL_TASK_BYTES) || undefined,
-    bytes,
-    chunkBytes: weights.map((weight) => Math.floor((bytes * (1 - COMMIT_SHARE) * weight) / total)),
+    task: {
+      step: step.key,
+      partition: item.partition,
+      force: item.isForced,
+      lineage: lineageDigest(step),
+      vacant: item.isVacant || undefined,
+      checkOnly: item.action === 'check' || undefined,
+      again: item.isBuiltByRun || undefined,
+    },
+    stage,
+    month: monthOf(item),
+    chunks: staged,
+    isCut: step.chunkBy && true,
+    // The time that a transform takes does not follow from its bytes.
+    isSmall: (step.isQuery && !isStaged && bytes <= SMALL_TASK_BYTES) || undefined,
+    bytes: bytes - sum(staged.map((chunk) => chunk.bytes)),
   };
 }
 
@@ -115,7 +108,18 @@ function stageNames(scope: readonly ScopedStep[]): Map<Step, string> {
 }
 
 /** The page of a run that has nothing to build. */
-export const EMPTY_PAGE: PlanPage = { batches: [], cursor: BEFORE_FIRST_WAVE, remaining: 0, outline: {}, notices: [] };
+export const EMPTY_PAGE: PlanPage = {
+  tasks: [],
+  cursor: BEFORE_FIRST_WAVE,
+  retried: {},
+  totals: { fresh: 0, blocked: 0 },
+  remaining: 0,
+  remainingBytes: 0,
+  outline: {},
+  keysLeft: [],
+  notices: [],
+  warnings: [],
+};
 
 async function pageOf(
   workspace: Workspace,
@@ -124,38 +128,37 @@ async function pageOf(
   { items, work, cursor, retried, doomed = [] }: NextWork,
   { isFirst, failed, signal }: { isFirst: boolean; failed: Failed; signal: AbortSignal },
 ): Promise<PlanPage> {
-  if (survey.isBranch) await createBranch(workspace.lake);
+  if (isFirst) await prepareForRun(workspace.lake);
   const { scope, state } = survey.request;
   const pending = items.filter(isPending);
   const workload = workloadOf(pending, scope, state);
 
-  const tasks = new Map<PlanItem, PlannedTask>();
-  let activities = 0;
-  for (const item of firstStage(work)) {
-    const task = taskOf(item, await chunksOf(workspace, survey, item, signal), workload.get(item) ?? 0);
-    if (activities > 0 && activities + 1 + task.chunks.length > PAGE_ACTIVITIES) break;
-    activities += 1 + task.chunks.length;
-    tasks.set(item, task);
-  }
-  const handedOut = Object.fromEntries([...tasks.values()].map(({ step, partition }) => [step, partition]));
-  for (const [item, mistakes] of doomed.slice(0, PAGE_MISTAKES))
-    tasks.set(item, { ...taskOf(item, [], 0), mistake: formatMistakes(mistakes).slice(0, MISTAKE_LENGTH) });
-  const reports = Math.min(REPORTS.each, Math.floor(REPORTS.inAll / Math.max(1, activities)));
   const stages = stageNames(scope);
   const stageOf = ({ step }: PlanItem): string => stages.get(step) as string;
-  const batches = groupBy([...tasks.keys()], (item) => `${monthOf(item)} ${item.step.pipeline}`).map(
-    ([, group]): Batch => {
-      const first = group[0] as PlanItem;
-      const own = group.map((item) => ({ ...(tasks.get(item) as PlannedTask), reports }));
-      return { pipeline: first.step.pipeline, stage: stageOf(first), month: monthOf(first), tasks: own };
-    },
-  );
 
-  const isOver = tasks.size === 0;
-  const warnings = isOver ? verdictOf(survey, items, run, failed) : undefined;
+  const tasks: PlannedTask[] = [];
+  let jobs = 0;
+  for (const item of firstStage(work)) {
+    const chunks = await chunksOf(workspace, survey, item, signal);
+    const planned = taskOf(item, stageOf(item), chunks, workload.get(item) ?? 0);
+    jobs += 1 + planned.chunks.length;
+    if (tasks.length > 0 && jobs > PAGE_JOBS) break;
+    tasks.push(planned);
+  }
+  const handedOut = Object.fromEntries(tasks.map(({ task }) => [task.step, task.partition]));
+  for (const [item, mistakes] of doomed.slice(0, PAGE_MISTAKES)) {
+    const planned = taskOf(item, stageOf(item), [], 0);
+    tasks.push({
+      ...planned,
+      task: { ...planned.task, mistake: formatCodeDiagnostics(mistakes).slice(0, MISTAKE_LENGTH) },
+    });
+  }
+
+  const isOver = tasks.length === 0;
+  const warnings = isOver ? verdictOf(survey, items, run, failed) : [];
   const ahead = isOver ? [] : pending;
   return {
-    batches,
+    tasks,
     cursor: { ...cursor, handedOut: { ...cursor.handedOut, ...handedOut } },
     retried,
     totals: {
@@ -165,7 +168,7 @@ async function pageOf(
       blocked: items.filter(({ action }) => action === 'blocked').length,
     },
     remaining: ahead.length,
-    remainingBytes: ahead.reduce((sum, item) => sum + (workload.get(item) ?? 0), 0),
+    remainingBytes: sum(ahead.map((item) => workload.get(item) ?? 0)),
     outline: Object.fromEntries(
       groupBy(ahead, stageOf).map(([stage, group]) => [stage, [...new Set(group.map(monthOf))]]),
     ),
@@ -186,8 +189,7 @@ export async function nextPage(
   signal: AbortSignal,
 ): Promise<PlanPage> {
   const survey = await surveyRun(workspace, run, signal);
-  // A run that the first release started has a cursor of stages, and starts over. What it built is fresh.
-  const next = await nextWork(workspace, survey, run, from?.handedOut ? from : BEFORE_FIRST_WAVE, failed);
+  const next = await nextWork(workspace, survey, run, from ?? BEFORE_FIRST_WAVE, failed);
   return pageOf(workspace, survey, run, next, { isFirst: !from, failed, signal });
 }
 

@@ -14,8 +14,10 @@ import { TrendsCard } from './trends.js';
 const FINDINGS_SHOWN = 5;
 
 function Checks({ checks, partitions }: Pick<AssetInfo, 'checks'> & { partitions: PartitionInfo[] }): JSX.Element {
-  if (checks.length === 0) return <p class="quiet">It has none.</p>;
-  const items = checks.map(({ name, severity }) => {
+  // What a transform reports, such as rejected records, is a result without a declared check.
+  const names = [...new Set([...checks, ...partitions.flatMap((own) => own.checks)].map(({ name }) => name))];
+  if (names.length === 0) return <p class="quiet">It has none.</p>;
+  const items = names.map((name) => {
     const results = partitions.flatMap(({ partition, checks }) =>
       checks.filter((result) => result.name === name).map((result) => ({ partition, ...result })),
     );
@@ -25,8 +27,8 @@ function Checks({ checks, partitions }: Pick<AssetInfo, 'checks'> & { partitions
     const [kind, verdict] =
       blocked.length > 0
         ? ['error', `blocks ${plural(blocked.length, 'partition')}`]
-        : found.length > 0
-          ? [severity, `${severity} in ${plural(found.length, 'partition')}`]
+        : found[0]
+          ? [found[0].severity, `${found[0].severity} in ${plural(found.length, 'partition')}`]
           : results.length > 0
             ? ['passed', 'passed']
             : ['quiet', 'not run yet'];

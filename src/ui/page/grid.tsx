@@ -107,7 +107,8 @@ export function PartitionFacts({ partition, state, causes, error, rows, bytes, b
     <div aria-live="polite">
       <p>
         <Mark state={state} /> <b>{partition || 'The whole table'}</b> {state === 'failed' ? 'has' : 'is'} {state}
-        {state === 'stale' && `: ${causes.join(', ')}`}.{' '}
+        {state === 'stale' && `: ${causes.join(', ')}`}
+        {state === 'archived' && ': the source no longer has its files, so its rows are kept as they are'}.{' '}
         {builtAt && (
           <span class="quiet">
             {plural(rows, 'row')}, {formatBytes(bytes)}, built {formatTime(builtAt).slice(0, 16)} UTC.

@@ -21,6 +21,7 @@ function Totals({ assets }: { assets: readonly AssetSummary[] }): JSX.Element {
     rows: sum(({ rows }) => rows),
     size: formatBytes(sum(({ bytes }) => bytes)),
     warnings: sum(({ warnings }) => warnings),
+    allowed: sum(({ allowed }) => allowed),
   };
   const states = Object.fromEntries(STATES.map((state) => [state, sum(({ states }) => states[state])]));
   return (

@@ -10,6 +10,7 @@ export interface BuildFields {
   to?: string;
   keys?: readonly string[];
   force?: boolean;
+  drop?: boolean;
   strict?: boolean;
 }
 

@@ -5,7 +5,7 @@ import { formatCount } from './format.js';
 import { NO_SERVER } from './live.js';
 import { hrefWith, navigate, parameter } from './location.js';
 
-export const STATES: readonly State[] = ['failed', 'stale', 'missing', 'fresh'];
+export const STATES: readonly State[] = ['failed', 'stale', 'missing', 'archived', 'fresh'];
 
 /** The state that most needs attention. */
 export function worstState(summary: Pick<AssetSummary, 'states'> | undefined): State {

@@ -10,7 +10,7 @@ import { buildHref, keep, Link, parameter } from './location.js';
 import { Card, Menu, Problem, Scroll, StateCounts } from './parts.js';
 
 export function isEmpty(assets: readonly AssetSummary[]): boolean {
-  return assets.every(({ states }) => states.fresh + states.stale === 0);
+  return assets.every(({ states }) => states.fresh + states.archived + states.stale === 0);
 }
 
 function AssetList({ pipeline, status }: { pipeline: PipelineInfo; status: PipelineStatus }): JSX.Element {
@@ -31,6 +31,7 @@ function AssetList({ pipeline, status }: { pipeline: PipelineInfo; status: Pipel
           <td>
             <StateCounts states={summary.states} />
             {summary.warnings > 0 && <span class="warning"> {plural(summary.warnings, 'warning')}</span>}
+            {summary.allowed > 0 && <span class="quiet"> {formatCount(summary.allowed)} allowed</span>}
           </td>
           <td class="number" data-unit="rows">
             {formatCount(summary.rows)}

@@ -22,17 +22,17 @@ function sized(sizes, onChunk = (_id) => {}) {
   return { numbers, read };
 }
 
-test.serial('small chunks share an activity, and large ones or those of no stated size do not', async (t) => {
-  const activitiesOf = (sizes) =>
+test.serial('a few small chunks are built by the job that commits, and others are staged first', async (t) => {
+  const stagedOf = (sizes) =>
     createLake(t).open(sized(sizes).numbers, async (workspace) => {
-      const { batches } = await nextPage(workspace, { id: 'a', startedAt: 0, select: '*' }, null, {}, attempt.signal);
-      const [{ chunks, bundles }] = batches[0].tasks;
-      return bundles ?? chunks.map(() => 1);
+      const { tasks } = await nextPage(workspace, { id: 'a', startedAt: 0, select: '*' }, null, {}, attempt.signal);
+      return tasks[0].chunks.map(({ isSmall }) => (isSmall ? 'small' : 'large'));
     });
-  t.deepEqual(await activitiesOf([10, 10, 10]), []);
-  t.deepEqual(await activitiesOf(Array(70).fill(10)), [32, 32, 6]);
-  t.deepEqual(await activitiesOf([9e6, 6e6, 9e6, 5e7, 10, 10]), [2, 1, 1, 2]);
-  t.deepEqual(await activitiesOf([undefined, 0, undefined]), [1, 1, 1]);
+  t.deepEqual(await stagedOf([10, 10, 10]), []);
+  t.deepEqual(await stagedOf([5e7]), []);
+  t.deepEqual(await stagedOf(Array(33).fill(10)), Array(33).fill('small'));
+  t.deepEqual(await stagedOf([9e6, 5e7, 10]), ['small', 'large', 'small']);
+  t.deepEqual(await stagedOf([undefined, 0]), ['large', 'large']);
 });
 
 test.serial('small chunks that turn out slow are kept when a later one fails', async (t) => {

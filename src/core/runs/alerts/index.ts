@@ -16,7 +16,7 @@ const CLAIM_MS = 3 * POST_TIMEOUT_MS;
 const CLOSE_MS = 4000;
 const OUTBOX_LIMIT = 1000;
 
-/** Finds what is worth an alert, and sends it in the background, in order, until the receiver has taken it. */
+/** Finds what is worth an alert, and sends it in the background, in order, until the receiver has taken or refused it. */
 export class Alerts {
   readonly #process = randomUUID();
   readonly #closing = new AbortController();
@@ -105,8 +105,16 @@ export class Alerts {
     }
   }
 
+  /** Returns why the alert must be sent again, if it must. One that is refused would hold up all later ones. */
+  async #post(alert: Alert): Promise<string | undefined> {
+    const undelivered = await post(this.receiver, alert, this.#closing.signal);
+    if (!undelivered?.isRefused) return undelivered?.reason;
+    this.warn(`INGOT_ALERT_URL refused an alert (${undelivered.reason}), so it is only logged here: ${alert.text}`);
+    return undefined;
+  }
+
   async #sendUnstored(): Promise<string | undefined> {
-    const problem = await post(this.receiver, this.#unstored.outbox[0] as Alert, this.#closing.signal);
+    const problem = await this.#post(this.#unstored.outbox[0] as Alert);
     if (!problem) this.#unstored.outbox.shift();
     this.#mayHaveMore = true;
     return problem;
@@ -122,7 +130,7 @@ export class Alerts {
       return outbox[0];
     });
     if (!alert) return undefined;
-    const problem = this.#sent === alert.id ? undefined : await post(this.receiver, alert, this.#closing.signal);
+    const problem = this.#sent === alert.id ? undefined : await this.#post(alert);
     if (!problem) this.#sent = alert.id;
     await updateState(lake, (state) => {
       if (state.claim?.by === this.#process) state.claim = undefined;

@@ -4,6 +4,8 @@ import { proxyFetch } from '../../sources/http/proxy.js';
 import type { Alert } from './messages.js';
 
 export const POST_TIMEOUT_MS = 10_000;
+/** Bad request, conflict (it has the alert's id already), too large, and unprocessable. */
+const REFUSALS = [400, 409, 413, 422];
 
 export interface Receiver {
   url: URL;
@@ -23,8 +25,18 @@ export function parseReceiver(text: string): Receiver {
   }
 }
 
-/** Posts once. Returns why it failed, or nothing. */
-export async function post({ url, headers }: Receiver, alert: Alert, signal: AbortSignal): Promise<string | undefined> {
+export interface Undelivered {
+  reason: string;
+  /** The receiver refuses this alert itself, and not its sender, so another attempt cannot help. */
+  isRefused: boolean;
+}
+
+/** Posts once. Returns nothing if the receiver took the alert. */
+export async function post(
+  { url, headers }: Receiver,
+  alert: Alert,
+  signal: AbortSignal,
+): Promise<Undelivered | undefined> {
   const timeout = AbortSignal.timeout(POST_TIMEOUT_MS);
   try {
     const response = await proxyFetch(url, {
@@ -36,9 +48,11 @@ export async function post({ url, headers }: Receiver, alert: Alert, signal: Abo
       signal: AbortSignal.any([signal, timeout]),
     });
     void response.body?.cancel().catch(() => {});
-    return response.ok ? undefined : `it answered ${response.status}`;
+    const { ok, status } = response;
+    return ok ? undefined : { reason: `it answered ${status}`, isRefused: REFUSALS.includes(status) };
   } catch (error) {
-    if (timeout.aborted || signal.aborted) return 'it did not answer in time';
-    return `it cannot be reached: ${codeOf((error as Error).cause) ?? 'no connection'}`;
+    const isLate = timeout.aborted || signal.aborted;
+    const cause = codeOf((error as Error).cause) ?? 'no connection';
+    return { reason: isLate ? 'it did not answer in time' : `it cannot be reached: ${cause}`, isRefused: false };
   }
 }

@@ -2,6 +2,7 @@ import type { RunRecord } from '../../common/history.js';
 import type { Failure, Run } from '../../common/run.js';
 import type { Lake } from '../../lake/lake.js';
 import { withStepCounts } from './read.js';
+import { type Result, withResult } from './record.js';
 import { RUNS, readLastTick, writeLastTick } from './runs.js';
 
 /** How a run ended. */
@@ -9,8 +10,14 @@ export interface Ending {
   record: RunRecord;
   /** Absent if no worker planned it. */
   run?: Run | undefined;
-  /** The first few steps that failed. */
+  /** The first few steps that failed, and the diagnostics that failed the run. */
   failures: Failure[];
+}
+
+export function endingWith(record: RunRecord, result: Result, endedAt: Date): Ending {
+  const { failures = [], errors = [] } = result.summary ?? {};
+  const blocking = errors.map(({ asset, partition, message }) => ({ step: asset, partition, message }));
+  return { record: withResult(record, result, endedAt), failures: [...failures, ...blocking] };
 }
 
 /**

@@ -56,7 +56,12 @@ export async function withRuns<T>(lake: Lake, use: (runs: Sql) => Promise<T>, re
     const all = sql`(FROM ${ended} UNION ALL BY NAME FROM ${RUNS.relationOf(open)})`;
     // A run that was taken for killed may turn out to be alive, or to have ended otherwise.
     const newest = sql`ORDER BY outcome = 'stalled', outcome = 'killed', "endedAt" DESC NULLS LAST, built DESC`;
-    return use(sql`(FROM ${all} QUALIFY row_number() OVER (PARTITION BY id ${newest}) = 1)`);
+    // The journal is never rewritten, so a row lacks the fields that were added after it.
+    const defaults = sql`coalesce("drop", false) AS "drop", coalesce("isPromotion", false) AS "isPromotion",
+      coalesce(errors, []) AS errors, coalesce(allowed, []) AS allowed, coalesce("allowedCount", 0) AS "allowedCount"`;
+    return use(
+      sql`(SELECT * REPLACE (${defaults}) FROM ${all} QUALIFY row_number() OVER (PARTITION BY id ${newest}) = 1)`,
+    );
   });
 }
 

@@ -1,8 +1,10 @@
+import type { Diagnostic, Severity } from '../../common/diagnostics.js';
 import type { RunRecord } from '../../common/history.js';
-import { type Counts, labelOf, type Report, type Run } from '../../common/run.js';
+import { describeFailure, hasFailed, lineOf, type Run, type Summary } from '../../common/run.js';
 
 const TEXT_LIMIT = 1000;
-const WARNINGS_KEPT = 10;
+const ERROR_LIMIT = 2000;
+const DIAGNOSTICS_KEPT = 10;
 
 /** The record of a run that is going. Its input may be anything that a person typed. */
 export function recordOf(
@@ -24,6 +26,7 @@ export function recordOf(
     to: text(run.to),
     keys: keys.flatMap(([name, values]) => [values].flat().map((key) => `${name}=${text(key) ?? ''}`)),
     force: run.force === true,
+    drop: run.drop === true,
     strict: run.strict === true,
     branch: text(run.branch),
     isPromotion: run.promote === true,
@@ -34,18 +37,28 @@ export function recordOf(
     fresh: 0,
     failed: 0,
     blocked: 0,
+    errors: [],
     warnings: [],
+    allowed: [],
+    allowedCount: 0,
     error: null,
   };
 }
 
-export type Result = Pick<RunRecord, 'outcome' | 'error'> & { summary?: (Counts & Report) | undefined };
+export type Result = Pick<RunRecord, 'outcome' | 'error'> & { summary?: Summary };
 
-export function withResult(record: RunRecord, { summary, ...result }: Result, endedAt: Date): RunRecord {
-  const { built = 0, fresh = 0, failed = 0, blocked = 0 } = summary ?? {};
-  const warnings = (summary?.warnings ?? [])
-    .filter(({ severity }) => severity === 'warning')
-    .slice(0, WARNINGS_KEPT)
-    .map(({ asset, partition, message }) => `${labelOf({ step: asset, partition })}: ${message}`.slice(0, TEXT_LIMIT));
-  return { ...record, ...result, endedAt: endedAt.toISOString(), built, fresh, failed, blocked, warnings };
+export function resultOfSummary(summary: Summary): Result {
+  if (hasFailed(summary)) return { outcome: 'failed', error: describeFailure(summary), summary };
+  return { outcome: 'succeeded', error: null, summary };
+}
+
+export function withResult(record: RunRecord, { outcome, error, summary }: Result, endedAt: Date): RunRecord {
+  const ended = { ...record, outcome, error: error?.slice(0, ERROR_LIMIT) ?? null, endedAt: endedAt.toISOString() };
+  if (!summary) return ended;
+  const { built, fresh, failed, blocked, errors, warnings, allowedCount } = summary;
+  const linesOf = (diagnostics: readonly Diagnostic[]): string[] =>
+    diagnostics.slice(0, DIAGNOSTICS_KEPT).map((diagnostic) => lineOf(diagnostic).slice(0, TEXT_LIMIT));
+  const ofSeverity = (wanted: Severity): string[] => linesOf(warnings.filter(({ severity }) => severity === wanted));
+  const lines = { errors: linesOf(errors), warnings: ofSeverity('warning'), allowed: ofSeverity('allowed') };
+  return { ...ended, built, fresh, failed, blocked, ...lines, allowedCount };
 }

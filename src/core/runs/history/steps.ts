@@ -6,7 +6,7 @@ import { Journal } from './journal.js';
 export interface AttemptRecord extends Partial<StepFacts> {
   runId: string;
   runStartedAt: string;
-  /** Tells apart the child workflows of a run, and so two builds of one partition. */
+  /** The page of the plan, which tells two builds of one partition apart. */
   batch: string;
   step: string;
   partition: string;

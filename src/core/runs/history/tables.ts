@@ -21,9 +21,10 @@ export async function createHistoryTable(lake: Lake, session: Session, name: His
       session.run(sql`
         CREATE OR REPLACE TABLE ${table} AS
         SELECT id AS run_id, "workflowId" AS workflow_id, "trigger", schedule, tick, "select" AS selection,
-          "from" AS from_time, "to" AS to_time, keys, "force" AS is_forced, "strict" AS is_strict, branch,
+          "from" AS from_time, "to" AS to_time, keys, "force" AS is_forced, "drop" AS may_drop,
+          "strict" AS is_strict, branch,
           "isPromotion" AS is_promotion, outcome, "startedAt" AS started_at, "endedAt" AS ended_at, ${SECONDS},
-          built, fresh, failed, blocked, warnings, error
+          built, fresh, failed, blocked, errors, warnings, allowed, "allowedCount" AS allowed_count, error
         FROM ${runs} ORDER BY started_at`),
     );
     return table;

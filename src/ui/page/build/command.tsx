@@ -16,7 +16,7 @@ function flagsOf(pipelines: readonly PipelineInfo[]): string[] {
 }
 
 export function Command({ pipelines, ...fields }: BuildFields & { pipelines: readonly PipelineInfo[] }): JSX.Element {
-  const { select, from, to, keys = [], force, strict } = fields;
+  const { select, from, to, keys = [], force, drop, strict } = fields;
   const words = [
     // A selection that starts with a minus would be taken for a flag.
     select.startsWith('-') ? `*,${select}` : select,
@@ -24,6 +24,7 @@ export function Command({ pipelines, ...fields }: BuildFields & { pipelines: rea
     to ? ['--to', to] : [],
     keys.flatMap((key) => ['--partition', key]),
     force ? '--force' : [],
+    drop ? '--drop' : [],
     strict ? '--strict' : [],
   ];
   return (

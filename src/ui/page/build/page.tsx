@@ -11,8 +11,16 @@ import { Picker, useChosen } from './picker.js';
 
 function readFields(): BuildFields {
   const [select, from, to] = [parameter('select'), parameter('from'), parameter('to')];
-  const [force, strict] = [parameter('force') === 'true', parameter('strict') === 'true'];
-  return { select, from, to, keys: parameters('keys'), force, strict };
+  const isSet = (name: string): boolean => parameter(name) === 'true';
+  return {
+    select,
+    from,
+    to,
+    keys: parameters('keys'),
+    force: isSet('force'),
+    drop: isSet('drop'),
+    strict: isSet('strict'),
+  };
 }
 
 function Keys({ columns }: { columns: readonly string[] }): JSX.Element {
@@ -109,11 +117,8 @@ function PlanCard({ fields, canAct }: { fields: BuildFields; canAct: boolean }):
       {plan && plan.mistakes.length > 0 && (
         <p class="quiet">An asset with a mistake will fail, and block what reads it. The others can be built.</p>
       )}
-      {plan && fields.force && (
-        <p class="notice">
-          Force builds the selection even where it is fresh, and drops from the lake what the source no longer has.
-        </p>
-      )}
+      {plan && fields.force && <p class="notice">Force builds the selection even where it is fresh.</p>}
+      {plan && fields.drop && <p class="notice">Drop deletes from the lake what the source no longer has.</p>}
       {plan?.notices.map((notice) => (
         <p key={notice} class="notice">
           {notice}
@@ -131,7 +136,7 @@ function PlanCard({ fields, canAct }: { fields: BuildFields; canAct: boolean }):
 }
 
 function workflowInput(
-  { select, from, to, keys = [], force, strict }: BuildFields,
+  { select, from, to, keys = [], force, drop, strict }: BuildFields,
   branch: string | undefined,
 ): string {
   const byName = groupBy(keys, (key) => key.replace(/=.*/s, ''));
@@ -142,6 +147,7 @@ function workflowInput(
     to,
     partition: keys.length > 0 && Object.fromEntries(partition),
     force,
+    drop,
     strict,
     branch,
   };
@@ -175,6 +181,7 @@ export function BuildPage({ project }: { project: ProjectInfo }): JSX.Element {
               <TextBox name="from" label="From" blank="YYYY-MM[-DD]" />
               <TextBox name="to" label="To" blank="YYYY-MM[-DD]" />
               <Tick name="force" label="Force" />
+              <Tick name="drop" label="Drop" />
               <Tick name="strict" label="Fail on warnings" />
             </div>
             {columns.length + parameters('keys').length > 0 && <Keys columns={columns} />}

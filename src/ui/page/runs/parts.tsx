@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import type { RunOutcome, RunRecord, StepRecord, Trigger } from '../../../core/common/history.js';
+import type { Counts } from '../../../core/common/run.js';
 import { formatCount } from '../format.js';
 
 const TRIGGERS: Record<Trigger, string> = {
@@ -21,11 +22,15 @@ export function Outcome({
   );
 }
 
-export function RunCounts(counts: Pick<RunRecord, 'built' | 'fresh' | 'failed' | 'blocked'>): JSX.Element {
-  const tones = { failed: 'error', blocked: 'warning', built: '', fresh: 'quiet' };
+export function RunCounts({
+  allowedCount = 0,
+  ...steps
+}: Omit<Counts, 'chunksBuilt'> & { allowedCount?: number }): JSX.Element {
+  const counts = { ...steps, allowed: allowedCount };
+  const tones = { failed: 'error', blocked: 'warning', built: '', fresh: 'quiet', allowed: 'quiet' };
   return (
     <span class="counts">
-      {(['failed', 'blocked', 'built', 'fresh'] as const).map(
+      {(['failed', 'blocked', 'built', 'fresh', 'allowed'] as const).map(
         (name) =>
           counts[name] > 0 && (
             <span key={name} class={tones[name]}>
@@ -44,9 +49,16 @@ export const triggerOf = ({ trigger, schedule }: RunRecord): string =>
   schedule ? `schedule ${schedule}` : TRIGGERS[trigger];
 
 /** What narrows or changes a run, besides its selection. */
-export function optionsOf({ from, to, keys, force, strict, branch, isPromotion }: RunRecord): string {
+export function optionsOf({ from, to, keys, force, drop, strict, branch, isPromotion }: RunRecord): string {
   const range = from && to ? [...new Set([from, to])].join(' to ') : (from && `from ${from}`) || (to && `to ${to}`);
-  return [range, ...keys, force && 'forced', strict && 'strict', branch && !isPromotion && `on branch ${branch}`]
+  return [
+    range,
+    ...keys,
+    force && 'forced',
+    drop && 'may drop',
+    strict && 'strict',
+    branch && !isPromotion && `on branch ${branch}`,
+  ]
     .filter(Boolean)
     .join(', ');
 }

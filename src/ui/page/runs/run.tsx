@@ -67,6 +67,7 @@ export function RunPage({ project, id }: { project: ProjectInfo; id: string }): 
 
   const { select, from, to, keys, strict, outcome, isRecorded } = run;
   const failed = run.steps.filter((step) => step.outcome === 'failed');
+  const isExplainedBelow = failed.length > 0 || run.errors.length > 0;
   const link = temporalHref(project, run);
   const shownOutcome = pulse?.progress?.state === 'paused' ? 'paused' : isRunning && !isRecorded ? 'waiting' : outcome;
   const advice =
@@ -122,19 +123,25 @@ export function RunPage({ project, id }: { project: ProjectInfo; id: string }): 
           </div>
         ))}
       </dl>
-      <Problem
-        error={error ?? (failed.length === 0 && outcome !== 'cancelled' ? (run.error ?? undefined) : undefined)}
-      />
+      <Problem error={error ?? (isExplainedBelow || outcome === 'cancelled' ? undefined : (run.error ?? undefined))} />
       <div class="cards">
         {advice && <p class="notice wide">{advice}</p>}
         {pulse && (pulse.isSteerable || pulse.notice) && (
           <ProgressCard id={run.id} pulse={pulse} canAct={project.canAct} />
         )}
         {failed.length > 0 && <Failures steps={failed} assets={assets} />}
-        {run.warnings.length > 0 && (
-          <Card title="Warnings" wide>
-            <p class="notice">{run.warnings.join('\n')}</p>
+        {run.errors.length > 0 && (
+          <Card title="Errors" wide>
+            <Problem error={run.errors.join('\n')} />
           </Card>
+        )}
+        {Object.entries({ Warnings: run.warnings, 'Allowed findings': run.allowed }).map(
+          ([title, lines]) =>
+            lines.length > 0 && (
+              <Card key={title} title={title} wide>
+                <p class="notice">{lines.join('\n')}</p>
+              </Card>
+            ),
         )}
         {run.steps.length > 0 && (
           <>

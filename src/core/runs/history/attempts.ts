@@ -1,17 +1,20 @@
-import { Context } from '@temporalio/activity';
-import type { StepFacts } from '../core/common/history.js';
-import type { Failure, Run, StepOutcome, Task } from '../core/common/run.js';
-import { classify } from '../core/engine/faults.js';
-import type { AttemptRecord } from '../core/runs/history/steps.js';
+import type { StepFacts } from '../../common/history.js';
+import type { Failure, Job, Run, StepOutcome, Task } from '../../common/run.js';
+import { classify } from '../../engine/faults.js';
+import type { AttemptRecord } from './steps.js';
 
 const ERROR_LIMIT = 1500;
 
 type Observe = (facts: Partial<StepFacts>) => void;
 
-/** Describes the running activity for the history. */
+/** Describes jobs for the history. */
 export interface AttemptLog {
-  /** `chunk` is empty for the activity that checks and commits. */
-  during<T>(run: Run, task: Task, chunk: string, work: (observe: Observe) => Promise<T>): Promise<T>;
+  during(
+    run: Run,
+    job: Job,
+    signal: AbortSignal,
+    work: (observe: Observe) => Promise<StepOutcome>,
+  ): Promise<StepOutcome>;
   /** The workflow has stopped retrying a step, which may be because its workers died and so recorded nothing. */
   gaveUp(run: Run, failure: Failure): void;
 }
@@ -22,7 +25,7 @@ function begin(run: Run, { step, partition }: Pick<Task, 'step' | 'partition'>, 
   return {
     runId: run.id,
     runStartedAt: new Date(run.startedAt).toISOString(),
-    batch: (run.batch ?? Context.current().info.workflowExecution?.runId ?? '').slice(-8),
+    batch: String(run.page),
     step,
     partition,
     chunk,
@@ -41,15 +44,15 @@ export function createAttemptLog(
   conceal: (text: string) => string,
 ): AttemptLog {
   return {
-    async during(run, task, chunk, work) {
-      const attempt = begin(run, task, chunk);
+    async during(run, job, signal, work) {
+      const attempt = begin(run, job.task, 'chunk' in job ? job.chunk : '');
       record(attempt);
       try {
         const result = await work((facts) => record(Object.assign(attempt, facts)));
-        if (chunk === '') attempt.outcome = outcomeOf(attempt, result as StepOutcome);
+        if ('chunks' in job) attempt.outcome = outcomeOf(attempt, result);
         return result;
       } catch (error) {
-        if (Context.current().cancellationSignal.aborted) attempt.outcome = 'interrupted';
+        if (signal.aborted) attempt.outcome = 'interrupted';
         else
           Object.assign(attempt, { outcome: 'failed', error: conceal(classify(error).message).slice(0, ERROR_LIMIT) });
         throw error;

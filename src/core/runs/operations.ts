@@ -1,0 +1,95 @@
+// What a worker does for a run, whether Temporal or the process itself asks for it.
+import { buildChunk, buildStep } from '../build/build.js';
+import type { Attempt } from '../build/chunk.js';
+import { endRun } from '../build/end-run.js';
+import { promote } from '../build/promote.js';
+import { blocks, type Diagnostic } from '../common/diagnostics.js';
+import type { Cursor, Failed, Failure, Job, PlanPage, Report, Run, StepOutcome } from '../common/run.js';
+import { recordFailure } from '../plan/failures.js';
+import { EMPTY_PAGE, nextPage, pageIfIdle } from '../plan/pages.js';
+import { placesOf } from '../plan/places.js';
+import { type Workspace, workspaceOfRun } from '../plan/workspace.js';
+import { refuseOtherProject } from './expected-project.js';
+import { type AttemptLog, createAttemptLog } from './history/attempts.js';
+import type { AttemptRecord } from './history/steps.js';
+
+/** A payload of Temporal holds this many with room to spare. */
+const DIAGNOSTICS_KEPT = 100;
+const MESSAGE_LENGTH = 4000;
+const RUNS_KEPT = 100;
+
+export class Operations {
+  /** Hides the worker's locations and secrets in a text. */
+  readonly conceal: (text: string) => string;
+  readonly #attempts: AttemptLog;
+  /** The last runs whose expected project is this worker's. */
+  #accepted: string[] = [];
+
+  constructor(
+    readonly workspace: Workspace,
+    record: (attempt: AttemptRecord) => void = () => {},
+  ) {
+    this.conceal = placesOf(workspace).conceal;
+    this.#attempts = createAttemptLog(record, this.conceal);
+  }
+
+  async planPage(run: Run, cursor: Cursor | null, failed: Failed, signal: AbortSignal): Promise<PlanPage> {
+    const workspace = this.#accept(run);
+    return run.promote ? EMPTY_PAGE : this.#concealPage(await nextPage(workspace, run, cursor, failed, signal), run);
+  }
+
+  /** A run's first page, if that is also its last. Otherwise it stops before the costly part of planning. */
+  async planIfIdle(run: Run, signal: AbortSignal): Promise<PlanPage | undefined> {
+    const page = await pageIfIdle(this.#accept(run), run, signal);
+    return page && this.#concealPage(page, run);
+  }
+
+  async build(run: Run, job: Job, attempt: Attempt): Promise<StepOutcome> {
+    const workspace = this.#accept(run);
+    return this.#attempts.during(run, job, attempt.signal, async (observe) => {
+      if ('chunks' in job) return buildStep(workspace, run, job.task, job.chunks, { ...attempt, observe });
+      await buildChunk(workspace, run, job.task, job.chunk, { ...attempt, observe });
+      return { built: false, chunks: 0 };
+    });
+  }
+
+  async recordFailure(run: Run, failure: Failure): Promise<void> {
+    this.#attempts.gaveUp(run, failure);
+    await recordFailure(workspaceOfRun(this.workspace, run).lake, failure, run.id);
+  }
+
+  async finishRun(run: Run, attempt: Attempt): Promise<Report> {
+    const workspace = this.#accept(run);
+    const report = await (run.promote ? promote(workspace, run, attempt) : endRun(workspace, run, attempt.signal));
+    return { ...report, warnings: this.#concealDiagnostics(report.warnings) };
+  }
+
+  async publish(run: Run, select: string, attempt: Attempt): Promise<void> {
+    const { publishToBigQuery } = await import('../publish/bigquery.js');
+    await publishToBigQuery(this.#accept(run), select, this.workspace.settings.dataset, attempt);
+  }
+
+  /** The workspace of a run that this worker may work on. Each operation asks, since each may reach another worker. */
+  #accept(run: Run): Workspace {
+    if (!this.#accepted.includes(run.id)) {
+      refuseOtherProject(this.workspace, run);
+      this.#accepted = [...this.#accepted, run.id].slice(-RUNS_KEPT);
+    }
+    return workspaceOfRun(this.workspace, run);
+  }
+
+  #concealPage(page: PlanPage, { strict }: Run): PlanPage {
+    const rank = ({ severity }: Diagnostic): number => (blocks(severity, strict) ? 0 : 1);
+    const warnings = page.warnings.toSorted((a, b) => rank(a) - rank(b)).slice(0, DIAGNOSTICS_KEPT);
+    return { ...page, notices: page.notices.map(this.conceal), warnings: this.#concealDiagnostics(warnings) };
+  }
+
+  /** Samples hold values of rows, which stay in the lake. */
+  #concealDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+    return diagnostics.map(({ sample: _, message, remedy, ...diagnostic }) => ({
+      ...diagnostic,
+      message: this.conceal(message).slice(0, MESSAGE_LENGTH),
+      ...(remedy !== undefined && { remedy: this.conceal(remedy) }),
+    }));
+  }
+}
