@@ -9,10 +9,12 @@ import { defineStartingCommands } from './commands/starting.js';
 import { defineUiCommand } from './commands/ui.js';
 import { printable } from './format.js';
 import { type Commands, withLakeOptions } from './options.js';
-import { flushOutput, guardConsole } from './output.js';
+import { flushOutput, guardConsole, reserveOutputForData } from './output.js';
 
 const EXIT_FAILED = 1;
 const EXIT_WRONG_CALL = 2;
+/** The commands whose standard output is data even without `--json`. */
+const PRINTS_DATA = ['query', 'lineage'];
 
 /** Runs a command line and returns its exit status. */
 export async function main(args: readonly string[]): Promise<number> {
@@ -27,6 +29,9 @@ export async function main(args: readonly string[]): Promise<number> {
           .replace(/^error:/, 'ingot:')
           .replace('\n', ' ')}\n`,
       ),
+  });
+  program.hook('preAction', (_, command) => {
+    if (command.optsWithGlobals().json || PRINTS_DATA.includes(command.name())) reserveOutputForData();
   });
   let status = 0;
   const commands: Commands = {

@@ -20,6 +20,7 @@ import { Inputs } from '../plan/inputs.js';
 import { type LakeView, viewLake } from '../plan/lake-view.js';
 import { noSource } from '../plan/listings.js';
 import { fateOfLost } from '../plan/losses.js';
+import { refuseToUndoNewerRun } from '../plan/newer-runs.js';
 import { placesOf } from '../plan/places.js';
 import { totals } from '../plan/report.js';
 import { type Assessment, assess, describeCause, type Subject, type WantedChunk } from '../plan/staleness.js';
@@ -91,6 +92,7 @@ export class Build {
     readonly subject: Subject,
     { replaceInputs = (inputs) => inputs }: StandIns,
   ) {
+    refuseToUndoNewerRun(subject);
     this.#step = subject.step;
     this.#assessment = assess(subject);
     const { causes, recheck, dropped } = this.#assessment;

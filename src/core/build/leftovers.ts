@@ -40,7 +40,7 @@ const isOwn = (stack: CallStack): boolean =>
 const isRace = ({ stack = '' }: CallStack): boolean => /\.(race|any) \(<anonymous>\)/.test(stack);
 
 export class Leftovers {
-  static #watched = 0;
+  static readonly #watched = new Set<Leftovers>();
   static #stopHooks = (): void => {};
 
   /** The promises that stand for an `await` or a `then` which has not run yet. */
@@ -49,16 +49,13 @@ export class Leftovers {
   readonly #callbacks = new Map<number, Timer>();
   readonly #startedAt = performance.now();
   #stacksTaken = 0;
-  #isWatched = true;
 
   static #watching(): Leftovers | undefined {
     const leftovers = current.get();
-    if (!leftovers) return undefined;
-    return leftovers.#isWatched ? leftovers : undefined;
+    return leftovers && Leftovers.#watched.has(leftovers) ? leftovers : undefined;
   }
 
   static #startHooks(): () => void {
-    const owners = new WeakMap<Promise<unknown>, Leftovers>();
     const stopPromises = promiseHooks.createHook({
       init(promise, parent) {
         const own = parent !== undefined && Leftovers.#watching();
@@ -66,11 +63,9 @@ export class Leftovers {
         const canAfford = own.#stacksTaken < STACKS.atFirst + (performance.now() - own.#startedAt) * STACKS.perMs;
         if (canAfford) own.#stacksTaken++;
         own.#continuations.set(promise, canAfford ? callStack(STACKS.frames) : undefined);
-        owners.set(promise, own);
       },
       settled(promise) {
-        const own = owners.get(promise);
-        if (own) own.#continuations.delete(promise);
+        for (const own of Leftovers.#watched) own.#continuations.delete(promise);
       },
     });
     const callbacks = createHook({
@@ -93,12 +88,12 @@ export class Leftovers {
   /** The hooks slow down every promise of the process, so they are on only while a transform runs. */
   static async use<T>(use: (leftovers: Leftovers) => Promise<T>): Promise<T> {
     const leftovers = new Leftovers();
-    if (Leftovers.#watched++ === 0) Leftovers.#stopHooks = Leftovers.#startHooks();
+    if (Leftovers.#watched.add(leftovers).size === 1) Leftovers.#stopHooks = Leftovers.#startHooks();
     try {
       return await use(leftovers);
     } finally {
-      leftovers.#isWatched = false;
-      if (--Leftovers.#watched === 0) Leftovers.#stopHooks();
+      Leftovers.#watched.delete(leftovers);
+      if (Leftovers.#watched.size === 0) Leftovers.#stopHooks();
     }
   }
 

@@ -23,6 +23,7 @@ import { storedColumns } from '../lake/schema.js';
 import type { Store } from '../lake/stores/store.js';
 import { storeArtifacts } from './artifacts.js';
 import { Guard } from './guard.js';
+import { withReturnedColumns } from './returned-columns.js';
 import { withTimeSpans } from './time-spans.js';
 
 /** What building one chunk needs. */
@@ -161,10 +162,11 @@ export async function transform(
     if (!isSql(rows)) return { written: await write(sql`FROM ${await session.load(columns, rows)}`), findings: [] };
     const finished = asset.sortBy?.length ? undefined : finishedFiles(rows, columns);
     if (finished) return { written: [...finished], findings: [] };
-    return withQuery(session, rows, async (query) => {
-      const returned = await session.describe(query);
-      return writeWatchingCasts(session, { rows: conform(job, asset, query, returned), returned }, columns, write);
-    });
+    return withQuery(session, rows, (authored) =>
+      withReturnedColumns(session, asset, authored, (query, returned) =>
+        writeWatchingCasts(session, { rows: conform(job, asset, query, returned), returned }, columns, write),
+      ),
+    );
   }
 
   async function write(output: string, rows: Rows, progress: Job['progress']): Promise<Sql> {

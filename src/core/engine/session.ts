@@ -6,7 +6,7 @@ import type { Instances, PrivateInstance } from './instances.js';
 import { copyTemporaryTables, staysInConnection } from './isolation.js';
 import { type Sql, sql } from './sql.js';
 
-export { type Batches, type Row, toPlainValue } from './connection.js';
+export type { Batches, Row };
 
 /** What a transform can do with DuckDB. No other step sees what it creates or sets, which lasts until its chunk is built. */
 export interface Database {

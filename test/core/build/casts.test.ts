@@ -25,13 +25,13 @@ test('rows that a cast changes are counted for each column, and block unless the
 test('a partition whose query has other types than the one before is checked with its own', async (t) => {
   const amounts = asset({
     key: 'p/l/amounts',
-    partitions: byKey('k', ['1', '2']),
+    partitions: byKey('k', ['1', '2', '3']),
     columns: { n: 'long' },
     query: (_, { partition }) =>
-      sql`SELECT from_json('1.5', ${partition.keys.k === '1' ? '"BIGINT"' : '"DOUBLE"'}) AS n`,
+      sql`SELECT from_json('1.5', ${partition.keys.k !== '3' ? '"BIGINT"' : '"DOUBLE"'}) AS n`,
   });
   const { built, failures } = await createLake(t).backfill(amounts);
-  t.deepEqual(built, ['amounts k=1']);
+  t.deepEqual(built, ['amounts k=1', 'amounts k=2']);
   t.regex(failures[0].message, /the cast of n to long changes values/);
 });
 
