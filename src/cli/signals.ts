@@ -26,7 +26,9 @@ export function stopRequested(): Promise<void> {
       resolve();
     };
     process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
-    new Worker(WAIT_FOR_CTRL_C, { eval: true, execArgv: [] }).on('message', onSignal).unref();
+    new Worker(WAIT_FOR_CTRL_C, { eval: true, execArgv: [] })
+      .on('message', (signal) => process.emit(signal, signal))
+      .unref();
   });
   return stopping;
 }

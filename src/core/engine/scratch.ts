@@ -3,6 +3,9 @@ import { hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { codeOf } from '../common/errors.js';
 
+/** The scratch folders that this process has made. */
+export const scratchFolders = new Set<string>();
+
 function isRunning(pid: number): boolean {
   try {
     process.kill(pid, 0);
@@ -25,5 +28,7 @@ export async function createScratch(parent: string = tmpdir()): Promise<string> 
     const pid = name.startsWith(prefix) ? Number.parseInt(name.slice(prefix.length), 10) : Number.NaN;
     if (pid > 0 && !isRunning(pid)) await removeFolder(join(parent, name));
   }
-  return mkdtemp(join(parent, `${prefix}${process.pid}-`));
+  const folder = await mkdtemp(join(parent, `${prefix}${process.pid}-`));
+  scratchFolders.add(folder);
+  return folder;
 }
