@@ -1,10 +1,10 @@
 import { plural } from '../core/common/quantities.js';
-import { type BackfillFlags, carryOut } from './backfill.js';
 import { loadBranch } from './branch.js';
+import { carryOut, type RunFlags } from './carry-out.js';
 import { formatFindings, printJson } from './format.js';
 import { EXIT_INTERRUPTED } from './signals.js';
 
-export async function promote(flags: BackfillFlags): Promise<number> {
+export async function promote(flags: RunFlags & { drop?: boolean; json?: boolean }): Promise<number> {
   const project = await loadBranch(flags);
   const { branch } = project.settings;
   const ended = await carryOut(project, { select: '*', branch, drop: flags.drop, promote: true }, flags);

@@ -57,7 +57,9 @@ const PROGRAMS = {
   },
   bqemulator() {
     const duckdb = ['duckdb', 'duckdb-extensions', 'duckdb-extension-spatial'].map((name) => `${name}==1.5.5`);
-    const bin = pythonEnvironment('bqemulator==1.4.0', 'numpy', ...duckdb);
+    // These must share a version, and pip fails to find one while their newest releases differ.
+    const telemetry = ['fastapi', 'grpc'].map((name) => `opentelemetry-instrumentation-${name}==0.66b1`);
+    const bin = pythonEnvironment('bqemulator==1.4.0', 'numpy', ...duckdb, ...telemetry);
     // Without this it would try to download the extension.
     run(join(bin, 'python'), ['-c', "from duckdb_extensions import import_extension; import_extension('spatial')"]);
     return join(bin, 'bqemulator');

@@ -20,7 +20,7 @@ export async function listBranches({ trunk: { store } }: Lake): Promise<Branch[]
   return markers.flatMap((content) => (content ? (JSON.parse(content.toString()) as Branch) : []));
 }
 
-export async function createBranch({ store, branch }: Lake): Promise<void> {
+async function createBranch({ store, branch }: Lake): Promise<void> {
   if (await store.stat(MARKER)) return;
   await store.create(MARKER, JSON.stringify({ name: branch, createdAt: new Date().toISOString() }));
 }

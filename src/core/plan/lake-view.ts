@@ -101,7 +101,7 @@ const tableViews = new WeakMap<Snapshot, WeakMap<Asset, TableView>>();
 async function viewPartitions(
   table: Destination,
   snapshot: Snapshot,
-  partitioning: Partitioning,
+  partitioning: Partitioning<Asset>,
 ): Promise<{ partitions: Map<string, PartitionView>; files: Map<string, readonly DataFile[]> }> {
   const [partitions, files] = [new Map<string, PartitionView>(), new Map<string, readonly DataFile[]>()];
   for (const [name, live] of snapshot.partitions) {

@@ -116,7 +116,7 @@ test.serial(
       asset({
         key: 'p/l/plain',
         columns: { half: 'double' },
-        transform: async (_, { db }) => sql`SELECT ${(await db.rows(sql`SELECT 0.5 AS n`))[0].n + 1} AS half`,
+        transform: async (_, { db }) => sql`SELECT ${(await db.rows(sql`SELECT 0.5::DOUBLE AS n`))[0].n + 1} AS half`,
         version: 1,
       }),
     ];
