@@ -1,5 +1,5 @@
 // Records the histories that test/workflows/replay.test.ts replays: `node --import tsx test/histories/record.ts`, after
-// a build. Once a release has runs in flight, keep its recordings and guard the change with `patched` instead.
+// a build. If the recordings of a release no longer replay, raise WORKFLOW_VERSION first.
 import { writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
@@ -19,12 +19,6 @@ async function save(name, handle) {
   writeFileSync(join(FOLDER, `${name}.json`), text);
 }
 
-async function firstChild({ client }, run, month) {
-  const started = (await run.fetchHistory()).events.map((event) => event.childWorkflowExecutionStartedEventAttributes);
-  const ids = started.flatMap((child) => child?.workflowExecution.workflowId ?? []);
-  return client.workflow.getHandle(ids.find((id) => id.includes(month)));
-}
-
 try {
   const drill = createDrill(t, { '2020-01': 'wait', '2020-02': 'fail', '2021-01': 'wait' });
   const cluster = await startCluster(t, { searchAttributes: true, config: { 'limit.historyCount.suggestContinueAsNew': 30 } });
@@ -40,28 +34,35 @@ try {
   await until(async () => (await firstRun.describe()).status.name === 'CONTINUED_AS_NEW');
   await eventful.signal('resume');
   await eventful.result().catch(() => {});
-  await save('backfill-paused', firstRun);
+  await save('backfill-paused-and-worker-lost', firstRun);
   await save('backfill-continued-and-failed', eventful);
-  await save('batch-worker-lost', await firstChild(cluster, firstRun, '2020-01'));
-  await save('batch-failed', await firstChild(cluster, firstRun, '2020-02'));
 
   const cancelled = await startRun(cluster, { select: 'drill', from: '2021-01', to: '2021-01' });
   await drill.started('2021-01');
   await cancelled.cancel();
   await cancelled.result().catch(() => {});
   await save('backfill-cancelled', cancelled);
-  await save('batch-cancelled', await firstChild(cluster, cancelled, '2021-01'));
 
   const scheduled = await startRun(cluster, { select: 'drill/bronze' }, 'scheduledRun');
   await scheduled.result();
   await save('scheduled-run', scheduled);
 
-  const source = writeOrders(join(drill.folder, 'orders'), { '2020-01-06': 1, '2020-01-07': 1 });
-  await cluster.startWorker(['--config', SHOP, '--lake', drill.lake, '--source', source, '--task-queue', 'shop']);
-  const args = [{ select: 'shop/bronze' }];
-  const chunked = await cluster.client.workflow.start('backfill', { taskQueue: 'shop', workflowId: 'chunked', args });
-  await chunked.result();
-  await save('batch-chunks', await firstChild(cluster, chunked, '2020-01'));
+  // Four months make two waves.
+  const days = ['2020-01-06', '2020-01-07', '2020-02-06', '2020-03-06', '2020-04-06'];
+  const source = writeOrders(join(drill.folder, 'orders'), Object.fromEntries(days.map((day) => [day, 1])));
+  const roomy = await startCluster(t);
+  await roomy.startWorker(['--config', SHOP, '--lake', drill.lake, '--source', source, '--concurrency', '2']);
+  const waves = await startRun(roomy, { select: 'shop/gold/revenue' });
+  await waves.result();
+  await save('backfill-waves-and-chunks', waves);
+
+  const config = join(ROOT, 'test/fixtures/days.config.ts');
+  const flags = ['--config', config, '--lake', drill.lake, '--task-queue', 'days', '--concurrency', '2'];
+  await roomy.startWorker(flags, { BAD_DAY: '2020-01-03' });
+  const args = [{ select: 'days', from: '2020-01-01', to: '2020-01-08' }];
+  const bundles = await roomy.client.workflow.start('backfill', { taskQueue: 'days', workflowId: 'bundles', args });
+  await bundles.result().catch(() => {});
+  await save('backfill-bundles', bundles);
 } finally {
   for (const end of teardowns) await end();
 }

@@ -52,7 +52,7 @@ test.serial('a run waits for a worker, which serves metrics, logs JSON and drain
   );
 
   const joined = await ingotJson([...BACKFILL, '--worker'], { env: { ...drill.env, ...cluster.env } });
-  t.is(joined.built, 4, 'the same command joins the run');
+  t.like(joined, { built: 4, fresh: 0 }, 'the same command joins the run');
   t.deepEqual(drill.attempts(), ['2020-01', '2020-02']);
 });
 

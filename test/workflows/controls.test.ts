@@ -6,13 +6,15 @@ import { filesIn, ingotJson, ROOT } from '../support/ingot.js';
 // The server asks for a new history so early that every page gets one.
 const SHORT_HISTORIES = { 'limit.historyCount.suggestContinueAsNew': 10 };
 
+const detailsOf = async (run) => (await run.query('__temporal_workflow_metadata')).currentDetails;
+
 async function listed({ client }, query) {
   const runs = [];
   for await (const run of client.workflow.list({ query })) runs.push(run);
   return runs;
 }
 
-test.serial('a pause holds the children and outlasts continue-as-new, and runs can be listed', async (t) => {
+test.serial('a pause holds back steps and outlasts continue-as-new, and runs can be listed', async (t) => {
   const drill = createDrill(t, { '2020-01': 'wait' });
   const cluster = await startCluster(t, { searchAttributes: true, config: SHORT_HISTORIES });
   await cluster.startWorker([], drill.env);
@@ -21,20 +23,22 @@ test.serial('a pause holds the children and outlasts continue-as-new, and runs c
   await progressWhen(run, ({ built }) => built === 1);
 
   await run.signal('pause');
-  const child = "IngotPipeline = 'drill' AND IngotMonth = '2020-01' AND IngotState = 'paused'";
-  const [paused] = await until(async () => (await listed(cluster, child)).length > 0 && listed(cluster, child));
-  t.regex(paused.workflowId, /^drill\/1-bronze\/2020-01\//);
+  const paused = "IngotPipeline = 'drill' AND IngotMonth = '2020-01' AND IngotState = 'paused'";
+  await until(async () => (await listed(cluster, paused)).length > 0);
+  const [pending] = (await run.describe()).raw.pendingActivities;
+  t.regex(pending.activityId, /^drill\/bronze\/numbers 2020-01 #/);
+  t.regex(historyText({ events: [pending.heartbeatDetails] }), /drill\/bronze\/numbers 2020-01.*(starting|counting)/);
+  t.regex(await detailsOf(run), /Running:\n\n {4}drill\/bronze\/numbers 2020-01\n/);
   drill.order('2020-01', 'go');
   await until(async () => (await run.describe()).runId !== run.firstExecutionRunId);
   t.like(await progressWhen(run, () => true), { state: 'paused', built: 2, remaining: 2, running: [] });
   t.false((await run.fetchHistory()).events.some((event) => event.activityTaskScheduledEventAttributes));
-  const { currentDetails } = await run.query('__temporal_workflow_metadata');
-  t.regex(currentDetails, /2020 +◐ +◐\n[\s\S]*1-bronze: 2 of 2\n- 2-gold: 0 of 2/);
+  t.regex(await detailsOf(run), /2020 +◐ +◐\n[\s\S]*1-bronze: 2 of 2\n- 2-gold: 0 of 2/);
 
   await run.signal('resume');
   t.deepEqual(countsOf(await run.result()), { built: 4, fresh: 0, failed: 0, blocked: 0 });
   t.deepEqual(drill.attempts(), ['2020-01', '2020-02']);
-  await until(async () => (await listed(cluster, "IngotPipeline = 'drill' AND IngotState = 'completed'")).length === 5);
+  await until(async () => (await listed(cluster, "IngotPipeline = 'drill' AND IngotState = 'completed'")).length === 1);
   const { steps, ...record } = await until(async () =>
     [await ingotJson(['runs', run.workflowId], { env: drill.env })].find(({ endedAt }) => endedAt),
   );
@@ -70,13 +74,17 @@ test.serial('on a cluster without the search attributes', async (t) => {
   await drill.started('2020-01');
   await endless.cancel();
   t.is((await t.throwsAsync(endless.result())).cause.name, 'CancelledFailure');
-  const childStates = async () => (await listed(cluster, "WorkflowType = 'buildBatch'")).map((r) => r.status.name);
-  await until(async () => (await childStates()).join() === 'CANCELLED');
-  t.false(historyText(await endless.fetchHistory()).includes('Terminated'));
-
-  const { cause } = await t.throwsAsync(
-    (await startRun(cluster, { select: 'drill', from: '2021-01', to: '2021-02' })).result(),
+  t.true((await endless.fetchHistory()).events.some((event) => event.activityTaskCanceledEventAttributes));
+  t.regex(
+    (await t.throwsAsync((await startRun(cluster, {}, 'backfil')).result())).cause.message,
+    /no workflow "backfil"/,
   );
+
+  const broken = await startRun(cluster, { select: 'drill', from: '2021-01', to: '2021-02' });
+  const { cause } = await t.throwsAsync(broken.result());
+  const failed = (await broken.fetchHistory()).events.flatMap((event) => event.activityTaskFailedEventAttributes ?? []);
+  t.regex(failed[0].failure.message, /^drill\/bronze\/numbers 2021-01: 2021-01 is broken/);
+  t.regex(await detailsOf(broken), /Failed:\n\n {4}drill\/bronze\/numbers 2021-01: 2021-01 is broken/);
   t.regex(cause.message, /^1 failed, 1 blocked, 2 built.\ndrill\/bronze\/numbers 2021-01: 2021-01 is broken.\nat /);
   t.deepEqual(drill.attempts(), ['2020-01', '2021-01', '2021-02', '2021-02'], 'only the passing fault is retried');
   t.false(filesIn(drill.lake).some((path) => path.includes('202001')));

@@ -1,6 +1,6 @@
 import { execFileSync, execSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, readFileSync, symlinkSync } from 'node:fs';
+import { chmodSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
@@ -126,4 +126,16 @@ test.serial('when the site fails, conda-forge and then pip are asked, and every 
   setEnvironment(t, 'INGOT_REGISTRIES_ONLY', '1');
   await refusal(/\(no channel; no index\)/);
   t.is(site.asked.length, 2);
+});
+
+test.serial('a user whose home cannot be written keeps the CLI in the working folder', async (t) => {
+  const [folder, before] = [realpathSync(tempFolder(t)), process.cwd()];
+  writeScript(join(folder, 'temporal'), 'true');
+  const archive = execSync('tar -czf - temporal', { cwd: folder });
+  const site = await downloadSite(t, (response) => response.end(archive));
+  setEnvironment(t, 'XDG_CACHE_HOME', '');
+  setEnvironment(t, 'HOME', join(folder, 'no such home'));
+  process.chdir(folder);
+  t.teardown(() => process.chdir(before));
+  t.true((await findTemporalCli(site.url)).startsWith(join(folder, '.ingot')));
 });

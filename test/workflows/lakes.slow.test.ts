@@ -8,7 +8,7 @@ import { SHOP, writeOrders } from '../support/faults.js';
 import { filesIn, ingot, ingotJson, tempFolder, writeFile } from '../support/ingot.js';
 
 test.serial(
-  "a command changes only the lake that it names, says when the workers' code differs, and keeps rows out of history",
+  'a command changes only the lake that it names, is refused by workers with another project, and keeps rows out of history',
   async (t) => {
     const folder = tempFolder(t);
     const [lake, sandbox, link] = ['lake', 'sandbox', 'link'].map((name) => join(folder, name));
@@ -30,11 +30,19 @@ test.serial(
 
     symlinkSync(lake, link);
     const edited = { env: { ...env, SHOP_REVENUE: 'max(amount)' } };
-    const { status, stderr } = await ingot(['backfill', 'shop', '--lake', `${link}/`], edited);
-    t.is(status, 0);
-    t.regex(stderr, /other code or settings than this command for shop\/gold\/revenue, and/);
-    t.regex((await ingot(['backfill', 'shop/gold/revenue', '--detach'], edited)).stderr, /other code/);
-    t.is((await ingot(['backfill', 'shop', '--strict'], edited)).status, 1);
+    const tables = () => filesIn(lake).filter((path) => path.startsWith('shop/'));
+    const unchanged = tables();
+    const refusals = [
+      [['--lake', `${link}/`, '--force'], edited, 'shop/gold/revenue'],
+      [['--detach'], edited, 'shop/gold/revenue'],
+      [['--source', sandbox, '--set', 'rate=2'], { env }, 'the setting rate, the source of shop'],
+    ];
+    for (const [flags, options, parts] of refusals) {
+      const { status, stdout, stderr } = await ingot(['backfill', 'shop', ...flags], options);
+      t.deepEqual([status, stdout], [1, '']);
+      t.true(stderr.includes(`other code or settings than this run was started with, for ${parts}, so`), stderr);
+    }
+    t.deepEqual(tables(), unchanged);
 
     const orders = [{ id: 424242, at: '2020-01-07T12:00:00Z', customer: null, amount: -5 }];
     writeFile(join(source, '2020-01-07-0.json'), JSON.stringify(orders));
@@ -43,6 +51,11 @@ test.serial(
     t.regex(failed.stdout, /no refunds: 1 row, \{"id":424242\}/);
     t.notRegex(failed.stderr, /other code/);
     for (const { history } of await cluster.histories()) t.false(historyText(history).includes('424242'));
+
+    await cluster.startWorker(['--lake', sandbox], env);
+    const ambiguous = await ingot(['backfill', 'shop'], { env });
+    t.is(ambiguous.status, 2);
+    t.regex(ambiguous.stderr, /have different lakes, and the run names none/);
   },
 );
 
@@ -63,8 +76,9 @@ test.serial(
     drill.order('2020-01', 'go');
     await run.result();
     t.is((await run.query('progress')).share, 1);
-    const { history } = await until(async () => (await cluster.histories()).find(({ type }) => type === 'buildBatch'));
-    const [scheduled] = history.events.flatMap((event) => event.activityTaskScheduledEventAttributes ?? []);
+    const [, scheduled] = (await run.fetchHistory()).events.flatMap(
+      (event) => event.activityTaskScheduledEventAttributes ?? [],
+    );
     t.is(Number(scheduled.heartbeatTimeout.seconds), 60);
 
     await ingotJson(['schedule', 'apply'], { env: { ...drill.env, ...cluster.env, DRILL_CRON: '0 2 * * *' } });

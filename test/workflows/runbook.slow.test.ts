@@ -39,8 +39,8 @@ for (const program of ['temporal', 'tctl']) {
       },
       ExecutionStatus: /catch-up/,
       'workflow query': /"built": ?1/,
-      IngotMonth: /bronze\/2015-01/,
-      'workflow describe': /drill\/1-bronze\/2015-01/,
+      IngotMonth: /catch-up/,
+      'workflow describe': /drill\/bronze\/numbers 2015-01/,
       '--name pause': () => progressWhen(run, ({ state }) => state === 'paused'),
       '--name resume': () => progressWhen(run, ({ state }) => state === 'running'),
       'workflow cancel': () =>

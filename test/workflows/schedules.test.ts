@@ -20,6 +20,20 @@ test('a schedule is applied twice, backfills the months before its ticks, and is
     { id, cron: monthly, select: 'drill', state: 'paused', nextRun: null },
   ]);
 
+  // As in Unix, the first of the month and every Monday.
+  await schedule('0 2 1 * 1', 'apply');
+  const { startTime } = await cluster.client.workflowService.listScheduleMatchingTimes({
+    namespace: 'default',
+    scheduleId: id,
+    startTime: { seconds: Date.UTC(2021, 0, 26) / 1000 },
+    endTime: { seconds: Date.UTC(2021, 3, 6) / 1000 },
+  });
+  t.deepEqual(
+    startTime.map(({ seconds }) => new Date(Number(seconds) * 1000).toISOString().slice(5, 10)).join(' '),
+    '02-01 02-08 02-15 02-22 03-01 03-08 03-15 03-22 03-29 04-01 04-05',
+  );
+  await schedule(monthly, 'apply');
+
   await cluster.startWorker([], drill.env);
   await handle.backfill({ start: new Date('2020-01-01'), end: new Date('2020-02-15') });
   const second = cluster.client.workflow.getHandle(`${id}-2020-02-01T02:00:00Z`);

@@ -80,19 +80,16 @@ test('a backfill runs from the Start Workflow form of `ingot dev`, whose state o
 
   await page.goto(`${workflows}?query=${encodeURIComponent('IngotMonth="2020-02" AND IngotState="running"')}`);
   await page
-    .getByRole('link', { name: /drill\/1-bronze\/2020-02/ })
+    .getByRole('link', { name: /spring/ })
     .first()
     .click();
   await see('drill/bronze/numbers 2020-02');
-  await picture(page, 'child');
+  await picture(page, 'timeline');
 
   drill.order('2020-02', 'go');
   await page.goto(`${workflows}/spring`);
   await see(/"built": 10/);
   await picture(page, 'completed');
-  await page.goto(workflows);
-  await see(/drill\/2-gold/);
-  await picture(page, 'list');
 
   const env = { ...drill.env, TEMPORAL_ADDRESS: address };
   await ingotJson(['schedule', 'apply'], { env });

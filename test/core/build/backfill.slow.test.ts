@@ -116,14 +116,14 @@ test("bad SQL fails with DuckDB's reason, and a warning fails only a strict run"
   t.like(strict.failures, [{ step: 'shop/bronze/days', partition: '2015-02' }]);
 });
 
-test('a run that would drop loaded files stops and names them, unless forced', async (t) => {
+test('a run that would drop loaded files stops and names them, unless it may drop them', async (t) => {
   const { source, run, json, table } = shop(t);
   await json(['backfill', 'shop/silver']);
   const narrower = ['shop/silver', '--source', join(source, '2015-01-0*.json')];
   t.like(await run(['backfill', ...narrower]), { status: 2, stdout: '' });
-  t.regex((await run(['plan', ...narrower])).stderr, /^ingot: This run would drop 2015-01-31-0.json, .*--force/);
+  t.regex((await run(['plan', ...narrower])).stderr, /^ingot: This run would drop 2015-01-31-0.json, .*--drop/);
   t.is(table('silver/orders').length, 3);
-  await json(['backfill', ...narrower, '--force']);
+  await json(['backfill', ...narrower, '--drop']);
   t.deepEqual(
     table('silver/orders').map(({ id }) => id),
     [1, 3],

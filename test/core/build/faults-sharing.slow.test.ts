@@ -71,9 +71,11 @@ test('a stalled worker is given more time, and a dead one is not', async (t) => 
   drill.order('2020-01', 'block');
   await cluster.startWorker([], drill.env);
   t.deepEqual(countsOf(await run.result()), { built: 1, fresh: 0, failed: 0, blocked: 0 });
-  const { history } = (await cluster.histories()).find(({ type }) => type === 'buildBatch');
-  const scheduled = history.events.flatMap((event) => event.activityTaskScheduledEventAttributes ?? []);
-  const limits = scheduled.map(({ heartbeatTimeout }) => Number(heartbeatTimeout.seconds));
+  const scheduled = (await run.fetchHistory()).events.flatMap(
+    (event) => event.activityTaskScheduledEventAttributes ?? [],
+  );
+  const builds = scheduled.filter(({ activityType }) => activityType.name === 'build');
+  const limits = builds.map(({ heartbeatTimeout }) => Number(heartbeatTimeout.seconds));
   t.log(limits.join());
   // A stalled attempt may yet commit, and then the next has nothing to do.
   t.deepEqual(limits, [10, 10, 10, 60].slice(0, Math.max(3, limits.length)));

@@ -129,7 +129,7 @@ export class Journal<Row> {
       (FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 16384)`);
     const [file] = await session.rows<{ name: string }>(sql`
       SELECT concat_ws('-', epoch_ms(min(${time})), epoch_ms(max(${time})), count(*)) AS name
-      FROM read_parquet(${sql.paths([path])})`);
+      FROM read_parquet(${sql.paths([path])}, hive_partitioning = false)`);
     return `${file?.name}-${randomUUID()}.parquet`;
   }
 
