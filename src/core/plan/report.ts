@@ -1,6 +1,7 @@
 import type { Diagnostic } from '../common/diagnostics.js';
 import { formatDuration, plural } from '../common/quantities.js';
 import type { Report, Run, TableSummary } from '../common/run.js';
+import { sum } from '../common/sum.js';
 import type { Asset } from '../define/model.js';
 import { overlaps } from '../define/partitions.js';
 import { type DataFile, describeResult, lastBuild } from '../lake/provenance.js';
@@ -15,8 +16,8 @@ const DAY_MS = 86_400_000;
 
 export function totals(files: readonly Pick<DataFile, 'rows' | 'size'>[]): Pick<TableSummary, 'rows' | 'bytes'> {
   return {
-    rows: files.reduce((sum, file) => sum + file.rows, 0),
-    bytes: files.reduce((sum, file) => sum + file.size, 0),
+    rows: sum(files.map(({ rows }) => rows)),
+    bytes: sum(files.map(({ size }) => size)),
   };
 }
 
@@ -89,5 +90,6 @@ export async function reportRun({ graph, lake }: Workspace, run: Run): Promise<R
     })),
     warnings: [...ofSeverity('warning'), ...ofSeverity('allowed'), ...ofSeverity('note')].slice(0, WARNINGS_KEPT),
     warningCount: findings.length,
+    allowedCount: sum(ofSeverity('allowed').map(({ count = 1 }) => count)),
   };
 }

@@ -15,11 +15,6 @@ function periodOf(steps: readonly Step[]): Period {
   return steps.find((step) => step.partitioning.time)?.partitioning.time?.period ?? 'day';
 }
 
-/** A schedule that ticks several times a day, and more often than its periods end, is there to watch for files. */
-export function isWatchingForFiles({ tickGapMs }: Request, steps: readonly Step[]): boolean {
-  return tickGapMs !== undefined && tickGapMs < Math.min(SHORTEST_MS.day, SHORTEST_MS[periodOf(steps)]);
-}
-
 /**
  * The periods that have ended since the last tick, at least one, in the partitions of the most upstream step that has
  * any. A schedule that ticks more often than those end also builds the one in progress.

@@ -279,7 +279,7 @@ class Comparison {
 
   dropped(keep: ReadonlySet<string>): string[] {
     const { step, partition, listed } = this.subject;
-    if (!listed || step.appendOnly || step.source?.isMirror) return [];
+    if (!listed || step.appendOnly) return [];
     const versions = new Map(listed.map(({ id, version }) => [id, version]));
     const isSame = ({ chunk, source = '' }: Provenance): boolean => keep.has(chunk) || versions.get(chunk) === source;
     const replaced = [...this.#loaded.values()].filter((built) => !isSame(built));

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Finding } from '../common/diagnostics.js';
-import { blocks, type Diagnostic, explain } from '../common/diagnostics.js';
+import { blocks, type Diagnostic } from '../common/diagnostics.js';
 import { DataError, listSome, UsageError } from '../common/errors.js';
-import { labelOf, type Run } from '../common/run.js';
+import { labelOf, lineOf, type Run } from '../common/run.js';
 import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
 import { hull } from '../define/partitions.js';
@@ -33,14 +33,8 @@ export interface Survey extends Findings {
   notices: string[];
 }
 
-export function warningOf(asset: string, message: string, partition = ''): Diagnostic {
-  return { code: 'staleInputs', asset, partition, severity: 'warning', message };
-}
-
 export function refuseBlocking({ strict }: Run, diagnostics: readonly Diagnostic[]): void {
-  const lines = diagnostics
-    .filter(({ severity }) => blocks(severity, strict))
-    .map((found) => `${labelOf({ step: found.asset, partition: found.partition })}: ${explain(found)}`);
+  const lines = diagnostics.filter(({ severity }) => blocks(severity, strict)).map(lineOf);
   if (lines.length > 0) throw new DataError(listSome(lines));
 }
 

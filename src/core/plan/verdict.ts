@@ -1,4 +1,5 @@
 import type { Diagnostic } from '../common/diagnostics.js';
+import { blocks } from '../common/diagnostics.js';
 import { listSome, UsageError } from '../common/errors.js';
 import { groupBy } from '../common/group-by.js';
 import type { Failed, Run } from '../common/run.js';
@@ -7,7 +8,7 @@ import { diagnose } from './diagnose.js';
 import type { PlanItem } from './planner.js';
 import type { ScopedStep } from './scope.js';
 import { describeCause } from './staleness.js';
-import { refuseBlocking, type Survey } from './survey.js';
+import type { Survey } from './survey.js';
 import { isPending } from './waves.js';
 
 /** Work that is left though the run has been over it several times. Another run's refresh is as good as this one's. */
@@ -55,7 +56,8 @@ function refuseUnknownKeys(scope: readonly ScopedStep[], items: readonly PlanIte
 /** What is left to say once a run has been over everything. A diagnostic that blocks fails the run. */
 export function verdictOf(survey: Survey, items: readonly PlanItem[], run: Run, failed: Failed): Diagnostic[] {
   const diagnostics = [...diagnose(survey, items), ...unsettled(survey, items, run)];
-  refuseBlocking(run, diagnostics);
-  if (Object.keys(failed).length === 0) refuseUnknownKeys(survey.request.scope, items);
+  const hasStoppedShort =
+    Object.keys(failed).length > 0 || diagnostics.some(({ severity }) => blocks(severity, run.strict));
+  if (!hasStoppedShort) refuseUnknownKeys(survey.request.scope, items);
   return diagnostics;
 }

@@ -25,7 +25,7 @@ test('a file that is renamed into another month stops the run, until it may drop
   t.deepEqual(await lake.rows(raw, sql`id, file_month`), ['1 202003', '2 202002', '3 202002']);
 });
 
-test('a month is guarded though its chunks name no parts, unless the source is a mirror', async (t) => {
+test('a month is guarded though its chunks name no parts', async (t) => {
   const [lake, files] = [createLake(t), twoMonths()];
   const chunks = async () => (await sourceOf(files).chunks()).map(({ parts: _, ...chunk }) => chunk);
   await lake.backfill(rawOrders(files, { source: { chunks } }));
@@ -33,9 +33,9 @@ test('a month is guarded though its chunks name no parts, unless the source is a
   await t.throwsAsync(lake.backfill(rawOrders(files, { source: { chunks } })), {
     message: /would drop all of p\/bronze\/raw 2020-01/,
   });
-  const mirror = rawOrders(files, { source: { chunks, isMirror: true } });
-  await lake.backfill(mirror);
-  t.deepEqual(await lake.rows(mirror, sql`id`), ['2', '3']);
+  const raw = rawOrders(files, { source: { chunks } });
+  await lake.backfill(raw, { drop: true });
+  t.deepEqual(await lake.rows(raw, sql`id`), ['2', '3']);
 });
 
 test('an asset whose source drops old files keeps their rows, and shows them as archived', async (t) => {
