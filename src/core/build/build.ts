@@ -2,12 +2,10 @@ import { digest } from '../common/digest.js';
 import { DataError, listSome, UsageError } from '../common/errors.js';
 import type { StepFacts } from '../common/history.js';
 import type { Run, StepOutcome, Task } from '../common/run.js';
-import { redact } from '../common/secrets.js';
 import { lineageDigest } from '../compile/fingerprints.js';
 import type { Asset, Step } from '../define/model.js';
 import { boundariesOf } from '../define/ranges.js';
 import type { Chunk } from '../define/source.js';
-import { classify } from '../engine/faults.js';
 import { tableSchema } from '../lake/asset-table.js';
 import { Fork } from '../lake/fork.js';
 import { registerFork } from '../lake/forks.js';
@@ -15,13 +13,12 @@ import { assertWritable } from '../lake/protocol.js';
 import { type CheckResult, chunksIn } from '../lake/provenance.js';
 import { withObserved } from '../lake/recipe.js';
 import { Scanner } from '../lake/scan.js';
-import { clearFailure, recordFailure } from '../plan/failures.js';
+import { clearFailure } from '../plan/failures.js';
 import { Inputs } from '../plan/inputs.js';
 import { type LakeView, viewLake } from '../plan/lake-view.js';
 import { noSource } from '../plan/listings.js';
 import { fateOfLost } from '../plan/losses.js';
 import { refuseToUndoNewerRun } from '../plan/newer-runs.js';
-import { placesOf } from '../plan/places.js';
 import { totals } from '../plan/report.js';
 import { type Assessment, assess, describeCause, type Subject, type WantedChunk } from '../plan/staleness.js';
 import type { Workspace } from '../plan/workspace.js';
@@ -30,6 +27,7 @@ import { ChecksFailed } from './check.js';
 import { type Attempt, type BuiltChunk, ChunkBuilder } from './chunk.js';
 import { commitOutput } from './commit.js';
 import { examine } from './examine.js';
+import { keepingDetail } from './failure-detail.js';
 import { type Arrival, Revision, refuseEmptiedParts } from './revision.js';
 import { Staging, sweepStaging } from './staging.js';
 
@@ -293,20 +291,6 @@ export class Build {
     });
     if (causes.length === 0 && !(recheck && isOnlyOutput)) return;
     throw new Error(`Another run committed ${asset.key} ${this.task.partition} first, so this attempt was discarded.`);
-  }
-}
-
-/** An error's row values go to the lake. Only its message without them is for Temporal, alerts and logs. */
-async function keepingDetail<T>(workspace: Workspace, run: Run, task: Task, work: () => Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (error) {
-    const { message, detail } = classify(error);
-    if (detail !== undefined) {
-      const failure = { step: task.step, partition: task.partition, message: placesOf(workspace).conceal(message) };
-      await recordFailure(workspace.lake, { ...failure, detail: redact(detail) }, run.id);
-    }
-    throw error;
   }
 }
 

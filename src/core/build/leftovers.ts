@@ -13,6 +13,7 @@ const OTHER_WAIT_MS = 1000;
 const POLL_MS = 10;
 /** A stack takes some 5 µs, so a loop with millions of awaits gets only some. */
 const STACKS = { atFirst: 5000, perMs: 20, frames: 5 };
+const FILE_OPERATIONS = ['FSREQCALLBACK', 'FSREQPROMISE'];
 /** This file and `callStack`'s. */
 const HOOK_FILES = framesOf(callStack(1)).map(({ path }) => path);
 
@@ -71,12 +72,11 @@ export class Leftovers {
     const callbacks = createHook({
       init(id, type, _, resource: Timer) {
         const isShortTimer = type === 'Timeout' && !resource._repeat && Number(resource._idleTimeout) <= OTHER_WAIT_MS;
-        const own = (isShortTimer || type === 'FSREQCALLBACK') && Leftovers.#watching();
+        const own = (isShortTimer || FILE_OPERATIONS.includes(type)) && Leftovers.#watching();
         if (own) own.#callbacks.set(id, resource);
       },
       after(id) {
-        const own = Leftovers.#watching();
-        if (own) own.#callbacks.delete(id);
+        for (const own of Leftovers.#watched) own.#callbacks.delete(id);
       },
     }).enable();
     return () => {
@@ -101,19 +101,17 @@ export class Leftovers {
     return current.during(this, work);
   }
 
-  /** What is still running: work that must end, with its place if that is known, or work that may be left. */
-  #pending(): { mustEnd: CallStack | undefined; isIdle: boolean } {
+  /** How long the work that is still running is worth waiting for, and the place of any that must end by then. */
+  #pending(): { waitMs: number; mustEnd?: CallStack | undefined } {
     const stacks = [...this.#continuations.values()];
     const own = stacks.filter((stack): stack is CallStack => stack !== undefined && isOwn(stack));
     const waiting = own.find((stack) => !isRace(stack));
     const callbacks = [...this.#callbacks.values()].filter((timer) => !timer._destroyed && timer.hasRef?.() !== false);
-    const isReadingFile = callbacks.some((callback) => !callback.hasRef);
-    // The loser of a race, such as a time-out, is left waiting on purpose.
-    const abandoned = waiting && !own.some(isRace) ? callerOf(waiting) : undefined;
-    return {
-      mustEnd: abandoned ?? (isReadingFile ? {} : undefined),
-      isIdle: !waiting && callbacks.length === 0 && !stacks.includes(undefined),
-    };
+    // The loser of a race, such as a time-out, may be left waiting on purpose.
+    if (waiting) return { waitMs: OWN_WAIT_MS, mustEnd: own.some(isRace) ? undefined : callerOf(waiting) };
+    const isUsingFile = callbacks.some((callback) => !callback.hasRef);
+    if (isUsingFile) return { waitMs: OWN_WAIT_MS, mustEnd: {} };
+    return { waitMs: callbacks.length > 0 || stacks.includes(undefined) ? OTHER_WAIT_MS + POLL_MS : 0 };
   }
 
   /** Waits for the work to end. Returns the place of any that must end and has not. */
@@ -122,8 +120,8 @@ export class Leftovers {
     // Node reports an unhandled rejection only once the promises that are ready have run.
     await setImmediate();
     for (;;) {
-      const { mustEnd, isIdle } = this.#pending();
-      if (isIdle || performance.now() - since > (mustEnd ? OWN_WAIT_MS : OTHER_WAIT_MS + POLL_MS)) return mustEnd;
+      const { waitMs, mustEnd } = this.#pending();
+      if (performance.now() - since >= waitMs) return mustEnd;
       await sleep(POLL_MS, undefined, { signal });
     }
   }

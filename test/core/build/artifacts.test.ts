@@ -1,4 +1,5 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { readFailures } from '../../../src/core/plan/failures.js';
@@ -153,4 +154,17 @@ test('a branch runs an artifact only if it is selected by its key or says that i
   await onBranch(project(3), 'p/l/notes');
   await onBranch(project(4, { onBranches: true }));
   t.deepEqual(runs, ['1 on undefined', '3 on pr', '4 on pr']);
+});
+
+test('a file that is still being written when the transform returns is kept whole', async (t) => {
+  const content = Buffer.alloc(20_000_000, 'a');
+  const notes = artifact({
+    key: 'p/l/notes',
+    version: 1,
+    async transform(_, { folder }) {
+      await readFile(join(folder, 'absent')).catch(() => {});
+      void writeFile(join(folder, 'large.txt'), content);
+    },
+  });
+  t.true((await testAsset(notes)).files['large.txt'].equals(content));
 });
