@@ -99,14 +99,14 @@ test('a run carries on from staged chunks, and stages again those that a vacuum 
     },
   });
   await lake.backfill(raw);
-  t.deepEqual(read.splice(0), days(3));
+  t.deepEqual(read.splice(0).sort(), days(6).toSpliced(3, 1));
   await lake.open(plain, async ({ lake: { store } }) => {
     const [staged] = (await store.list('_ingot/staging')).filter(({ path }) => path.endsWith('.staged'));
     await store.delete(staged.path);
   });
   isBroken = false;
   t.deepEqual((await lake.backfill(raw)).failures, []);
-  t.is(read.length, 4, 'the three that were left, and the one that lost its file');
+  t.is(read.length, 2, 'the one that failed, and the one that lost its file');
   t.is((await lake.rows(raw)).length, 6);
   t.deepEqual(await lake.open(plain, (workspace) => clearStaging(workspace.lake)), []);
 });
