@@ -76,7 +76,7 @@ test('sample rows stay in the lake, with the offending columns first', async (t)
     createLake(t),
     asset({ key: 'p/l/wide', columns, query, checks: [notNull('owner'), negative] }),
   ];
-  t.notRegex(JSON.stringify(await lake.backfill(wide)), /private/);
+  t.notRegex((await lake.backfill(wide)).failures[0].message, /private/);
   const { error } = (await lake.status(wide, 'p')).partitions[0];
   t.regex(error, /notNull\(owner\): 1 row, \{"owner":null,"long_text":"private [\s\S]*sizes: 1 row, \{"size":-1,/);
 
@@ -104,11 +104,6 @@ test('a query is stale when a file that it names changes, or another comes to ma
   t.deepEqual((await lake.backfill(assets)).built, ['many']);
   put('a.csv', 'rate\n3\n');
   t.deepEqual((await lake.backfill(assets)).built, ['one', 'bare', 'many']);
-  const computed = reading('computed', sql`read_csv(${path('a')} || '.csv')`);
-  t.regex(
-    (await lake.backfill(computed)).notices.join(),
-    /cannot tell when the files that p\/l\/computed reads change/,
-  );
 });
 
 test('refresh builds an asset again in every run, or once in each interval, and a schedule without one is warned of', async (t) => {

@@ -32,7 +32,7 @@ function project(editedQuery = '') {
     raw,
     months,
     weeks,
-    overlap: copy('overlap', weekly('w'), months),
+    overlap: copy('overlap', weekly('w'), around(months)),
     days: copy('days', daily('d'), byTime(weeks, 'time')),
     trailing: copy('trailing', monthly('m'), around(months, { before: 1 })),
     whole: copy('whole', undefined, all(months)),
