@@ -90,6 +90,4 @@ export interface Source<Data = unknown> {
   hint?: string;
   /** Whether it reads this file of its location, so that other assets do not report the file as skipped. */
   reads?(path: string): boolean;
-  /** It lists all that exists, as a database does, so a partition that it no longer lists is emptied without `--drop`. */
-  isMirror?: boolean;
 }

@@ -44,7 +44,7 @@ test('what the source does not count is NULL, and an answer that is there counts
   t.deepEqual(await site('planted-posts').column(dimUser, 'gold_badge_count'), [null, null, null]);
 });
 
-test('posts whose type cannot be told are counted in a warning', async (t) => {
+test('posts whose type cannot be told fail the run', async (t) => {
   await t.throwsAsync(site('untyped-posts').build(raw.posts), { message: /type cannot be told.*3 rows.*untypedPosts/ });
 });
 

@@ -131,7 +131,7 @@ const STEP_OPTIONS = {
 const ROW_OPTIONS = {
   chunkBy: z.record(text.optional()),
   // A source may be an instance of a class, with members of its own.
-  source: z.object({ chunks: callback, hint: text.optional(), isMirror: flag.optional(), reads: callback.optional() }),
+  source: z.object({ chunks: callback, hint: text.optional(), reads: callback.optional() }),
   appendOnly: flag,
   query: callback,
   transform: callback,
