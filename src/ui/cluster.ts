@@ -34,9 +34,14 @@ export class Cluster {
   /** Always for the page's own lake, since that is the one whose plan it has shown. */
   async start(settings: Settings, request: Omit<BackfillInput, 'lake' | 'branch'>): Promise<RunRecord> {
     const starter = { trigger: 'page' } as const;
-    const { handle } = await this.#call(() =>
+    const { handle, isJoined } = await this.#call(() =>
       startBackfill(this.#client, { ...settings, isLakeNamed: true }, request, starter),
     );
+    if (isJoined) {
+      throw new UsageError(
+        'The same backfill is already running, and may miss what has changed since it started: start it again when that one has ended.',
+      );
+    }
     const run = { ...request, branch: settings.branch, id: handle.firstExecutionRunId, startedAt: Date.now() };
     return recordOf(
       run,

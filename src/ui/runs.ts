@@ -95,13 +95,13 @@ export class Runs {
     return { isSteerable: true, progress: { ...progress, notices: progress.notices.map(placesOf(workspace).reveal) } };
   }
 
-  /** Starts a backfill, or joins the same one if it is running, and returns its id. */
+  /** Starts a backfill, and returns its id. */
   async start(workspace: Workspace, request: BuildRequest): Promise<string> {
     // A wrong key or month is refused before anything is started.
     scopeOfRun(workspace.graph, request);
     const project = this.options.hasOwnProject ? expectedProject(workspace, request) : undefined;
     const run = await (await this.#connect()).start(workspace.settings, { ...request, project });
-    if (!this.#waiting.has(run.id)) this.#waiting.set(run.id, run);
+    this.#waiting.set(run.id, run);
     return run.id;
   }
 
