@@ -54,7 +54,7 @@ export function openSource(t, location, defaults = {}) {
     const target = join(scratch, randomUUID());
     const unpacked = await unpack(file, target, context);
     const [found, rejects] = [[], []];
-    for await (const items of salvage(unpacked, context)) {
+    for await (const items of salvage(unpacked, { ...context, keepCorrupt: defaults.keepCorrupt })) {
       for (const item of items) item.reject ? rejects.push(item.reject) : found.push(item);
     }
     return { ...unpacked, target, found, rejects, ids: found.map(({ record }) => Number(record.id)) };

@@ -3,15 +3,18 @@ import { join } from 'node:path';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
+import { bronze } from '../../../src/assets/gharchive/bronze/index.js';
 import { RECORD_LIMIT } from '../../../src/assets/gharchive/source/index.js';
+import { sql } from '../../../src/index.js';
 import { event, line, openSource } from '../../support/hourly-files.js';
 import { tempFolder, writeFile } from '../../support/ingot.js';
+import { createLake } from '../../support/local-run.js';
 
 const bytes = (...pieces) => Buffer.concat(pieces.map((piece) => Buffer.from(piece)));
 
-function readerFor(t) {
+function readerFor(t, keepCorrupt = false) {
   const folder = tempFolder(t);
-  const source = openSource(t, folder, { now: '2015-01-01' });
+  const source = openSource(t, folder, { now: '2015-01-01', keepCorrupt });
   return async (...pieces) => {
     writeFile(join(folder, '2015-01-01-1.json.gz'), bytes(...pieces));
     return (await source.readAll())[0];
@@ -113,8 +116,7 @@ test('an event is found after megabytes that are made to slow a search down', as
   }
 });
 
-test('a wrong checksum or a missing trailer is reported and costs no event', async (t) => {
-  const read = readerFor(t);
+test('a missing trailer is reported and costs no event, nor does a wrong checksum if that is allowed', async (t) => {
   const text = manyLines(range(3000));
   const packed = gzipSync(text);
   for (const [content, reason] of [
@@ -122,18 +124,47 @@ test('a wrong checksum or a missing trailer is reported and costs no event', asy
     [packed.subarray(0, -8), 'gzip data ends early'],
     [packed.subarray(0, -1), 'gzip data ends early'],
   ]) {
-    const hour = await read(content);
+    const hour = await readerFor(t, reason.includes('checksum'))(content);
     t.is(hour.status, 'damaged');
     t.deepEqual(hour.ids, range(3000));
     t.deepEqual(reasonsOf(hour), [[text.length, reason]]);
   }
 });
 
-test('corrupt gzip data costs no event before it, nor the members after it', async (t) => {
+test('corrupt gzip data costs the events of its own member, unless they are allowed', async (t) => {
   const unfinished = gzipSync(manyLines(range(3000)), { finishFlush: constants.Z_SYNC_FLUSH });
-  const hour = await readerFor(t)(gzipSync(line(-1)), unfinished, [0xff, 0xff], gzipSync(line(3000)));
-  t.deepEqual(hour.ids, [-1, ...range(3001)]);
-  t.like(hour.rejects, [{ reason: 'gzip data is corrupt' }]);
+  const content = [gzipSync(line(-1)), unfinished, [0xff, 0xff], gzipSync(line(3000))];
+  const allowed = await readerFor(t, true)(...content);
+  t.deepEqual(allowed.ids, [-1, ...range(3001)]);
+  t.like(allowed.rejects, [{ reason: 'gzip data is corrupt' }]);
+
+  const { ids, rejects } = await readerFor(t)(...content);
+  t.deepEqual(ids, [-1, 3000]);
+  t.is(rejects.length, 3001);
+  t.like(rejects[0], {
+    offset: line(-1).length,
+    reason: 'may be garbled, since gzip data is corrupt: --set allow=corruptData loads it',
+  });
+});
+
+test('bronze rejects the events behind a wrong checksum, or loads and counts them if the setting allows', async (t) => {
+  const source = tempFolder(t);
+  const packed = gzipSync(line(1) + line(2));
+  writeFile(join(source, '2015-01-01-1.json.gz'), bytes(packed.subarray(0, -8), 'oops', packed.subarray(-4)));
+  const lake = createLake(t);
+  async function load(...set) {
+    const { failures, warnings } = await lake.backfill(bronze.events, {}, { source: [source], set });
+    t.deepEqual(failures, []);
+    const counts = Object.fromEntries(warnings.map(({ code, count }) => [code, count]));
+    return { ids: await lake.rows(bronze.events, sql`event_id`), counts };
+  }
+  const known = { damagedHours: 1, missingHours: 743 };
+  t.deepEqual(await load(), { ids: [], counts: { ...known, rejects: 3 } });
+  t.deepEqual(await load('allow=corruptData'), {
+    ids: ['1', '2'],
+    counts: { ...known, rejects: 1, corruptData: 2 },
+  });
+  t.like(await load(), { ids: { length: 0 } });
 });
 
 test('megabytes of text between gzip members are read too', async (t) => {
@@ -197,8 +228,7 @@ test('damage at random places never loses an event that stayed whole, and every 
   t.true(survivors > 1000);
 });
 
-test('gzip that is cut or overwritten at a random place loses no event before it', async (t) => {
-  const read = readerFor(t);
+test('gzip that is cut or overwritten at a random place loses no event before it, and garbles none', async (t) => {
   const packed = gzipSync(manyLines(range(400)));
   const property = fc.asyncProperty(
     evenPlace,
@@ -206,7 +236,9 @@ test('gzip that is cut or overwritten at a random place loses no event before it
     async (at, noise) => {
       const before = packed.subarray(0, 10 + Math.floor(at * (packed.length - 10)));
       const readable = gunzipSync(before, { finishFlush: constants.Z_SYNC_FLUSH }).toString().split('\n').length - 1;
-      const hour = await read(before, ...(noise ? [noise, packed.subarray(before.length + noise.length)] : []));
+      const content = [before, ...(noise ? [noise, packed.subarray(before.length + noise.length)] : [])];
+      const hour = await readerFor(t, noise !== null)(...content);
+      if (noise && (await readerFor(t)(...content)).ids.length > 0) return false;
       return hour.status === 'damaged' && range(readable).every((id) => hour.ids[id] === id);
     },
   );

@@ -3,9 +3,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
+import { bronze } from '../../../src/assets/gharchive/bronze/index.js';
 import { hourName } from '../../../src/assets/gharchive/source/index.js';
 import { event, line, openSource } from '../../support/hourly-files.js';
 import { tempFolder, writeFile } from '../../support/ingot.js';
+import { createLake } from '../../support/local-run.js';
 
 function folderOf(t, files) {
   const folder = join(tempFolder(t), "it's [a] {folder}* é");
@@ -17,7 +19,7 @@ const TEXT = line(1, { message: 'café 😀' }) + line(2);
 
 test('a chunk is a day with files, or the gaps of a month that has some', async (t) => {
   const names = ['2015-01-01-10', '2015-01-01-2', '2015-01-31-23', '2015-04-01-0'];
-  const source = folderOf(t, Object.fromEntries(names.map((name) => [`${name}.json.gz`, ''])));
+  const source = folderOf(t, Object.fromEntries(names.map((name) => [`${name}.json.gz`, TEXT])));
   const chunks = await source.list({ now: '2015-04-01T03:30:00Z' });
   t.deepEqual(
     chunks.map(({ id, parts, data }) => [id, parts, data.missing.length]),
@@ -59,6 +61,23 @@ test('names are read as people keep them, and data that is passed over is named'
     hourly.map((name, hour) => [`2015-01-01-${hour}`, name]),
   );
   t.regex(source.warnings[0], /^Skipped 2015-01-01-24.json.gz, 2015-01-01-7.json.gz.part, 2015-02-30-1.json:/);
+});
+
+test('data that is passed over is a finding, unless it is harmless or of another month', async (t) => {
+  const harmless = ['README', 'README.md', '.DS_Store', '.cache/a.json', 'wget-log', '2015-01-01-0.json.gz.sha256'];
+  const names = ['2015-01-01-0.json', ...harmless, '2015-02-01-0.json.gz.part'];
+  const source = folderOf(t, Object.fromEntries(names.map((name) => [name, TEXT])));
+  await source.list({ start: '2015-01', end: '2015-02' });
+  t.deepEqual(source.findings, []);
+  await source.list();
+  t.like(source.findings, [{ code: 'skippedFiles', count: 1 }]);
+});
+
+test('a loaded hour whose file is emptied stops the run', async (t) => {
+  const [lake, { folder }] = [createLake(t), folderOf(t, { '2015-01-01-0.json': TEXT, '2015-01-01-1.json': '' })];
+  t.deepEqual((await lake.backfill(bronze.events, {}, { source: [folder] })).failures, []);
+  writeFile(join(folder, '2015-01-01-0.json'), '');
+  await t.throwsAsync(lake.backfill(bronze.events, {}, { source: [folder] }), { message: /would drop 2015-01-01-0,/ });
 });
 
 const utf16 = () => Buffer.from(`\ufeff${TEXT}`, 'utf16le');

@@ -1,4 +1,4 @@
-import { type Check, check, note, type Sql, sql, warning } from '../../../index.js';
+import { allowable, type Check, check, note, type Sql, sql } from '../../../index.js';
 
 /** An hour is abnormally small below this share of the median hour of its month. */
 const SMALL_SHARE = 0.1;
@@ -7,20 +7,26 @@ const shortTime = (hour: Sql): Sql => sql`strftime(make_timestamp(epoch_us(${hou
 
 /** What the summary and `status` say about a month's hours. */
 export const COVERAGE: readonly Check<never>[] = [
-  warning(
+  allowable(
+    'damagedHours',
     check(
       'damaged hours',
       ({ table }) => sql`SELECT file, events AS kept, rejects, repaired FROM ${table} WHERE status = 'damaged'`,
     ),
   ),
-  warning(check('empty hours', ({ table }) => sql`SELECT file FROM ${table} WHERE status = 'empty'`)),
-  warning(
+  allowable(
+    'emptyHours',
+    check('empty hours', ({ table }) => sql`SELECT file FROM ${table} WHERE status = 'empty'`),
+  ),
+  allowable(
+    'unexpectedTypes',
     check(
       'hours with fields of an unexpected type',
       ({ table }) => sql`SELECT file, nulled, nulled_fields AS fields FROM ${table} WHERE nulled > 0`,
     ),
   ),
-  note(
+  allowable(
+    'missingHours',
     check(
       'missing hours',
       ({ table }) => sql`SELECT ${shortTime(sql`hour`)} AS hour FROM ${table} WHERE status = 'missing'`,
@@ -36,7 +42,8 @@ export const COVERAGE: readonly Check<never>[] = [
   ),
 ];
 
-export const noRejects = warning(
+export const noRejects = allowable(
+  'rejects',
   check('rejected records', ({ table }) => sql`SELECT file, "offset", reason FROM ${table}`),
 );
 

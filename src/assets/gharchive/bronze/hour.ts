@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { JsonTrimmer } from '../../../index.js';
-import { type HourFile, hourName, RECORD_LIMIT, type Unpacked, unpack } from '../source/index.js';
+import { type HourFile, hourName, RECORD_LIMIT, type SalvageOptions, type Unpacked, unpack } from '../source/index.js';
 import { type RewriteCounts, rewrite } from './rewrite.js';
 
 /** What became of an hour's file. */
@@ -12,9 +12,8 @@ export interface Hour extends Pick<Unpacked, 'status' | 'bytes' | 'sha256'> {
   slow?: RewriteCounts & { rejectsPath: string };
 }
 
-interface Context {
+interface Context extends SalvageOptions {
   scratch: string;
-  signal: AbortSignal;
   progress(message: string): void;
   /** Limits the hours that are unpacked to disk or rewritten at once. */
   inTurn<T>(work: () => Promise<T>): Promise<T>;
@@ -44,7 +43,7 @@ export async function trimHour(file: HourFile, trimmer: JsonTrimmer, context: Co
     if (converted) return { ...hour, events: converted.records };
 
     progress(`rewriting ${file.name}`);
-    const tally = await inTurn(() => rewrite(unpacked, targets, signal));
+    const tally = await inTurn(() => rewrite(unpacked, targets, context));
     // A record within the limit may grow past it as its bad bytes are replaced.
     const rewritten = await trimmer.add(targets.eventsPath, { ...options, lineLimit: Number.POSITIVE_INFINITY });
     if (!rewritten) throw new Error(`The rewritten events of ${file.name} are not plain.`);

@@ -5,8 +5,11 @@ import { FIELD_COLUMNS, FIELDS, FILE_COLUMNS } from './layout.js';
 import { loadDay } from './load.js';
 import { SELECT_FIELDS } from './read.js';
 
-/** Raise it when a change in TypeScript changes the rows. A change in the SQL or the fields is noticed by itself. */
-const REVISION = 1;
+/**
+ * Raise it when a change in TypeScript changes the rows, also one in Ingot's unpacking, salvage or trimmer. A change in
+ * the SQL or the fields is noticed by itself.
+ */
+const REVISION = 2;
 
 const KEY = { file_hour: 'timestamp', event_id: 'long', type: 'string', created_at: 'timestamp' } as const;
 
@@ -14,6 +17,15 @@ export const bronze = multiAsset({
   key: 'gharchive/bronze/hours',
   partitions: monthly('file_year_month', 'string'),
   source: hourlyFiles,
+  // What GH Archive is known to have. People also load its months from different folders, which leaves some archived.
+  allow: {
+    missingHours: true,
+    emptyHours: true,
+    damagedHours: true,
+    rejects: true,
+    unexpectedTypes: true,
+    archived: true,
+  },
   outputs: {
     files: {
       description: 'Every hour of a month that has files, and what became of it.',
@@ -26,7 +38,7 @@ export const bronze = multiAsset({
       checks: [notNull('event_id', 'type', 'created_at')],
     },
     rejects: {
-      description: 'Bytes that are not an event. The offset is in the unpacked text.',
+      description: 'Bytes that are not an event, and events that may be garbled. The offset is in the unpacked text.',
       columns: {
         file_hour: 'timestamp',
         file: 'string',

@@ -26,7 +26,7 @@ async function trimHours(trimmer: JsonTrimmer, { chunk, scratch, signal: outer, 
   const hours = chunk.files.map((file) =>
     limit(() => {
       signal.throwIfAborted();
-      return trimHour(file, trimmer, { scratch, signal, progress, inTurn });
+      return trimHour(file, trimmer, { scratch, signal, progress, inTurn, keepCorrupt: chunk.keepCorrupt });
     }),
   );
   try {
@@ -66,6 +66,10 @@ export async function loadDay(context: Context): Promise<void> {
   const { chunk, db, write } = context;
   const trimmer = new JsonTrimmer(LAYOUT, context);
   const hours = await trimHours(trimmer, context);
+  for (const { file, slow } of hours) {
+    const message = `${file.name} is corrupt or fails its checksum, so its events may be garbled`;
+    if (slow?.unverified) context.report({ code: 'corruptData', count: slow.unverified, message });
+  }
 
   if (hours.some(({ events }) => events > 0)) await write('events', await readEvents(db, await trimmer.rows()));
   const withRejects = hours.filter(({ slow }) => slow?.rejects);

@@ -1,8 +1,6 @@
 import { appendFile, writeFile } from 'node:fs/promises';
-import { type FoundRecord, type Reject, salvage, type Unpacked } from '../source/index.js';
+import { type Reject, rejectOf, type SalvageOptions, salvage, type Unpacked } from '../source/index.js';
 import { normalise } from './normalise.js';
-
-const START_LENGTH = 200;
 
 /** An account of an hour that took the slow path. */
 export interface RewriteCounts {
@@ -10,13 +8,10 @@ export interface RewriteCounts {
   records: number;
   rejects: number;
   repaired: number;
+  /** Events that were kept though their packing is corrupt. */
+  unverified: number;
   /** How often each field was of an unexpected type. */
   nulled: Map<string, number>;
-}
-
-function rejectOf({ file, offset, text }: FoundRecord, reason: string): Reject {
-  const start = Buffer.from(text.slice(0, START_LENGTH)).toString();
-  return { file, offset, length: Buffer.byteLength(text), reason, start };
 }
 
 /**
@@ -26,11 +21,11 @@ function rejectOf({ file, offset, text }: FoundRecord, reason: string): Reject {
 export async function rewrite(
   hour: Unpacked,
   { eventsPath, rejectsPath }: { eventsPath: string; rejectsPath: string },
-  signal: AbortSignal,
+  options: SalvageOptions,
 ): Promise<RewriteCounts> {
-  const tally = { records: 0, rejects: 0, repaired: 0, nulled: new Map<string, number>() };
+  const tally = { records: 0, rejects: 0, repaired: 0, unverified: 0, nulled: new Map<string, number>() };
   await writeFile(eventsPath, '');
-  for await (const items of salvage(hour, { signal })) {
+  for await (const items of salvage(hour, options)) {
     const lines: string[] = [];
     const rejects: Reject[] = [];
     for (const item of items) {
@@ -45,6 +40,7 @@ export async function rewrite(
       }
       lines.push(`${result.line}\n`);
       tally.repaired += Number(item.repaired);
+      tally.unverified += Number(item.mayBeGarbled);
       for (const field of result.nulled) tally.nulled.set(field, (tally.nulled.get(field) ?? 0) + 1);
     }
     tally.records += items.length;

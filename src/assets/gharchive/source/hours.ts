@@ -10,7 +10,10 @@ export interface HourFile {
   /** Changes whenever a copy does. */
   version: string;
   copies: (SourceFile | HostedFile['copies'][number])[];
-  /** False if the host did not say whether it has this hour. */
+  /**
+   * False if the host did not say whether it has this hour, or if its file in a folder has no bytes. A run stops
+   * before it loses an hour that was confirmed.
+   */
   isConfirmed: boolean;
 }
 
@@ -18,6 +21,8 @@ export interface HourFile {
 export interface Day {
   files: HourFile[];
   missing: Date[];
+  /** Whether to load events from packing that is corrupt, though they may be garbled. */
+  keepCorrupt?: boolean;
 }
 
 export const HOUR_MS = 3_600_000;
@@ -25,7 +30,7 @@ export const ARCHIVE_START = Date.UTC(2011, 1, 12);
 
 // The date may be spelled as folders, and browsers and wget number a second download: "... (1).json.gz", "....gz.1".
 const HOURLY_PATH =
-  /(?:^|\/)(2\d{3})[-/](\d\d)[-/](\d\d)[-/](\d\d?)(?=[. ])(?:\.(?:json|jsonl|ndjson|gz|zst|bz2|xz|zip|7z)| \(\d+\)| copy)+(?:\.\d+)?$/i;
+  /(?:^|\/)(2\d{3})[-/](\d\d)[-/](\d\d)[-/](\d\d?)(?=[. ])(?:\.(?:json|jsonl|ndjson|gz|zst|bz2|xz|zip|7z|tar|tgz)| \(\d+\)| copy)+(?:\.\d+)?$/i;
 
 const dayOf = (hour: Date): string => hour.toISOString().slice(0, 10);
 export const monthOf = (hour: Date): string => hour.toISOString().slice(0, 7);
@@ -37,7 +42,7 @@ export function hourName(hour: Date): string {
 
 /** The hour that a file's path names, or else that of the archive which holds it, if either names one. */
 export function hourOfPath(path: string): Date | undefined {
-  const archive = /^(.*\.(?:zip|7z))\/[^./][^/]*$/i.exec(path)?.[1] ?? '';
+  const archive = /^(.*\.(?:zip|7z|tgz|tar(?:\.\w+)?))\/[^./][^/]*$/i.exec(path)?.[1] ?? '';
   const [, year, month, day, clock] = HOURLY_PATH.exec(path) ?? HOURLY_PATH.exec(archive) ?? [];
   if (!year) return undefined;
   const hour = new Date(Date.UTC(Number(year), Number(month) - 1, Number(day), Number(clock)));
@@ -73,15 +78,15 @@ function missingIn(month: string, files: readonly HourFile[], now: Date): Date[]
 }
 
 /** A chunk for each day with files, and one for each such month's gaps, so that a sparse month is a few chunks. */
-export function chunksOf(unsorted: readonly HourFile[], now: Date): Chunk<Day>[] {
+export function chunksOf(unsorted: readonly HourFile[], now: Date, keepCorrupt: boolean): Chunk<Day>[] {
   const sorted = unsorted.toSorted((a, b) => a.hour.getTime() - b.hour.getTime());
   const days = [...groupBy(sorted, ({ hour }) => dayOf(hour))].map(([id, files]) => ({
     id,
     time: new Date(id),
-    version: digest(files.map(({ name, version }) => [name, version])),
+    version: digest([keepCorrupt, files.map(({ name, version }) => [name, version])]),
     parts: files.filter(({ isConfirmed }) => isConfirmed).map(({ hour }) => hourName(hour)),
     bytes: files.reduce((sum, { size }) => sum + size, 0),
-    data: { files, missing: [] },
+    data: { files, missing: [], keepCorrupt },
   }));
   const gaps = [...groupBy(sorted, ({ hour }) => monthOf(hour))].flatMap(([month, files]) => {
     const missing = missingIn(month, files, now);

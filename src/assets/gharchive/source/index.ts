@@ -6,8 +6,8 @@ import { chunksOf, type Day, type HourFile } from './hours.js';
 import { listHost } from './remote.js';
 
 export { type Day, type HourFile, hourName } from './hours.js';
-export { type FoundRecord, RECORD_LIMIT, type Reject, type Salvaged } from './records.js';
-export { salvage } from './salvage.js';
+export { type FoundRecord, RECORD_LIMIT, type Reject, rejectOf, type Salvaged } from './records.js';
+export { type SalvageOptions, salvage } from './salvage.js';
 export { type Unpacked, unpack } from './unpack.js';
 
 const ARCHIVE_URL = 'https://data.gharchive.org';
@@ -37,7 +37,9 @@ export function hourlyFilesOr(defaultUrl: string | undefined): Source<Day> {
       : 'pass --source with a folder or a URL of hourly files',
     async chunks(context) {
       const files = await listHours(context, defaultUrl);
-      return files && chunksOf(files, context.run?.startedAt ?? new Date());
+      // It changes the rows, so it is read here, where it becomes part of each day's version.
+      const keepCorrupt = /\bcorruptData\b/.test(context.setting('allow') ?? '');
+      return files && chunksOf(files, context.run?.startedAt ?? new Date(), keepCorrupt);
     },
   };
 }

@@ -14,6 +14,8 @@ export interface FoundRecord {
   offset: number;
   /** Bytes that were not UTF-8, or half a surrogate pair, became U+FFFD. */
   repaired: boolean;
+  /** It comes from packing that is corrupt or fails its checksum. */
+  mayBeGarbled: boolean;
 }
 
 export interface Reject {
@@ -28,7 +30,7 @@ export interface Reject {
 
 export type Salvaged = FoundRecord | { reject: Reject };
 
-type Parsed = Omit<FoundRecord, 'file' | 'offset'>;
+type Parsed = Omit<FoundRecord, 'file' | 'offset' | 'mayBeGarbled'>;
 
 const START_BYTES = 200;
 const EVENT_KEYS = ['type', 'actor', 'payload', 'repo', 'repository'];
@@ -64,6 +66,12 @@ export const EVENT_RULES: RecordRules<Parsed> = {
   // PowerShell saves a list as {"value":[...],"Count":2}.
   isWrapper: ({ path, before }) => path.length === 1 && ![...before, ...path].some((key) => EVENT_KEYS.includes(key)),
 };
+
+/** A whole record that is set aside. */
+export function rejectOf({ file, offset, text }: FoundRecord, reason: string): Reject {
+  const start = Buffer.from(text.slice(0, START_BYTES)).toString();
+  return { file, offset, length: Buffer.byteLength(text), reason, start };
+}
 
 /** Says what some bytes that hold no record are, from the first of them. */
 export function describeBytes(damage: Buffer, length: number): Pick<Reject, 'reason' | 'start'> {

@@ -1,17 +1,32 @@
 import { hash } from 'node:crypto';
 import { salvageJson, type Text } from '../../../index.js';
-import { describeBytes, EVENT_RULES, type FoundRecord, type Salvaged } from './records.js';
+import { describeBytes, EVENT_RULES, type FoundRecord, rejectOf, type Salvaged } from './records.js';
 
-async function* scanText({ name: file, path, faults }: Text, signal: AbortSignal): AsyncGenerator<Salvaged[]> {
+export interface SalvageOptions {
+  signal: AbortSignal;
+  /** Gives the records that may be garbled. Otherwise each is a reject. */
+  keepCorrupt?: boolean | undefined;
+}
+
+async function* scanText(
+  { name: file, path, faults }: Text,
+  { signal, keepCorrupt }: SalvageOptions,
+): AsyncGenerator<Salvaged[]> {
   for await (const pieces of salvageJson(path, EVENT_RULES, signal)) {
     yield pieces.map((piece) => {
       const { offset, length } = piece;
       if ('damage' in piece) return { reject: { file, offset, length, ...describeBytes(piece.damage, length) } };
+      const fault = faults.find(
+        (one) => offset < one.offset && one.garbledFrom !== undefined && offset + length > one.garbledFrom,
+      );
       const { record, text, repaired } = piece.value;
-      return { record, text, repaired, file, offset };
+      const found = { record, text, repaired, file, offset, mayBeGarbled: fault !== undefined };
+      if (!fault || keepCorrupt) return found;
+      return { reject: rejectOf(found, `may be garbled, since ${fault.reason}: --set allow=corruptData loads it`) };
     });
   }
-  if (faults.length > 0) yield faults.map((fault) => ({ reject: { file, ...fault, length: 0, start: '' } }));
+  if (faults.length > 0)
+    yield faults.map(({ offset, reason }) => ({ reject: { file, offset, length: 0, reason, start: '' } }));
 }
 
 /** The same for a record however it is spaced or escaped, unless it is nested too deeply to write out. */
@@ -29,7 +44,7 @@ function identityOf({ record, text }: FoundRecord): string {
  */
 export async function* salvage(
   { texts }: { texts: readonly Text[] },
-  { signal }: { signal: AbortSignal },
+  options: SalvageOptions,
 ): AsyncGenerator<Salvaged[]> {
   const given = new Map<string, number>();
   for (const text of texts) {
@@ -43,6 +58,6 @@ export async function* salvage(
       given.set(identity, count);
       return true;
     };
-    for await (const items of scanText(text, signal)) yield texts.length > 1 ? items.filter(isNew) : items;
+    for await (const items of scanText(text, options)) yield texts.length > 1 ? items.filter(isNew) : items;
   }
 }

@@ -90,5 +90,5 @@ test("GH Archive's hours may be in any packing, and damage costs only what follo
   );
   t.true(hours[4].ids.length > 1500);
   t.deepEqual(hours[4].ids, range(hours[4].ids.length));
-  t.is(hours[4].rejects.at(-1).reason, 'bzip2 data is corrupt or ends early');
+  t.is(hours[4].rejects.at(-1).reason, 'bzip2 data ends early');
 });
