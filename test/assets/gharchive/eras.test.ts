@@ -91,7 +91,7 @@ test('a field of an unexpected type is NULL and counted, and the event stays', a
     { status: 'ok', nulled: 3n, nulled_fields: ['actor', 'payload', 'public'] },
     { status: 'ok', nulled: 2n },
   ]);
-  t.deepEqual(failing(files), [['warning', 'hours with fields of an unexpected type', 3]]);
+  t.deepEqual(failing(files), [['allowed', 'hours with fields of an unexpected type', 3]]);
 });
 
 test('ids past 2^53 are exact on both paths', async (t) => {
@@ -140,9 +140,9 @@ test('what is not an event is rejected with its place, and every hour is account
     ],
   );
   t.deepEqual(failing(files), [
-    ['warning', 'damaged hours', 2],
-    ['warning', 'empty hours', 2],
-    ['note', 'missing hours', 1],
+    ['allowed', 'damaged hours', 2],
+    ['allowed', 'empty hours', 2],
+    ['allowed', 'missing hours', 1],
   ]);
 });
 

@@ -117,11 +117,11 @@ for (const [form, header] of Object.entries({
 }
 
 test('a file that is damaged at the host is kept and repaired once a second download agrees', async (t) => {
-  const { archive, source } = await setUp(t, {}, { [NAME]: flipped(BODY) });
+  const { archive, source } = await setUp(t, {}, { [NAME]: BODY.subarray(0, -4) });
   t.like((await source.readAll())[0], { status: 'damaged', ids: [1, 2] });
   await source.readAll();
   t.is(archive.downloadsOf(NAME), 2);
-  t.deepEqual(keptIn(source), [flipped(BODY)]);
+  t.deepEqual(keptIn(source), [BODY.subarray(0, -4)]);
 });
 
 test('a good file is not lost when the host replaces it by a broken one, drops it or goes down', async (t) => {

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import test from 'ava';
@@ -16,7 +17,10 @@ function readerFor(t, keepCorrupt = false) {
   const folder = tempFolder(t);
   const source = openSource(t, folder, { now: '2015-01-01', keepCorrupt });
   return async (...pieces) => {
-    writeFile(join(folder, '2015-01-01-1.json.gz'), bytes(...pieces));
+    const path = join(folder, '2015-01-01-1.json.gz');
+    writeFile(path, bytes(...pieces));
+    // A listing waits for a file that was written just now.
+    utimesSync(path, 0, 0);
     return (await source.readAll())[0];
   };
 }

@@ -29,7 +29,7 @@ function mayBeInRange(path: string, { start, end }: SourceContext['range']): boo
 /** The hours of a folder or a bucket prefix, and of the archives in it. */
 export async function listFolder(context: SourceContext): Promise<HourFile[]> {
   const isInRange = (path: string): boolean => mayBeInRange(path, context.range);
-  const { files, others } = await listFiles(context, (path) => hourOfPath(path) !== undefined);
+  const { files, others } = await listFiles(context, (path) => hourOfPath(path) !== undefined, isInRange);
   const skipped = others.filter((path) => LOOKS_LIKE_DATA.test(path) && !HARMLESS.test(path) && isInRange(path));
   if (skipped.length > 0) context.report(skippedFiles(skipped));
 

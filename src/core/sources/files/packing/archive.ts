@@ -88,7 +88,7 @@ export async function listArchive(archive: SourceFile): Promise<Member[]> {
   // The lister for the archive's name explains what is wrong with one that has no signature.
   const named = /^\.t/i.test(ARCHIVE_EXTENSION.exec(archive.path)?.[0] ?? '') ? 'tar' : 'zip';
   const entries = await archiveFormatAt(localPath)
-    .then((format) => LISTERS[format ?? named](localPath, read))
+    .then((format) => LISTERS[format ?? named](localPath, read, archive))
     .finally(release);
   if (entries.some(({ isEncrypted }) => isEncrypted)) throw new PackingError('it needs a password: unpack it first');
   assertWithinLimit(

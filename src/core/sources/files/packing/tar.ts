@@ -6,7 +6,9 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import { codeOf, messageOf } from '../../../common/errors.js';
+import type { SourceFile } from '../../../define/source.js';
 import { BLOCK_BYTES, type Bytes, readHead, readLocal, readRange } from '../bytes.js';
+import { rememberOnDisk } from '../remembered.js';
 import { compressionOf, SIGNATURE_BYTES, unpacked } from './compression.js';
 import type { ArchiveEntry, ReadArchive } from './entry.js';
 import { PackingError } from './errors.js';
@@ -26,7 +28,7 @@ const damaged = (detail: string): PackingError =>
   new PackingError(`its tar is damaged or cut short (${detail}): copy it again`);
 
 /** The regular files, by name. Folders and symbolic links are passed over, as they are in a zip. */
-async function scan(path: string): Promise<Map<string, Stored>> {
+async function scan(path: string): Promise<[name: string, member: Stored][]> {
   const parser = (await import('tar-stream')).extract();
   const members = new Map<string, Stored>();
   let [length, end] = [0, 0];
@@ -56,7 +58,7 @@ async function scan(path: string): Promise<Map<string, Stored>> {
   }
   // Only the empty block at its end shows that a tar was not cut between two members.
   if (length < end + TAR_BLOCK_BYTES) throw damaged('it has no end mark');
-  return members;
+  return [...members];
 }
 
 /** The file is deleted at once and lives on as its handle, so a killed process leaves nothing behind. */
@@ -101,11 +103,12 @@ function readerOfPacked(read: ReadArchive): (member: Stored) => AsyncIterable<Bu
   };
 }
 
-export async function listTar(path: string, read: ReadArchive): Promise<ArchiveEntry[]> {
+export async function listTar(path: string, read: ReadArchive, archive: SourceFile): Promise<ArchiveEntry[]> {
   const contentOf = compressionOf(await readHead(path, SIGNATURE_BYTES))
     ? readerOfPacked(read)
     : ({ start, size }: Stored) => read((local) => readRange(local, start, start + size));
-  return [...(await scan(path))].map(([name, member]) => {
+  const members = await rememberOnDisk(archive, 'tar members', () => scan(path));
+  return members.map(([name, member]) => {
     return { name, size: member.size, crc: member.crc, isEncrypted: false, content: () => contentOf(member) };
   });
 }
