@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -14,9 +14,12 @@ export function tempFolder(t) {
   return folder;
 }
 
+/** It is dated a little earlier, because Ingot waits for a source file that may still be being written. */
 export function writeFile(path, content) {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, content);
+  const earlier = new Date(Date.now() - 2000);
+  utimesSync(path, earlier, earlier);
 }
 
 export function filesIn(folder) {
