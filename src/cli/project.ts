@@ -1,14 +1,19 @@
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { setImmediate } from 'node:timers/promises';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isUsageError, messageOf, UsageError } from '../core/common/errors.js';
 import { formatLocation, locationOfFrame } from '../core/compile/binding/location.js';
-import { projectFrames } from '../core/compile/frames.js';
+import { isProjectFile, projectFrames } from '../core/compile/frames.js';
 import { findReach } from '../core/compile/reach/index.js';
+import type { LoadedProject } from '../core/compile/reader.js';
+import { whileLoading } from '../core/compile/reads/watch.js';
+import { findSettingNames } from '../core/compile/setting-names.js';
 import { Graph } from '../core/define/graph.js';
-import type { Config } from '../core/define/project.js';
+import { type Config, validateConfig } from '../core/define/project.js';
+import { validateProject } from '../core/define/validate-project.js';
 import { type Flags, type Project, resolveSettings, variable } from '../core/plan/settings.js';
-import { checkConfigKeys, checkPipelineNames } from './config-keys.js';
 
 const CONFIG_FILES = ['ingot.config.ts', 'ingot.config.mts', 'ingot.config.js', 'ingot.config.mjs'];
 
@@ -26,21 +31,35 @@ function explain(path: string, error: unknown): UsageError {
 
 /** Registered once, since each registration would slow down every later import. */
 let loaders: Promise<void> | undefined;
+let onImport = (_url: string): void => {};
 
-async function registerLoaders(onImport: ((url: string) => void) | undefined): Promise<void> {
-  (await import('tsx/esm/api')).register(onImport && { onImport });
+async function registerLoaders(): Promise<void> {
+  (await import('tsx/esm/api')).register({ onImport: (url) => onImport(url) });
   (await import('tsx/cjs/api')).register();
 }
 
-async function importConfig(path: string, onImport: ((url: string) => void) | undefined): Promise<Config> {
+/** The configuration, and the project's own modules that were loaded for it. */
+async function importConfig(path: string, onFile?: (path: string) => void): Promise<[Config, string[]]> {
+  const modules = new Set<string>();
+  const add = (file: string): void => {
+    if (isProjectFile(file)) modules.add(file);
+    onFile?.(file);
+  };
+  onImport = (url) => url.startsWith('file:') && add(fileURLToPath(url));
+  const { cache } = createRequire(import.meta.url);
+  const required = new Set(Object.keys(cache));
   try {
-    loaders ??= registerLoaders(onImport);
+    loaders ??= registerLoaders();
     await loaders;
-    const module = await import(pathToFileURL(path).href);
+    const module = await whileLoading(() => import(pathToFileURL(path).href), onFile);
     // In a project that is not an ES module, the default export arrives wrapped once more.
     const config = module.default?.default ?? module.default;
     if (typeof config !== 'object') throw new Error('it needs "export default defineConfig({ ... })"');
-    return config;
+    // The loader has posted its imports from another thread. Only a whole turn of the event loop is sure to deliver them.
+    await setImmediate();
+    await setImmediate();
+    for (const file of Object.keys(cache)) if (!required.has(file) && existsSync(file)) add(file);
+    return [config, [realpathSync(path), ...[...modules].sort()]];
   } catch (error) {
     throw explain(path, error);
   }
@@ -55,13 +74,18 @@ export function findConfig(flags: Flags): string | undefined {
   return path && resolve(path);
 }
 
-/** Loads the assets and the settings. The first call's `onImport` gets the URL of each ES module that is imported, then or later. */
-export async function loadProject(flags: Flags, onImport?: (url: string) => void): Promise<Project> {
+/** Loads the assets and the settings. `onFile` gets each file that the project imports, then or later, or reads as it loads. */
+export async function loadProject(flags: Flags, onFile?: (path: string) => void): Promise<Project & LoadedProject> {
   const path = findConfig(flags);
-  const config = path === undefined ? {} : await importConfig(path, onImport);
-  checkConfigKeys(config);
+  const [config, modules] = path === undefined ? [{}, []] : await importConfig(path, onFile);
+  validateConfig(config);
   const graph = new Graph(config.pipelines ?? (await import('../assets/index.js')).builtInPipelines);
-  checkPipelineNames(config, graph);
+  validateProject(config, graph);
   const settings = resolveSettings(flags, config, path === undefined ? '.' : dirname(path), graph);
-  return { graph, settings, reach: await findReach(graph.steps) };
+  return {
+    graph,
+    settings,
+    reach: await findReach(graph.steps, modules),
+    settingNames: findSettingNames(config, modules),
+  };
 }

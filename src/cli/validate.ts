@@ -13,8 +13,6 @@ export function printCodeDiagnostic(label: string, diagnostic: CodeDiagnostic): 
   );
 }
 
-export { printCodeDiagnostic as printMistake };
-
 export async function validate(selection: string | undefined, flags: Flags & { json?: boolean }): Promise<number> {
   const project = await loadProject(flags);
   const assets = selectAssets(project.graph, selection ?? '*', { withOnDemand: true });

@@ -1,15 +1,10 @@
 import { once } from 'node:events';
 import { existsSync, type Stats } from 'node:fs';
-import { basename, isAbsolute, relative, resolve, sep } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
-import { isProjectFile } from '../../core/compile/frames.js';
+import { isBelow, isProjectFile } from '../../core/compile/frames.js';
 
 const CODE = /\.([cm]?[jt]sx?|sql)$|^(package|tsconfig)\.json$/;
-
-function isBelow(folder: string, path: string): boolean {
-  const below = relative(folder, path);
-  return below !== '' && below.split(sep)[0] !== '..' && !isAbsolute(below);
-}
 
 /**
  * Watches a project's code, and every other file that the project has imported or read as it loaded. It leaves the
@@ -34,7 +29,7 @@ export class ProjectWatcher {
   }
 
   #isInRoot(path: string): boolean {
-    return this.root !== undefined && isBelow(this.root, path);
+    return this.root !== undefined && path !== this.root && isBelow(this.root, path);
   }
 
   addRead(path: string): void {

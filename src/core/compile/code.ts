@@ -2,95 +2,134 @@ import type { Allowance } from '../common/diagnostics.js';
 import { digest } from '../common/digest.js';
 import { isUsageError } from '../common/errors.js';
 import { memoize } from '../common/memoize.js';
-import type { Asset, QueryContext, Step, StepCode } from '../define/model.js';
+import type { Asset, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
-import type { Observed, Recipe } from '../lake/recipe.js';
+import type { Recipe } from '../lake/recipe.js';
 import { allowanceOf } from './allowance.js';
-import { checksFingerprint, codeFingerprint, lineageDigest } from './fingerprints.js';
-import { LocalFiles, namedFiles } from './local-files.js';
-import type { Reach } from './reach/tracer.js';
+import { checksFingerprint, checkTexts, codeFingerprint, lineageDigest } from './fingerprints.js';
+import { type LoadedProject, StepReader } from './reader.js';
+import {
+  decodeDependency,
+  projectFolderOf,
+  shortName,
+  stampOfDependency,
+  versionOf,
+  versionOfSqlFiles,
+} from './reads/dependencies.js';
+import { localPath } from './reads/file-digests.js';
+import { filesOfSql } from './reads/sql-files.js';
+
+export type { StepReader };
+
+/** The part of a recipe that does not depend on the lake. */
+export type CodeRecipe = Omit<Recipe, 'inputs'>;
+
+export type CodeChange =
+  | { kind: 'code changed' | 'file changed' }
+  | { kind: 'setting changed' | 'variable changed' | 'file changed'; name: string };
+
+/** The worker's code and settings as they are for one run, and the files as they are now. */
+export interface Code {
+  recipe(step: Step, partition: string): CodeRecipe;
+  checks(asset: Asset, partition: string): string;
+  allowance(step: Step): Allowance;
+  /** Why what was built by one recipe is not what the code would make now. The inputs are not its concern. */
+  changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[];
+}
+
+/** The local files that some SQL names. */
+interface NamedFiles {
+  patterns: string[];
+  /** Whether the rows may show the files' names. */
+  withNames: boolean;
+}
 
 const RUNS_KEPT = 4;
+const SHOWS_NAMES = /filename|\bglob\b|read_text|read_blob|parquet_\w*(metadata|schema)/i;
 
-export interface LoadedProject {
-  reach: ReadonlyMap<Step, Reach>;
-  settings: { setting(pipeline: string, name: string): string | undefined };
+function namedFiles(texts: readonly (string | undefined)[]): NamedFiles | undefined {
+  const patterns = [...new Set(texts.flatMap((text) => filesOfSql(text ?? '').reads))].sort().map(localPath);
+  return patterns.length > 0 ? { patterns, withNames: texts.some((text) => SHOWS_NAMES.test(text ?? '')) } : undefined;
 }
 
-/** The settings that one piece of work reads, and a record of which they were. */
-export class StepReader implements Pick<QueryContext, 'setting' | 'secret'> {
-  /** For each that was read, the digest of its value. */
-  read: Record<string, string> | undefined;
+const textsOf = (code: StepCode): string[] =>
+  code.kind === 'sql' ? Object.values({ ...code.shared, ...code.outputs }) : [];
 
-  constructor(
-    readonly step: Step,
-    readonly lookUp: (name: string) => string | undefined,
-    readonly secret: (name: string) => string | undefined,
-  ) {}
+const versions = new Map<string, string>();
 
-  get observed(): Observed {
-    return { settings: this.read };
-  }
-
-  /** Runs the step's code for one chunk. */
-  during<T>(work: () => Promise<T>): Promise<T> {
-    return work();
-  }
-
-  /** Runs the step's code for one chunk, and observes what it reads. */
-  readonly run: Step['run'] = (inputs, context) => this.step.run(inputs, context);
-
-  readonly setting = (name: string): string | undefined => {
-    const value = this.lookUp(name);
-    this.read = { ...this.read, [name]: digest(value ?? null) };
-    return value;
-  };
+/** A plan is made without a pause, so it looks at each file once. The next plan looks again. */
+function untilNextPause(key: string, compute: () => string): string {
+  if (versions.size === 0) queueMicrotask(() => versions.clear());
+  if (!versions.has(key)) versions.set(key, compute());
+  return versions.get(key) as string;
 }
 
-/** Fingerprints a project's steps. Within a run, a partition's fingerprint is worked out once. */
+function digestOfFiles({ patterns, withNames }: NamedFiles): string {
+  return digest(
+    patterns.map((pattern) =>
+      untilNextPause(`sql ${withNames} ${pattern}`, () => versionOfSqlFiles(pattern, withNames)),
+    ),
+  );
+}
+
+/** Fingerprints a project's steps. Within a run, a partition's SQL is made once. */
 export class ProjectCode {
-  /** The values that code has asked for as secrets, to be hidden in messages. */
   readonly secrets = new Set<string>();
-  readonly #files = new LocalFiles();
   readonly #allowances = memoize<Step, Allowance>();
   readonly #runs = new Map<string, Code>();
 
   constructor(readonly project: LoadedProject) {}
+
+  readerOf(step: Step): StepReader {
+    return new StepReader(this.project, step);
+  }
+
+  allowanceOf(step: Step): Allowance {
+    return this.#allowances(step, '', () => allowanceOf(step, this.readerOf(step).lookUp));
+  }
 
   /** Whether a local file may make the step stale. */
   mayReadFiles(step: Step): boolean {
     return step.isTraced || this.create().recipe(step, step.partitioning.example).files !== undefined;
   }
 
-  settingsOf(step: Step): StepReader {
-    return this.readerOf(step);
+  /** A step's code as text, with a name in the place of each secret. */
+  describe(step: Step, id: string, reader = this.readerOf(step)): StepCode {
+    const secret = (name: string): string | undefined => reader.secret(name) && `<secret ${name}>`;
+    return step.code({ partition: partitionOf(step, id), setting: reader.setting, secret });
   }
 
-  readerOf(step: Step): StepReader {
-    const { pipeline } = step;
-    const lookUp = (name: string): string | undefined => this.project.settings.setting(pipeline, name);
-    return new StepReader(step, lookUp, (name) => {
-      const value = lookUp(name);
-      if (value) this.secrets.add(value);
-      return value;
-    });
-  }
-
-  allowanceOf(step: Step): Allowance {
-    return this.#allowances(step, '', () => allowanceOf(step, this.settingsOf(step).lookUp));
-  }
-
-  #changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[] {
-    const { lookUp } = this.settingsOf(step);
-    const differs = (before: string | undefined, now: string | undefined): boolean =>
-      before !== undefined && before !== now;
-    const settings = Object.entries(built.settings ?? {})
-      .filter(([name, value]) => value !== digest(lookUp(name) ?? null))
-      .map(([name]): CodeChange => ({ kind: 'setting changed', name }));
-    // A setting may be part of a query's text.
-    if ((built.code !== wanted.code && settings.length === 0) || differs(built.reach, wanted.reach))
-      return [...settings, { kind: 'code changed' }];
-    return differs(built.files, wanted.files) && settings.length === 0 ? [{ kind: 'file changed' }] : settings;
+  /**
+   * One digest of a step's code, checks and settings, to tell whether two processes would build it alike. It is the
+   * same on any machine: it covers no secret, no file, and no variable that a transform reads.
+   */
+  identify(step: Step): string {
+    const { project } = this;
+    const [id, reader, reach] = [step.partitioning.example, this.readerOf(step), project.reach.get(step)];
+    const portable = (value: unknown): string =>
+      JSON.stringify(value).replaceAll(JSON.stringify(projectFolderOf(step)).slice(1, -1), '');
+    const checks = Object.values(step.outputs).map((asset) => [
+      asset.checks.map(({ name, severity }) => [name, severity]),
+      checkTexts(asset, id),
+    ]);
+    let code: StepCode = { kind: 'sql', shared: {}, outputs: {} };
+    try {
+      const secret = (name: string): string => `<secret ${name}>`;
+      code = JSON.parse(portable(step.code({ partition: partitionOf(step, id), setting: reader.setting, secret })));
+    } catch {
+      // The query takes only partitions or settings that are real.
+    }
+    if (!step.isQuery || step.source)
+      for (const name of project.settingNames?.(step.pipeline) ?? []) reader.setting(name);
+    const options = [step.chunkBy, step.refreshMs, step.appendOnly, this.allowanceOf(step).limits];
+    return digest([
+      codeFingerprint(step, code),
+      reach?.digest,
+      portable(checks),
+      reader.observed.settings,
+      options,
+      lineageDigest(step),
+    ]);
   }
 
   forRun(id: string): Code {
@@ -100,78 +139,73 @@ export class ProjectCode {
     return code;
   }
 
-  /** One digest of all that a step does, to tell whether two processes have the same code for it. */
-  identify(step: Step): string {
-    const id = step.partitioning.example;
-    const checks = Object.values(step.outputs).map((asset) => checksFingerprint(asset, id));
-    try {
-      const { code, reach } = this.#recipe(step, id, () => '');
-      return digest([code, reach, checks, lineageDigest(step)]);
-    } catch {
-      // The query takes only partitions or settings that are real.
-      return digest([checks, lineageDigest(step)]);
-    }
-  }
-
-  /** A step's code as text, with a name in the place of each secret. */
-  describe(step: Step, id: string, settings = this.settingsOf(step)): StepCode {
-    const secret = (name: string): string | undefined => settings.secret(name) && `<secret ${name}>`;
-    return step.code({ partition: partitionOf(step, id), setting: settings.setting, secret });
-  }
-
-  /** The code and the files as they are now. */
   create(): Code {
-    const [recipes, checks, files] = [
-      memoize<Step, CodeRecipe>(),
-      memoize<Asset, string>(),
-      memoize<LocalFiles, string>(),
-    ];
-    const versionOf = (pattern: string): string => files(this.#files, pattern, () => this.#files.versionOf(pattern));
+    const compiled = memoize<Step, { recipe: CodeRecipe; files: NamedFiles | undefined }>();
+    const compiledChecks = memoize<Asset, { fingerprint: string; files: NamedFiles | undefined }>();
+    const firstStamps = new Map<string, string>();
+    /** Once a file is written during the run, nothing says which of its versions a check saw, so the next run checks again. */
+    const editsOf = (name: string): string[] => {
+      const stamp = untilNextPause(`stamp ${name}`, () => stampOfDependency({ kind: 'pattern', name }));
+      if (!firstStamps.has(name)) firstStamps.set(name, stamp);
+      return firstStamps.get(name) === stamp ? [] : [stamp];
+    };
+    const checksOf = (asset: Asset, id: string) =>
+      compiledChecks(asset, id, () => {
+        const files = namedFiles(checkTexts(asset, id));
+        files?.patterns.forEach(editsOf);
+        return { fingerprint: checksFingerprint(asset, id), files };
+      });
     return {
-      recipe: (step, id) => recipes(step, id, () => this.#recipe(step, id, versionOf)),
-      checks: (asset, id) =>
-        checks(asset, id, () => digest([checksFingerprint(asset, id), this.allowanceOf(asset.step).limits])),
+      recipe: (step, id) => {
+        const { recipe, files } = compiled(step, id, () => {
+          // Takes the stamps of the checks' files before any check runs.
+          for (const asset of Object.values(step.outputs)) checksOf(asset, id);
+          return this.#compile(step, id);
+        });
+        return files ? { ...recipe, files: digestOfFiles(files) } : recipe;
+      },
+      checks: (asset, id) => {
+        const { fingerprint, files } = checksOf(asset, id);
+        const ofFiles = files ? [digestOfFiles(files), ...files.patterns.flatMap(editsOf)] : [];
+        return digest([fingerprint, this.allowanceOf(asset.step).limits, ...ofFiles]);
+      },
       allowance: (step) => this.allowanceOf(step),
       changes: (step, built, wanted) => this.#changes(step, built, wanted),
     };
   }
 
-  /** A query that throws fails its own asset when that is built, and not the whole plan. */
-  #describeOrBlank(step: Step, id: string, settings: StepReader): StepCode {
+  #compile(step: Step, id: string): { recipe: CodeRecipe; files: NamedFiles | undefined } {
+    const reader = this.readerOf(step);
+    let code: StepCode = { kind: 'sql', shared: {}, outputs: {} };
     try {
-      return this.describe(step, id, settings);
+      code = this.describe(step, id, reader);
     } catch (error) {
+      // A query that throws fails its own asset when that is built, and not the whole plan.
       if (isUsageError(error)) throw error;
-      return { kind: 'sql', shared: {}, outputs: {} };
     }
-  }
-
-  #recipe(step: Step, id: string, versionOf: (pattern: string) => string): CodeRecipe {
-    const settings = this.settingsOf(step);
-    const code = this.#describeOrBlank(step, id, settings);
-    const reach = this.project.reach.get(step);
-    const texts = code.kind === 'sql' ? Object.values({ ...code.shared, ...code.outputs }) : [code.version];
-    const patterns = [...new Set([...texts.flatMap(namedFiles), ...(reach?.files ?? [])])].sort();
     return {
-      code: codeFingerprint(step, code),
-      reach: reach?.digest,
-      files: patterns.length > 0 ? digest(patterns.map(versionOf)) : undefined,
-      settings: settings.read,
+      recipe: {
+        code: codeFingerprint(step, code),
+        reach: this.project.reach.get(step)?.digest,
+        settings: reader.observed.settings,
+      },
+      files: namedFiles(textsOf(code)),
     };
   }
+
+  #changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[] {
+    const settings = Object.entries(built.settings ?? {})
+      .filter(([name, value]) => value !== digest(this.project.settings.setting(step.pipeline, name) ?? null))
+      .map(([name]): CodeChange => ({ kind: 'setting changed', name }));
+    // A setting may be part of a query's text.
+    if ((built.code !== wanted.code && settings.length === 0) || built.reach !== wanted.reach)
+      return [...settings, { kind: 'code changed' }];
+    const dependencies = Object.entries(built.dependencies ?? {}).flatMap(([key, version]): CodeChange[] => {
+      const dependency = decodeDependency(key, projectFolderOf(step));
+      if (version === untilNextPause(`${dependency.kind} ${dependency.name}`, () => versionOf(dependency))) return [];
+      return [{ kind: dependency.kind === 'variable' ? 'variable changed' : 'file changed', name: shortName(key) }];
+    });
+    const changes = [...settings, ...dependencies];
+    return changes.length === 0 && built.files !== wanted.files ? [{ kind: 'file changed' }] : changes;
+  }
 }
-
-/** The part of a recipe that does not depend on the lake. */
-export type CodeRecipe = Omit<Recipe, 'inputs'>;
-
-/** The worker's code and settings as they are for one run. */
-export interface Code {
-  recipe(step: Step, partition: string): CodeRecipe;
-  checks(asset: Asset, partition: string): string;
-  allowance(step: Step): Allowance;
-  /** Why what was built by one recipe is not what the code would make now. The inputs are not its concern. */
-  changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[];
-}
-
-export type CodeChange = { kind: 'code changed' | 'file changed' } | { kind: 'setting changed'; name: string };
-export type { StepReader as SettingsReader };

@@ -49,6 +49,12 @@ function encodeCheck(rule: Check, partition: Partition<string>): unknown[] {
   return [rule.name, rule.severity, rule.kind === 'acceptedValues' ? sql`${rule.values}`.text : ''];
 }
 
+/** The SQL that the author wrote in an asset's checks, and the values that they accept. */
+export function checkTexts(asset: Asset, id: string): string[] {
+  const partition = partitionOf(asset.step, id);
+  return asset.checks.map((rule) => String(encodeCheck(rule, partition)[2]));
+}
+
 export function checksFingerprint(asset: Asset, id: string): string {
   const partition = partitionOf(asset.step, id);
   return digest(asset.checks.map((rule) => encodeCheck(rule, partition)));

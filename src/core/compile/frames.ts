@@ -1,4 +1,4 @@
-import { sep } from 'node:path';
+import { isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { CallStack } from '../common/call-stack.js';
 
@@ -12,15 +12,23 @@ export interface Frame {
 const INGOT = fileURLToPath(new URL('../..', import.meta.url));
 const FRAME = /^\s*at (?:async )?(?:.*? \()?((?:file:\/\/|\/|[A-Za-z]:\\).+?):(\d+):(\d+)\)?$/gm;
 
+export const isIngotFile = (path: string): boolean => path.startsWith(INGOT);
+
+/** Whether a path is a folder's own or lies in it. */
+export function isBelow(folder: string, path: string): boolean {
+  const below = relative(folder, path);
+  return below.split(sep)[0] !== '..' && !isAbsolute(below);
+}
+
 /** A package's code is pinned by its version, and Ingot's own by its promises. */
 export function isProjectFile(path: string): boolean {
-  return !path.startsWith(INGOT) && !path.split(sep).includes('node_modules');
+  return !isIngotFile(path) && !path.split(sep).includes('node_modules');
 }
 
 /** The innermost first. */
 export function framesOf({ stack = '' }: CallStack): Frame[] {
-  return [...stack.matchAll(FRAME)].map(([, place = '', line, column]) => ({
-    path: place.startsWith('file:') ? fileURLToPath(place) : place,
+  return [...stack.matchAll(FRAME)].map(([, file = '', line, column]) => ({
+    path: file.startsWith('file:') ? fileURLToPath(file) : file,
     line: Number(line),
     column: Number(column),
   }));

@@ -44,7 +44,7 @@ async function traceQuery(session: Session, tracer: Tracer, query: Sql | undefin
 
 function queriesOf({ code }: Workspace, step: Step, partition: string): Queries | undefined {
   const inputs = Object.keys(step.inputs).map((name) => [name, sql`(FROM ${sql.id(INPUTS)}.${sql.id(name)})`]);
-  const { setting, secret } = code.settingsOf(step);
+  const { setting, secret } = code.readerOf(step);
   try {
     return step.queries(Object.fromEntries(inputs), { partition: partitionOf(step, partition), setting, secret });
   } catch {

@@ -4,17 +4,19 @@ export interface Recipe {
   code: string;
   /** For each input, a digest of the versions that were read. */
   inputs: Record<string, string>;
-  /** Digest of the project's code that a transform without a `version` can reach. */
+  /** Digest of the project's code and the packages that a transform without a `version` can reach. */
   reach?: string | undefined;
-  /** Digest of the local files that the code names. */
+  /** Digest of the local files that a query names. */
   files?: string | undefined;
   /** For each setting that was read, a digest of its value. */
   settings?: Record<string, string> | undefined;
+  /** A digest of each file and environment variable as the code read it, under a key such as `file rates.csv`. */
+  dependencies?: Record<string, string> | undefined;
 }
 
 /** The part of a recipe that is known only once the code has run. */
-export type Observed = Pick<Recipe, 'settings'>;
+export type Observed = Pick<Recipe, 'settings' | 'dependencies'>;
 
-export function withObserved(recipe: Recipe, { settings }: Observed): Recipe {
-  return { ...recipe, settings: (recipe.settings ?? settings) && { ...recipe.settings, ...settings } };
+export function withObserved(recipe: Recipe, { settings, dependencies }: Observed): Recipe {
+  return { ...recipe, settings: (recipe.settings ?? settings) && { ...recipe.settings, ...settings }, dependencies };
 }

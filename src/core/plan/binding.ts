@@ -1,19 +1,11 @@
 // Finds the errors in queries and checks before any data is read.
 import { groupBy } from '../common/group-by.js';
-import type { RunInput } from '../common/run.js';
 import { Binder, type Binding, type Trial } from '../compile/binding/binder.js';
 import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
 import type { Step } from '../define/model.js';
 import { timeIdAt } from '../define/partitions.js';
 import { placesOf } from './places.js';
-import { scopeOfRun } from './run-scope.js';
 import type { Workspace } from './workspace.js';
-
-export {
-  type CodeDiagnostic as Mistake,
-  formatCodeDiagnostics as formatMistakes,
-} from '../compile/binding/code-diagnostic.js';
-export { findCodeErrors as mistakesIn };
 
 /** SQL may differ from one partition to the next, so up to this many are tried. */
 const TRIALS = 12;
@@ -63,18 +55,6 @@ export async function findCodeErrors(
   return found;
 }
 
-/** Spares a run's first plan some binding, for as long as it has to wait anyway. A key might change a step's SQL. */
-export async function bindWhile(waiting: Promise<unknown>, workspace: Workspace, input: RunInput): Promise<void> {
-  let isOver = false;
-  void Promise.allSettled([waiting]).then(() => {
-    isOver = true;
-  });
-  for (const { step } of scopeOfRun(workspace.graph, input)) {
-    if (isOver || step.partitioning.keyed.length > 0) continue;
-    await findCodeErrors(workspace, [{ step, partition: step.partitioning.example }]).catch(() => {});
-  }
-}
-
 /** The current period, and the keys that are declared. Where they are not, one that is made up. */
 function partitionsToTry({ partitioning }: Step, madeUpKey: string): string[] {
   const { time, keyed } = partitioning;
@@ -94,15 +74,7 @@ const distinct = (errors: readonly CodeDiagnostic[]): CodeDiagnostic[] => [
 ];
 
 /** Binds a step with no knowledge of the lake or the sources, and so of which partitions there are. */
-export async function validateStep(
-  workspace: Workspace,
-  step: Step,
-): Promise<Binding & { mistakes: CodeDiagnostic[] }> {
-  const binding = await validate(workspace, step);
-  return Object.defineProperty(binding as never, 'mistakes', { value: binding.errors });
-}
-
-async function validate(workspace: Workspace, step: Step): Promise<Binding> {
+export async function validateStep(workspace: Workspace, step: Step): Promise<Binding> {
   const bindAll = async (madeUpKey: string): Promise<Binding> => {
     const bindings: Binding[] = [];
     for (const partition of partitionsToTry(step, madeUpKey))

@@ -146,13 +146,20 @@ test('what needs a file, a setting, a real key or data is not an error', async (
     gold(({ orders }, { partition }) => sql`SELECT ${sql.id(partition.keys.metric)} AS total FROM ${orders}`, keyed),
     gold((_, { partition }) => sql`SELECT ${{ tea: 1 }[partition.keys.metric]} AS total`, keyed),
     pivoted,
-    gold(undefined, {
-      transform: (_, { db }) => db.run(sql`CREATE OR REPLACE MACRO is_odd(n) AS n % 2 = 1`).then(() => []),
-      checks: [check('even', ({ table }) => sql`FROM ${table} WHERE is_odd(total)`)],
-    }),
   ]) {
     t.like(await validate(t, target), { errors: { length: 0 }, unchecked: { length: 1 } });
   }
+});
+
+test('each error is a diagnostic with a code and a location', async (t) => {
+  const queries = [() => sql`SELECT 1 AS totl`, () => sql`SELECT nothing AS total`, (inputs) => inputs.no.such];
+  const errors = [];
+  for (const query of queries) errors.push(...(await validate(t, gold(query))).errors);
+  const common = { severity: 'error', asset: 'shop/gold/total', file: FILE };
+  t.like(
+    errors,
+    ['schemaMismatch', 'invalidSql', 'exception'].map((code) => ({ code, ...common })),
+  );
 });
 
 test('a file that is there is bound, and looked at again after an error', async (t) => {

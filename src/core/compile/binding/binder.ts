@@ -1,5 +1,4 @@
 import { listSome, messageOf } from '../../common/errors.js';
-import { dependenciesOf } from '../../define/graph.js';
 import type { Asset, Check, Partition, QueryContext, Step } from '../../define/model.js';
 import { partitionOf } from '../../define/partition-of.js';
 import { duckdbErrorKind } from '../../engine/faults.js';
@@ -11,7 +10,9 @@ import { labelled, withQuery } from '../authored.js';
 import { askedTable, orphans, strayValues } from '../check-queries.js';
 import type { ProjectCode } from '../code.js';
 import { projectFrames } from '../frames.js';
-import { namedFiles, readsUnnamedFile } from '../local-files.js';
+import { findUntracked } from '../reads/observer.js';
+import { filesOfSql } from '../reads/sql-files.js';
+import { explainUntracked, mayReadOutside } from '../reads/untracked.js';
 import type { CodeDiagnostic } from './code-diagnostic.js';
 import { columnMismatch, noSuchOutput, type Returned, typeMismatch } from './columns.js';
 import { locationInSql, locationOfCall, locationOfFrame } from './location.js';
@@ -34,7 +35,6 @@ type Target = Pick<CodeDiagnostic, 'asset' | 'check'>;
 
 /** Whatever else goes wrong in a query that reads files may be the fault of a file. */
 const ERRORS_OF_THE_TEXT = ['Parser', 'Binder', 'Catalog'];
-const ADDS_TO_CATALOG = /\b(CREATE\s+(OR\s+REPLACE\s+)?(MACRO|FUNCTION|TYPE|VIEW|TABLE)|ATTACH|LOAD)\s/i;
 const TYPOS_PER_QUERY = 10;
 
 class NeedsData extends Error {}
@@ -68,7 +68,13 @@ export class Binder {
   ) {}
 
   async bind(): Promise<Binding> {
-    if (this.step.isQuery) await this.#bindQueries();
+    const { step } = this;
+    const untracked = findUntracked(step, this.code.project.reach.get(step));
+    if (untracked) {
+      const message = explainUntracked(step, untracked.what);
+      this.#add('untrackedRead', { asset: step.key, ...locationOfFrame(untracked.frame), message });
+    }
+    if (step.isQuery) await this.#bindQueries();
     for (const [name, asset] of Object.entries(this.step.outputs)) {
       for (const rule of asset.checks) await this.#bindCheck(name, asset, rule);
     }
@@ -93,7 +99,7 @@ export class Binder {
   }
 
   #context(): QueryContext<string> {
-    const settings = this.code.settingsOf(this.step);
+    const settings = this.code.readerOf(this.step);
     const watched = (read: QueryContext['setting']) => (name: string) => {
       const value = read(name);
       if (value === undefined && this.trial.isMadeUp) this.#unset = name;
@@ -132,6 +138,12 @@ export class Binder {
       this.#add('invalidSql', { ...subject, message: `A query must return sql\`...\`, not ${typeof query}.` });
       return undefined;
     }
+    const { untracked } = filesOfSql(query.text);
+    if (untracked && !mayReadOutside(this.step)) {
+      const message = explainUntracked(this.step, untracked);
+      this.#add('untrackedRead', { ...subject, ...locationInSql(query, undefined), message });
+      return undefined;
+    }
     let mended = query;
     for (let typos = 0; typos < TYPOS_PER_QUERY; typos++) {
       try {
@@ -153,21 +165,10 @@ export class Binder {
   #codeOf(error: unknown, { text }: Sql): 'notChecked' | 'invalidSql' {
     const kind = duckdbErrorKind(error) ?? '';
     if (error instanceof NeedsData || kind === 'IO' || kind === 'Out of Memory') return 'notChecked';
-    if (/^Catalog Error|Catalog ".*" does not exist/.test(messageOf(error)) && this.#mayFindMoreInCatalog())
-      return 'notChecked';
-    const readsFiles = namedFiles(text).length > 0 || readsUnnamedFile(text);
+    const { reads, untracked } = filesOfSql(text);
+    const readsFiles = reads.length > 0 || untracked !== undefined;
     const isCertain = ERRORS_OF_THE_TEXT.includes(kind) && this.#unset === undefined;
     return readsFiles && !isCertain ? 'notChecked' : 'invalidSql';
-  }
-
-  /** A worker's steps share one database, so a transform that has run before may have left a macro or a table there. */
-  #mayFindMoreInCatalog(): boolean {
-    const steps = new Set([this.step]);
-    for (const step of steps) for (const { asset } of dependenciesOf(step)) steps.add(asset.step);
-    return [...steps].some((step) => {
-      const code = step.isQuery ? undefined : this.code.describe(step, step.partitioning.example);
-      return code?.kind === 'function' && ADDS_TO_CATALOG.test(code.version);
-    });
   }
 
   /** For SQL that is only ever run, and so may be a PIVOT, which DuckDB makes into several statements. */

@@ -1,9 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { isAbsolute } from 'node:path';
 import { parse } from '@babel/parser';
-import { isProjectFile } from '../frames.js';
-import { boundNames, type Node, nameOf, nodesIn } from './syntax.js';
+import { boundNames, linkParents, type Node, nameOf, nodesIn } from './syntax.js';
 
 /** A name of another module. `*` is all of it. */
 export interface Link {
@@ -22,6 +19,10 @@ export class Module {
   readonly reexported: string[] = [];
   /** Statements that declare nothing, and may change what others declared. */
   readonly effects: Node[] = [];
+  /** The declarations and the effects, in their order. */
+  readonly units: Node[] = [];
+  /** What it imports as it loads, in that order. */
+  readonly specifiers: string[] = [];
   readonly #text: string;
   readonly #tokens: readonly Pick<Node, 'start' | 'end'>[];
 
@@ -37,12 +38,14 @@ export class Module {
     this.program = file.program as unknown as Node;
     // A comment's type is text, and any other token's an object.
     this.#tokens = (file.tokens ?? []).filter(({ type }) => typeof type !== 'string');
+    linkParents(this.program);
     for (const statement of nodesIn(this.program.body)) this.#index(statement);
   }
 
   #declare(node: Node): string[] {
     const parts = node.type === 'VariableDeclaration' ? nodesIn(node.declarations) : [node];
     for (const part of parts) {
+      this.units.push(part);
       for (const name of boundNames(part)) this.declarations.set(name, [...(this.declarations.get(name) ?? []), part]);
     }
     return boundNames(node);
@@ -52,6 +55,7 @@ export class Module {
     const specifier = statement.source ? nameOf(statement.source) : undefined;
     const specifiers = nodesIn(statement.specifiers);
     if (statement.importKind === 'type' || statement.exportKind === 'type') return;
+    if (specifier !== undefined) this.specifiers.push(specifier);
     if (statement.type === 'ImportDeclaration') {
       for (const { type, local, imported } of specifiers) {
         const name = imported ? nameOf(imported) : type === 'ImportDefaultSpecifier' ? 'default' : '*';
@@ -74,22 +78,22 @@ export class Module {
 
   /** The code without its comments and layout. */
   tokensOf({ start, end }: Node): string {
-    const own = this.#tokens.filter((token) => token.start >= start && token.end <= end);
+    const own = this.#tokens.slice(this.#tokenAt(start), this.#tokenAt(end));
     return own.map((token) => this.#text.slice(token.start, token.end)).join(' ');
+  }
+
+  /** The index of the first token that starts at a position or after it. */
+  #tokenAt(position: number): number {
+    let [low, high] = [0, this.#tokens.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((this.#tokens[middle] as Node).start < position) low = middle + 1;
+      else high = middle;
+    }
+    return low;
   }
 
   positionOf(line: number, column: number): number {
     return this.#text.split('\n', line - 1).reduce((offset, { length }) => offset + length + 1, column - 1);
-  }
-
-  /** The project's file that an import names, or nothing for a package. Throws if a relative one is not there. */
-  resolve(specifier: string): string | undefined {
-    try {
-      const path = createRequire(this.path).resolve(specifier);
-      return isAbsolute(path) && isProjectFile(path) ? path : undefined;
-    } catch (error) {
-      if (specifier.startsWith('.')) throw error;
-      return undefined;
-    }
   }
 }

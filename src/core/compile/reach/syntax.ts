@@ -38,6 +38,51 @@ export function descendantsOf(node: Node): Node[] {
   return [node, ...childrenOf(node).flatMap(descendantsOf)];
 }
 
+const parents = new WeakMap<Node, Node>();
+
+export function linkParents(node: Node): void {
+  for (const child of childrenOf(node)) {
+    parents.set(child, node);
+    linkParents(child);
+  }
+}
+
+export const parentOf = (node: Node): Node | undefined => parents.get(node);
+
+/** From the parent out to the program. */
+export function ancestorsOf(node: Node): Node[] {
+  const ancestors: Node[] = [];
+  for (let parent = parentOf(node); parent; parent = parentOf(parent)) ancestors.push(parent);
+  return ancestors;
+}
+
+/** Whether the code runs only when some function is called. */
+export const isDeferred = (node: Node): boolean => ancestorsOf(node).some(isFunction);
+
+export const isCall = ({ type }: Node): boolean => /^((Optional)?Call|New|TaggedTemplate)Expression$/.test(type);
+export const isMember = ({ type }: Node): boolean => type.endsWith('MemberExpression');
+/** Syntax that passes its one value on, such as `await` and `as const`. */
+export const isTransparent = ({ type }: Node): boolean => /^(Await|TSAs|TSSatisfies|TSNonNull)Expression$/.test(type);
+export const calleeOf = (call: Node): Node => (call.callee ?? call.tag) as Node;
+
+/** The `b` of `a.b` or of `b`. */
+export function lastName(node: Node): string {
+  return nameOf(isMember(node) ? node.property : node);
+}
+
+/** The `a` of `a.b.c`. */
+export function rootOf(node: Node): Node {
+  if (isMember(node)) return rootOf(node.object as Node);
+  return isTransparent(node) ? rootOf((node.expression ?? node.argument) as Node) : node;
+}
+
+/** A literal string, or a template with nothing put into it. */
+export function textOf(node: Node | undefined): string | undefined {
+  if (node?.type === 'StringLiteral') return String(node.value);
+  const isPlain = node?.type === 'TemplateLiteral' && nodesIn(node.expressions).length === 0;
+  return isPlain ? ((nodesIn(node.quasis)[0] as Node).value as { cooked: string }).cooked : undefined;
+}
+
 /** The names that a pattern or a declaration binds. */
 export function boundNames(node: Node): string[] {
   if (node.type === 'Identifier') return [nameOf(node)];
@@ -60,13 +105,13 @@ function declaredIn(node: Node): string[] {
     .flatMap(boundNames);
 }
 
-/** The names that some code uses and does not declare. */
-export function freeNames(node: Node): string[] {
-  if (node.type === 'Identifier' || node.type === 'JSXIdentifier') return [nameOf(node)];
+/** Each use of a name that some code does not declare. */
+export function freeIdentifiers(node: Node): Node[] {
+  if (node.type === 'Identifier' || node.type === 'JSXIdentifier') return [node];
   const own = declaredIn(node);
   return childrenOf(node)
-    .flatMap(freeNames)
-    .filter((name) => !own.includes(name));
+    .flatMap(freeIdentifiers)
+    .filter((identifier) => !own.includes(nameOf(identifier)));
 }
 
 /** The nodes that hold a position, from the outermost in. */

@@ -1,64 +1,100 @@
-import { dirname, resolve } from 'node:path';
 import { digest } from '../../common/digest.js';
 import type { Frame } from '../frames.js';
-import { namedFiles } from '../local-files.js';
+import type { Untracked } from '../reads/untracked.js';
+import type { Site } from '../reads/watch.js';
+import { type External, isExternal, type ProjectSource, type Reference, type Target } from './source.js';
+import type { ModuleState } from './state.js';
+import {
+  enclosingNames,
+  freeIdentifiers,
+  isCall,
+  isFunction,
+  isMember,
+  type Node,
+  nameOf,
+  nodesIn,
+  parentOf,
+  pathTo,
+} from './syntax.js';
+import { usageOf } from './usage.js';
 
-import { type Link, Module } from './module.js';
-import { descendantsOf, enclosingNames, freeNames, isFunction, type Node, nameOf, nodesIn, pathTo } from './syntax.js';
+/** The project's own code and the packages that a transform without a `version` can reach. */
+export interface Reach {
+  digest: string;
+  /** The code, without comments or layout. */
+  text: string;
+  /** Code that it loads and Ingot cannot follow. */
+  unreadable: Untracked | undefined;
+  /** A package that it uses, whose reads Ingot cannot observe. */
+  untracked: Untracked | undefined;
+  /** Whether the code may use what was read at a site, though it does not read it itself. */
+  mayKeep(site: Site): boolean;
+}
 
-const DEFINERS = new Set([
-  'artifact',
-  'asset',
-  'multiAsset',
-  'postgresAsset',
-  'fileAsset',
-  'newestByKey',
-  'pipeline',
-  'defineConfig',
-]);
+/** Databases that open files in native code, where no hook sees them. */
+const NATIVE_READERS = /^(sqlite3?|better-sqlite3|libsql|duckdb(-async)?|@duckdb\/node-(api|bindings)|nodejs-polars)$/;
 
-const isCall = ({ type }: Node): boolean => type === 'CallExpression' || type === 'NewExpression';
-const calleeOf = ({ callee }: Node): string => {
-  const { type, property } = callee as Node;
-  return type === 'Import' ? 'import' : nameOf(property ?? callee);
-};
-
-/** A literal string, or a template with nothing put into it. */
-function textOf(node: Node | undefined): string | undefined {
-  if (node?.type === 'StringLiteral') return String(node.value);
-  const isPlain = node?.type === 'TemplateLiteral' && nodesIn(node.expressions).length === 0;
-  return isPlain ? ((nodesIn(node.quasis)[0] as Node).value as { cooked: string }).cooked : undefined;
+function optionOf(call: Node | undefined, ...names: string[]): Node | undefined {
+  const [options] = nodesIn(call?.arguments);
+  return nodesIn(options?.properties).find(({ key }) => key && names.includes(nameOf(key)));
 }
 
 /** Follows the names that one transform uses, through the project's modules. */
 export class Tracer {
-  readonly #reached = new Map<Node, Module>();
-  readonly #followed = new Set<string>();
-  readonly #files = new Set<string>();
-  #isPartial = false;
+  readonly #reached = new Set<Node>();
+  readonly #externals = new Set<External>();
+  /** Says what each name stands for, since the same code means something else under other imports. */
+  readonly #bindings = new Set<string>();
+  /** Statements whose own variables the transform assigns to, such as a cache in a factory. */
+  readonly #closures = new Set<Node>();
+  readonly #source: ProjectSource;
+  #unreadable: Untracked | undefined;
+  #untracked: Untracked | undefined;
 
-  constructor(readonly modules: Map<string, Module>) {}
+  constructor(readonly state: ModuleState) {
+    this.#source = state.source;
+  }
 
+  /** From the stack of the call that declared the step. */
   trace(frames: readonly Frame[]): Reach {
-    this.#attempt(() => {
-      for (const [index, frame] of frames.entries()) if (!this.#start(frame, index === 0)) break;
-    });
-    // No name or path of a file is part of it, so moving code makes nothing stale.
-    const texts = [...this.#reached].map(([node, module]) => module.tokensOf(node)).sort();
-    return { digest: digest(texts), files: [...this.#files], isPartial: this.#isPartial };
-  }
-
-  #attempt(work: () => void): void {
     try {
-      work();
+      for (const [index, frame] of frames.entries()) if (!this.#start(frame, index === 0)) break;
     } catch {
-      this.#isPartial = true;
+      this.#unreadable = { what: 'is declared in a file that Ingot cannot parse', frame: frames[0] };
     }
+    for (const writer of this.state.globalWriters) this.#reach(writer);
+    // No name or path of a file is part of it, so moving code makes nothing stale.
+    const texts = [...this.#reached].map((node) => this.#textOf(node)).sort();
+    const writers = new Set(
+      [...this.#reached, ...this.#externals].flatMap((target) =>
+        this.state.writersOf(target).filter((writer) => writer !== target),
+      ),
+    );
+    const order = this.state.loadOrder.filter((unit) => writers.has(unit) || this.state.globalWriters.includes(unit));
+    const kept = new WeakMap<Site['accesses'], boolean>();
+    return {
+      digest: digest([texts, [...this.#bindings].sort(), order.map((unit) => this.#textOf(unit))]),
+      text: texts.join('\n'),
+      unreadable: this.#unreadable,
+      untracked: this.#untracked,
+      mayKeep: (site) =>
+        kept.get(site.accesses) ?? (kept.set(site.accesses, this.#mayKeep(site)).get(site.accesses) as boolean),
+    };
   }
 
-  #module(path: string): Module {
-    this.modules.set(path, this.modules.get(path) ?? new Module(path));
-    return this.modules.get(path) as Module;
+  #textOf(node: Node): string {
+    return this.#source.moduleOf(node).tokensOf(node);
+  }
+
+  /** The nodes around a frame, from the program in. */
+  #nodesAt({ path, line, column }: Frame): Node[] {
+    const module = this.#source.module(path);
+    return pathTo(module.program, module.positionOf(line, column));
+  }
+
+  #unitAt(nodes: readonly Node[]): Node | undefined {
+    const { units } = this.#source.moduleOf(nodes[0] as Node);
+    return nodes.find((node) => units.includes(node));
   }
 
   /**
@@ -66,90 +102,70 @@ export class Tracer {
    * that uses only the module's own names is taken alone. One that uses a factory's or a loop's is taken with all of
    * that statement, and with the call that gave the factory its arguments.
    */
-  #start({ path, line, column }: Frame, isDeclaration: boolean): boolean {
-    const module = this.#module(path);
-    const nodes = pathTo(module.program, module.positionOf(line, column));
-    const options = nodesIn(nodes.findLast(isCall)?.arguments)[0];
-    const transform = nodesIn(options?.properties).find(({ key }) => key && nameOf(key) === 'transform');
+  #start(frame: Frame, isDeclaration: boolean): boolean {
+    const nodes = this.#nodesAt(frame);
+    const [call, unit] = [nodes.findLast(isCall), this.#unitAt(nodes) as Node];
+    // A package's factory may make the transform of any of its options.
+    const transform =
+      isDeclaration && call && this.#source.callsInto(call, 'ingot') ? optionOf(call, 'transform') : undefined;
     const local = enclosingNames(nodes);
-    const isSelfContained = isDeclaration && transform && !freeNames(transform).some((name) => local.includes(name));
-    this.#reach(module, isSelfContained ? transform : (nodes[1] as Node));
+    const captured = transform && freeIdentifiers(transform).filter((node) => local.includes(nameOf(node)));
+    if (captured?.some((node) => usageOf(this.#source, node) === 'written')) this.#closures.add(unit);
+    const isSelfContained = captured?.length === 0;
+    this.#reach(isSelfContained ? (transform as Node) : unit);
     return !isSelfContained && nodes.some(isFunction);
   }
 
-  #reach(module: Module, node: Node): void {
-    if (this.#reached.has(node)) return;
-    this.#reached.set(node, module);
-    for (const name of new Set(freeNames(node))) this.#followLocal(module, name);
-    for (const inner of descendantsOf(node)) {
-      if (isCall(inner)) this.#followCall(module, inner);
-      if (inner.type === 'StringLiteral' || inner.type === 'TemplateLiteral') {
-        const pieces =
-          inner.type === 'StringLiteral'
-            ? [inner.value]
-            : nodesIn(inner.quasis).map(({ value }) => (value as { raw: string }).raw);
-        for (const piece of pieces) for (const file of namedFiles(String(piece))) this.#files.add(file);
-      }
+  #reach(code: Node): void {
+    const pending = [code];
+    for (let node = pending.pop(); node; node = pending.pop()) {
+      if (this.#reached.has(node)) continue;
+      this.#reached.add(node);
+      pending.push(...this.state.writersOf(node));
+      for (const reference of this.#source.referencesIn(node))
+        for (const target of reference.targets) pending.push(...this.#follow(reference, target));
     }
   }
 
-  #followCall(module: Module, call: Node): void {
-    const [first] = nodesIn(call.arguments);
-    const [callee, text] = [calleeOf(call), textOf(first)];
-    if (callee === 'import' || callee === 'require') {
-      if (text === undefined) this.#isPartial = true;
-      else this.#followLink(module, { specifier: text, name: '*' });
+  /** The code that a reference leads to. */
+  #follow({ node, imported }: Reference, target: Target): readonly Node[] {
+    if (isExternal(target)) {
+      this.#noteExternal(node, target);
+      this.#bindings.add(digest([node.name, target.name, imported, target.version()]));
+      return this.state.writersOf(target);
     }
-    if (callee !== 'readFile' && callee !== 'readFileSync') return;
-    const beside =
-      first && isCall(first) && calleeOf(first) === 'URL' ? textOf(nodesIn(first.arguments)[0]) : undefined;
-    if (text !== undefined) this.#files.add(text);
-    if (beside !== undefined) this.#files.add(resolve(dirname(module.path), beside));
+    const definition = this.#source.definitionOf(target);
+    // Another asset's rows reach a transform as an input, and count as that. Code may look at its columns, though.
+    if (definition) return isMember(parentOf(node) as Node) ? nodesIn(optionOf(definition, 'columns', 'outputs')) : [];
+    this.#bindings.add(digest([node.name, this.#textOf(target)]));
+    return [target];
   }
 
-  #isNew(module: Module, name: string): boolean {
-    const key = `${module.path}\0${name}`;
-    return !this.#followed.has(key) && !!this.#followed.add(key);
+  #noteExternal(node: Node, external: External): void {
+    const { origin, name } = external;
+    const { line, column } = (node.loc as { start: Omit<Frame, 'path'> }).start;
+    const frame = { path: this.#source.moduleOf(node).path, line, column: column + 1 };
+    this.#externals.add(external);
+    if (origin === 'unreadable') {
+      const what = name === '' ? 'imports a module by a computed name' : `imports "${name}", which Ingot cannot read`;
+      this.#unreadable ??= { what, frame };
+    } else if (NATIVE_READERS.test(name)) this.#untracked ??= { what: `reads through ${name}`, frame };
   }
 
-  #followLocal(module: Module, name: string): void {
-    if (!this.#isNew(module, name)) return;
-    const link = module.imports.get(name);
-    const declarations = module.declarations.get(name) ?? [];
-    // Another asset's rows reach a transform as an input, and count as that.
-    const isAsset = ({ init }: Node): boolean =>
-      nodesIn(init).some((value) => isCall(value) && DEFINERS.has(calleeOf(value)));
-    if (link) this.#followLink(module, link);
-    if (declarations.length === 0 || declarations.some(isAsset)) return;
-    for (const node of declarations) this.#reach(module, node);
-    for (const effect of module.effects) if (freeNames(effect).includes(name)) this.#reach(module, effect);
-  }
-
-  #followLink(from: Module, { specifier, name }: Link): void {
-    this.#attempt(() => {
-      const path = from.resolve(specifier);
-      if (path !== undefined) this.#followExport(this.#module(path), name);
+  #mayKeep({ frames, packageFolder, isAtLoad }: Site): boolean {
+    if (packageFolder !== undefined) return [...this.#externals].some(({ folder }) => folder === packageFolder);
+    let stack: Node[][];
+    try {
+      stack = frames.map((frame) => this.#nodesAt(frame));
+    } catch {
+      return false;
+    }
+    const isReached = (nodes: readonly Node[]): boolean => nodes.some((node) => this.#reached.has(node));
+    const topLevel = stack.find((nodes) => !nodes.some(isFunction));
+    if (isAtLoad && (topLevel ? isReached(topLevel) : stack.some(isReached))) return true;
+    return stack.some((nodes) => {
+      const unit = nodes.some(isFunction) ? this.#unitAt(nodes) : undefined;
+      return unit && (this.#closures.has(unit) || this.state.cachesOf(unit).some((cache) => this.#reached.has(cache)));
     });
   }
-
-  #followExport(module: Module, name: string): void {
-    if (!this.#isNew(module, `export ${name}`)) return;
-    // A CommonJS module exports by assignment.
-    if (module.exports.size === 0) for (const effect of module.effects) this.#reach(module, effect);
-    for (const exported of name === '*' ? module.exports.keys() : [name]) {
-      const target = module.exports.get(exported);
-      if (typeof target === 'string') this.#followLocal(module, target);
-      else if (target) this.#followLink(module, target);
-    }
-    if (module.exports.has(name)) return;
-    for (const specifier of module.reexported) this.#followLink(module, { specifier, name });
-  }
-}
-
-export interface Reach {
-  digest: string;
-  /** The local files that the code reads by name. */
-  files: string[];
-  /** Some of the code could not be read, or is loaded by a name that is computed. */
-  isPartial: boolean;
 }

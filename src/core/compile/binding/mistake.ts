@@ -1,1 +1,0 @@
-export { formatCodeDiagnostic as formatMistake } from './code-diagnostic.js';

@@ -1,0 +1,142 @@
+// Finds the code that sets a module's state: registries, init calls, and assignments from any module.
+import type { Module } from './module.js';
+import { isExternal, type ProjectSource, type Reference, type Target } from './source.js';
+import {
+  ancestorsOf,
+  calleeOf,
+  descendantsOf,
+  isCall,
+  isDeferred,
+  isFunction,
+  type Node,
+  nameOf,
+  nodesIn,
+  parentOf,
+  rootOf,
+} from './syntax.js';
+import { functionOf, mayChange, type Usage, usageOf } from './usage.js';
+
+interface Use extends Reference {
+  usage: Usage;
+}
+
+/** Writes to these change nothing that a transform could read unobserved. */
+const OWN_GLOBALS = ['process', 'module', 'exports', 'console'];
+const PRIMITIVE = /Literal$|^(Unary|Binary)Expression$/;
+
+const isVariable = (unit: Node): boolean => /^(let|var)$/.test(String(parentOf(unit)?.kind));
+
+function isConstant(unit: Node): boolean {
+  return (
+    !isVariable(unit) &&
+    nodesIn(unit.init).some((init) => PRIMITIVE.test(rootOf(init).type) && init.type !== 'RegExpLiteral')
+  );
+}
+
+/** Whether a top-level declaration or statement does anything as its module loads. */
+function runsAtLoad(unit: Node): boolean {
+  const acts = (node: Node): boolean =>
+    isCall(node) || /^(Assignment|Update)Expression$/.test(node.type) || node.operator === 'delete';
+  return descendantsOf(unit).some((node) => acts(node) && !isDeferred(node));
+}
+
+/** The set with all that `next` leads to from its members. */
+function closure<T>(start: Iterable<T>, next: (item: T) => Iterable<T>): Set<T> {
+  const found = new Set(start);
+  for (const item of found) for (const other of next(item)) found.add(other);
+  return found;
+}
+
+export class ModuleState {
+  readonly #uses = new Map<Node, Use[]>();
+  /** For each declaration or package, the code that may change it as the project loads. */
+  readonly #writers = new Map<Target, Node[]>();
+  /** The declarations that some function assigns to, or to a part of. */
+  readonly #writtenLater = new Set<Target>();
+  /** The code that sets a global as the project loads, which any transform may see. */
+  readonly globalWriters: Node[] = [];
+  /** All code that runs as the project loads, in that order. */
+  readonly loadOrder: Node[];
+
+  constructor(
+    readonly source: ProjectSource,
+    modules: readonly Module[],
+  ) {
+    const units = modules.flatMap((module) => module.units);
+    this.loadOrder = units.filter(runsAtLoad);
+    for (const unit of this.loadOrder) this.#index(unit);
+    for (const { usage, node, targets } of units.flatMap((unit) => this.#usesIn(unit)))
+      if (usage === 'written' && isDeferred(node)) for (const target of targets) this.#writtenLater.add(target);
+  }
+
+  #usesIn(code: Target): Use[] {
+    if (isExternal(code)) return [];
+    const uses =
+      this.#uses.get(code) ??
+      this.source
+        .referencesIn(code)
+        .map((reference) => ({ ...reference, usage: usageOf(this.source, reference.node) }));
+    this.#uses.set(code, uses);
+    return uses;
+  }
+
+  /** Without the functions that are given to Ingot, such as other transforms, which do not run at load. */
+  #usesAtLoad(code: Target): Use[] {
+    return this.#usesIn(code).filter(({ node, usage }) => {
+      if (usage === 'declared') return false;
+      const ancestors = ancestorsOf(node);
+      return !ancestors.some((ancestor) => isFunction(ancestor) && usageOf(this.source, ancestor) === 'declared');
+    });
+  }
+
+  #isWrite({ node, usage }: Use, target: Target): boolean {
+    if (!isExternal(target))
+      return usage === 'written' || (usage === 'escaped' && !isConstant(target) && !functionOf(target));
+    // A package is set up by a call whose result is not used.
+    const statement = ancestorsOf(node).find(({ type }) => !/^(Member|Call|Await)Expression$/.test(type));
+    return target.origin === 'package' && (usage === 'written' || statement?.type === 'ExpressionStatement');
+  }
+
+  #index(unit: Node): void {
+    const targetsOf = (uses: readonly Use[]): Target[] => uses.flatMap(({ targets }) => targets);
+    const mayRun = closure<Target>([unit], (code) => targetsOf(this.#usesAtLoad(code)));
+    const uses = [...mayRun].flatMap((code) => this.#usesAtLoad(code));
+    const partsOf = (holder: Target): Target[] =>
+      targetsOf(this.#usesAtLoad(holder).filter(({ usage }) => usage === 'shared' || mayChange(usage))).filter(
+        (part) => !isExternal(part) && !isConstant(part) && !functionOf(part),
+      );
+    const changed = uses.flatMap((use) => [
+      ...use.targets.filter((target) => this.#isWrite(use, target)),
+      ...(mayChange(use.usage) ? use.targets.flatMap(partsOf) : []),
+    ]);
+    for (const target of closure(changed, partsOf)) this.#writers.set(target, [...this.writersOf(target), unit]);
+    const setsGlobal = ({ node, usage, targets }: Use): boolean =>
+      usage === 'written' && targets.length === 0 && !OWN_GLOBALS.includes(nameOf(node));
+    if (uses.some(setsGlobal)) this.globalWriters.push(unit);
+  }
+
+  writersOf(target: Target): readonly Node[] {
+    return this.#writers.get(target) ?? [];
+  }
+
+  /** Whether a declaration is an object or a closure of the project's own making, or one that sets its own fields. */
+  #mayHideState(unit: Node): boolean {
+    if (functionOf(unit) || this.source.definitionOf(unit)) return false;
+    const nodes = descendantsOf(unit);
+    const setsField = nodes.some((node) => node.type === 'ThisExpression' && usageOf(this.source, node) === 'written');
+    const [init] = nodesIn(unit.init).map(rootOf);
+    const isOwnCode = (target: Target): boolean => !isExternal(target) && target !== unit && !isConstant(target);
+    const hasOwnCode = nodes.some(isFunction) || this.#usesIn(unit).some(({ targets }) => targets.some(isOwnCode));
+    return setsField || (init !== undefined && isCall(init) && hasOwnCode && !this.source.callsInto(init, 'ingot'));
+  }
+
+  /** The declarations in which some code may keep a value from one call to the next, as a cache does. */
+  cachesOf(code: Node): Node[] {
+    return this.#usesIn(code).flatMap(({ node, targets }) => {
+      const isCalled = ancestorsOf(node).some((call) => isCall(call) && rootOf(calleeOf(call)) === node);
+      const isCache = (target: Target): target is Node =>
+        !isExternal(target) && (this.#writtenLater.has(target) || (isCalled && this.#mayHideState(target)));
+      return isDeferred(node) ? targets.filter(isCache) : [];
+    });
+  }
+}
