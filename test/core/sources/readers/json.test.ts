@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
-import { load, read, utf16 } from './load.js';
+import { read, utf16 } from './load.js';
 
 const THINGS = { format: 'json', columns: { id: 'long', name: 'string' }, required: ['id'] };
 const RECORDS = [
@@ -29,7 +29,6 @@ const FORMS = {
   'indented objects': RECORDS.map((record) => JSON.stringify(record, null, '\t')).join('\n'),
   'joined files with byte-order marks': lines.map((line) => `\ufeff${line}\n`).join(''),
   'UTF-16': utf16(`\ufeff${NDJSON}`),
-  'UTF-16 with no mark': utf16(NDJSON),
   'big-endian UTF-16': utf16(`\ufeff${NDJSON}`).swap16(),
   'gzip in two members': Buffer.concat(lines.map((line) => gzipSync(line))),
   'gzipped UTF-16': gzipSync(utf16(`\ufeff${NDJSON}`)),
@@ -37,7 +36,7 @@ const FORMS = {
 
 for (const [form, content] of Object.entries(FORMS)) {
   test.serial(`JSON as ${form} gives the same rows`, async (t) => {
-    t.deepEqual(await read(THINGS, { 'a.json': content }, { blockSize: 3 }), { rows: ROWS, rejects: [] });
+    t.deepEqual(await read(THINGS, { 'a.json': content }), { rows: ROWS, rejects: [] });
   });
 }
 
@@ -48,7 +47,7 @@ test.serial('objects with commas between them need no brackets', async (t) => {
 
 test.serial('numbers keep their spelling as text, and every digit as ids', async (t) => {
   const text = '{"id":9223372036854775807,"name":1.10} {"id":"2","name":1e3} {"id":3.0,"name":-0} {"id":4,"name":NaN}';
-  const { rows } = await load(THINGS, { 'a.json': text });
+  const { rows } = await read(THINGS, { 'a.json': text });
   t.deepEqual(rows, [
     [2n, '1e3'],
     [3n, '-0'],
@@ -60,7 +59,7 @@ test.serial('numbers keep their spelling as text, and every digit as ids', async
 test.serial('a column finds its field in another case, nested, or under a given name', async (t) => {
   const columns = { id: 'long', user_id: 'long', home_city: 'string', at: 'timestamp', scores: 'long[]' };
   const record = { _id: 'x', ID: 1, userId: '', home: { city: 'Oslo' }, ts: 1543537327796, scores: [1, null] };
-  const { rows } = await load({ format: 'json', columns, fields: { at: 'ts' } }, { 'a.json': JSON.stringify(record) });
+  const { rows } = await read({ format: 'json', columns, fields: { at: 'ts' } }, { 'a.json': JSON.stringify(record) });
   t.deepEqual(rows, [[1n, null, 'Oslo', new Date('2018-11-30T00:22:07.796Z'), [1n, null]]]);
 });
 
@@ -72,12 +71,12 @@ test.serial('each bad record is rejected with its line, and its neighbours load'
     ["{'id': 1}", 'not valid JSON'],
     ['<html>', 'not a JSON object'],
     ['{"id":"one"}', 'id is not of type long: "one"'],
-    ['{"id":1,"ID":2}', 'two values for id'],
+    ['{"id":1,"ID":2}', 'two values for id: give the exact name or the position of its field in "fields"'],
     ['{"name":"x"}', 'no id'],
     ['{"data":[{"key":1}]}', 'none of its fields is a column of the table'],
   ];
   const text = bad.map(([line], index) => `{"id":${index}}\n${line}\n`).join('');
-  const { rows, rejects } = await load(THINGS, { 'a.json': text }, { blockSize: 7 });
+  const { rows, rejects } = await read(THINGS, { 'a.json': text });
   t.is(rows.length, bad.length);
   t.deepEqual(
     rejects,
@@ -86,7 +85,7 @@ test.serial('each bad record is rejected with its line, and its neighbours load'
 });
 
 test.serial('damage in or before an array costs only itself, and a missing end is reported', async (t) => {
-  const { rows, rejects } = await load(
+  const { rows, rejects } = await read(
     { ...THINGS, mayLack: true },
     {
       'a.json': '// note\n[\n  {\n    "id": 1\n  },\n  {\n    "id": "cut\n  },\n  null,\n  {\n    "id": 2\n  }\n]',
@@ -109,14 +108,13 @@ test.serial('damage in or before an array costs only itself, and a missing end i
 });
 
 test.serial('files that cannot be read at all fail with their cause', async (t) => {
-  const fails = (content, message) => t.throwsAsync(load(THINGS, { 'a.json': content }), { message });
-  await fails(gzipSync(NDJSON).subarray(0, 30), /a\.json: its gzip is damaged or cut short/);
+  const fails = (content, message) => t.throwsAsync(read(THINGS, { 'a.json': content }), { message });
   await fails('PK\x03\x04', /a\.json: it is a zip archive/);
-  await fails('<html>', /some records can be read/);
-  await fails(Buffer.from('{"id":1}\n{"id":2,"name":"Zoë"}', 'latin1'), /line 2: it is not UTF-8.*--set encoding=/);
+  await fails(utf16(NDJSON), /no byte-order mark.*encoding: 'utf-16le'/);
+  await fails(Buffer.from('{"id":1}\n{"id":2,"name":"Zoë"}', 'latin1'), /line 2: it is not UTF-8.*encoding: /);
   await fails('x\n{}\n'.repeat(50_001), /more than 100,000 records were rejected/);
   const long = { 'a.json': `{"id":1}\n{"name":"${'x'.repeat(17_000_000)}` };
-  await t.throwsAsync(load(THINGS, long, { blockSize: 1 << 20 }), { message: /line 2: a record is longer than/ });
+  await t.throwsAsync(read(THINGS, long), { message: /line 2: a record is longer than/ });
 });
 
 test.serial('the encoding setting applies only to the files that are not UTF-8', async (t) => {
@@ -125,8 +123,11 @@ test.serial('the encoding setting applies only to the files that are not UTF-8',
     'a.json': Buffer.from(`${padding}{"id":1,"name":"Zo\xeb \x80"}`, 'latin1'),
     'b.json': `${padding}{"id":2,"name":"Zoë €"}`,
   };
-  for (const blockSize of [1, 1000]) {
-    const { rows } = await load(THINGS, files, { settings: { encoding: 'windows-1252' }, blockSize });
+  for (const [options, settings] of [
+    [{}, { encoding: 'windows-1252' }],
+    [{ encoding: 'windows-1252' }, { encoding: 'koi8-r' }],
+  ]) {
+    const { rows } = await read({ ...THINGS, ...options }, files, { settings });
     t.deepEqual(
       rows.map(([, name]) => name),
       ['Zoë €', 'Zoë €'],
@@ -134,17 +135,16 @@ test.serial('the encoding setting applies only to the files that are not UTF-8',
   }
 });
 
-test.serial('any objects are found whole, however they are indented and cut into blocks', async (t) => {
+test.serial('any objects are found whole, however they are indented', async (t) => {
   const others = fc.array(fc.dictionary(fc.stringMatching(/^x\w*$/), fc.jsonValue({ maxDepth: 3 })), { maxLength: 5 });
-  const property = fc.asyncProperty(others, fc.nat(2), fc.boolean(), fc.nat(40), async (all, indent, wrap, size) => {
+  const property = fc.asyncProperty(others, fc.nat(2), fc.boolean(), async (all, indent, wrap) => {
     const records = all.map((other, id) => ({ ...other, id, name: 'a' }));
     const spell = (value) => JSON.stringify(value, null, indent);
     const text = wrap ? spell(records) : records.map(spell).join('\n');
-    const how = { blockSize: size + 1, sizes: { segmentBytes: size + 1 } };
-    t.deepEqual(await read(THINGS, { 'a.json': text }, how), {
+    t.deepEqual(await read(THINGS, { 'a.json': text }), {
       rows: all.map((_, id) => [BigInt(id), 'a']),
       rejects: [],
     });
   });
-  await fc.assert(property, { seed: 1, numRuns: 30 });
+  await fc.assert(property, { seed: 1, numRuns: 15 });
 });

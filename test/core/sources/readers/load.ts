@@ -1,12 +1,10 @@
 import { Readable } from 'node:stream';
+import { isDeepStrictEqual } from 'node:util';
 import test from 'ava';
 import { fileAsset } from 'ingot';
-import { testAsset } from 'ingot/testing';
 import { Engine } from '../../../../src/core/engine/engine.js';
 import { typedColumns } from '../../../../src/core/engine/parquet.js';
-import { sql } from '../../../../src/core/engine/sql.js';
-import { Reader } from '../../../../src/core/sources/formats/readers/reader.js';
-import { Shape } from '../../../../src/core/sources/formats/readers/shape.js';
+import { isSql, sql } from '../../../../src/core/engine/sql.js';
 
 let opened: Promise<Engine> | undefined;
 test.after.always(async () => (await opened)?.close());
@@ -18,60 +16,60 @@ export async function withDuckdb(use) {
   return engine.withFolder((folder) => engine.withSession((session) => use(session, folder)));
 }
 
-/** What an asset's source makes of files given as `{ path: content }`, which arrive in blocks of this size. */
-export async function list(asset, files, { settings = {}, blockSize = 1 << 16 } = {}) {
+/** What an asset's source makes of files given as `{ path: content }`. */
+export async function list(asset, files, { settings = {} } = {}) {
   const [notices, warnings] = [[], []];
   const listed = Object.entries(files).map(([path, content]) => {
     const bytes = Buffer.from(content);
-    const blocks = Array.from({ length: Math.ceil(bytes.length / blockSize) }, (_, index) =>
-      bytes.subarray(index * blockSize, (index + 1) * blockSize),
-    );
-    return { path, size: bytes.length, version: String(bytes.length), stream: async () => Readable.from(blocks) };
+    return { path, size: bytes.length, version: String(bytes.length), stream: async () => Readable.from([bytes]) };
   });
   const chunks = await asset.step.source.chunks({
     location: 'input',
+    range: {},
     files: async () => listed,
     setting: (name) => settings[name],
     notify: (notice) => notices.push(notice),
     warn: (warning) => warnings.push(warning),
+    report: ({ message }) => warnings.push(message),
   });
   return { chunks, notices, warnings };
 }
 
-/** Reads files through `fileAsset`. Rows are lists of values, and rejects are `[file, line, reason, text]`. */
-export async function load(options, files, how = {}) {
-  const tables = fileAsset({ key: 'test/bronze/things', ...options });
-  const [{ data }] = (await list(tables.rows, files, how)).chunks;
-  const read = (asset) => testAsset(asset, { chunk: data });
-  const { rows, checks } = await read(tables.rows);
-  const hasWarning = checks.some(({ failures }) => failures > 0);
-  const rejects = hasWarning ? (await read(tables.rejects)).rows : [];
-  return { rows: rows.map(Object.values), rejects: rejects.map(Object.values) };
+/** Runs an asset's transform. `isRepaired` fails each query that expects every record to fit, as a bad record would. */
+export async function transform(options, files, { settings = {}, isRepaired = false } = {}) {
+  const { rows: asset } = fileAsset({ key: 'test/bronze/things', ...options });
+  const [{ data: chunk }] = (await list(asset, files, { settings })).chunks;
+  const result = { rows: [], rejects: [], findings: [], queries: [] };
+  await withDuckdb(async (db, scratch) => {
+    async function write(output, rows) {
+      const { columns } = asset.step.outputs[output];
+      if (isRepaired && isSql(rows) && rows.text.includes('error(')) throw new Error('A record is not a row');
+      const query = isSql(rows) ? sql`(${rows})` : await db.load(columns, rows);
+      const order = output === 'things' ? sql`ORDER BY ALL` : sql``;
+      const found = await db.rows(sql`SELECT ${typedColumns(columns)} FROM ${query} ${order}`);
+      result[output === 'things' ? 'rows' : 'rejects'] = found.map(Object.values);
+      if (isSql(rows)) result.queries.push(rows.text);
+    }
+    const report = ({ code, message }) => result.findings.push(`${code}: ${message}`);
+    const context = { chunk, db, scratch, signal: db.signal, write, report, progress() {}, markEmpty() {} };
+    await asset.step.run({}, { ...context, allows: (code) => Boolean(options.allow?.[code]) });
+  });
+  return result;
 }
 
-/** The same as `load`, but quicker, with no checks, and with the reader's `sizes`. */
-export async function read(options, files, { sizes, onQuery, ...how } = {}) {
-  const [{ data: chunk }] = (await list(fileAsset({ key: 'test/bronze/things', ...options }).rows, files, how)).chunks;
-  const { columns, fields = {}, required = [], mayLack = [], sheet } = options;
-  return withDuckdb(async (db, scratch) => {
-    const shape = new Shape({ columns, fields, required });
-    const reader = new Reader(
-      { shape, mayLack, sheet, sizes },
-      { chunk, db, scratch, signal: db.signal, progress() {} },
-    );
-    let rows = [];
-    await reader.read(async (query) => {
-      await onQuery?.(query, db);
-      rows = await db.rows(sql`SELECT ${typedColumns(columns)} FROM (${query}) ORDER BY ALL`);
-    });
-    const rejects = reader.rejects.map(({ file, line, reason, text }) => [
-      file,
-      line ? BigInt(line) : null,
-      reason,
-      text ?? null,
-    ]);
-    return { rows: rows.map(Object.values), rejects };
-  });
+/**
+ * Reads files through `fileAsset`, as they come and again through the repair step, which must agree. Rows are lists of
+ * values, and rejects are `[file, line, reason, text]`. There is a list of `findings` only if there are some.
+ */
+export async function read(options, files, how = {}) {
+  const results = [];
+  for (const isRepaired of [false, true]) {
+    const { rows, rejects, findings } = await transform(options, files, { ...how, isRepaired });
+    results.push({ rows, rejects, ...(findings.length > 0 && { findings }) });
+  }
+  const spell = (result) => JSON.stringify(result, (_, value) => (typeof value === 'bigint' ? `${value}n` : value));
+  if (!isDeepStrictEqual(...results)) throw new Error(`The repair step disagrees:\n${results.map(spell).join('\n')}`);
+  return results[0];
 }
 
 export const utf16 = (text) => Buffer.from(text, 'utf16le');

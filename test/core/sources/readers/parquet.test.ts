@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { sql } from '../../../../src/core/engine/sql.js';
-import { load, read, withDuckdb } from './load.js';
+import { read, withDuckdb } from './load.js';
 
 const parquet = (query: string): Promise<Buffer> =>
   withDuckdb(async (db, folder) => {
@@ -19,7 +19,7 @@ test.serial('columns are found by name, also inside a struct, and each file has 
     'c.parquet': await parquet('SELECT 3.0::DOUBLE AS id, 7 AS home_city'),
     'd.parquet': '',
   };
-  t.deepEqual(await load(table({ id: 'long', home_city: 'string' }), files), {
+  t.deepEqual(await read(table({ id: 'long', home_city: 'string' }), files), {
     rows: [
       [1n, 'Oslo'],
       [3n, '7'],
@@ -54,14 +54,14 @@ test.serial('nested values are the same by DuckDB and beside a value that must b
   const [big, raw] = ['12345678901234567.89', '{"n":12345678901234567.89}'];
   const query = `SELECT unnest(['1', '1,000']) AS id, [{days: [[DATE '2024-01-22'], NULL], unitPrice: ${big}, other: 1}, NULL] AS lines,
     MAP {'1': 'hi'::BLOB} AS rates, '${raw}'::JSON AS raw, '${raw}' AS text, {n: ${big}} AS packed, '${raw}'::JSON AS unpacked`;
-  const { rows, rejects } = await read(table(columns), { 'a.parquet': await parquet(query) });
+  const { rows, findings } = await read(table(columns), { 'a.parquet': await parquet(query) });
   const lines = [{ unit_price: big, days: [[new Date('2024-01-22')], null], gone: null }, null];
   const rest = [lines, [{ key: 1n, value: Buffer.from('hi') }], raw, raw, raw, { n: big }];
   t.deepEqual(rows, [
     [1n, ...rest],
     [1000n, ...rest],
   ]);
-  t.regex(rejects.join(), /^a.parquet,,no record of the file has lines.gone:[^,]*,$/);
+  t.deepEqual(findings, ['missingColumns: No record of a.parquet has lines.gone']);
 
   const odd = await parquet(
     `FROM (VALUES (MAP {'1': 1, '01': 2}, '1'), (MAP {'x': 1}, '1'), (NULL, 'x'), (NULL, '[NaN]')) AS given(m, j)`,
@@ -108,7 +108,8 @@ test.serial('a value that its column cannot hold is rejected with its row, and n
   const query = `FROM (VALUES (1::DOUBLE, 1::BIGINT, 1700000000), (1.5, 1, NULL), (NULL, 1, NULL), (4, 3000000000, NULL),
     (1e17, 1, NULL), (6, 1, 5)) AS given(id, count, "at")`;
   const options = table({ id: 'long', count: 'integer', at: 'timestamp', note: 'string' }, { required: ['id'] });
-  const { rows, rejects } = await read(options, { 'a.parquet': await parquet(query) });
+  const { rows, rejects, findings } = await read(options, { 'a.parquet': await parquet(query) });
+  t.deepEqual(findings, ['missingColumns: No record of a.parquet has note']);
   t.deepEqual(rows, [[1n, 1, new Date(1700000000_000), null]]);
   t.deepEqual(
     rejects.map(([, row, reason]) => `${row} ${reason.replace(/:.*/, '')}`),
@@ -118,7 +119,6 @@ test.serial('a value that its column cannot hold is rejected with its row, and n
       '4 count is not of type integer',
       '5 id is not of type long',
       '6 at is not of type timestamp',
-      'null no record of the file has note',
     ],
   );
 });

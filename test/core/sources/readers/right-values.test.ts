@@ -13,7 +13,7 @@ interface Case {
   settings?: Record<string, string>;
   options?: object;
   rows?: unknown[][];
-  /** Each as `file:line reason`. */
+  /** Each as `file:line reason`, and then each finding as `code: message`. */
   rejects?: RegExp[];
   fails?: RegExp;
 }
@@ -56,7 +56,7 @@ const CASES: Record<string, Case> = {
       [2, 'Bob', 5],
       [3, 'Cy', 6],
     ],
-    rejects: [/^a\.json: no record of the file has amount \(it has amout\)/],
+    rejects: [/^missingColumns: No record of a\.json has amount \(it has amout\)/],
   },
   'an export that has lost a column': {
     columns: ORDERS,
@@ -65,7 +65,7 @@ const CASES: Record<string, Case> = {
       [1, 'tea', null],
       [2, 'tea', null],
     ],
-    rejects: [/^a\.csv: no record of the file has amount:.*mayLack/],
+    rejects: [/^missingColumns: No record of a\.csv has amount$/],
   },
   'a column that files may lack, unless they misspell it': {
     columns: ORDERS,
@@ -75,7 +75,7 @@ const CASES: Record<string, Case> = {
       [1, 'tea', null],
       [2, 'tea', null],
     ],
-    rejects: [/^b\.csv: .*amount \(it has amonut\)/],
+    rejects: [/^missingColumns: .*b\.csv has amount \(it has amonut\)/],
   },
   'compact times': {
     columns: 'id:long at:timestamp',
@@ -90,7 +90,7 @@ const CASES: Record<string, Case> = {
     columns: 'id:long at:timestamp',
     files: { 'a.csv': 'id,at\n1,2024012209\n2,1700000000\n' },
     rows: [[2, new Date(1700000000_000)]],
-    rejects: [/:2 at could be read two ways.*--set times=epoch/],
+    rejects: [/:2 at could be read two ways.*times: 'epoch'/],
   },
   'the same with the setting': {
     columns: 'id:long at:timestamp',
@@ -125,7 +125,7 @@ const CASES: Record<string, Case> = {
       [2, 2.5],
       [3, 2.5],
     ],
-    rejects: [/:2 amount could be read two ways.*--set decimal=/],
+    rejects: [/:2 amount could be read two ways.*decimal: 'comma'/],
   },
   'amounts of money': {
     columns: ORDERS,
@@ -142,7 +142,7 @@ const CASES: Record<string, Case> = {
     columns: 'amount:double',
     files: { 'a.csv': 'amount\n$20\n5 €\n' },
     rows: [[5], [20]],
-    rejects: [/amount mixes \$, €/],
+    rejects: [/^mixedCurrencies: .* amount mix \$, €/],
   },
   'two-digit years': {
     columns: 'day:date amount:double',
@@ -152,7 +152,7 @@ const CASES: Record<string, Case> = {
       [day('2015-01-23'), 4],
       [day('2018-02-22'), -36.99],
     ],
-    rejects: [/:4 day could be read two ways.*--set first-year=/],
+    rejects: [/:4 day could be read two ways.*firstYear: 1930/],
   },
   'two-digit years that come first, from a given year on': {
     columns: 'day:date',
@@ -164,13 +164,12 @@ const CASES: Record<string, Case> = {
     columns: 'day:date',
     files: { 'a.csv': 'day\n22.02.18\n', 'b.csv': 'day\n01/02/18\n12/25/18\n' },
     rows: [[day('2018-01-02')], [day('2018-12-25')]],
-    rejects: [/^a\.csv:2 .*--set dates=day-first.*two digits/],
+    rejects: [/^a\.csv:2 .*dates: 'day-first'.*two digits/],
   },
   'a header below many lines': {
     columns: ORDERS,
     files: { 'a.csv': `${'# note\n'.repeat(22)}id;product;amount\n1;tea;4.00\n` },
     rows: [[1, 'tea', 4]],
-    rejects: Array(22).fill(/above the header/),
   },
   'no header, and delimiters at the ends of the rows': {
     columns: 'day:date text amount:double',
@@ -197,11 +196,7 @@ const CASES: Record<string, Case> = {
   'a header with other names': {
     columns: 'first_name last_name',
     files: { 'a.csv': 'Surname,Given name\nSmith,Anna\n' },
-    rows: [
-      ['Smith', 'Anna'],
-      ['Surname', 'Given name'],
-    ],
-    rejects: [/:1 no header was found, so the columns were taken by position/],
+    fails: /at line 1: no header was found.*header: 'none'/,
   },
   'words with no header, as the setting says': {
     columns: 'first_name last_name',
@@ -249,7 +244,7 @@ const CASES: Record<string, Case> = {
       [24, 'Main St, 4\nOslo, Norway', 4],
     ],
     rejects: [
-      /^a\.tsv:2 a quote joins lines.*--set quotes=text/,
+      /^a\.tsv:2 a quote joins lines.*quotes: 'text'/,
       /^c\.csv:2 a quote is not closed/,
       /^c\.csv:3 a quote .* is not doubled/,
     ],
@@ -357,7 +352,7 @@ const CASES: Record<string, Case> = {
     columns: 'id:long name',
     files: { 'a.xml': '<tags id="9" name="all"><tag name="a"/></tags>' },
     rows: [[null, 'a']],
-    rejects: [/no record of the file has id/],
+    rejects: [/No record of a\.xml has id/],
   },
   'an empty XML file': {
     columns: 'id:long',
@@ -375,7 +370,7 @@ for (const [name, { columns, files, settings, options, rows, rejects = [], fails
     const result = read({ format: ['csv', 'json', 'xml'], columns: declared, ...options }, files, { settings });
     if (fails) return void (await t.throwsAsync(result, { name: 'DataError', message: fails }));
     const found = await result;
-    const said = found.rejects.map(([file, line, reason]) => `${file}:${line ?? ''} ${reason}`);
+    const said = found.rejects.map(([file, line, reason]) => `${file}:${line} ${reason}`).concat(found.findings ?? []);
     t.deepEqual(
       found.rows.map((row) => row.map(plain)),
       rows,

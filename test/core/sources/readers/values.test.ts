@@ -1,13 +1,8 @@
 import test from 'ava';
-import { parseType } from '../../../../src/core/engine/columns.js';
-import { Conventions, Doubt } from '../../../../src/core/sources/formats/readers/conventions.js';
-import { parseValue } from '../../../../src/core/sources/formats/readers/values.js';
+import { transform } from './load.js';
 
-const micros = (iso, extra = 0n) => BigInt(Date.parse(iso)) * 1000n + extra;
-const MOMENT = micros('2008-08-25T18:49:50Z');
-
+const MOMENT = new Date('2008-08-25T18:49:50Z');
 const OPEN = 'could be read two ways';
-const outcome = (value) => (value instanceof Doubt ? OPEN : value);
 
 /** For each type: a value, and its spellings. `undefined` is a reject. */
 const SPELLINGS = {
@@ -68,17 +63,17 @@ const SPELLINGS = {
       'August 25, 2008 18:49:50',
     ],
     [MOMENT, '1219690190', '1219690190000', '1219690190000.0', '1.21969019E12', '1219690190000000'],
-    [MOMENT + 123456n, '2008-08-25 18:49:50.123456789Z'],
-    [micros('2008-08-25T00:05Z'), '8/25/2008 12:05 am', '25-Aug-2008 0:05'],
+    [new Date(+MOMENT + 123), '2008-08-25 18:49:50.123456789Z'],
+    [new Date('2008-08-25T00:05Z'), '8/25/2008 12:05 am', '25-Aug-2008 0:05'],
     [undefined, '2021-02-29', '2008-08-25 24:10', '13/13/2008', '39685.78', '0', '2008-08-25 18:49 PST'],
     [MOMENT, '20080825184950', '20080825T184950Z', '8/25/08 18:49:50', '25-Aug-08 6:49:50 PM', '25AUG2008 18:49:50'],
-    [micros('2008-08-25T18:49Z'), '200808251849'],
-    [micros('2008-08-25T18:00Z'), '2008082518'],
-    [micros('2033-05-18T03:33:20Z'), '2000000000'],
+    [new Date('2008-08-25T18:49Z'), '200808251849'],
+    [new Date('2008-08-25T18:00Z'), '2008082518'],
+    [new Date('2033-05-18T03:33:20Z'), '2000000000'],
     [OPEN, '22.02.18', '25-Aug-55'],
     [undefined, '25 Foo 2008', '1.21969E+12'],
   ],
-  date: [[micros('2008-08-25'), '2008-08-25', '20080825', '2008-08-25T23:00-07:00', '1219690190']],
+  date: [[new Date('2008-08-25'), '2008-08-25', '20080825', '2008-08-25T23:00-07:00', '1219690190']],
   binary: [
     [Buffer.from('hi'), 'aGk='],
     [null, 'NULL', 'None', 'N/A'],
@@ -92,10 +87,16 @@ const SPELLINGS = {
 };
 
 for (const [type, cases] of Object.entries(SPELLINGS)) {
-  test(`the spellings of a ${type}`, (t) => {
-    for (const [value, ...spellings] of cases) {
-      for (const field of spellings)
-        t.deepEqual(outcome(parseValue(field, parseType(type), new Conventions({}))), value, JSON.stringify(field));
-    }
+  test.serial(`the spellings of a ${type}`, async (t) => {
+    const spellings = cases.flatMap(([value, ...fields]) => fields.map((field) => ({ value, field })));
+    // A file for each, since one value shows how to read the others.
+    const files = spellings.map(({ field }, id) => [`${id}.json`, JSON.stringify({ id, field })]);
+    const options = { format: 'json', columns: { id: 'integer', field: type } };
+    const { rows, rejects } = await transform(options, Object.fromEntries(files));
+    const outcomes = spellings.map(({ field }, id) => {
+      const reason = rejects.find(([file]) => file === `${id}.json`)?.[2];
+      return { value: reason?.includes(OPEN) ? OPEN : rows.find((row) => row[0] === id)?.[1], field };
+    });
+    t.deepEqual(outcomes, spellings);
   });
 }

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { zip } from '../support.js';
-import { load, read } from './load.js';
+import { read } from './load.js';
 
 const COLUMNS = { id: 'long', note: 'string', day: 'date', amount: 'double' };
 const STYLES = `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="dd\\.mm\\.yy;@"/><numFmt numFmtId="165" formatCode="00000"/>
@@ -68,7 +68,7 @@ test.serial('cells keep their values, and those that have none are rejected with
     [6, 'a', DAY, '<c><f>1+1</f><v/></c>'],
     ['<c><v>1.23456789012346E+17</v></c>'],
   ];
-  const { rows, rejects } = await load(
+  const { rows, rejects } = await read(
     { format: 'xlsx', columns: COLUMNS },
     { 'a.xlsx': workbook({ About: [['By us']], Orders: orders }) },
   );
@@ -80,7 +80,7 @@ test.serial('cells keep their values, and those that have none are rejected with
   ]);
   t.deepEqual(
     rejects.map(([, row, reason]) => `${row} ${reason.replace(/:.*/, '')}`),
-    ['7 amount is not of type double', '8 a formula has no saved result', '9 id is not of type long'],
+    ['7 a cell has the error #DIV/0!', '8 a formula has no saved result', '9 id is not of type long'],
   );
 });
 

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { load, utf16 } from './load.js';
+import { read, utf16 } from './load.js';
 
 const USERS = { format: 'xml', columns: { id: 'long', display_name: 'string' }, required: ['id'] };
 const dump = (rows, encoding = 'utf-8') => `<?xml version="1.0" encoding="${encoding}"?>\r\n<users>\r\n${rows}</users>`;
@@ -15,7 +15,7 @@ const FORMS = {
 
 for (const [form, content] of Object.entries(FORMS)) {
   test.serial(`XML with ${form} gives the same row`, async (t) => {
-    t.deepEqual(await load(USERS, { 'a.xml': content }, { blockSize: 3 }), {
+    t.deepEqual(await read(USERS, { 'a.xml': content }), {
       rows: [[1n, 'Zoë <\r\n\x1b']],
       rejects: [],
     });
@@ -23,12 +23,12 @@ for (const [form, content] of Object.entries(FORMS)) {
 }
 
 test.serial('a row with no id is set aside with its line', async (t) => {
-  const { rejects } = await load(USERS, { 'a.xml': dump(`${ROW}<row DisplayName="x" />`) });
-  t.deepEqual(rejects, [['a.xml', 4n, 'no id', 'DisplayName="x"']]);
+  const { rejects } = await read(USERS, { 'a.xml': dump(`${ROW}<row DisplayName="x" />`) });
+  t.deepEqual(rejects, [['a.xml', 4n, 'no id', 'display_name="x"']]);
 });
 
 test.serial('a dump that is cut short or malformed fails', async (t) => {
-  const fails = (content, message) => t.throwsAsync(load(USERS, { 'a.xml': content }), { message });
+  const fails = (content, message) => t.throwsAsync(read(USERS, { 'a.xml': content }), { message });
   await fails(dump(ROW).replace('</users>', ''), /a\.xml at line 4: it is cut short.*unclosed tag: users/);
   await fails(dump('<row Id="1" DisplayName="&own;" />'), /line 3: .*undefined entity/);
   await fails(dump(`${ROW}<row Id="${'1'.repeat(16_100_000)}" />`), /line 4: a record is longer than/);

@@ -1,1 +1,1 @@
-export { type FileAssetOptions, fileAsset } from './file-asset.js';
+export { type FileAssetOptions, fileAsset } from '../file-asset.js';

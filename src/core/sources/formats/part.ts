@@ -1,0 +1,112 @@
+// One file of a chunk, from its bytes to the layout by which DuckDB scans its fields.
+import type { Database } from '../../engine/session.js';
+import type { InputFile } from '../files/file-source.js';
+import type { Facts } from './convert/conventions.js';
+import { type Reject, Unreadable } from './faults.js';
+import { FileFields } from './fields.js';
+import type { Layout } from './layout.js';
+import type { Shape, Target } from './shape.js';
+import { splitCsv } from './split/csv.js';
+import { HEAD_BYTES, type Split, type SplitJob } from './split/job.js';
+import { splitJson } from './split/json.js';
+import { splitParquet } from './split/parquet.js';
+import { RecordSink, type Staging } from './staging.js';
+import type { LocalText } from './text/local-text.js';
+
+const SPLITTERS: Record<InputFile['format'], (job: SplitJob, db: Database) => Promise<Split>> = {
+  csv: splitCsv,
+  json: splitJson,
+  parquet: splitParquet,
+  xml: async (job) => (await import('./split/xml.js')).splitXml(job),
+  xlsx: async (job) => (await import('./split/xlsx.js')).splitWorkbook(job),
+};
+
+/** What the files of a chunk share while they are split. */
+export interface Splitting {
+  shape: Shape;
+  options: SplitJob['options'];
+  db: Database;
+  /** Takes all the records of the files that DuckDB cannot read in place. */
+  staging: Staging;
+  /** Takes the first records of the others. */
+  heads: Staging;
+  progress(part: Part, share: number): void;
+}
+
+export class Part {
+  layout!: Layout;
+  split: Split = {};
+  /** Those that its syntax causes. Values are judged later, in SQL. */
+  rejects: Reject[] = [];
+  isEmpty = true;
+  readonly facts: Facts = new Map();
+  /** Whether `facts` covers the whole file, and not only its start. */
+  isSurveyed = false;
+  /** The keys of its fields that no column reads, if it lacks a column. */
+  otherKeys: readonly string[] = [];
+
+  constructor(
+    readonly number: number,
+    readonly file: InputFile,
+    readonly local: Pick<LocalText, 'path' | 'bytes' | 'release'> & Partial<LocalText>,
+    readonly splitting: Splitting,
+  ) {}
+
+  get path(): string {
+    return this.local.path;
+  }
+
+  get isHeadWhole(): boolean {
+    return this.local.bytes <= HEAD_BYTES;
+  }
+
+  has({ column }: Target): boolean {
+    return this.facts.has(`has ${column}`);
+  }
+
+  /** The text that its folders give a column that it lacks. Nothing if they give none. */
+  folderValue(target: Target): string | null | undefined {
+    if (this.has(target)) return undefined;
+    return Object.entries(this.file.values).find(([name]) => this.splitting.shape.match(name)?.target === target)?.[1];
+  }
+
+  /** Finds the layout from the start of the file if it can, and otherwise stages the file. */
+  async open(): Promise<void> {
+    const { format } = this.file;
+    if (format === 'xml' || format === 'xlsx') return this.stage();
+    await this.#split(this.splitting.heads, true);
+    const { layout } = this.split;
+    if (layout && this.rejects.length === 0 && !this.isEmpty) this.layout = layout;
+    else await this.stage();
+  }
+
+  /** The repair step: splits the whole file in JavaScript, which is slower than DuckDB, but tolerant and knows lines. */
+  async stage(): Promise<void> {
+    await this.#split(this.splitting.staging, false);
+    this.layout = this.splitting.staging.layout;
+  }
+
+  async #split(staging: Staging, isHeadOnly: boolean): Promise<void> {
+    const { shape, options, db, progress } = this.splitting;
+    const { path, bytes } = this.local;
+    const [fields, start] = [new FileFields(shape), staging.flush()];
+    do {
+      if (fields.isOutdated) staging.truncate(start);
+      fields.isOutdated = false;
+      const sink = new RecordSink(fields, staging, this.number);
+      const job = { path, bytes, options, sink, isHeadOnly, progress: (share: number) => progress(this, share) };
+      try {
+        this.split = bytes === 0 ? {} : await SPLITTERS[this.file.format](job, db);
+      } catch (error) {
+        throw error instanceof Unreadable ? error.inFile(this.file) : error;
+      }
+      [this.rejects, this.isEmpty] = [sink.rejects, sink.count === 0];
+    } while (fields.isOutdated);
+
+    this.facts.clear();
+    this.isSurveyed = false;
+    const found = shape.targets.filter((target) => fields.sourcesOf(target).length > 0);
+    for (const { column } of found) this.facts.set(`has ${column}`, { text: '', line: undefined });
+    this.otherKeys = found.length < shape.targets.length ? fields.otherKeys : [];
+  }
+}

@@ -1,0 +1,294 @@
+// Reads the files of one chunk: unpack and decode each, split it into fields, and convert those in SQL.
+import type { Finding } from '../../common/diagnostics.js';
+import type { TransformContext } from '../../define/model.js';
+import { type Sql, sql } from '../../engine/sql.js';
+import type { FileChunk, InputFile } from '../files/file-source.js';
+import {
+  type Conventions,
+  conventionsOf,
+  DATE_ORDERS,
+  type DateOrder,
+  needsDateOrder,
+  sharedConventions,
+} from './convert/conventions.js';
+import { REJECT_LIMIT, type Reject, tooManyRejects, Unreadable } from './faults.js';
+import { findingsOf, lackingIn } from './findings.js';
+import { Part, type Splitting } from './part.js';
+import { Scan } from './queries.js';
+import type { ReaderSettings } from './settings.js';
+import type { Shape } from './shape.js';
+import type { RecordOptions } from './split/job.js';
+import { isAboutData, verifyParquet } from './split/parquet.js';
+import { Staging } from './staging.js';
+import { localFile, localText } from './text/local-text.js';
+
+/** Files are fetched several at a time: with thousands of small ones, the waiting is most of the work. */
+const FILES_AHEAD = 32;
+/** Each layout is a branch of one query, so files with more than this many between them are staged. */
+const MOST_LAYOUTS = 16;
+const PARQUET_HEAD_ROWS = 2000;
+/** For progress: the rest of a chunk's work is writing its rows. */
+const SPLITTING_SHARE = 0.5;
+
+export interface ReadOptions extends RecordOptions {
+  shape: Shape;
+  fileColumn?: string | undefined;
+  /** Whether text from a gzip member that fails its checksum is loaded. */
+  keepCorrupt?: boolean;
+}
+
+export interface ReadResult {
+  rejects: (Reject & { file: string })[];
+  findings: Finding[];
+  /** The files with no record at all. */
+  emptyFiles: InputFile[];
+}
+
+type Context = Pick<TransformContext<FileChunk & ReaderSettings>, 'chunk' | 'db' | 'scratch' | 'signal' | 'progress'>;
+type Write = (rows: Sql) => Promise<unknown>;
+
+class ChunkReader {
+  readonly parts: Part[] = [];
+  readonly #splitting: Splitting;
+  #orderOfSiblings: DateOrder | undefined;
+  /** The query that last failed, which is not worth running again. */
+  #failed: string | undefined;
+
+  constructor(
+    readonly options: ReadOptions,
+    readonly context: Context,
+  ) {
+    const { shape, sheet, records, delimiter } = options;
+    const { chunk, db, scratch, signal } = context;
+    this.#splitting = {
+      shape,
+      db,
+      options: { ...chunk, sheet, records, delimiter },
+      staging: new Staging(scratch, shape),
+      heads: new Staging(scratch, shape),
+      progress({ number, file }, share) {
+        signal.throwIfAborted();
+        context.progress(`reading ${file.path}`, (SPLITTING_SHARE * (number + share)) / chunk.files.length);
+      },
+    };
+  }
+
+  async open(): Promise<void> {
+    const { chunk, scratch, signal } = this.context;
+    const fetch = (file: InputFile): Promise<Part['local']> => {
+      if (file.format === 'parquet' || file.format === 'xlsx') return localFile(file, { scratch, signal });
+      const salvage = { keepCorrupt: this.options.keepCorrupt, keepCutLine: file.format === 'json' };
+      return localText(file, { scratch, signal, encoding: chunk.encoding, ...salvage });
+    };
+    for (let first = 0; first < chunk.files.length; first += FILES_AHEAD) {
+      const files = chunk.files.slice(first, first + FILES_AHEAD);
+      const fetched = await Promise.allSettled(files.map(fetch));
+      for (const [index, local] of fetched.entries()) {
+        if (local.status === 'fulfilled')
+          this.parts.push(new Part(first + index, files[index] as InputFile, local.value, this.#splitting));
+      }
+      for (const local of fetched) if (local.status === 'rejected') throw local.reason;
+      for (const part of this.parts.slice(first)) {
+        this.#splitting.progress(part, 0);
+        await part.open();
+      }
+    }
+    if (new Set(this.#unnumbered.map(({ layout }) => layout.key)).size > MOST_LAYOUTS) await this.#stage();
+  }
+
+  async close(): Promise<void> {
+    this.#splitting.staging.remove();
+    this.#splitting.heads.remove();
+    for (const { local } of this.parts) await local.release();
+  }
+
+  /**
+   * Writes the rows. Most files take one scan, by what their first records show. If a record does not fit that, the
+   * whole files are surveyed. If it still does not, they are staged, which gives each reject its line.
+   */
+  async write(write: Write): Promise<ReadResult> {
+    const isWritten =
+      (await this.#attempt(() => this.#surveyHeads(), write)) ||
+      (await this.#attempt(() => this.#surveyWhole(), write));
+    const unconverted = isWritten ? [] : await this.#writeWithRejects(write);
+    const rejects = this.#withOtherRejects(unconverted);
+    const hasRejects = new Set(rejects.map(({ file }) => file));
+    return {
+      rejects,
+      findings: findingsOf(this.parts, this.options.shape, sharedConventions(this.parts.map(({ facts }) => facts))),
+      emptyFiles: this.parts
+        .filter(({ isEmpty, file }) => isEmpty && !hasRejects.has(file.path))
+        .map(({ file }) => file),
+    };
+  }
+
+  /** Learns all that the files show, with lines. */
+  async surveyStaged(): Promise<void> {
+    await this.#stage();
+    await this.#blamingParquet(() => this.#surveyWhole());
+  }
+
+  /** The files that DuckDB reads in place, without knowing their lines. */
+  get #unnumbered(): Part[] {
+    return this.parts.filter(({ layout }) => !layout.hasLines);
+  }
+
+  get #filled(): Part[] {
+    return this.parts.filter(({ isEmpty }) => !isEmpty);
+  }
+
+  async #stage(): Promise<void> {
+    for (const part of this.#unnumbered) await part.stage();
+  }
+
+  async #surveyHeads(): Promise<void> {
+    const { shape, db, heads, staging } = this.#splitting;
+    for (const scan of Scan.group(shape, this.#filled, ({ layout }) => (layout.hasLines ? layout : heads.layout))) {
+      const isParquet = scan.parts[0]?.file.format === 'parquet';
+      await scan.survey(db, isParquet ? sql`line <= ${PARQUET_HEAD_ROWS}` : undefined);
+      for (const part of scan.parts)
+        part.isSurveyed = !isParquet && (part.layout === staging.layout || part.isHeadWhole);
+    }
+  }
+
+  async #surveyWhole(): Promise<void> {
+    const { shape, db } = this.#splitting;
+    const parts = this.#filled.filter(({ isSurveyed }) => !isSurveyed);
+    for (const scan of Scan.group(shape, parts, ({ layout }) => layout)) await scan.survey(db);
+    for (const part of parts) part.isSurveyed = true;
+  }
+
+  /** Says whether every record was a row, and is written. */
+  async #attempt(survey: () => Promise<void>, write: Write): Promise<boolean> {
+    try {
+      await survey();
+      if (this.parts.some((part) => !part.isSurveyed && lackingIn(part, this.options.shape).length > 0)) return false;
+      const rows = this.#rows(this.#scans(), true);
+      if (rows.text === this.#failed) return false;
+      this.#failed = rows.text;
+      if (this.#filled.length > 0) await write(rows);
+      return true;
+    } catch (error) {
+      // Whatever is wrong with the files shows again once they are staged, and then with its line.
+      this.context.signal.throwIfAborted();
+      if (isAboutData(error)) return false;
+      throw error;
+    }
+  }
+
+  async #writeWithRejects(write: Write): Promise<(Reject & { file: number })[]> {
+    const { chunk, db } = this.context;
+    await this.surveyStaged();
+    if (this.parts.some(({ facts }) => needsDateOrder(facts, chunk))) this.#orderOfSiblings = await this.#provedOrder();
+    const scans = this.#scans();
+    const rejects: (Reject & { file: number })[][] = [];
+    await this.#blamingParquet(async () => {
+      for (const [scan, conventions] of scans) rejects.push(await scan.rejects(db, conventions));
+      // Past the limit this fails, before any work is spent on the rows.
+      this.#withOtherRejects(rejects.flat());
+      if (scans.length > 0) await write(this.#rows(scans, false));
+    });
+    return rejects.flat();
+  }
+
+  /** The order of day and month that the partition's files prove, if they agree. */
+  async #provedOrder(): Promise<DateOrder | undefined> {
+    const { chunk } = this.context;
+    const own = new Set(chunk.files.map(({ path }) => path));
+    const files = chunk.siblings.filter(({ path }) => !own.has(path));
+    const context = { ...this.context, chunk: { ...chunk, files }, progress() {} };
+    const others = await withReader(this.options, context, async (reader) => {
+      await reader.surveyStaged();
+      return reader.parts;
+    });
+    const orders = DATE_ORDERS.filter((order) => [...this.parts, ...others].some(({ facts }) => facts.has(order)));
+    return orders.length === 1 ? orders[0] : undefined;
+  }
+
+  /** The files in groups that one query reads by the same conventions. Fails on a file that is ambiguous as a whole. */
+  #scans(): [Scan, Conventions][] {
+    const { shape } = this.options;
+    const shared = sharedConventions(this.parts.map(({ facts }) => facts));
+    const conventionsIn = (part: Part): Conventions => {
+      const { facts, file, split } = part;
+      try {
+        const lacking = shape.targets.find(
+          (target) => target.isRequired && !part.has(target) && !part.folderValue(target),
+        );
+        if (lacking && file.format !== 'json' && file.format !== 'xml')
+          throw new Unreadable(`${file.format === 'parquet' ? 'it' : 'its header'} has no column "${lacking.column}"`);
+        const hasSemicolons = split.hasSemicolons ?? false;
+        return conventionsOf(facts, {
+          settings: this.context.chunk,
+          shared,
+          hasSemicolons,
+          orderOfSiblings: this.#orderOfSiblings,
+        });
+      } catch (error) {
+        throw error instanceof Unreadable ? error.inFile(file) : error;
+      }
+    };
+    const scans = Scan.group(shape, this.#filled, ({ layout }) => layout, conventionsIn);
+    return scans.map((scan) => [scan, conventionsIn(scan.parts[0] as Part)]);
+  }
+
+  #rows(scans: readonly [Scan, Conventions][], mustAllFit: boolean): Sql {
+    const queries = scans.map(([scan, conventions]) => scan.rows(conventions, mustAllFit, this.options.fileColumn));
+    return sql.join(queries, sql` UNION ALL `);
+  }
+
+  async #blamingParquet(work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      for (const { file, path } of this.#filled.filter(({ file }) => file.format === 'parquet')) {
+        await verifyParquet(path, this.context.db).catch((cause: unknown) => {
+          if (cause instanceof Unreadable) throw cause.inFile(file);
+        });
+      }
+      throw error;
+    }
+  }
+
+  /** All rejects, in the order of the files and their lines. Fails past the limit. */
+  #withOtherRejects(unconverted: readonly (Reject & { file: number })[]): ReadResult['rejects'] {
+    const listPaths = new Set(this.parts.flatMap(({ split }) => split.listPaths ?? []));
+    const others = this.parts.flatMap(({ number, rejects, split, local }) => {
+      const pages = (split.emptyPages ?? []).filter(({ paths }) => !paths.some((path) => listPaths.has(path)));
+      const damage = (local.damage ?? []).filter(({ isKept }) => !isKept);
+      // Each lost line counts against what the asset allows.
+      const lost = damage.flatMap(({ line, lines, reason, text }) =>
+        Array.from({ length: Math.min(Math.max(lines, 1), REJECT_LIMIT + 1) }, (_, at) => ({
+          line: line + at,
+          reason,
+          text: at === 0 ? text : '',
+        })),
+      );
+      return [...rejects, ...pages, ...lost].map(({ line, reason, text }) => ({ file: number, line, reason, text }));
+    });
+    const all = [...others, ...unconverted].sort((a, b) => a.file - b.file || a.line - b.line);
+    const fileOf = ({ file }: { file: number }): InputFile => (this.parts[file] as Part).file;
+    const excess = all[REJECT_LIMIT];
+    if (excess) throw tooManyRejects(excess).inFile(fileOf(excess));
+    return all.map((reject) => ({ ...reject, file: fileOf(reject).path }));
+  }
+}
+
+async function withReader<T>(
+  options: ReadOptions,
+  context: Context,
+  use: (reader: ChunkReader) => Promise<T>,
+): Promise<T> {
+  const reader = new ChunkReader(options, context);
+  try {
+    await reader.open();
+    return await use(reader);
+  } finally {
+    await reader.close();
+  }
+}
+
+/** Gives `write` a query for the rows of the chunk's files, and again if that one fails. A call that throws must add nothing. */
+export function readChunk(options: ReadOptions, context: Context, write: Write): Promise<ReadResult> {
+  return withReader(options, context, (reader) => reader.write(write));
+}

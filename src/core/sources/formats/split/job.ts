@@ -1,0 +1,68 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { StringDecoder } from 'node:string_decoder';
+import { setImmediate } from 'node:timers/promises';
+import type { Reject } from '../faults.js';
+import type { Layout } from '../layout.js';
+import type { ReaderSettings } from '../settings.js';
+import type { RecordSink } from '../staging.js';
+
+/** How much of a file shows its delimiter, its header, its wrapper and the spelling of its fields. */
+export const HEAD_BYTES = 1 << 17;
+const BLOCK_BYTES = 1 << 20;
+
+/** Where a file's records are, as an asset's options say. */
+export interface RecordOptions {
+  sheet?: string | RegExp | undefined;
+  records?: string | undefined;
+  delimiter?: string | undefined;
+}
+
+/** One local file to split into records. Text is UTF-8. */
+export interface SplitJob {
+  path: string;
+  bytes: number;
+  options: ReaderSettings & RecordOptions;
+  sink: RecordSink;
+  /** Split only the start, to find the layout by which DuckDB can read the whole. */
+  isHeadOnly: boolean;
+  /** Takes the share of the file that is done, and throws if the run is cancelled. */
+  progress(share: number): void;
+}
+
+/** What a splitter has learned about a file, besides its records. */
+export interface Split {
+  /** Absent if DuckDB's strict reader would not read the file as the splitter does. */
+  layout?: Layout | undefined;
+  hasSemicolons?: boolean;
+  /** The paths at which wrappers had records. */
+  listPaths?: readonly string[];
+  /** Objects that are empty pages if some wrapper has records at one of these paths, and otherwise rejects. */
+  emptyPages?: readonly (Reject & { paths: readonly string[] })[];
+}
+
+/** Reads in place, because a file is often so small that a trip to another thread would cost more. */
+export function readAt(path: string, offset: number, length: number): Buffer {
+  const [descriptor, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(length)];
+  try {
+    return buffer.subarray(0, readSync(descriptor, buffer, 0, length, offset));
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** The file's blocks, of which the first is its head. */
+export async function* blocksOf(job: SplitJob): AsyncIterable<[block: Buffer, isLast: boolean]> {
+  for (let offset = 0; ; ) {
+    const length = Math.min(offset === 0 ? HEAD_BYTES : BLOCK_BYTES, job.bytes - offset);
+    offset += length;
+    yield [readAt(job.path, offset - length, length), offset === job.bytes];
+    if (offset === job.bytes || job.isHeadOnly) return;
+    job.progress(offset / job.bytes);
+    await setImmediate();
+  }
+}
+
+export async function* textOf(job: SplitJob): AsyncIterable<[text: string, isLast: boolean]> {
+  const decoder = new StringDecoder();
+  for await (const [block, isLast] of blocksOf(job)) yield [decoder.write(block), isLast];
+}

@@ -1,0 +1,83 @@
+// How DuckDB splits JSON whose records stand by themselves, once the start of the file has shown their fields.
+import { partsOf, type Scalar, type Type } from '../../../engine/columns.js';
+import { type Sql, sql } from '../../../engine/sql.js';
+import { mapList } from '../convert/expressions.js';
+import { LONG_NUMBER, markNumbers, RESPELLED_NUMBER } from '../convert/json-numbers.js';
+import { nameKeyOf } from '../convert/values.js';
+import { RECORD_LIMIT } from '../faults.js';
+import type { Field, FileFields } from '../fields.js';
+import { allOf, anyOf, cellName, fileNumber, JSON_TEXT, type Layout } from '../layout.js';
+import { LOOSE_RANK, nameKey, type Target } from '../shape.js';
+
+type Format = 'newline_delimited' | 'array' | 'unstructured';
+
+const pointerTo = (path: readonly string[]): string =>
+  path.map((name) => `/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`).join('');
+
+function holdersFrom(field: Field): Field[] {
+  return field.children ? [field, ...[...field.children.values()].flatMap(holdersFrom)] : [];
+}
+
+/** Whether DuckDB's parsing of numbers as doubles may have changed this field. */
+function mayBeRounded(cell: Sql, type: Type): Sql | undefined {
+  const kinds = partsOf<Scalar>(type).map(({ kind }) => kind);
+  const keepsSpelling = kinds.includes('string') || kinds.includes('json');
+  if (!keepsSpelling && !kinds.some((kind) => kind === 'decimal' || kind === 'long')) return undefined;
+  const hasNumber =
+    type.kind === 'string'
+      ? sql`NOT starts_with(${cell}, '"') AND ${cell} <> 'null'`
+      : kinds.length === 1 && !keepsSpelling
+        ? sql`contains(${cell}, '.')`
+        : sql`regexp_matches(${cell}, '\d[.eE]|[:,\[]0\b|^0|NaN|Infinity')`;
+  return sql`CASE WHEN ${hasNumber} THEN regexp_matches(json, ${keepsSpelling ? RESPELLED_NUMBER : LONG_NUMBER}) END`;
+}
+
+/** Whether a record has a key that the start of the file did not, and that could lead to one of these columns. */
+function hasNewKey(holder: Field, known: readonly string[], targets: readonly Target[]): Sql | undefined {
+  const keys = targets.flatMap(({ names }) => names.map(nameKey)).filter((key) => key.startsWith(holder.key));
+  const isNew = (name: Sql): Sql => {
+    const leads = keys.map((key) => sql`starts_with(${key.slice(holder.key.length)}, ${nameKeyOf(name)})`);
+    return sql`CASE WHEN ${name} NOT IN (${sql.join(['', ...known])}) THEN ${anyOf(leads)} END`;
+  };
+  const names = holder.path.length > 0 ? sql`json_keys(json, ${pointerTo(holder.path)})` : sql`json_keys(json)`;
+  return keys.length > 0 ? sql`list_bool_or(${mapList(names, isNew)})` : undefined;
+}
+
+/** Nothing if a column has been seen under several names. */
+export function jsonLayout(fields: FileFields, format: Format): Layout | undefined {
+  const { shape, roots } = fields;
+  const sources = shape.targets.map((target) => fields.sourcesOf(target));
+  if (!roots[0] || sources.some(({ length }) => length > 1)) return undefined;
+  // A field that the start of the file lacks is expected under its column's name.
+  const paths = shape.targets.map(({ index, names }) => sources[index]?.[0]?.path ?? names.slice(0, 1));
+  const holders = holdersFrom(roots[0]);
+
+  const scan: Layout['scan'] = (files) => {
+    const extract = (json: Sql): Sql => sql`json_extract(${json}, ${paths.map(pointerTo)})`;
+    const cell = ({ index }: Target): Sql => sql`cells[${index + 1}]`;
+    const isRounded = anyOf(shape.targets.flatMap((target) => mayBeRounded(cell(target), target.type) ?? []));
+    const expected = paths.flatMap(([name = '', inner]) => (inner || shape.mayHold(nameKey(name)) ? [] : name));
+    // A loose match gives way to the name in `fields`, should that turn up.
+    const isLoose = sources.some(([field]) => field && field.rank >= LOOSE_RANK && field.target?.hasGivenNames);
+    const newKeys = holders.flatMap((holder) => {
+      const known = [...(holder.children?.keys() ?? []), ...(holder.path.length === 0 ? expected : [])];
+      return hasNewKey(holder, known, shape.targets) ?? [];
+    });
+    const isAbsent = shape.targets.map((target) => sql`${cell(target)} IS NULL`);
+    return sql`SELECT file, NULL::BIGINT AS line, NULL::VARCHAR AS text,
+        CASE WHEN strlen(json) > ${RECORD_LIMIT} THEN true
+          WHEN ${isLoose} OR list_count(cells) < ${paths.length} THEN ${anyOf([allOf(isAbsent), ...newKeys])} END AS is_irregular,
+        ${sql.join(shape.targets.map((target) => sql`${cell(target)} AS ${cellName(target)}`))}
+      FROM (SELECT file, json, if(${isRounded}, ${extract(markNumbers(sql`json`))}, cells) AS cells
+        FROM (SELECT ${fileNumber(files)} AS file, json, ${extract(sql`json`)} AS cells
+          FROM read_json_objects(${sql.paths(files.map(({ path }) => path))}, format = ${format},
+            compression = 'uncompressed', hive_partitioning = false)))`;
+  };
+  const matched = holders.flatMap(({ children }) => [...(children?.values() ?? [])].filter(({ target }) => target));
+  return {
+    key: JSON.stringify([format, paths, [...holders, ...matched].map(({ path }) => pointerTo(path)).sort()]),
+    types: paths.map(() => JSON_TEXT),
+    hasLines: false,
+    scan,
+  };
+}
