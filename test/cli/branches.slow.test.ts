@@ -30,7 +30,8 @@ test('a branch of a bucket is built beside workers with other code, and promoted
     tables: [{ table: 'shop/gold/revenue' }, { table: 'shop/gold/total' }],
   });
   const refused = await ingot(['promote', '--branch', 'x'], { env: { ...cluster.env, ...edited } });
-  t.like([refused.status, refused.stderr.includes('code changed')], [2, true]);
+  t.is(refused.status, 1);
+  t.regex(refused.stderr, /other code.*shop\/gold\/revenue/);
 
   old.child.kill('SIGTERM');
   await Promise.all([old.ended, cluster.startWorker([], edited)]);
