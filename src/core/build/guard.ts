@@ -7,7 +7,7 @@ import { stepVariable } from '../common/running-step.js';
 import { classify } from '../engine/faults.js';
 import { Leftovers } from './leftovers.js';
 
-const CALL_FRAMES = 6;
+const CALL_FRAMES = 12;
 
 const current = stepVariable<Guard>();
 
