@@ -15,6 +15,9 @@ const delimited = (text, delimiter) => text.replace(/,(?!;)/g, delimiter);
 const FORMS = {
   'a header': HEADER + BODY,
   'no header': BODY,
+  CRLF: `id,tag_name,count\r\n1,null,5\r\n2,${QUOTED},\r\n3,count,7\r\n`,
+  'CRLF and a line feed in the header': `"id\n",tag_name,count\r\n1,null,5\r\n2,${QUOTED},\r\n3,count,7\r\n`,
+  'a title and carriage returns': `Tags\r\rid,tag_name,count\r1,null,5\r2,${QUOTED},\r3,count,7`,
   semicolons: delimited(HEADER + BODY, ';'),
   'tabs and no header': delimited(BODY, '\t'),
   'a sep= line': `sep=^\r\n${delimited(HEADER + BODY, '^')}`,

@@ -74,8 +74,7 @@ export function csvLayout(grid: Grid, dialect: Dialect & { skipped: number; line
         ${sql.join(read.map((cell, index) => sql`${cell ?? null} AS ${cellName({ index })}`))}
       FROM read_csv(${sql.paths(files.map(({ path }) => path))}, auto_detect = false, strict_mode = true, header = false,
         compression = 'none', hive_partitioning = false, skip = ${skipped}, delim = ${delimiter}, quote = ${quote},
-        escape = ${quote}, new_line = ${JSON.stringify(lineEnd).slice(1, -1)},
-        columns = {${sql.join(cells.map((cell) => sql`${cell}: 'VARCHAR'`))}})`;
+        escape = ${quote}, columns = {${sql.join(cells.map((cell) => sql`${cell}: 'VARCHAR'`))}})`;
   };
   return {
     key: JSON.stringify([dialect, names, width]),

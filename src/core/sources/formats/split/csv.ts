@@ -46,7 +46,8 @@ class CsvRows {
     this.grid = new Grid(sink, options, header);
     this.offset = offset;
     [this.line, this.skipped] = offset > 0 ? [2, 1] : [1, 0];
-    if (offset > 0) this.lineEnds.add(/\r\n?|\n/.exec(head)?.[0] as string);
+    // DuckDB goes by the first line break, even one inside quotes, and skips every row if that is the wrong kind.
+    for (const first of /\r\n?|\n/.exec(head) ?? []) this.lineEnds.add(first);
   }
 
   /** Reads the whole records from `start` on, and gives the text that is left. */
