@@ -37,7 +37,7 @@ function programs() {
 const WATCHED = 'exec 3<&0; (read _ <&3; kill -QUIT $$) >/dev/null 2>&1 & exec "$@"';
 
 /** Its one user is `reader`. Its settings are unusual, so that no result can rest on the defaults. */
-export async function startPostgres(password) {
+export async function startPostgres(password, { certificate = false } = {}) {
   const bin = programs();
   const folder = mkdtempSync(join(tmpdir(), 'ingot-test-'));
   // The server refuses to run as root.
@@ -46,6 +46,15 @@ export async function startPostgres(password) {
   writeFileSync(join(folder, 'password'), password, { mode: 0o644 });
   const setUp = '-D data -U reader --pwfile password -A scram-sha-256 -E UTF8 --locale C --no-sync';
   execFileSync(join(bin, 'initdb'), setUp.split(' '), options);
+
+  if (certificate) {
+    const request = `req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:${LOOPBACK} -days 2`;
+    for (const name of ['data/server', 'other'])
+      execFileSync('openssl', `${request} -keyout ${name}.key -out ${name}.crt`.split(' '), {
+        ...options,
+        stdio: 'ignore',
+      });
+  }
 
   const port = await freePort();
   const settings = `listen_addresses=${LOOPBACK} port=${port} unix_socket_directories= fsync=off
@@ -68,5 +77,5 @@ export async function startPostgres(password) {
     await once(server, 'exit');
     rmSync(folder, { recursive: true, force: true });
   }
-  return { url, port, run, stop };
+  return { url, port, run, stop, folder, psql: join(bin, 'psql') };
 }

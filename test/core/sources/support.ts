@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32, deflateRawSync } from 'node:zlib';
 import { fileAsset } from '../../../src/index.js';
@@ -13,9 +13,15 @@ export const notes = (options = {}) =>
 
 export const csv = (...ids) => `id,note\n${ids.map((id) => `${id},n${id}\n`).join('')}`;
 
+/** With an old modification time, so that no listing waits to see whether it is still being written. */
+export function writeOld(path, content) {
+  writeFile(path, content);
+  utimesSync(path, 1e9, 1e9);
+}
+
 export function folderOf(t, files) {
   const folder = tempFolder(t);
-  for (const [path, content] of Object.entries(files)) writeFile(join(folder, path), content);
+  for (const [path, content] of Object.entries(files)) writeOld(join(folder, path), content);
   return folder;
 }
 

@@ -1,20 +1,32 @@
 import { join } from 'node:path';
-import { digest } from '../../common/digest.js';
+import type { Allow } from '../../common/diagnostics.js';
 import { DataError, UsageError } from '../../common/errors.js';
 import { plural } from '../../common/quantities.js';
 import { asset } from '../../define/define.js';
 import type { Asset } from '../../define/model.js';
 import type { TableOptions } from '../../define/options.js';
 import { type Partitions, type PartitionType, timeIdAt } from '../../define/partitions.js';
+import {
+  assetKey,
+  COMMON_OPTIONS,
+  columns,
+  TABLE_OPTIONS,
+  timePartitions,
+  validateAsset,
+} from '../../define/schema/assets.js';
+import { options, text } from '../../define/schema/parts.js';
 import type { Chunk, SourceContext } from '../../define/source.js';
+import { refuseProblems } from '../../define/validate.js';
 import type { Columns } from '../../engine/columns.js';
-import { Database, type Transaction } from './connection.js';
+import { Server } from './connection.js';
 import { describe } from './relation.js';
-import { markOf, type Slice, Slicer } from './slices.js';
+import { SharedSnapshot } from './shared-snapshots.js';
+import { type Slice, Slicer } from './slices.js';
+import { read, type Transaction } from './transaction.js';
 import { rowOfText, typedRows } from './values.js';
 
 /** Raise it when the same values would give other rows. */
-const COPY_VERSION = 1;
+const COPY_VERSION = 2;
 
 export interface PostgresAssetOptions<C extends Columns, Column extends string, Type extends PartitionType>
   extends TableOptions<C, Column> {
@@ -29,53 +41,123 @@ export interface PostgresAssetOptions<C extends Columns, Column extends string, 
   partitions?: Partitions<Column, Type>;
   /** With `partitions`: the date or timestamp column that places a row. */
   time?: string;
-  /** A column that grows whenever a row is added or changed, such as `id` or `updated_at`. */
+  /** A column such as `id` or `updated_at`. A table without partitions is then copied in ranges, each only if it changes. */
   cursor?: string;
   tags?: readonly string[];
+  /** The findings that are expected, such as `unplacedRows` or `rowSecurity`. */
+  allow?: Allow;
 }
 
 type Options = Omit<PostgresAssetOptions<Columns, string, PartitionType>, 'checks' | 'sortBy'>;
 
-interface Selected {
-  database: Database;
-  /** Its one column is the row as JSON. */
-  query: string;
+const POSTGRES_ASSET = options(
+  { key: assetKey, columns },
+  {
+    ...COMMON_OPTIONS,
+    ...TABLE_OPTIONS,
+    table: text,
+    query: text,
+    url: text,
+    partitions: timePartitions,
+    time: text,
+    cursor: text,
+  },
+);
+
+interface Listing {
+  slicer: Slicer;
+  slices: Slice[];
+  /** Row-level security hides rows from the user, or may. */
+  isFiltered: boolean;
 }
 
-function validate({ key, table, query, partitions, time }: Options): void {
-  if (typeof (table ?? query) !== 'string' || (table !== undefined && query !== undefined)) {
-    throw new UsageError(`${key} needs either a table or a query, as a string.`);
-  }
+interface ListedSlice {
+  snapshot: SharedSnapshot;
+  /** The snapshot that it was listed in. */
+  snapshotId: string | undefined;
+  slice: Slice;
+  source: Pick<Slicer, 'relation' | 'row'>;
+  isFiltered: boolean;
+}
+
+function* problemsOf({ table, query, partitions, time }: Options): Iterable<string> {
+  if ((table === undefined) === (query === undefined)) yield 'it needs either a table or a query';
   if ((partitions === undefined) !== (time === undefined)) {
-    throw new UsageError(`${key} needs both partitions and the time column that places a row in one, or neither.`);
+    yield 'it needs both partitions and the time column that places a row in one, or neither';
   }
 }
 
-async function listChunks(
-  options: Options,
-  database: Database,
+async function cut(
+  given: Options,
   transaction: Transaction,
-  context: SourceContext,
-): Promise<Chunk<Selected>[]> {
-  const { key, columns, partitions, time } = options;
-  const relation = await describe(transaction, options);
-  const row = rowOfText(columns, relation);
-  const cursor = options.cursor === undefined ? undefined : relation.field(options.cursor);
-  const slicer = new Slicer(transaction, relation, markOf(relation, row, cursor));
-  let slices: Slice[];
-  if (partitions && time) slices = await slicer.byTime(time, partitions.period, context, key);
-  else slices = await (cursor ? slicer.byRange(cursor) : slicer.whole());
+  { range }: SourceContext,
+): Promise<Omit<Listing, 'isFiltered'>> {
+  const { key, partitions, time } = given;
+  const relation = await describe(transaction, given);
+  const cursor = given.cursor === undefined ? undefined : relation.field(given.cursor);
+  const slicer = new Slicer(transaction, relation, rowOfText(given.columns, relation));
+  if (partitions && time) return { slicer, slices: await slicer.byTime(time, partitions.period, range, key) };
+  return { slicer, slices: cursor ? await slicer.byRange(cursor) : [await slicer.where('true')] };
+}
 
+/** With `row_security` off, the server refuses a query that a policy would filter. */
+async function list(given: Options, transaction: Transaction, context: SourceContext): Promise<Listing> {
+  await transaction.client.query('SAVEPOINT unfiltered; SET LOCAL row_security = off');
+  try {
+    return { ...(await cut(given, transaction, context)), isFiltered: false };
+  } catch (error) {
+    if ((error as { routine?: string }).routine !== 'check_enable_rls') throw error;
+    await transaction.client.query('ROLLBACK TO unfiltered; SET LOCAL row_security = on');
+    return { ...(await cut(given, transaction, context)), isFiltered: true };
+  }
+}
+
+async function listChunks(given: Options, context: SourceContext): Promise<Chunk<ListedSlice>[] | undefined> {
+  const { key, partitions, url = context.location } = given;
+  const { run, signal } = context;
+  if (url === undefined || !run) return undefined;
+  const snapshot = new SharedSnapshot(new Server(url, key), `${run.id} ${run.startedAt.getTime()}`);
+  const { slicer, slices, isFiltered } = await read(snapshot, { key, signal, Lasting: UsageError }, (transaction) =>
+    list(given, transaction, context),
+  );
+  for (const finding of slicer.findings) context.report(finding);
+  if (isFiltered) {
+    context.report({
+      code: 'rowSecurity',
+      message: `${key} gets only the rows that a row-level security policy shows to its user`,
+      remedy: 'connect as a user with BYPASSRLS',
+    });
+  }
   const partOf = ({ time }: Slice): string =>
     `the rows of ${key}${partitions && time ? ` for ${timeIdAt(partitions.period, time.getTime())}` : ''}`;
+  const { relation, row, transaction } = slicer;
   return slices.map((slice) => ({
     id: slice.id,
     time: slice.time,
-    // Two databases can have the same cursors and other rows.
-    version: digest([slice.version, cursor && database.shown]),
-    parts: slice.isEmpty ? [] : [partOf(slice)],
-    data: { database, query: `SELECT to_json(${row}) FROM ${relation.from} WHERE ${slice.where}` },
+    version: slice.version,
+    parts: slice.rows === 0 ? [] : [partOf(slice)],
+    data: { snapshot, snapshotId: transaction.snapshotId, slice, source: { relation, row }, isFiltered },
   }));
+}
+
+/** Copies exactly the rows that were listed, and gives the bytes of the longest. Nothing, if the server has others now. */
+async function copy(
+  { snapshotId, slice, source: { relation, row }, isFiltered }: ListedSlice,
+  transaction: Transaction,
+  path: string,
+  progress: (message: string) => void,
+): Promise<number | undefined> {
+  await transaction.client.query(`SET LOCAL row_security = ${isFiltered ? 'on' : 'off'}`);
+  const isAsListed =
+    (snapshotId !== undefined && snapshotId === transaction.snapshotId) ||
+    (await new Slicer(transaction, relation, row).where(slice.where)).version === slice.version;
+  if (!isAsListed) return undefined;
+  const query = `SELECT to_json(${row}) FROM ${relation.from} WHERE ${slice.where}`;
+  const { rows, longest } = await transaction.copyTo(path, query, (count) =>
+    progress(`copied ${plural(count, 'row')}`),
+  );
+  // No snapshot hides a change of the catalog, such as a partition that is detached.
+  return relation.isTable && rows !== slice.rows ? undefined : longest;
 }
 
 /**
@@ -94,29 +176,27 @@ export function postgresAsset<
   const C extends Columns,
   Column extends string = never,
   Type extends PartitionType = never,
->(options: PostgresAssetOptions<C, Column, Type>): Asset<C & Record<Column, Type>> {
-  const { key, description, descriptions, columns, checks, sortBy, partitions, tags, table, query, time } = options;
-  validate(options);
-  return asset<C, never, Selected, Column, Type>({
-    ...{ key, description, descriptions, columns, checks, sortBy, partitions, tags },
+>(given: PostgresAssetOptions<C, Column, Type>): Asset<C & Record<Column, Type>> {
+  validateAsset(POSTGRES_ASSET, given);
+  refuseProblems(given.key, problemsOf(given));
+  const { table, query, url, time, cursor, ...common } = given;
+  const { key } = given;
+  return asset<C, never, ListedSlice, Column, Type>({
+    ...common,
     version: JSON.stringify([COPY_VERSION, table, query, time]),
     source: {
-      hint: options.url ? 'run a backfill, which reads its database' : 'pass --source postgres://user@host/database',
-      async chunks(context) {
-        const url = options.url ?? context.location;
-        if (url === undefined || !context.run) return undefined;
-        const database = new Database(url, key);
-        return database.read(key, context.signal, UsageError, (transaction) =>
-          listChunks(options, database, transaction, context),
-        );
-      },
+      hint: url ? 'run a backfill, which reads its database' : 'pass --source postgres://user@host/database',
+      chunks: (context) => listChunks(given, context),
     },
     async transform(_, { chunk, scratch, signal, progress }) {
       const path = join(scratch, 'rows.json');
-      const longestLine = await chunk.database.read(key, signal, DataError, (transaction) =>
-        transaction.copyTo(path, chunk.query, (rows) => progress(`copied ${plural(rows, 'row')}`)),
+      const longestLine = await read(chunk.snapshot, { key, signal, Lasting: DataError }, (transaction) =>
+        copy(chunk, transaction, path, progress),
       );
-      return typedRows(columns, path, longestLine);
+      if (longestLine !== undefined) return typedRows(given.columns, path, longestLine);
+      throw new DataError(
+        `The rows of ${key} changed during the run, and the server no longer has them as they were: run the backfill again.`,
+      );
     },
   });
 }

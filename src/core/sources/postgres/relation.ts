@@ -1,5 +1,5 @@
 import { listSome, UsageError } from '../../common/errors.js';
-import { quoteName, type Transaction } from './connection.js';
+import { quoteName, type Transaction } from './transaction.js';
 
 export interface Field {
   /** As SQL, for a relation that is called `source`. */
@@ -13,7 +13,7 @@ export interface Field {
 export interface Relation {
   /** For use after `FROM`. */
   from: string;
-  /** Only a table's rows say which transaction wrote them. */
+  /** Unlike a view's or a query's, a table's rows cannot depend on the clock. */
   isTable: boolean;
   /** The primary key, if it is one integer column. */
   key: Field | undefined;
@@ -26,10 +26,10 @@ export const TIME_TYPES = ['timestamptz', 'timestamp', 'date'];
 
 /** A name is read as SQL reads it, and failing that as it is spelled: `Orders` may be `"Orders"`. */
 const FIND_TABLE = `
-  SELECT oid::regclass::text AS name, relkind IN ('r', 'p') AS "isTable",
+  SELECT id::text AS name, EXISTS (SELECT FROM pg_class WHERE oid = id AND relkind IN ('r', 'p')) AS "isTable",
     (SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
-     WHERE indrelid = pg_class.oid AND indisprimary AND indnkeyatts = 1) AS key
-  FROM pg_class WHERE oid = coalesce(to_regclass($1), to_regclass($2))`;
+     WHERE indrelid = id AND indisprimary AND indnkeyatts = 1) AS key
+  FROM coalesce(to_regclass($1), to_regclass($2)) AS id WHERE id IS NOT NULL`;
 const FIND_TYPES = `
   SELECT own.oid::int8 AS id, coalesce(base.typname, item.typname, own.typname) AS type, item.oid IS NOT NULL AS "isArray"
   FROM pg_type own

@@ -1,10 +1,12 @@
 // Cuts a relation into the chunks that are copied. The server counts and hashes each, so only changed ones travel.
+
+import type { Finding } from '../../common/diagnostics.js';
 import { UsageError } from '../../common/errors.js';
 import { plural } from '../../common/quantities.js';
 import { intervalOf, type Period, timeIdAt } from '../../define/partitions.js';
 import type { SourceContext } from '../../define/source.js';
-import type { Transaction } from './connection.js';
 import { type Field, INTEGER_TYPES, type Relation, TIME_TYPES } from './relation.js';
+import type { Transaction } from './transaction.js';
 
 export interface Slice {
   id: string;
@@ -13,14 +15,13 @@ export interface Slice {
   version: string;
   /** A condition in PostgreSQL's SQL. */
   where: string;
-  isEmpty: boolean;
+  rows: number;
 }
 
 interface Group {
   group: string | null;
   rows: string;
   hash: string | null;
-  last: string | null;
 }
 
 const ROWS_A_SLICE = 25_000n;
@@ -28,30 +29,28 @@ const MOST_SLICES = 128n;
 /** A range's width is a power of this, so a growing table is seldom cut anew. */
 const WIDTH_STEP = 4n;
 
-const timeLiteral = (time: number): string => `'${new Date(time).toISOString()}'`;
+const timeLiteral = (time: number): string => `TIMESTAMPTZ '${new Date(time).toISOString()}'`;
 const isOrdinaryTime = ({ sql }: Field): string => `${sql} >= '1000-01-01' AND ${sql} < '9999-01-01'`;
 
-/** What is hashed of a row: its cursor if it has one, and else all of it. */
-export function markOf(relation: Relation, row: string, cursor: Field | undefined): string {
-  if (!cursor) return `${row}::text`;
-  // Every update gives a table's row a new `xmin`, even one that leaves the cursor as it was.
-  return `concat(coalesce(${cursor.sql}::text, ${row}::text)${relation.isTable ? ", ' ', source.xmin" : ''})`;
-}
-
 export class Slicer {
+  /** About the rows that are in no slice. */
+  readonly findings: Finding[] = [];
+
   constructor(
     readonly transaction: Transaction,
     readonly relation: Relation,
-    readonly mark: string,
+    /** The declared columns, as `rowOfText` gives them. */
+    readonly row: string,
   ) {}
 
-  async whole(): Promise<Slice[]> {
-    const [all] = await this.#groups('NULL');
-    return [this.#slice('rows', all, 'true')];
+  /** The rows that meet a condition, as one slice. */
+  async where(condition: string): Promise<Slice> {
+    const [all] = await this.#groups('NULL', condition);
+    return this.#slice('rows', all, condition);
   }
 
   /** A slice for each partition in the range that has rows. */
-  async byTime(column: string, period: Period, { range, warn }: SourceContext, key: string): Promise<Slice[]> {
+  async byTime(column: string, period: Period, range: SourceContext['range'], key: string): Promise<Slice[]> {
     const field = this.relation.field(column);
     if (!TIME_TYPES.includes(field.type) || field.isArray) {
       throw new UsageError(`its time, ${column}, must be a date or a timestamp, not ${field.type}`);
@@ -63,12 +62,17 @@ export class Slicer {
       ].join(' AND ');
     const groups = await this.#groups(
       `CASE WHEN ${isOrdinaryTime(field)} THEN to_char(date_trunc('${period}', ${field.sql}), 'YYYY-MM-DD"T"HH24:00Z') END`,
-      `${between(range.start?.getTime(), range.end?.getTime())} OR ${field.sql} IS NULL`,
+      `${between(range.start?.getTime(), range.end?.getTime())} OR (${isOrdinaryTime(field)}) IS NOT true`,
     );
     return groups.flatMap((found) => {
       if (found.group === null) {
-        const rows = plural(Number(found.rows), 'row');
-        warn(`${key} leaves out ${rows} whose ${column} is NULL or no ordinary date: give them one in a query.`);
+        const count = Number(found.rows);
+        this.findings.push({
+          code: 'unplacedRows',
+          count,
+          message: `${key} has no partition for ${plural(count, 'row')} whose ${column} is NULL, infinite or outside the years 1000 to 9998`,
+          remedy: `give them a time in a query, as with coalesce(${column}, ...)`,
+        });
         return [];
       }
       const time = new Date(found.group);
@@ -77,7 +81,7 @@ export class Slicer {
     });
   }
 
-  /** Ranges of the primary key, between which no row moves, or else of the cursor. */
+  /** Ranges of the primary key, in which an update changes only one, or else of the cursor. */
   async byRange(cursor: Field): Promise<Slice[]> {
     const field = this.relation.key ?? cursor;
     const isTime = TIME_TYPES.includes(field.type);
@@ -89,17 +93,13 @@ export class Slicer {
     const place = isTime ? `(${field.sql}::date - DATE '1970-01-01')` : field.sql;
     const bound = (at: bigint): string => (isTime ? `DATE '1970-01-01' + ${at}` : String(at));
     const width = await this.#width(place, hasPlace);
-    const groups = await this.#groups(
-      `CASE WHEN ${hasPlace} THEN floor(${place}::numeric(38, 19) / ${width}) END`,
-      'true',
-      `max(${field.sql})`,
-    );
+    const groups = await this.#groups(`CASE WHEN ${hasPlace} THEN floor(${place}::numeric(38, 19) / ${width}) END`);
     if (groups.length === 0) return [this.#slice('rows', undefined, 'false')];
     return groups.map((found) => {
       if (found.group === null) return this.#slice('no-cursor', found, `(${hasPlace}) IS NOT true`);
       const start = BigInt(found.group) * width;
-      // Not past what was counted: a row that is updated meanwhile would be in this slice and in its old one.
-      return this.#slice(`from-${start}`, found, `${field.sql} BETWEEN ${bound(start)} AND '${found.last}'`);
+      const where = `${hasPlace} AND ${field.sql} >= ${bound(start)} AND ${field.sql} < ${bound(start + width)}`;
+      return this.#slice(`from-${start}`, found, where);
     });
   }
 
@@ -115,15 +115,14 @@ export class Slicer {
     return width;
   }
 
-  #groups(group: string, where = 'true', last = 'NULL'): Promise<Group[]> {
+  #groups(group: string, where = 'true'): Promise<Group[]> {
     return this.transaction.rows<Group>(
-      `SELECT (${group})::text AS "group", count(*) AS rows, sum(hashtextextended(${this.mark}, 0)) AS hash,
-         (${last})::text AS last
+      `SELECT (${group})::text AS "group", count(*) AS rows, sum(hashtextextended(${this.row}::text, 0)) AS hash
        FROM ${this.relation.from} WHERE ${where} GROUP BY 1 ORDER BY 1`,
     );
   }
 
   #slice(id: string, found: Group | undefined, where: string): Slice {
-    return { id, version: `${found?.rows ?? 0}:${found?.hash ?? 0}`, where, isEmpty: !found };
+    return { id, version: `${found?.rows ?? 0}:${found?.hash ?? 0}`, where, rows: Number(found?.rows ?? 0) };
   }
 }

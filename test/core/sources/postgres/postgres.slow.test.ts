@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { asset, monthly, postgresAsset, sql } from '../../../../src/index.js';
+import pg from 'pg';
+import { asset, daily, hourly, monthly, postgresAsset, sql } from '../../../../src/index.js';
 import { testAsset } from '../../../../src/testing.js';
 import { startCluster, until } from '../../../support/cluster.js';
 import { filesIn, ingot, ingotJson } from '../../../support/ingot.js';
+import { createLake } from '../../../support/local-run.js';
 import { startPostgres } from '../../../support/postgres.js';
 import { openTable, projectFromManual } from '../support.js';
 
@@ -138,23 +140,27 @@ test('a whole table is stale only when a declared column changes', async (t) => 
   t.deepEqual([await table.ids(), await table.paths()], [[], []]);
 });
 
-test('a row is in the partition of its UTC time, and one with no time is a warning', async (t) => {
+test('a row is in the partition of its UTC time, and one with no time is a finding', async (t) => {
   await server.run(`CREATE TABLE timed (id int, at timestamptz);
-    INSERT INTO timed VALUES (1, '2024-01-31 23:59:59.999999Z'), (2, '2024-02-01 00:00Z'), (3, NULL)`);
+    INSERT INTO timed VALUES (1, '2024-01-31 23:59:59.999999Z'), (2, '2024-02-01 00:00Z'), (3, NULL),
+      (5, 'infinity'), (6, '0001-01-01Z'), (7, '9999-12-31Z')`);
   const table = open(t, { table: 'timed', partitions: monthly('month'), time: 'at' });
   t.deepEqual(await table.rows(), [
     { id: 1n, month: 202401n },
     { id: 2n, month: 202402n },
   ]);
-  t.regex(table.warnings[0], /leaves out 1 row whose at is NULL/);
-  t.deepEqual(await table.ids({ start: '2024-02-01' }), [2]);
+  t.deepEqual(await table.ids({ start: '2024-02-01', end: '2024-03-01' }), [2]);
+  t.like(table.findings, [
+    { code: 'unplacedRows', count: 4 },
+    { code: 'unplacedRows', count: 4 },
+  ]);
   t.deepEqual(await changedBy(table, "INSERT INTO timed VALUES (4, '2024-01-02Z')"), ['2024-01']);
 });
 
 test('with a cursor, only the ranges with new, changed or deleted rows are stale', async (t) => {
   await server.run(`CREATE TABLE keyed (id int PRIMARY KEY, note text);
     INSERT INTO keyed SELECT generate_series(-1, 60000)`);
-  const table = open(t, { table: 'keyed', cursor: 'id' });
+  const table = open(t, { table: 'keyed', cursor: 'id', columns: { id: 'long', note: 'string' } });
   const { length } = await table.list();
   t.true(length > 1);
   t.deepEqual(await changedBy(table, 'INSERT INTO keyed VALUES (70000)'), ['from-65536']);
@@ -174,6 +180,102 @@ test('a row that moves to a later time of its cursor is there once, and so is on
   t.deepEqual(await table.ids(), [...Array(60_001).keys()]);
 });
 
+const lakeOf = (t, url = server.url) => createLake(t, { source: [url] });
+
+/** Hooks that run a statement once, between two tasks. */
+function after(tasks, statement) {
+  return { beforeTask: async () => void (tasks-- === 0 && (await server.run(statement))) };
+}
+
+async function months(t, name, options = {}) {
+  await server.run(`CREATE TABLE ${name} AS
+    SELECT id, TIMESTAMPTZ '2024-01-05Z' + id % 3 * INTERVAL '1 month' AS at FROM generate_series(1, 30) AS id`);
+  const source = options.query ? {} : { table: name };
+  return [lakeOf(t), copyOf({ ...source, partitions: monthly('month'), time: 'at', ...options })];
+}
+
+for (const [name, statement] of Object.entries({
+  migrated: 'ALTER TABLE migrated ALTER id TYPE bigint',
+  reloaded: 'CREATE TEMP TABLE fresh AS TABLE reloaded; TRUNCATE reloaded; INSERT INTO reloaded TABLE fresh',
+  swapped: 'CREATE TABLE fresh_one AS TABLE swapped; DROP TABLE swapped; ALTER TABLE fresh_one RENAME TO swapped',
+  moved: "UPDATE moved SET at = at + INTERVAL '1 month' WHERE id % 3 = 0; DELETE FROM moved WHERE id % 3 = 2",
+})) {
+  test.serial(`a table that is ${name} between two copies arrives as it was listed`, async (t) => {
+    const [lake, table] = await months(t, name);
+    t.deepEqual((await lake.backfill(table, {}, {}, after(1, statement))).failures, []);
+    t.deepEqual(await lake.rows(table, sql`count(*), sum(id), count(DISTINCT month)`), ['30 465 3']);
+  });
+}
+
+test.serial('a listing that waits for a migration counts the rows that it leaves', async (t) => {
+  const [lake, table] = await months(t, 'locked', { query: 'SELECT * FROM locked' });
+  const migration = new pg.Client(server.url);
+  await migration.connect();
+  await migration.query('BEGIN; ALTER TABLE locked ALTER id TYPE bigint');
+  const run = lake.backfill(table);
+  await until(async () => (await server.run('SELECT FROM pg_locks WHERE NOT granted')).length);
+  await migration.query('COMMIT').finally(() => migration.end());
+  t.deepEqual((await run).failures, []);
+  t.deepEqual(await lake.rows(table, sql`count(*)`), ['30']);
+});
+
+test.serial('a table that is empty when it is copied fails, and is right once it is filled again', async (t) => {
+  const [lake, table] = await months(t, 'refilled');
+  const { failures } = await lake.backfill(
+    table,
+    {},
+    {},
+    after(0, 'CREATE TABLE spare AS TABLE refilled; TRUNCATE refilled'),
+  );
+  t.regex(failures[0].message, /changed during the run/);
+  await server.run('INSERT INTO refilled TABLE spare');
+  t.deepEqual((await lake.backfill(table)).failures, []);
+  t.deepEqual(await lake.rows(table, sql`count(*)`), ['30']);
+});
+
+test.serial('a partition that loses its last row stops the run, unless it may drop', async (t) => {
+  await server.run(
+    `CREATE TABLE visits (id int, at date); INSERT INTO visits VALUES (1, '2024-01-01'), (2, '2024-01-02')`,
+  );
+  const [lake, table] = [lakeOf(t), copyOf({ table: 'visits', partitions: daily('day'), time: 'at' })];
+  await lake.backfill(table);
+  await server.run("UPDATE visits SET at = '2024-01-01'");
+  await t.throwsAsync(lake.backfill(table), { message: /would drop.*2024-01-02/ });
+  await lake.backfill(table, { drop: true });
+  t.deepEqual(await lake.rows(table), ['1 2024-01-01', '2 2024-01-01']);
+});
+
+test.serial('a row whose cursor moves during the run is copied once', async (t) => {
+  await server.run(`CREATE TABLE busy AS
+    SELECT id, TIMESTAMP '2024-01-01' + id * INTERVAL '1 minute' AS updated_at FROM generate_series(1, 60000) AS id`);
+  const [lake, table] = [lakeOf(t), copyOf({ query: 'TABLE busy', cursor: 'updated_at' })];
+  await lake.backfill(table, {}, {}, after(0, "UPDATE busy SET updated_at = '2024-06-01' WHERE id % 7 = 0"));
+  t.deepEqual(await lake.rows(table, sql`count(*), count(DISTINCT id)`), ['60000 60000']);
+});
+
+test('a change that leaves the cursor as it was is seen, and a date can be partitioned by hour', async (t) => {
+  await server.run(`CREATE TYPE state AS ENUM ('old'); CREATE TABLE states (id int PRIMARY KEY, state state, day date);
+    INSERT INTO states VALUES (1, 'old', '2024-01-05'); CREATE VIEW state_view AS TABLE states`);
+  const byCursor = (table) => open(t, { table, cursor: 'id', columns: { id: 'long', state: 'string' } });
+  t.deepEqual(await changedBy(byCursor('states'), "ALTER TYPE state RENAME VALUE 'old' TO 'new'"), ['from-1']);
+  t.deepEqual(await changedBy(byCursor('state_view'), 'UPDATE states SET state = NULL'), ['from-1']);
+  const [lake, byHour] = [lakeOf(t), copyOf({ table: 'states', partitions: hourly('hour'), time: 'day' })];
+  await lake.backfill(byHour);
+  t.deepEqual(await lake.rows(byHour), ['1 2024010500']);
+});
+
+test.serial('row-level security fails the asset, unless it is allowed', async (t) => {
+  await server.run(`CREATE TABLE guarded AS SELECT generate_series(1, 100) AS id;
+    ALTER TABLE guarded ENABLE ROW LEVEL SECURITY; CREATE POLICY few ON guarded USING (id <= 10);
+    CREATE ROLE tenant LOGIN PASSWORD 'x'; GRANT SELECT ON guarded TO tenant`);
+  const lake = lakeOf(t, server.url.replace(/reader:[^@]*/, 'tenant:x'));
+  const { failures } = await lake.backfill(copyOf({ query: 'SELECT id FROM guarded' }));
+  t.regex(failures[0].message, /row-level security.*allow: \{ rowSecurity: 1 \}/);
+  const allowed = copyOf({ table: 'guarded', allow: { rowSecurity: true } });
+  t.deepEqual((await lake.backfill(allowed)).failures, []);
+  t.deepEqual(await lake.rows(allowed, sql`count(*)`), ['10']);
+});
+
 test('a mistake is named, and nothing can be written', async (t) => {
   await server.run('CREATE SEQUENCE counter');
   const fails = async (options, message, url?) => {
@@ -191,6 +293,7 @@ test('a mistake is named, and nothing can be written', async (t) => {
   await fails(one, /must be a URL such as/, `postgres://127.0.0.1:${server.port}/s3cret@127.0.0.1/postgres`);
   t.throws(() => copyOf({}), { message: /either a table or a query/ });
   t.throws(() => copyOf({ ...one, partitions: monthly('m') }), { message: /the time column/ });
+  t.throws(() => copyOf({ ...one, check: [] }), { message: /unknown option "check"/ });
 });
 
 test('a query ends when the run is cancelled, and a lost connection can be tried again', async (t) => {
