@@ -54,7 +54,7 @@ export async function listFiles(
       if (isInRange(file.path)) unopened.push(`${file.path}: ${error.message}`);
     }
   }
-  for (const reason of unopened) context.report({ code: 'skippedFiles', message: `Left out ${reason}.` });
+  for (const reason of unopened) context.report({ code: 'skippedFiles', message: `It cannot open ${reason}` });
 
   const wanted = ({ path }: SourceFile): boolean => isWanted(path);
   const { kept, repeated } = await withoutRepeats(loose.filter(wanted), members.flat().filter(wanted));

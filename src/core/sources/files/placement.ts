@@ -77,7 +77,7 @@ export class Placement {
       report({
         code: 'unplacedRows',
         count: unplaced.length,
-        message: `${key} has no partition for ${listSome(unplaced)}, whose folder says that the key or the date is NULL`,
+        message: `It has no partition for ${listSome(unplaced)}, whose folder says that the key or the date is NULL`,
         remedy: 'give those rows a value, or declare the folder as a column and not as a partition',
       });
     }

@@ -59,7 +59,13 @@ async function withoutCopies(files: readonly ListedFile[], key: string, context:
   const skipped = files.flatMap(({ path, rival }) => (rival ? `${path} for ${rival}` : []));
   const kept = new Set<ListedFile>();
   const candidates = files.filter(({ rival }) => !rival);
-  for (const [, group] of groupBy(candidates, ({ path }) => unpackedName(originalOf(path)))) {
+  const names = new Set(candidates.map(({ path }) => unpackedName(path)));
+  const familyOf = ({ path }: ListedFile): string => {
+    const [name, original] = [unpackedName(path), originalOf(unpackedName(path))];
+    // Without their original, `a.csv.1` and `a.csv.2` are parts, but `a (1).csv` and `a (2).csv` are still downloads.
+    return names.has(original) || /\(\d+\)/.test(name) ? original : name;
+  };
+  for (const [, group] of groupBy(candidates, familyOf)) {
     // The original has the shortest name, and a file that is not packed a shorter one than a packed one.
     group.sort((a, b) => unpackedName(a.path).length - unpackedName(b.path).length || a.path.length - b.path.length);
     const distinct: ListedFile[] = [];
@@ -76,11 +82,11 @@ async function withoutCopies(files: readonly ListedFile[], key: string, context:
   }
   if (same.length > 0) context.notify(`${key} reads another copy in place of ${listSome(same)}.`);
   if (skipped.length > 0) {
-    const message = `${key} leaves out ${listSome(skipped)}, which differs from it`;
+    const message = `It leaves out ${listSome(skipped)}, which differs from it`;
     context.report({ code: 'skippedFiles', count: skipped.length, message, remedy: 'remove or rename one of the two' });
   }
   if (doubled.length > 0) {
-    const message = `${key} reads ${listSome(doubled)}. They are named as copies and differ, so rows may be doubled`;
+    const message = `It reads ${listSome(doubled)}. They are named as copies and differ, so rows may be doubled`;
     context.report({ code: 'duplicateFiles', count: doubled.length, message, remedy: 'remove or rename the copy' });
   }
   return files.filter((file) => kept.has(file));
@@ -122,7 +128,7 @@ export async function selectFiles<Format extends string>(
     context.report({
       code: 'skippedFiles',
       count: data.length,
-      message: `${key} leaves out ${listSome(data)}: it reads only files that are named as ${kindOf(formats)}`,
+      message: `It leaves out ${listSome(data)}: it reads only files that are named as ${kindOf(formats)}`,
       remedy: 'convert, rename or move them, or narrow its "files"',
     });
   }

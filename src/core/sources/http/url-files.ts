@@ -10,7 +10,7 @@ import type { SourceContext, SourceFile } from '../../define/source.js';
 import { peek } from '../files/bytes.js';
 import { DatePattern, hasPlaceholder } from '../files/date-pattern.js';
 import { formatOf, hasDataExtension } from '../files/file-names.js';
-import { ARCHIVE_EXTENSION, archiveFormatOf, listArchive } from '../files/packing/archive.js';
+import { ARCHIVE_EXTENSION, archiveFormatAt, listArchive } from '../files/packing/archive.js';
 import { compressionOf, unpacked } from '../files/packing/compression.js';
 import { PackingError, TooLarge, withFileName } from '../files/packing/errors.js';
 import type { Placement } from '../files/placement.js';
@@ -99,7 +99,7 @@ export async function listUrl(
   if (wanted[0] && !optional && !hosted.some(Boolean) && (await context.downloads.list(folder)).length === 0) {
     context.report({
       code: 'unreachableSource',
-      message: `The server has none of the files of ${key}, such as ${parseAddress(wanted[0].url).shown}`,
+      message: `The server has none of its files, such as ${parseAddress(wanted[0].url).shown}`,
       remedy: 'check the URL and the range',
     });
   }
@@ -115,23 +115,32 @@ async function headOf(file: SourceFile): Promise<Buffer> {
   return Buffer.concat(pieces).subarray(0, HEAD_BYTES);
 }
 
-/** Throws unless a download has all that its own format can vouch for. */
-async function verify(file: SourceFile, head: Buffer): Promise<void> {
-  if (WEB_PAGE.test(head.toString())) throw new PackingError('the server sent a web page in its place: check the URL');
-  if (archiveFormatOf(head)) await listArchive(file);
-  else if (compressionOf(head)) for await (const _ of unpacked(await file.stream()));
+interface Download {
+  stored: SourceFile;
+  archive: Awaited<ReturnType<typeof archiveFormatAt>>;
 }
 
-/** The host's file on this machine or in the lake. One that stays damaged is kept, but fails the step. */
-async function fetchFile(file: UrlFile, { scratch, signal }: Building): Promise<[SourceFile, Buffer] | undefined> {
-  async function read(stored: SourceFile): Promise<ReadResult<[SourceFile, Buffer] | PackingError>> {
+async function inspect(stored: SourceFile): Promise<Download> {
+  const copy = await stored.localize?.();
+  const archive = await archiveFormatAt(copy?.path ?? (stored.localPath as string)).finally(() => copy?.release());
+  return { stored, archive };
+}
+
+/** The host's file on this machine or in the lake. A web page or an archive that stays damaged fails the step. */
+async function fetchFile(file: UrlFile, { scratch, signal }: Building): Promise<Download | undefined> {
+  async function read(stored: SourceFile): Promise<ReadResult<Download | PackingError>> {
     const head = await headOf(stored);
+    if (WEB_PAGE.test(head.toString()))
+      return { result: new PackingError('the server sent a web page in its place: check the URL'), state: 'damaged' };
+    const download = await inspect({ ...stored, path: file.path });
     try {
-      await verify(stored, head);
-      return { result: [{ ...stored, path: file.path }, head], state: stored.size === 0 ? 'empty' : 'sound' };
+      if (download.archive) await listArchive(stored);
+      else if (compressionOf(head)) for await (const _ of unpacked(await stored.stream()));
+      return { result: download, state: stored.size === 0 ? 'empty' : 'sound' };
     } catch (error) {
       if (!(error instanceof PackingError) || error instanceof TooLarge) throw withFileName(error, file.path);
-      return { result: error, state: 'damaged' };
+      // The reader recovers what it can of a packed file, and rejects the rest.
+      return { result: download.archive ? error : download, state: 'damaged' };
     }
   }
   const result = await file.copies[0]({ localPath: join(scratch, randomUUID()), signal, read });
@@ -146,15 +155,15 @@ export async function openUrlFile<Format extends string>(
   context: Building,
 ): Promise<(SourceFile & { format: Format })[]> {
   context.progress(`fetching ${file.path}`);
-  const [stored, head] = (await fetchFile(file, context)) ?? [];
-  if (!stored || !head) return [];
+  const { stored, archive } = (await fetchFile(file, context)) ?? {};
+  if (!stored) return [];
   const { report } = context;
   if (stored.size === 0) report({ code: 'emptyFiles', message: `The server sent an empty file for ${file.path}` });
   const { key, formats } = choice;
   const named = formatOf(stored.path, formats);
-  const mayBeWorkbook = formats.some((format) => format === 'xlsx') && !ARCHIVE_EXTENSION.test(stored.path);
-  const archive = mayBeWorkbook ? undefined : archiveFormatOf(head);
-  if (archive) {
+  const isWorkbook =
+    archive === 'zip' && formats.some((format) => format === 'xlsx') && !ARCHIVE_EXTENSION.test(stored.path);
+  if (archive && !isWorkbook) {
     const path = ARCHIVE_EXTENSION.test(stored.path) ? stored.path : `${stored.path}.${archive}`;
     return selectFiles(choice, {
       location: stored.path,
@@ -167,7 +176,7 @@ export async function openUrlFile<Format extends string>(
     throw new DataError(`${key} reads ${formats.join(' or ')}, and its URL gives ${stored.path}.`);
   }
   // An address such as `/export?format=csv` does not name its format.
-  const format = named ?? (mayBeWorkbook && archiveFormatOf(head) ? 'xlsx' : formats[0]);
+  const format = named ?? (isWorkbook ? 'xlsx' : formats[0]);
   if (matcher(choice.files)(stored.path)) return [{ ...stored, format: format as Format }];
   if (choice.optional) return [];
   throw new DataError(`${key} reads files that match ${choice.files}, and its URL gives ${stored.path}.`);

@@ -92,11 +92,11 @@ async function cut(
   transaction: Transaction,
   { range }: SourceContext,
 ): Promise<Omit<Listing, 'isFiltered'>> {
-  const { key, partitions, time } = given;
+  const { partitions, time } = given;
   const relation = await describe(transaction, given);
   const cursor = given.cursor === undefined ? undefined : relation.field(given.cursor);
   const slicer = new Slicer(transaction, relation, rowOfText(given.columns, relation));
-  if (partitions && time) return { slicer, slices: await slicer.byTime(time, partitions.period, range, key) };
+  if (partitions && time) return { slicer, slices: await slicer.byTime(time, partitions.period, range) };
   return { slicer, slices: cursor ? await slicer.byRange(cursor) : [await slicer.where('true')] };
 }
 
@@ -124,7 +124,7 @@ async function listChunks(given: Options, context: SourceContext): Promise<Chunk
   if (isFiltered) {
     context.report({
       code: 'rowSecurity',
-      message: `${key} gets only the rows that a row-level security policy shows to its user`,
+      message: 'It gets only the rows that a row-level security policy shows to its user',
       remedy: 'connect as a user with BYPASSRLS',
     });
   }

@@ -50,7 +50,7 @@ export class Slicer {
   }
 
   /** A slice for each partition in the range that has rows. */
-  async byTime(column: string, period: Period, range: SourceContext['range'], key: string): Promise<Slice[]> {
+  async byTime(column: string, period: Period, range: SourceContext['range']): Promise<Slice[]> {
     const field = this.relation.field(column);
     if (!TIME_TYPES.includes(field.type) || field.isArray) {
       throw new UsageError(`its time, ${column}, must be a date or a timestamp, not ${field.type}`);
@@ -70,7 +70,7 @@ export class Slicer {
         this.findings.push({
           code: 'unplacedRows',
           count,
-          message: `${key} has no partition for ${plural(count, 'row')} whose ${column} is NULL, infinite or outside the years 1000 to 9998`,
+          message: `It has no partition for ${plural(count, 'row')} whose ${column} is NULL, infinite or outside the years 1000 to 9998`,
           remedy: `give them a time in a query, as with coalesce(${column}, ...)`,
         });
         return [];

@@ -269,8 +269,9 @@ test.serial('row-level security fails the asset, unless it is allowed', async (t
     ALTER TABLE guarded ENABLE ROW LEVEL SECURITY; CREATE POLICY few ON guarded USING (id <= 10);
     CREATE ROLE tenant LOGIN PASSWORD 'x'; GRANT SELECT ON guarded TO tenant`);
   const lake = lakeOf(t, server.url.replace(/reader:[^@]*/, 'tenant:x'));
-  const { failures } = await lake.backfill(copyOf({ query: 'SELECT id FROM guarded' }));
-  t.regex(failures[0].message, /row-level security.*allow: \{ rowSecurity: 1 \}/);
+  await t.throwsAsync(lake.backfill(copyOf({ query: 'SELECT id FROM guarded' })), {
+    message: /row-level security.*allow: \{ rowSecurity: 1 \}/,
+  });
   const allowed = copyOf({ table: 'guarded', allow: { rowSecurity: true } });
   t.deepEqual((await lake.backfill(allowed)).failures, []);
   t.deepEqual(await lake.rows(allowed, sql`count(*)`), ['10']);

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import test from 'ava';
-import { listFiles } from '../../../src/core/sources/files/list-files.js';
-import { tempFolder, writeFile } from '../../support/ingot.js';
-import { zip } from './support.js';
+import { listFiles } from '../../../../src/core/sources/files/list-files.js';
+import { tempFolder, writeFile } from '../../../support/ingot.js';
+import { zip } from '../support.js';
 
 test("an archive in a bucket is opened once for each version, and its members read through the newest listing's store", async (t) => {
   const path = join(tempFolder(t), 'a.zip');
@@ -16,7 +16,7 @@ test("an archive in a bucket is opened once for each version, and its members re
     const files = async () => [
       { path: 'a.zip', size: 1, version, localize, stream: () => Promise.reject(new Error()) },
     ];
-    return (await listFiles({ files, notify() {}, warn() {} }, () => true)).files;
+    return (await listFiles({ files, notify() {}, report() {} }, () => true)).files;
   };
   writeFile(path, await zip({ 'one.csv': '1' }));
   await list('first', 'v1');

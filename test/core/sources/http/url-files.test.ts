@@ -1,16 +1,18 @@
+import { execFileSync } from 'node:child_process';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
-import { daily, monthly, weekly } from '../../../src/index.js';
-import { serveArchive } from '../../support/archive-server.js';
-import { filesIn } from '../../support/ingot.js';
-import { csv, notes, openTable, zip } from './support.js';
+import { daily, monthly, weekly } from '../../../../src/index.js';
+import { serveArchive } from '../../../support/archive-server.js';
+import { filesIn } from '../../../support/ingot.js';
+import { createLake } from '../../../support/local-run.js';
+import { csv, folderOf, notes, openTable, zip } from '../support.js';
 
 const QUARTER = { start: '2019-01-01', end: '2019-04-01' };
 const buffers = (files) => Object.fromEntries(Object.entries(files).map(([name, body]) => [name, Buffer.from(body)]));
 
-async function setUp(t, path, files, { server: how = {}, range = {}, table = 'rows', ...options } = {}) {
+async function setUp(t, path, files, { server: how = {}, range = {}, ...options } = {}) {
   const server = await serveArchive(t, buffers(files), how);
-  return { server, table: openTable(t, notes(options)[table], `${server.url}/${path}`, range) };
+  return { server, table: openTable(t, notes(options).rows, `${server.url}/${path}`, range) };
 }
 
 const byMonth = { partitions: monthly('month'), range: QUARTER };
@@ -35,12 +37,42 @@ test('each month is downloaded once, and again only when it changes', async (t) 
   t.is(filesIn(table.downloads).length, 2);
 });
 
-test('a server that is down leaves the kept file in use, with a warning', async (t) => {
+test('a kept file that its server does not vouch for is a finding', async (t) => {
   const { server, table } = await setUp(t, 'a.csv', { 'a.csv': csv(1) });
   await table.ids();
   server.misbehave = (_, response) => response.writeHead(403).end();
   t.deepEqual(await table.ids(), [1]);
   t.regex(table.warnings.join(), /1 file could not be checked: .*a\.csv answered 403/);
+  server.misbehave = (_, response) => response.writeHead(404).end();
+  t.deepEqual(await table.ids(), [1]);
+  t.like(table.findings, [{ code: 'unreachableSource' }, { code: 'archived' }]);
+});
+
+test('a server with no route for HEAD is asked with GET', async (t) => {
+  const misbehave = ({ method }, response) => method === 'HEAD' && response.writeHead(404).end();
+  t.deepEqual(await (await setUp(t, 'a.csv', { 'a.csv': csv(1) }, { server: { misbehave } })).table.ids(), [1]);
+});
+
+test('a file that changes between HEAD and GET is downloaded once, and is not taken for the listed one', async (t) => {
+  const server = await serveArchive(t, buffers({ 'a.csv': csv(1) }));
+  const [lake, table] = [createLake(t, { source: [`${server.url}/a.csv`] }), notes().rows];
+  const beforeTask = () => void Object.assign(server.files, buffers({ 'a.csv': csv(1, 2) }));
+  t.deepEqual((await lake.backfill(table, {}, {}, { beforeTask })).failures, []);
+  t.deepEqual([await lake.rows(table), server.downloadsOf('a.csv')], [['1 n1', '2 n2'], 1]);
+  server.files['a.csv'] = Buffer.from(csv(1));
+  await lake.backfill(table);
+  t.deepEqual(await lake.rows(table), ['1 n1']);
+});
+
+test('an empty answer fails, and the table keeps its rows', async (t) => {
+  const server = await serveArchive(t, buffers({ 'a.csv': '' }));
+  const [lake, table] = [createLake(t, { source: [`${server.url}/a.csv`] }), notes().rows];
+  t.regex((await lake.backfill(table)).failures[0].message, /sent an empty file for a\.csv.*allow: \{ emptyFiles/);
+  server.files['a.csv'] = Buffer.from(csv(1));
+  await lake.backfill(table);
+  server.files['a.csv'] = Buffer.from('');
+  t.is((await lake.backfill(table)).failures.length, 1);
+  t.deepEqual(await lake.rows(table), ['1 n1']);
 });
 
 test('with no ETag or time, a change that keeps the size is still seen', async (t) => {
@@ -59,22 +91,27 @@ test('a web page or a broken archive is fetched again, and is never read as rows
   server.files['a.csv'] = Buffer.from('<!DOCTYPE html>\n<p>Log in');
   await t.throwsAsync(table.ids(), { name: 'DataError', message: /a\.csv: the server sent a web page/ });
   server.files['a.csv'] = gzipSync(csv(1)).subarray(0, -4);
-  await t.throwsAsync(table.ids(), { name: 'DataError', message: /a\.csv: its gzip is damaged/ });
+  await t.throwsAsync(table.ids(), { name: 'DataError', message: /rejects/ });
 });
 
-test('an archive at a URL is opened, and data that is left out of it is a reject', async (t) => {
+test('a packed tar at a URL needs no extension', async (t) => {
+  const body = execFileSync('tar', ['-cz', '-C', folderOf(t, { 'a.csv': csv(1), 'b.csv': csv(2) }), '.']);
+  t.deepEqual(await (await setUp(t, 'get', { get: body })).table.ids(), [1, 2]);
+});
+
+test('an archive at a URL is opened, and data that is left out of it is a finding', async (t) => {
   const files = { get: zip({ 'a.csv': csv(1), 'b.csv': csv(2), 'c.xls': 'x' }) };
-  t.deepEqual(await (await setUp(t, 'get', files)).table.ids(), [1, 2]);
-  t.deepEqual(await (await setUp(t, 'get', files, { files: 'b.*' })).table.ids(), [2]);
-  const [reject] = await (await setUp(t, 'get', files, { table: 'rejects' })).table.rows();
-  t.regex(reject.reason, /leaves out get\.zip\/c\.xls/);
+  const ids = async (options?) => (await setUp(t, 'get', files, options)).table.ids();
+  await t.throwsAsync(ids(), { message: /leaves out get\.zip\/c\.xls/ });
+  t.deepEqual(await ids({ allow: { skippedFiles: 1 } }), [1, 2]);
+  t.deepEqual(await ids({ files: 'b.*' }), [2]);
 });
 
 test('a pattern names every file of the range, up to now', async (t) => {
   const asked = async (path, partitions, range, files?) => {
     const { server, table } = await setUp(t, path, {}, { partitions, range, files });
     await table.list();
-    return server.requests.map(({ url }) => url).sort();
+    return [...new Set(server.requests.map(({ url }) => url))].sort();
   };
   const days = { start: '2019-12-30', now: '2020-01-01T05:00Z' };
   t.deepEqual(await asked('{yy}/{M}/{d}', monthly('m'), days), ['/19/12/30', '/19/12/31', '/20/1/1']);
@@ -100,10 +137,11 @@ test('a URL that cannot be followed says why, and shows no secret', async (t) =>
   await fails('a.csv', byMonth, /needs a date/);
 });
 
-test('a pattern that has never found a file is a warning', async (t) => {
+test('a pattern that has never found a file is a finding', async (t) => {
   const { table } = await setUp(t, 'typo_{yyyy}-{MM}.csv', {}, byMonth);
   t.deepEqual(await table.list(), []);
-  t.regex(table.warnings.join(), /has none of the files of test\/bronze\/notes, such as .*\/typo_2019-01\.csv\.$/);
+  t.regex(table.warnings.join(), /has none of its files, such as .*\/typo_2019-01\.csv$/);
+  t.like(table.findings, [{ code: 'unreachableSource' }]);
 });
 
 test('status does not use the network', async (t) => {

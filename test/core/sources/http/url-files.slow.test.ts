@@ -1,10 +1,10 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { serveArchive } from '../../support/archive-server.js';
-import { ingot, ingotJson, tempFolder } from '../../support/ingot.js';
-import { python } from '../../support/python.js';
-import { csv, folderOf, projectFromManual } from './support.js';
+import { serveArchive } from '../../../support/archive-server.js';
+import { ingotJson, tempFolder } from '../../../support/ingot.js';
+import { python } from '../../../support/python.js';
+import { projectFromManual } from '../support.js';
 
 const WRITE_MONTHS = `
 import datetime, sys, pyarrow, pyarrow.parquet
@@ -34,18 +34,4 @@ test("the manual's monthly Parquet files load over HTTP, once", async (t) => {
   ]);
   t.like(await ingotJson(['plan', 'taxi'], { cwd }), { steps: { length: 0 } });
   t.deepEqual(names.map(server.downloadsOf), [1, 1, 1]);
-});
-
-test('--strict fails on a data file that is left out', async (t) => {
-  const { cwd } = projectFromManual(t, 'Files over HTTP');
-  writeFileSync(
-    join(cwd, 'ingot.config.ts'),
-    `import { fileAsset, pipeline } from 'ingot';
-    const { rows } = fileAsset({ key: 'my/bronze/notes', format: 'csv', columns: { id: 'long', note: 'string' } });
-    export default { pipelines: [pipeline({ name: 'my', assets: [rows] })] };`,
-  );
-  const source = folderOf(t, { 'notes-2024-01.csv': csv(1), 'notes-2024-02.xlsx': 'x' });
-  const { status, stdout, stderr } = await ingot(['backfill', 'my', '--strict', '--source', source], { cwd });
-  t.not(status, 0);
-  t.regex(stdout + stderr, /leaves out notes-2024-02\.xlsx/);
 });

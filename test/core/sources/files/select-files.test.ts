@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
-import { monthly } from '../../../src/index.js';
-import { csv, folderOf, notes, openTable, zip } from './support.js';
+import { monthly } from '../../../../src/index.js';
+import { csv, folderOf, notes, openTable, zip } from '../support.js';
 
 const open = (t, files, options?) => openTable(t, notes(options).rows, folderOf(t, files));
 
@@ -18,14 +18,25 @@ test("an editor's backups are named and not read", async (t) => {
   t.deepEqual(table.warnings, []);
 });
 
-test('data that is left out is a warning, and a document is not', async (t) => {
-  const data = ['b.xlsx', 'c.parquet', 'd.csv.tar.gz', 'e.csv.crdownload', 'f.txt'];
-  const others = Object.fromEntries([...data, 'README.txt', 'plot.png'].map((name) => [name, 'x']));
+test('data that is left out is a finding, and a document is not', async (t) => {
+  const data = ['b.xlsx', 'c.parquet', 'd.rar', 'e.csv.crdownload', 'f.txt', 'orders'];
+  const documents = [
+    'LICENSE',
+    'Makefile',
+    'README.txt',
+    '_metadata',
+    'a.csv.md5',
+    'export.log',
+    'manifest.json',
+    'plot.png',
+  ];
+  const others = Object.fromEntries([...data, ...documents].map((name) => [name, 'x']));
   const table = open(t, { 'a.csv': csv(1), ...others, 'g.zip': zip({ 'h.json': '{}' }), 'i.zip': 'PK' });
   t.deepEqual(await table.paths(), ['a.csv']);
-  t.regex(table.warnings[0], /^Left out i\.zip: its zip is damaged or cut short/);
-  t.true(table.warnings[1].startsWith(`test/bronze/notes leaves out ${data.join(', ')}, g.zip/h.json: it reads only`));
-  t.regex(table.notices[0], /: README.txt, plot.png\.$/);
+  t.like(table.findings, [{ code: 'skippedFiles' }, { code: 'skippedFiles', count: 7 }]);
+  t.regex(table.warnings[0], /^It cannot open i\.zip: its zip is damaged or cut short/);
+  t.true(table.warnings[1].startsWith(`It leaves out ${data.join(', ')}, g.zip/h.json: it reads only`));
+  t.true(table.notices[0].endsWith(`: ${documents.join(', ')}.`));
 });
 
 test('a source with none of the files says what it has', async (t) => {
@@ -38,11 +49,30 @@ test('a source with none of the files says what it has', async (t) => {
   });
 });
 
-test('a second download of a file is read once, and a copy that differs is a warning', async (t) => {
+test('a second download of a file is read once, and a copy that differs is a finding', async (t) => {
   const same = { 'a.csv': csv(1), 'a (1).csv': csv(1), 'a.csv.1': csv(1), 'Copy of a.csv': csv(1) };
   const table = open(t, { ...same, 'a (2).csv': csv(2), 'a - Copy.csv': csv(3) });
   t.deepEqual(await table.paths(), ['a (2).csv', 'a - Copy.csv', 'a.csv']);
-  t.regex(table.warnings.join(), /^test\/bronze\/notes reads a - Copy\.csv as well as the original/);
+  t.like(table.findings, [{ code: 'duplicateFiles', count: 2 }]);
+  t.regex(table.warnings[0], /reads a \(2\)\.csv as well as a\.csv, a - Copy\.csv as well as a\.csv/);
+  t.deepEqual(await open(t, { 'a (1).csv': csv(1), 'a (2).csv': csv(1) }).ids(), [1]);
+});
+
+test('numbered parts and years are not copies', async (t) => {
+  const table = open(t, { 'a.csv.1': csv(1), 'a.csv.2': csv(1), 'b (2023).csv': csv(2), 'b (2024).csv': csv(2) });
+  t.deepEqual([await table.ids(), table.findings], [[1, 1, 2, 2], []]);
+});
+
+test('another packing of a file is read once, and is a finding if it differs', async (t) => {
+  const table = open(t, {
+    'a.csv': csv(1),
+    'a.csv.gz': gzipSync(csv(1)),
+    'b.csv': csv(2),
+    'b.csv.gz': gzipSync(csv(3)),
+  });
+  t.deepEqual(await table.ids(), [1, 2]);
+  t.like(table.findings, [{ code: 'skippedFiles', count: 1 }]);
+  t.regex(table.warnings[0], /leaves out b\.csv\.gz for b\.csv, which differs/);
 });
 
 const MEMBERS = { 'in/a.csv': csv(1), 'in/b.csv': csv(2) };
@@ -82,7 +112,7 @@ test('members of one name in several archives are all read, but for the one that
   t.deepEqual(await open(t, { '2024-01.zip': jan, '2024-02/data.csv': csv(1) }).ids(), [1, 1]);
 });
 
-test('an unpacked file that differs from its member is read, with a warning', async (t) => {
+test('an unpacked file that differs from its member is read, with a finding', async (t) => {
   const table = open(t, { 'all.zip': zip(MEMBERS), 'in/a.csv': csv(7) });
   t.deepEqual(await table.ids(), [2, 7]);
   t.regex(table.warnings.join(), /leaves out all\.zip\/in\/a\.csv for in\/a\.csv, which differs/);

@@ -1,0 +1,89 @@
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { byKey, fileAsset, monthly, sql } from '../../../../src/index.js';
+import { filesIn } from '../../../support/ingot.js';
+import { createLake } from '../../../support/local-run.js';
+import { csv, folderOf, notes, openTable } from '../support.js';
+
+const things = (options?) =>
+  fileAsset({ key: 'test/bronze/things', format: 'json', columns: { id: 'long' }, ...options }).rows;
+const named = (...paths) => Object.fromEntries(paths.map((path) => [path, '{}']));
+
+test('stray files are passed over, and whatever else is left out is named', async (t) => {
+  const stray = ['.DS_Store', '._a.json', '_SUCCESS', '.ipynb_checkpoints/a.json', '_temporary/0/a.json', 'Thumbs.db'];
+  const wanted = ['a.json', 'part-00000', 'x/B.JSONL'];
+  const paths = [...stray, ...wanted, 'a.json.gz', 'README', 'a.json.bak'].map((path) => `in/Logs/${path}`);
+  const files = { ...named(...paths, 'songs/a.json', '__MACOSX/logs/a.json'), 'logs/empty.json': '' };
+  const table = openTable(t, things({ files: 'logs' }), folderOf(t, files));
+  const [{ data }] = await table.list();
+  t.deepEqual(
+    data.files.map(({ path }) => path.replace('in/Logs/', '')),
+    [...wanted, 'logs/empty.json'],
+  );
+  t.deepEqual(table.notices, [
+    'test/bronze/things leaves out what is not named as JSON: in/Logs/README, in/Logs/a.json.bak.',
+    'test/bronze/things reads another copy in place of in/Logs/a.json.gz.',
+    'test/bronze/things finds nothing in logs/empty.json: 0 bytes.',
+  ]);
+  t.deepEqual(table.findings, []);
+});
+
+test('no files is an error, unless the table is optional', async (t) => {
+  await t.throwsAsync(openTable(t, things(), folderOf(t, named('all.rar'))).list(), {
+    name: 'UsageError',
+    message: /has no JSON files for test\/bronze\/things: unpack, convert or rename all\.rar\.$/,
+  });
+  t.deepEqual((await openTable(t, things({ optional: true }), folderOf(t, {})).list())[0].data.files, []);
+});
+
+test('large folders are split, and a new file changes one chunk', async (t) => {
+  const versions = async (count) => {
+    const files = Array.from({ length: count }, (_, index) => ({ path: `${index}.json`, size: 1e7, version: '1' }));
+    const chunks = await openTable(t, things(), 'in').list({ files: async () => files });
+    t.is(chunks.flatMap(({ parts }) => parts).length, count);
+    return chunks.map(({ version }) => version);
+  };
+  const [before, after] = [await versions(80), await versions(81)];
+  t.is(after.length, 8);
+  t.is(after.filter((version) => !before.includes(version)).length, 1);
+});
+
+test("a skipped file fails the asset, unless it is another asset's, out of the range or allowed", async (t) => {
+  const lake = createLake(t, { source: [folderOf(t, { '2024-01.csv': csv(1), '2024-02.json': '{"id":2}' })] });
+  const table = (options?) => notes({ partitions: monthly('month'), ...options }).rows;
+  await t.throwsAsync(lake.backfill(table()), { message: /leaves out 2024-02\.json.*allow: \{ skippedFiles: 1 \}/ });
+  t.deepEqual((await lake.backfill(table(), { from: '2024-01', to: '2024-01' })).failures, []);
+  t.deepEqual((await lake.backfill([table(), things()])).failures, []);
+  t.deepEqual((await lake.backfill(table({ allow: { skippedFiles: 1 } }))).failures, []);
+});
+
+test("Hive's null key is NULL in a column, and a finding in a partition", async (t) => {
+  const folder = folderOf(t, { 'shop=Alby%2FN/a.csv': csv(1), 'shop=__HIVE_DEFAULT_PARTITION__/a.csv': csv(2) });
+  const byShop = openTable(t, notes({ partitions: byKey('shop') }).rows, folder);
+  t.deepEqual(
+    (await byShop.list()).map(({ keys }) => keys),
+    [{ shop: 'Alby/N' }],
+  );
+  t.like(byShop.findings, [{ code: 'unplacedRows' }]);
+  const [lake, table] = [createLake(t, { source: [folder] }), notes({ columns: { id: 'long', shop: 'string' } }).rows];
+  await lake.backfill(table);
+  t.deepEqual(await lake.rows(table), ['1 Alby/N', '2 null']);
+});
+
+test('a datePattern places the files of an asset', async (t) => {
+  const table = notes({ partitions: monthly('month'), datePattern: '{dd}.{MM}.{yyyy}' }).rows;
+  t.like(await openTable(t, table, folderOf(t, { '2025-01/05.03.2024.csv': csv(1) })).rows(), [{ month: 202403n }]);
+});
+
+test('a file that vanishes from among many stops the run, though the log does not name them', async (t) => {
+  const songs = Array.from({ length: 1000 }, (_, id) => [`song-${id}.json`, `{"id":${id}}`]);
+  const source = folderOf(t, Object.fromEntries(songs));
+  const [lake, table] = [createLake(t, { source: [source] }), things()];
+  await lake.backfill(table);
+  t.deepEqual(await lake.rows(table, sql`count(*)`), ['1000']);
+  const log = join(lake.path, 'test/bronze/things/_delta_log');
+  t.false(filesIn(log).some((file) => readFileSync(join(log, file), 'utf8').includes('song-999')));
+  rmSync(join(source, 'song-7.json'));
+  await t.throwsAsync(lake.backfill(table), { message: /would drop song-7\.json/ });
+});
