@@ -1,6 +1,7 @@
 import type { Finding } from '../common/diagnostics.js';
 import { DataError, UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
+import { registerSecret } from '../common/secrets.js';
 import type { Step } from '../define/model.js';
 import type { Keys } from '../define/partitioning.js';
 import { type Interval, overlaps, timeIdAt, WHOLE } from '../define/partitions.js';
@@ -73,7 +74,7 @@ export class Sources {
 
   constructor(
     readonly lake: Lake,
-    readonly code: { secrets: Set<string> },
+    _code: unknown,
     readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
     /** The project's steps, which may share a source. */
     readonly steps: readonly Step[] = [],
@@ -134,7 +135,7 @@ export class Sources {
       setting: (name) => this.settings.setting(step.pipeline, name),
       secret: (name) => {
         const value = this.settings.setting(step.pipeline, name);
-        if (value) this.code.secrets.add(value);
+        if (value) registerSecret(value);
         return value;
       },
       notify: (message) => notices.push(message),

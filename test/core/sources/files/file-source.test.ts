@@ -67,7 +67,7 @@ test("Hive's null key is NULL in a column, and a finding in a partition", async 
   );
   t.like(byShop.findings, [{ code: 'unplacedRows' }]);
   const [lake, table] = [createLake(t, { source: [folder] }), notes({ columns: { id: 'long', shop: 'string' } }).rows];
-  await lake.backfill(table);
+  t.deepEqual((await lake.backfill(table)).failures, []);
   t.deepEqual(await lake.rows(table), ['1 Alby/N', '2 null']);
 });
 
