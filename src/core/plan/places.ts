@@ -45,7 +45,7 @@ export function lakeIdOf({ lake: location, branch }: { lake: string; branch?: st
   return digest(branch === undefined ? root : [root, branch]).slice(0, 10);
 }
 
-export function placesOf({ graph, settings, lake, engine, code }: Workspace): Places {
+export function placesOf({ graph, settings, lake, engine }: Workspace): Places {
   const sources = graph.pipelines.flatMap(({ name }) => {
     const location = settings.source(name);
     return location === undefined ? [] : [{ name, root: rootOf(location) }];
@@ -61,16 +61,9 @@ export function placesOf({ graph, settings, lake, engine, code }: Workspace): Pl
     .sort((a, b) => b.root.length - a.root.length);
   const whole = (root: string): RegExp => new RegExp(`(?<![\\w>])${root.replace(/[^\w]/g, '\\$&')}(?![\\w-])`, 'g');
   registerSecret(variable('alertUrl') ?? '');
-  const withoutSecrets = (text: string): string => {
-    for (const secret of code.secrets) registerSecret(secret);
-    return redact(text);
-  };
   return {
     conceal: (text) =>
-      places.reduce(
-        (result, { label, root }) => result.replace(whole(root), label),
-        withoutCredentials(withoutSecrets(text)),
-      ),
+      places.reduce((result, { label, root }) => result.replace(whole(root), label), withoutCredentials(redact(text))),
     reveal: (text) => places.reduce((result, { label, root }) => result.replaceAll(label, () => root), text),
   };
 }
