@@ -66,9 +66,12 @@ test("Hive's null key is NULL in a column, and a finding in a partition", async 
     [{ shop: 'Alby/N' }],
   );
   t.like(byShop.findings, [{ code: 'unplacedRows' }]);
-  const [lake, table] = [createLake(t, { source: [folder] }), notes({ columns: { id: 'long', shop: 'string' } }).rows];
+  const [lake, table] = [
+    createLake(t, { source: [folder] }),
+    notes({ columns: { id: 'long', note: 'string', shop: 'string' } }).rows,
+  ];
   t.deepEqual((await lake.backfill(table)).failures, []);
-  t.deepEqual(await lake.rows(table), ['1 Alby/N', '2 null']);
+  t.deepEqual(await lake.rows(table), ['1 n1 Alby/N', '2 n2 null']);
 });
 
 test('a datePattern places the files of an asset', async (t) => {
