@@ -2,9 +2,11 @@ const nowhere = new MessageChannel().port1;
 nowhere.close();
 
 /**
- * Frees a block's memory at once, by sending it to a closed port. Left to the garbage collector, every 64 MB of blocks
- * starts a full collection, which costs as much as unpacking them. A block that shares its memory is left alone.
+ * Frees the memory of a block that has been used, by sending it to a closed port. Left to the garbage collector, blocks
+ * start so many full collections that those cost as much as unpacking. zlib fills its memory in several blocks, so only
+ * the last of them frees it. Node's pool of small buffers is never freed.
  */
-export function free({ buffer, byteLength }: Uint8Array): void {
-  if (byteLength === buffer.byteLength) nowhere.postMessage(null, [buffer as ArrayBuffer]);
+export function free({ buffer, byteOffset, byteLength }: Uint8Array): void {
+  const isLast = byteOffset + byteLength === buffer.byteLength;
+  if (isLast && buffer.byteLength > Buffer.poolSize) nowhere.postMessage(null, [buffer as ArrayBuffer]);
 }
