@@ -35,11 +35,6 @@ writeFileSync(path('dist/ui/page/LICENSES.txt'), licences.join('\n\n'));
 const asconfig = path('src/core/sources/formats/json/trim/wasm/asconfig.json');
 const asc = [path('node_modules/assemblyscript/bin/asc.js'), '--config', asconfig, '--outFile', path('dist/trim.wasm')];
 execFileSync(process.execPath, asc, { stdio: 'inherit' });
-execFileSync(
-  process.execPath,
-  asc.map((part) => part.replace(/trim(?=[./\\])/, 'trimmer')),
-  { stdio: 'inherit' },
-);
 
 // A worker refuses a bundle made by any other version of the SDK, so package.json pins the SDK exactly.
 const { code } = await bundleWorkflowCode({

@@ -7,10 +7,10 @@ import test from 'ava';
 import fc from 'fast-check';
 import { FIELDS, LAYOUT } from '../../../src/assets/gharchive/bronze/layout.js';
 import { normalise } from '../../../src/assets/gharchive/bronze/normalise.js';
-import { Irregular } from '../../../src/core/sources/formats/json/trimmer/loops.js';
-import { writeRecords } from '../../../src/core/sources/formats/json/trimmer/parquet.js';
-import { Picker } from '../../../src/core/sources/formats/json/trimmer/picker.js';
-import { planOf } from '../../../src/core/sources/formats/json/trimmer/plan.js';
+import { Irregular } from '../../../src/core/sources/formats/json/trim/loops.js';
+import { writeRecords } from '../../../src/core/sources/formats/json/trim/parquet.js';
+import { Picker } from '../../../src/core/sources/formats/json/trim/picker.js';
+import { planOf } from '../../../src/core/sources/formats/json/trim/plan.js';
 import { tempFolder } from '../../support/ingot.js';
 import { dayOf, event, load, packed } from './support.js';
 

@@ -59,6 +59,7 @@ test('bytes that are not in the encoding fail, with the line and the option', as
     ...['\r\n', '\r'].map((end) => [latin1(`a${end}b${end}caf\xe9${end}c`), undefined, /at line 3: it is not UTF-8/]),
     [bytes('\ufeffa\n', [0xe9], '\n'), 'windows-1252', /at line 2: it is not UTF-8/],
     [bytes('a\n€').subarray(0, -1), undefined, /at line 2: it is cut short, or it is not UTF-8/],
+    [bytes('café\n', latin1('café\n')), 'windows-1252', /at line 2: it is not UTF-8, though earlier lines are/],
     [utf16('id\n1\n'), undefined, /no byte-order mark.* encoding: 'utf-16le'/],
     [utf16('\ufeffid\n').subarray(0, -1), undefined, /cut short, or it is not utf-16le/],
     [bytes([0x93, 0xfa, 0x96, 0x0a]), 'shift_jis', /it is not shift_jis/],

@@ -1,14 +1,13 @@
 // From a local file's bytes to UTF-8. The message of a `NotText` is a clause, which the caller puts after the file's name.
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { codeOf } from '../../../common/errors.js';
-import { type Bytes, readHead, readLocal } from '../../files/bytes.js';
-import { countLineBreaks, RETURN } from './lines.js';
-
-export const UTF8_MARK = Buffer.from('\ufeff');
+import { type Bytes, readHead, readLocal, readRange } from '../../files/bytes.js';
+import { countLineBreaks, lineStart, RETURN } from './lines.js';
 
 /** A smaller file is read only once. */
 const HEAD_BYTES = 1 << 15;
 const DECLARATION_BYTES = 256;
+const UTF8_MARK_BYTES = 3;
 const MARKS: [signature: RegExp, encoding: string][] = [
   [/^efbbbf/, 'utf-8'],
   [/^fffe/, 'utf-16le'],
@@ -24,6 +23,8 @@ const OTHER_FORMATS: [signature: RegExp, name: string][] = [
 ];
 /** Text in these can be valid UTF-8 by its bytes, and still mean something else. */
 const UNLIKE_ASCII = /^(utf-16|iso-2022)/;
+/** A line in these is sometimes valid UTF-8 by chance. In an encoding of one byte a character, it hardly ever is. */
+const MULTI_BYTE = /^(shift_jis|euc|gb|big5)/;
 
 export class NotText extends Error {
   constructor(
@@ -40,13 +41,6 @@ export function isEncoding(name: string): boolean {
   } catch {
     return false;
   }
-}
-
-/** The kind of UTF-16 that a text shows by its byte order mark, or by the zeros in its first two characters. */
-export function utf16Of(head: Buffer): 'utf-16le' | 'utf-16be' | undefined {
-  const start = head.toString('hex', 0, 4);
-  if (/^(fffe|(?!00)..00(?!00)..00)/.test(start)) return 'utf-16le';
-  return /^(feff|00(?!00)..00(?!00)..)/.test(start) ? 'utf-16be' : undefined;
 }
 
 export function encodingOfMark(head: Buffer): string | undefined {
@@ -95,7 +89,8 @@ async function firstNotUtf8(
   return rest.length > 0 ? { offset, isCut: true } : undefined;
 }
 
-const REMEDY = "save it as UTF-8, or name its encoding with the option encoding, as in encoding: 'windows-1252'";
+const remedy = (example: string): string =>
+  `save it as UTF-8, or name its encoding with the option encoding, as in encoding: '${example}'`;
 
 /** A local file's text, without its byte-order mark. Throws NotText at the first bytes that the encoding does not have. */
 export async function* decoded(path: string, encoding: string): AsyncGenerator<string> {
@@ -106,43 +101,53 @@ export async function* decoded(path: string, encoding: string): AsyncGenerator<s
     yield decoder.decode();
   } catch (error) {
     if (codeOf(error) !== 'ERR_ENCODING_INVALID_ENCODED_DATA') throw error;
-    throw new NotText(`it is cut short, or it is not ${decoder.encoding}: ${REMEDY}`);
+    throw new NotText(`it is cut short, or it is not ${decoder.encoding}: ${remedy('windows-1252')}`);
   }
 }
 
-interface EncodingOptions {
+export interface EncodingOptions {
   /** For a file that names no encoding itself. One that is all valid UTF-8 is still read as that. */
   encoding?: string | undefined;
+  /** A last character that is cut short becomes U+FFFD, and is no error. */
+  keepCutLine?: boolean | undefined;
   signal: AbortSignal;
 }
 
-/**
- * How to make a local file UTF-8 with no byte-order mark: the encoding to decode it from, or else the offset of a last
- * character that is cut short. It is UTF-8 already if there is neither. Throws NotText.
- */
-export async function checkEncoding(
+async function isAsciiUpTo(path: string, end: number): Promise<boolean> {
+  for await (const block of readRange(path, 0, end)) if (!isAscii(block)) return false;
+  return true;
+}
+
+async function* withEnding(bytes: Bytes, ending: string): AsyncGenerator<Buffer | string> {
+  yield* bytes;
+  yield ending;
+}
+
+/** A local file's text as UTF-8 with no byte-order mark, or nothing if the file is that already. Throws NotText. */
+export async function convertedToUtf8(
   path: string,
-  { encoding, signal }: EncodingOptions,
-): Promise<{ decodeFrom?: string; cutAt?: number }> {
+  { encoding, keepCutLine, signal }: EncodingOptions,
+): Promise<AsyncIterable<Buffer | string> | undefined> {
   const head = await readHead(path, HEAD_BYTES);
   const other = OTHER_FORMATS.find(([signature]) => signature.test(head.toString('hex', 0, 8)));
   if (other) throw new NotText(`it is ${other[1]}: unpack it, or save it as UTF-8 text`);
-  const given = encoding && new TextDecoder(encoding).encoding;
-  const named = encodingOfMark(head) ?? declaredEncoding(head) ?? (UNLIKE_ASCII.test(given ?? '') ? given : undefined);
-  if (named && named !== 'utf-8') return { decodeFrom: named };
+  const given = new TextDecoder(encoding).encoding;
+  const named = encodingOfMark(head) ?? declaredEncoding(head) ?? (UNLIKE_ASCII.test(given) ? given : undefined);
+  if (named && named !== 'utf-8') return decoded(path, named);
   if (hasZerosOfUtf16(head))
-    throw new NotText(
-      `it has the zeros of UTF-16 and no byte-order mark: ${REMEDY.replace('windows-1252', 'utf-16le')}`,
-    );
+    throw new NotText(`it has the zeros of UTF-16 and no byte-order mark: ${remedy('utf-16le')}`);
 
+  const start = named ? UTF8_MARK_BYTES : 0;
   const invalid = await firstNotUtf8(head.length < HEAD_BYTES ? [head] : readLocal(path), signal);
-  if (!invalid) return named ? { decodeFrom: named } : {};
-  if (!named && given && given !== 'utf-8') return { decodeFrom: given };
-  if (invalid.isCut && !named) return { cutAt: invalid.offset };
-  throw await notUtf8(path, invalid.offset, invalid.isCut);
-}
+  if (!invalid) return named ? withEnding(readRange(path, start, Number.MAX_SAFE_INTEGER), '') : undefined;
+  const { offset, isCut } = invalid;
+  const mayBeGiven = !named && given !== 'utf-8';
+  if (mayBeGiven && (MULTI_BYTE.test(given) || (await isAsciiUpTo(path, await lineStart(path, offset)))))
+    return decoded(path, given);
+  if (isCut && keepCutLine) return withEnding(readRange(path, start, offset), '\ufffd');
 
-export async function notUtf8(path: string, offset: number, isCut: boolean): Promise<NotText> {
   const line = 1 + ((await countLineBreaks(path, 0, offset)) || (await countLineBreaks(path, 0, offset, RETURN)));
-  return new NotText(`${isCut ? 'it is cut short, or ' : ''}it is not UTF-8: ${REMEDY}`, line);
+  const cause = `${isCut ? 'it is cut short, or ' : ''}it is not UTF-8`;
+  if (mayBeGiven) throw new NotText(`${cause}, though earlier lines are: save all of it in one encoding`, line);
+  throw new NotText(`${cause}: ${remedy('windows-1252')}`, line);
 }

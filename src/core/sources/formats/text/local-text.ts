@@ -3,12 +3,12 @@ import { randomUUID } from 'node:crypto';
 import { rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { SourceFile } from '../../../define/source.js';
-import { readHead, readRange } from '../../files/bytes.js';
+import { readHead } from '../../files/bytes.js';
 import { compressionOf, SIGNATURE_BYTES, unpacked } from '../../files/packing/compression.js';
 import { isDamage } from '../../files/packing/errors.js';
 import { recover } from '../../files/packing/recovery.js';
 import { type Damage, type DamageOptions, withoutDamage } from './damage.js';
-import { checkEncoding, decoded, encodingOfMark, NotText, notUtf8 } from './encodings.js';
+import { convertedToUtf8, type EncodingOptions, encodingOfMark, NotText } from './encodings.js';
 import { naming, replaceFile, withStored } from './stored.js';
 
 export type { Damage };
@@ -31,9 +31,7 @@ interface FileOptions {
   signal: AbortSignal;
 }
 
-export interface TextOptions extends FileOptions, DamageOptions {
-  encoding?: string | undefined;
-}
+export type TextOptions = FileOptions & DamageOptions & EncodingOptions;
 
 /** Gives `make` a path for a copy. It returns that path, or the file's own. */
 async function localBy(file: SourceFile, scratch: string, make: (copy: string) => Promise<string>): Promise<LocalFile> {
@@ -56,15 +54,9 @@ async function unpack(file: SourceFile, copy: string, signal: AbortSignal): Prom
 }
 
 async function decode(path: string, copy: string, options: TextOptions): Promise<string> {
-  const { decodeFrom, cutAt } = await checkEncoding(path, options);
-  async function* withCutMarked(end: number): AsyncGenerator<Buffer | string> {
-    yield* readRange(path, 0, end);
-    yield '\ufffd';
-  }
-  if (decodeFrom) await replaceFile(copy, decoded(path, decodeFrom), options.signal);
-  else if (cutAt === undefined) return path;
-  else if (options.keepCutLine) await replaceFile(copy, withCutMarked(cutAt), options.signal);
-  else throw await notUtf8(path, cutAt, true);
+  const converted = await convertedToUtf8(path, options);
+  if (!converted) return path;
+  await replaceFile(copy, converted, options.signal);
   return copy;
 }
 

@@ -4,33 +4,23 @@ import { readFileSync } from 'node:fs';
 /** What wasm/index.ts exports. A place is its address. */
 interface Loops {
   memory: { buffer: ArrayBuffer };
-  gunzip(): void;
   reserveText(kept: number, count: number): number;
   reserveWord(count: number): number;
-  newRoot(): number;
+  rootPlace(): number;
   addColumn(storage: number, isList: boolean): void;
   addPlace(parent: number, keyLength: number, kind: number, column: number): number;
-  close(place: number): void;
   watch(place: number, isRequired: boolean, refusedSize: number): void;
-  limitDigits(place: number, whole: number, fraction: number): void;
   groupBy(place: number): void;
   stampInto(column: number): void;
-  trim(from: number, to: number, lineLimit: number, stamp: bigint): void;
-  settle(): number;
-  lineCount(): number;
-  recordCount(): number;
+  trim(length: number, lineLimit: number, stamp: bigint): number;
   heldBytes(): number;
   dropRecords(): void;
   fillColumns(): number;
-  countOf(column: number, which: number): number;
+  lengthOf(column: number, ofLists: boolean): number;
+  nullsOf(column: number, ofLists: boolean): number;
+  boundOf(column: number, isUpper: boolean): bigint;
   partStart(column: number, part: number): number;
   partLength(column: number, part: number): number;
-}
-
-/** What wasm/gunzip.ts imports. */
-interface GunzipHost {
-  read(address: number, room: number): number;
-  write(address: number, length: number): void;
 }
 
 /** TypeScript declares this only for browsers. */
@@ -39,21 +29,18 @@ declare const WebAssembly: {
   Instance: new (module: object, imports: object) => { exports: Loops };
 };
 
-/** The gzip is damaged or unusual, or a line is too long, damaged, oddly spaced, or not as the plan describes it. */
+/** A line is too long, damaged, oddly spaced, or not as the plan describes it. */
 export class Irregular extends Error {}
 
-// Made once, since taking a stack costs more than reading a line.
-const IRREGULAR = new Irregular();
-
 export function refuse(): never {
-  throw IRREGULAR;
+  throw new Irregular();
 }
 
 const LOOPS = new WebAssembly.Module(readFileSync(new URL('../../../../../../dist/trim.wasm', import.meta.url)));
 
 /** An instance with a memory of its own. */
-export function loadLoops(gunzip: GunzipHost = { read: refuse, write: refuse }): Loops {
-  return new WebAssembly.Instance(LOOPS, { host: { throwIrregular: refuse }, gunzip }).exports;
+export function loadLoops(): Loops {
+  return new WebAssembly.Instance(LOOPS, { host: { throwIrregular: refuse } }).exports;
 }
 
 /** A view that lasts until the memory grows. */

@@ -1,31 +1,43 @@
 import { isUtf8 } from 'node:buffer';
-import { bytesAt, Irregular, loadLoops, refuse } from './loops.js';
-import type { Page, RowGroup } from './pages.js';
+import { bytesAt, loadLoops, refuse } from './loops.js';
 import { KINDS, type Place, type Plan } from './plan.js';
 
 const STORAGE = { string: 0, long: 1, timestamp: 1, boolean: 2 };
+const PARTS = { validity: 0, offsets: 1, data: 2, listValidity: 3, listOffsets: 4 };
 const LINE_BREAK = Buffer.from('\n');
 /** The loops count in 32 bits. */
 const LONGEST_LINE = 2 ** 31 - 1;
 
-/** A value in Parquet's plain encoding. */
-function plainValue(value: string | number): Buffer {
+/** A value as the loops hold it. */
+function cellOf(value: string | number): Buffer {
   if (typeof value === 'number') return Buffer.from(BigInt64Array.of(BigInt(value)).buffer);
   const text = Buffer.from(value);
   return Buffer.concat([Buffer.from(Uint32Array.of(text.length).buffer), text]);
 }
 
-/** The lines that a picker has taken from some offset on. */
-export interface Picked {
-  end: number;
-  lines: number;
-  records: number;
+/** An Arrow array's length and nulls, with the offsets of one whose slots vary in size. */
+export interface Slots {
+  length: number;
+  nullCount: number;
+  nullBitmap: Buffer;
+  offsets: Buffer;
 }
 
-/** Cuts lines of JSON down to their wanted fields, and gives those as the pages of Parquet columns. */
+export interface PickedColumn {
+  /** In a column of lists, their items. */
+  values: Slots;
+  data: Buffer;
+  lists: Slots;
+  /** Of integers or times, if there are any. */
+  bounds: [least: bigint, greatest: bigint];
+}
+
+/** Cuts lines of JSON down to their wanted fields, and gives those as the buffers of Arrow columns. */
 export class Picker {
   /** Of the current file, so far. */
   records = 0;
+  /** Of all files, since they were last taken or dropped. */
+  heldRecords = 0;
 
   readonly #loops = loadLoops();
   #stamp = 0n;
@@ -36,12 +48,7 @@ export class Picker {
   constructor(readonly plan: Plan) {
     for (const { type, isList } of plan.columns) this.#loops.addColumn(STORAGE[type], isList);
     if (plan.stamp !== undefined) this.#loops.stampInto(plan.stamp);
-    this.lookFor(plan.root);
-  }
-
-  /** Takes other places for the plan's columns. The records that it holds stay. */
-  lookFor(root: Place): void {
-    this.#describe(this.#loops.newRoot(), root);
+    this.#describe(this.#loops.rootPlace(), plan.root);
   }
 
   /** The size of the records that it holds. */
@@ -69,9 +76,10 @@ export class Picker {
     this.#kept = text.length - length;
     if (length === 0) return;
     const { byteOffset } = text;
-    const picked = isUtf8(text.subarray(0, length)) ? this.pickLines(0, length) : undefined;
-    if (picked?.end !== length) refuse();
-    this.records += picked.records;
+    if (!isUtf8(text.subarray(0, length))) refuse();
+    const records = this.#loops.trim(length, this.#lineLimit, this.#stamp);
+    this.records += records;
+    this.heldRecords += records;
     // If the memory has grown, `text` is no longer a view of it.
     bytesAt(this.#loops, byteOffset, length + this.#kept).copyWithin(0, length);
   }
@@ -80,56 +88,36 @@ export class Picker {
     this.write(LINE_BREAK);
   }
 
-  /** In place of `write`: gives it a text of sound UTF-8, for `pickLines` to take some lines of. */
-  show(text: Buffer): void {
-    this.#put(text);
-  }
-
-  /** Takes lines up to `to`, which follows a line break, or to the first that is irregular. */
-  pickLines(from: number, to: number): Picked {
-    const loops = this.#loops;
-    try {
-      loops.trim(from, to, this.#lineLimit, this.#stamp);
-    } catch (error) {
-      if (!(error instanceof Irregular)) throw error;
-    }
-    return { end: loops.settle(), lines: loops.lineCount(), records: loops.recordCount() };
-  }
-
-  /** Gives up the records that it holds. A row group's pages last until the next is asked for. */
-  *takeRowGroups(): Generator<RowGroup> {
-    for (let rows = this.#loops.fillColumns(); rows > 0; rows = this.#loops.fillColumns()) {
-      yield { rows, pages: this.plan.columns.map((_, column) => this.#pageOf(column)) };
-    }
+  /** Gives up the records that it holds, in batches. A batch's buffers last until the next is asked for. */
+  *takeBatches(): Generator<PickedColumn[]> {
+    this.heldRecords = 0;
+    while (this.#loops.fillColumns() > 0) yield this.plan.columns.map((_, column) => this.#columnAt(column));
   }
 
   dropRecords(): void {
+    this.heldRecords = 0;
     this.#loops.dropRecords();
   }
 
-  #pageOf(column: number): Page {
+  #columnAt(column: number): PickedColumn {
     const loops = this.#loops;
     const part = (index: number): Buffer =>
       bytesAt(loops, loops.partStart(column, index), loops.partLength(column, index));
-    return {
-      count: loops.countOf(column, 0),
-      valueCount: loops.countOf(column, 1),
-      entries: loops.countOf(column, 2),
-      repetitions: part(0),
-      definitions: part(1),
-      values: part(2),
-      dictionary: part(3),
-      bounds: part(4),
-    };
+    const slots = (ofLists: boolean): Slots => ({
+      length: loops.lengthOf(column, ofLists),
+      nullCount: loops.nullsOf(column, ofLists),
+      nullBitmap: part(ofLists ? PARTS.listValidity : PARTS.validity),
+      offsets: part(ofLists ? PARTS.listOffsets : PARTS.offsets),
+    });
+    const bounds: PickedColumn['bounds'] = [loops.boundOf(column, false), loops.boundOf(column, true)];
+    return { values: slots(false), data: part(PARTS.data), lists: slots(true), bounds };
   }
 
-  #describe(address: number, { kind, column, members = [], isClosed, isRequired = false, not, digits }: Place): void {
+  #describe(address: number, { kind, column, members = [], isRequired = false, not }: Place): void {
     const loops = this.#loops;
-    if (isClosed) loops.close(address);
-    if (digits) loops.limitDigits(address, digits.whole, digits.fraction);
     if (column !== undefined && column === this.plan.groupBy) loops.groupBy(address);
     if (isRequired || not !== undefined || kind === 'present')
-      loops.watch(address, isRequired, not === undefined ? 0 : this.#putWord(plainValue(not)));
+      loops.watch(address, isRequired, not === undefined ? 0 : this.#putWord(cellOf(not)));
     for (const member of members) {
       const length = this.#putWord(Buffer.from(member.key));
       this.#describe(loops.addPlace(address, length, KINDS.indexOf(member.kind), member.column ?? -1), member);

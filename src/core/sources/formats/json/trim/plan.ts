@@ -2,28 +2,11 @@
 import { UsageError } from '../../../../common/errors.js';
 import type { Columns } from '../../../../engine/columns.js';
 
-/** What a place takes besides null. Those up to `decimal` fill a column. */
-export const KINDS = [
-  'string',
-  'long',
-  'boolean',
-  'timestamp',
-  // Anything. Its column says whether it is there.
-  'present',
-  // Both are stored as a long, a date by its days since 1970.
-  'integer',
-  'date',
-  // Numbers, stored as their text. A decimal has no exponent, and no more than its place's `digits`.
-  'numeral',
-  'decimal',
-  'object',
-  'list',
-  // Nothing, anything, and anything but an object or a list.
-  'absent',
-  'anything',
-  'scalar',
-] as const;
-export type Kind = (typeof KINDS)[number];
+/** The kinds that fill a column. `present` takes anything, and its column says whether it is there. */
+const FIELD_KINDS = ['string', 'long', 'boolean', 'timestamp', 'present'] as const;
+/** What a place takes besides null. `absent` takes nothing. */
+export const KINDS = [...FIELD_KINDS, 'object', 'list', 'absent'] as const;
+type Kind = (typeof KINDS)[number];
 
 /** A key of a record, or the item of a list. */
 export interface Place {
@@ -33,11 +16,8 @@ export interface Place {
   column?: number | undefined;
   /** An object's keys, or a list's one item. */
   members?: Place[] | undefined;
-  /** The object may have no other key. */
-  isClosed?: boolean | undefined;
   isRequired?: boolean | undefined;
   not?: string | number | undefined;
-  digits?: { whole: number; fraction: number } | undefined;
 }
 
 export interface Column {
@@ -49,7 +29,7 @@ export interface Column {
 export interface Plan {
   root: Place;
   columns: Column[];
-  /** The indices of the column that takes each file's stamp, and of the one whose values share row groups. */
+  /** The indices of the column that takes each file's stamp, and of the one that the rows are sorted by. */
   stamp?: number | undefined;
   groupBy?: number | undefined;
 }
@@ -91,7 +71,7 @@ function addPlace(root: Place, path: string, leaf: Omit<Place, 'key'>): void {
 
 function faultOf({ path, type, required, not }: JsonField): string | undefined {
   const lists = path.split('[]').length - 1;
-  if (!KINDS.slice(0, KINDS.indexOf('present') + 1).includes(type)) return `has the type "${type}", which is not read`;
+  if (!FIELD_KINDS.includes(type)) return `has the type "${type}", which is not read`;
   if (lists > 1) return 'goes through more than one list';
   if (lists > 0 && (required || not !== undefined || type === 'present'))
     return 'is in a list, so it cannot have "required", "not" or the type "present"';

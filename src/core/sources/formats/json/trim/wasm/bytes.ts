@@ -49,6 +49,14 @@ export class Bytes {
     return at;
   }
 
+  /** Adds zeros up to this length. */
+  @inline
+  padTo(length: usize): void {
+    if (length <= this.length) return;
+    const count = length - this.length;
+    memory.fill(this.append(count), 0, count);
+  }
+
   private grow(count: usize): void {
     this.capacity = max<usize>(this.capacity * 2, this.length + count + SLACK);
     const larger = heap.alloc(this.capacity);

@@ -1,5 +1,5 @@
-// Holds records until they are moved into the columns. Those with the same value at one place share a row group, so
-// that a reader who wants that value can skip the others, and the columns that they lack cost nothing.
+// Holds records until they are moved into the columns, sorted by their value at one place, so that a reader who wants
+// one value can skip most row groups.
 import { Bytes, keep } from './bytes';
 import { CELL_BYTES, Cell, Column } from './columns';
 import { cells } from './picker';
@@ -7,10 +7,9 @@ import { Kind, Place } from './places';
 
 const MOST_GROUPS = 64;
 const NAME_BYTES: u32 = 100;
-/** Fewer rows are not worth a row group's place in the footer. */
-const LEAST_ROWS: u32 = 4096;
-/** A reader holds a whole row group on each thread. */
-const ROW_GROUP_BYTES: usize = 8 << 20;
+/** Bounds the memory of the columns, unless one record is larger. */
+const BATCH_BYTES: usize = 8 << 20;
+const BATCH_ROWS: u32 = 8192;
 /** The offsets at which a record's cells start and end. */
 const ROW_BYTES: usize = 8;
 
@@ -63,15 +62,14 @@ export function dropRecords(): void {
   nextGroup = 0;
 }
 
-/** Moves the next row group into the columns, and gives its number of rows. At 0, no record is held any more. */
+/** Moves the next batch into the columns, and gives its number of rows. At 0, no record is held any more. */
 export function fillColumns(): u32 {
   for (let index = 0; index < columns.length; index++) columns[index].clear();
   let count: u32 = 0;
   let bytes: usize = 0;
   for (; nextGroup < order.length; nextGroup++, nextRow = 0) {
     const rows = groups[order[nextGroup].column];
-    if (count >= LEAST_ROWS || (count > 0 && rows.length >= 2 * LEAST_ROWS * ROW_BYTES)) break;
-    for (; nextRow < rows.length && bytes < ROW_GROUP_BYTES; nextRow += ROW_BYTES, count++) {
+    for (; nextRow < rows.length && bytes < BATCH_BYTES && count < BATCH_ROWS; nextRow += ROW_BYTES, count++) {
       const start = cells.start + load<u32>(rows.start + nextRow);
       const end = cells.start + load<u32>(rows.start + nextRow, 4);
       for (let at = start; at < end; ) {

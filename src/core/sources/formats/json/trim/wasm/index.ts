@@ -9,20 +9,13 @@ import { addLong, cells, pick, picked, watched } from './picker';
 import { Kind, Place } from './places';
 
 export { dropRecords, fillColumns } from './groups';
-export { gunzip } from './gunzip';
 
 const text = new Bytes();
 /** A key or a value, while a place is described. */
 const word = new Bytes();
-let root = new Place(0, 0, Kind.Object, -1, null);
+const root = new Place(0, 0, Kind.Object, -1, null);
 let grouping: Place | null = null;
 let stampColumn = -1;
-
-/** How far the last call of `trim` came, also if it refused a line. */
-let trimmedBytes: usize = 0;
-let trimmedLines = 0;
-let trimmedRecords = 0;
-let trimmedCells: usize = 0;
 
 /** Makes room for text after the bytes that are kept, and gives the address of the first of those. */
 export function reserveText(kept: usize, count: usize): usize {
@@ -34,11 +27,7 @@ export function reserveWord(count: usize): usize {
   return word.reserve(count);
 }
 
-/** Forgets every place. The columns, the text and the records stay. */
-export function newRoot(): Place {
-  root = new Place(0, 0, Kind.Object, -1, null);
-  grouping = null;
-  watched.length = 0;
+export function rootPlace(): Place {
   return root;
 }
 
@@ -56,21 +45,12 @@ export function addPlace(parent: Place, keyLength: usize, kind: Kind, column: i3
   return place;
 }
 
-export function close(place: Place): void {
-  place.isClosed = true;
-}
-
 /** The value to refuse, if there is one, is the word. */
 export function watch(place: Place, isRequired: bool, refusedSize: u32): void {
   place.isRequired = isRequired;
   place.refused = keep(word.start, refusedSize);
   place.refusedSize = refusedSize;
   watched.push(place);
-}
-
-export function limitDigits(place: Place, whole: usize, fraction: usize): void {
-  place.wholeDigits = whole;
-  place.fractionDigits = fraction;
 }
 
 export function groupBy(place: Place): void {
@@ -81,60 +61,37 @@ export function stampInto(column: i32): void {
   stampColumn = column;
 }
 
-/** Holds the wanted fields of the records between two offsets of the text. A line break is the last byte there. */
-export function trim(from: usize, to: usize, lineLimit: usize, stamp: i64): void {
-  trimmedBytes = from;
-  trimmedLines = trimmedRecords = 0;
-  trimmedCells = cells.length;
+/** Holds the wanted fields of the records in the text's first bytes, which end in a line break. Gives their number. */
+export function trim(length: usize, lineLimit: usize, stamp: i64): i32 {
   const by = grouping;
-  while (trimmedBytes < to) {
-    const start = text.start + trimmedBytes;
+  let records = 0;
+  for (let start = text.start; start < text.start + length; ) {
+    const firstCell = cells.length;
     const first = skipSpace(start);
     const isBlank = byteAt(first) === Byte.LineBreak;
     const end = skipByte(isBlank ? first : skipSpace(pick(first, root)), Byte.LineBreak);
     if (end - 1 - start > lineLimit) refuse();
     if (!isBlank) {
       if (stampColumn >= 0) addLong(stampColumn, stamp);
-      addRecord(trimmedCells, by ? picked(by) : 0);
-      trimmedCells = cells.length;
-      trimmedRecords++;
+      addRecord(firstCell, by ? picked(by) : 0);
+      records++;
     }
-    trimmedBytes = end - text.start;
-    trimmedLines++;
+    start = end;
   }
-}
-
-/** Forgets what was picked from a line that was then refused, and gives the offset of the first line that is not held. */
-export function settle(): usize {
-  cells.length = trimmedCells;
-  return trimmedBytes;
-}
-
-export function lineCount(): i32 {
-  return trimmedLines;
-}
-
-export function recordCount(): i32 {
-  return trimmedRecords;
+  return records;
 }
 
 export function heldBytes(): usize {
   return cells.length;
 }
 
-/** 0 counts values and nulls, 1 values, and 2 the dictionary's entries. */
-export function countOf(index: i32, which: i32): u32 {
-  const column = columns[index];
-  return which === 0 ? column.count : which === 1 ? column.valueCount : column.entries;
-}
-
-/** 0 is the repetition levels, 1 the definition levels, 2 the values, 3 the dictionary and 4 the bounds. */
+/** In the order of the host's `PARTS`. */
 function partOf(index: i32, part: i32): Bytes {
   const column = columns[index];
-  if (part === 0) return column.repetitions.bytes;
-  if (part === 1) return column.definitions.bytes;
-  if (part === 2) return column.entries > 0 ? column.indices.bytes : column.values;
-  return part === 3 ? column.dictionary : column.bounds;
+  if (part === 0) return column.values.validity;
+  if (part === 1) return column.values.offsets;
+  if (part === 2) return column.data;
+  return part === 3 ? column.lists.validity : column.lists.offsets;
 }
 
 export function partStart(column: i32, part: i32): usize {
@@ -143,4 +100,19 @@ export function partStart(column: i32, part: i32): usize {
 
 export function partLength(column: i32, part: i32): usize {
   return partOf(column, part).length;
+}
+
+/** Of a column's values, or of its lists. */
+export function lengthOf(column: i32, ofLists: bool): u32 {
+  return (ofLists ? columns[column].lists : columns[column].values).length;
+}
+
+export function nullsOf(column: i32, ofLists: bool): u32 {
+  const slots = ofLists ? columns[column].lists : columns[column].values;
+  return slots.length - slots.valid;
+}
+
+/** Of a column of integers or times that has any. */
+export function boundOf(column: i32, isUpper: bool): i64 {
+  return isUpper ? columns[column].greatest : columns[column].least;
 }

@@ -40,7 +40,7 @@ export enum Word {
   Fals = 0x736c6166,
 }
 
-/** Below that of the tolerant readers, with room for the places above the value. */
+/** Keeps the stack small. */
 const DEPTH_LIMIT = 60;
 
 @inline
@@ -154,7 +154,7 @@ export function skipInteger(start: usize): usize {
   return byteAt(at) === Byte.Zero ? at + 1 : skipDigits(at);
 }
 
-export function skipNumber(start: usize): usize {
+function skipNumber(start: usize): usize {
   let at = skipInteger(start);
   if (byteAt(at) === Byte.Point) at = skipDigits(at + 1);
   if (byteAt(at) !== Byte.E && byteAt(at) !== Byte.CapitalE) return at;

@@ -1,20 +1,15 @@
 // Finds the wanted fields of a record and appends them to `cells`. It refuses a line that is not plain.
 import { Bytes, isSame } from './bytes';
-import { CELL_BYTES, Cell } from './columns';
+import { CELL_BYTES, Cell, LENGTH_BYTES, Role } from './columns';
 import { refuse } from './host';
 import { Byte, byteAt, findStop, skipBoolean, skipByte, skipMark, skipString, skipValue, Word, wordAt } from './json';
 import { Kind, Place } from './places';
-import { readDate, readDecimal, readInteger, readLong, readNumeral, readString, readTime } from './values';
-
-/** Parquet's definition levels. A field that has no cell is null, which is level 0. */
-enum Level {
-  Value = 1,
-  EmptyList = 1,
-  NullItem = 2,
-  Item = 3,
-}
+import { readLong, readString, readTime } from './values';
 
 export const cells = new Bytes();
+
+/** A key that had an escape, as it reads. */
+const unescapedKey = new Bytes();
 
 /** The places that are looked at again once a record has been read. */
 export const watched: Place[] = [];
@@ -23,14 +18,12 @@ export const watched: Place[] = [];
 let serial: u64 = 0;
 let record: u64 = 0;
 let item: u64 = 0;
-let isLaterItem = false;
 
 /** Fills in a cell's head, once its value has been appended. */
-function endCell(offset: usize, column: i32, repetition: bool, definition: Level): void {
+function endCell(offset: usize, column: i32, role: Role): void {
   const cell = changetype<Cell>(cells.start + offset);
   cell.column = <u16>column;
-  cell.repetition = u8(repetition);
-  cell.definition = <u8>definition;
+  cell.role = <u16>role;
   cell.size = <u32>(cells.length - offset - CELL_BYTES);
 }
 
@@ -41,13 +34,13 @@ function startCell(): usize {
 export function addLong(column: i32, value: i64): void {
   const offset = startCell();
   store<i64>(cells.append(8), value);
-  endCell(offset, column, false, Level.Value);
+  endCell(offset, column, Role.Value);
 }
 
 function addFalse(column: i32): void {
   const offset = startCell();
   store<u8>(cells.append(1), 0);
-  endCell(offset, column, false, Level.Value);
+  endCell(offset, column, Role.Value);
 }
 
 function readScalar(start: usize, place: Place): usize {
@@ -55,31 +48,19 @@ function readScalar(start: usize, place: Place): usize {
   if (kind === Kind.String) return readString(start, cells);
   if (kind === Kind.Long) return readLong(start, cells);
   if (kind === Kind.Timestamp) return readTime(start, cells);
-  if (kind === Kind.Integer) return readInteger(start, cells);
-  if (kind === Kind.Date) return readDate(start, cells);
-  if (kind === Kind.Numeral) return readNumeral(start, cells);
-  if (kind === Kind.Decimal) return readDecimal(start, place.wholeDigits, place.fractionDigits, cells);
   store<u8>(cells.append(1), u8(kind === Kind.Present || wordAt(start) === Word.True));
   return kind === Kind.Present ? skipValue(start, 0) : skipBoolean(start);
 }
 
-/** For a place that has no column of its own. */
-function pickWithin(start: usize, place: Place): usize {
-  if (place.kind === Kind.Object) return pickObject(start, place);
-  if (place.kind === Kind.List) return pickList(start, place);
-  const isNested = byteAt(start) === Byte.OpenObject || byteAt(start) === Byte.OpenList;
-  if (place.kind === Kind.Absent || (place.kind === Kind.Scalar && isNested)) refuse();
-  return skipValue(start, 0);
-}
-
 function pickValue(start: usize, place: Place): usize {
   if (wordAt(start) === Word.Null) return start + 4;
-  if (place.kind >= Kind.Object) return pickWithin(start, place);
-  const isItem = place.list !== null;
+  if (place.kind === Kind.Object) return pickObject(start, place);
+  if (place.kind === Kind.List) return pickList(start, place);
+  if (place.kind === Kind.Absent) refuse();
   const offset = startCell();
   const end = readScalar(start, place);
-  endCell(offset, place.column, isItem && isLaterItem, isItem ? Level.Item : Level.Value);
-  place.foundIn = isItem ? item : record;
+  endCell(offset, place.column, Role.Value);
+  place.foundIn = place.list ? item : record;
   place.offset = offset + CELL_BYTES;
   return end;
 }
@@ -89,45 +70,48 @@ function pickObject(start: usize, place: Place): usize {
   let at = skipByte(start, Byte.OpenObject);
   if (byteAt(at) === Byte.CloseObject) return at + 1;
   while (true) {
-    const key = skipByte(at, Byte.Quote);
-    const keyEnd = findStop(key);
-    // A key with an escape is refused, since it might spell a wanted one.
-    at = skipMark(skipByte(keyEnd, Byte.Quote), Byte.Colon);
+    let key = skipByte(at, Byte.Quote);
+    let keyEnd = findStop(key);
+    if (byteAt(keyEnd) === Byte.Quote) at = keyEnd + 1;
+    else {
+      unescapedKey.length = 0;
+      at = readString(at, unescapedKey);
+      key = unescapedKey.start + LENGTH_BYTES;
+      keyEnd = unescapedKey.start + unescapedKey.length;
+    }
+    at = skipMark(at, Byte.Colon);
     const member = place.member(key, keyEnd - key);
     if (member) {
       if (member.seenIn === object) refuse();
       member.seenIn = object;
       at = pickValue(at, member);
-    } else if (place.isClosed) refuse();
-    else at = byteAt(at) === Byte.Quote ? skipString(at) : skipValue(at, 0);
+    } else at = byteAt(at) === Byte.Quote ? skipString(at) : skipValue(at, 0);
     if (byteAt(at) === Byte.CloseObject) return at + 1;
     at = skipMark(at, Byte.Comma);
   }
 }
 
 /** Gives a cell without a value to each of a list's columns that the current item has not filled. */
-function fillItem(list: Place, definition: Level): void {
+function fillItem(list: Place, role: Role): void {
   for (let index = 0; index < list.leaves.length; index++) {
     const leaf = unchecked(list.leaves[index]);
-    if (leaf.foundIn !== item) endCell(startCell(), leaf.column, isLaterItem, definition);
+    if (leaf.foundIn !== item) endCell(startCell(), leaf.column, role);
   }
 }
 
 function pickList(start: usize, list: Place): usize {
   let at = skipByte(start, Byte.OpenList);
   item = ++serial;
-  isLaterItem = false;
   if (byteAt(at) === Byte.CloseList) {
-    fillItem(list, Level.EmptyList);
+    fillItem(list, Role.EmptyList);
     return at + 1;
   }
   while (true) {
     at = pickValue(at, changetype<Place>(list.item));
-    fillItem(list, Level.NullItem);
+    fillItem(list, Role.NullItem);
     if (byteAt(at) === Byte.CloseList) return at + 1;
     at = skipMark(at, Byte.Comma);
     item = ++serial;
-    isLaterItem = true;
   }
 }
 

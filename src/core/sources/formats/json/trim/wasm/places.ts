@@ -8,15 +8,9 @@ export enum Kind {
   Boolean,
   Timestamp,
   Present,
-  Integer,
-  Date,
-  Numeral,
-  Decimal,
   Object,
   List,
   Absent,
-  Anything,
-  Scalar,
 }
 
 const SLOTS = 64;
@@ -27,15 +21,10 @@ function slotOf(key: usize, length: usize): i32 {
 
 /** A key that is looked for in a record. */
 export class Place {
-  /** It may have no other key than its members'. */
-  isClosed: bool = false;
   isRequired: bool = false;
   /** A value that it may not have, as its cell would hold it. */
   refused: usize = 0;
   refusedSize: u32 = 0;
-  /** For a decimal: the most digits before its point, and after it. */
-  wholeDigits: usize = 0;
-  fractionDigits: usize = 0;
   /** For a list: what each item is, and the places of the columns below it. */
   item: Place | null = null;
   leaves: Place[] = [];

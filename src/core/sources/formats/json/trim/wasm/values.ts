@@ -1,11 +1,10 @@
-// Reads values as the tolerant readers do, into Parquet's plain encoding at the end of `out`. Any other spelling is refused.
+// Reads a value to the end of `out`, a text with its length before it. Any unusual spelling is refused.
 // Each function returns the address after the value.
 import { Bytes, copy } from './bytes';
 import { refuse } from './host';
-import { Byte, byteAt, escaped, findStop, skipByte, skipDigits, skipEscape, skipInteger, skipNumber } from './json';
+import { Byte, byteAt, escaped, findStop, skipByte, skipDigits, skipEscape, skipInteger } from './json';
 
 const LONG_DIGITS: usize = 19;
-const NUMERAL_BYTES: usize = 40;
 const MONTH_DAYS = memory.data<u8>([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]);
 
 function appendUtf8(out: Bytes, codePoint: i32): void {
@@ -50,39 +49,6 @@ export function readLong(start: usize, out: Bytes): usize {
   return isQuoted ? skipByte(end, Byte.Quote) : end;
 }
 
-/** One of 32 bits, which takes the room of 64. */
-export function readInteger(start: usize, out: Bytes): usize {
-  const end = readLong(start, out);
-  const value = load<i64>(out.start + out.length - 8);
-  if (value !== <i64>(<i32>value)) refuse();
-  return end;
-}
-
-function keepText(start: usize, end: usize, out: Bytes): usize {
-  store<u32>(out.append(4), end - start);
-  copy(out.append(end - start), start, end - start);
-  return end;
-}
-
-/** A number as the text that spells it. It is short, and so is its exponent, so a double has room for it. */
-export function readNumeral(start: usize, out: Bytes): usize {
-  const end = skipNumber(start);
-  if (end - start > NUMERAL_BYTES) refuse();
-  for (let at = start; at + 3 < end; at++) {
-    if ((byteAt(at) | 0x20) === Byte.E && (at + 4 < end || byteAt(at + 1) >= Byte.Zero)) refuse();
-  }
-  return keepText(start, end, out);
-}
-
-/** The same for a number that a decimal holds as it is. An exponent is left for the caller to refuse. */
-export function readDecimal(start: usize, wholeDigits: usize, fractionDigits: usize, out: Bytes): usize {
-  const first = byteAt(start) === Byte.Minus ? start + 1 : start;
-  const point = skipInteger(start);
-  const end = byteAt(point) === Byte.Point ? skipDigits(point + 1) : point;
-  if (point - first > wholeDigits || end > point + 1 + fractionDigits) refuse();
-  return keepText(start, end, out);
-}
-
 @inline
 function twoDigits(at: usize, least: i32, most: i32): i32 {
   const tens = byteAt(at) - Byte.Zero;
@@ -107,12 +73,6 @@ function dayAt(start: usize): i64 {
   const hasLeapDay = month === 2 && year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
   const day = twoDigits(skipByte(start + 8, Byte.Minus), 1, byteAt(MONTH_DAYS + month) + i32(hasLeapDay));
   return daysSince1970(year, month, day);
-}
-
-/** As days since 1970. */
-export function readDate(start: usize, out: Bytes): usize {
-  store<i64>(out.append(8), dayAt(start));
-  return skipByte(start + 11, Byte.Quote);
 }
 
 /** A string such as `"2015-01-01T15:00:00Z"`, as whole microseconds. It may have a fraction, a space for the T, and no Z. */
