@@ -190,6 +190,18 @@ test('every day of some leap and common years has its time, and no other day is 
   t.deepEqual(await trim(t, texts), expected);
 });
 
+test('a failure after the first batch fails the writing of a file', async (t) => {
+  const picker = new Picker(planOf(LAYOUT));
+  picker.start(Infinity);
+  picker.write(Buffer.from(`${JSON.stringify(event(1, 'Watch'))}\n`));
+  const batches = picker.takeBatches();
+  picker.takeBatches = function* () {
+    yield* batches;
+    throw new RangeError('Out of memory');
+  };
+  await t.throwsAsync(writeRecords(picker, join(tempFolder(t), 'a')), { message: 'Out of memory' });
+});
+
 test('gzip members are joined, and bytes after the last are damage', async (t) => {
   const members = Buffer.concat([packed([event(1, 'Watch')]), packed([event(2, 'Watch')])]);
   const withTail = (tail) => Buffer.concat([members, tail]);

@@ -23,16 +23,11 @@ export const ARCHIVE_EXTENSION = /\.(zip|7z|tar|tgz|tbz2?|txz|tzst|tar\.(gz|zst|
 const LISTERS = { zip: listZip, '7z': list7z, tar: listTar };
 const TAR_MARK = { offset: 257, text: 'ustar' };
 
-export function archiveFormatOf(head: Buffer): 'zip' | '7z' | undefined {
-  const start = head.toString('hex', 0, 6);
-  if (/^504b(0304|0506)/.test(start)) return 'zip';
-  return start === '377abcaf271c' ? '7z' : undefined;
-}
-
 /** The format of a local archive, by its first bytes. A tar may be packed. Gives nothing for any other file. */
 export async function archiveFormatAt(path: string): Promise<keyof typeof LISTERS | undefined> {
-  const format = archiveFormatOf(await readHead(path, 6));
-  if (format) return format;
+  const start = (await readHead(path, 6)).toString('hex');
+  if (/^504b(0304|0506)/.test(start)) return 'zip';
+  if (start === '377abcaf271c') return '7z';
   const end = TAR_MARK.offset + TAR_MARK.text.length;
   const blocks = unpacked(readLocal(path));
   try {

@@ -73,24 +73,29 @@ function statisticsOf({ type }: Column, batches: readonly Summary[]): ParquetFil
 
 /** Moves the records that the picker holds to a new file. There must be some. */
 export async function writeRecords(picker: Picker, path: string): Promise<ParquetFile> {
-  const { columns } = picker.plan;
+  const { plan, heldRecords: rows } = picker;
   const written: Summary[][] = [];
-  let rows = 0;
   const batches = picker.takeBatches();
+  let failure: unknown;
   const input = new ReadableStream({
     pull(controller) {
-      const { done, value } = batches.next();
-      if (done) return controller.close();
-      const batch = batchOf(columns, value);
-      written.push(value);
-      rows += batch.numRows;
-      controller.enqueue(batch);
+      try {
+        const { done, value } = batches.next();
+        if (done) return controller.close();
+        written.push(value);
+        controller.enqueue(batchOf(plan.columns, value));
+      } catch (error) {
+        // parquet-wasm takes a failed stream for a finished one, and writes a valid file without the other rows.
+        failure = error;
+        controller.close();
+      }
     },
   });
-  await writeFile(path, await parquet.transformParquetStream(input, propertiesOf(picker.plan)));
+  await writeFile(path, await parquet.transformParquetStream(input, propertiesOf(plan)));
+  if (failure) throw failure;
 
   const file: ParquetFile = { path, size: (await stat(path)).size, rows, statistics: {} };
-  for (const [index, column] of columns.entries()) {
+  for (const [index, column] of plan.columns.entries()) {
     const summaries = written.map((batch) => batch[index] as Summary);
     if (!column.isList) file.statistics[column.name] = statisticsOf(column, summaries);
   }
