@@ -18,6 +18,7 @@ import {
 } from './reads/dependencies.js';
 import { localPath } from './reads/file-digests.js';
 import { filesOfSql } from './reads/sql-files.js';
+import { mayReadSetting } from './setting-names.js';
 
 export type { StepReader };
 
@@ -45,6 +46,7 @@ interface NamedFiles {
 }
 
 const RUNS_KEPT = 4;
+const NO_CODE: StepCode = { kind: 'sql', shared: {}, outputs: {} };
 const SHOWS_NAMES = /filename|\bglob\b|read_text|read_blob|parquet_\w*(metadata|schema)/i;
 
 function namedFiles(texts: readonly (string | undefined)[]): NamedFiles | undefined {
@@ -112,18 +114,25 @@ export class ProjectCode {
       asset.checks.map(({ name, severity }) => [name, severity]),
       checkTexts(asset, id),
     ]);
-    let code: StepCode = { kind: 'sql', shared: {}, outputs: {} };
+    let code = NO_CODE;
     try {
       const secret = (name: string): string => `<secret ${name}>`;
       code = JSON.parse(portable(step.code({ partition: partitionOf(step, id), setting: reader.setting, secret })));
     } catch {
       // The query takes only partitions or settings that are real.
     }
-    if (!step.isQuery || step.source)
-      for (const name of project.settingNames?.(step.pipeline) ?? []) reader.setting(name);
-    const options = [step.chunkBy, step.refreshMs, step.appendOnly, this.allowanceOf(step).limits];
+    if (!step.isQuery)
+      for (const name of project.settingNames?.(step.pipeline) ?? [])
+        if (!reach || step.source || mayReadSetting(reach.text, name)) reader.setting(name);
+    const options = [
+      step.chunkBy,
+      step.refreshMs,
+      step.appendOnly,
+      step.source?.chunks.toString(),
+      this.allowanceOf(step).limits,
+    ];
     return digest([
-      codeFingerprint(step, code),
+      this.#fingerprint(step, code),
       reach?.digest,
       portable(checks),
       reader.observed.settings,
@@ -174,9 +183,14 @@ export class ProjectCode {
     };
   }
 
+  /** A transform's reach covers its source. Its compiled text is left out, since that changes with the compiler. */
+  #fingerprint(step: Step, code: StepCode): string {
+    return codeFingerprint(step, this.project.reach.has(step) ? { kind: 'function', version: '' } : code);
+  }
+
   #compile(step: Step, id: string): { recipe: CodeRecipe; files: NamedFiles | undefined } {
     const reader = this.readerOf(step);
-    let code: StepCode = { kind: 'sql', shared: {}, outputs: {} };
+    let code = NO_CODE;
     try {
       code = this.describe(step, id, reader);
     } catch (error) {
@@ -185,7 +199,7 @@ export class ProjectCode {
     }
     return {
       recipe: {
-        code: codeFingerprint(step, code),
+        code: this.#fingerprint(step, code),
         reach: this.project.reach.get(step)?.digest,
         settings: reader.observed.settings,
       },

@@ -15,3 +15,8 @@ export function findSettingNames(config: Config, modules: readonly string[]): (p
     return [...new Set([...settings, ...given])].sort();
   };
 }
+
+/** Whether code names a setting, or asks for one by a computed name. `code` has a space between its tokens. */
+export function mayReadSetting(code: string, name: string): boolean {
+  return code.split(/['"`]/).some((text) => text.trim() === name) || /\bsetting \( (?!['"])/.test(code);
+}

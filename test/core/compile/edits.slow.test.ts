@@ -1,8 +1,9 @@
 // What a project sets up as it loads can be tried only in a new process.
+import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { ingot, ingotJson, ROOT, tempFolder, writeFile } from '../../support/ingot.js';
+import { cleanEnvironment, ingot, ingotJson, ROOT, tempFolder, writeFile } from '../../support/ingot.js';
 
 const HEAD = `
   import * as fs from 'node:fs';
@@ -68,6 +69,7 @@ const CHANGING = {
   lazy: "(await import('./lazy.js')).n",
   lazy_too: "(await import('./lazy.js')).n + ''",
   upgraded: 'edition',
+  zone: 'new Date(0).getHours()',
   bare: 'query: () => sql`FROM r.csv`',
   pasted: 'query: () => sql`SELECT $' + '{Number(process.env.N)} AS n`',
 };
@@ -128,12 +130,15 @@ test('every way to a value is tracked, and the lake stays fresh in another folde
     (await ingotJson(['plan', 'p'], { cwd, env })).steps.map(({ step }) => step.slice(4)).sort();
 
   writeProject(first, IMPORTS + SETUP, values, filesWith(1));
-  await backfill(first, { N: '1', STEADY: '1' });
+  await backfill(first, { N: '1', TZ: 'Etc/GMT-1', STEADY: '1' });
   cpSync(first, second, { recursive: true, verbatimSymlinks: true });
   rmSync(first, { recursive: true });
-  t.deepEqual(await planned(second, { N: '1', STEADY: '1', TERM: 'other', SHLVL: '9', UNRELATED: '1' }), []);
+  t.deepEqual(
+    await planned(second, { N: '1', TZ: 'Etc/GMT-1', STEADY: '1', TERM: 'other', SHLVL: '9', UNRELATED: '1' }),
+    [],
+  );
 
-  const env = { N: '22', STEADY: '1' };
+  const env = { N: '22', TZ: 'Etc/GMT+2', STEADY: '1' };
   writeProject(second, IMPORTS + SETUP, values, filesWith(22));
   t.deepEqual(await planned(second, env), Object.keys(changing).sort());
   await backfill(second, env);
@@ -162,4 +167,28 @@ test('validate refuses code that cannot be tracked, and only the assets that use
       ['p/l/native', 'untrackedRead', 'ingot.config.ts', 'It reads through better-sqlite3'],
     ],
   );
+});
+
+test("a step's identity covers its code and settings, and nothing of the machine", async (t) => {
+  const identities = async (env, n = 1) => {
+    const cwd = tempFolder(t);
+    const values = {
+      setting: "setting('rate') + secret('token') + process.env.N",
+      helper: 'helper()',
+      query: 'query: (_, { secret }) => sql`FROM read_csv($' + "{join(process.cwd(), secret('token') ?? '')})`",
+    };
+    writeProject(cwd, `const helper = () => ${n};`, values);
+    const script = `
+      const { loadProject } = await import(${JSON.stringify(join(ROOT, 'dist/cli/project.js'))});
+      const { ProjectCode } = await import(${JSON.stringify(join(ROOT, 'dist/core/compile/code.js'))});
+      const project = await loadProject({});
+      console.log(JSON.stringify(project.graph.steps.map((step) => new ProjectCode(project).identify(step))));`;
+    const options = { cwd, env: cleanEnvironment(env), encoding: 'utf8' } as const;
+    return JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', script], options));
+  };
+  const original = await identities({});
+  const differing = (others) => others.map((identity, index) => identity !== original[index]);
+  t.deepEqual(differing(await identities({ N: '2', INGOT_P_TOKEN: 'only here' })), [false, false, false]);
+  t.deepEqual(differing(await identities({ INGOT_P_RATE: '2' })), [true, false, false]);
+  t.deepEqual(differing(await identities({}, 2)), [false, true, false]);
 });

@@ -11,7 +11,7 @@ const FILES = {
     import { convert } from './lib/index.js';
     import * as text from './lib/text.js';
     import rates from './rates.json' with { type: 'json' };
-    import { scaled } from './factory.js';
+    import { deferred, scaled } from './factory.js';
     import { current, fees, lookUp, store, Tax } from './state.js';
     import './setup.js';
     import { floor as rounded } from 'maths';
@@ -28,6 +28,8 @@ const FILES = {
       async transform() { const unused = await import('./lib/lazy.js'); return sql\`SELECT \${text.size() + rates.eur + unused.n} AS n\`; } });
     const versioned = asset({ key: 'p/l/versioned', columns, version: 1, transform: () => sql\`SELECT \${local(1)} AS n\` });
     const codes = [1, 2];
+    const later = [];
+    deferred(later, () => sql\`SELECT 130 AS n\`);
     const made = scaled('made', 103, codes);
     const twin = scaled('twin', 109, codes);
     const coded = asset({ key: 'p/l/coded', columns, transform: () => sql\`SELECT \${codes.length} AS n\` });
@@ -41,7 +43,7 @@ const FILES = {
     const klass = asset({ key: 'p/l/klass', columns, transform: () => new Tax().rate() });
     const packaged = asset({ key: 'p/l/packaged', columns, transform: () => rounded(1.5) });
     const assets = [direct, others, versioned, made, twin, coded, checked, ...looped, registry, init, mutated, closure, klass, packaged];
-    export default defineConfig({ pipelines: [pipeline({ name: 'p', assets })] });`,
+    export default defineConfig({ pipelines: [pipeline({ name: 'p', assets }), pipeline({ name: 'q', assets: later })] });`,
   'state.ts': `
     const rates = new Map();
     export function register(name, rate) { rates.set(name, rate); }
@@ -78,6 +80,8 @@ const FILES = {
   'node_modules/unused/package.json': '{ "name": "unused", "version": "1.0.129" }',
   'factory.ts': `
     import { asset, sql } from 'ingot';
+    export const deferred = (list, transform) =>
+      Promise.resolve().then(() => list.push(asset({ key: 'q/l/later', columns: { n: 'long' }, transform })));
     export const scaled = (name: string, factor: number, codes: number[]) =>
       asset({ key: \`p/l/\${name}\`, columns: { n: 'long' }, transform: () => sql\`SELECT \${factor + codes[0]} AS n\` });`,
   'lib/index.ts': "export * from './money.js';",
@@ -91,7 +95,7 @@ const FILES = {
   'rates.json': '{ "eur": 108 }',
 };
 
-const TRACED = 'direct others made twin coded registry init mutated closure klass packaged'.split(' ');
+const TRACED = 'direct others made twin coded registry init mutated closure klass packaged later'.split(' ');
 
 /** What is replaced, and the assets whose fingerprints must change. */
 const EDITS = [
@@ -112,6 +116,7 @@ const EDITS = [
   ['122', 'klass'],
   ...['123', '126', '127', '128', '{ floor'].map((old) => [old, 'packaged']),
   ['124', ...TRACED],
+  ['130', 'later'],
   ['110'],
   ['111'],
   ['112'],

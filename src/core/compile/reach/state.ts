@@ -1,4 +1,5 @@
 // Finds the code that sets a module's state: registries, init calls, and assignments from any module.
+import { memoize } from '../../common/memoize.js';
 import type { Module } from './module.js';
 import { isExternal, type ProjectSource, type Reference, type Target } from './source.js';
 import {
@@ -24,6 +25,7 @@ interface Use extends Reference {
 const OWN_GLOBALS = ['process', 'module', 'exports', 'console'];
 const PRIMITIVE = /Literal$|^(Unary|Binary)Expression$/;
 
+const targetsOf = (uses: readonly Use[]): Target[] => uses.flatMap(({ targets }) => targets);
 const isVariable = (unit: Node): boolean => /^(let|var)$/.test(String(parentOf(unit)?.kind));
 
 function isConstant(unit: Node): boolean {
@@ -48,7 +50,7 @@ function closure<T>(start: Iterable<T>, next: (item: T) => Iterable<T>): Set<T> 
 }
 
 export class ModuleState {
-  readonly #uses = new Map<Node, Use[]>();
+  readonly #uses = memoize<Target, Use[]>();
   /** For each declaration or package, the code that may change it as the project loads. */
   readonly #writers = new Map<Target, Node[]>();
   /** The declarations that some function assigns to, or to a part of. */
@@ -71,22 +73,19 @@ export class ModuleState {
 
   #usesIn(code: Target): Use[] {
     if (isExternal(code)) return [];
-    const uses =
-      this.#uses.get(code) ??
+    return this.#uses(code, 'all', () =>
       this.source
         .referencesIn(code)
-        .map((reference) => ({ ...reference, usage: usageOf(this.source, reference.node) }));
-    this.#uses.set(code, uses);
-    return uses;
+        .map((reference) => ({ ...reference, usage: usageOf(this.source, reference.node) })),
+    );
   }
 
   /** Without the functions that are given to Ingot, such as other transforms, which do not run at load. */
   #usesAtLoad(code: Target): Use[] {
-    return this.#usesIn(code).filter(({ node, usage }) => {
-      if (usage === 'declared') return false;
-      const ancestors = ancestorsOf(node);
-      return !ancestors.some((ancestor) => isFunction(ancestor) && usageOf(this.source, ancestor) === 'declared');
-    });
+    const isDeclared = (node: Node): boolean => isFunction(node) && usageOf(this.source, node) === 'declared';
+    return this.#uses(code, 'at load', () =>
+      this.#usesIn(code).filter(({ node, usage }) => usage !== 'declared' && !ancestorsOf(node).some(isDeclared)),
+    );
   }
 
   #isWrite({ node, usage }: Use, target: Target): boolean {
@@ -97,10 +96,17 @@ export class ModuleState {
     return target.origin === 'package' && (usage === 'written' || statement?.type === 'ExpressionStatement');
   }
 
+  #mayRun(unit: Node): Set<Target> {
+    return closure<Target>([unit], (code) => targetsOf(this.#usesAtLoad(code)));
+  }
+
+  /** The code that may call a function as the project loads. */
+  callersOf(declaration: Node): Node[] {
+    return this.loadOrder.filter((unit) => this.#mayRun(unit).has(declaration));
+  }
+
   #index(unit: Node): void {
-    const targetsOf = (uses: readonly Use[]): Target[] => uses.flatMap(({ targets }) => targets);
-    const mayRun = closure<Target>([unit], (code) => targetsOf(this.#usesAtLoad(code)));
-    const uses = [...mayRun].flatMap((code) => this.#usesAtLoad(code));
+    const uses = [...this.#mayRun(unit)].flatMap((code) => this.#usesAtLoad(code));
     const partsOf = (holder: Target): Target[] =>
       targetsOf(this.#usesAtLoad(holder).filter(({ usage }) => usage === 'shared' || mayChange(usage))).filter(
         (part) => !isExternal(part) && !isConstant(part) && !functionOf(part),

@@ -1,4 +1,5 @@
 import { digest } from '../../common/digest.js';
+import { memoize } from '../../common/memoize.js';
 import type { Frame } from '../frames.js';
 import type { Untracked } from '../reads/untracked.js';
 import type { Site } from '../reads/watch.js';
@@ -58,7 +59,10 @@ export class Tracer {
   /** From the stack of the call that declared the step. */
   trace(frames: readonly Frame[]): Reach {
     try {
-      for (const [index, frame] of frames.entries()) if (!this.#start(frame, index === 0)) break;
+      const isCutOff = frames.every((frame, index) => this.#start(frame, index === 0));
+      // The stack of a callback ends short of the call that gave a factory its arguments.
+      const factory = isCutOff ? this.#unitAt(this.#nodesAt(frames.at(-1) as Frame)) : undefined;
+      for (const caller of factory ? this.state.callersOf(factory) : []) this.#reach(caller);
     } catch {
       this.#unreadable = { what: 'is declared in a file that Ingot cannot parse', frame: frames[0] };
     }
@@ -71,14 +75,13 @@ export class Tracer {
       ),
     );
     const order = this.state.loadOrder.filter((unit) => writers.has(unit) || this.state.globalWriters.includes(unit));
-    const kept = new WeakMap<Site['accesses'], boolean>();
+    const kept = memoize<Site['accesses'], boolean>();
     return {
       digest: digest([texts, [...this.#bindings].sort(), order.map((unit) => this.#textOf(unit))]),
       text: texts.join('\n'),
       unreadable: this.#unreadable,
       untracked: this.#untracked,
-      mayKeep: (site) =>
-        kept.get(site.accesses) ?? (kept.set(site.accesses, this.#mayKeep(site)).get(site.accesses) as boolean),
+      mayKeep: (site) => kept(site.accesses, '', () => this.#mayKeep(site)),
     };
   }
 

@@ -37,7 +37,7 @@ const MUTATORS = /^(set|add|push|unshift|pop|shift|splice|sort|reverse|fill|dele
 const ACCESSORS =
   /^(get|at|find(Last)?|filter|map|flat(Map)?|forEach|slice|concat|values|entries|to(Sorted|Reversed))$/;
 const QUERIES =
-  /^(has|includes|(last)?[iI]ndexOf|findIndex|some|every|keys|join|test|format|split|trim|replace(All)?|(starts|ends)With|to[A-Z]\w+)$/;
+  /^(has|includes|(last)?[iI]ndexOf|findIndex|some|every|keys|join|test|format|split|trim|replaceAll|(starts|ends)With|to[A-Z]\w+)$/;
 const PURE_GLOBALS =
   /^(Number|String|Boolean|BigInt|Date|URL|RegExp|JSON|Math|Intl|console|parseInt|parseFloat|structuredClone)$/;
 const COLLECTIONS = /^(Object|Array|Map|Set)$/;

@@ -17,7 +17,7 @@ const LOADER = /[/\\]node_modules[/\\]tsx[/\\]/;
 /** Ingot calls a step's function from here, and the function may be a package's. */
 const STEP_CALLER = /core[/\\](define[/\\]|compile[/\\]reads[/\\]observer)/;
 
-type Callee = (...args: never[]) => unknown;
+export type Callee = (...args: never[]) => unknown;
 
 /** The files on the stack below a function, the innermost first. No source map is read, so this is quick. */
 function filesBelow(callee: Callee, frames: number): string[] {
@@ -33,11 +33,12 @@ function filesBelow(callee: Callee, frames: number): string[] {
   });
 }
 
-/** Whether Node or Ingot itself has called a function, with no other code in between. */
-export function isCalledInternally(callee: Callee): boolean {
+/** Whose code has called a function, with no other in between. It is quicker than `callerOf`. */
+export function directCallerOf(callee: Callee): 'project' | 'package' | 'internal' {
   // Two, because a built-in function such as Object.entries has a frame without a file.
   const [file] = filesBelow(callee, 2);
-  return file === undefined || file.startsWith('node:') || isIngotFile(file);
+  if (file === undefined || file.startsWith('node:') || isIngotFile(file)) return 'internal';
+  return isProjectFile(file) ? 'project' : 'package';
 }
 
 /** Nothing, if the call is part of Ingot's own work. */

@@ -10,7 +10,8 @@ const INCIDENTAL = new RegExp(
     '^(CI|CI_.*|.*_CI|GITHUB_.*|TRAVIS|CIRCLECI|BUILDKITE|TF_BUILD|TEAMCITY_VERSION|AGENT_NAME|KUBERNETES_.*)$',
     '^(LANG|LANGUAGE|LC_.*|TERM.*|WT_SESSION|COLUMNS|LINES|DISPLAY|EDITOR|XDG_.*|SSH_.*|SSL_.*|APPDATA|LOCALAPPDATA)$',
     '^(NODE_.*|npm_.*|INIT_CWD|UV_.*|TSX_.*|INGOT_.*|TEMPORAL_.*|AWS_.*|AZURE_.*|GOOGLE_.*|GCLOUD_.*|GCE_.*|OTEL_.*)$',
-    'PROXY|COLOR|DEBUG|VERBOSE|LOG_?LEVEL|TOKEN|PASSWORD|SECRET|API_?KEY',
+    '^(NO_COLOR|FORCE_COLOR|COLORTERM|CLICOLOR.*|DEBUG_.*)$',
+    '(^|_)(PROXY|DEBUG|VERBOSE|LOG_?LEVEL|TOKEN|SECRET|API_?KEY)$|PASSWORD$',
   ].join('|'),
   'i',
 );
@@ -41,10 +42,15 @@ export function versionOfVariable(name: string): unknown {
   return [name, atLoad.has(name) ? atLoad.get(name) : now, now];
 }
 
-/** The variables that code may take from a copy of the whole environment, judged by the words in it. */
-export function variablesNamedIn(code: string): string[] {
-  const words = new Set(code.match(/\w+/g));
-  return [...words]
-    .filter((word) => (/^[A-Z][A-Z\d_]*$/.test(word) || Object.hasOwn(environment, word)) && !isIncidental(word))
-    .map((word) => (word.endsWith('_') ? `${word}*` : word));
+const LOCAL_TIME =
+  /\b([gs]et(Hours|Date|Day|Month|FullYear)|getTimezoneOffset|to(Locale)?(Date|Time)String|DateTimeFormat)\b/;
+
+/**
+ * The variables that code reads where no hook sees it, judged by its words: the time zone, and any that it may take
+ * from a copy of the whole environment.
+ */
+export function impliedVariables(code: string, hasCopy: boolean): string[] {
+  const words = hasCopy ? [...new Set(code.match(/\b[a-z]\w*/gi))] : [];
+  const named = words.filter((word) => word === word.toUpperCase() || Object.hasOwn(environment, word));
+  return [...named.map((word) => (word.endsWith('_') ? `${word}*` : word)), ...(LOCAL_TIME.test(code) ? ['TZ'] : [])];
 }

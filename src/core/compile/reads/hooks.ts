@@ -6,9 +6,9 @@ import { syncBuiltinESMExports } from 'node:module';
 import net from 'node:net';
 import { fileURLToPath } from 'node:url';
 import threads from 'node:worker_threads';
-import { type Caller, callerOf, isCalledInternally } from './callers.js';
+import { type Callee, type Caller, callerOf, directCallerOf } from './callers.js';
 import type { Dependency } from './dependencies.js';
-import { environment } from './environment.js';
+import { environment, isIncidental } from './environment.js';
 
 export type Access =
   | { kind: 'read'; dependency: Dependency }
@@ -34,13 +34,19 @@ let listener: Listener | undefined;
 /** Set while the listener runs, whose own reads do not count. */
 let isBusy = false;
 
-function report(access: Access, hook: (...args: never[]) => unknown): void {
+/** Node and libraries read some variables at every call. */
+function isIncidentalRead(access: Access, hook: Callee): boolean {
+  if (access.kind === 'environment') return directCallerOf(hook) === 'internal';
+  if (access.kind !== 'read' || access.dependency.kind !== 'variable') return false;
+  const caller = directCallerOf(hook);
+  return caller === 'internal' || (caller === 'package' && isIncidental(access.dependency.name));
+}
+
+function report(access: Access, hook: Callee): void {
   if (isBusy || !listener?.wants(access)) return;
   isBusy = true;
   try {
-    const isOfVariables =
-      access.kind === 'environment' || (access.kind === 'read' && access.dependency.kind === 'variable');
-    const caller = isOfVariables && isCalledInternally(hook) ? undefined : callerOf(hook);
+    const caller = isIncidentalRead(access, hook) ? undefined : callerOf(hook);
     if (caller) listener.hear(access, caller);
   } finally {
     isBusy = false;
@@ -99,7 +105,7 @@ function hookEnvironment(): void {
   // A copy of the environment asks for its names, and then for each one's descriptor and at once its value.
   let listed = new Set<string | symbol>();
   let described: string | symbol | undefined;
-  const on = (kind: 'read' | 'write', name: string | symbol, hook: (...args: never[]) => unknown): void => {
+  const on = (kind: 'read' | 'write', name: string | symbol, hook: Callee): void => {
     if (typeof name === 'string') report({ kind, dependency: { kind: 'variable', name } }, hook);
   };
   const traps = {

@@ -11,7 +11,7 @@ import { isBelow } from '../frames.js';
 import type { Reach } from '../reach/tracer.js';
 import type { Caller } from './callers.js';
 import { type Dependency, Read } from './dependencies.js';
-import { variablesNamedIn } from './environment.js';
+import { impliedVariables } from './environment.js';
 import { localPath } from './file-digests.js';
 import type { Access } from './hooks.js';
 import { filesOfSql } from './sql-files.js';
@@ -170,11 +170,12 @@ export class Observer implements StepListener {
     const all = [...keptAccesses(reach), this.#direct];
     if (!mayReadOutside(step) && !this.#isEffect())
       this.#refuse(all.findLast(({ untracked }) => untracked)?.untracked ?? reach?.untracked);
-    const copied = all.some(({ hasListedEnvironment }) => hasListedEnvironment)
-      ? variablesNamedIn(reach?.text ?? '')
-      : [];
+    const implied = impliedVariables(
+      reach?.text ?? '',
+      all.some(({ hasListedEnvironment }) => hasListedEnvironment),
+    );
     const reads = [
-      ...copied.map((name) => new Read({ kind: 'variable', name })),
+      ...implied.map((name) => new Read({ kind: 'variable', name })),
       ...all.flatMap(({ reads }) => [...reads.values()]),
     ];
     return summarize(reads.filter(({ dependency }) => !this.#isOwn(dependency)));

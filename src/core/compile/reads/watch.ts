@@ -5,7 +5,7 @@ import { stepVariable } from '../../common/running-step.js';
 import { type Frame, projectFrames } from '../frames.js';
 import type { Caller } from './callers.js';
 import { type Dependency, Read } from './dependencies.js';
-import { isIncidental, noteReadAtLoad, noteWriteByStep } from './environment.js';
+import { noteReadAtLoad, noteWriteByStep } from './environment.js';
 import { type Access, installHooks } from './hooks.js';
 
 /** What some code has read. */
@@ -66,13 +66,13 @@ function wants(access: Access): boolean {
 }
 
 /** What a package or Node does for its own working decides no rows. */
-function isByTheWay(access: Access, { packageFolder, isInProject, isImporting }: Caller): boolean {
+function isInternal(access: Access, { packageFolder, isInProject, isImporting }: Caller): boolean {
   if (isInProject && packageFolder === undefined) return false;
   if (access.kind === 'write') return false;
   if (access.kind === 'environment') return !isInProject;
   if (access.kind === 'untracked') return access.what === 'starts a thread' || (isImporting && !isInProject);
   const { kind, name } = access.dependency;
-  return packageFolder === undefined || (kind === 'variable' ? isIncidental(name) : SYSTEM_FILES.test(resolve(name)));
+  return packageFolder === undefined || (kind !== 'variable' && SYSTEM_FILES.test(resolve(name)));
 }
 
 function keepAtSite(access: Access, caller: Caller): void {
@@ -98,7 +98,7 @@ function keepAtSite(access: Access, caller: Caller): void {
 }
 
 function hear(access: Access, caller: Caller): void {
-  if (isByTheWay(access, caller)) return;
+  if (isInternal(access, caller)) return;
   if (access.kind === 'write' && access.dependency.kind === 'variable') noteWriteByStep(access.dependency.name);
   keepAtSite(access, caller);
   // A module's top level runs once, in whichever step imports it first.
