@@ -11,8 +11,6 @@ import { ProgressDisplay } from './progress.js';
 import { loadProject } from './project.js';
 import { EXIT_INTERRUPTED } from './signals.js';
 
-export { carryOut };
-
 export interface BackfillFlags extends RunFlags, Omit<BackfillInput, 'select' | 'lake' | 'branch' | 'project'> {
   json?: boolean;
 }

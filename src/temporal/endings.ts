@@ -47,8 +47,8 @@ export function isTerminatedByHand(cause: unknown): boolean {
 
 async function resultOf(client: Client, workflowId: string, runId: string): Promise<Result> {
   try {
-    // A run of another release may have ended while no worker was there, and its summary may lack these.
-    const absent = { errors: [], allowedCount: 0 };
+    // A run of another release may have ended while no worker was there, and its summary may lack this.
+    const absent = { errors: [] };
     return resultOfSummary({ ...absent, ...(await summaryOf(client.workflow.result(workflowId, runId))) });
   } catch (error) {
     if (!(error instanceof WorkflowFailedError)) throw error;

@@ -19,14 +19,14 @@ test.serial(
     const { built } = await ingotJson(['backfill', 'shop'], { env });
     await until(() => !existsSync(join(lake, '_ingot/history/open')));
     cpSync(lake, sandbox, { recursive: true });
-    const [before, logged] = [filesIn(lake), worker.output.stderr.length];
+    const before = filesIn(lake);
 
     const refused = await ingot(['backfill', 'shop', '--force', '--lake', sandbox], { env });
     t.is(refused.status, 2);
     t.regex(refused.stderr, /have another lake than .*sandbox: add --worker/);
     t.like(await ingotJson(['backfill', 'shop', '--force', '--lake', sandbox, '--worker'], { env }), { built });
     t.deepEqual(filesIn(lake), before);
-    t.notRegex(worker.output.stderr.slice(logged), /Finished/);
+    t.notRegex(worker.output.stderr, /Finished.*backfill-shop-force/);
 
     symlinkSync(lake, link);
     const edited = { env: { ...env, SHOP_REVENUE: 'max(amount)' } };

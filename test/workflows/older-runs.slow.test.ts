@@ -18,8 +18,8 @@ test.serial('a command that joins an older run also builds what has changed sinc
   const env = { ...cluster.env, ...drill.env, INGOT_CONFIG: config, INGOT_SOURCE: source };
   const backfill = ['backfill', 'shop/silver,drill/bronze', '--from', '2020-01', '--to', '2020-02'];
   await cluster.startWorker([], env);
-  const older = cluster.client.workflow.getHandle((await ingotJson([...backfill, '--detach'], { env })).workflowId);
-  await progressWhen(older, ({ built }) => built === 2);
+  await ingotJson([...backfill, '--detach'], { env });
+  await drill.started('2020-01');
 
   writeOrders(source, { '2020-01-06': 3, '2020-02-06': 2 });
   t.regex((await ingot([...backfill, '--detach'], { env })).stderr, /is already running, and may miss/);

@@ -1,4 +1,5 @@
 import test from 'ava';
+import { registerSecret } from '../../src/core/common/secrets.js';
 import { placesOf } from '../../src/core/plan/places.js';
 
 function places(sources) {
@@ -7,7 +8,6 @@ function places(sources) {
     settings: { source: (name) => sources[name] },
     lake: { store: { url: '/data/lake' } },
     engine: { scratch: '/tmp/work (1)' },
-    code: { secrets: new Set(['open sesame']) },
   });
 }
 
@@ -29,6 +29,7 @@ test('credentials in URLs are dropped for good', (t) => {
 });
 
 test('a secret that code has asked for is dropped for good', (t) => {
+  registerSecret('open sesame');
   const { conceal, reveal } = places({});
   t.is(reveal(conceal('Refused "open sesame" and open%20sesame.')), 'Refused "<secret>" and <secret>.');
 });

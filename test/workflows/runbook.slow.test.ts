@@ -47,6 +47,7 @@ for (const program of ['temporal', 'tctl']) {
         listed('WorkflowId="catch-up" AND ExecutionStatus="Canceled" AND IngotState="cancelled"'),
       'runs --limit': () => until(async () => /cancelled .* temporal +drill --from/.test(await shell('ingot runs'))),
       'runs catch-up': /Outcome +cancelled: 1 built[\s\S]*numbers +2015-01 +interrupted/,
+      '--strict': /sums is not built/,
       'ingot status': /numbers/,
       'schedule trigger': () => drill.started(lastMonth),
       'schedule backfill': () => drill.started('2015-03', '2015-04'),
@@ -55,7 +56,9 @@ for (const program of ['temporal', 'tctl']) {
       'ingot vacuum': /Deleted/,
     };
     for (const line of linesOf(program, 'ingot')) {
-      const output = await shell(line.replaceAll('gharchive', 'drill'));
+      const command = line.replaceAll('gharchive', 'drill');
+      // The run was cancelled, so a monitor is red.
+      const output = line.includes('--strict') ? (await t.throwsAsync(shell(command))).stderr : await shell(command);
       const [, effect] = Object.entries(effects).find(([words]) => line.includes(words));
       if (effect instanceof RegExp) t.regex(output, effect, line);
       else await effect();

@@ -1,20 +1,22 @@
-import { statSync, utimesSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { createInbox } from '../core/runs/alerts/inbox.js';
 import { startCluster, until } from '../support/cluster.js';
 import { createDrill } from '../support/drill.js';
-import { filesIn, ingot, ingotJson } from '../support/ingot.js';
+import { filesIn, ingot, ingotJson, ROOT, tempFolder } from '../support/ingot.js';
 
 const lastRunOf = async (env) => (await ingotJson(['schedule', 'list'], { env })).schedules[0].lastRun;
 
 test('a schedule of every minute builds a file of any month as it arrives, and its idle ticks leave nothing', async (t) => {
   const cluster = await startCluster(t);
-  const { env, lake, source, deliver } = createInbox(t, cluster.env);
+  const { env, lake, deliver } = createInbox(t, cluster.env);
   await ingotJson(['schedule', 'apply'], { env });
   const schedule = cluster.client.schedule.getHandle('inbox-watch');
   await schedule.pause();
-  await cluster.startWorker([], env);
+  const OPENS_LOG = join(tempFolder(t), 'opens');
+  const NODE_OPTIONS = `--require ${JSON.stringify(join(ROOT, 'test/support/note-opens.cjs'))}`;
+  await cluster.startWorker([], { ...env, NODE_OPTIONS, OPENS_LOG });
   async function tick() {
     await until(async () => (await schedule.describe()).info.runningActions.length === 0);
     const now = new Date().toISOString();
@@ -27,15 +29,13 @@ test('a schedule of every minute builds a file of any month as it arrives, and i
   deliver('2021-11', 4);
   t.like(await tick(), { built: 4, fresh: 2 });
 
-  // A read would move an access time that is older than the file's last change.
-  const file = join(source, '2020-01.csv');
-  const { mtime } = statSync(file);
-  utimesSync(file, 0, mtime);
+  // A file that has only just been written is hashed once more.
   await tick();
-  utimesSync(file, 0, mtime);
+  const opened = readFileSync(OPENS_LOG, 'utf8');
+  t.regex(opened, /2019-06\.csv/);
   const [files, { runs }] = [filesIn(lake), await ingotJson(['runs'], { env })];
   t.like(await tick(), { outcome: 'succeeded', built: 0, fresh: 6 });
-  t.is(statSync(file).atimeMs, 0);
+  t.is(readFileSync(OPENS_LOG, 'utf8'), opened);
   t.deepEqual(filesIn(lake), files);
   t.deepEqual((await ingotJson(['runs'], { env })).runs, runs);
   t.regex((await ingot(['schedule', 'list'], { env })).stdout, /inbox-watch .* succeeded, nothing to do/);

@@ -75,7 +75,7 @@ export interface Task {
   /** Build it even if it is fresh. */
   force: boolean;
   /** Digest of what the step needs, as the planner's code has it. A worker with another graph leaves the task alone. */
-  lineage?: string;
+  lineage: string;
   /** Nothing feeds the partition any more, so it is emptied. */
   vacant?: true | undefined;
   /** Only the checks run, on the committed files. */

@@ -1,8 +1,7 @@
-// What a worker does for a run, whether Temporal or the process itself asks for it.
-import { buildChunk, buildStep } from '../build/build.js';
+// What a worker does for a run, whether Temporal or the process itself asks for it. What a run with nothing to
+// build does not need is loaded on demand.
 import type { Attempt } from '../build/chunk.js';
 import { endRun } from '../build/end-run.js';
-import { promote } from '../build/promote.js';
 import { blocks, type Diagnostic } from '../common/diagnostics.js';
 import type { Cursor, Failed, Failure, Job, PlanPage, Report, Run, StepOutcome } from '../common/run.js';
 import { recordFailure } from '../plan/failures.js';
@@ -46,6 +45,7 @@ export class Operations {
 
   async build(run: Run, job: Job, attempt: Attempt): Promise<StepOutcome> {
     const workspace = this.#accept(run);
+    const { buildChunk, buildStep } = await import('../build/build.js');
     return this.#attempts.during(run, job, attempt.signal, async (observe) => {
       if ('chunks' in job) return buildStep(workspace, run, job.task, job.chunks, { ...attempt, observe });
       await buildChunk(workspace, run, job.task, job.chunk, { ...attempt, observe });
@@ -60,7 +60,9 @@ export class Operations {
 
   async finishRun(run: Run, attempt: Attempt): Promise<Report> {
     const workspace = this.#accept(run);
-    const report = await (run.promote ? promote(workspace, run, attempt) : endRun(workspace, run, attempt.signal));
+    const report = run.promote
+      ? await (await import('../build/promote.js')).promote(workspace, run, attempt)
+      : await endRun(workspace, run, attempt.signal);
     return { ...report, warnings: this.#concealDiagnostics(report.warnings) };
   }
 

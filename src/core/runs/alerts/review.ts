@@ -58,8 +58,7 @@ function noteFailures(state: AlertState, record: RunRecord, failures: readonly F
   });
   state.steps = [...known.values()];
   const isSchedule = record.schedule !== null;
-  const isOfSteps =
-    record.outcome === 'failed' && failures.length > 0 && (record.failed > 0 || record.errors?.length > 0);
+  const isOfSteps = record.outcome === 'failed' && failures.length > 0 && record.failed + record.errors.length > 0;
   if (isOfSteps && !isSchedule) return news;
   const same = state.runs.find((fault) => fault.subject === subject && fault.isSchedule === isSchedule);
   const fault = same ?? { subject, select: record.select, isSchedule, causes: [], failedAt: '' };

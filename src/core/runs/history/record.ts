@@ -53,12 +53,11 @@ export function resultOfSummary(summary: Summary): Result {
 }
 
 export function withResult(record: RunRecord, { outcome, error, summary }: Result, endedAt: Date): RunRecord {
-  const ended = { ...record, outcome, error: error?.slice(0, ERROR_LIMIT) ?? null, endedAt: endedAt.toISOString() };
-  if (!summary) return ended;
-  const { built, fresh, failed, blocked, errors, warnings, allowedCount } = summary;
+  const { built = 0, fresh = 0, failed = 0, blocked = 0, errors = [], warnings = [], allowedCount = 0 } = summary ?? {};
   const linesOf = (diagnostics: readonly Diagnostic[]): string[] =>
     diagnostics.slice(0, DIAGNOSTICS_KEPT).map((diagnostic) => lineOf(diagnostic).slice(0, TEXT_LIMIT));
   const ofSeverity = (wanted: Severity): string[] => linesOf(warnings.filter(({ severity }) => severity === wanted));
   const lines = { errors: linesOf(errors), warnings: ofSeverity('warning'), allowed: ofSeverity('allowed') };
-  return { ...ended, built, fresh, failed, blocked, ...lines, allowedCount };
+  const ended = { outcome, error: error?.slice(0, ERROR_LIMIT) ?? null, endedAt: endedAt.toISOString() };
+  return { ...record, ...ended, built, fresh, failed, blocked, ...lines, allowedCount };
 }
