@@ -53,7 +53,7 @@ function raw<const C extends Columns & { id: 'long' }>(
     mayLack: true,
     checks: [allowable('repeatedIds', unique('id')), onlyIdlessRejects(name), ...checks],
     // Exports overlap, and staging keeps the latest copy of each row. BigQuery's tables have rows with no id.
-    ...{ allow: { repeatedIds: true, rejects: true } },
+    allow: { repeatedIds: true, rejects: true },
   }).rows;
 }
 

@@ -4,23 +4,20 @@ import { type Interval, intervalOf, type Partitions, timeIdAt, timeIdOfValue, va
 
 export type Keys = Readonly<Record<string, string>>;
 
-// biome-ignore lint/suspicious/noExplicitAny: until every user names its table type
-type AnyTable = any;
-
 /** The values of a table's column. `Table` is an asset: it is a parameter because an asset in turn has partitions. */
-export interface KeyTable<Table = AnyTable> {
+export interface KeyTable<Table = never> {
   readonly from: Table;
   readonly column: string;
 }
 
-export interface KeyDimension<Name extends string = string, Table = AnyTable> {
+export interface KeyDimension<Name extends string = string, Table = never> {
   readonly column: Name;
   readonly type: 'string';
   /** Without them, the keys are those of the step's source or inputs. */
   readonly keys: readonly string[] | KeyTable<Table> | undefined;
 }
 
-export type Dimension<Table = AnyTable> = Partitions | KeyDimension<string, Table>;
+export type Dimension<Table = never> = Partitions | KeyDimension<string, Table>;
 
 /** A span of time, for some keys or for all. */
 export interface Slice extends Interval {
@@ -53,7 +50,7 @@ const escapeKey = (key: string): string => key.replace(/[%/\p{Cc}]/gu, encodeURI
  * spells them. An id is `2015-01`, `2015-01/shop=Oslo` or `shop=Oslo`, and empty for a step with no dimension, so ids
  * sort by time.
  */
-export class Partitioning<Table = AnyTable> {
+export class Partitioning<Table = never> {
   readonly time: Partitions | undefined;
   readonly keyed: readonly KeyDimension<string, Table>[];
   /** The partition columns, time first. */

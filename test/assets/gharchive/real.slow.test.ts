@@ -48,8 +48,8 @@ testWithSharedData('the old eras and the new are right apart, and all together',
     backfill(join(ARCHIVE, '2016-2026'), newer, '--chunk-rows', '300'),
   ]);
   t.deepEqual(
-    old.warnings.filter(({ severity }) => severity !== 'note'),
-    [],
+    [...new Set(old.warnings.filter(({ severity }) => severity !== 'note').map(({ code }) => code))],
+    ['missingHours'],
   );
   await assertRight(t, join(ARCHIVE, '2011-2014'), older);
   await assertRight(t, join(ARCHIVE, '2016-2026'), newer);
@@ -61,7 +61,7 @@ testWithSharedData('the old eras and the new are right apart, and all together',
   await assertRight(t, ARCHIVE, all);
 });
 
-test.serial('a damaged archive loses no whole event, warns, and fails only with --strict', async (t) => {
+test.serial('a damaged archive loses no whole event, counts what it lacks, and fails only with --strict', async (t) => {
   const [folder, lake] = [tempFolder(t), tempFolder(t)];
   const source = join(folder, 'source');
   execFileSync(readerPython(), [join(TOOLS, 'make_faults.py'), folder]);
