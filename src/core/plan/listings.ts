@@ -5,11 +5,11 @@ import { registerSecret } from '../common/secrets.js';
 import type { Step } from '../define/model.js';
 import type { Keys } from '../define/partitioning.js';
 import { type Interval, overlaps, timeIdAt, WHOLE } from '../define/partitions.js';
-import type { Chunk, SourceFile } from '../define/source.js';
+import type { Chunk, SourceContext, SourceFile } from '../define/source.js';
 import type { Lake } from '../lake/lake.js';
 import { downloadFolder } from '../sources/files/download-folder.js';
 import { listSourceFiles } from '../sources/files/files.js';
-import { withVerification } from '../sources/files/verify.js';
+import { haveChanged, withVerification } from '../sources/files/verify.js';
 import { viewLake } from './lake-view.js';
 import type { Listing } from './planner.js';
 import type { Settings } from './settings.js';
@@ -19,6 +19,8 @@ export interface Listed {
   listing: Listing | undefined;
   notices: string[];
   findings: Finding[];
+  /** Whether a file that it reads has been changed since. */
+  isOutdated(): Promise<boolean>;
 }
 
 /** The most chunks of one partition. */
@@ -97,6 +99,16 @@ export class Sources {
     });
   }
 
+  /** Forgets a run's listings whose files have changed since, and says whether there were any. */
+  async forgetOutdated(run: Run): Promise<boolean> {
+    // An append-only table would get the rows of two states under one run's time.
+    const own = this.#remembered.filter((entry) => entry.run === run.id && !entry.step.appendOnly);
+    const isOutdated = await Promise.all(own.map(async ({ listed }) => (await listed).isOutdated()));
+    const outdated = new Set(own.filter((_, index) => isOutdated[index]));
+    this.#remembered = this.#remembered.filter((entry) => !outdated.has(entry));
+    return outdated.size > 0;
+  }
+
   /** Whether a step's source is a folder or a bucket prefix, where listing all of time costs no more than a part. */
   async isFolder(step: Step, span: Interval, run: Run, signal: AbortSignal): Promise<boolean> {
     if (!this.#readsFiles.has(step)) await this.list(step, span, run, signal);
@@ -117,15 +129,21 @@ export class Sources {
     const findings: Finding[] = [];
     let listed: SourceFile[] | undefined;
     const others = this.steps.filter((other) => other !== step && this.settings.source(other.pipeline) === location);
+    const list: SourceContext['files'] = async (isRead) => {
+      if (location === undefined) throw noSource(step);
+      const { engine } = this.lake;
+      return listSourceFiles(
+        location,
+        { engine, scratch: engine.scratch, cacheBytes: this.settings.cacheBytes },
+        isRead,
+      );
+    };
     const chunks = await step.source?.chunks({
       location,
       range: { start: bound(span.start), end: bound(span.end) },
       run: run && { id: run.id, startedAt: new Date(run.startedAt) },
       files: async (isRead) => {
-        if (location === undefined) throw noSource(step);
-        const { engine } = this.lake;
-        const options = { engine, scratch: engine.scratch, cacheBytes: this.settings.cacheBytes };
-        const files = await listSourceFiles(location, options, isRead);
+        const files = await list(isRead);
         listed = [...(listed ?? []), ...files];
         return files;
       },
@@ -144,6 +162,11 @@ export class Sources {
       signal,
     });
     if (run) this.#readsFiles.set(step, listed !== undefined || this.#readsFiles.get(step) === true);
-    return { listing: chunks && byPartition(step, withVerification(chunks, listed ?? []), span), notices, findings };
+    return {
+      listing: chunks && byPartition(step, withVerification(chunks, listed ?? []), span),
+      notices,
+      findings,
+      isOutdated: () => haveChanged(listed ?? [], list),
+    };
   }
 }

@@ -1,7 +1,8 @@
 // A chunk is recorded under the versions that were listed, so it must not be built from files that have changed since.
+import { existsSync } from 'node:fs';
 import pLimit from 'p-limit';
 import { DataError } from '../../common/errors.js';
-import type { Chunk, SourceFile } from '../../define/source.js';
+import type { Chunk, SourceContext, SourceFile } from '../../define/source.js';
 
 export interface VerifiableFile extends SourceFile {
   /** Throws a DataError unless the file is as it was listed. */
@@ -19,6 +20,20 @@ export async function verifyFiles(files: readonly VerifiableFile[]): Promise<voi
   // The members of an archive share its check.
   const checks = new Set(files.flatMap(({ assertUnchanged }) => assertUnchanged ?? []));
   await Promise.all([...checks].map((check) => limit(check)));
+}
+
+/** Whether any of a listing's files that are read has been changed. A bucket is listed again, which takes fewer requests. */
+export async function haveChanged(listed: readonly VerifiableFile[], list: SourceContext['files']): Promise<boolean> {
+  const read = listed.filter((file) => file.assertUnchanged && !file.tableColumns);
+  if (read.every(({ localPath }) => localPath)) {
+    const present = read.filter(({ localPath = '' }) => existsSync(localPath));
+    return verifyFiles(present).then(
+      () => false,
+      () => true,
+    );
+  }
+  const versions = new Map((await list(() => false)).map(({ path, version }) => [path, version]));
+  return read.some(({ path, version }) => (versions.get(path) ?? version) !== version);
 }
 
 /** The listed files that some data holds at any depth, as objects or by their paths. */

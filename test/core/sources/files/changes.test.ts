@@ -112,6 +112,13 @@ for (const [what, name, pack, options] of [
   });
 }
 
+test('a file that is edited after it was read is read again before the run ends', async (t) => {
+  const { write, run, ids } = setUp(t, { '2024-01.csv': csv(1), '2024-02.csv': csv(2) }, byMonth);
+  const beforeTask = (label) => void (label.endsWith('02') && write('2024-01.csv', csv(3)));
+  t.deepEqual((await run({}, { beforeTask })).failures, []);
+  t.deepEqual(await ids(), ['2', '3']);
+});
+
 test('a file that is being written is waited for, and fails only its partition if it keeps growing', async (t) => {
   const { folder, run, ids } = setUp(t, { '2024-01.csv': csv(1) }, byMonth);
   const growing = join(folder, '2024-02.csv');
