@@ -65,6 +65,9 @@ async function importConfig(path: string, onFile?: (path: string) => void): Prom
   }
 }
 
+/** Node loads a module once, so only the first import of a configuration shows its modules. */
+const imported = new Map<string, [Config, string[]]>();
+
 /** The whole path of the project's configuration file, if it has one. */
 export function findConfig(flags: Flags): string | undefined {
   const named = flags.config ?? variable('config');
@@ -77,7 +80,8 @@ export function findConfig(flags: Flags): string | undefined {
 /** Loads the assets and the settings. `onFile` gets each file that the project imports, then or later, or reads as it loads. */
 export async function loadProject(flags: Flags, onFile?: (path: string) => void): Promise<Project & LoadedProject> {
   const path = findConfig(flags);
-  const [config, modules] = path === undefined ? [{}, []] : await importConfig(path, onFile);
+  const [config, modules] = path === undefined ? [{}, []] : (imported.get(path) ?? (await importConfig(path, onFile)));
+  if (path !== undefined) imported.set(path, [config, modules]);
   validateConfig(config);
   const graph = new Graph(config.pipelines ?? (await import('../assets/index.js')).builtInPipelines);
   validateProject(config, graph);

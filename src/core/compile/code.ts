@@ -76,7 +76,6 @@ function digestOfFiles({ patterns, withNames }: NamedFiles): string {
 
 /** Fingerprints a project's steps. Within a run, a partition's SQL is made once. */
 export class ProjectCode {
-  readonly secrets = new Set<string>();
   readonly #allowances = memoize<Step, Allowance>();
   readonly #runs = new Map<string, Code>();
 
