@@ -4,13 +4,14 @@ import test from 'ava';
 import { createInbox } from '../core/runs/alerts/inbox.js';
 import { startCluster, until } from '../support/cluster.js';
 import { createDrill } from '../support/drill.js';
-import { filesIn, ingot, ingotJson, ROOT, tempFolder } from '../support/ingot.js';
+import { filesIn, ingot, ingotJson, ROOT, tempFolder, writeFile } from '../support/ingot.js';
 
 const lastRunOf = async (env) => (await ingotJson(['schedule', 'list'], { env })).schedules[0].lastRun;
 
 test('a schedule of every minute builds a file of any month as it arrives, and its idle ticks leave nothing', async (t) => {
   const cluster = await startCluster(t);
-  const { env, lake, deliver } = createInbox(t, cluster.env);
+  const { env, lake, source, deliver } = createInbox(t, { ...cluster.env, XDG_CACHE_HOME: tempFolder(t) });
+  writeFile(join(source, '2020-01.csv'), `payer,amount\n${'shop,1\n'.repeat(5000)}`);
   await ingotJson(['schedule', 'apply'], { env });
   const schedule = cluster.client.schedule.getHandle('inbox-watch');
   await schedule.pause();
@@ -29,13 +30,13 @@ test('a schedule of every minute builds a file of any month as it arrives, and i
   deliver('2021-11', 4);
   t.like(await tick(), { built: 4, fresh: 2 });
 
-  // A file that has only just been written is hashed once more.
+  // A small file is hashed at every tick, and a larger one until it is two seconds old.
+  const opensOfLarge = () => readFileSync(OPENS_LOG, 'utf8').match(/2020-01\.csv/g).length;
   await tick();
-  const opened = readFileSync(OPENS_LOG, 'utf8');
-  t.regex(opened, /2019-06\.csv/);
+  const opens = opensOfLarge();
   const [files, { runs }] = [filesIn(lake), await ingotJson(['runs'], { env })];
   t.like(await tick(), { outcome: 'succeeded', built: 0, fresh: 6 });
-  t.is(readFileSync(OPENS_LOG, 'utf8'), opened);
+  t.is(opensOfLarge(), opens);
   t.deepEqual(filesIn(lake), files);
   t.deepEqual((await ingotJson(['runs'], { env })).runs, runs);
   t.regex((await ingot(['schedule', 'list'], { env })).stdout, /inbox-watch .* succeeded, nothing to do/);

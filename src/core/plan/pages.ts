@@ -188,9 +188,14 @@ export async function nextPage(
   failed: Failed,
   signal: AbortSignal,
 ): Promise<PlanPage> {
-  const survey = await surveyRun(workspace, run, signal);
-  const next = await nextWork(workspace, survey, run, from ?? BEFORE_FIRST_WAVE, failed);
-  return pageOf(workspace, survey, run, next, { isFirst: !from, failed, signal });
+  const plan = async (): Promise<PlanPage> => {
+    const survey = await surveyRun(workspace, run, signal);
+    const next = await nextWork(workspace, survey, run, from ?? BEFORE_FIRST_WAVE, failed);
+    return pageOf(workspace, survey, run, next, { isFirst: !from, failed, signal });
+  };
+  const page = await plan();
+  // A run does not end on a listing whose files have changed while it ran.
+  return from && page.tasks.length === 0 && (await workspace.sources.forgetOutdated(run)) ? plan() : page;
 }
 
 /** A run's first page, if that is also its last. */

@@ -55,7 +55,7 @@ test('a backfill builds all, then nothing, then only what a new file or an edit 
       'shop/gold/total  input changed (shop/gold/revenue)',
     ],
   );
-  await json(['backfill', 'shop', '--from', '2015-02'], edit);
+  await json(['backfill', 'shop/gold/revenue', '--from', '2015-02'], edit);
   t.deepEqual(
     table('gold/revenue').map(({ largest }) => largest),
     [null, 10],
@@ -123,7 +123,8 @@ test('a run that would drop loaded files stops and names them, unless it may dro
   t.like(await run(['backfill', ...narrower]), { status: 2, stdout: '' });
   t.regex((await run(['plan', ...narrower])).stderr, /^ingot: This run would drop 2015-01-31-0.json, .*--drop/);
   t.is(table('silver/orders').length, 3);
-  await json(['backfill', ...narrower, '--drop']);
+  t.is((await run(['backfill', ...narrower, '--force'])).status, 2);
+  await json(['backfill', ...narrower, '--drop', '--to', '2015-01']);
   t.deepEqual(
     table('silver/orders').map(({ id }) => id),
     [1, 3],
@@ -132,7 +133,7 @@ test('a run that would drop loaded files stops and names them, unless it may dro
   rmSync(source, { recursive: true });
   mkdirSync(source);
   t.regex((await run(['plan', 'shop'])).stderr, /would drop 2015-01-05-0.json, 2015-02-01-0.json/);
-  await json(['backfill', 'shop/silver', '--force', '--from', '2015-02']);
+  await json(['backfill', 'shop/silver', '--drop', '--from', '2015-02']);
   t.like(table('silver/orders'), { length: 1, 0: { id: 1 } });
 });
 
