@@ -150,6 +150,9 @@ async function search(job: CheckJob, rule: Check, candidate: Candidate, hasPasse
       const own = rule.column in job.step.partitioning.columns ? sql`(FROM ${rows} LIMIT 1)` : rows;
       return { queries: target ? [orphans(rule, own, target)] : [] };
     }
+    default:
+      // It concerns the whole table, and runs at the end of the run.
+      return { queries: [] };
   }
 }
 
