@@ -114,8 +114,10 @@ export function defineStep(
   for (const [name, input] of Object.entries(definition.inputs ?? {})) {
     if (input.kind === 'asset') inputs[name] = around(input);
     else if ('asset' in input) inputs[name] = input;
-    else
-      inputs[name] = { kind: 'previous', asset: (outputs[input.output ?? ''] ?? Object.values(outputs)[0]) as Asset };
+    else {
+      const { output = '', ...rest } = input;
+      inputs[name] = { ...rest, asset: (outputs[output] ?? Object.values(outputs)[0]) as Asset };
+    }
   }
   step.chunkBy = chunkingOf(definition, inputs);
   return step;

@@ -1,9 +1,9 @@
 import type { Columns } from '../engine/columns.js';
-import type { Asset, Input } from './model.js';
+import type { Asset, Input, InputOptions } from './model.js';
 import { optionsOf } from './schema/parts.js';
 
 /** Stands for the asset that is being declared. */
-export interface Previous {
+export interface Previous extends InputOptions {
   readonly kind: 'previous';
   readonly output: string | undefined;
 }

@@ -129,8 +129,19 @@ export interface Freshness {
   message: string;
 }
 
+/** What `forwardOnly` and `pick` add to an input. */
+export interface InputOptions {
+  readonly forwardOnly?: boolean;
+  /** The only columns that a transform is given. */
+  readonly picked?: readonly string[];
+  /** A wrapper made it of a bare asset. */
+  readonly isBare?: boolean;
+}
+
 /** An upstream asset, and which of its rows a partition reads. */
-export type Input =
+export type Input = InputRows & InputOptions;
+
+type InputRows =
   | {
       readonly kind: 'window';
       readonly asset: Asset;
@@ -160,9 +171,10 @@ export type Check<Column extends string = string> = {
   allowable?: Pick<Finding, 'code' | 'remedy'>;
 } & (
   | { kind: 'notNull'; columns: readonly Column[] }
-  | { kind: 'unique'; columns: readonly Column[]; ignoreNulls: boolean }
+  | { kind: 'unique'; columns: readonly Column[]; ignoreNulls: boolean; across?: 'partition' | 'table' }
   | { kind: 'acceptedValues'; column: Column; values: readonly SqlValue[] }
   | { kind: 'references'; column: Column; target: Input; targetColumn: string }
+  | { kind: 'lazyReferences'; column: Column; target(): Asset; targetColumn: string }
   | { kind: 'rowCount'; min: number; max: number }
   | { kind: 'sql'; offenders(context: CheckContext): Sql }
 );

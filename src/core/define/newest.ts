@@ -80,11 +80,12 @@ export function newestByKey<const C extends Columns, const Kept extends keyof C 
   const name = key.replace(/.*\//, '');
   const times = `${name}_times`;
   const { timeColumns } = merger;
+  const read = [...kept, time, ...(tieBreak === 'greatest' ? [] : tieBreak)];
   const definition: Definition = {
     key,
     tags,
     allow,
-    inputs: { sightings: all(from, { skipFailed }) },
+    inputs: { sightings: { ...all(from, { skipFailed }), picked: [...new Set(read)] } },
     chunkBy: { sightings: by.find((column) => scaleOfType(from.columns[column])) },
     outputs: {
       [name]: { description, columns: typed(kept), descriptions: { ...inherited, ...options.descriptions }, checks },

@@ -40,9 +40,17 @@ function* repeatedReadProblems(name: string, input: Asset, dimensions: Dimension
     `or ${name}: around(${name}) if whole ${theirs.period}s are meant`;
 }
 
+function* pickProblems({ query, outputs }: Definition, name: string, input: Input | Previous): Iterable<string> {
+  if (query) yield `pick() is for a transform: Ingot finds the columns that a query reads of "${name}" by itself`;
+  const table = 'asset' in input ? input.asset : (outputs[input.output ?? ''] ?? Object.values(outputs)[0]);
+  for (const column of input.picked ?? []) yield* unknownColumn(name, table?.columns ?? {}, column, 'to pick');
+}
+
 function* inputProblems(step: Definition, dimensions: Dimensions): Iterable<string> {
   for (const [name, input] of Object.entries(step.inputs ?? {})) {
+    if ('picked' in input) yield* pickProblems(step, name, input);
     if (input.kind === 'asset') yield* repeatedReadProblems(name, input, dimensions);
+    else if (input.kind === 'window' && input.isBare) yield* repeatedReadProblems(name, input.asset, dimensions);
     else if ('output' in input) yield* previousProblems(step, input, dimensions);
     else if (input.kind === 'time' && scaleOfType(input.asset.columns[input.column]) !== 'time') {
       yield `the input "${name}" is read by "${input.column}", which is not a date or time column of ${input.asset.key}`;

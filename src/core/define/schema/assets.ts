@@ -49,10 +49,15 @@ const sqlValue = satisfying('a string, number, boolean, Date or SQL, or a list o
 const someColumns = names.nonempty('must name at least one column');
 const kind = text;
 
+const WRAPPERS = { forwardOnly: flag, picked: someColumns, isBare: flag };
+
 const TABLE_READS = {
-  window: options({ kind, asset: declaredAsset, before: wholeNumber, after: wholeNumber }, { ifBuilt: flag }),
-  time: options({ kind, asset: declaredAsset, column: text }),
-  all: options({ kind, asset: declaredAsset, skipFailed: flag }),
+  window: options(
+    { kind, asset: declaredAsset, before: wholeNumber, after: wholeNumber },
+    { ...WRAPPERS, ifBuilt: flag },
+  ),
+  time: options({ kind, asset: declaredAsset, column: text }, WRAPPERS),
+  all: options({ kind, asset: declaredAsset, skipFailed: flag }, WRAPPERS),
 };
 
 function inputsOf(kinds: Record<string, Schema>): Schema {
@@ -115,7 +120,7 @@ export const TABLE_OPTIONS = { description: text, descriptions, checks, sortBy: 
 const STEP_OPTIONS = {
   ...COMMON_OPTIONS,
   partitions,
-  inputs: inputsOf({ ...TABLE_READS, previous: options({ kind }, { output: text }) }),
+  inputs: inputsOf({ ...TABLE_READS, previous: options({ kind }, { ...WRAPPERS, output: text }) }),
   refresh: textThat(
     "'always' or a time such as 15m, 6h or 1d",
     (time) => time === 'always' || parseDuration(time) !== undefined,
