@@ -16,7 +16,8 @@ function entries(responses: Sql, endpoint: string, path: string, pick: Sql): Sql
       TRY_CAST(entry ->> 'count' AS BIGINT) AS count, TRY_CAST(entry ->> 'uniques' AS BIGINT) AS uniques
     FROM (
       SELECT *, unnest(json_extract(CASE WHEN json_valid(body) THEN body END, ${path})) AS entry
-      FROM ${identified(responses)} WHERE endpoint = ${endpoint} AND error IS NULL)`;
+      -- A file of saved responses that has changed is loaded again, with the responses that it had before.
+      FROM (SELECT DISTINCT * FROM ${identified(responses)} WHERE endpoint = ${endpoint} AND error IS NULL))`;
 }
 
 const day = sql`TRY_CAST(entry ->> 'timestamp' AS TIMESTAMPTZ)::DATE AS day`;

@@ -47,6 +47,11 @@ test('each measure of a day is its own maximum, and a renamed repo keeps its his
   ]);
 });
 
+test('a response that was loaded twice is in silver once', async (t) => {
+  const saved = response(2, 1, { body: viewsOf(['2026-03-01', 3, 3]) });
+  t.is((await testAsset(views, { inputs: { responses: [saved, saved] } })).rows.length, 1);
+});
+
 test('a body that cannot be read fails unless it is allowed, and what it does not say is then NULL', async (t) => {
   const bodies = [
     '[{"path": "/a", "title": 404, "count": 2, "uniques": "many"}]',
