@@ -9,10 +9,10 @@ export interface Frame {
   column: number;
 }
 
-const INGOT = fileURLToPath(new URL('../..', import.meta.url));
+const INGOT = ['../..', '../../../bin/'].map((folder) => fileURLToPath(new URL(folder, import.meta.url)));
 const FRAME = /^\s*at (?:async )?(?:.*? \()?((?:file:\/\/|\/|[A-Za-z]:\\).+?):(\d+):(\d+)\)?$/gm;
 
-export const isIngotFile = (path: string): boolean => path.startsWith(INGOT);
+export const isIngotFile = (path: string): boolean => INGOT.some((folder) => path.startsWith(folder));
 
 /** Whether a path is a folder's own or lies in it. */
 export function isBelow(folder: string, path: string): boolean {
