@@ -1,7 +1,9 @@
-// Random sequences of edits, source changes, other engines' upkeep, partial backfills and branches. After each, a
-// backfill that succeeds must leave the tables of a build from scratch. MODEL_RUNS and MODEL_SEED set how many and which.
+// Random sequences of edits, faults, source changes, other engines' upkeep, partial backfills, ticks and branches. After
+// each, a backfill must fail if one from scratch does, and otherwise leave the same tables.
+// MODEL_RUNS and MODEL_SEED set how many and which.
+
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
@@ -9,6 +11,8 @@ import { loadProject } from '../../../src/cli/project.js';
 import { vacuumAsset } from '../../../src/core/build/clean-up.js';
 import { promote } from '../../../src/core/build/promote.js';
 import { clearStaging } from '../../../src/core/build/staging.js';
+import { selectAssets } from '../../../src/core/define/selection.js';
+import { readStatus } from '../../../src/core/plan/status.js';
 import { withWorkspace } from '../../../src/core/plan/workspace.js';
 import { ROOT, tempFolder, writeFile } from '../../support/ingot.js';
 import { attempt, runLocally } from '../../support/local-run.js';
@@ -18,6 +22,7 @@ const PROJECT = readFileSync(join(ROOT, 'test/fixtures/model.config.mjs'), 'utf8
 const DAYS = ['2020-01-06', '2020-01-30', '2020-02-01', '2020-04-20'];
 const MONTHS = ['2020-01', '2020-02', '2020-04'];
 const TABLES = ['bronze/raw', 'bronze/journal', 'silver/orders', 'silver/latest', 'gold/revenue', 'gold/total'];
+const TICK = { tick: Date.parse('2020-06-01'), watched: ['m/bronze/raw', 'm/bronze/journal'] };
 const EDITS = {
   minimum: [0, 2],
   factor: [1, 2],
@@ -26,12 +31,24 @@ const EDITS = {
   weeks: [true, false],
   retyped: [false, true],
   repartitioned: [false, true],
+  reordered: [false, true],
+  bonus: [0, 3],
+  divisor: [1, 2],
+  awaited: [true, true, false],
+  allowed: [true, true, false],
 };
+/** What steps read besides their inputs. */
+const OUTSIDE = ['fee.txt', 'taxes/a.csv', 'taxes/b.csv', 'MODEL_TIP'];
+const STRAY_TIMES = [null, '0001-01-02 00:00:00Z', '9999-12-31 00:00:00Z'];
 
 const row = fc.record({
   customer: fc.constantFrom('a', 'b', 'c'),
   amount: fc.integer({ min: 1, max: 9 }),
   late: fc.option(fc.constantFrom(...DAYS), { freq: 2 }),
+  stray: fc.oneof(
+    { arbitrary: fc.constant(undefined), weight: 12 },
+    { arbitrary: fc.constantFrom(...STRAY_TIMES), weight: 1 },
+  ),
 });
 const put = fc.record({ put: fc.constantFrom(...DAYS), rows: fc.array(row, { maxLength: 3 }) });
 const edit = fc.oneof(
@@ -52,6 +69,8 @@ const partial = fc.record({
   stopAfter: fc.option(fc.integer({ min: 1, max: 6 }), { freq: 2 }),
 });
 const remove = fc.record({ remove: fc.constantFrom(...DAYS) });
+const rename = fc.record({ rename: fc.constantFrom(...DAYS), to: fc.constantFrom(...DAYS) });
+const outside = fc.record({ outside: fc.constantFrom(...OUTSIDE), value: fc.integer({ min: 1, max: 9 }) });
 const promotion = fc.record({ promote: fc.constantFrom('as it is', 'after a backfill') });
 const change = fc.oneof(
   put,
@@ -63,17 +82,22 @@ const change = fc.oneof(
   partial,
   partial,
   remove,
+  rename,
+  edit,
+  outside,
+  outside,
   fc.constant({ vacuum: true }),
   promotion,
 );
 const sequence = fc.tuple(
   fc.array(put, { minLength: 2, maxLength: 3 }),
   fc.array(change, { minLength: 4, maxLength: 8 }),
+  fc.boolean(),
 );
 
 function unlessRefused(error) {
   const refusal =
-    /^Stopped|would drop|nothing to load|must be replaced whole|has no branch|cannot be promoted|from other code/;
+    /^Stopped|would drop|nothing to load|must be replaced whole|has no branch|cannot be promoted|from other code|byTime puts in no partition/;
   if (!refusal.test(error.message)) throw error;
 }
 
@@ -90,12 +114,20 @@ class World {
     readonly other,
   ) {
     this.lake = { path: join(folder, 'lake') };
+    for (const name of OUTSIDE.filter((other) => other !== 'taxes/b.csv')) this.#setOutside(name, 0);
+  }
+
+  /** A file keeps its size and its time. */
+  #setOutside(name, value) {
+    if (name === 'MODEL_TIP') return void Object.assign(process.env, { [name]: value });
+    writeFile(join(this.folder, name), name.endsWith('.csv') ? `tax\n${value}\n` : String(value));
+    utimesSync(join(this.folder, name), 1e9, 1e9);
   }
 
   /** The project as it is edited now. Each set of edits has a folder, since a module is loaded once. */
   async open(use, flags = {}) {
     const folder = join(this.folder, '..', Object.values(this.options).join('-'));
-    const { factor, ...rest } = this.options;
+    const { factor, bonus, ...rest } = this.options;
     writeFile(join(folder, 'ingot.config.mjs'), PROJECT);
     writeFile(
       join(folder, 'options.mjs'),
@@ -104,9 +136,14 @@ class World {
         .join(''),
     );
     writeFile(join(folder, 'scale.mjs'), `export const scale = (amount) => amount * ${factor};\n`);
+    writeFile(
+      join(folder, 'rates.mjs'),
+      `export const rates = new Map();\nconst register = (name, rate) => rates.set(name, rate);\nregister('bonus', ${bonus});\n`,
+    );
     const project = await loadProject({
       config: join(folder, 'ingot.config.mjs'),
       lake: this.lake.path,
+      set: [`folder=${this.folder}`],
       threads: '1',
       mayCreateBranch: true,
       ...flags,
@@ -129,15 +166,19 @@ class World {
 
   async apply(step) {
     if (step.put) {
-      const rows = step.rows.map(({ customer, amount, late }) => [
+      const rows = step.rows.map(({ customer, amount, late, stray }) => [
         ++this.#ids,
-        `${late ?? step.put} 12:00:00Z`,
+        stray === undefined ? `${late ?? step.put} 12:00:00Z` : stray,
         customer,
         amount,
       ]);
       this.files.set(step.put, rows);
       this.journal.push({ file: [`${step.put} ${this.journal.length}`, rows] });
     } else if (step.remove) this.files.delete(step.remove);
+    else if (step.rename) {
+      const rows = this.files.get(step.rename);
+      if (this.files.delete(step.rename)) this.files.set(step.to, rows);
+    } else if (step.outside) this.#setOutside(step.outside, step.value);
     else if (step.edit) this.options[step.edit] = step.value;
     else if (step.upkeep)
       for (const action of step.upkeep) await this.other(action, this.lake, { key: `m/${step.table}` });
@@ -161,10 +202,40 @@ class World {
         from: step.month ?? undefined,
         to: step.month ?? undefined,
         force: step.force,
+        drop: step.force,
       };
-      await this.backfill(input, { chunkRows: step.chunkRows, branch: step.branch }, { beforeTask }).catch(
-        unlessRefused,
-      );
+      const flags = { chunkRows: step.chunkRows, branch: step.branch };
+      const result = await this.backfill(input, flags, { beforeTask }).catch(unlessRefused);
+      if (result?.failures.length === 0 && step.select === 'm') await this.#assertTotalIsCurrent(flags);
+    }
+  }
+
+  /** Whatever its range, a run that succeeds leaves nothing stale that the table over all months reads. */
+  async #assertTotalIsCurrent(flags) {
+    const statuses = await this.open(
+      (workspace) => readStatus(workspace, selectAssets(workspace.graph, '+m/gold/total')),
+      flags,
+    );
+    const stale = statuses.flatMap(({ asset, partitions }) =>
+      partitions.flatMap(({ partition, state, causes }) =>
+        state === 'stale' || (state === 'missing' && !asset.includes('bronze'))
+          ? `${asset} ${partition}: ${causes}`
+          : [],
+      ),
+    );
+    assert.deepEqual(stale, []);
+  }
+
+  /** The reasons why a run over everything fails, after it has been told to drop what the source has lost. */
+  async catchUp(input, flags = {}) {
+    try {
+      const { failures, built, checked } = await this.backfill({ select: 'm', ...input }, flags);
+      return { errors: failures.map(({ message }) => message).sort(), work: [...built, ...checked] };
+    } catch (error) {
+      if (/would drop/.test(error.message) && !input.drop) return this.catchUp({ drop: true }, flags);
+      if (/must be replaced whole/.test(error.message) && input.tick) return this.catchUp({}, flags);
+      if (/byTime puts in no partition/.test(error.message)) return { errors: ['unplaced rows'] };
+      throw error;
     }
   }
 
@@ -187,41 +258,24 @@ test('a backfill that succeeds leaves the tables of a build from scratch, whatev
   symlinkSync(ROOT, join(root, 'node_modules/ingot'));
   const outcomes = {
     compared: 0,
-    'failed a check, as from scratch': 0,
+    'failed, as from scratch': 0,
     'had an empty source': 0,
     'tables promoted': 0,
   };
   let started = 0;
   await fc.assert(
-    fc.asyncProperty(sequence, async ([first, changes]) => {
+    fc.asyncProperty(sequence, async ([first, changes, endsInTick]) => {
       const world = new World(join(root, `world-${started++}`), other);
       for (const step of [...first, { select: 'm', chunkRows: '1' }, ...changes]) await world.apply(step);
       outcomes['tables promoted'] += world.promoted;
-      const result = await world.backfill({ select: 'm' }).catch(async (error) => {
-        if (/nothing to load/.test(error.message)) return undefined;
-        if (!/would drop/.test(error.message)) throw error;
-        await world.backfill({ select: 'm/bronze/raw', force: true, from: MONTHS[0] });
-        return world.backfill({ select: 'm' });
-      });
-      // A month that the source no longer has at all stays, until it is asked for.
-      const dropped =
-        result &&
-        (await world.backfill({ select: 'm/bronze/raw', from: MONTHS[0] }).then(
-          () => false,
-          () => true,
-        ));
-      if (dropped) await world.backfill({ select: 'm/bronze/raw', force: true, from: MONTHS[0] });
-      if (!result || world.files.size === 0) return void outcomes['had an empty source']++;
-      const last = await world.backfill({ select: 'm' });
-      if (!dropped && result.failures.length === 0) assert.deepEqual([last.built, last.checked], [[], []]);
+      if (world.files.size === 0) return void outcomes['had an empty source']++;
+      const { errors } = await world.catchUp(endsInTick ? TICK : {});
+      if (errors.length === 0) assert.deepEqual(await world.catchUp({}), { errors: [], work: [] });
 
       const scratch = { path: join(world.folder, 'scratch') };
-      const expected = await world.backfill({ select: 'm' }, { lake: scratch.path });
-      assert.deepEqual(
-        last.failures.map(({ message }) => message).sort(),
-        expected.failures.map(({ message }) => message).sort(),
-      );
-      if (expected.failures.length > 0) return void outcomes['failed a check, as from scratch']++;
+      const expected = await world.catchUp({}, { lake: scratch.path });
+      assert.deepEqual(errors, expected.errors);
+      if (errors.length > 0) return void outcomes['failed, as from scratch']++;
       const tables = await world.tables(world.lake);
       assert.deepEqual(tables, await world.tables(scratch));
       assert.equal(tables['m/bronze/journal'].length, world.journal.flatMap(({ file }) => file[1]).length);
