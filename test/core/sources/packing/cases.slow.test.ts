@@ -31,7 +31,17 @@ test("a site's dump is read from its 7z", async (t) => {
 for (const name of ['sparkify-zips', 'sparkify-log-hyphen']) {
   test(`${name} has one play, with its song`, async (t) => {
     const lake = join(tempFolder(t), 'lake');
-    await ingotJson(['backfill', 'sparkify', '--source', caseFolder(name), '--lake', lake]);
+    // These files have only the fields that a play needs.
+    await ingotJson([
+      'backfill',
+      'sparkify',
+      '--source',
+      caseFolder(name),
+      '--lake',
+      lake,
+      '--set',
+      'allow=missingColumns',
+    ]);
     t.deepEqual(await queryLake(lake, 'SELECT song_id FROM songplays'), [{ song_id: 'S1' }]);
   });
 }

@@ -22,11 +22,11 @@ test('zstd, bzip2 and xz are read, by their first bytes', async (t) => {
 });
 
 test('a stream that is cut short, or has bytes after it, fails by name', async (t) => {
-  for (const content of [ZSTD.subarray(0, -2), Buffer.concat([ZSTD, Buffer.from('3,c\n')])]) {
-    await t.throwsAsync(open(t, { 'a.csv.zst': content }).ids(), {
-      name: 'DataError',
-      message: /a\.csv\.zst: its zstd is damaged or cut short/,
-    });
+  for (const [content, message] of [
+    [ZSTD.subarray(0, -2), /a\.csv\.zst.*zstd data ends early/],
+    [Buffer.concat([ZSTD, Buffer.from('3,c\n')]), /a\.csv\.zst.*zstd data is corrupt/],
+  ]) {
+    await t.throwsAsync(open(t, { 'a.csv.zst': content }).ids(), { name: 'DataError', message });
   }
 });
 
@@ -62,7 +62,7 @@ test('a 7z that is damaged, cut short or locked is named with the reason', async
     'c.7z': packed(t, files, '-t7z', '-px', '-mhe'),
   });
   await table.list();
-  t.regex(table.warnings.join('\n'), /^Left out b\.7z: .*damaged.*\nLeft out c\.7z: .*needs a password.*$/);
+  t.regex(table.warnings.join('\n'), /^It cannot open b\.7z: .*damaged.*\nIt cannot open c\.7z: .*needs a password.*$/);
 });
 
 test("a zip in Windows' Deflate64 is read", async (t) => {
