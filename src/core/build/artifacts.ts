@@ -67,7 +67,7 @@ export async function sweepArtifacts(
   const stored = await lake.store.list(folderOf(asset));
   const { snapshot, files } = await view();
   const isRetained = [...snapshot.tombstones.values()].some(
-    ({ deletionTimestamp = 0 }) => deletionTimestamp + lake.retainMs > Date.now(),
+    ({ deletionTimestamp = 0 }) => deletionTimestamp + (lake.retainMs ?? 0) > Date.now(),
   );
   // Without provenance, or without a log, nothing proves that a file is dead.
   if (isRetained || !snapshot.metadata || files.some(({ isForeign }) => isForeign)) return [];

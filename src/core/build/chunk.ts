@@ -6,17 +6,19 @@ import type { Asset } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
 import type { Session } from '../engine/session.js';
 import { sql } from '../engine/sql.js';
-import type { Merged, SameRows } from '../lake/provenance.js';
+import type { DataFile, Merged, SameRows } from '../lake/provenance.js';
 import type { Observed } from '../lake/recipe.js';
 import { Scanner } from '../lake/scan.js';
-import { inheritPlace } from '../lake/versions.js';
+import { type ColumnSet, inheritPlace } from '../lake/versions.js';
+import { columnSetsRead } from '../plan/columns-read.js';
 import { Cutter, memoryShare } from '../plan/cuts.js';
 import { type Inputs, loadOf } from '../plan/inputs.js';
 import { mergedNow } from '../plan/merge.js';
 import type { WantedChunk } from '../plan/staleness.js';
 import type { Workspace } from '../plan/workspace.js';
 import { OutOfMemory, withinMemory } from './memory.js';
-import { hasSameRows } from './same-rows.js';
+import { predecessorOf } from './predecessor.js';
+import { hasSameRows, sameColumns } from './same-rows.js';
 import { type Job, scanNewFiles, transform, type Written, withoutEmpty } from './transform.js';
 
 export interface Attempt {
@@ -163,24 +165,27 @@ export class ChunkBuilder {
     return held;
   }
 
-  /** The mark that keeps the versions of the chunk's earlier files, if these have the same rows. */
+  /** The mark that keeps the versions of the chunk's earlier files, for the columns in which these have the same rows. */
   async #compare(asset: Asset, id: string, files: Written['files']): Promise<SameRows | undefined> {
-    const { lake, engine } = this.workspace;
+    const { lake, engine, graph } = this.workspace;
     const { view, subject } = this.inputs;
-    const partition = view.state(asset).get(subject.partition) ?? [];
-    const replaced = partition.filter(({ provenance }) => provenance?.chunk === id);
-    if (countRows(replaced) !== countRows(files) || countRows(files) === 0) return undefined;
-    if (replaced.some(({ isRewritten }) => isRewritten)) return undefined;
+    const { recorded, stored, oldSchema } = predecessorOf(view, asset, subject.partition);
+    const isOwn = ({ provenance }: DataFile): boolean => provenance?.chunk === id;
+    const replaced = recorded.filter(isOwn);
+    if (countRows(replaced) !== countRows(files) || replaced.some(({ isRewritten }) => isRewritten)) return undefined;
+    const inherit = (same?: ColumnSet[]): SameRows => inheritPlace(replaced, recorded, randomUUID(), same);
+    // An empty chunk has no version, but may be part of a group.
+    if (countRows(files) === 0) return replaced[0]?.provenance?.sameRows && inherit();
     this.attempt.progress(`comparing ${asset.key} with its earlier rows`);
-    const stored = view.stored(asset, subject.partition).filter(({ provenance }) => provenance?.chunk === id);
     const paths = files.map(({ path }) => path);
     const after = { count: countRows(files), open: async () => scanNewFiles(asset, subject.partition, paths) };
-    const isSame = await Scanner.use(this.attempt.signal, (scanner) =>
-      engine.withSession(
-        (session) => hasSameRows(session, { asset, table: lake.table(asset.key), scanner, files: stored }, after),
-        this.attempt.signal,
-      ),
+    return Scanner.use(this.attempt.signal, (scanner) =>
+      engine.withSession(async (session) => {
+        const before = { asset, table: lake.table(asset.key), scanner, files: stored.filter(isOwn), oldSchema };
+        if (await hasSameRows(session, before, after)) return inherit();
+        const same = await sameColumns(session, before, after, () => columnSetsRead(graph, subject.code, asset));
+        return same.length > 0 ? inherit(same) : undefined;
+      }, this.attempt.signal),
     );
-    return isSame ? inheritPlace(replaced, partition, randomUUID()) : undefined;
   }
 }

@@ -3,6 +3,7 @@ import type { Asset, Check } from '../define/model.js';
 import type { Session } from '../engine/session.js';
 import { type CheckResult, lastBuild } from '../lake/provenance.js';
 import type { Scanner } from '../lake/scan.js';
+import { columnSetsRead } from '../plan/columns-read.js';
 import { chunkRowsOf, memoryShare } from '../plan/cuts.js';
 import { targetsDigest } from '../plan/input-digests.js';
 import { type Inputs, loadOf } from '../plan/inputs.js';
@@ -65,7 +66,7 @@ export function examine(examination: Examination): Promise<Record<string, CheckR
     engine.withSession(async (session) => {
       const results = isVacated ? {} : await check(examination, session);
       for (const revision of revisions) {
-        await revision.compareAcrossChunks(session);
+        await revision.compareAcrossChunks(session, () => columnSetsRead(graph, inputs.subject.code, revision.asset));
         await revision.findLosses(session, graph.referencedColumns(revision.asset));
       }
       return results;

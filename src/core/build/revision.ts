@@ -8,12 +8,13 @@ import { tableSchema } from '../lake/asset-table.js';
 import { chunksIn, type DataFile, lastBuild, type PartitionRecord, type SameRows } from '../lake/provenance.js';
 import type { Scanner } from '../lake/scan.js';
 import type { Table } from '../lake/table.js';
-import { inheritVersions } from '../lake/versions.js';
+import { type ColumnSet, inheritVersions, isSubset } from '../lake/versions.js';
 import type { LakeView, StoredFile } from '../plan/lake-view.js';
 import type { Subject, WantedChunk } from '../plan/staleness.js';
 import { Candidate, type CandidateFile, describeNewFile, disjointGroups } from './candidate.js';
 import { type BuiltChunk, countRows } from './chunk.js';
-import { hasSameRows } from './same-rows.js';
+import { type Predecessor, predecessorOf } from './predecessor.js';
+import { hasSameRows, type ReplacedFiles, type RowSet, sameColumns } from './same-rows.js';
 
 /** A chunk that this attempt has built, or found staged. */
 export interface Arrival {
@@ -42,6 +43,15 @@ export function refuseEmptiedParts({ step, partition, state }: Subject, arrivals
   );
 }
 
+/** Files as they were recorded and as they are on disk, and the chunks that take their place. */
+interface Changed {
+  old: DataFile[];
+  oldOnDisk: StoredFile[];
+  fresh: Addition[];
+}
+
+const isOfAllColumns = ({ columns }: SameRows): boolean => columns === undefined;
+
 /** The change that a commit makes to one output's partition. */
 export class Revision {
   /** The partition as it was recorded, of which `kept` stays. */
@@ -53,6 +63,7 @@ export class Revision {
   readonly additions: Addition[];
   readonly candidate: Candidate;
   losses: PartitionRecord['losses'];
+  readonly #predecessor: Predecessor;
   #hasOnlyMovedRows = false;
 
   constructor(
@@ -63,6 +74,7 @@ export class Revision {
     readonly lake: { scanner: Scanner; table: Table },
   ) {
     this.before = view.state(asset).get(partition) ?? [];
+    this.#predecessor = predecessorOf(view, asset, partition);
     const loaded = chunksIn(this.before);
     const { appendOnly } = asset.step;
     const keepsAll = appendOnly || (arrivals.length === 0 && [...loaded.keys()].every((id) => keep.has(id)));
@@ -95,40 +107,56 @@ export class Revision {
     return [...chunksIn(this.kept).values(), ...this.additions].flatMap(({ findings = [] }) => findings);
   }
 
-  /** What is replaced and what is new, leaving out the chunks that are known to have the same rows. */
-  #changed(): { old: DataFile[]; oldOnDisk: StoredFile[]; fresh: Addition[] } {
-    const same = new Set(this.additions.filter(({ sameRows }) => sameRows).map(({ chunk }) => chunk.id));
-    const differs = ({ provenance }: DataFile): boolean => !provenance || !same.has(provenance.chunk);
+  /** What is replaced and what is new, leaving out the chunks that were found to be alike by themselves. */
+  #changed(isAlike: (mark: SameRows) => boolean, from: Predecessor): Changed {
+    const isChanged = ({ sameRows }: Addition): boolean => !sameRows || !isAlike(sameRows);
+    const alike = new Set(this.additions.filter((each) => !isChanged(each)).map(({ chunk }) => chunk.id));
+    const stay = new Set([...this.kept, ...this.staying]);
+    const differs = (file: DataFile): boolean =>
+      !stay.has(file) && !(file.provenance && alike.has(file.provenance.chunk));
     return {
-      old: this.before.filter((file) => !this.kept.includes(file) && differs(file)),
-      oldOnDisk: this.removed.filter(differs),
-      fresh: this.additions.filter(({ sameRows }) => !sameRows),
+      old: from.recorded.filter(differs),
+      oldOnDisk: from.stored.filter(differs),
+      fresh: this.additions.filter(isChanged),
     };
   }
 
-  /** Keeps the versions if the rows have only moved between chunks. Each chunk was compared with itself as it was built. */
-  async compareAcrossChunks(session: Session): Promise<void> {
-    const { old, oldOnDisk, fresh } = this.#changed();
+  /** The two sides to compare, unless they are one chunk, which was compared with itself as it was built. */
+  #sides({ old, oldOnDisk, fresh }: Changed): [ReplacedFiles, RowSet] | undefined {
     const isCompared =
       fresh.length === 1 && old.every((file) => file.provenance?.chunk === fresh[0]?.chunk.id && !file.isRewritten);
-    if (isCompared || fresh.length === 0) return;
+    if (isCompared || fresh.length === 0) return undefined;
     const files = fresh.flatMap(({ described }) => described);
-    const isSame = await hasSameRows(
-      session,
-      { ...this.lake, asset: this.asset, files: oldOnDisk },
-      {
-        count: countRows(files),
-        open: () => this.candidate.rows(files),
-      },
+    return [
+      { ...this.lake, asset: this.asset, files: oldOnDisk, oldSchema: this.#predecessor.oldSchema },
+      { count: countRows(files), open: () => this.candidate.rows(files) },
+    ];
+  }
+
+  /** Keeps the versions if the rows, or some of the columns that are `read`, have only moved between chunks. */
+  async compareAcrossChunks(session: Session, read: () => readonly ColumnSet[]): Promise<void> {
+    const inherit = ({ old, fresh }: Changed, kept: readonly (ColumnSet | undefined)[]): void => {
+      const marks = inheritVersions(old, fresh.length, randomUUID(), kept);
+      for (const [index, addition] of fresh.entries()) addition.sameRows = marks[index];
+    };
+    const changed = this.#changed(isOfAllColumns, this.#predecessor);
+    const rows = this.#sides(changed);
+    this.#hasOnlyMovedRows = rows !== undefined && (await hasSameRows(session, ...rows));
+    if (this.#hasOnlyMovedRows) return inherit(changed, [...read(), undefined]);
+
+    const unmatched = this.#changed(() => true, this.#predecessor);
+    const sides = this.#sides(unmatched);
+    const same = sides ? await sameColumns(session, ...sides, read) : [];
+    if (same.length === 0) return;
+    inherit(
+      unmatched,
+      read().filter((set) => same.some((other) => isSubset(set, other))),
     );
-    this.#hasOnlyMovedRows = isSame;
-    const marks: SameRows[] = isSame ? inheritVersions(old, fresh.length, randomUUID()) : [];
-    for (const [index, addition] of fresh.entries()) addition.sameRows = marks[index];
   }
 
   /** Stamps the referenced columns that lose a value, so that only then are the tables that refer to them checked again. */
   async findLosses(session: Session, columns: readonly string[]): Promise<void> {
-    const { old, oldOnDisk } = this.#changed();
+    const { old, oldOnDisk } = this.#changed(isOfAllColumns, { recorded: this.before, stored: this.removed });
     const hasExternalChanges = old.some(({ isForeign }) => isForeign);
     if (!hasExternalChanges && (countRows(oldOnDisk) === 0 || this.#hasOnlyMovedRows)) return;
     const stamp = randomUUID();

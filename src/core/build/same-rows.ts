@@ -1,8 +1,9 @@
-// Tells whether new files hold the same rows as those that they replace, in which case they keep their versions.
+// Tells whether new files hold the same rows as those that they replace, in all columns or in some. Where they do,
+// they keep their versions.
 import { isDeepStrictEqual } from 'node:util';
 import { sum } from '../common/sum.js';
 import type { Asset } from '../define/model.js';
-import { parseDuckdbType } from '../engine/columns.js';
+import { parseDuckdbType, sameType } from '../engine/columns.js';
 import { convertScalars } from '../engine/nested.js';
 import { readParquet } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
@@ -10,8 +11,9 @@ import { type Sql, sql } from '../engine/sql.js';
 import type { Named } from '../engine/type-syntax.js';
 import { tableSchema } from '../lake/asset-table.js';
 import type { Scanner } from '../lake/scan.js';
-import { storedColumns } from '../lake/schema.js';
+import { storedColumns, type TableSchema } from '../lake/schema.js';
 import type { Table } from '../lake/table.js';
+import { type ColumnSet, isSubset } from '../lake/versions.js';
 import type { StoredFile } from '../plan/lake-view.js';
 
 /** Files that are opened only if their number of rows does not already tell. */
@@ -26,6 +28,8 @@ export interface ReplacedFiles {
   table: Table;
   scanner: Scanner;
   files: readonly StoredFile[];
+  /** Set if their table is being replaced. */
+  oldSchema?: TableSchema | undefined;
 }
 
 // Both are sums over the rows, so they ignore order, count copies, and need no memory.
@@ -47,7 +51,7 @@ async function withJsonAsText(session: Session, rows: Sql): Promise<Sql> {
 
 /**
  * A scan gives old files the columns that are declared now, and so hides that they were reordered or added. Both matter
- * to a reader with `SELECT *` or `UNION ALL`.
+ * to a reader whose recipe does not say which columns it read.
  */
 async function hasDeclaredColumns(session: Session, { asset, table, scanner, files }: ReplacedFiles): Promise<boolean> {
   const declared = Object.keys(storedColumns(tableSchema(asset)));
@@ -76,15 +80,74 @@ export async function haveSameDigests(session: Session, relations: readonly Sql[
   return true;
 }
 
-export async function hasSameRows(session: Session, before: ReplacedFiles, after: RowSet): Promise<boolean> {
-  const { asset, table, scanner, files } = before;
-  if (after.count === 0 || after.count !== sum(files.map(({ rows }) => rows))) return false;
+/** Opens both sides if they have equally many rows. An error counts as a difference: a rebuild repairs a damaged file. */
+async function comparing<T>(
+  session: Session,
+  { asset, table, scanner, files, oldSchema }: ReplacedFiles,
+  after: RowSet,
+  compare: (open: () => Promise<Sql[]>) => Promise<T>,
+): Promise<T | undefined> {
+  if (after.count === 0 || after.count !== sum(files.map(({ rows }) => rows))) return undefined;
   try {
-    const relations = [await scanner.scan(table, tableSchema(asset), files), await after.open()];
-    return (await haveSameDigests(session, relations)) && (await hasDeclaredColumns(session, before));
+    return await compare(async () => [
+      await scanner.scan(table, oldSchema ?? tableSchema(asset), files),
+      await after.open(),
+    ]);
   } catch {
     session.signal.throwIfAborted();
-    // A rebuild is how a lost or damaged file is repaired.
-    return false;
+    return undefined;
   }
+}
+
+export async function hasSameRows(session: Session, before: ReplacedFiles, after: RowSet): Promise<boolean> {
+  const isSame = async (open: () => Promise<Sql[]>): Promise<boolean> =>
+    !before.oldSchema && (await hasDeclaredColumns(session, before)) && haveSameDigests(session, await open());
+  return (await comparing(session, before, after, isSame)) ?? false;
+}
+
+/** The columns that may each hold the same values on both sides, though perhaps in other rows. */
+async function screenColumns(session: Session, relations: readonly Sql[], names: ColumnSet): Promise<ColumnSet> {
+  if (names.length === 0) return [];
+  const sums = sql.join(names.map((name) => sql`sum(hash(${sql.id(name)})::HUGEINT)::VARCHAR`));
+  const sides: string[][] = [];
+  for (const rows of relations) {
+    const [row] = await session.rows<{ totals: string[] }>(sql`SELECT [${sums}] AS totals FROM ${rows}`);
+    sides.push(row?.totals ?? []);
+  }
+  return names.filter((_, index) => sides[0]?.[index] === sides[1]?.[index]);
+}
+
+const unionOf = (sets: readonly ColumnSet[]): ColumnSet => [...new Set(sets.flat())];
+
+/** Sets of columns in which the rows are the same. They contain each of `asked` of which that is true. */
+export async function sameColumns(
+  session: Session,
+  before: ReplacedFiles,
+  after: RowSet,
+  asked: () => readonly ColumnSet[],
+): Promise<ColumnSet[]> {
+  const { asset, oldSchema } = before;
+  const keepsType = (name: string): boolean => {
+    const [was, type] = [(oldSchema ?? asset).columns[name], asset.columns[name]];
+    return was !== undefined && type !== undefined && sameType(was, type);
+  };
+  const compare = async (open: () => Promise<Sql[]>): Promise<ColumnSet[]> => {
+    const comparable = asked().filter((set) => set.every(keepsType));
+    if (comparable.length === 0) return [];
+    const relations = await open();
+    const screened = await screenColumns(session, relations, unionOf(comparable));
+    const likely = comparable.filter((set) => isSubset(set, screened));
+    const isSame = async (set: ColumnSet): Promise<boolean> =>
+      set.length === 0 ||
+      haveSameDigests(
+        session,
+        relations.map((rows) => sql`(SELECT ${sql.join(set.map(sql.id))} FROM ${rows})`),
+      );
+    if (likely.length > 1 && (await isSame(unionOf(likely)))) return [unionOf(likely)];
+    // Values have moved between rows, which may not concern every reader.
+    const same: ColumnSet[] = [];
+    for (const set of likely) if (await isSame(set)) same.push(set);
+    return same;
+  };
+  return (await comparing(session, before, after, compare)) ?? [];
 }

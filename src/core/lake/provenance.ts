@@ -28,6 +28,8 @@ export interface PartitionRecord {
   checked: string;
   /** Digest of the tables that its `references` looked in, which changes only when one may have lost a key. */
   targets?: string | undefined;
+  /** A digest of each input that its checks read, since they may read columns that its code does not. */
+  checkedInputs?: Record<string, string> | undefined;
   /** For each column that others reference, and under `*` for any other, a stamp that changes when a value is lost. */
   losses?: Record<string, string> | undefined;
   /**
@@ -48,7 +50,11 @@ export interface SameRows {
   group: string;
   chunks: number;
   /** Kept with one chunk of the group. */
-  versions?: Version[];
+  versions?: Version[] | undefined;
+  /** If set, the rows are the same only in each of these sets of columns. */
+  columns?: readonly (readonly string[])[] | undefined;
+  /** A mark with older versions, which holds for fewer columns or for another group. */
+  earlier?: SameRows | undefined;
 }
 
 export interface Provenance extends Recipe, PartitionRecord {

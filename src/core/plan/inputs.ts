@@ -89,7 +89,11 @@ export class Inputs {
 
   async relations(scanner: Scanner, range: Interval): Promise<Record<string, Sql>> {
     const relations: Record<string, Sql> = {};
-    for (const reading of this.readings(range)) relations[reading.name] = await this.scan(scanner, reading);
+    for (const reading of this.readings(range)) {
+      const rows = await this.scan(scanner, reading);
+      const { picked } = this.subject.step.inputs[reading.name] as Input;
+      relations[reading.name] = picked ? sql`(SELECT ${sql.join(picked.map(sql.id))} FROM ${rows})` : rows;
+    }
     return relations;
   }
 

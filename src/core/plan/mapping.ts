@@ -9,7 +9,7 @@ import { ALL_TIME, type Interval, overlaps, type Period, timeIdsIn, widen } from
 import type { Narrowing } from '../define/ranges.js';
 import { FULL_RANGE } from '../define/ranges.js';
 import { type DataFile, isVacant, type Version } from '../lake/provenance.js';
-import { versionsOf } from '../lake/versions.js';
+import { type ColumnSet, versionsOf } from '../lake/versions.js';
 
 /** A table that another is to take the place of. */
 export interface OldTable {
@@ -120,12 +120,17 @@ export function searchedIds(input: Input, slice: Slice, table: TableState): stri
 
 const resolved = memoize<TableState, ReadonlyMap<string, readonly Version[]>>();
 
-/** The versions that a slice of the reader reads, by upstream partition. */
-export function resolveInput(input: Input, slice: Slice, state: LakeState): ReadonlyMap<string, readonly Version[]> {
+/** The versions that a slice of the reader reads, by upstream partition. With `columns`, those of these columns. */
+export function resolveInput(
+  input: Input,
+  slice: Slice,
+  state: LakeState,
+  columns?: ColumnSet,
+): ReadonlyMap<string, readonly Version[]> {
   const table = state(input.asset);
-  return resolved(table, signatureOf(input, slice), () => {
+  return resolved(table, signatureOf(input, slice) + (columns?.join() ?? '*'), () => {
     const read = (id: string): Version[] =>
-      versionsOf(table.get(id) ?? []).filter((version) => isRead(input, slice, version));
+      versionsOf(table.get(id) ?? [], columns).filter((version) => isRead(input, slice, version));
     const found = searchedIds(input, slice, table).map((id) => [id, read(id)] as const);
     return new Map(found.filter(([, versions]) => versions.length > 0));
   });

@@ -6,6 +6,7 @@ import type { Input } from '../define/model.js';
 import { ALL_TIME, type Interval, type Span, timeIdAt } from '../define/partitions.js';
 import { parseRange } from '../define/ranges.js';
 import { chunksIn, type Merged, type Version } from '../lake/provenance.js';
+import { columnsRead } from './columns-read.js';
 import { versionsDigest } from './input-digests.js';
 import { resolveInput, type TableState } from './mapping.js';
 import { isTamperedWith, type Subject, WHOLE_CHUNK, wanted } from './staleness.js';
@@ -53,10 +54,12 @@ function summarise(versions: readonly Version[], column: string, period: 'month'
 }
 
 /** What the table will have taken in once it is up to date. */
-export function mergedNow({ step, state }: Subject): Merged {
-  const [column, input] = [step.mergeBy ?? '', Object.values(step.inputs)[0] as Input];
-  return summaries(state(input.asset), column, () =>
-    summarise([...resolveInput(input, ALL_TIME, state).values()].flat(), column, 'month'),
+export function mergedNow(subject: Subject): Merged {
+  const { step, state } = subject;
+  const [name, input] = Object.entries(step.inputs)[0] as [string, Input];
+  const [column, columns] = [step.mergeBy ?? '', columnsRead(subject, name)];
+  return summaries(state(input.asset), `${column} ${columns}`, () =>
+    summarise([...resolveInput(input, ALL_TIME, state, columns).values()].flat(), column, 'month'),
   );
 }
 

@@ -2,7 +2,7 @@ import { memoize } from '../common/memoize.js';
 import type { Code } from '../compile/code.js';
 import { dependenciesOf } from '../define/graph.js';
 import { around, requiredPart } from '../define/inputs.js';
-import type { Asset, Input, Step } from '../define/model.js';
+import type { Asset, Input, InputOptions, Step } from '../define/model.js';
 import type { KeyDimension, Point } from '../define/partitioning.js';
 import { isBounded, overlaps } from '../define/partitions.js';
 import type { Chunk } from '../define/source.js';
@@ -13,7 +13,7 @@ import { targetsDigest } from './input-digests.js';
 import { fateOfLost } from './losses.js';
 import { builtIds, type Ids, type LakeState, resolveInput, signatureOf, upstreamIds } from './mapping.js';
 import { hasAskedKeys, type ScopedStep } from './scope.js';
-import { assess, type Cause, distinctCauses, everRead, type Subject } from './staleness.js';
+import { assess, type Cause, distinctCauses, everRead, isHeldByForwardOnly, type Subject } from './staleness.js';
 import type { TimesOf } from './times.js';
 
 /** A source's chunks, by partition. */
@@ -111,7 +111,7 @@ class Planner {
       const before = step.readsItself ? latest.get(step.partitioning.series(id)) : undefined;
       const isCovered = (before !== undefined && outlook.covered.has(before.partition)) || this.#isCovered(scoped, id);
       const isWanted = isCovered || before !== undefined || required.has(id) || this.#isKeptCurrent(step, id);
-      const item = this.#decide(scoped, id, { isFed: fed.has(id), isCovered, isWanted, before });
+      const item = this.#decide(scoped, id, { hasFeed: fed.has(id), isCovered, isWanted, before });
       if (!item) continue;
       items.set(id, item);
       if (isCovered) outlook.covered.add(id);
@@ -178,12 +178,20 @@ class Planner {
     if (step.source) return false;
     return upstreamInputs(step).some(([name, input]) => {
       if (input.kind === 'all' || !input.asset.step.partitioning.time) return false;
+      if (input.forwardOnly && this.#isFromEarlierRun(step, id)) return false;
       const { covered } = this.#outlook(input);
       return (
         this.#reads(step, id, name, covered).length > 0 ||
         (covered.size > 0 && this.#fillsGap(input, step.partitioning.point(id)))
       );
     });
+  }
+
+  /** Whether an earlier run built it, so that changes of its `forwardOnly` inputs pass it by. */
+  #isFromEarlierRun(step: Step, id: string): boolean {
+    const { state, run } = this.request;
+    const last = lastBuild(state(Object.values(step.outputs).at(-1) as Asset).get(id));
+    return last !== undefined && !last.vacant && last.run !== run.id;
   }
 
   #isKeptCurrent(step: Step, id: string): boolean {
@@ -205,10 +213,10 @@ class Planner {
     return causes[0]?.kind === 'never built' && (this.request.wasHandedOut?.(step, partition) ?? false);
   }
 
-  #isBlocked(step: Step, point: Point): boolean {
+  #isBlocked(step: Step, point: Point, matters: (input: InputOptions) => boolean): boolean {
     return this.#dependencies(step, '', () => dependenciesOf(step)).some((input) => {
       const canGoOn = input.kind === 'all' && input.skipFailed && this.request.state(input.asset).size > 0;
-      return !canGoOn && this.#upstream(input, point, this.#outlook(input).broken).length > 0;
+      return !canGoOn && matters(input) && this.#upstream(input, point, this.#outlook(input).broken).length > 0;
     });
   }
 
@@ -224,11 +232,11 @@ class Planner {
     { step, stage, selected }: ScopedStep,
     partition: string,
     {
-      isFed,
+      hasFeed,
       isCovered,
       isWanted,
       before,
-    }: { isFed: boolean; isCovered: boolean; isWanted: boolean; before: PlanItem | undefined },
+    }: { hasFeed: boolean; isCovered: boolean; isWanted: boolean; before: PlanItem | undefined },
   ): PlanItem | undefined {
     const { state, code, run, listings, hasFailed, stopped } = this.request;
     const files = Object.values(step.outputs).map((output) => state(output).get(partition));
@@ -239,7 +247,9 @@ class Planner {
     const listing = listings.get(step);
     const listed = listing && (listing.get(partition) ?? []);
     const isForced = isCovered && selected && !!run.force;
-    const subject = { step, partition, state, code, run, listed, isForced, isVacant: !isFed };
+    const subject: Subject = { step, partition, state, code, run, listed, isForced };
+    const isFed = hasFeed || (!this.#isOrphaned(step, partition) && isHeldByForwardOnly(subject));
+    subject.isVacant = !isFed;
     const { causes, build, dropped, archived, recheck } = assess(
       isWanted ? subject : { ...subject, listed: undefined },
     );
@@ -268,18 +278,25 @@ class Planner {
     // A key that its source has lost, and that was dropped.
     if (step.source && item.isVacant && step.partitioning.keyed.length > 0 && files.every(isVacant)) return undefined;
     if (hasFailed?.(step, partition)) return { ...item, action: 'failed' };
-    if (this.#isBlocked(step, step.partitioning.point(partition)) || (before && this.#isBroken(before))) {
+    const awaits = isWanted ? this.#awaited(step, partition, before) : item.awaits;
+    const makesStale = ({ forwardOnly }: InputOptions): boolean =>
+      !forwardOnly || !this.#isFromEarlierRun(step, partition);
+    const staleBy = [...awaits.keys()].filter(makesStale);
+    const matters = (input: InputOptions): boolean => causes.length + staleBy.length > 0 || makesStale(input);
+    const followsBroken =
+      before &&
+      this.#isBroken(before) &&
+      Object.values(step.inputs).some((input) => input.kind === 'previous' && matters(input));
+    if (followsBroken || this.#isBlocked(step, step.partitioning.point(partition), matters))
       return { ...item, action: 'blocked' };
-    }
     if (!isFed && this.#isOrphaned(step, partition)) {
       if (files.every(isVacant)) return undefined;
       if (fateOfLost(subject) !== 'drop') return { ...item, isVacant: false, action: 'orphaned' };
     }
 
-    const awaits = isWanted ? this.#awaited(step, partition, before) : item.awaits;
     const isWorthBuildingNow = causes.length > 0 && [...awaits.keys()].every(({ asset }) => state(asset).size > 0);
     if (causes[0]?.kind !== 'never built') {
-      for (const { asset } of awaits.keys()) causes.push({ kind: 'input changed', asset: asset.key });
+      for (const { asset } of staleBy) causes.push({ kind: 'input changed', asset: asset.key });
     }
     if (stopped?.has(step) && (causes.length > 0 || recheck)) return { ...item, action: 'blocked', isWorthBuildingNow };
     if (causes.length === 0) return recheck ? { ...item, recheck, action: 'check' } : item;

@@ -4,11 +4,11 @@ import { labelOf } from '../common/run.js';
 import type { Code, CodeChange } from '../compile/code.js';
 import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
-import { boundariesOf, FULL_RANGE, fillGaps, narrowingOf, parseRange, rangeId } from '../define/ranges.js';
+import { boundariesOf, FULL_RANGE, fillGaps, parseRange, rangeId } from '../define/ranges.js';
 import type { Chunk } from '../define/source.js';
 import { chunksIn, type DataFile, lastBuild, missingParts, type Provenance } from '../lake/provenance.js';
 import type { Recipe } from '../lake/recipe.js';
-import { inputDigest, targetsDigest } from './input-digests.js';
+import { changeOfInput, hasCheckedInputChanged, inputDigest, targetsDigest } from './input-digests.js';
 import { type DropRequest, fateOfLost } from './losses.js';
 import { type LakeState, resolveInput } from './mapping.js';
 
@@ -57,7 +57,7 @@ export interface Assessment {
   /** Set if chunks stay though the source no longer has them, with the ways in which their code has changed since. */
   archived?: Cause[] | undefined;
   /** Why the committed files must be checked again, if they must. */
-  recheck: 'checks changed' | 'a referenced table lost keys' | undefined;
+  recheck: 'checks changed' | 'an input of its checks changed' | 'a referenced table lost keys' | undefined;
 }
 
 export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
@@ -89,14 +89,13 @@ export function readsOf({ step, partition, state }: Subject): Provenance['reads'
 }
 
 /** A chunk with the recipe that it should have. */
-export function wanted({ step, partition, state, code }: Subject, chunk: Chunk, isVacant = false): WantedChunk {
+export function wanted(subject: Subject, chunk: Chunk, isVacant = false): WantedChunk {
+  const { step, partition, code } = subject;
   const range = step.chunkBy ? parseRange(chunk.id) : FULL_RANGE;
   const recipe: Recipe = { ...code.recipe(step, partition), inputs: {} };
   // The same range of another column is another chunk.
   if (step.chunkBy && chunk.id !== '') recipe.code = digest([recipe.code, step.chunkBy.columns]);
-  for (const [name, input] of Object.entries(step.inputs)) {
-    recipe.inputs[name] = inputDigest(input, step.partitioning.point(partition), state, narrowingOf(step, name, range));
-  }
+  for (const name of Object.keys(step.inputs)) recipe.inputs[name] = inputDigest(subject, name, range);
   return { ...chunk, range, recipe, isVacant };
 }
 
@@ -120,15 +119,19 @@ function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boo
   return refreshMs !== undefined && (refreshMs === 0 || turn(run.startedAt) > turn(Date.parse(built.builtAt)));
 }
 
-/** Why one output's copy of a chunk is not what it should be. */
-function differences(subject: Subject, built: Provenance, { recipe, isVacant }: WantedChunk): Cause[] {
+/** Why one output's copy of a chunk is not what it should be. `isRestated` counts the changes of `forwardOnly` inputs. */
+function differences(subject: Subject, built: Provenance, chunk: WantedChunk, isRestated: boolean): Cause[] {
   const { step, code, run, isForced } = subject;
+  const { recipe, isVacant } = chunk;
   const inputs = Object.entries(step.inputs);
   if (built.vacant && isVacant) return [];
   const causes: Cause[] = code.changes(step, built, recipe);
-  for (const [name, { asset }] of inputs) {
-    if (name in built.inputs && built.inputs[name] !== recipe.inputs[name])
-      causes.push({ kind: 'input changed', asset: asset.key });
+  const isCodeSame = causes.length === 0;
+  for (const [name, { asset, forwardOnly }] of inputs) {
+    // Until the run that built it has ended, the input may be only partly loaded.
+    if (forwardOnly && !isRestated && built.run !== run.id) continue;
+    const change = changeOfInput(subject, name, chunk, built);
+    if (change === 'rows' || (change && isCodeSame)) causes.push({ kind: 'input changed', asset: asset.key });
   }
   if (causes.length === 0 && !step.source && !!built.vacant !== isVacant) {
     causes.push({ kind: 'input changed', asset: inputs[0]?.[1].asset.key ?? 'its keys' });
@@ -157,7 +160,10 @@ class Comparison {
   readonly #loaded: Map<string, Provenance>;
   readonly #found = new Map<WantedChunk, Cause[]>();
 
-  constructor(readonly subject: Subject) {
+  constructor(
+    readonly subject: Subject,
+    readonly isRestated = false,
+  ) {
     const { step, state, partition } = subject;
     this.files = Object.values(step.outputs).map((output) => state(output).get(partition) ?? []);
     this.#built = this.files.map(chunksIn);
@@ -171,7 +177,7 @@ class Comparison {
   #differences(chunk: WantedChunk): Cause[] {
     const found =
       this.#found.get(chunk) ??
-      this.#copies(chunk).flatMap((built) => (built ? differences(this.subject, built, chunk) : []));
+      this.#copies(chunk).flatMap((built) => (built ? differences(this.subject, built, chunk, this.isRestated) : []));
     this.#found.set(chunk, found);
     return found;
   }
@@ -301,6 +307,8 @@ class Comparison {
       return record && !record.vacant ? [{ asset, record }] : [];
     });
     if (records.some(({ asset, record }) => record.checked !== code.checks(asset, partition))) return 'checks changed';
+    if (records.some(({ record }) => hasCheckedInputChanged(this.subject, record)))
+      return 'an input of its checks changed';
     const hasLost = records.some(({ asset, record }) => record.targets !== targetsDigest(asset, state));
     return hasLost ? 'a referenced table lost keys' : undefined;
   }
@@ -313,8 +321,11 @@ export function assess(subject: Subject): Assessment {
   const { step, state, run } = subject;
   const comparison = new Comparison(subject);
   const { files } = comparison;
-  const { causes, build, keep, archived } =
-    comparison[step.appendOnly ? 'appended' : step.source ? 'sourced' : 'derived']();
+  const kind = step.appendOnly ? 'appended' : step.source ? 'sourced' : 'derived';
+  const { causes, ...plan } = comparison[kind]();
+  // A partition that is built anyway takes `forwardOnly` inputs as they are now, in all of its chunks.
+  const isRestated = causes.length > 0 && Object.values(step.inputs).some(({ forwardOnly }) => forwardOnly);
+  const { build, keep, archived } = isRestated ? new Comparison(subject, true)[kind]() : plan;
   if (run.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
   const unbuilt = Object.values(step.outputs).find((_, index) => files[index]?.length === 0);
   return {
@@ -325,4 +336,13 @@ export function assess(subject: Subject): Assessment {
     archived,
     recheck: comparison.recheck(),
   };
+}
+
+/** Whether a partition that nothing feeds any more has lost only rows of `forwardOnly` inputs, and so keeps its own. */
+export function isHeldByForwardOnly(subject: Subject): boolean {
+  const { step } = subject;
+  if (step.source || !Object.values(step.inputs).some(({ forwardOnly }) => forwardOnly)) return false;
+  const causes = (isRestated: boolean): Cause[] =>
+    new Comparison({ ...subject, isVacant: false }, isRestated).derived().causes;
+  return causes(false).length === 0 && causes(true).length > 0;
 }

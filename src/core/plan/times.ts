@@ -125,7 +125,7 @@ async function timesIn(
   stored: readonly StoredFile[],
   recorded: readonly DataFile[],
 ): Promise<Times> {
-  const stated = versionsOf(recorded).map((version) => fromStatistics(version, input.column));
+  const stated = versionsOf(recorded, [input.column]).map((version) => fromStatistics(version, input.column));
   if (stated.every((times) => times !== undefined)) return combine(stated);
   const each: Times[] = [];
   for (const file of stored)
