@@ -76,10 +76,9 @@ export class Sources {
 
   constructor(
     readonly lake: Lake,
-    _code: unknown,
     readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
     /** The project's steps, which may share a source. */
-    readonly steps: readonly Step[] = [],
+    readonly steps: readonly Step[],
   ) {}
 
   /** Covers at least the span. Without a run, the source is asked only for what it knows offline. */
@@ -134,7 +133,7 @@ export class Sources {
       const { engine } = this.lake;
       return listSourceFiles(
         location,
-        { engine, scratch: engine.scratch, cacheBytes: this.settings.cacheBytes },
+        { engine, scratch: engine.scratch, cacheBytes: this.settings.cacheBytes, lake: this.lake.trunk.store.url },
         isRead,
       );
     };

@@ -24,7 +24,7 @@ export function workspaceOn(project: Omit<Workspace, 'lake' | 'sources'>, lake: 
   const workspace = workspaces.get(lake) ?? {
     ...project,
     lake,
-    sources: new Sources(lake, project.code, project.settings, project.graph.steps),
+    sources: new Sources(lake, project.settings, project.graph.steps),
   };
   workspaces.set(lake, workspace);
   return workspace;

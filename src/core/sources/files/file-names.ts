@@ -29,8 +29,9 @@ const ABOUT_DATA = new RegExp(
     .map(({ source }) => source)
     .join('|'),
 );
-/** What operating systems, editors and Spark leave beside data. */
-const STRAY = /(^|\/)(\.|~\$|__MACOSX\/|_temporary\/|_(SUCCESS|started|committed)[^/]*$|(Thumbs\.db|desktop\.ini)$)/i;
+/** What operating systems, editors, npm and Spark leave beside data. */
+const STRAY =
+  /(^|\/)(\.|~\$|(__MACOSX|node_modules)\/|_temporary\/|_(SUCCESS|started|committed)[^/]*$|(Thumbs\.db|desktop\.ini)$)/i;
 const BACKUP =
   /~$|^#.*#$|\.(bak|backup|bkp|old|orig|save|sw[a-p]|te?mp)[-_.\d]*$|\.[a-z]+[-_ ](bak|backup|old|orig|copy)[-_.\d]*$/;
 /** `a (1).csv`, `a.csv.1`, `a - Copy.csv`, `Copy of a.csv`, `a.bak.csv` and a file synchroniser's conflicts. */

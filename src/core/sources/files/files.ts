@@ -82,7 +82,7 @@ async function toRead(store: Store, { stored, ...named }: CurrentFile): Promise<
 /** The files of a folder, a single file or a bucket prefix, any of which may end in a wildcard. */
 export async function listSourceFiles(
   location: string,
-  options: StoreOptions & { engine: Engine },
+  options: StoreOptions & { engine: Engine; lake?: string },
   isRead = (path: string): boolean => !isStray(path),
 ): Promise<VerifiableFile[]> {
   assertNoSecret(location);
@@ -90,7 +90,9 @@ export async function listSourceFiles(
     /^file:\/\//i.test(location) ? fileURLToPath(location) : location,
   );
   const opened = await openOnce(folder, options);
-  const listed = await opened.list('');
+  // A lake inside its own source would be read back into itself.
+  const lake = options.lake?.startsWith(`${opened.url}/`) && `${options.lake.slice(opened.url.length + 1)}/`;
+  const listed = (await opened.list('')).filter(({ path }) => !lake || !path.startsWith(lake));
   const { store, files } =
     listed.length === 0 && isRemote(folder)
       ? await singleObject(opened.url, options)

@@ -74,6 +74,14 @@ test("Hive's null key is NULL in a column, and a finding in a partition", async 
   t.deepEqual(await lake.rows(table), ['1 n1 Alby/N', '2 n2 null']);
 });
 
+test('a lake inside its source is no part of it', async (t) => {
+  const source = folderOf(t, { 'a.csv': csv(1), 'package.json': '{}', 'node_modules/x/b.csv': csv(2) });
+  const [lake, table] = [createLake(t, { source: [source], lake: join(source, 'lake') }), notes().rows];
+  await lake.backfill(table);
+  t.deepEqual((await lake.backfill(table)).built, []);
+  t.deepEqual(await lake.rows(table), ['1 n1']);
+});
+
 test('a datePattern places the files of an asset', async (t) => {
   const table = notes({ partitions: monthly('month'), datePattern: '{dd}.{MM}.{yyyy}' }).rows;
   t.like(await openTable(t, table, folderOf(t, { '2025-01/05.03.2024.csv': csv(1) })).rows(), [{ month: 202403n }]);

@@ -99,6 +99,7 @@ test('a time keeps its microseconds', async (t) => {
   const [{ data }] = await openTable(t, { step }, server.url).list();
   const micros = asset({
     key: 'shop/bronze/micros',
+    version: 1,
     columns: { at: 'long' },
     async transform(_, context) {
       let rows;
