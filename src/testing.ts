@@ -1,4 +1,4 @@
-import type { Rehearsal } from './core/build/build.js';
+import type { Rehearsal, StandIns } from './core/build/build.js';
 import { type Finding, gate } from './core/common/diagnostics.js';
 import { DataError, UsageError } from './core/common/errors.js';
 import { labelOf, type Run } from './core/common/run.js';
@@ -32,6 +32,8 @@ export interface TestOptions {
   settings?: Readonly<Record<string, string>>;
   /** In place of `source`: the `data` of one chunk. */
   chunk?: unknown;
+  /** With `false` the asset's checks do not run, so the given rows need only the columns that matter to the test. */
+  checks?: boolean;
 }
 
 export interface TestResult {
@@ -117,9 +119,13 @@ export async function testAsset(asset: Asset, options: TestOptions = {}): Promis
   return withoutLake({ graph, settings, reach: new Map() }, async (workspace) => {
     refuseUnlessAllowed(workspace, run, step, await unplacedIn(workspace.engine, step, given));
     const listed = step.source && (await chunksOf(workspace, run, step, options, signal));
-    return rehearse(
-      { workspace, run, step, partition, signal, listed, replaceInputs: (inputs) => new GivenInputs(inputs, given) },
-      (rehearsal) => resultOf(workspace, asset, rehearsal),
+    const standIns: StandIns = {
+      listed,
+      replaceInputs: (inputs) => new GivenInputs(inputs, given),
+      skipsChecks: options.checks === false,
+    };
+    return rehearse({ workspace, run, step, partition, signal, ...standIns }, (rehearsal) =>
+      resultOf(workspace, asset, rehearsal),
     );
   });
 }

@@ -42,11 +42,13 @@ export interface ObservedAttempt extends Attempt {
 export interface StandIns {
   listed?: readonly Chunk[] | undefined;
   replaceInputs?(inputs: Inputs): Inputs;
+  skipsChecks?: boolean | undefined;
 }
 
 /** What a partition would hold, and why it would not be committed. */
 export interface Rehearsal {
-  outputs: { candidate: Candidate; checks: CheckResult[] }[];
+  inputs: Inputs;
+  outputs: { name: string; candidate: Candidate; checks: CheckResult[] }[];
   failure: ChecksFailed | undefined;
 }
 
@@ -88,8 +90,9 @@ export class Build {
     readonly attempt: ObservedAttempt,
     readonly view: LakeView,
     readonly subject: Subject,
-    { replaceInputs = (inputs) => inputs }: StandIns,
+    readonly standIns: StandIns,
   ) {
+    const { replaceInputs = (inputs) => inputs } = standIns;
     refuseToUndoNewerRun(subject);
     this.#step = subject.step;
     this.#assessment = assess(subject);
@@ -174,8 +177,8 @@ export class Build {
   /** Lends what `complete` would commit. Only a step that reads its own past commits it, for its next partition. */
   rehearse<T>(use: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
     return this.#withChecked(async (revisions, checks, failure) => {
-      const outputs = revisions.map(({ name, candidate }) => ({ candidate, checks: checks[name] ?? [] }));
-      const result = await use({ outputs, failure });
+      const outputs = revisions.map(({ name, candidate }) => ({ name, candidate, checks: checks[name] ?? [] }));
+      const result = await use({ inputs: this.#inputs, outputs, failure });
       if (this.#step.readsItself) await this.#commit(revisions, checks);
       return result;
     });
@@ -236,7 +239,8 @@ export class Build {
             new Revision(name, asset, task.partition, changes, { scanner, table: workspace.lake.table(asset.key) }),
         );
         let failure: ChecksFailed | undefined;
-        const examination = { workspace, inputs: this.#inputs, attempt, scanner, revisions, isVacated };
+        const { skipsChecks = false } = this.standIns;
+        const examination = { workspace, inputs: this.#inputs, attempt, scanner, revisions, isVacated, skipsChecks };
         const checks = await examine(examination).catch((error: unknown) => {
           if (!(error instanceof ChecksFailed)) throw error;
           failure = error;

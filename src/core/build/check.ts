@@ -7,6 +7,7 @@ import {
   blocks as severityBlocks,
 } from '../common/diagnostics.js';
 import { DataError } from '../common/errors.js';
+import { sum } from '../common/sum.js';
 import { labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
 import { askedTable, orphans, strayValues } from '../compile/check-queries.js';
 import { checkText } from '../compile/fingerprints.js';
@@ -34,6 +35,8 @@ export interface CheckJob {
   target(asset: Asset): Promise<Sql | undefined>;
   /** The most rows to group at once. */
   chunkRows: number;
+  /** Only the findings are judged. */
+  skipsChecks: boolean;
   /** Warnings block too. */
   strict: boolean;
   progress(message: string): void;
@@ -88,6 +91,17 @@ async function searchBySql(job: CheckJob, rule: Check & { kind: 'sql' }, candida
   return { queries: [rule.offenders(context)], isOffending: (column) => words.has(column.toLowerCase()) };
 }
 
+/** Conditions that divide the rows among about so many passes, by a hash of their key. */
+export function sharesOf(columns: readonly string[], ignoreNulls: boolean, wanted: number): Sql[] {
+  const passes = Math.min(PASS_LIMIT, Math.max(1, Math.round(wanted)));
+  const present = ignoreNulls ? columns.map((column) => sql`${sql.id(column)} IS NOT NULL`) : [];
+  return Array.from({ length: passes }, (_, pass) => {
+    // The lowest bits are left to DuckDB's own hash table.
+    const share = passes > 1 ? sql`(hash(${sql.join(columns.map(sql.id))}) >> 20) % ${passes} = ${pass}` : sql`true`;
+    return sql.join([share, ...present], sql` AND `);
+  });
+}
+
 /** Files whose statistics show that they share no key are searched apart, and a large group in passes by hash. */
 async function searchForCopies(
   job: CheckJob,
@@ -96,21 +110,13 @@ async function searchForCopies(
   isNew: (file: CandidateFile) => boolean,
 ): Promise<Search> {
   const key = sql.join(columns.map(sql.id));
-  const present = ignoreNulls ? columns.map((column) => sql`${sql.id(column)} IS NOT NULL`) : [];
   const isSmall = loadOf(candidate.files) <= job.chunkRows && candidate.files.every(isNew);
   const groupings = isSmall ? [] : columns.map((column) => disjointGroups(candidate.files, column));
   const [groups = [candidate.files]] = groupings.sort((a, b) => b.length - a.length);
   const queries: Sql[] = [];
   for (const files of groups.filter((group) => group.some(isNew))) {
     const rows = await candidate.rows(files);
-    const passes = Math.min(
-      PASS_LIMIT,
-      Math.max(1, Math.round(files.reduce((sum, file) => sum + file.rows, 0) / job.chunkRows)),
-    );
-    for (let pass = 0; pass < passes; pass++) {
-      // The lowest bits are left to DuckDB's own hash table.
-      const share = passes > 1 ? sql`(hash(${key}) >> 20) % ${passes} = ${pass}` : sql`true`;
-      const tests = sql.join([share, ...present], sql` AND `);
+    for (const tests of sharesOf(columns, ignoreNulls, sum(files.map((file) => file.rows)) / job.chunkRows)) {
       queries.push(
         sql`SELECT ${key}, count(*) AS copies FROM ${rows} WHERE ${tests} GROUP BY ${key} HAVING count(*) > 1`,
       );
@@ -150,8 +156,8 @@ async function search(job: CheckJob, rule: Check, candidate: Candidate, hasPasse
       const own = rule.column in job.step.partitioning.columns ? sql`(FROM ${rows} LIMIT 1)` : rows;
       return { queries: target ? [orphans(rule, own, target)] : [] };
     }
-    default:
-      // It concerns the whole table, and runs at the end of the run.
+    case 'lazyReferences':
+      // Its target is built later, so it runs at the end of the run.
       return { queries: [] };
   }
 }
@@ -189,7 +195,7 @@ async function screen({ session }: CheckJob, queries: readonly Sql[]): Promise<S
   return new Set(rows.flatMap(({ place, found }) => (found === 0n && queries[place]) || []));
 }
 
-async function evaluate({ session }: CheckJob, rule: Check, { queries, isOffending }: Search): Promise<CheckResult> {
+export async function evaluate(session: Session, rule: Check, { queries, isOffending }: Search): Promise<CheckResult> {
   const result: CheckResult = { name: rule.name, severity: rule.severity, failures: 0 };
   for (const query of queries) {
     await withQuery(session, query, async (offenders) => {
@@ -218,7 +224,7 @@ async function checkOutput(job: CheckJob, output: string, asset: Asset): Promise
   const results: CheckResult[] = [];
   for (const [rule, found] of searches) {
     const queries = found.queries.filter((query) => !clean.has(query));
-    results.push(await attend(rule, () => evaluate(job, rule, { ...found, queries })));
+    results.push(await attend(rule, () => evaluate(job.session, rule, { ...found, queries })));
   }
   return results;
 }
@@ -258,7 +264,8 @@ export async function runChecks(job: CheckJob): Promise<Record<string, CheckResu
   const results: Record<string, CheckResult[]> = {};
   const blocking: [Asset, CheckResult][] = [];
   for (const [name, asset] of Object.entries(job.step.outputs)) {
-    results[name] = judged(job, asset, await checkOutput(job, name, asset), job.findings[name] ?? []);
+    const checked = job.skipsChecks ? [] : await checkOutput(job, name, asset);
+    results[name] = judged(job, asset, checked, job.findings[name] ?? []);
     for (const result of results[name]) if (blocks(result, job.strict)) blocking.push([asset, result]);
   }
   if (blocking.length === 0) return results;

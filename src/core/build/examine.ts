@@ -21,6 +21,7 @@ export interface Examination {
   revisions: readonly Revision[];
   /** Nothing feeds the partition. It is as if it were not there, and so breaks no rule. */
   isVacated: boolean;
+  skipsChecks: boolean;
 }
 
 /** Whether a check has passed on the files that the table has now. */
@@ -34,7 +35,7 @@ function hasPassed({ view, subject }: Inputs, asset: Asset, rule: Check): boolea
 }
 
 function check(
-  { workspace, inputs, attempt, scanner, revisions }: Examination,
+  { workspace, inputs, attempt, scanner, revisions, skipsChecks }: Examination,
   session: Session,
 ): Promise<Record<string, CheckResult[]>> {
   const { step, partition, code, run } = inputs.subject;
@@ -51,6 +52,7 @@ function check(
     hasPassed: (output, rule) => hasPassed(inputs, step.outputs[output] as Asset, rule),
     target: (asset) => inputs.target(scanner, asset),
     chunkRows: chunkRowsOf(workspace),
+    skipsChecks,
     strict: run.strict ?? false,
     progress: attempt.progress,
   });

@@ -4,6 +4,7 @@ import type { Finding } from '../common/diagnostics.js';
 import { UsageError } from '../common/errors.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
+import { rowsIn } from '../define/ranges.js';
 import { type Columns, parseType, spellType, type Type } from '../engine/columns.js';
 import { spellDecimal } from '../engine/decimal.js';
 import type { Engine } from '../engine/engine.js';
@@ -116,13 +117,10 @@ export class GivenInputs extends Inputs {
     super(lake, view, subject);
   }
 
-  override async scan(_: Scanner, { name, asset }: Reading): Promise<Sql> {
+  override async scan(_: Scanner, { name, asset, narrowing }: Reading): Promise<Sql> {
     const { step, partition } = this.subject;
-    return narrow(
-      step.inputs[name] as Input,
-      this.given[name] ?? emptyRelation(asset.columns),
-      partitionOf(step, partition),
-    );
+    const rows = this.given[name] ?? emptyRelation(asset.columns);
+    return rowsIn(narrow(step.inputs[name] as Input, rows, partitionOf(step, partition)), narrowing);
   }
 
   override async target(_: Scanner, asset: Asset): Promise<Sql | undefined> {

@@ -3,10 +3,11 @@ import { Build, type Rehearsal, type StandIns, viewStep } from '../build/build.j
 import type { Run } from '../common/run.js';
 import { lineageDigest } from '../compile/fingerprints.js';
 import type { Step } from '../define/model.js';
-import { FULL_RANGE, rangeId } from '../define/ranges.js';
+import { boundariesOf, FULL_RANGE, rangeId } from '../define/ranges.js';
 import { Cutter } from '../plan/cuts.js';
 import { Inputs } from '../plan/inputs.js';
 import type { Workspace } from '../plan/workspace.js';
+import { tryChunks } from './try-chunks.js';
 
 export interface RehearsalJob extends StandIns {
   /** Its lake must be a scratch lake or an overlay. */
@@ -34,6 +35,10 @@ export async function rehearse<T>(job: RehearsalJob, use: (rehearsal: Rehearsal)
   const { workspace, run, step, partition, signal } = job;
   const task = { step: step.key, partition, lineage: lineageDigest(step), force: true };
   const attempt = { signal, progress() {} };
-  const build = await Build.start(workspace, { ...run, drop: true }, task, await chunksOf(job), attempt, job);
-  return (build as Build).rehearse(use);
+  const chunks = await chunksOf(job);
+  const build = await Build.start(workspace, { ...run, drop: true }, task, chunks, attempt, job);
+  return (build as Build).rehearse(async (rehearsal) => {
+    await tryChunks(workspace, rehearsal, boundariesOf(chunks), signal);
+    return use(rehearsal);
+  });
 }

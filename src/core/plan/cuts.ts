@@ -36,7 +36,7 @@ function cutLoad(step: Step, readings: readonly Reading[]): number {
 }
 
 /** What can be promised to an author: a day of a longer partition is never split, nor an hour of a day. */
-function grainOf({ chunkBy, partitioning }: Step): number {
+export function grainOf({ chunkBy, partitioning }: Step): number {
   if (chunkBy?.scale !== 'time') return 1;
   return ['day', 'hour'].includes(partitioning.time?.period ?? '') ? HOUR : DAY;
 }

@@ -1,5 +1,6 @@
 // A run's range says what to build. What that reads must be current too, even where it lies outside the range.
 import { dependenciesOf } from '../define/graph.js';
+import { lazyTargetsOf } from '../define/lazy-references.js';
 import type { Input, Step } from '../define/model.js';
 import { ALL_TIME, hull, type Interval, isBounded, overlaps } from '../define/partitions.js';
 import { type LakeState, resolveInput, upstreamSpan } from './mapping.js';
@@ -24,6 +25,9 @@ function spanRead(input: Input, span: Interval, state: LakeState): Interval {
 /** A schedule's tick also answers for all earlier periods, since nobody is there to backfill them. */
 export function extentsOf(scope: readonly ScopedStep[], state: LakeState, isTick: boolean): Map<Step, Extent> {
   const extents = new Map<Step, Extent>(scope.map(({ step, span, keys }) => [step, { span, keys }]));
+  // Such a target is read whole, like any other, but comes later in the scope than what refers to it.
+  for (const target of scope.flatMap(({ step }) => lazyTargetsOf(step)))
+    extents.set(target.step, { span: ALL_TIME, keys: {} });
   for (const { step } of scope.toReversed()) {
     const own = extents.get(step) as Extent;
     if (isTick || step.readsItself) own.span = { ...own.span, start: ALL_TIME.start };
