@@ -18,6 +18,8 @@ const READS = [
   ["MERGE INTO t USING 'a.csv' a ON a.n = t.n WHEN MATCHED THEN DELETE", 'a.csv'],
   ["SET VARIABLE n = (SELECT max(n) FROM 'a.csv')", 'a.csv'],
   ["PIVOT 'a.csv' ON colour USING sum(n)", 'a.csv'],
+  ["FROM 'a.csv', (PIVOT b.csv ON colour), read_csv('c') JOIN d.csv USING (n)", 'a.csv', 'b.csv', 'c', 'd.csv'],
+  ["-- Loads it.\n/* All. */ COPY t FROM 'a.dat'", 'a.dat'],
   ["COPY t (n) FROM 'a.dat' (HEADER)", 'a.dat'],
   ["COPY (FROM 'a.csv') TO 'out.csv' (HEADER)", 'a.csv'],
   ["ATTACH 'rates.duckdb' AS r (READ_ONLY); ATTACH ':memory:' AS m", 'rates.duckdb'],

@@ -1,4 +1,5 @@
 // Finds the files that SQL reads, in DuckDB's parse of it.
+import { digest } from '../../common/digest.js';
 import { plainName, statementsOf, type Token, tokensOf } from '../../engine/sql-tokens.js';
 import type { Expression } from '../lineage/syntax.js';
 import { parseSql } from '../sql-parser.js';
@@ -19,11 +20,11 @@ const IS_READER = new RegExp(`^(?:${READERS})$`, 'i');
 const IS_FILE_NAME = new RegExp(String.raw`${EXTENSIONS}(?:\.gz|\.zst)?(?:\?.*)?$`, 'i');
 /** SQL without any of these words reads no file, which spares most queries the parser. */
 const MAY_NAME_FILE = new RegExp(
-  String.raw`\b(?:${READERS}|query|query_table)"?\s*[(/-]|${EXTENSIONS.replace('(', String.raw`\s*"?(`)}\b|\b(?:COPY|ATTACH|IMPORT|file_search_path)\b`,
+  String.raw`\b(?:${READERS}|query|query_table)"?\s*[(/-]|${EXTENSIONS.replace('(', String.raw`\s*"?(`)}\b|(?:^|[;\n/])[ \t]*(?:COPY|ATTACH|IMPORT)\b|file_search_path`,
   'i',
 );
 /** In any statement, what follows one of these words would parse after FROM. */
-const BEFORE_TABLES = new Set(['from', 'using', 'pivot', 'unpivot', 'pivot_wider', 'pivot_longer', 'call']);
+const BEFORE_TABLES = ['from', 'join', 'using', 'call'];
 const COMPUTED = 'reads a file whose name only DuckDB can work out';
 const CACHED_TEXTS = 10_000;
 
@@ -49,6 +50,8 @@ function constantsOf(expression: Expression | undefined): string[] | undefined {
   if (name === 'list_value' || type === 'ARRAY_CONSTRUCTOR') return strings;
   return (name === '||' || name === 'concat') && strings.length === parts.length ? [strings.join('')] : undefined;
 }
+
+const isPivot = ({ text }: Token): boolean => /^((un)?pivot|pivot_(wider|longer))$/i.test(text);
 
 class Finder {
   readonly found: SqlFiles = { reads: [], writes: [] };
@@ -90,17 +93,19 @@ class Finder {
     for (const child of Object.values(tree)) this.#visit(child);
   }
 
-  /** Parses as much of the text as is a FROM clause and what may follow one. */
-  #tables(text: string): void {
-    for (let query = `FROM ${text}`; ; ) {
+  /** Parses as much of the text as is a FROM clause and what may follow one, and returns that length. */
+  #tables(text: string): number {
+    for (let query = `FROM ${text}`; query.trim() !== 'FROM' && query !== ''; ) {
       const { statements, position } = parseSql(query);
       this.#visit(statements);
-      if (statements) return;
-      // Each round drops the syntax error and all after it, or else the last token.
-      const cut = [...query].slice(0, Number(position ?? 0)).join('');
-      query = cut !== '' && cut.length < query.length ? cut : query.slice(0, tokensOf(query).at(-1)?.start);
-      if (query.trim().length <= 'FROM'.length) return;
+      if (statements) return query.length - 'FROM '.length;
+      // Each round drops the syntax error and all after it. Without one, the obstacle is a PIVOT.
+      const tokens = tokensOf(query);
+      const cut =
+        position === undefined ? tokens.find(isPivot)?.start : [...query].slice(0, Number(position)).join('').length;
+      query = query.slice(0, cut && cut < query.length ? cut : tokens.at(-1)?.start);
     }
+    return 0;
   }
 
   /** DuckDB serializes only a SELECT, so any other statement is parsed one FROM clause at a time. */
@@ -109,10 +114,15 @@ class Finder {
     const words = tokens.map((token) => (token.kind === 'name' ? token.text.toLowerCase() : token.text));
     const path = this.#pathOf(tokens, words);
     if (words[0] === 'set' && words.includes('file_search_path')) this.found.untracked = COMPUTED;
-    for (const [index, { start, text: word }] of tokens.entries()) {
-      const rest = text.slice(start + word.length);
-      if (BEFORE_TABLES.has(words[index] as string) && index + 1 !== path && MAY_NAME_FILE.test(rest))
-        this.#tables(rest);
+    let [parsedTo, isPastPivot] = [0, false];
+    for (const [index, token] of tokens.entries()) {
+      const end = token.start + token.text.length;
+      isPastPivot ||= isPivot(token);
+      // A PIVOT cuts a FROM clause short, and the clause may go on after it.
+      const mayGoOn =
+        isPastPivot && token.text === ',' && MAY_NAME_FILE.test(words.slice(index + 1, index + 6).join(''));
+      const isBeforeTables = isPivot(token) || BEFORE_TABLES.includes(words[index] as string) || mayGoOn;
+      if (isBeforeTables && end > parsedTo && index + 1 !== path) parsedTo = end + this.#tables(text.slice(end));
     }
   }
 
@@ -147,9 +157,10 @@ export function filesOfSql(text: string): SqlFiles {
   const finder = new Finder();
   if (!MAY_NAME_FILE.test(text)) return finder.found;
   if (cache.size >= CACHED_TEXTS) cache.clear();
-  if (!cache.has(text)) {
+  const key = digest(text);
+  if (!cache.has(key)) {
     finder.script(text);
-    cache.set(text, finder.found);
+    cache.set(key, finder.found);
   }
-  return cache.get(text) as SqlFiles;
+  return cache.get(key) as SqlFiles;
 }
