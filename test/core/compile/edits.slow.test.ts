@@ -69,6 +69,7 @@ const CHANGING = {
   lazy: "(await import('./lazy.js')).n",
   lazy_too: "(await import('./lazy.js')).n + ''",
   upgraded: 'edition',
+  packaged: "parseInt(JSON.parse(read('node_modules/edition/package.json')).version)",
   zone: 'new Date(0).getHours()',
   bare: 'query: () => sql`FROM r.csv`',
   pasted: 'query: () => sql`SELECT $' + '{Number(process.env.N)} AS n`',

@@ -86,7 +86,7 @@ const FILES = {
       asset({ key: \`p/l/\${name}\`, columns: { n: 'long' }, transform: () => sql\`SELECT \${factor + codes[0]} AS n\` });`,
   'lib/index.ts': "export * from './money.js';",
   'lib/money.ts': `
-    const RATE = 104;
+    try { var RATE = 104; } catch {}
     const round = (n: number) => Math.round(n); // To whole cents.
     export function convert(n: number) { return round(n * RATE); }
     export const elsewhere = () => 105;`,

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { parse } from '@babel/parser';
-import { boundNames, linkParents, type Node, nameOf, nodesIn } from './syntax.js';
+import { boundNames, descendantsOf, isDeferred, linkParents, type Node, nameOf, nodesIn } from './syntax.js';
 
 /** A name of another module. `*` is all of it. */
 export interface Link {
@@ -42,11 +42,15 @@ export class Module {
     for (const statement of nodesIn(this.program.body)) this.#index(statement);
   }
 
+  #bind(names: readonly string[], unit: Node): void {
+    for (const name of names) this.declarations.set(name, [...(this.declarations.get(name) ?? []), unit]);
+  }
+
   #declare(node: Node): string[] {
     const parts = node.type === 'VariableDeclaration' ? nodesIn(node.declarations) : [node];
     for (const part of parts) {
       this.units.push(part);
-      for (const name of boundNames(part)) this.declarations.set(name, [...(this.declarations.get(name) ?? []), part]);
+      this.#bind(boundNames(part), part);
     }
     return boundNames(node);
   }
@@ -61,6 +65,11 @@ export class Module {
         const name = imported ? nameOf(imported) : type === 'ImportDefaultSpecifier' ? 'default' : '*';
         this.imports.set(nameOf(local), { specifier: specifier as string, name });
       }
+    } else if (statement.type === 'TSImportEqualsDeclaration' && (statement.moduleReference as Node).expression) {
+      this.imports.set(nameOf(statement.id), {
+        specifier: nameOf((statement.moduleReference as Node).expression),
+        name: '*',
+      });
     } else if (statement.type === 'ExportAllDeclaration') this.reexported.push(specifier as string);
     else if (statement.type === 'ExportDefaultDeclaration') {
       this.#declare(statement.declaration as Node);
@@ -73,7 +82,12 @@ export class Module {
         const name = local ? nameOf(local) : '*';
         this.exports.set(nameOf(exported), specifier === undefined ? name : { specifier, name });
       }
-    } else if (this.#declare(statement).length === 0) this.effects.push(statement);
+    } else if (this.#declare(statement).length === 0) {
+      this.effects.push(statement);
+      // A `var` in a block belongs to the module.
+      const hoisted = descendantsOf(statement).filter((node) => node.kind === 'var' && !isDeferred(node));
+      this.#bind(hoisted.flatMap(boundNames), statement);
+    }
   }
 
   /** The code without its comments and layout. */

@@ -35,8 +35,9 @@ export interface StepListener {
 export const stepListener = stepVariable<StepListener>();
 
 const SITE_FRAMES = 50;
-/** Packages are covered by their versions, and the rest is the machine's. */
-const NOT_DATA = /[/\\]node_modules([/\\]|$)|^\/(dev|proc|sys)\//;
+const DEVICES = /^\/(dev|proc|sys)\//;
+/** A package's own files are covered by its version. */
+const IN_PACKAGE = /[/\\]node_modules([/\\]|$)/;
 const SYSTEM_FILES = /^\/(etc|usr\/(s?bin|lib\w*|share)|s?bin|lib\w*)\/|^\/(root|(home|Users)\/[^/]+)\/\./;
 
 const sites = new Map<string, Site>();
@@ -58,7 +59,8 @@ function wants(access: Access): boolean {
   if (access.kind === 'untracked' && !access.canThrow) return step !== undefined || loads > 0;
   if (access.kind === 'read') {
     const { kind, name } = access.dependency;
-    if (kind !== 'variable' && NOT_DATA.test(name)) return false;
+    // The loader looks at thousands of paths in packages.
+    if (DEVICES.test(name) || (kind === 'entry' && IN_PACKAGE.test(name))) return false;
     if (step ? step.knows(access.dependency) : loads === 0 && recentVariables.has(keyOf(access.dependency)))
       return false;
   }
@@ -72,7 +74,10 @@ function isInternal(access: Access, { packageFolder, isInProject, isImporting }:
   if (access.kind === 'environment') return !isInProject;
   if (access.kind === 'untracked') return access.what === 'starts a thread' || (isImporting && !isInProject);
   const { kind, name } = access.dependency;
-  return packageFolder === undefined || (kind !== 'variable' && SYSTEM_FILES.test(resolve(name)));
+  return (
+    packageFolder === undefined ||
+    (kind !== 'variable' && [IN_PACKAGE, SYSTEM_FILES].some((paths) => paths.test(resolve(name))))
+  );
 }
 
 function keepAtSite(access: Access, caller: Caller): void {
