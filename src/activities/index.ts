@@ -6,12 +6,20 @@ import { lakeIdOf } from '../core/plan/places.js';
 import { type Workspace, workspaceOfRun } from '../core/plan/workspace.js';
 import type { AttemptRecord } from '../core/runs/history/steps.js';
 import { Operations } from '../core/runs/operations.js';
-import { type Activities, type BundleResult, FAILURE_TYPES, OTHER_RELEASE } from '../workflows/contract.js';
+import {
+  type Activities,
+  type BundleResult,
+  FAILURE_TYPES,
+  MESSAGE_LIMIT,
+  OTHER_RELEASE,
+} from '../workflows/contract.js';
 import { activityFailure, createSupervisor } from './supervise.js';
 import { settleTick } from './ticks.js';
 
 /** Jobs that take longer than this together are not small after all, and the rest of them are handed out again. */
 const BUNDLE_MS = 3000;
+/** How much of a job's error is repeated as the message of its activity's failure. */
+const HEADLINE_LENGTH = 300;
 
 /** What the activities tell the history. Neither call waits or fails. */
 export interface Historian {
@@ -32,11 +40,11 @@ function failureOfBundle(error: unknown, job: Job, outcomes: StepOutcome[]): unk
   if (!(error instanceof ApplicationFailure) || error.type === FAILURE_TYPES.refused) return error;
   const { message, type, nonRetryable } = error;
   const isFinal = nonRetryable === true;
-  const result: BundleResult = { outcomes, fault: { message, isFinal } };
+  const result: BundleResult = { outcomes, fault: { message: message.slice(0, MESSAGE_LIMIT), isFinal } };
   return activityFailure({
     type: type ?? undefined,
     nonRetryable: isFinal,
-    message: `${labelOfJobs([job])}: ${message}`,
+    message: `${labelOfJobs([job])}: ${message.slice(0, HEADLINE_LENGTH)}`,
     details: [result],
   });
 }

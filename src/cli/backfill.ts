@@ -19,10 +19,11 @@ const NOTES_SHOWN = 3;
 
 /** The same result, with the sample rows that the lake has of its failures and warnings. */
 async function withSamples(project: Project, summary: Summary): Promise<Summary> {
-  if (summary.failures.length + summary.warnings.length === 0) return summary;
+  if (summary.failures.length + summary.errors.length + summary.warnings.length === 0) return summary;
   const sampled = await withWorkspace(project, async (workspace) => ({
     ...summary,
     failures: await Promise.all(summary.failures.map((failure) => failureWithSamples(workspace, failure))),
+    errors: await Promise.all(summary.errors.map((finding) => findingWithSamples(workspace, finding))),
     warnings: await Promise.all(summary.warnings.map((finding) => findingWithSamples(workspace, finding))),
   })).catch(() => summary);
   const lacksSamples = sampled.warnings.some((finding) => finding.check && summary.warnings.includes(finding));

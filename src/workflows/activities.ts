@@ -17,7 +17,7 @@ import {
   type Heartbeat,
   lakeQueue,
 } from './contract.js';
-import { applicationFailureIn, causeOf, finalFailure, shortened } from './failures.js';
+import { applicationFailureIn, causeOf, finalFailure } from './failures.js';
 
 const ATTEMPTS = 10;
 /**
@@ -94,7 +94,7 @@ async function build(run: Run, bundle: Bundle): Promise<BundleResult> {
     const failure = applicationFailureIn(error);
     if (isCancellation(error) || failure?.type === FAILURE_TYPES.refused) throw error;
     const { outcomes = [], fault } = (failure?.details?.[0] ?? {}) as Partial<BundleResult>;
-    const message = fault ? shortened(fault.message) : causeOf(error);
+    const message = fault?.message ?? causeOf(error);
     return { outcomes, fault: { message, isFinal: isLone || fault?.isFinal === true } };
   }
 }

@@ -74,8 +74,12 @@ export class Conductor {
     Object.assign(tally, { share: 1, remainingBytes: 0 });
     this.enter('finishing');
     const { tables, warnings, warningCount, allowedCount = 0 } = await activities.finishRun(run);
-    const errors = diagnostics.filter(({ severity }) => blocks(severity, run.strict));
-    const others = diagnostics.filter((diagnostic) => !errors.includes(diagnostic));
+    const errors = [
+      ...diagnostics.filter(({ severity }) => blocks(severity, run.strict)),
+      ...warnings.filter(({ severity }) => severity === 'error'),
+    ];
+    const isOther = (diagnostic: Diagnostic): boolean => !errors.includes(diagnostic);
+    const others = diagnostics.filter(isOther);
     const allowed = others.filter(({ severity }) => severity === 'allowed');
     const summary = {
       ...tally.counts,
@@ -83,8 +87,8 @@ export class Conductor {
       errors,
       notices: tally.notices,
       tables,
-      warnings: [...others, ...warnings],
-      warningCount: others.length + warningCount,
+      warnings: [...others, ...warnings.filter(isOther)],
+      warningCount: diagnostics.length + warningCount - errors.length,
       allowedCount: sum(allowed.map(({ count = 1 }) => count)) + allowedCount,
     };
     if (run.publish && !hasFailed(summary)) await activities.publish(run, run.publish);

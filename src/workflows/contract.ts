@@ -69,6 +69,9 @@ export interface Activities {
 /** Types of `ApplicationFailure` that commands tell apart. */
 export const FAILURE_TYPES = { usage: 'UsageError', steps: 'StepsFailed', refused: 'RunRefused' } as const;
 
+/** The most characters of a step's error that a history holds, since every step of a page may fail. */
+export const MESSAGE_LIMIT = 1500;
+
 /** How a run ends that this release cannot replay. */
 export const OTHER_RELEASE =
   'This run was started by another release of Ingot, and cannot carry on. Run it again: it resumes from what the lake has committed.';

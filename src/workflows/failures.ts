@@ -1,6 +1,5 @@
 import { ApplicationFailure, rootCause } from '@temporalio/workflow';
-
-const MESSAGE_LIMIT = 1500;
+import { MESSAGE_LIMIT } from './contract.js';
 
 /** Ends a workflow. It has no stack trace, which would say nothing but where the worker is installed. */
 export function finalFailure(message: string, type: string, ...details: unknown[]): ApplicationFailure {
@@ -12,11 +11,7 @@ export function applicationFailureIn(error: unknown): ApplicationFailure | undef
   return error instanceof Error ? applicationFailureIn(error.cause) : undefined;
 }
 
-export function shortened(message: string): string {
-  return message.slice(0, MESSAGE_LIMIT);
-}
-
 /** The words of the activity itself, without Temporal's wrappers. */
 export function causeOf(error: unknown): string {
-  return shortened(rootCause(error) ?? String(error));
+  return (rootCause(error) ?? String(error)).slice(0, MESSAGE_LIMIT);
 }

@@ -89,6 +89,13 @@ test.serial('on a cluster without the search attributes', async (t) => {
   t.deepEqual(drill.attempts(), ['2020-01', '2021-01', '2021-02', '2021-02'], 'only the passing fault is retried');
   t.false(filesIn(drill.lake).some((path) => path.includes('202001')));
 
+  // Its error has 11,000 characters, and a page may have 400 such failures.
+  const wordy = await startRun(cluster, { select: 'wordy', from: '2021-01-01', to: '2021-01-01' });
+  await t.throwsAsync(wordy.result());
+  const failures = (await wordy.fetchHistory()).events.filter((event) => event.activityTaskFailedEventAttributes);
+  t.is(failures.length, 1);
+  t.true(historyText({ events: failures }).length < 3500);
+
   for (const { history } of await cluster.histories()) {
     const text = historyText(history);
     for (const place of [drill.folder, ROOT])
