@@ -10,6 +10,8 @@ export function notNull<const Column extends string>(...columns: Column[]): Chec
 
 interface UniqueOptions {
   ignoreNulls?: boolean;
+  /** With `'table'`, no two rows of different partitions agree either. That is checked at the end of a run. */
+  across?: 'partition' | 'table';
 }
 
 /**
@@ -26,7 +28,7 @@ export function unique(...given: (string | UniqueOptions)[]): Check {
   const hasOptions = isObject(given.at(-1));
   const columns = (hasOptions ? given.slice(0, -1) : given) as string[];
   const { ignoreNulls = false, ...rest } = (hasOptions ? given.at(-1) : {}) as UniqueOptions;
-  const name = `unique(${columns.join(', ')})${ignoreNulls ? ' ignoring NULLs' : ''}`;
+  const name = `unique(${columns.join(', ')})${ignoreNulls ? ' ignoring NULLs' : ''}${rest.across === 'table' ? ' across the table' : ''}`;
   return { ...rest, kind: 'unique', name, severity: 'error', columns, ignoreNulls };
 }
 
@@ -38,12 +40,19 @@ export function acceptedValues<const Column extends string>(
   return { kind: 'acceptedValues', name: `acceptedValues(${column})`, severity: 'error', column, values };
 }
 
-/** Every value that is not NULL is in the target. The target is built first, but its changes make nothing stale. */
+/**
+ * Every value that is not NULL is in the target. The target is built first, but its changes make nothing stale. A target
+ * that is made from this asset is given as a function, and is checked at the end of a run.
+ *
+ * @example references('customer_id', (): Asset => customers, 'id')
+ */
 export function references<const Column extends string, C extends Columns>(
   column: Column,
-  target: Asset<C>,
+  target: Asset<C> | (() => Asset<C>),
   targetColumn: keyof C & string,
 ): Check<Column> {
+  if (typeof target === 'function')
+    return { kind: 'lazyReferences', name: `references(${column})`, severity: 'error', column, target, targetColumn };
   const name = `references(${column}, ${target?.key}.${targetColumn})`;
   return { kind: 'references', name, severity: 'error', column, target: all(target), targetColumn };
 }

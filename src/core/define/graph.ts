@@ -1,5 +1,6 @@
 import { UsageError } from '../common/errors.js';
 import { all } from './inputs.js';
+import { lazyTargetsOf } from './lazy-references.js';
 import type { Asset, Input, Step } from './model.js';
 import type { Pipeline } from './project.js';
 
@@ -36,6 +37,8 @@ export class Graph {
         visit(asset.step);
       }
     }
+    // A set's iteration also reaches what is added to it meanwhile.
+    for (const step of steps) for (const target of lazyTargetsOf(step)) visit(target.step);
     this.steps = [...steps];
     this.assets = this.steps.flatMap((step) => Object.values(step.outputs));
 

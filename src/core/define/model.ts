@@ -71,6 +71,8 @@ export interface Asset<C extends Columns = Columns> {
   readonly descriptions: Descriptions;
   readonly checks: readonly Check[];
   readonly sortBy: readonly string[];
+  /** The key that its table had before. */
+  readonly renamedFrom?: string | undefined;
   readonly step: Step;
 }
 

@@ -82,9 +82,10 @@ const checkWith = (required: Record<string, Schema>): Schema =>
 export const checks = z.array(
   byKind("a check, such as unique('id')", {
     notNull: checkWith({ columns: someColumns }),
-    unique: checkWith({ columns: someColumns, ignoreNulls: flag }),
+    unique: checkWith({ columns: someColumns, ignoreNulls: flag, across: oneOf(['partition', 'table']).optional() }),
     acceptedValues: checkWith({ column: text, values: z.array(sqlValue) }),
     references: checkWith({ column: text, target: TABLE_READS.all, targetColumn: text }),
+    lazyReferences: checkWith({ column: text, target: callback, targetColumn: text }),
     rowCount: checkWith({ min: z.number(), max: z.number() }),
     sql: checkWith({ offenders: callback }),
   }),

@@ -10,6 +10,7 @@ const TEST = options(
     source: text,
     settings: z.record(text.optional()),
     chunk: z.unknown(),
+    checks: z.boolean(),
   },
 );
 
