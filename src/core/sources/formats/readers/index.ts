@@ -1,1 +1,0 @@
-export { type FileAssetOptions, fileAsset } from '../file-asset.js';
