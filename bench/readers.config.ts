@@ -16,10 +16,36 @@ const file = process.env.BENCH_FILE ?? '';
 const READERS = { csv: sql`read_csv(${file})`, json: sql`read_json(${file})`, parquet: sql`read_parquet(${file})` };
 
 const ours = (['csv', 'json', 'parquet', 'xml'] as const).flatMap((format) =>
-  Object.values(fileAsset({ key: `bench/ingot/${format}`, format, columns })),
+  Object.values(fileAsset({ key: `bench/ingot/${format}`, format, columns, allow: { rejects: 50 } })),
 );
 const duckdb = Object.entries(READERS).map(([format, reader]) =>
   asset({ key: `bench/duckdb/${format}`, columns, query: () => sql`FROM ${reader}` }),
+);
+
+const { city, ...withoutCity } = columns;
+const VARIATIONS = {
+  money: {
+    columns: { ...columns, amount: 'decimal(12,2)' },
+    reader: (
+      format: string,
+    ) => sql`(SELECT * REPLACE (replace(replace(amount, '$', ''), ',', '')::DECIMAL(12,2) AS amount)
+      FROM read_${sql.raw(format)}(${file}, timestampformat = '%m/%d/%y %H:%M'))`,
+  },
+  struct: {
+    columns: { ...withoutCity, customer: 'struct<name: string, city: string, visits: integer>' },
+    reader: (format: string) =>
+      format === 'json'
+        ? READERS.json
+        : sql`(SELECT * REPLACE (customer::JSON::STRUCT(name VARCHAR, city VARCHAR, visits INTEGER) AS customer)
+      FROM ${READERS.csv})`,
+  },
+} as const;
+
+const variations = (['csv', 'json'] as const).flatMap((format) =>
+  Object.entries(VARIATIONS).flatMap(([name, { columns, reader }]) => [
+    ...Object.values(fileAsset({ key: `bench/ingot/${format}_${name}`, format, columns })),
+    asset({ key: `bench/duckdb/${format}_${name}`, columns, query: () => sql`FROM ${reader(format)}` }),
+  ]),
 );
 
 const eventColumns = {
@@ -43,4 +69,6 @@ const events = [
   }),
 ];
 
-export default defineConfig({ pipelines: [pipeline({ name: 'bench', assets: [...ours, ...duckdb, ...events] })] });
+export default defineConfig({
+  pipelines: [pipeline({ name: 'bench', assets: [...ours, ...duckdb, ...variations, ...events] })],
+});

@@ -15,7 +15,24 @@ import { type Measurement, measure, rounds } from './measure.js';
 type Line = [measure: string, result: string, target?: string];
 type Timing = Measurement & { processorSeconds: number };
 
-export const READER_PARTS = ['csv', 'json', 'events', 'parquet', 'xml', 'memory'] as const;
+/** The file of each comparison, and the name of its two assets. */
+const COMPARED = {
+  csv: ['orders.csv', 'csv'],
+  'csv-money': ['money.csv', 'csv_money'],
+  'csv-struct': ['struct.csv', 'csv_struct'],
+  json: ['orders.json', 'json'],
+  'json-money': ['money.json', 'json_money'],
+  'json-struct': ['struct.json', 'json_struct'],
+  'json-array': ['array.json', 'json'],
+  parquet: ['orders.parquet', 'parquet'],
+} as const;
+
+export const READER_PARTS = [
+  ...(Object.keys(COMPARED) as (keyof typeof COMPARED)[]),
+  'events',
+  'xml',
+  'memory',
+] as const;
 
 export interface ReaderBenchOptions {
   runs: number;
@@ -39,6 +56,11 @@ const orders = (rows: number): Sql => sql`(
 const AS_LINES = sql`FORMAT csv, HEADER false, QUOTE '', ESCAPE ''`;
 const inOrder = (...parts: Sql[]): Sql => sql.join(parts, sql` UNION ALL `);
 
+const withMoney = (rows: number): Sql => sql`SELECT * REPLACE ('$' || format('{:,.2f}', 10 * amount) AS amount,
+  strftime(placed_at, '%m/%d/%y %H:%M') AS placed_at) FROM ${orders(rows)}`;
+const withStruct = (rows: number): Sql =>
+  sql`SELECT * EXCLUDE (city) REPLACE ({name: customer, city: city, visits: quantity} AS customer) FROM ${orders(rows)}`;
+
 /** For each kind of file: about how many bytes a row takes, and how to write it. */
 const FILES = {
   'orders.csv': [100, (rows: number) => [sql`FROM ${orders(rows)}`, sql`FORMAT csv`]],
@@ -54,6 +76,17 @@ const FILES = {
     ],
   ],
   'orders.json': [185, (rows: number) => [sql`FROM ${orders(rows)}`, sql`FORMAT json`]],
+  'money.csv': [100, (rows: number) => [withMoney(rows), sql`FORMAT csv`]],
+  'struct.csv': [
+    140,
+    (rows: number) => [
+      sql`SELECT * REPLACE (to_json(customer) AS customer) FROM (${withStruct(rows)})`,
+      sql`FORMAT csv`,
+    ],
+  ],
+  'money.json': [185, (rows: number) => [withMoney(rows), sql`FORMAT json`]],
+  'struct.json': [205, (rows: number) => [withStruct(rows), sql`FORMAT json`]],
+  'array.json': [185, (rows: number) => [sql`FROM ${orders(rows)}`, sql`FORMAT json, ARRAY true`]],
   'orders.parquet': [55, (rows: number) => [sql`FROM ${orders(rows)}`, sql`FORMAT parquet`]],
   'orders.xml': [
     190,
@@ -112,22 +145,23 @@ function against(ours: Measurement, other: Measurement): string {
 }
 
 async function againstDuckdb(
-  format: 'csv' | 'json' | 'parquet',
+  part: keyof typeof COMPARED,
   folder: string,
   runs: number,
   megabytes: number,
 ): Promise<Line[]> {
-  const file = await generate(folder, `orders.${format}`, megabytes);
-  const other = format === 'csv' && (await generate(folder, 'untidy.csv', megabytes));
+  const [name, asset] = COMPARED[part];
+  const file = await generate(folder, name, megabytes);
+  const other = part === 'csv' && (await generate(folder, 'untidy.csv', megabytes));
   const { duckdb, ingot, untidy } = await rounds(runs, async () => ({
-    duckdb: await backfill(`duckdb/${format}`, file),
-    ingot: await backfill(`ingot/${format}`, file),
+    duckdb: await backfill(`duckdb/${asset}`, file),
+    ingot: await backfill(`ingot/${asset}`, file),
     ...(other && { untidy: await backfill('ingot/csv', other) }),
   }));
   return [
-    [`${format}, ${sizeOf(file)}: DuckDB's reader`, times(duckdb)],
-    ['  fileAsset', against(ingot, duckdb), '2 or less'],
-    ...(untidy ? [[`  with a title and ${BAD_ROWS} bad rows`, against(untidy, duckdb), '2 or less'] as Line] : []),
+    [`${part}, ${sizeOf(file)}: DuckDB's reader`, times(duckdb)],
+    ['  fileAsset', against(ingot, duckdb), '1.5 or less'],
+    ...(untidy ? [[`  with a title and ${BAD_ROWS} bad rows`, against(untidy, duckdb)] as Line] : []),
   ];
 }
 
@@ -148,14 +182,8 @@ async function events(folder: string, runs: number): Promise<Line[]> {
 
 async function xml(folder: string, runs: number, megabytes: number): Promise<Line[]> {
   const file = await generate(folder, 'orders.xml', megabytes);
-  const { one, all } = await rounds(runs, async () => ({
-    one: await backfill('ingot/xml', file, '--threads', '1'),
-    all: await backfill('ingot/xml', file),
-  }));
-  return [
-    [`xml, ${sizeOf(file)}: one thread`, times(one)],
-    ['  every core', against(all, one)],
-  ];
+  const { ingot } = await rounds(runs, async () => ({ ingot: await backfill('ingot/xml', file) }));
+  return [[`xml, ${sizeOf(file)}: fileAsset`, times(ingot)]];
 }
 
 async function memory(folder: string, megabytes: number): Promise<Line[]> {

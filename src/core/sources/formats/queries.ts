@@ -1,21 +1,11 @@
 // The SQL over files that have one layout: their fields, their rows, and the records that cannot be rows.
 import { groupBy } from '../../common/group-by.js';
-import { isNested, type Scalar, spellType } from '../../engine/columns.js';
+import { type Scalar, spellType } from '../../engine/columns.js';
 import type { Database } from '../../engine/session.js';
 import { type Sql, sql } from '../../engine/sql.js';
 import type { Conventions } from './convert/conventions.js';
 import { numberDoubt } from './convert/numbers.js';
-import {
-  asText,
-  type Cell,
-  isMarked,
-  isNumber,
-  isTime,
-  MARKED,
-  nameOf,
-  textOfJson,
-  unmarked,
-} from './convert/scalars.js';
+import { type Cell, isMarked, isNumber, isTime, MARKED, textOfJson, unmarked } from './convert/scalars.js';
 import { survey } from './convert/survey.js';
 import { timeDoubt } from './convert/times.js';
 import { convert, isRefused, nullOf } from './convert/values.js';
@@ -43,10 +33,9 @@ export class Scan {
         return { value: this.#byFile((part) => part.folderValue(target) ?? null), type: TEXT };
       const type = layout.types[target.index];
       const cell = type && { value: cellName(target), type };
-      if (!cell || isNested<Scalar>(target.type)) return cell;
       // Only a file of JSON tells the string "12" from the number. Elsewhere the text is the JSON.
-      const isText = nameOf(cell.type) === 'JSON' && !['json', 'parquet'].includes(first.file.format);
-      return isText ? { value: textOfJson(cell.value), type: MARKED } : (asText(cell, target.type) ?? cell);
+      const isText = target.type.kind === 'json' && !['json', 'parquet'].includes(first.file.format);
+      return cell && isText ? { value: textOfJson(cell.value), type: MARKED } : cell;
     });
     // A query of its own, so that each is computed once however often its conversion uses it.
     const named = cells.flatMap((cell, index) => (cell ? sql`, ${cell.value} AS ${cellName({ index })}` : []));
@@ -126,11 +115,17 @@ export class Scan {
   }
 
   #values(conventions: Conventions): Sql {
+    let [rows, count] = [this.#fields, 0];
+    const bind = (value: Sql, body: (name: Sql) => Sql): Sql => {
+      const name = sql.id(`part ${count++}`);
+      rows = sql`SELECT *, ${value} AS ${name} FROM (${rows})`;
+      return body(name);
+    };
     const values = this.shape.targets.map(({ index, type, column }) => {
       const cell = this.#cells[index];
-      return sql`${cell ? convert(cell, type, conventions, column) : nullOf(type)} AS ${valueName(index)}`;
+      return sql`${cell ? convert(cell, type, conventions, column, bind) : nullOf(type)} AS ${valueName(index)}`;
     });
-    return sql`SELECT *, ${sql.join(values)} FROM (${this.#fields})`;
+    return sql`SELECT *, ${sql.join(values)} FROM (${rows})`;
   }
 
   /** The index of the first column that refuses its field, or past those, of the first required one that is NULL. */

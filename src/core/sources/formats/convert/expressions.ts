@@ -39,7 +39,10 @@ export function mapList(list: Sql, body: (item: Sql) => Sql): Sql {
   }
 }
 
-/** Computes a value once, however often `body` uses it. SQL has no `let`. */
+/**
+ * Computes a value once, however often `body` uses it. DuckDB compiles the patterns in `body` anew for each batch of
+ * rows that reaches it, so this suits what is rare, and what is common stays outside.
+ */
 export function using(value: Sql, body: (value: Sql) => Sql): Sql {
   return sql`${mapList(sql`[${value}]`, body)}[1]`;
 }

@@ -1,12 +1,15 @@
 import type { Scalar } from '../../../engine/columns.js';
+import { DOUBLE_DIGITS } from '../../../engine/decimal.js';
 import { type Sql, sql } from '../../../engine/sql.js';
 import type { Conventions, DecimalMark } from './conventions.js';
-import { firstOf, literal, matcher, matches, SPACE, tryCast, when } from './expressions.js';
+import { firstOf, literal, matcher, matches, SPACE, tryCast, using, when } from './expressions.js';
 
 const MINUS = '[-−–]';
 const GROUPING = `(?:['’]|${SPACE})`;
 const EXPONENT = String.raw`[+-]?(?:\d+[.,]?\d*|[.,]\d+)[eE][+-]?\d+`;
 const CURRENCY = String.raw`[A-Z]{0,3}\p{Sc}|[A-Z]{3}|[kK]r\.?|zł|Kč|Ft|Fr\.|Rs\.?|lei|円|元`;
+/** A longer one could be infinite as a double. */
+const LONGEST_NUMBER = 300;
 const CURRENCY_CODES = new Set(Intl.supportedValuesOf('currency'));
 
 /** Such as 1,234, which is above a thousand with a decimal point and below two with a decimal comma. */
@@ -43,35 +46,44 @@ function markFor(separator: string, type: Scalar, { usualMark, unusualMark }: Co
   return (separator === '.') === holdsThousandths ? usualMark : unusualMark;
 }
 
-function finite(text: Sql, type: Scalar): Sql {
-  const value = tryCast(text, type);
-  return type.kind === 'double' ? sql`nullif(nullif(${value}, 'inf'::DOUBLE), '-inf'::DOUBLE)` : value;
+/** Below this, a double has more digits than the type can hold. */
+export function exactLimit(type: Scalar): number {
+  return 10 ** (DOUBLE_DIGITS - (type.kind === 'decimal' ? type.scale : 0));
 }
 
-/** A number with an exponent was a double, so its digits are trusted only as far as a double is exact. */
-function fromExponent(text: Sql, type: Scalar): Sql {
-  if (type.kind === 'double') return finite(text, type);
+/** The text of a double, whose digits are trusted only as far as a double is exact. */
+function fromDouble(text: Sql, type: Scalar, limit: number): Sql {
   const double = sql`TRY_CAST(${text} AS DOUBLE)`;
+  if (type.kind === 'double') return when(sql`isfinite(${double})`, double);
   if (type.kind !== 'decimal')
     return when(sql`${double} % 1 = 0 AND abs(${double}) < ${2 ** 53}`, tryCast(double, type));
   const value = tryCast(text, type);
-  return when(sql`abs(${double}) < 1e15 AND ${value}::VARCHAR::DOUBLE = ${double}`, value);
+  return when(sql`abs(${double}) < ${limit} AND ${value}::VARCHAR::DOUBLE = ${double}`, value);
 }
 
-function infinity(text: Sql, type: Scalar): Sql | false {
-  return type.kind === 'double' && when(matches(text, '(?i)[+-]?inf(?:inity)?'), tryCast(text, type));
+const fromExponent = (text: Sql, type: Scalar): Sql => fromDouble(text, type, 10 ** DOUBLE_DIGITS);
+
+function infinity(text: Sql, type: Scalar): Sql {
+  return when(matches(text, '(?i)[+-]?inf(?:inity)?'), tryCast(text, type));
 }
 
-/** A number as JSON spells it. */
+/** A number as JSON spells it. Some programs print the double 0.1 as 0.10000000000000001, which counts as 0.1. */
 export function fromNumeral(text: Sql, type: Scalar): Sql {
-  if (type.kind === 'double') return firstOf(when(sql`${text} <> 'NaN'`, finite(text, type)), infinity(text, type));
-  return sql`CASE WHEN regexp_full_match(${text}, ${String.raw`-?\d*(?:\.${placesOf(type)})?`}) THEN ${tryCast(text, type)}
-    WHEN ${matches(text, EXPONENT)} THEN ${fromExponent(text, type)} END`;
+  if (type.kind === 'double')
+    return firstOf(
+      fromExponent(text, type),
+      using(text, (rare) => infinity(rare, type)),
+    );
+  const isExact = sql`regexp_full_match(${text}, ${String.raw`-?\d*(?:\.${placesOf(type)})?`})`;
+  const inexact = (rare: Sql): Sql => sql`CASE WHEN ${matches(rare, EXPONENT)} THEN ${fromExponent(rare, type)}
+    WHEN abs(TRY_CAST(${rare} AS DOUBLE)) < ${exactLimit(type)} THEN ${fromDouble(rare, type, exactLimit(type))} END`;
+  return sql`if(${isExact}, ${tryCast(text, type)}, ${using(text, inexact)})`;
 }
 
 function withMark(text: Sql, type: Scalar, mark: DecimalMark, conventions: Conventions, signs: readonly string[]): Sql {
   const others = [...'.,'].filter((separator) => markFor(separator, type, conventions) !== mark).join('');
   const tests = [matches(text, amount(unsigned(mark, placesOf(type)), signs.map(literal).join('|')))];
+  if (type.kind === 'double') tests.push(sql`strlen(${text}) < ${LONGEST_NUMBER}`);
   if (others) tests.push(sql`NOT ${matches(text, amid(ambiguous(others)))}`);
   if (!conventions.marks.includes(mark)) tests.push(matches(text, amid(`[^.,]*|${ambiguous('.,')}`)));
 
@@ -80,7 +92,7 @@ function withMark(text: Sql, type: Scalar, mark: DecimalMark, conventions: Conve
   const plain = mark === 'point' ? bare : sql`replace(${bare}, ',', '.')`;
   const sign = sql`if(regexp_matches(${text}, ${`[(]|${MINUS}`}), '-', '')`;
   const digits = sql`regexp_replace(${plain}, '[^0-9.]', '', 'g')`;
-  return when(sql.join(tests, sql` AND `), firstOf(finite(plain, type), finite(sql`${sign} || ${digits}`, type)));
+  return when(sql.join(tests, sql` AND `), firstOf(tryCast(plain, type), tryCast(sql`${sign} || ${digits}`, type)));
 }
 
 /** A number as people and spreadsheets write it, or NULL. `path` names its column. */
@@ -88,15 +100,30 @@ export function toNumber(text: Sql, type: Scalar, conventions: Conventions, path
   const { marks, usualMark, currencies } = conventions;
   // How a spreadsheet shows a long id, once it has lost the last digits. It shortens a number from twelve digits on.
   const roundedId = String.raw`\d[.,]\d{1,5}E\+${type.kind === 'decimal' ? String.raw`(?:1[1-9]|[2-9]\d)` : String.raw`\d\d`}`;
-  const isIntact = type.kind === 'double' ? sql`true` : sql`NOT ${matches(text, roundedId)}`;
-  const isWhole = type.kind === 'long' || type.kind === 'integer';
-  return firstOf(
-    (isWhole || marks.length === 0) && when(sql`regexp_full_match(${text}, '-?\d+')`, finite(text, type)),
-    ...[...new Set([...marks, usualMark ?? marks[0] ?? 'point'])].map((mark) =>
-      withMark(text, type, mark, conventions, currencies[path] ?? []),
+  const isDouble = type.kind === 'double';
+  const signs = currencies[path] ?? [];
+  const byMarks = (number: Sql): Sql[] =>
+    [...new Set([...marks, usualMark ?? marks[0] ?? 'point'])].map((mark) =>
+      withMark(number, type, mark, conventions, signs),
+    );
+  const others = (rare: Sql): Sql[] => [
+    when(
+      sql`${matches(rare, EXPONENT)} AND (${isDouble} OR NOT ${matches(rare, roundedId)})`,
+      fromExponent(sql`replace(${rare}, ',', '.')`, type),
     ),
-    when(sql`${matches(text, EXPONENT)} AND ${isIntact}`, fromExponent(sql`replace(${text}, ',', '.')`, type)),
-    infinity(text, type),
+    ...(isDouble ? [infinity(rare, type)] : []),
+  ];
+  const rarely = (body: (rare: Sql) => Sql[]): Sql =>
+    when(
+      sql`${text} IS NOT NULL`,
+      using(text, (rare) => firstOf(...body(rare))),
+    );
+  const hasFraction = isDouble || (type.kind === 'decimal' && type.scale > 0);
+  if (signs.length > 0 || (hasFraction && marks.length > 0)) return firstOf(...byMarks(text), rarely(others));
+  const whole = when(sql`regexp_full_match(${text}, '-?\d{1,19}')`, tryCast(text, type));
+  return firstOf(
+    whole,
+    rarely((rare) => [...byMarks(rare), ...others(rare)]),
   );
 }
 

@@ -2,6 +2,7 @@
 import { type DuckdbType, duckdbType, type Scalar } from '../../../engine/columns.js';
 import { isLaxJson, toJsonText } from '../../../engine/nested.js';
 import { type Sql, sql } from '../../../engine/sql.js';
+import { TEXT } from '../layout.js';
 import type { Conventions } from './conventions.js';
 import { matcher, matches, tryCast, using, when } from './expressions.js';
 import { markNumbers, NUMERAL, RESPELLED_NUMBER, unmarkNumbers } from './json-numbers.js';
@@ -32,6 +33,8 @@ export const isNumber = ({ kind }: { kind: string }): boolean =>
 export const isTime = ({ kind }: { kind: string }): boolean => kind === 'date' || kind === 'timestamp';
 export const isMarked = (text: Sql): Sql => sql`starts_with(${text}, ${NUMERAL})`;
 
+export const isString = (json: Sql): Sql => sql`starts_with(${json}, '"')`;
+
 const afterMark = (text: Sql): Sql => sql`substr(${text}, 2)`;
 
 export function unmarked({ value, type }: Cell): Sql {
@@ -40,8 +43,7 @@ export function unmarked({ value, type }: Cell): Sql {
 
 /** A value of JSON as marked text. An empty string is missing, as an empty field of CSV is. */
 export function textOfJson(json: Sql): Sql {
-  return sql`CASE WHEN starts_with(${json}, '"') THEN nullif(${json} ->> '$', '')
-    WHEN ${json} <> 'null' THEN ${NUMERAL} || ${json} END`;
+  return sql`CASE WHEN ${json} IN ('""', 'null') THEN NULL WHEN ${isString(json)} THEN ${json} ->> '$' ELSE ${NUMERAL} || ${json} END`;
 }
 
 /** Text that is JSON as JSON, with every digit of its numbers, or else NULL. */
@@ -53,14 +55,16 @@ export function jsonOfText(text: Sql): Sql {
 /** Whether a cell that converts to NULL has no value, as against one that cannot be read. */
 export function isMissing({ value, type }: Cell, to: { kind: string }): Sql {
   const words = to.kind === 'string' ? '' : MISSING;
-  const tests: Record<string, Sql> = {
-    JSON: matches(value, `(?i)null|NaN|"${NUMERAL}NaN"|"\\s*(?:${words}|\\\\\\\\n)\\s*"`),
-    VARCHAR: matches(value, `(?i)${words}`),
-    [nameOf(MARKED)]: matches(value, `(?i)${NUMERAL}NaN|${words}`),
-    FLOAT: sql`isnan(${value})`,
-    DOUBLE: sql`isnan(${value})`,
+  const patterns: Record<string, string> = {
+    JSON: String.raw`NaN|"${NUMERAL}NaN"|"\s*(?:${words}|\\\\n)\s*"`,
+    VARCHAR: words,
+    [nameOf(MARKED)]: `${NUMERAL}NaN|${words}`,
   };
-  return sql`(${value} IS NULL OR ${tests[nameOf(type)] ?? sql`false`})`;
+  const pattern = patterns[nameOf(type)];
+  if (pattern === undefined)
+    return sql`(${value} IS NULL OR ${FLOATING.test(nameOf(type)) ? sql`isnan(${value})` : false})`;
+  return sql`CASE WHEN ${value} IS NULL OR ${value} = ${nameOf(type) === 'JSON' ? 'null' : ''} THEN true
+    ELSE ${using(value, (rare) => matches(rare, `(?i)${pattern}`))} END`;
 }
 
 function fromText(cell: Cell, to: Scalar, conventions: Conventions, path: string): Sql {
@@ -74,13 +78,11 @@ function fromText(cell: Cell, to: Scalar, conventions: Conventions, path: string
             WHEN NOT regexp_matches(${value}, '^.([{\[]|NaN)') THEN ${afterMark(value)} END`
         : value;
     case 'boolean':
-      return sql`CASE WHEN ${value} IN ('true', ${`${NUMERAL}true`}) OR ${matches(value, `(?i)${NUMERAL}?(?:${TRUE})`)} THEN true
-        WHEN ${matches(value, `(?i)${NUMERAL}?(?:${FALSE})`)} THEN false END`;
+      return sql`CASE WHEN ${value} = 'true' THEN true WHEN ${value} = 'false' THEN false
+        WHEN ${matches(text, `(?i)${TRUE}`)} THEN true WHEN ${matches(text, `(?i)${FALSE}`)} THEN false END`;
     case 'date':
     case 'timestamp':
-      return type === MARKED && conventions.hasEpochs
-        ? using(text, (bare) => toTime(bare, to.kind as 'date', conventions))
-        : toTime(text, to.kind, conventions);
+      return toTime(text, to.kind, conventions);
     case 'binary': {
       const bare = sql`translate(rtrim(trim(${text}), '='), '-_', '+/')`;
       const padded = sql`${bare} || repeat('=', (4 - length(${bare}) % 4) % 4)`;
@@ -123,11 +125,29 @@ export function asText(cell: Cell, to: Scalar): Cell | undefined {
   return fromTyped(value, type.name, to) ? undefined : { value: sql`${NUMERAL} || ${value}::VARCHAR`, type: MARKED };
 }
 
+/** A value of JSON: a string as text, a number as a numeral, and anything else by way of marked text. */
+function fromJson(json: Sql, to: Scalar, read: (cell: Cell) => Sql): Sql {
+  const text = sql`(${json} ->> '$')`;
+  const others = when(
+    sql`${json} <> 'null'`,
+    using(textOfJson(json), (value) => read({ value, type: MARKED })),
+  );
+  const isPlainText = sql`${isString(json)} AND ${json} <> '""' AND NOT starts_with(${json}, ${`"${NUMERAL}`})`;
+  const bare = sql`${json}::VARCHAR`;
+  const unquoted = isNumber(to)
+    ? fromNumeral(bare, to)
+    : isTime(to) || to.kind === 'boolean'
+      ? read({ value: bare, type: TEXT })
+      : others;
+  return sql`CASE WHEN ${isPlainText} THEN ${read({ value: text, type: TEXT })}
+    WHEN NOT ${isString(json)} AND ${json} <> 'null' THEN ${unquoted} ELSE ${others} END`;
+}
+
 export function toScalar(cell: Cell, to: Scalar, conventions: Conventions, path: string): Sql {
   const { value, type } = cell;
   const text = asText(cell, to);
-  if (text === cell) return fromText(cell, to, conventions, path);
-  if (text) return using(text.value, (once) => fromText({ ...text, value: once }, to, conventions, path));
+  const read = (from: Cell): Sql => fromText(from, to, conventions, path);
+  if (text) return nameOf(type) === 'JSON' ? fromJson(value, to, read) : read(text);
   if (to.kind !== 'json') return (type.kind === 'named' && fromTyped(value, type.name, to)) || tryCast(sql`NULL`, to);
   if (nameOf(type) === 'JSON') return sql`nullif(${unmarkNumbers(sql`${value}::VARCHAR`)}, 'null')`;
   return using(toJsonText(value, type), (json) => fromText({ value: json, type: MARKED }, to, conventions, path));

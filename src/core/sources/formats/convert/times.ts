@@ -104,19 +104,19 @@ function fromCalendar(text: Sql, kind: Kind, conventions: Conventions): Sql {
   return using(parts, (found) => fromParts(found, kind, conventions.firstYear));
 }
 
-/** `strptime` reads the commonest forms, such as `9/9/99` for 25/3/2020, many times faster than `fromCalendar`. */
+/** `strptime` reads the commonest forms, such as `9/9/99 9:9` for 25/3/2020 9:30, many times faster than `fromCalendar`. */
 function fromNumericForm(text: Sql, kind: Kind, form: string, conventions: Conventions): Sql | undefined {
   const { dateOrder, shortDateOrder, firstYear } = conventions;
-  const [, separator, year] = /^9([-/.])9\1(99?)$/.exec(form) ?? [];
+  const [, separator, year, clock = ''] = /^9([-/.])9\1(99?)( .*)?$/.exec(form) ?? [];
   if (!separator || !dateOrder || (year === '9' && shortDateOrder !== dateOrder)) return undefined;
   const alike = TWO_DIGITS.filter((short) => fullYear(short, firstYear) === short + (short < 69 ? 2000 : 1900));
   const years = year === '9' ? `(?:${alike.map((short) => String(short).padStart(2, '0')).join('|')})` : raw`\d{4}`;
-  const pattern = raw`${[DAY, DAY, years].join(literal(separator))}(?: \d\d?:\d\d(?::\d\d)?(?: [AP]M)?)?`;
-  const day = [...(dateOrder === 'day-first' ? ['%d', '%m'] : ['%m', '%d']), year === '9' ? '%y' : '%Y'].join(
-    separator,
-  );
-  const formats = ['', ' %H:%M:%S', ' %H:%M', ' %I:%M:%S %p', ' %I:%M %p'].map((clock) => day + clock);
-  return when(sql`regexp_full_match(${text}, ${pattern})`, fromUtc(sql`try_strptime(${text}, ${formats})`, kind));
+  const time = clock.replace('9', raw`\d\d?`).replaceAll('9', raw`\d\d`).replace('M', '[AP]M');
+  const pattern = [DAY, DAY, years].join(literal(separator)) + time;
+  const day = [...(dateOrder === 'day-first' ? ['%d', '%m'] : ['%m', '%d']), year === '9' ? '%y' : '%Y'];
+  const hour = clock.replace('M', '%p').replace('9', clock.endsWith('M') ? '%I' : '%H');
+  const format = day.join(separator) + hour.replace('9', '%M').replace('9', '%S');
+  return when(sql`regexp_full_match(${text}, ${pattern})`, fromUtc(sql`try_strptime(${text}, ${format})`, kind));
 }
 
 /** Seconds, milliseconds or microseconds. From 1973 to 2286 the units cannot be confused. */
@@ -136,7 +136,11 @@ export function toTime(text: Sql, kind: Kind, conventions: Conventions): Sql {
     when(sql`regexp_full_match(${text}, ${ISO_UTC})`, fromUtc(sql`TRY_CAST(${text} AS TIMESTAMP)`, kind)),
     when(sql`regexp_full_match(${text}, ${ISO_ZONED})`, zoned),
     hasEpochs && fromMicros(epochMicros(text, digits), kind),
-    timeForms.length > 0 && fromCalendar(text, kind, conventions),
+    timeForms.length > 0 &&
+      when(
+        sql`${text} IS NOT NULL`,
+        using(text, (rare) => fromCalendar(rare, kind, conventions)),
+      ),
   );
 }
 
@@ -151,7 +155,8 @@ export function timeFacts(text: Sql): Sql {
     WHEN ${matches(text, numeric(PAST_TWELVE, MONTH))} THEN 'day-first'
     WHEN ${matches(text, numeric(MONTH, PAST_TWELVE))} THEN 'month-first'
     WHEN ${matches(text, numeric(MONTH, MONTH))} THEN 'open date' END`;
-  const form = sql`regexp_replace(regexp_extract(${text}, '^\d\d?[-/.]\d\d?[-/.]\d{2,4}'), '\d\d?', '9', 'g')`;
+  const digits = sql`regexp_extract(${text}, '^\d\d?[-/.]\d\d?[-/.]\d{2,4}( \d\d?:\d\d(:\d\d)?( [AP]M)?)?$')`;
+  const form = sql`regexp_replace(regexp_replace(${digits}, '\d\d?', '9', 'g'), '[AP]', '')`;
   return sql`[${order}, if(${epochMicros(text, undefined)} IS NULL, 'time form ' || ${form}, 'epoch')]`;
 }
 

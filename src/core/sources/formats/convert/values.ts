@@ -9,6 +9,8 @@ import type { Conventions } from './conventions.js';
 import { mapList, tryCast, using, when } from './expressions.js';
 import { type Cell, isMissing, isText, jsonOfText, nameOf, toScalar, unmarked } from './scalars.js';
 
+/** Names a value for its uses. In the row of a table, a column of a subquery does that faster than `using`. */
+type Bind = typeof using;
 type Struct = Type & { kind: 'struct' };
 
 /** `nameKey` in SQL. */
@@ -18,7 +20,7 @@ export function nameKeyOf(name: Sql): Sql {
 }
 
 /** The declared fields of a JSON object, matched as columns are. NULL if it has only others, or one of them twice. */
-function structOfJson(json: Sql, { fields }: Struct): Sql {
+function matchMembers(json: Sql, { fields }: Struct): Sql {
   const names = fields.map(({ name }) => name);
   const declared = (key: Sql): Sql =>
     sql`coalesce(list_position(${names}, ${key}), list_position(${names.map(nameKey)}, ${nameKeyOf(key)}))`;
@@ -26,30 +28,40 @@ function structOfJson(json: Sql, { fields }: Struct): Sql {
     using(
       mapList(entries, (entry) => declared(fieldOf(entry, 'key'))),
       (numbers) => {
-        const members = names.map((name, index) => {
+        const members = names.map((_, index) => {
           const position = sql`list_position(${numbers}, ${index + 1})`;
-          return sql`${sql.id(name)} := ${when(sql`${position} > 0`, sql`coalesce(${entries}[${position}]['value'], 'null')`)}`;
+          return when(sql`${position} > 0`, sql`coalesce(${entries}[${position}]['value'], 'null')`);
         });
         const fits = sql`len(${numbers}) = 0 OR list_unique(${numbers}) = nullif(list_count(${numbers}), 0)`;
-        return when(fits, sql`struct_pack(${sql.join(members)})`);
+        return when(fits, sql`[${sql.join(members)}]`);
       },
     ),
   );
 }
 
+function structOfJson(json: Sql, to: Struct, bind: Bind): Sql {
+  const pack = (members: Sql): Sql =>
+    sql`struct_pack(${sql.join(to.fields.map(({ name }, index) => sql`${sql.id(name)} := ${members}[${index + 1}]`))})`;
+  // Most objects have every field under its very name.
+  return bind(sql`json_extract(${json}, ${to.fields.map(({ name }) => `$."${name}"`)})`, (exact) => {
+    const matched = using(matchMembers(json, to), (members) => when(sql`${members} IS NOT NULL`, pack(members)));
+    return sql`if(list_count(${exact}) = ${to.fields.length}, ${pack(exact)}, ${matched})`;
+  });
+}
+
 /** The cell as a list, struct or map of DuckDB's, one level deep. It is NULL where the value has another shape. */
-export function unpack(cell: Cell, to: Nested<Scalar>): Cell | undefined {
+export function unpack(cell: Cell, to: Nested<Scalar>, bind: Bind = using): Cell | undefined {
   const { value, type } = cell;
   if (type.kind === to.kind) return cell;
   if (!isText(type) && nameOf(type) !== 'JSON') return undefined;
   const json = isText(type)
     ? jsonOfText(unmarked(cell))
-    : sql`if(starts_with(${value}, '"'), ${jsonOfText(sql`(${value} ->> '$')`)}, ${value})`;
+    : sql`if(starts_with(${value}, '"'), ${using(sql`(${value} ->> '$')`, jsonOfText)}, ${value})`;
   if (to.kind === 'list') return { value: sql`TRY_CAST(${json} AS JSON[])`, type: { kind: 'list', item: JSON_TEXT } };
   if (to.kind === 'map')
     return { value: sql`TRY_CAST(${json} AS MAP(VARCHAR, JSON))`, type: { kind: 'map', key: TEXT, value: JSON_TEXT } };
   const fields = to.fields.map(({ name }) => ({ name, type: JSON_TEXT }));
-  return { value: structOfJson(json, to), type: { kind: 'struct', fields } };
+  return { value: structOfJson(json, to, bind), type: { kind: 'struct', fields } };
 }
 
 /** The field of a struct that a declared one reads. */
@@ -75,14 +87,14 @@ function toList(items: Sql, from: DuckdbType, to: Type, conventions: Conventions
   );
 }
 
-function toStruct({ value, type }: Cell, to: Struct, conventions: Conventions, path: string): Sql {
+function toStruct({ value, type }: Cell, to: Struct, conventions: Conventions, path: string, bind: Bind): Sql {
   const members = to.fields.map((field) => ({ ...field, cell: memberOf(value, type, field.name) }));
   if (!members.some(({ cell }) => cell)) return nullOf(to);
   const packed = members.map(
     ({ name, type, cell }) =>
       sql`${sql.id(name)} := ${cell ? convert(cell, type, conventions, `${path}.${name}`) : nullOf(type)}`,
   );
-  return using(sql`struct_pack(${sql.join(packed)})`, (struct) => {
+  return bind(sql`struct_pack(${sql.join(packed)})`, (struct) => {
     const fits = members.flatMap(({ name, type, cell }) =>
       cell ? sql`NOT ${isRefused(cell, fieldOf(struct, name), type)}` : [],
     );
@@ -90,9 +102,8 @@ function toStruct({ value, type }: Cell, to: Struct, conventions: Conventions, p
   });
 }
 
-function toNested(cell: Cell, to: Nested<Scalar>, conventions: Conventions, path: string): Sql {
+function toListOrMap(cell: Cell, to: Nested<Scalar>, conventions: Conventions, path: string): Sql {
   const { value, type } = cell;
-  if (to.kind === 'struct') return toStruct(cell, to, conventions, path);
   if (to.kind === 'list' && type.kind === 'list') return toList(value, type.item, to.item, conventions, path);
   if (to.kind !== 'map' || type.kind !== 'map') return nullOf(to);
   return using(toList(sql`map_keys(${value})`, type.key, to.key, conventions, path), (keys) =>
@@ -105,10 +116,13 @@ function toNested(cell: Cell, to: Nested<Scalar>, conventions: Conventions, path
 }
 
 /** A cell as a value of a type, or NULL if it is missing or any part of it cannot be read. `path` names its column. */
-export function convert(cell: Cell, to: Type, conventions: Conventions, path: string): Sql {
+export function convert(cell: Cell, to: Type, conventions: Conventions, path: string, bind: Bind = using): Sql {
   if (!isNested<Scalar>(to)) return toScalar(cell, to, conventions, path);
-  const parts = unpack(cell, to);
+  const parts = unpack(cell, to, bind);
   if (!parts) return nullOf(to);
-  if (parts === cell) return toNested(cell, to, conventions, path);
-  return using(parts.value, (value) => toNested({ ...parts, value }, to, conventions, path));
+  return bind(parts.value, (value) =>
+    to.kind === 'struct'
+      ? toStruct({ ...parts, value }, to, conventions, path, bind)
+      : toListOrMap({ ...parts, value }, to, conventions, path),
+  );
 }

@@ -47,7 +47,8 @@ export function csvLayout(grid: Grid, dialect: Dialect & { skipped: number; line
   const scan: Layout['scan'] = (files) => {
     const cells = Array.from({ length: width }, (_, index) => sql.id(`field ${index}`));
     const read = positions.map(([position]) => (position === undefined ? undefined : cells[position]));
-    const hasText = (cell: Sql): Sql => sql`NOT coalesce(${matches(cell, '')}, true)`;
+    const hasText = (cell: Sql): Sql =>
+      sql`CASE WHEN ${cell} BETWEEN '!' AND '~' THEN true ELSE NOT coalesce(${matches(cell, '')}, true) END`;
     const irregular = [
       sql`CASE ${sql.join(
         read.flatMap((cell) => (cell ? sql`WHEN ${hasText(cell)} THEN false` : [])),

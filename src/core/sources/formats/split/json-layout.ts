@@ -3,6 +3,8 @@ import { partsOf, type Scalar, type Type } from '../../../engine/columns.js';
 import { type Sql, sql } from '../../../engine/sql.js';
 import { mapList } from '../convert/expressions.js';
 import { LONG_NUMBER, markNumbers, RESPELLED_NUMBER } from '../convert/json-numbers.js';
+import { exactLimit } from '../convert/numbers.js';
+import { isString } from '../convert/scalars.js';
 import { nameKeyOf } from '../convert/values.js';
 import { RECORD_LIMIT } from '../faults.js';
 import type { Field, FileFields } from '../fields.js';
@@ -19,17 +21,17 @@ function holdersFrom(field: Field): Field[] {
 }
 
 /** Whether DuckDB's parsing of numbers as doubles may have changed this field. */
-function mayBeRounded(cell: Sql, type: Type): Sql | undefined {
+function mayBeRounded(cell: Sql, type: Type): Sql {
   const kinds = partsOf<Scalar>(type).map(({ kind }) => kind);
+  if (type.kind === 'string')
+    return sql`NOT ${isString(cell)} AND (${cell} = '0' OR regexp_matches(${cell}, '\d[.e]'))`;
+  if (type.kind === 'long' || type.kind === 'decimal')
+    return sql`contains(${cell}, '.') AND NOT ${isString(cell)} AND abs(TRY_CAST(${cell}::VARCHAR AS DOUBLE)) >= ${exactLimit(type)}`;
   const keepsSpelling = kinds.includes('string') || kinds.includes('json');
-  if (!keepsSpelling && !kinds.some((kind) => kind === 'decimal' || kind === 'long')) return undefined;
-  const hasNumber =
-    type.kind === 'string'
-      ? sql`NOT starts_with(${cell}, '"') AND ${cell} <> 'null'`
-      : kinds.length === 1 && !keepsSpelling
-        ? sql`contains(${cell}, '.')`
-        : sql`regexp_matches(${cell}, '\d[.eE]|[:,\[]0\b|^0|NaN|Infinity')`;
-  return sql`CASE WHEN ${hasNumber} THEN regexp_matches(json, ${keepsSpelling ? RESPELLED_NUMBER : LONG_NUMBER}) END`;
+  if (!keepsSpelling && !kinds.includes('decimal') && !kinds.includes('long')) return sql`false`;
+  // A list or an object that the record has letter for letter is unchanged.
+  return sql`CASE WHEN contains(${cell}, '.') AND NOT (left(${cell}, 1) IN ('{', '[') AND contains(json, ${cell}))
+    THEN regexp_matches(json, ${keepsSpelling ? RESPELLED_NUMBER : LONG_NUMBER}) END`;
 }
 
 /** Whether a record has a key that the start of the file did not, and that could lead to one of these columns. */
@@ -53,9 +55,12 @@ export function jsonLayout(fields: FileFields, format: Format): Layout | undefin
   const holders = holdersFrom(roots[0]);
 
   const scan: Layout['scan'] = (files) => {
-    const extract = (json: Sql): Sql => sql`json_extract(${json}, ${paths.map(pointerTo)})`;
-    const cell = ({ index }: Target): Sql => sql`cells[${index + 1}]`;
-    const isRounded = anyOf(shape.targets.flatMap((target) => mayBeRounded(cell(target), target.type) ?? []));
+    const pointers = paths.map(pointerTo);
+    const exact = (target: Target): Sql => {
+      const again = sql`json_extract(${markNumbers(sql`json`)}, ${pointers[target.index] as string})`;
+      return sql`if(${mayBeRounded(cellName(target), target.type)}, ${again}, ${cellName(target)}) AS ${cellName(target)}`;
+    };
+    const cells = shape.targets.map((target) => sql`cells[${target.index + 1}] AS ${cellName(target)}`);
     const expected = paths.flatMap(([name = '', inner]) => (inner || shape.mayHold(nameKey(name)) ? [] : name));
     // A loose match gives way to the name in `fields`, should that turn up.
     const isLoose = sources.some(([field]) => field && field.rank >= LOOSE_RANK && field.target?.hasGivenNames);
@@ -63,13 +68,13 @@ export function jsonLayout(fields: FileFields, format: Format): Layout | undefin
       const known = [...(holder.children?.keys() ?? []), ...(holder.path.length === 0 ? expected : [])];
       return hasNewKey(holder, known, shape.targets) ?? [];
     });
-    const isAbsent = shape.targets.map((target) => sql`${cell(target)} IS NULL`);
+    const isAbsent = shape.targets.map((target) => sql`${cellName(target)} IS NULL`);
     return sql`SELECT file, NULL::BIGINT AS line, NULL::VARCHAR AS text,
         CASE WHEN strlen(json) > ${RECORD_LIMIT} THEN true
-          WHEN ${isLoose} OR list_count(cells) < ${paths.length} THEN ${anyOf([allOf(isAbsent), ...newKeys])} END AS is_irregular,
-        ${sql.join(shape.targets.map((target) => sql`${cell(target)} AS ${cellName(target)}`))}
-      FROM (SELECT file, json, if(${isRounded}, ${extract(markNumbers(sql`json`))}, cells) AS cells
-        FROM (SELECT ${fileNumber(files)} AS file, json, ${extract(sql`json`)} AS cells
+          WHEN ${isLoose} OR ${anyOf(isAbsent)} THEN ${anyOf([allOf(isAbsent), ...newKeys])} END AS is_irregular,
+        ${sql.join(shape.targets.map(exact))}
+      FROM (SELECT file, json, ${sql.join(cells)}
+        FROM (SELECT ${fileNumber(files)} AS file, json, json_extract(json, ${pointers}) AS cells
           FROM read_json_objects(${sql.paths(files.map(({ path }) => path))}, format = ${format},
             compression = 'uncompressed', hive_partitioning = false)))`;
   };
