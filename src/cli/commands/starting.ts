@@ -1,3 +1,4 @@
+import { Option } from 'commander';
 import type { Commands } from '../options.js';
 
 /** The commands that write something to start from. */
@@ -7,6 +8,19 @@ export function defineStartingCommands({ program, exitWith }: Commands): void {
     .description('write a small project of your own')
     .argument('[folder]', 'where to write it', '.')
     .action(async (folder) => exitWith(await (await import('../init.js')).init(folder)));
+
+  program
+    .command('infer <file>')
+    .description('print a fileAsset for a file or a URL')
+    .option('--key <key>', 'the key of the asset, such as shop/bronze/orders')
+    .addOption(
+      new Option('--format <format>', 'if its name does not tell').choices(['csv', 'json', 'xml', 'parquet', 'xlsx']),
+    )
+    .option('--encoding <name>', 'if it is not UTF-8, such as windows-1252')
+    .option('--delimiter <character>', 'between the fields of CSV')
+    .option('--records <path>', 'where the records are in JSON or XML')
+    .option('--sheet <name>', 'the sheet of a workbook')
+    .action(async (file, flags) => exitWith(await (await import('../infer.js')).infer(file, flags)));
 
   program
     .command('sample <pipeline> <folder>')

@@ -26,6 +26,7 @@ export interface Splitting {
   shape: Shape;
   options: SplitJob['options'];
   db: Database;
+  scratch: string;
   /** Takes all the records of the files that DuckDB cannot read in place. */
   staging: Staging;
   /** Takes the first records of the others. */
@@ -53,7 +54,7 @@ export class Part {
   ) {}
 
   get path(): string {
-    return this.local.path;
+    return this.split.path ?? this.local.path;
   }
 
   get isHeadWhole(): boolean {
@@ -87,14 +88,22 @@ export class Part {
   }
 
   async #split(staging: Staging, isHeadOnly: boolean): Promise<void> {
-    const { shape, options, db, progress } = this.splitting;
+    const { shape, options, db, scratch, progress } = this.splitting;
     const { path, bytes } = this.local;
-    const [fields, start] = [new FileFields(shape), staging.flush()];
+    const [fields, start] = [new FileFields(shape.withFolders(Object.keys(this.file.values))), staging.flush()];
     do {
       if (fields.isOutdated) staging.truncate(start);
       fields.isOutdated = false;
       const sink = new RecordSink(fields, staging, this.number);
-      const job = { path, bytes, options, sink, isHeadOnly, progress: (share: number) => progress(this, share) };
+      const job = {
+        path,
+        bytes,
+        scratch,
+        options,
+        sink,
+        isHeadOnly,
+        progress: (share: number) => progress(this, share),
+      };
       try {
         this.split = bytes === 0 ? {} : await SPLITTERS[this.file.format](job, db);
       } catch (error) {
@@ -105,7 +114,7 @@ export class Part {
 
     this.facts.clear();
     this.isSurveyed = false;
-    const found = shape.targets.filter((target) => fields.sourcesOf(target).length > 0);
+    const found = fields.shape.targets.filter((target) => fields.sourcesOf(target).length > 0);
     for (const { column } of found) this.facts.set(`has ${column}`, { text: '', line: undefined });
     this.otherKeys = found.length < shape.targets.length ? fields.otherKeys : [];
   }

@@ -63,6 +63,7 @@ class ChunkReader {
     this.#splitting = {
       shape,
       db,
+      scratch,
       options: { ...chunk, sheet, records, delimiter },
       staging: new Staging(scratch, shape),
       heads: new Staging(scratch, shape),

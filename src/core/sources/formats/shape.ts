@@ -10,6 +10,8 @@ export interface ShapeOptions {
   required?: readonly string[] | undefined;
   namedOnly?: readonly string[] | undefined;
   mayLack?: true | readonly string[] | undefined;
+  /** The columns that a file's folders give. */
+  inFolders?: readonly string[];
 }
 
 /** A column of the table. */
@@ -66,7 +68,8 @@ export class Shape {
   readonly #loose = new Map<string, Match[]>();
   readonly #prefixes = new Set<string>();
 
-  constructor({ columns, fields = {}, required = [], namedOnly = [], mayLack = [] }: ShapeOptions) {
+  constructor(readonly options: ShapeOptions) {
+    const { columns, fields = {}, required = [], namedOnly = [], mayLack = [], inFolders = [] } = options;
     this.targets = Object.entries(columns).map(([column, type], index) => {
       const choice = Object.hasOwn(fields, column) ? fields[column] : undefined;
       const position = typeof choice === 'number' ? choice : undefined;
@@ -78,12 +81,23 @@ export class Shape {
         hasGivenNames: choice !== undefined,
         position,
         isRequired: required.includes(column),
-        isNamedOnly: namedOnly.includes(column),
+        isNamedOnly: namedOnly.includes(column) || inFolders.includes(column),
         mayLack: mayLack === true || mayLack.includes(column),
       };
       for (const [rank, name] of target.names.entries()) this.#add(name, { target, rank });
       return target;
     });
+  }
+
+  /** The shape of a file whose folders give these fields, so that it need not have them itself. */
+  withFolders(names: readonly string[]): Shape {
+    const inFolders = names.flatMap((name) => this.match(name)?.target.column ?? []);
+    return inFolders.length === 0 ? this : new Shape({ ...this.options, inFolders });
+  }
+
+  /** How many columns a header is expected to name. */
+  get headerWidth(): number {
+    return Math.max(1, this.targets.length - (this.options.inFolders?.length ?? 0));
   }
 
   get hasPositions(): boolean {

@@ -23,6 +23,7 @@ const FORMS = {
   'indented pages of an API': RECORDS.map((record) =>
     JSON.stringify({ data: [record], links: [{ to: 1 }] }, null, 2),
   ).join('\n'),
+  'objects that end in commas': NDJSON.replaceAll('"}\n', '",}\n'),
   'back to back': lines.join(''),
   'an array': JSON.stringify(RECORDS),
   'an indented array': JSON.stringify(RECORDS, null, 2),

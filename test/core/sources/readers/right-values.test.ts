@@ -1,24 +1,11 @@
 // Ordinary files that are easy to misread, each with its rows and with what is said about the rest.
 import { gzipSync } from 'node:zlib';
-import test from 'ava';
-import { read } from './load.js';
+import { testCases } from './cases.js';
 
 const ORDERS = 'id:long product amount:double';
 const day = (iso) => new Date(iso);
 
-interface Case {
-  /** `name:type`, or a name alone for a string. */
-  columns: string;
-  files: Record<string, string | Buffer>;
-  settings?: Record<string, string>;
-  options?: object;
-  rows?: unknown[][];
-  /** Each as `file:line reason`, and then each finding as `code: message`. */
-  rejects?: RegExp[];
-  fails?: RegExp;
-}
-
-const CASES: Record<string, Case> = {
+testCases({
   'missing values in a binary column': {
     columns: 'id:long blob:binary',
     files: { 'a.csv': 'id,blob\n1,aGk=\n2,NULL\n3,None\n4,N/A\n' },
@@ -359,24 +346,4 @@ const CASES: Record<string, Case> = {
     files: { 'a.xml': '\n<?xml version="1.0"?><r><o id="1"/></r>\n', 'b.xml': '' },
     rows: [[1]],
   },
-};
-
-const plain = (value) =>
-  typeof value === 'bigint' ? Number(value) : value instanceof Uint8Array ? Buffer.from(value) : value;
-
-for (const [name, { columns, files, settings, options, rows, rejects = [], fails }] of Object.entries(CASES)) {
-  test.serial(name, async (t) => {
-    const declared = Object.fromEntries(columns.split(' ').map((column) => [...column.split(':'), 'string']));
-    const result = read({ format: ['csv', 'json', 'xml'], columns: declared, ...options }, files, { settings });
-    if (fails) return void (await t.throwsAsync(result, { name: 'DataError', message: fails }));
-    const found = await result;
-    const said = found.rejects.map(([file, line, reason]) => `${file}:${line} ${reason}`).concat(found.findings ?? []);
-    t.deepEqual(
-      found.rows.map((row) => row.map(plain)),
-      rows,
-      said.join('\n'),
-    );
-    t.is(said.length, rejects.length, said.join('\n'));
-    for (const [index, pattern] of rejects.entries()) t.regex(said[index], pattern);
-  });
-}
+});

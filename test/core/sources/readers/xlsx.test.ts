@@ -1,36 +1,9 @@
 import test from 'ava';
 import { zip } from '../support.js';
 import { read } from './load.js';
+import { workbook } from './workbooks.js';
 
 const COLUMNS = { id: 'long', note: 'string', day: 'date', amount: 'double' };
-const STYLES = `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="dd\\.mm\\.yy;@"/><numFmt numFmtId="165" formatCode="00000"/>
-  <numFmt numFmtId="166" formatCode="0.00 &quot;days&quot;;[Red]0"/></numFmts><cellStyleXfs><xf numFmtId="14"/></cellStyleXfs>
-  <cellXfs><xf numFmtId="0"/><xf numFmtId="164"/><xf numFmtId="165"/><xf numFmtId="166"/></cellXfs></styleSheet>`;
-const TEXTS = '<sst><si><r><t>te</t></r><r><t>a_x000D_</t></r><rPh><t>guide</t></rPh></si></sst>';
-
-const cell = (value) =>
-  typeof value === 'number'
-    ? `<c><v>${value}</v></c>`
-    : value.startsWith('<c')
-      ? value
-      : `<c t="inlineStr"><is><t>${value}</t></is></c>`;
-
-function workbook(sheets: Record<string, (string | number)[][]>, properties = '') {
-  const link = (id, kind, target) => `<Relationship Id="${id}" Type="urn:x/${kind}" Target="${target}"/>`;
-  const names = Object.keys(sheets);
-  const sheet = (rows) =>
-    `<worksheet><sheetData>${rows.map((row) => `<row>${row.map(cell).join('')}</row>`).join('')}</sheetData></worksheet>`;
-  return zip({
-    '_rels/.rels': `<Relationships>${link('a', 'officeDocument', 'xl/workbook.xml')}</Relationships>`,
-    'xl/workbook.xml': `<workbook><workbookPr ${properties}/>${names.map((name) => `<sheet name="${name}" r:id="${name}"/>`).join('')}</workbook>`,
-    'xl/_rels/workbook.xml.rels': `<Relationships>${link('s', 'styles', 'styles.xml')}${link('t', 'sharedStrings', '/xl/texts.xml')}
-      ${names.map((name) => link(name, 'worksheet', `${name}.xml`)).join('')}</Relationships>`,
-    'xl/styles.xml': STYLES,
-    'xl/texts.xml': TEXTS,
-    ...Object.fromEntries(names.map((name) => [`xl/${name}.xml`, sheet(sheets[name])])),
-  });
-}
-
 const HEADER = ['ID', 'Note', 'Day', 'Amount'];
 const DAY = '<c s="1"><v>45313</v></c>';
 
@@ -85,7 +58,7 @@ test.serial('cells keep their values, and those that have none are rejected with
 });
 
 test.serial('days may be counted from 1904', async (t) => {
-  const files = { 'a.xlsx': workbook({ Days: [['day'], [DAY]] }, 'date1904="1"') };
+  const files = { 'a.xlsx': workbook({ Days: [['day'], [DAY]] }, { index: '<workbookPr date1904="1"/>' }) };
   t.deepEqual((await read({ format: 'xlsx', columns: { day: 'date' } }, files)).rows, [[new Date('2028-01-23')]]);
 });
 

@@ -20,7 +20,7 @@ const amid = (digits: string): string => String.raw`\D*(?:${digits})\D*`;
 function unsigned(mark: DecimalMark, places = String.raw`\d*`): string {
   const [decimal, thousands] = mark === 'point' ? [String.raw`\.`, ','] : [',', String.raw`\.`];
   const indian = mark === 'point' ? String.raw`|[1-9]\d?(?:,\d\d)+,\d{3}` : '';
-  const whole = String.raw`\d+|[1-9]\d{0,2}(?:(?:${thousands}|${GROUPING})\d{3})+${indian}`;
+  const whole = String.raw`\d+|[1-9]\d{0,2}(?:(?:${thousands}\d{3})+|(?:${GROUPING}\d{3})+)${indian}`;
   return String.raw`(?:(?:${whole})(?:${decimal}${places})?|${decimal}\b${places})`;
 }
 

@@ -16,8 +16,8 @@ export const isBlank = (cell: string): boolean => cell.trim() === '';
 /** All of the table's names; or no id or count, and half of the row, or half of the table, is the table's names. */
 function isHeader(cells: Cells, shape: Shape): boolean {
   const filled = cells.filter((cell) => !isBlank(cell));
-  const [known, wanted] = [shape.countColumns(filled), shape.targets.length];
-  if (known === wanted && known > 1) return true;
+  const [known, wanted] = [shape.countColumns(filled), shape.headerWidth];
+  if (known >= wanted && known > 1) return true;
   if (filled.some((cell) => /^-?\d+$/.test(cell) && !/^(19|20)\d\d$/.test(cell))) return false;
   return known >= Math.min(2, wanted, filled.length || 1) && known * 2 >= Math.min(filled.length, wanted);
 }
@@ -116,7 +116,8 @@ export class Grid {
     // A table of figures often has no name above the labels of its rows.
     const [first] = shape.targets;
     const isNamed = names.some((name) => shape.match(name)?.target === first);
-    if (names[0] === '' && first && !first.mayLack && !isNamed) names[0] = first.names[0] as string;
+    if (names[0] === '' && first && !first.mayLack && !first.isNamedOnly && !isNamed)
+      names[0] = first.names[0] as string;
     [this.names, this.width] = [names, cells.length];
     // The file has these fields even if it has no row.
     fields.match({ names, values: [] });

@@ -21,6 +21,7 @@ export interface RecordOptions {
 export interface SplitJob {
   path: string;
   bytes: number;
+  scratch: string;
   options: ReaderSettings & RecordOptions;
   sink: RecordSink;
   /** Split only the start, to find the layout by which DuckDB can read the whole. */
@@ -33,6 +34,8 @@ export interface SplitJob {
 export interface Split {
   /** Absent if DuckDB's strict reader would not read the file as the splitter does. */
   layout?: Layout | undefined;
+  /** Of a copy that DuckDB is to read in the file's place. */
+  path?: string;
   hasSemicolons?: boolean;
   /** The paths at which wrappers had records. */
   listPaths?: readonly string[];

@@ -8,6 +8,8 @@ import { isObject, parseJson } from './json-values.js';
 
 const WRAPPER_DEPTH = 4;
 const ITEMS_SAMPLED = 20;
+/** Where APIs put their records. */
+export const USUAL_LISTS = /(^|\.)(data|items|results?|records|rows|values?|entries|hits)$/i;
 
 export interface Parsed {
   object: Record<string, unknown>;

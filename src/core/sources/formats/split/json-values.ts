@@ -3,7 +3,10 @@ import { NUMERAL } from '../convert/json-numbers.js';
 const DEPTH_LIMIT = 100;
 const SHORT_WHOLE = /^(?:0|-?[1-9]\d{0,14})$/;
 const NUMBER = /^-?(?:Infinity|(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$/;
-const TOKEN = /["[\]{}]|-?\d[\d.eE+-]*|NaN|-?Infinity/g;
+const TOKEN = /["[\]{}]|-?\d[\d.eE+-]*|NaN|-?Infinity|,(?=\s*[\]}])/g;
+
+/** What DuckDB takes too: NaN, and a comma before a closing bracket. */
+const LENIENCIES: Record<string, string> = { NaN: 'null', ',': '' };
 
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -29,8 +32,9 @@ export function parseJson(text: string): unknown {
     else if (token === '[' || token === '{') {
       if (++depth > DEPTH_LIMIT) return undefined;
     } else if (!SHORT_WHOLE.test(token)) {
-      if (token !== 'NaN' && !NUMBER.test(token)) return undefined;
-      marked += text.slice(copied, found.index) + (token === 'NaN' ? 'null' : `"${NUMERAL}${token}"`);
+      const replacement = LENIENCIES[token] ?? (NUMBER.test(token) ? `"${NUMERAL}${token}"` : undefined);
+      if (replacement === undefined) return undefined;
+      marked += text.slice(copied, found.index) + replacement;
       copied = TOKEN.lastIndex;
     }
   }

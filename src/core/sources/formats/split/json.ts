@@ -15,13 +15,13 @@ import {
   type Parsed,
   SYNTAX,
   startOfWrapper,
+  USUAL_LISTS,
   wrappedList,
 } from './json-records.js';
 import { isObject, respelled } from './json-values.js';
 
 /** What stands between objects in lists, whether or not the file as a whole is one. */
 const PUNCTUATION = /^[\s,[\]]*(?:null[\s,[\]]*)?$/;
-const USUAL_LISTS = /(^|\.)(data|items|results?|records|rows|values?|entries|hits)$/i;
 const TAIL_BYTES = 1000;
 const MOST_DOUBTFUL = 1000;
 
@@ -178,8 +178,8 @@ export async function splitJson(job: SplitJob): Promise<Split> {
   }
 
   const isArray = start === 'array';
-  // In an array, or many to a file that has no wrapper, they are records.
-  if (records.listPaths.size === 0 && (isArray || records.doubtful.length > 1)) records.keepDoubtful();
+  // The items of an array are records, unless others of them are pages.
+  if (records.listPaths.size === 0 && isArray) records.keepDoubtful();
   const emptyPages = records.doubtful
     .filter(
       ({ object, paths }) => countColumns(object, sink.shape) > 0 || !paths.some((list) => USUAL_LISTS.test(list)),

@@ -34,7 +34,7 @@ function fieldName(prefix: string, name: string, shape: Shape): string {
 }
 
 export const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
-const dataOf = ({ attributes }: Element): [string, string][] =>
+export const dataOf = ({ attributes }: Element): [string, string][] =>
   Object.entries(attributes).flatMap(([name, value]) => (NOT_DATA.test(name) ? [] : [[localName(name), value]]));
 
 /** An element with others inside it is a list if they are alike, and otherwise no value of a scalar column. */
