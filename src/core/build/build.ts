@@ -240,7 +240,16 @@ export class Build {
         );
         let failure: ChecksFailed | undefined;
         const { skipsChecks = false } = this.standIns;
-        const examination = { workspace, inputs: this.#inputs, attempt, scanner, revisions, isVacated, skipsChecks };
+        const examination = {
+          workspace,
+          run: this.run,
+          inputs: this.#inputs,
+          attempt,
+          scanner,
+          revisions,
+          isVacated,
+          skipsChecks,
+        };
         const checks = await examine(examination).catch((error: unknown) => {
           if (!(error instanceof ChecksFailed)) throw error;
           failure = error;

@@ -2,63 +2,21 @@
 // commits, because partitions are built at once, and a row that moves is in two of them until both are.
 import type { Diagnostic } from '../common/diagnostics.js';
 import { digest } from '../common/digest.js';
-import { sum } from '../common/sum.js';
 import { orphans } from '../compile/check-queries.js';
 import { all } from '../define/inputs.js';
-import type { Asset, Check } from '../define/model.js';
-import { type Sql, sql } from '../engine/sql.js';
+import type { Asset } from '../define/model.js';
+import type { Sql } from '../engine/sql.js';
 import { tableSchema } from '../lake/asset-table.js';
-import type { Version } from '../lake/provenance.js';
+import type { CheckResult } from '../lake/provenance.js';
 import { Scanner } from '../lake/scan.js';
 import { chunkRowsOf, memoryShare } from '../plan/cuts.js';
 import { loadOf } from '../plan/inputs.js';
 import { type LakeView, type StoredFile, viewLake } from '../plan/lake-view.js';
 import { type Seen, TableCheck, type TableCheckRecord } from '../plan/table-checks.js';
 import type { Workspace } from '../plan/workspace.js';
-import { disjointGroups } from './candidate.js';
-import { evaluate, sharesOf } from './check.js';
+import { evaluate } from './check.js';
 import { withinMemory } from './memory.js';
-
-type Scan = (asset: Asset, files: readonly StoredFile[]) => Promise<Sql>;
-
-/** Whether two files may have a value of a column in common, as far as their statistics show. */
-function mayShare(a: Version, b: Version, column: string): boolean {
-  return disjointGroups([a, b], column).length === 1;
-}
-
-/** Queries for the keys that a changed file shares with another partition. The others share none with each other. */
-async function sharedKeys(
-  asset: Asset,
-  { columns, ignoreNulls }: Check & { kind: 'unique' },
-  { changed, others }: Record<'changed' | 'others', readonly StoredFile[]>,
-  scan: Scan,
-  chunkRows: number,
-): Promise<Sql[]> {
-  const near = others.filter((file) => changed.some((own) => columns.every((name) => mayShare(file, own, name))));
-  const groupings = columns.map((column) => disjointGroups([...changed, ...near], column));
-  const [groups = []] = groupings.sort((a, b) => b.length - a.length);
-  const isChanged = new Set(changed);
-  const ids = columns.map(sql.id);
-  const key = sql.join(ids);
-  const place = sql`row(${sql.join(Object.keys(asset.step.partitioning.columns).map(sql.id))})::VARCHAR`;
-  const agree = sql.join(
-    ids.map((id) => sql`other.${id} IS NOT DISTINCT FROM changed.${id}`),
-    sql` AND `,
-  );
-  const queries: Sql[] = [];
-  for (const files of groups.filter((group) => new Set(group.map(({ partition }) => partition)).size > 1)) {
-    const [own, rest] = [files.filter((file) => isChanged.has(file)), files.filter((file) => !isChanged.has(file))];
-    const [ownRows, otherRows] = [await scan(asset, own), await scan(asset, rest)];
-    for (const share of sharesOf(columns, ignoreNulls, sum(own.map(({ rows }) => rows)) / chunkRows)) {
-      const keys = (rows: Sql): Sql => sql`(SELECT ${key}, ${place} AS "its partition" FROM ${rows} WHERE ${share})`;
-      queries.push(sql`
-        SELECT ${key}, count(*) AS copies FROM (
-          FROM ${keys(ownRows)} UNION ALL FROM ${keys(otherRows)} AS other SEMI JOIN ${keys(ownRows)} AS changed ON ${agree})
-        GROUP BY ${key} HAVING min("its partition") <> max("its partition")`);
-    }
-  }
-  return queries;
-}
+import { sharedKeys } from './shared-keys.js';
 
 /** The partitions in which the rule may have been broken since it passed. */
 function changedSince(passed: Seen | undefined, seen: Seen): string[] {
@@ -66,7 +24,13 @@ function changedSince(passed: Seen | undefined, seen: Seen): string[] {
   return Object.keys(seen.own).filter((id) => mayHaveLostKeys || passed?.own[id] !== seen.own[id]);
 }
 
-function search(workspace: Workspace, view: LakeView, check: TableCheck, ids: readonly string[], signal: AbortSignal) {
+function search(
+  workspace: Workspace,
+  view: LakeView,
+  check: TableCheck,
+  ids: readonly string[],
+  signal: AbortSignal,
+): Promise<CheckResult> {
   const { engine, lake } = workspace;
   const { asset, rule, target } = check;
   const filesOf = (table: Asset, some: Iterable<string> = view.state(table).keys()): StoredFile[] =>
@@ -74,12 +38,15 @@ function search(workspace: Workspace, view: LakeView, check: TableCheck, ids: re
   const changed = filesOf(asset, ids);
   const share = Math.min(0.5, memoryShare(workspace, loadOf(changed)));
   return Scanner.use(signal, async (scanner) => {
-    const scan: Scan = (table, files) => scanner.scan(lake.table(table.key), tableSchema(table), files);
+    const scan = (table: Asset, files: readonly StoredFile[]): Promise<Sql> =>
+      scanner.scan(lake.table(table.key), tableSchema(table), files);
     const queries: Sql[] = [];
     if (rule.kind === 'unique') {
       const isChanged = new Set(changed);
       const others = filesOf(asset).filter((file) => !isChanged.has(file));
-      queries.push(...(await sharedKeys(asset, rule, { changed, others }, scan, chunkRowsOf(workspace))));
+      const open = (files: readonly StoredFile[]): Promise<Sql> => scan(asset, files);
+      const sides = { changed: { files: changed, open }, others: { files: others, open } };
+      queries.push(...(await sharedKeys(asset, rule, sides, chunkRowsOf(workspace))));
     } else if (target) {
       const direct = { ...rule, kind: 'references', target: all(target) } as const;
       queries.push(orphans(direct, await scan(asset, changed), await scan(target, filesOf(target))));

@@ -39,6 +39,8 @@ export interface CheckJob {
   skipsChecks: boolean;
   /** Warnings block too. */
   strict: boolean;
+  /** What a check finds between an output's new rows and other partitions, if it looks there. */
+  acrossTable(output: string, rule: Check): Promise<CheckResult | undefined>;
   progress(message: string): void;
 }
 
@@ -224,7 +226,8 @@ async function checkOutput(job: CheckJob, output: string, asset: Asset): Promise
   const results: CheckResult[] = [];
   for (const [rule, found] of searches) {
     const queries = found.queries.filter((query) => !clean.has(query));
-    results.push(await attend(rule, () => evaluate(job.session, rule, { ...found, queries })));
+    const result = await attend(rule, () => evaluate(job.session, rule, { ...found, queries }));
+    results.push((result.failures === 0 && (await job.acrossTable(output, rule))) || result);
   }
   return results;
 }

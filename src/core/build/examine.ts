@@ -1,4 +1,5 @@
 // What is done with a partition's new rows before they are committed: the checks, and the comparison with the old rows.
+import type { Run } from '../common/run.js';
 import type { Asset, Check } from '../define/model.js';
 import type { Session } from '../engine/session.js';
 import { type CheckResult, lastBuild } from '../lake/provenance.js';
@@ -12,9 +13,11 @@ import { runChecks } from './check.js';
 import type { Attempt } from './chunk.js';
 import { withinMemory } from './memory.js';
 import type { Revision } from './revision.js';
+import { findTakenKeys } from './taken-keys.js';
 
 export interface Examination {
   workspace: Workspace;
+  run: Run;
   inputs: Inputs;
   attempt: Attempt;
   scanner: Scanner;
@@ -35,10 +38,10 @@ function hasPassed({ view, subject }: Inputs, asset: Asset, rule: Check): boolea
 }
 
 function check(
-  { workspace, inputs, attempt, scanner, revisions, skipsChecks }: Examination,
+  { workspace, run, inputs, attempt, scanner, revisions, skipsChecks }: Examination,
   session: Session,
 ): Promise<Record<string, CheckResult[]>> {
-  const { step, partition, code, run } = inputs.subject;
+  const { step, partition, code } = inputs.subject;
   const byName = <T>(get: (revision: Revision) => T): Record<string, T> =>
     Object.fromEntries(revisions.map((revision) => [revision.name, get(revision)]));
   return runChecks({
@@ -54,6 +57,8 @@ function check(
     chunkRows: chunkRowsOf(workspace),
     skipsChecks,
     strict: run.strict ?? false,
+    acrossTable: (output, rule) =>
+      findTakenKeys(workspace, run, inputs, session, revisions.find(({ name }) => name === output) as Revision, rule),
     progress: attempt.progress,
   });
 }

@@ -26,7 +26,7 @@ function chain(marks: readonly SameRows[]): SameRows {
   return marks.reduce<SameRows | undefined>((earlier, mark) => ({ ...mark, earlier }), undefined) as SameRows;
 }
 
-function holdsFor(mark: SameRows, columns: ColumnSet | undefined): boolean {
+export function holdsFor(mark: SameRows, columns: ColumnSet | undefined): boolean {
   return !mark.columns || (columns !== undefined && mark.columns.some((same) => isSubset(columns, same)));
 }
 

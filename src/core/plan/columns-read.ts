@@ -45,7 +45,10 @@ export function shapeDigest(reader: Reader, name: string): string {
 
 const setsByCode = memoize<Code, ColumnSet[]>();
 
-/** What each reader of a table reads of it, unless that is all. Only these are worth comparing when it is rebuilt. */
+/**
+ * What each reader of a table reads of it, unless that is all, and the keys that must be unique across it. Only these
+ * are worth comparing when it is rebuilt.
+ */
 export function columnSetsRead(graph: Graph, code: Code, asset: Asset): ColumnSet[] {
   return setsByCode(code, asset.key, () => {
     const sets = graph.steps.flatMap((step) =>
@@ -56,6 +59,7 @@ export function columnSetsRead(graph: Graph, code: Code, asset: Asset): ColumnSe
           return [columnsRead(reader, name), columnsRead(reader, name, step.chunkBy?.columns[name])];
         }),
     );
+    for (const rule of asset.checks) if (rule.kind === 'unique' && rule.across === 'table') sets.push(rule.columns);
     return [...new Map(sets.flatMap((set) => (set ? [[set.join(), set] as const] : []))).values()];
   });
 }

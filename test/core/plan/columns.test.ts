@@ -1,6 +1,6 @@
 import test from 'ava';
-import { pick } from '../../../src/core/define/input-wrappers.js';
-import { around, asset, byTime, daily, monthly, newestByKey, sql } from '../../../src/index.js';
+
+import { around, asset, byTime, daily, monthly, newestByKey, pick, sql } from '../../../src/index.js';
 import { createLake, sourceOf, valuesOf } from '../../support/local-run.js';
 
 const RAW = { id: 'long', at_time: 'timestamp', shop: 'string', cents: 'long' } as const;

@@ -1,6 +1,6 @@
 import test from 'ava';
-import { forwardOnly } from '../../../src/core/define/input-wrappers.js';
-import { asset, byTime, daily, previous, sql } from '../../../src/index.js';
+
+import { asset, byTime, daily, forwardOnly, previous, sql } from '../../../src/index.js';
 import { createLake, sourceOf, valuesOf } from '../../support/local-run.js';
 
 const loaded = (name, columns, files, options = {}) =>
