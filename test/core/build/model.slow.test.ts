@@ -32,6 +32,9 @@ const EDITS = {
   retyped: [false, true],
   repartitioned: [false, true],
   reordered: [false, true],
+  points: [0, 1, 2],
+  shouted: [false, true],
+  held: [false, true],
   bonus: [0, 3],
   divisor: [1, 2],
   awaited: [true, true, false],
@@ -70,6 +73,7 @@ const partial = fc.record({
 });
 const remove = fc.record({ remove: fc.constantFrom(...DAYS) });
 const rename = fc.record({ rename: fc.constantFrom(...DAYS), to: fc.constantFrom(...DAYS) });
+const correct = fc.record({ correct: fc.constantFrom(...DAYS), swap: fc.constantFrom('id', 'customer', 'amount') });
 const outside = fc.record({ outside: fc.constantFrom(...OUTSIDE), value: fc.integer({ min: 1, max: 9 }) });
 const promotion = fc.record({ promote: fc.constantFrom('as it is', 'after a backfill') });
 const change = fc.oneof(
@@ -83,6 +87,8 @@ const change = fc.oneof(
   partial,
   remove,
   rename,
+  correct,
+  edit,
   edit,
   outside,
   outside,
@@ -97,7 +103,7 @@ const sequence = fc.tuple(
 
 function unlessRefused(error) {
   const refusal =
-    /^Stopped|would drop|nothing to load|must be replaced whole|has no branch|cannot be promoted|from other code|byTime puts in no partition/;
+    /^Stopped|would drop|nothing to load|must be replaced whole|has no branch|cannot be promoted|from other code|byTime puts in no partition|breaks the check unique/;
   if (!refusal.test(error.message)) throw error;
 }
 
@@ -174,6 +180,11 @@ class World {
       ]);
       this.files.set(step.put, rows);
       this.journal.push({ file: [`${step.put} ${this.journal.length}`, rows] });
+    } else if (step.correct) {
+      // One column's values swap between the rows of a file.
+      const [rows, at] = [this.files.get(step.correct), ['id', 'at_time', 'customer', 'amount'].indexOf(step.swap)];
+      const swapped = rows?.map((row, index) => row.with(at, rows.at(index - 1)[at]));
+      if (swapped) this.files.set(step.correct, swapped);
     } else if (step.remove) this.files.delete(step.remove);
     else if (step.rename) {
       const rows = this.files.get(step.rename);
@@ -269,6 +280,8 @@ test('a backfill that succeeds leaves the tables of a build from scratch, whatev
       for (const step of [...first, { select: 'm', chunkRows: '1' }, ...changes]) await world.apply(step);
       outcomes['tables promoted'] += world.promoted;
       if (world.files.size === 0) return void outcomes['had an empty source']++;
+      // What forwardOnly has held back is stale once the wrapper is gone.
+      world.options.held = false;
       const { errors } = await world.catchUp(endsInTick ? TICK : {});
       if (errors.length === 0) assert.deepEqual(await world.catchUp({}), { errors: [], work: [] });
 
