@@ -44,15 +44,16 @@ test('dev follows each save, and builds nothing while the project does not load'
   await ingotJson(['schedule', 'apply'], { cwd, env: { TEMPORAL_ADDRESS: address } });
 
   const page = (path) =>
-    fetch(`${url}/_/${path}`).then(
-      (response) => response.json(),
-      () => ({}),
-    );
+    fetch(`${url}/_/${path}`, { signal: AbortSignal.timeout(20_000) })
+      .then((response) => response.json())
+      .catch(() => ({}));
   const shows = (label) => until(async () => JSON.stringify(await page('project')).includes(label));
   const builds = () => (existsSync(join(cwd, 'builds.json')) ? readFileSync(join(cwd, 'builds.json'), 'utf8') : '');
   const reloads = () => dev.output.stdout.match(/Reloaded/g)?.length ?? 0;
   const schedule = client.schedule.getHandle('yearly');
 
+  // Before any save, because the first fetch of a Node 20 process never settles if the server dies as it connects.
+  await shows('one a x');
   write('imported.json', '"b"');
   await shows('one b x');
   // As an editor saves that writes a copy first.
