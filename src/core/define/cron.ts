@@ -6,7 +6,8 @@ const TERM = /^(\*|(\d+|[a-z]{3})(-(\d+|[a-z]{3}))?)(\/\d+)?$/i;
 
 /** The values of each field of a Unix cron. Throws the reason if it is not one. */
 export function parseCron(cron: string): CronFieldCollection {
-  if (/TZ=/.test(cron)) throw new Error('a cron is in UTC, and takes no time zone');
+  if (/TZ=/.test(cron))
+    throw new Error("a cron takes no time zone: give the schedule a zone, as in zone: 'Europe/Oslo'");
   const fields = cron.trim().split(/\s+/);
   // Temporal would read a sixth field as the year, where other crons mean seconds.
   if (fields.length !== 5) throw new Error('a cron has five fields, such as "0 2 1 * *"');

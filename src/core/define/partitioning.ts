@@ -1,6 +1,7 @@
 import { groupBy } from '../common/group-by.js';
 import type { Columns } from '../engine/columns.js';
 import { type Interval, intervalOf, type Partitions, timeIdAt, timeIdOfValue, valueOfTimeId } from './partitions.js';
+import type { Zone } from './zones.js';
 
 export type Keys = Readonly<Record<string, string>>;
 
@@ -22,6 +23,8 @@ export type Dimension<Table = never> = Partitions | KeyDimension<string, Table>;
 /** A span of time, for some keys or for all. */
 export interface Slice extends Interval {
   readonly keys?: Keys;
+  /** Decides which dates the span has. */
+  readonly zone?: Zone;
 }
 
 /** One partition. Without a time dimension, `time` is empty and the span has no ends. */
@@ -64,6 +67,10 @@ export class Partitioning<Table = never> {
     this.columns = Object.fromEntries(ordered.map(({ column, type }) => [column, type]));
   }
 
+  get zone(): Zone {
+    return this.time?.zone;
+  }
+
   get isWhole(): boolean {
     return !this.time && this.keyed.length === 0;
   }
@@ -93,7 +100,7 @@ export class Partitioning<Table = never> {
       decodeURIComponent(parts[at]?.slice(column.length + 1) ?? ''),
     ]);
     const { start, end } = intervalOf(this.time, time);
-    const point = { start, end, time, keys: Object.fromEntries(keys) };
+    const point = { start, end, time, keys: Object.fromEntries(keys), ...(this.zone && { zone: this.zone }) };
     this.#points.set(id, point);
     return point;
   }
@@ -101,7 +108,7 @@ export class Partitioning<Table = never> {
   /** The month that a partition is filed under: for a week, that of its Thursday. Without time, `all`. */
   month(id: string): string {
     const { start, end } = this.point(id);
-    return this.time ? timeIdAt('month', (start + end) / 2) : 'all';
+    return this.time ? timeIdAt({ period: 'month', zone: this.zone }, (start + end) / 2) : 'all';
   }
 
   /** The same for all partitions that differ only in time. */

@@ -1,4 +1,5 @@
 import { UsageError } from '../common/errors.js';
+import { hasWholeHours, instantOf, wallTimeAt, type Zone } from './zones.js';
 
 /** A half-open span of UTC time in epoch milliseconds. An end that is not bounded is infinite. */
 export interface Interval {
@@ -11,8 +12,16 @@ export type Period = 'month' | 'week' | 'day' | 'hour';
 /** How a partition is spelled in its column: 201501, '2015-01', or the date of its first day. */
 export type PartitionType = 'long' | 'string' | 'date';
 
-export interface Partitions<Name extends string = string, Type extends PartitionType = PartitionType> {
+export interface ZonedPeriod {
   readonly period: Period;
+  readonly zone?: Zone;
+}
+
+/** A way to cut time. A period by itself is in UTC. */
+export type Periods = Period | ZonedPeriod;
+
+export interface Partitions<Name extends string = string, Type extends PartitionType = PartitionType>
+  extends ZonedPeriod {
   readonly column: Name;
   readonly type: Type;
 }
@@ -26,7 +35,7 @@ const DAY = 86_400_000;
 const WEEK = 7 * DAY;
 const FIRST_MONDAY = 4 * DAY;
 
-/** Numbers the periods consecutively, so that all the arithmetic is the same for each kind. */
+/** Numbers the periods consecutively, so that all the arithmetic is the same for each kind. Its times are wall times. */
 interface Calendar {
   indexAt(time: number): number;
   startOf(index: number): number;
@@ -69,59 +78,126 @@ const CALENDARS: Record<Period, Calendar> = {
   },
 };
 
+export interface PeriodOptions<Type extends PartitionType> {
+  /** How the column spells a partition. */
+  type?: Type;
+  /** The IANA time zone whose midnights start the partitions, and in which the step's SQL runs. Default: UTC. */
+  zone?: string;
+}
+
 function partitionsBy<Default extends PartitionType>(period: Period, defaultType: Default) {
   return <Name extends string, Type extends PartitionType = Default>(
     column: Name,
-    type?: Type,
-  ): Partitions<Name, NoInfer<Type>> => ({ period, column, type: (type ?? defaultType) as Type });
+    options?: Type | PeriodOptions<Type>,
+  ): Partitions<Name, NoInfer<Type>> => {
+    // Unknown options are kept, so that the schema of the asset finds them.
+    const { type, zone, ...rest }: PeriodOptions<Type> =
+      typeof options === 'object' ? (options ?? {}) : { type: options };
+    const isUtc = zone === undefined || zone === 'UTC' || zone === 'Etc/UTC';
+    return { ...rest, period, column, type: (type ?? defaultType) as Type, ...(!isUtc && { zone }) };
+  };
 }
 
-/** A partition for each UTC month. Its column holds 201501, or with `'string'` '2015-01'. */
+/** A partition for each month, in UTC or in a `zone`. Its column holds 201501, or with `'string'` '2015-01'. */
 export const monthly = partitionsBy('month', 'long');
-/** A partition for each ISO week. Its column holds 201501, or with `'string'` '2015-W01'. */
+/** A partition for each ISO week, in UTC or in a `zone`. Its column holds 201501, or with `'string'` '2015-W01'. */
 export const weekly = partitionsBy('week', 'long');
-/** A partition for each UTC day. Its column holds the date, or with `'long'` 20150101. */
+/**
+ * A partition for each day, in UTC or in a `zone`. Its column holds the date, or with `'long'` 20150101.
+ *
+ * @example daily('day', { zone: 'America/Los_Angeles' })
+ */
 export const daily = partitionsBy('day', 'date');
 /**
  * A partition for each UTC hour. Its column holds 2015013123, or with `'string'` '2015-01-31T23'.
  *
  * @example hourly('hour_id')
  */
-export const hourly = partitionsBy('hour', 'long');
+export const hourly: <Name extends string, Type extends PartitionType = 'long'>(
+  column: Name,
+  type?: Type,
+) => Partitions<Name, NoInfer<Type>> = partitionsBy('hour', 'long');
+
+const periodOf = (periods: Periods): Period => (typeof periods === 'string' ? periods : periods.period);
+const zoneOf = (periods: Periods): Zone => (typeof periods === 'string' ? undefined : periods.zone);
+
+/** The calendar's numbering, by instants. */
+function timelineOf(periods: Periods): Pick<Calendar, 'indexAt' | 'startOf'> {
+  const [calendar, zone] = [CALENDARS[periodOf(periods)], zoneOf(periods)];
+  if (zone === undefined) return calendar;
+  const startOf = (index: number): number => instantOf(zone, calendar.startOf(index));
+  return {
+    startOf,
+    indexAt(time) {
+      let index = calendar.indexAt(time);
+      while (time < startOf(index)) index--;
+      while (time >= startOf(index + 1)) index++;
+      return index;
+    },
+  };
+}
+
+function idOfIndex(periods: Periods, index: number): string {
+  const { id, startOf } = CALENDARS[periodOf(periods)];
+  return id(startOf(index));
+}
 
 /** The id of the partition that holds an instant: `2015-01`, `2015-W01`, `2015-01-01` or `2015-01-01T23`. They sort by time. */
-export function timeIdAt(period: Period, time: number): string {
-  const calendar = CALENDARS[period];
-  return calendar.id(calendar.startOf(calendar.indexAt(time)));
+export function timeIdAt(periods: Periods, time: number): string {
+  return idOfIndex(periods, timelineOf(periods).indexAt(time));
 }
 
 /** The smallest run of whole periods that covers a span, with some more periods before and after it. */
-export function widen(period: Period, span: Interval, before = 0, after = 0): Interval {
-  const { indexAt, startOf } = CALENDARS[period];
+export function widen(periods: Periods, span: Interval, before = 0, after = 0): Interval {
+  const { indexAt, startOf } = timelineOf(periods);
   return {
     start: Number.isFinite(span.start) ? startOf(indexAt(span.start) - before) : span.start,
     end: Number.isFinite(span.end) ? startOf(indexAt(span.end - 1) + 1 + after) : span.end,
   };
 }
 
-export function intervalOf(partitions: Pick<Partitions, 'period'> | undefined, id: string): Interval {
+export function intervalOf(partitions: ZonedPeriod | undefined, id: string): Interval {
   if (!partitions) return ALL_TIME;
-  const time = CALENDARS[partitions.period].parse(id);
-  return widen(partitions.period, { start: time, end: time + 1 });
+  const wall = CALENDARS[partitions.period].parse(id);
+  return rezone(widen(partitions.period, { start: wall, end: wall + 1 }), undefined, partitions.zone);
 }
 
 /** The ids of the partitions that overlap a bounded span, oldest first. */
-export function timeIdsIn(period: Period, span: Interval, limit = Number.POSITIVE_INFINITY): string[] {
-  const { indexAt, startOf, id } = CALENDARS[period];
+export function timeIdsIn(periods: Periods, span: Interval, limit = Number.POSITIVE_INFINITY): string[] {
+  const { indexAt, startOf } = timelineOf(periods);
+  const isUtc = zoneOf(periods) === undefined;
   const ids: string[] = [];
-  for (let index = indexAt(span.start); startOf(index) < span.end && ids.length < limit; index++)
-    ids.push(id(startOf(index)));
+  for (let index = indexAt(span.start); startOf(index) < span.end && ids.length < limit; index++) {
+    // A zone that crosses the date line may skip a day.
+    if (isUtc || startOf(index) < startOf(index + 1)) ids.push(idOfIndex(periods, index));
+  }
   return ids;
 }
 
+/** The start of a day is its midnight, even if the clocks skipped that. */
+function wallTimeOfEdge(zone: Zone, edge: number): number {
+  if (zone === undefined || !Number.isFinite(edge)) return edge;
+  const { indexAt, startOf } = timelineOf({ period: 'day', zone });
+  return startOf(indexAt(edge)) === edge ? indexAt(edge) * DAY : wallTimeAt(zone, edge);
+}
+
+/** The span that has the same dates and clock times in another zone. To or from UTC, that converts wall times. */
+export function rezone(span: Interval, from: Zone, to: Zone): Interval {
+  if (from === to) return span;
+  const move = (edge: number): number => instantOf(to, wallTimeOfEdge(from, edge));
+  return { start: move(span.start), end: move(span.end) };
+}
+
 /** Whether each of the first periods lies within one of the second. */
-export function fitsWithin(inner: Period, outer: Period): boolean {
-  return inner === outer || inner === 'hour' || (inner === 'day' && outer !== 'hour');
+export function fitsWithin(inner: Periods, outer: Periods): boolean {
+  const [small, large] = [periodOf(inner), periodOf(outer)];
+  if (small === 'hour') return hasWholeHours(zoneOf(outer));
+  return zoneOf(inner) === zoneOf(outer) && (small === large || (small === 'day' && large !== 'hour'));
+}
+
+/** Such as `day`, or `Europe/Oslo day`. Beside periods that have a zone, `UTC day`. */
+export function describePeriod({ period, zone }: ZonedPeriod, beside?: ZonedPeriod): string {
+  return zone === beside?.zone ? period : `${zone ?? 'UTC'} ${period}`;
 }
 
 export function isBounded({ start, end }: Interval): boolean {
@@ -138,7 +214,7 @@ export function hull(a: Interval, b: Interval): Interval {
 
 /** A partition's value in its column, as the Delta log and the folder name spell it. */
 export function valueOfTimeId(partitions: Partitions | undefined, id: string): string {
-  if (partitions?.type === 'date') return isoDate(intervalOf(partitions, id).start);
+  if (partitions?.type === 'date') return isoDate(intervalOf({ period: partitions.period }, id).start);
   return partitions?.type === 'long' ? id.replace(/\D/g, '') : id;
 }
 
@@ -155,8 +231,8 @@ export function isTimeId(period: Period, text: string): boolean {
   return !Number.isNaN(time) && timeIdAt(period, time) === text;
 }
 
-/** The span of `--from` and `--to`. Each is a month, a day or an hour, is included, and may be left out. */
-export function spanBetween(from: string | undefined, to: string | undefined): Interval {
+/** The span of `--from` and `--to`. Each is a month, a day or an hour of the zone, is included, and may be left out. */
+export function spanBetween(from: string | undefined, to: string | undefined, zone?: Zone): Interval {
   const spanOf = (name: string, text: string | undefined): Interval => {
     if (text === undefined) return ALL_TIME;
     const period = (['month', 'day', 'hour'] as const).find((candidate) => isTimeId(candidate, text));
@@ -167,7 +243,7 @@ export function spanBetween(from: string | undefined, to: string | undefined): I
   };
   const range = { start: spanOf('from', from).start, end: spanOf('to', to).end };
   if (range.start >= range.end) throw new UsageError(`"from" (${from}) is after "to" (${to}): swap them.`);
-  return range;
+  return rezone(range, undefined, zone);
 }
 
 /** A closed span of numbers, or of times in epoch milliseconds. */

@@ -1,7 +1,9 @@
 // A step with `chunkBy` is cut into ranges of a column's values. The ranges of a partition cover every value once.
-import { type Sql, sql } from '../engine/sql.js';
+// Ranges of time are in wall times, so that a date and a timestamp of one local day fall in the same range.
+import { type Sql, type SqlValue, sql } from '../engine/sql.js';
 import type { Scale, Step } from './model.js';
-import { ALL_TIME, type Interval } from './partitions.js';
+import { ALL_TIME, type Interval, rezone } from './partitions.js';
+import type { Zone } from './zones.js';
 
 export const HASH_SPAN = 2 ** 32;
 export const FULL_RANGE: Interval = ALL_TIME;
@@ -47,28 +49,47 @@ export function fillGaps(kept: readonly Interval[], boundaries: readonly number[
 export interface Narrowing extends Interval {
   column: string;
   scale: Scale;
+  isDate: boolean;
 }
 
-export function narrowingOf({ chunkBy }: Step, input: string, range: Interval): Narrowing | undefined {
+function isCutByDate({ chunkBy, inputs }: Step, input: string): boolean {
+  return inputs[input]?.asset.columns[chunkBy?.columns[input] ?? ''] === 'date';
+}
+
+/** The zone that turns the values by which an input is cut into wall times. Only timestamps need one. */
+export function zoneOfCut(step: Step, input: string): Zone {
+  return step.chunkBy?.scale === 'time' && !isCutByDate(step, input) ? step.partitioning.zone : undefined;
+}
+
+export function narrowingOf(step: Step, input: string, range: Interval): Narrowing | undefined {
+  const { chunkBy } = step;
   const column = chunkBy?.columns[input];
-  return chunkBy && column !== undefined && rangeId(chunkBy.scale, range) !== ''
-    ? { ...range, column, scale: chunkBy.scale }
-    : undefined;
+  if (!chunkBy || column === undefined || rangeId(chunkBy.scale, range) === '') return undefined;
+  const values = rezone(range, undefined, zoneOfCut(step, input));
+  return { ...values, column, scale: chunkBy.scale, isDate: isCutByDate(step, input) };
 }
 
 /** A column's values on their scale. It is MD5 because DuckDB's own hash may change between its versions. */
-export function positionOf(column: string, scale: Scale): Sql {
+export function positionOf(column: string, scale: Scale, zone?: Zone): Sql {
   const value = sql.id(column);
   if (scale === 'hash') return sql`(md5_number_lower(${value}) % ${HASH_SPAN})`;
-  return scale === 'time' ? sql`epoch_ms(${value})` : value;
+  return scale === 'time' ? sql`epoch_ms(${zone ? sql`timezone(${zone}, ${value})` : value})` : value;
+}
+
+/** A wall time for comparing with dates. Unlike an instant, it means the same in a session of any zone. */
+export function wallLiteral(wall: number): Sql {
+  return sql`TIMESTAMP ${new Date(wall).toISOString().slice(0, -1)}`;
 }
 
 /** The rows in a range. Plain comparisons, so that DuckDB skips the row groups outside it. */
 export function rowsIn(rows: Sql, narrowing: Narrowing | undefined): Sql {
   if (!narrowing) return rows;
-  const { column, scale, start, end } = narrowing;
+  const { column, scale, isDate, start, end } = narrowing;
   const value = scale === 'hash' ? positionOf(column, scale) : sql.id(column);
-  const literal = (edge: number): Date | bigint => (scale === 'time' ? new Date(edge) : BigInt(edge));
+  const literal = (edge: number): SqlValue => {
+    if (scale !== 'time') return BigInt(edge);
+    return isDate ? wallLiteral(edge) : new Date(edge);
+  };
   if (!Number.isFinite(start)) return sql`(FROM ${rows} WHERE ${value} < ${literal(end)} OR ${value} IS NULL)`;
   const below = Number.isFinite(end) ? sql` AND ${value} < ${literal(end)}` : sql``;
   return sql`(FROM ${rows} WHERE ${value} >= ${literal(start)}${below})`;

@@ -6,7 +6,7 @@ import { requiredPart } from '../define/inputs.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import type { KeyDimension, Keys } from '../define/partitioning.js';
 import type { Span } from '../define/partitions.js';
-import { hull, type Interval, isBounded, timeIdsIn, WHOLE } from '../define/partitions.js';
+import { hull, type Interval, isBounded, rezone, timeIdsIn, WHOLE } from '../define/partitions.js';
 import { builtIds, downstreamTimes, drivesPartitions, type Ids, type LakeState } from './mapping.js';
 import { heldPoints, replacedBy } from './replacement.js';
 import type { TimesOf } from './times.js';
@@ -73,7 +73,7 @@ function seedsOf(step: Step, { state, present, span, timesOf }: Surroundings): S
       return times?.error ? undefined : times?.spans;
     };
     return ids.flatMap((id) =>
-      downstreamTimes(requiredPart(input), time.period, { id, spans: spansOf(id), end }).map((at) => ({
+      downstreamTimes(requiredPart(input), time, { id, spans: spansOf(id), end }).map((at) => ({
         time: at,
         keys: keysAt(input, id),
       })),
@@ -87,10 +87,10 @@ function seedsOf(step: Step, { state, present, span, timesOf }: Surroundings): S
   const ownTimes = (): string[] => {
     if (!time) return [WHOLE];
     if (driving.length > 0) return driving.flatMap(fedBy).map((seed) => seed.time);
-    const asked = Number.isFinite(span.start) ? timeIdsIn(time.period, span, PARTITION_LIMIT + 1) : [];
+    const asked = Number.isFinite(span.start) ? timeIdsIn(time, span, PARTITION_LIMIT + 1) : [];
     const inherited = replacedBy(step, state)
       .flatMap(heldPoints)
-      .flatMap(([, point]) => (isBounded(point) ? timeIdsIn(time.period, point) : []));
+      .flatMap(([, point]) => (isBounded(point) ? timeIdsIn(time, rezone(point, point.zone, time.zone)) : []));
     return [...asked, ...inherited, ...builtIds(step, state).map((id) => partitioning.point(id).time)];
   };
   const keys =

@@ -5,7 +5,7 @@ import { memoize } from '../common/memoize.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import type { Partitioning, Slice } from '../define/partitioning.js';
 import type { Span } from '../define/partitions.js';
-import { ALL_TIME, type Interval, overlaps, type Period, timeIdsIn, widen } from '../define/partitions.js';
+import { ALL_TIME, type Interval, overlaps, rezone, timeIdsIn, widen, type ZonedPeriod } from '../define/partitions.js';
 import type { Narrowing } from '../define/ranges.js';
 import { FULL_RANGE } from '../define/ranges.js';
 import { type DataFile, isVacant, type Version } from '../lake/provenance.js';
@@ -40,9 +40,20 @@ export function builtIds(step: Step, state: LakeState): string[] {
 
 /** The span of upstream partitions that a span of the reader depends on, whatever their rows turn out to be. */
 export function upstreamSpan(input: Input, span: Interval): Interval {
-  const period = input.asset.step.partitioning.time?.period;
-  if (input.kind === 'all' || !period) return ALL_TIME;
-  return input.kind === 'window' ? widen(period, span, input.before, input.after) : span;
+  const { time } = input.asset.step.partitioning;
+  if (input.kind === 'all' || !time) return ALL_TIME;
+  return input.kind === 'window' ? widen(time, span, input.before, input.after) : span;
+}
+
+/** Whether an input is read by a date, which has no zone: it is the same day to every reader. */
+export function isReadByDate(input: Input): boolean {
+  return input.kind === 'time' && input.asset.columns[input.column] === 'date';
+}
+
+/** The values of its time column that a slice of the reader takes from a `byTime` input. */
+export function timesRead(input: Input, slice: Slice): Interval {
+  const { zone } = slice;
+  return zone && isReadByDate(input) ? rezone(widen({ period: 'day', zone }, slice), zone, undefined) : slice;
 }
 
 /** The keys that a reader shares with an input, and so asks of it. */
@@ -54,7 +65,8 @@ function sharedKeys(input: Input, { keys = {} }: Slice): [name: string, value: s
 /** The same text for any two slices that read the same rows of an input. */
 export function signatureOf(input: Input, slice: Slice): string {
   const { start, end } = input.kind === 'time' ? slice : upstreamSpan(input, slice);
-  return JSON.stringify([input.kind, 'column' in input && input.column, start, end, sharedKeys(input, slice)]);
+  const column = 'column' in input && [input.column, slice.zone];
+  return JSON.stringify([input.kind, column, start, end, sharedKeys(input, slice)]);
 }
 
 const indexes = memoize<Ids, Map<string, string[]>>();
@@ -97,7 +109,7 @@ export function upstreamIds(input: Input, slice: Slice, ids: Ids): string[] {
     return matching(input, slice, ids).filter((id) => partitioning.point(id).end <= slice.start);
   const wanted = upstreamSpan(input, slice);
   if (!partitioning.time || !Number.isFinite(wanted.start)) return matching(input, slice, ids);
-  return timeIdsIn(partitioning.time.period, wanted).flatMap((time) => matching(input, slice, ids, time));
+  return timeIdsIn(partitioning.time, wanted).flatMap((time) => matching(input, slice, ids, time));
 }
 
 const toInterval = ([first, last]: Span): Interval => ({ start: first, end: last + 1 });
@@ -106,7 +118,8 @@ const toInterval = ([first, last]: Span): Interval => ({ start: first, end: last
 export function isRead(input: Input, slice: Slice, version: Version): boolean {
   if (version.rows === 0) return false;
   const spans = input.kind === 'time' ? version.times[input.column] : undefined;
-  return spans?.some((span) => overlaps(toInterval(span), slice)) ?? true;
+  const wanted = timesRead(input, slice);
+  return spans?.some((span) => overlaps(toInterval(span), wanted)) ?? true;
 }
 
 /** The built upstream partitions that a slice of the reader looks in. */
@@ -147,17 +160,17 @@ export function drivesPartitions(input: Input): boolean {
  */
 export function downstreamTimes(
   input: Input,
-  period: Period,
+  periods: ZonedPeriod,
   { id, spans, end }: { id: string; spans: readonly Span[] | undefined; end: number },
 ): string[] {
   const { partitioning } = input.asset.step;
   if (input.kind === 'time') {
-    const own = partitioning.time ? [partitioning.point(id)] : [];
-    return (spans?.map(toInterval) ?? own).flatMap((span) => timeIdsIn(period, span));
+    if (!spans) return partitioning.time ? timeIdsIn(periods, partitioning.point(id)) : [];
+    return spans.flatMap((span) => timeIdsIn(isReadByDate(input) ? periods.period : periods, toInterval(span)));
   }
   if (input.kind !== 'window' || !partitioning.time) return [];
-  const reached = widen(partitioning.time.period, partitioning.point(id), input.after, input.before);
-  return timeIdsIn(period, { start: reached.start, end: Math.min(reached.end, end) });
+  const reached = widen(partitioning.time, partitioning.point(id), input.after, input.before);
+  return timeIdsIn(periods, { start: reached.start, end: Math.min(reached.end, end) });
 }
 
 export function mayHold({ bounds, notNull, isForeign }: Version, { column, start, end }: Narrowing): boolean {

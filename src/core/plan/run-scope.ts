@@ -2,28 +2,67 @@ import { UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Graph } from '../define/graph.js';
 import type { Asset, Step } from '../define/model.js';
-import { ALL_TIME, type Interval, type Period, spanBetween, widen } from '../define/partitions.js';
+import {
+  ALL_TIME,
+  type Interval,
+  type Period,
+  rezone,
+  spanBetween,
+  widen,
+  type ZonedPeriod,
+} from '../define/partitions.js';
+import { delayOf } from '../define/schedules.js';
 import { selectAssets, withUpstream } from '../define/selection.js';
+import type { Zone } from '../define/zones.js';
 import { type KeyFilter, type ScopedStep, scopeOf } from './scope.js';
 
-type Request = Pick<Run, 'select' | 'from' | 'to' | 'partition' | 'tick' | 'previousTick' | 'tickGapMs' | 'watched'>;
+type Request = Pick<
+  Run,
+  'select' | 'from' | 'to' | 'partition' | 'tick' | 'previousTick' | 'tickGapMs' | 'watched' | 'scheduleId'
+>;
 
-const SHORTEST_MS: Record<Period, number> = { hour: 36e5, day: 864e5, week: 7 * 864e5, month: 28 * 864e5 };
-
-/** That of the most upstream step that has one. */
-function periodOf(steps: readonly Step[]): Period {
-  return steps.find((step) => step.partitioning.time)?.partitioning.time?.period ?? 'day';
-}
+const [HOUR, DAY] = [3_600_000, 86_400_000];
+/** An hour less than their usual length, as when the clocks go forward. */
+const SHORTEST_MS: Record<Period, number> = {
+  hour: HOUR,
+  day: DAY - HOUR,
+  week: 7 * DAY - HOUR,
+  month: 28 * DAY - HOUR,
+};
 
 /**
- * The periods that have ended since the last tick, at least one, in the partitions of the most upstream step that has
- * any. A schedule that ticks more often than those end also builds the one in progress.
+ * The periods that have ended since the last tick, at least one. A schedule that ticks more often than they end also
+ * builds the one in progress. With a delay, a period counts only once it has been over for that long.
  */
-function rangeOfTick(tick: number, { previousTick = tick, tickGapMs }: Request, steps: readonly Step[]): Interval {
-  const period = periodOf(steps);
-  const { start: current } = widen(period, { start: tick, end: tick + 1 });
-  const { start } = widen(period, { start: Math.min(previousTick, current - 1), end: current });
-  return { start, end: tickGapMs !== undefined && tickGapMs < SHORTEST_MS[period] ? tick + 1 : current };
+function rangeOfTick(
+  periods: ZonedPeriod,
+  tick: number,
+  { previousTick = tick, tickGapMs }: Request,
+  delayMs: number,
+): Interval {
+  const { start: current } = widen(periods, { start: tick - delayMs, end: tick + 1 });
+  const { start } = widen(periods, { start: Math.min(previousTick - delayMs, current - 1), end: current });
+  const isFrequent = tickGapMs !== undefined && tickGapMs < SHORTEST_MS[periods.period];
+  return { start, end: isFrequent && delayMs === 0 ? tick + 1 : current };
+}
+
+/** The range that a run asks of a selected step, in the step's own zone. */
+function rangeOf(graph: Graph, request: Request, steps: readonly Step[]): (step: Step) => Interval {
+  const { from, to, tick, scheduleId } = request;
+  if (tick === undefined) {
+    const dates = spanBetween(from, to);
+    return ({ partitioning }) => rezone(dates, undefined, partitioning.zone);
+  }
+  const delayMs = delayOf(graph, scheduleId);
+  const times = steps.flatMap(({ partitioning }) => partitioning.time ?? []);
+  // A tick follows the periods of the most upstream step of each zone.
+  const rangeIn = (zone: Zone): Interval =>
+    rangeOfTick(times.find((time) => time.zone === zone) ?? { period: 'day' }, tick, request, delayMs);
+  // A step without time passes its range on as dates, so it takes those of the zone that is furthest behind.
+  const [dates = rangeIn(undefined)] = [...new Set(times.map(({ zone }) => zone))]
+    .map((zone) => rezone(rangeIn(zone), zone, undefined))
+    .sort((a, b) => a.end - b.end);
+  return ({ partitioning }) => (partitioning.time ? rangeIn(partitioning.zone) : dates);
 }
 
 /** An artifact may have effects outside the lake, so a branch builds it only when that is asked for. */
@@ -45,10 +84,10 @@ export function keyFilterOf({ select, partition = {} }: Request, steps: readonly
 }
 
 export function scopeOfRun(graph: Graph, request: Request, isBranch = false): ScopedStep[] {
-  const { select, from, to, tick } = request;
+  const { select } = request;
   const assets = selectAssets(graph, select).filter(({ step }) => !isBranch || mayRunOnBranch(step, select));
   const steps = withUpstream(graph, assets);
-  const range = tick === undefined ? spanBetween(from, to) : rangeOfTick(tick, request, steps);
+  const range = rangeOf(graph, request, steps);
   // A file that arrives may be of any period.
   return scopeOf(graph, assets, range, keyFilterOf(request, steps)).map((scoped) =>
     request.watched?.includes(scoped.step.key)

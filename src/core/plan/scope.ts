@@ -1,7 +1,7 @@
 import { dependenciesOf, type Graph } from '../define/graph.js';
 import { requiredPart } from '../define/inputs.js';
-import type { Asset, Step } from '../define/model.js';
-import { ALL_TIME, hull, type Interval, widen } from '../define/partitions.js';
+import type { Asset, Input, Step } from '../define/model.js';
+import { ALL_TIME, hull, type Interval, rezone, widen } from '../define/partitions.js';
 import { withUpstream } from '../define/selection.js';
 import { drivesPartitions, upstreamSpan } from './mapping.js';
 
@@ -23,29 +23,41 @@ export interface ScopedStep {
 /**
  * The steps that a selection needs, upstream first. An overlap or a window widens the span that is asked of its
  * input. `all` and `byTime` do not: they read what the lake has, so that one month never pulls in every other.
+ * `range` is in UTC, unless it is a function that gives each selected step its own.
  */
-export function scopeOf(graph: Graph, assets: readonly Asset[], range: Interval, keys: KeyFilter = {}): ScopedStep[] {
+export function scopeOf(
+  graph: Graph,
+  assets: readonly Asset[],
+  range: Interval | ((step: Step) => Interval),
+  keys: KeyFilter = {},
+): ScopedStep[] {
+  const rangeOf = typeof range === 'function' ? range : () => range;
   const steps = withUpstream(graph, assets);
   const selected = new Set(assets.map((asset) => asset.step));
-  const asked = new Map([...selected].map((step) => [step, range]));
+  const asked = new Map([...selected].map((step) => [step, rangeOf(step)]));
   // Counted from the end, which puts all the leaves in one stage and so makes fewer child workflows.
   const height = new Map<Step, number>();
   const whole = (step: Step): Interval => {
-    const span = asked.get(step) ?? range;
+    const span = asked.get(step) ?? rangeOf(step);
     const { time } = step.partitioning;
     // A running total needs all that came before it.
     const needsPast = step.readsItself && (step.source || Object.values(step.inputs).some(drivesPartitions));
-    return time ? widen(time.period, needsPast ? { ...span, start: ALL_TIME.start } : span) : span;
+    return time ? widen(time, needsPast ? { ...span, start: ALL_TIME.start } : span) : span;
+  };
+
+  const askedOf = (input: Input, step: Step): Interval => {
+    const [own, theirs] = [step.partitioning, input.asset.step.partitioning];
+    const span = asked.get(step) ?? rangeOf(step);
+    // Where no instants connect the two, the range only passes through, and names the same dates upstream.
+    if (!own.time || !theirs.time || input.kind === 'all') return rezone(span, own.zone, theirs.zone);
+    const widens = input.kind === 'window' || (step.readsItself && input.kind === 'time');
+    return widens ? upstreamSpan(requiredPart(input), whole(step)) : span;
   };
 
   for (const step of steps.toReversed()) {
     for (const input of dependenciesOf(step)) {
       const upstream = input.asset.step;
-      const widens =
-        (input.kind === 'window' || (step.readsItself && input.kind === 'time')) &&
-        step.partitioning.time &&
-        upstream.partitioning.time;
-      const span = widens ? upstreamSpan(requiredPart(input), whole(step)) : (asked.get(step) ?? range);
+      const span = askedOf(input, step);
       asked.set(upstream, hull(asked.get(upstream) ?? span, span));
       height.set(upstream, Math.max(height.get(upstream) ?? 0, (height.get(step) ?? 0) + 1));
     }
