@@ -1,5 +1,6 @@
 import { dependenciesOf, type Graph } from '../define/graph.js';
 import { requiredPart } from '../define/inputs.js';
+import { lazyTargetsOf } from '../define/lazy-references.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import { ALL_TIME, hull, type Interval, rezone, widen } from '../define/partitions.js';
 import { withUpstream } from '../define/selection.js';
@@ -20,6 +21,15 @@ export interface ScopedStep {
   selected: boolean;
 }
 
+/** What the assets are made from, and the tables that any of those refers to, though they may be downstream. */
+function stepsNeeded(graph: Graph, assets: readonly Asset[]): Step[] {
+  const steps = withUpstream(graph, assets);
+  const targets = steps
+    .flatMap(lazyTargetsOf)
+    .filter(({ step }) => !steps.includes(step) && graph.steps.includes(step));
+  return targets.length > 0 ? stepsNeeded(graph, [...assets, ...targets]) : steps;
+}
+
 /**
  * The steps that a selection needs, upstream first. An overlap or a window widens the span that is asked of its
  * input. `all` and `byTime` do not: they read what the lake has, so that one month never pulls in every other.
@@ -32,7 +42,7 @@ export function scopeOf(
   keys: KeyFilter = {},
 ): ScopedStep[] {
   const rangeOf = typeof range === 'function' ? range : () => range;
-  const steps = withUpstream(graph, assets);
+  const steps = stepsNeeded(graph, assets);
   const selected = new Set(assets.map((asset) => asset.step));
   const asked = new Map([...selected].map((step) => [step, rangeOf(step)]));
   // Counted from the end, which puts all the leaves in one stage and so makes fewer child workflows.
