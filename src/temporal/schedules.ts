@@ -30,11 +30,11 @@ export function temporalCrons(cron: string): string[] {
 /** Makes the server's schedule say what the declaration does. Whether it is paused is left to the operator. */
 export async function applySchedule(
   client: Client,
-  { id, cron, select, publish }: DeclaredSchedule,
+  { id, cron, zone, select, publish }: DeclaredSchedule,
   taskQueue: string,
 ): Promise<'created' | 'updated'> {
   const definition = {
-    spec: { cronExpressions: temporalCrons(cron) },
+    spec: { cronExpressions: temporalCrons(cron), timezone: zone },
     action: {
       type: 'startWorkflow' as const,
       workflowType: WORKFLOW_TYPE,

@@ -76,9 +76,9 @@ export function positionOf(column: string, scale: Scale, zone?: Zone): Sql {
   return scale === 'time' ? sql`epoch_ms(${zone ? sql`timezone(${zone}, ${value})` : value})` : value;
 }
 
-/** A wall time for comparing with dates. Unlike an instant, it means the same in a session of any zone. */
-export function wallLiteral(wall: number): Sql {
-  return sql`TIMESTAMP ${new Date(wall).toISOString().slice(0, -1)}`;
+/** A time to compare a column with. For dates it has no zone, so that the session's zone does not shift it. */
+export function timeLiteral(time: number, isDate: boolean): SqlValue {
+  return isDate ? sql`TIMESTAMP ${new Date(time).toISOString().slice(0, -1)}` : new Date(time);
 }
 
 /** The rows in a range. Plain comparisons, so that DuckDB skips the row groups outside it. */
@@ -86,10 +86,7 @@ export function rowsIn(rows: Sql, narrowing: Narrowing | undefined): Sql {
   if (!narrowing) return rows;
   const { column, scale, isDate, start, end } = narrowing;
   const value = scale === 'hash' ? positionOf(column, scale) : sql.id(column);
-  const literal = (edge: number): SqlValue => {
-    if (scale !== 'time') return BigInt(edge);
-    return isDate ? wallLiteral(edge) : new Date(edge);
-  };
+  const literal = (edge: number): SqlValue => (scale === 'time' ? timeLiteral(edge, isDate) : BigInt(edge));
   if (!Number.isFinite(start)) return sql`(FROM ${rows} WHERE ${value} < ${literal(end)} OR ${value} IS NULL)`;
   const below = Number.isFinite(end) ? sql` AND ${value} < ${literal(end)}` : sql``;
   return sql`(FROM ${rows} WHERE ${value} >= ${literal(start)}${below})`;
