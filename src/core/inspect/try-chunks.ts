@@ -6,7 +6,7 @@ import { scanNewFiles } from '../build/transform.js';
 import { DataError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
 import type { Step } from '../define/model.js';
-import { fillGaps, positionOf, rangeId } from '../define/ranges.js';
+import { fillGaps, positionOf, rangeId, zoneOfCut } from '../define/ranges.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { Scanner } from '../lake/scan.js';
 import { grainOf } from '../plan/cuts.js';
@@ -25,7 +25,7 @@ function someBoundaries({ engine }: Workspace, inputs: Inputs, signal: AbortSign
   return Scanner.use(signal, async (scanner) => {
     const places: Sql[] = [];
     for (const [name, column] of Object.entries(columns)) {
-      const place = sql`floor(${positionOf(column, scale)}::DOUBLE / ${grain}) * ${grain}`;
+      const place = sql`floor(${positionOf(column, scale, zoneOfCut(step, name))}::DOUBLE / ${grain}) * ${grain}`;
       places.push(sql`SELECT DISTINCT ${place} AS place FROM ${await inputs.whole(scanner, name)}`);
     }
     const query = sql`

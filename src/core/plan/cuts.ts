@@ -3,7 +3,7 @@
 
 import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
-import { FULL_RANGE, HASH_SPAN, positionOf } from '../define/ranges.js';
+import { FULL_RANGE, HASH_SPAN, positionOf, zoneOfCut } from '../define/ranges.js';
 import { sql } from '../engine/sql.js';
 import { Scanner } from '../lake/scan.js';
 import { type Inputs, loadOf, type Reading } from './inputs.js';
@@ -113,7 +113,7 @@ export class Cutter {
     const rows = reading.files.reduce((sum, file) => sum + file.rows, 0);
     if (rows === 0) return [];
     const { scale } = this.#step.chunkBy as NonNullable<Step['chunkBy']>;
-    const [position, grain] = [positionOf(column, scale), grainOf(this.#step)];
+    const [position, grain] = [positionOf(column, scale, zoneOfCut(this.#step, reading.name)), grainOf(this.#step)];
     // A key may have many rows, so more values are taken than there are cuts to place.
     const oneIn = scale === 'time' ? 1 : Math.ceil(rows / SAMPLE_ROWS / 32);
     const found = await Scanner.use(this.signal, async (scanner) => {

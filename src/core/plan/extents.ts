@@ -2,6 +2,7 @@
 import { dependenciesOf } from '../define/graph.js';
 import { lazyTargetsOf } from '../define/lazy-references.js';
 import type { Input, Step } from '../define/model.js';
+import type { Slice } from '../define/partitioning.js';
 import { ALL_TIME, hull, type Interval, isBounded, overlaps } from '../define/partitions.js';
 import { type LakeState, resolveInput, upstreamSpan } from './mapping.js';
 import { hasAskedKeys, type KeyFilter, type ScopedStep } from './scope.js';
@@ -16,7 +17,7 @@ export function isWithin(step: Step, { span, keys }: Extent, id: string): boolea
   return overlaps(step.partitioning.point(id), span) && hasAskedKeys({ step, keys }, id);
 }
 
-function spanRead(input: Input, span: Interval, state: LakeState): Interval {
+function spanRead(input: Input, span: Slice, state: LakeState): Interval {
   if (input.kind !== 'time' || !isBounded(span)) return upstreamSpan(input, span);
   const holders = [...resolveInput(input, span, state).keys()];
   return holders.map((id): Interval => input.asset.step.partitioning.point(id)).reduce(hull, span);
@@ -35,7 +36,8 @@ export function extentsOf(scope: readonly ScopedStep[], state: LakeState, isTick
       const upstream = extents.get(input.asset.step) as Extent;
       const isShared = ([name]: [string, unknown]): boolean =>
         input.kind !== 'all' && step.partitioning.hasKey(name) && name in own.keys;
-      upstream.span = hull(upstream.span, spanRead(input, step.partitioning.time ? own.span : ALL_TIME, state));
+      const slice = step.partitioning.time ? { ...own.span, zone: step.partitioning.zone } : ALL_TIME;
+      upstream.span = hull(upstream.span, spanRead(input, slice, state));
       upstream.keys = Object.fromEntries(Object.entries(upstream.keys).filter(isShared));
     }
   }

@@ -3,13 +3,14 @@ import type { Asset, Input, Partition } from '../define/model.js';
 import type { MergeChunk } from '../define/newest.js';
 import { partitionOf } from '../define/partition-of.js';
 import { ALL_TIME, type Interval } from '../define/partitions.js';
-import { FULL_RANGE, type Narrowing, narrowingOf, rowsIn } from '../define/ranges.js';
+import { FULL_RANGE, type Narrowing, narrowingOf, rowsIn, timeLiteral } from '../define/ranges.js';
+import type { Zone } from '../define/zones.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { tableSchema } from '../lake/asset-table.js';
 import type { Lake } from '../lake/lake.js';
 import type { Scanner } from '../lake/scan.js';
 import type { LakeView, StoredFile } from './lake-view.js';
-import { mayHold } from './mapping.js';
+import { isReadByDate, mayHold, timesRead } from './mapping.js';
 import { planUpdate } from './merge.js';
 import type { Subject } from './staleness.js';
 
@@ -22,9 +23,11 @@ export function loadOf(files: readonly { rows: number; size: number }[]): number
 }
 
 /** Narrows an input's files to the rows that the partition asked for. */
-export function narrow(input: Input, rows: Sql, { start, end }: Pick<Partition, 'start' | 'end'>): Sql {
+export function narrow(input: Input, rows: Sql, partition: Pick<Partition, 'start' | 'end'> & { zone?: Zone }): Sql {
   if (input.kind !== 'time') return rows;
-  return sql`(FROM ${rows} WHERE ${sql.id(input.column)} >= ${start} AND ${sql.id(input.column)} < ${end})`;
+  const { start, end } = timesRead(input, { ...partition, start: +partition.start, end: +partition.end });
+  const [column, isDate] = [sql.id(input.column), isReadByDate(input)];
+  return sql`(FROM ${rows} WHERE ${column} >= ${timeLiteral(start, isDate)} AND ${column} < ${timeLiteral(end, isDate)})`;
 }
 
 /** Some files of a table, of which a chunk reads the rows in its range. */

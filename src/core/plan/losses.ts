@@ -21,7 +21,7 @@ export function fateOfLost({ step, partition, code, run }: Candidate): 'archive'
   if (!run.drop) return isArchive ? 'archive' : 'refuse';
   const point = step.partitioning.point(partition);
   const isAskedFor =
-    overlaps(point, spanBetween(run.from, run.to)) &&
+    overlaps(point, spanBetween(run.from, run.to, point.zone)) &&
     Object.entries(run.partition ?? {}).every(
       ([name, keys]) => !(name in point.keys) || [keys].flat().includes(point.keys[name] as string),
     );

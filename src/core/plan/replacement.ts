@@ -41,7 +41,7 @@ export function withoutSuccessor(old: OldTable, partitioning: Partitioning<Asset
   const places = new Set(
     ids.flatMap((id) => {
       const point = partitioning.point(id);
-      return (time && partitioning.time ? timeIdsIn(time.period, point) : ['']).map((at) => placeOf(at, point));
+      return (time && partitioning.time ? timeIdsIn(time, point) : ['']).map((at) => placeOf(at, point));
     }),
   );
   return heldPoints(old)

@@ -6,6 +6,7 @@ import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
 import { boundariesOf, FULL_RANGE, fillGaps, parseRange, rangeId } from '../define/ranges.js';
 import type { Chunk } from '../define/source.js';
+import { wallTimeAt } from '../define/zones.js';
 import { chunksIn, type DataFile, lastBuild, missingParts, type Provenance } from '../lake/provenance.js';
 import type { Recipe } from '../lake/recipe.js';
 import { changeOfInput, hasCheckedInputChanged, inputDigest, targetsDigest } from './input-digests.js';
@@ -114,8 +115,10 @@ function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boo
     if (run.startedAt >= partitioning.point(partition).end) return true;
     if (refreshMs === undefined) return run.tick !== undefined && run.tick >= partitioning.point(partition).start;
   }
-  // Intervals count from the epoch, so a daily refresh is due after each midnight UTC, however late the last one ran.
-  const turn = (time: number): number => Math.floor(time / (refreshMs as number));
+  // Intervals count from the epoch, so a daily refresh is due after each midnight, however late the last one ran.
+  // Short ones ignore the zone, whose clocks may repeat an hour.
+  const zone = (refreshMs ?? 0) > 3_600_000 ? partitioning.zone : undefined;
+  const turn = (time: number): number => Math.floor(wallTimeAt(zone, time) / (refreshMs as number));
   return refreshMs !== undefined && (refreshMs === 0 || turn(run.startedAt) > turn(Date.parse(built.builtAt)));
 }
 

@@ -31,7 +31,8 @@ function dueMonths(items: readonly PlanItem[]): Map<PlanItem, string> {
   const later = (a: string, b: string): string => (a > b ? a : b);
   for (const item of items) {
     const { partitioning } = item.step;
-    const month = partitioning.time ? timeIdAt('month', partitioning.point(item.partition).end - 1) : '';
+    const months = { period: 'month', zone: partitioning.zone } as const;
+    const month = partitioning.time ? timeIdAt(months, partitioning.point(item.partition).end - 1) : '';
     const awaited = [...item.awaits.values()].map((some) =>
       latest(some, '', () => some.reduce((last, other) => later(last, due.get(other) ?? ''), '')),
     );

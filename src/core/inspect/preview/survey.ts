@@ -79,7 +79,7 @@ export async function surveyPreview(
   refuseBlocking(run, diagnostics);
   warnings.push(...diagnostics.map(({ message }) => message));
 
-  const range = spanBetween(run.from, run.to);
+  const range = spanBetween(run.from, run.to, step.partitioning.zone);
   const chosen = items.filter(
     ({ step: other, partition, isVacant, action }) =>
       other === step &&
