@@ -4,7 +4,7 @@ import type { Chart, ChartContext } from '../core/define/charts/chart.js';
 import type { View } from '../core/define/charts/view.js';
 import { all } from '../core/define/inputs.js';
 import type { Input } from '../core/define/model.js';
-import { type Interval, spanBetween, timeIdAt } from '../core/define/partitions.js';
+import { type Interval, rezone, spanBetween, timeIdAt } from '../core/define/partitions.js';
 import { type Sql, sql } from '../core/engine/sql.js';
 import { Scanner } from '../core/lake/scan.js';
 import { narrow } from '../core/plan/inputs.js';
@@ -102,7 +102,9 @@ export class Answers {
   ): Promise<Rows> {
     const { text, used } = outline(inputs, query);
     const reads = used.map(([name, input]) => {
-      return { name, input, files: lake.filesRead(input, span) };
+      // A chart's months are a local table's own.
+      const zone = input.kind === 'window' ? input.asset.step.partitioning.zone : undefined;
+      return { name, input, files: lake.filesRead(input, rezone(span, undefined, zone)) };
     });
     // A file's name is never used twice, so the names stand for the content.
     const key = digest([

@@ -53,6 +53,7 @@ export interface AssetInfo {
   order: number;
   description: string;
   period: Period | undefined;
+  zone?: string | undefined;
   /** The columns of its partitions by key. */
   keys: string[];
   makesFiles: boolean;

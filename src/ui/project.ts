@@ -30,6 +30,7 @@ function describeAsset({ key, description, columns, descriptions, checks, step }
     order,
     description,
     period: step.partitioning.time?.period,
+    zone: step.partitioning.zone,
     keys: step.partitioning.keyed.map(({ column }) => column),
     makesFiles: step.makesFiles,
     onDemand: step.onDemand,

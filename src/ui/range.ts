@@ -1,7 +1,7 @@
 import type { ChartRange } from '../core/define/charts/chart.js';
 import type { TimeStep } from '../core/define/charts/view.js';
 import type { Input } from '../core/define/model.js';
-import { ALL_TIME, hull, type Interval, overlaps, widen } from '../core/define/partitions.js';
+import { ALL_TIME, hull, type Interval, overlaps, rezone, widen } from '../core/define/partitions.js';
 import { drivesPartitions, type LakeState, resolveInput } from '../core/plan/mapping.js';
 
 const MAX_POINTS = 1500;
@@ -22,7 +22,8 @@ export function piecesOf(input: Input, state: LakeState): Piece[] {
   if (!drivesPartitions(input)) return [];
   return [...resolveInput(input, ALL_TIME, state)].flatMap(([key, files]) =>
     files.flatMap(({ rows, times }) => {
-      if (input.kind !== 'time') return [{ ...input.asset.step.partitioning.point(key), rows }];
+      const point = input.asset.step.partitioning.point(key);
+      if (input.kind !== 'time') return [{ ...rezone(point, point.zone, undefined), rows }];
       const spans = times[input.column] ?? [];
       return spans.map(([start, last]) => ({ start, end: last + 1, rows: rows / spans.length }));
     }),

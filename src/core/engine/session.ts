@@ -26,10 +26,18 @@ const NAMES_MEMORY_LIMIT = /memory_limit|max_memory/i;
 export class Session extends Connection implements Database {
   readonly #instances: Instances;
   #private: PrivateInstance | undefined;
+  #setZone: Sql | undefined;
 
   constructor(instances: Instances, connection: DuckDBConnection, signal: AbortSignal) {
     super(connection, signal);
     this.#instances = instances;
+  }
+
+  /** Makes later statements read and truncate times in a zone. Without one they stay in UTC. */
+  async useZone(zone: string | undefined): Promise<void> {
+    if (zone === undefined) return;
+    this.#setZone = sql`SET SESSION TimeZone = ${zone}`;
+    await this.run(this.#setZone);
   }
 
   /** Runs an author's script. If other connections could see its effects, the session first moves to a private instance. */
@@ -48,6 +56,7 @@ export class Session extends Connection implements Database {
     try {
       await copyTemporaryTables(shared, instance.connection, instance.folder);
       await instance.connection.run(TRACK_PROGRESS.text);
+      if (this.#setZone) await instance.connection.run(this.#setZone.text);
     } catch (error) {
       await this.#instances.closePrivate(instance);
       throw error;

@@ -68,7 +68,7 @@ interface AssetProps {
 }
 
 export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element {
-  const { key, description, period, keys, makesFiles, inputs, checks, tags } = asset;
+  const { key, description, period, zone, keys, makesFiles, inputs, checks, tags } = asset;
   const { data: detail, error } = useLive<AssetDetail>(`/_/assets/${key}`);
   const preview = useLive<Rows>(`/_/rows/${key}${keep('partition')}`);
   const partitions = detail?.partitions ?? [];
@@ -78,7 +78,7 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
     partitions.at(-1);
   const failedIn = selected?.state === 'failed' && new Map(detail?.failedIn).get(selected.partition);
   const readers = project.pipelines.flatMap(({ assets }) => assets).filter((other) => other.inputs.includes(key));
-  const dimensions = [period ?? [], keys].flat().join(' and ');
+  const dimensions = [zone ? `${period} in ${zone}` : (period ?? []), keys].flat().join(' and ');
   const amount =
     detail &&
     (makesFiles ? plural(detail.rows, 'file') : `${plural(detail.rows, 'row')}, ${formatBytes(detail.bytes)}`);
