@@ -22,7 +22,8 @@ export interface Registration {
 export type Destination = Table | Fork;
 
 function pathOf(key: string, { columns, partitions, keys }: TableSchema): string {
-  return `${REGISTER}/${key}/${digest([columns, partitions?.column, partitions?.period, keys])}`;
+  const zone = partitions?.zone ? [partitions.zone] : [];
+  return `${REGISTER}/${key}/${digest([columns, partitions?.column, partitions?.period, keys, ...zone])}`;
 }
 
 async function readRegistration({ store }: ForkHost, path: string): Promise<Registration | undefined> {

@@ -11,7 +11,7 @@ export interface TableSchema {
   /** With the partition columns. */
   columns: Columns;
   descriptions?: Descriptions;
-  partitions: { column: string; period: string } | undefined;
+  partitions: { column: string; period: string; zone?: string | undefined } | undefined;
   /** The columns of its partitions by key. */
   keys?: readonly string[];
   appendOnly: boolean;
@@ -25,12 +25,12 @@ export function schemaOf(metadata: Metadata): TableSchema {
 }
 
 function parseSchema(metadata: Metadata): TableSchema {
-  const period = metadata.configuration['ingot.period'];
+  const { 'ingot.period': period, 'ingot.zone': zone } = metadata.configuration;
   const [column, ...keys] =
     period === undefined ? [undefined, ...metadata.partitionColumns] : metadata.partitionColumns;
   return {
     columns: Object.fromEntries(fieldsOf(metadata).map((field) => [field.name, typeOf(field)])),
-    partitions: column === undefined ? undefined : { column, period: period ?? '' },
+    partitions: column === undefined ? undefined : { column, period: period ?? '', ...(zone && { zone }) },
     keys: keys as string[],
     appendOnly: /^true$/i.test(metadata.configuration['delta.appendOnly'] ?? ''),
   };
@@ -58,7 +58,10 @@ export function withIncarnationOf(source: Metadata, metadata: Metadata): Metadat
 }
 
 export function describePartitions({ partitions, keys = [], columns }: TableSchema): string {
-  const time = partitions ? [`a ${partitions.period} in ${partitions.column} (${columns[partitions.column]})`] : [];
+  const zone = partitions?.zone ? ` of ${partitions.zone}` : '';
+  const time = partitions
+    ? [`a ${partitions.period}${zone} in ${partitions.column} (${columns[partitions.column]})`]
+    : [];
   return [...time, ...keys.map((column) => `a key in ${column}`)].join(' and ') || 'the whole table';
 }
 
@@ -87,7 +90,7 @@ export function assertReplaceable(url: string, metadata: Metadata | undefined, w
 }
 
 function metadataFor(wanted: TableSchema, metadata: Metadata | undefined, fields: Field[]): Metadata {
-  const { 'ingot.period': _, ...configuration } = metadata?.configuration ?? {};
+  const { 'ingot.period': _period, 'ingot.zone': _zone, ...configuration } = metadata?.configuration ?? {};
   return {
     id: randomUUID(),
     format: { provider: 'parquet', options: {} },
@@ -97,6 +100,7 @@ function metadataFor(wanted: TableSchema, metadata: Metadata | undefined, fields
     configuration: {
       ...configuration,
       ...(wanted.partitions && { 'ingot.period': wanted.partitions.period }),
+      ...(wanted.partitions?.zone && { 'ingot.zone': wanted.partitions.zone }),
       ...(wanted.appendOnly && !metadata && { 'delta.appendOnly': 'true' }),
       [FORMAT]: String(FORMAT_VERSION),
     },
