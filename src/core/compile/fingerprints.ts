@@ -69,7 +69,8 @@ export function lineageDigest(step: Step): string {
     input.asset.step !== step && lineageDigest(input.asset.step),
   ];
   const { columns, time } = step.partitioning;
-  const lineage = lineages.get(step) ?? digest([columns, time?.period, dependenciesOf(step).map(upstream)]);
+  const period = time?.zone ? [time.period, time.zone] : time?.period;
+  const lineage = lineages.get(step) ?? digest([columns, period, dependenciesOf(step).map(upstream)]);
   lineages.set(step, lineage);
   return lineage;
 }

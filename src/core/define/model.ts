@@ -15,6 +15,8 @@ export interface Partition<Key extends string = never> {
   readonly start: Date;
   /** The first instant after the partition. */
   readonly end: Date;
+  /** The time zone of its day, week or month, unless that is UTC. */
+  readonly zone?: string;
 }
 
 /** A query, or a stream of Arrow record batches. */

@@ -6,8 +6,12 @@ import { CONFIG, PIPELINE } from './schema/project.js';
 /** A Temporal Schedule that starts `scheduledRun`. */
 export interface Schedule {
   id: string;
-  /** Five fields, in UTC. */
+  /** Five fields. */
   cron: string;
+  /** The IANA time zone of the cron. Default: UTC. */
+  zone?: string;
+  /** How long a period must have been over before a tick builds it, such as `2h`, so that late data is in it. */
+  delay?: `${number}${'s' | 'm' | 'h' | 'd'}`;
   /** What to build. Default: the pipeline. */
   select?: string;
   /** A selection to publish to BigQuery after a run in which nothing failed. */

@@ -7,7 +7,7 @@ import type { Previous } from './inputs.js';
 import type { Asset, Check, Input } from './model.js';
 import type { Definition } from './options.js';
 import type { Dimension, KeyDimension } from './partitioning.js';
-import { fitsWithin } from './partitions.js';
+import { describePeriod, fitsWithin } from './partitions.js';
 import { scaleOfType } from './ranges.js';
 import { NAME } from './schema/assets.js';
 import { suggestions, wrong } from './schema/parts.js';
@@ -28,14 +28,14 @@ function columnsOf(rule: Check): readonly string[] {
 /** A bare input is read in whole partitions, so one that spans two of its reader's would be counted in both. */
 function* repeatedReadProblems(name: string, input: Asset, dimensions: Dimensions): Iterable<string> {
   const [own, theirs] = [dimensions.find((dimension) => 'period' in dimension), input.step.partitioning.time];
-  if (!own || !theirs || fitsWithin(theirs.period, own.period)) return;
+  if (!own || !theirs || fitsWithin(theirs, own)) return;
   const times = Object.keys(input.columns).filter(
     (column) => column !== theirs.column && scaleOfType(input.columns[column]) === 'time',
   );
   const lines = (times.length > 0 ? times.slice(0, 3) : ['<time column>']).map(
     (column) => `${name}: byTime(${name}, '${column}')`,
   );
-  yield `each ${own.period} would read whole ${theirs.period}s of ${input.key}, so rows would count more than once. ` +
+  yield `each ${describePeriod(own, theirs)} would read whole ${describePeriod(theirs, own)}s of ${input.key}, so rows would count more than once. ` +
     `In its inputs, write ${lines.join(' or ')} to read only the rows of the ${own.period}, ` +
     `or ${name}: around(${name}) if whole ${theirs.period}s are meant`;
 }
@@ -98,6 +98,7 @@ function* dimensionProblems(step: Definition, dimensions: Dimensions): Iterable<
   const keyed = dimensions.filter((dimension) => 'keys' in dimension);
   if (times.length > 1) yield 'it can have only one kind of partitions by time';
   if (times.some(({ period, type }) => period === 'hour' && type === 'date')) yield 'a date cannot tell hours apart';
+  if (times.some(({ period, zone }) => period === 'hour' && zone)) yield 'hours are in UTC, and take no zone';
   if (new Set(dimensions.map(({ column }) => column)).size < dimensions.length)
     yield 'two of its partitions have the same column';
   for (const dimension of keyed) yield* keyProblems(dimension, step);

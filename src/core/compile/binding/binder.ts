@@ -1,4 +1,6 @@
 import { listSome, messageOf } from '../../common/errors.js';
+import { all } from '../../define/inputs.js';
+import { targetOf } from '../../define/lazy-references.js';
 import type { Asset, Check, Partition, QueryContext, Step } from '../../define/model.js';
 import { partitionOf } from '../../define/partition-of.js';
 import { duckdbErrorKind } from '../../engine/faults.js';
@@ -221,6 +223,12 @@ export class Binder {
       if (rule.kind === 'acceptedValues') return { offenders: strayValues(rule, table) };
       if (rule.kind === 'references')
         return { offenders: orphans(rule, table, emptyRelation(rule.target.asset.columns)) };
+      if (rule.kind === 'lazyReferences') {
+        const target = all(targetOf(asset, rule));
+        return {
+          offenders: orphans({ ...rule, kind: 'references', target }, table, emptyRelation(target.asset.columns)),
+        };
+      }
       if (rule.kind !== 'sql') return undefined;
       const lookUp = (kind: 'input' | 'output') => (name: string) =>
         emptyTable(name, askedTable(this.step, kind, name));

@@ -1,6 +1,7 @@
 // The schemas of assets, and of the inputs, partitions and checks in them.
 import { parseDuration } from '../../common/quantities.js';
 import { isSql } from '../../engine/sql.js';
+import { zoneProblem } from '../zones.js';
 import {
   byKind,
   callback,
@@ -91,7 +92,15 @@ export const checks = z.array(
   }),
 );
 
-export const timePartitions = options({ period: text, column: text, type: oneOf(['long', 'string', 'date']) });
+export const zone = text.superRefine((name, context) => {
+  const message = zoneProblem(name);
+  if (message) context.addIssue({ code: 'custom', message });
+});
+
+export const timePartitions = options(
+  { period: text, column: text, type: oneOf(['long', 'string', 'date']) },
+  { zone },
+);
 
 const listedKeys = z.array(textThat('a string that is not empty, since Delta reads that as NULL', (key) => key !== ''));
 const keyTable = options({ from: declaredAsset, column: text });

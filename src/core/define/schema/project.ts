@@ -1,6 +1,7 @@
 import { messageOf } from '../../common/errors.js';
+import { parseDuration } from '../../common/quantities.js';
 import { parseCron } from '../cron.js';
-import { declaredAsset } from './assets.js';
+import { declaredAsset, zone } from './assets.js';
 import { byKind, callback, options, text, textThat, z } from './parts.js';
 
 const cron = text.superRefine((given, context) => {
@@ -12,7 +13,8 @@ const cron = text.superRefine((given, context) => {
 });
 
 const name = textThat('a name', (given) => given !== '');
-const schedule = options({ id: name, cron }, { select: text, publish: text });
+const delay = textThat('a time such as 30m, 2h or 1d', (time) => parseDuration(time) !== undefined);
+const schedule = options({ id: name, cron }, { zone, delay, select: text, publish: text });
 
 export const PIPELINE = options(
   { name, assets: z.array(declaredAsset) },

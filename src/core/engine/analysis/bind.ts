@@ -92,7 +92,8 @@ function bound<T>(text: string, bind: (query: string) => T): T | Refusal {
 const descriptions = cacheByText<Returned | Refusal>();
 
 export function describeSql(text: string): Returned | Refusal {
-  const describe = (query: string): Returned => ask(`DESCRIBE ${query}`).map(([name = '', type = '']) => ({ name, type }));
+  const describe = (query: string): Returned =>
+    ask(`DESCRIBE ${query}`).map(([name = '', type = '']) => ({ name, type }));
   return descriptions(text, () => bound(text, describe));
 }
 

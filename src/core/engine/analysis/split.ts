@@ -73,7 +73,8 @@ class Prover {
     if (type === 'OPERATOR_COALESCE') {
       const keys = children.map((item) => this.#key(item, columns));
       if (!keys[0] || keys.some((key) => key?.side !== keys[0]?.side)) return undefined;
-      const isFullJoinKey = new Set(children.map((item) => item.index)).size > 1 && keys.every((key) => key?.padded === 'full');
+      const isFullJoinKey =
+        new Set(children.map((item) => item.index)).size > 1 && keys.every((key) => key?.padded === 'full');
       return isFullJoinKey ? { side: keys[0].side } : (keys.find(isWholeKey) ?? keys[0]);
     }
     if (kind === 'BOUND_CAST') {
@@ -132,7 +133,9 @@ class Prover {
     const [side] = matched.sides;
     if (matched.sides.length > 1) throw new NotSplittable(OTHER_JOIN);
     if (side && kept.some(({ sides }) => sides.length === 0))
-      throw new NotSplittable('it has an outer join or a subquery in which rows that are not split look for split ones');
+      throw new NotSplittable(
+        'it has an outer join or a subquery in which rows that are not split look for split ones',
+      );
     const { columns, sides } = side ? onSide(both, side) : both;
     const [own, other] = [columns.slice(0, width), columns.slice(width)];
     const pad = (some: Column[], padded: Key['padded']): Column[] =>
@@ -142,7 +145,8 @@ class Prover {
       });
     if (join_type === 'SEMI' || join_type === 'ANTI') return { columns: own, sides };
     if (join_type === 'MARK') {
-      const isIn = right.sides.length > 0 && conditions.some(({ comparison }) => comparison !== 'COMPARE_NOT_DISTINCT_FROM');
+      const isIn =
+        right.sides.length > 0 && conditions.some(({ comparison }) => comparison !== 'COMPARE_NOT_DISTINCT_FROM');
       return { columns: [...own, isIn ? MARK : undefined], sides };
     }
     if (isOuter) return { columns: pad(columns, 'full'), sides };
@@ -158,7 +162,9 @@ class Prover {
     if (split.length === 0) return first;
     if (!side || (name === 'UNION' && split.length < inputs.length))
       throw new NotSplittable(`its ${name} has a part that is not split, which every range would repeat`);
-    const columns = first.columns.map((_, at) => (split.every((flow) => isWholeKey(flow.columns[at])) ? { side } : undefined));
+    const columns = first.columns.map((_, at) =>
+      split.every((flow) => isWholeKey(flow.columns[at])) ? { side } : undefined,
+    );
     if (!(name === 'UNION' && setop_all) && !columns.some(Boolean))
       throw new NotSplittable(`its ${name} compares rows without that column`);
     return { columns, sides: [side] };
@@ -168,7 +174,10 @@ class Prover {
     const table = this.split.flowOf(function_data?.table ?? '');
     const read = table && table.sides.length > 0 ? onSide(table, Symbol()) : undefined;
     return {
-      columns: [...column_indexes.map(({ index }) => read?.columns[index]), ...projected_input.map((at) => input?.columns[at])],
+      columns: [
+        ...column_indexes.map(({ index }) => read?.columns[index]),
+        ...projected_input.map((at) => input?.columns[at]),
+      ],
       sides: (read ?? input)?.sides ?? [],
     };
   }
@@ -176,8 +185,14 @@ class Prover {
   #aggregate({ groups = [], grouping_sets, expressions = [], grouping_functions = [] }: Plan, input: Flow): Flow {
     const sets = grouping_sets ?? [groups.map((_, at) => at)];
     // The plan leaves out an empty set, as that of a ROLLUP's total, so more than one set is never safe.
-    const isByKey = sets.length === 1 && this.#hasKey(sets[0]?.map((at) => groups[at]), input);
-    if (input.sides.length > 0 && !isByKey) throw new NotSplittable('it aggregates rows without grouping by that column');
+    const isByKey =
+      sets.length === 1 &&
+      this.#hasKey(
+        sets[0]?.map((at) => groups[at]),
+        input,
+      );
+    if (input.sides.length > 0 && !isByKey)
+      throw new NotSplittable('it aggregates rows without grouping by that column');
     const keys = groups.map((group) => this.#key(group, input.columns));
     return { ...input, columns: [...keys, ...blanks(expressions.length + grouping_functions.length)] };
   }
@@ -191,7 +206,8 @@ class Prover {
     const inputs = children.map((child) => this.flow(child));
     const [input = { columns: [], sides: [] }, second] = inputs;
     if (type === 'LOGICAL_FILTER') return this.#filter(expressions, input);
-    if (/^LOGICAL_((COMPARISON|ANY|DELIM|ASOF)_JOIN|CROSS_PRODUCT)$/.test(type)) return this.#join(plan, input, second as Flow);
+    if (/^LOGICAL_((COMPARISON|ANY|DELIM|ASOF)_JOIN|CROSS_PRODUCT)$/.test(type))
+      return this.#join(plan, input, second as Flow);
 
     const isSplit = inputs.some(({ sides }) => sides.length > 0);
     if (inputs.some(({ sides }) => sides.length > 1)) throw new NotSplittable(OTHER_JOIN);
@@ -225,7 +241,8 @@ class Prover {
         return { ...input, columns: types.map((_, at) => (at < group_count ? input.columns[at] : undefined)) };
       }
       case 'LOGICAL_DISTINCT':
-        if (isSplit && !this.#hasKey(plan.distinct_targets, input)) throw new NotSplittable('it has a DISTINCT without that column');
+        if (isSplit && !this.#hasKey(plan.distinct_targets, input))
+          throw new NotSplittable('it has a DISTINCT without that column');
         return input;
       case 'LOGICAL_UNION':
       case 'LOGICAL_EXCEPT':
