@@ -6,7 +6,7 @@ import type { Asset, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
 import type { Recipe } from '../lake/recipe.js';
 import { allowanceOf } from './allowance.js';
-import { checksFingerprint, checkTexts, codeFingerprint, lineageDigest } from './fingerprints.js';
+import { checksFingerprint, checkTexts, codeFingerprint, type KeyOf, lineageDigest } from './fingerprints.js';
 import { type LoadedProject, StepReader } from './reader.js';
 import {
   decodeDependency,
@@ -79,7 +79,7 @@ export class ProjectCode {
   readonly #allowances = memoize<Step, Allowance>();
   readonly #runs = new Map<string, Code>();
 
-  constructor(readonly project: LoadedProject) {}
+  constructor(readonly project: LoadedProject, readonly keyOf?: KeyOf) {}
 
   readerOf(step: Step): StepReader {
     return new StepReader(this.project, step);
@@ -184,7 +184,7 @@ export class ProjectCode {
 
   /** A transform's reach covers its source. Its compiled text is left out, since that changes with the compiler. */
   #fingerprint(step: Step, code: StepCode): string {
-    return codeFingerprint(step, this.project.reach.has(step) ? { kind: 'function', version: '' } : code);
+    return codeFingerprint(step, this.project.reach.has(step) ? { kind: 'function', version: '' } : code, this.keyOf);
   }
 
   #compile(step: Step, id: string): { recipe: CodeRecipe; files: NamedFiles | undefined } {

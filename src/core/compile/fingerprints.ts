@@ -5,8 +5,11 @@ import type { Asset, Check, Input, Partition, Step, StepCode } from '../define/m
 import { partitionOf } from '../define/partition-of.js';
 import { sql } from '../engine/sql.js';
 
-function encodeInput(input: Input): object {
-  const asset = input.asset.key;
+export type KeyOf = (asset: Asset) => string;
+const ownKey: KeyOf = ({ key }) => key;
+
+function encodeInput(input: Input, keyOf = ownKey): object {
+  const asset = keyOf(input.asset);
   switch (input.kind) {
     case 'window':
       return { kind: 'window', asset, before: input.before, after: input.after };
@@ -26,10 +29,12 @@ function encodeCode(code: StepCode): object {
 }
 
 /** Covers what decides the rows, and nothing else: a description, a tag or a check is not part of it. */
-export function codeFingerprint(step: Step, code: StepCode): string {
-  const tables = Object.values(step.outputs).map(({ key, columns, sortBy }) => [key, columns, sortBy]);
-  const inputs = Object.entries(step.inputs).map(([name, input]) => [name, encodeInput(input)]);
-  return digest([encodeCode(code), tables, inputs]);
+export function codeFingerprint(step: Step, code: StepCode, keyOf = ownKey): string {
+  const nameOf = (name: string): string => (step.outputs[name] ? keyOf(step.outputs[name]).replace(/.*\//, '') : name);
+  const named = code.kind === 'sql' ? { ...code, outputs: Object.fromEntries(Object.entries(code.outputs).map(([name, text]) => [nameOf(name), text])) } : code;
+  const tables = Object.values(step.outputs).map((asset) => [keyOf(asset), asset.columns, asset.sortBy]);
+  const inputs = Object.entries(step.inputs).map(([name, input]) => [name, encodeInput(input, keyOf)]);
+  return digest([encodeCode(named), tables, inputs]);
 }
 
 /** A check's query with each table under a name, such as `"input orders"`. */
