@@ -79,7 +79,10 @@ export class ProjectCode {
   readonly #allowances = memoize<Step, Allowance>();
   readonly #runs = new Map<string, Code>();
 
-  constructor(readonly project: LoadedProject, readonly keyOf?: KeyOf) {}
+  constructor(
+    readonly project: LoadedProject,
+    readonly keyOf?: KeyOf,
+  ) {}
 
   readerOf(step: Step): StepReader {
     return new StepReader(this.project, step);
@@ -183,8 +186,8 @@ export class ProjectCode {
   }
 
   /** A transform's reach covers its source. Its compiled text is left out, since that changes with the compiler. */
-  #fingerprint(step: Step, code: StepCode): string {
-    return codeFingerprint(step, this.project.reach.has(step) ? { kind: 'function', version: '' } : code, this.keyOf);
+  #fingerprint(step: Step, code: StepCode, keyOf?: KeyOf): string {
+    return codeFingerprint(step, this.project.reach.has(step) ? { kind: 'function', version: '' } : code, keyOf);
   }
 
   #compile(step: Step, id: string): { recipe: CodeRecipe; files: NamedFiles | undefined } {
@@ -198,7 +201,7 @@ export class ProjectCode {
     }
     return {
       recipe: {
-        code: this.#fingerprint(step, code),
+        code: this.#fingerprint(step, code, this.keyOf),
         reach: this.project.reach.get(step)?.digest,
         settings: reader.observed.settings,
       },

@@ -5,6 +5,7 @@ import type { Asset, Check, Input, Partition, Step, StepCode } from '../define/m
 import { partitionOf } from '../define/partition-of.js';
 import { sql } from '../engine/sql.js';
 
+/** The key under which an asset is fingerprinted. A renamed one keeps its first. */
 export type KeyOf = (asset: Asset) => string;
 const ownKey: KeyOf = ({ key }) => key;
 
@@ -31,7 +32,13 @@ function encodeCode(code: StepCode): object {
 /** Covers what decides the rows, and nothing else: a description, a tag or a check is not part of it. */
 export function codeFingerprint(step: Step, code: StepCode, keyOf = ownKey): string {
   const nameOf = (name: string): string => (step.outputs[name] ? keyOf(step.outputs[name]).replace(/.*\//, '') : name);
-  const named = code.kind === 'sql' ? { ...code, outputs: Object.fromEntries(Object.entries(code.outputs).map(([name, text]) => [nameOf(name), text])) } : code;
+  const named =
+    code.kind === 'sql'
+      ? {
+          ...code,
+          outputs: Object.fromEntries(Object.entries(code.outputs).map(([name, text]) => [nameOf(name), text])),
+        }
+      : code;
   const tables = Object.values(step.outputs).map((asset) => [keyOf(asset), asset.columns, asset.sortBy]);
   const inputs = Object.entries(step.inputs).map(([name, input]) => [name, encodeInput(input, keyOf)]);
   return digest([encodeCode(named), tables, inputs]);

@@ -21,7 +21,7 @@ export type ArtifactOptions<
   Column extends string,
   Type extends PartitionType,
   Key extends string,
-> = Omit<StepOptions<Inputs, undefined, Column, Type, Key>, 'source' | 'appendOnly' | 'chunkBy'> &
+> = Omit<StepOptions<Inputs, undefined, Column, Type, Key>, 'source' | 'appendOnly' | 'chunkBy' | 'renamedFrom'> &
   Versioned & {
     description?: string;
     /** Lets a run on a branch build it though it is not selected by its key. Its effects must be safe there. */

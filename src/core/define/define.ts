@@ -61,6 +61,15 @@ function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step[
   return scale && { scale, columns };
 }
 
+/** An output that is named after its step, such as `orders_rejects`, is renamed with it. */
+function formerKey({ key, renamedFrom }: Definition, output: string): string | undefined {
+  const name = key.replace(/.*\//, '');
+  const former = `${output}_`.startsWith(`${name}_`)
+    ? renamedFrom?.concat(output.slice(name.length))
+    : renamedFrom?.replace(/[^/]+$/, output);
+  return former === key.replace(/[^/]+$/, output) ? undefined : former;
+}
+
 /** Enough to reach the project's code from inside a factory. */
 const DECLARATION_FRAMES = 50;
 
@@ -103,6 +112,7 @@ export function defineStep(
     outputs[name] = {
       kind: 'asset',
       key: key.replace(/[^/]+$/, name),
+      renamedFrom: formerKey(definition, name),
       description: table.description ?? '',
       columns: { ...canonicalColumns(table.columns), ...partitioning.columns },
       descriptions: table.descriptions ?? {},

@@ -56,6 +56,8 @@ export interface StepOptions<
   appendOnly?: boolean;
   /** Built only when selected by its whole key, or needed by an asset that is. */
   onDemand?: boolean;
+  /** The key that it had before. The next backfill moves its tables, and builds nothing again. */
+  renamedFrom?: string | undefined;
   freshness?: Freshness;
   /** The findings that are expected, by code: `true`, or the most that a partition may have. Any other fails the step. */
   allow?: Allow;

@@ -123,7 +123,7 @@ export const columns = z.record(text);
 export const descriptions = z.record(text.optional());
 
 /** What every kind of asset takes. The codes of `allow` depend on its checks, so `validateStep` looks at those. */
-export const COMMON_OPTIONS = { tags: names, allow: z.record(limit.optional()) };
+export const COMMON_OPTIONS = { renamedFrom: assetKey, tags: names, allow: z.record(limit.optional()) };
 /** What describes a table, besides its `columns`. */
 export const TABLE_OPTIONS = { description: text, descriptions, checks, sortBy: names };
 
@@ -159,9 +159,12 @@ export const MULTI_ASSET = options(
   { ...STEP_OPTIONS, ...ROW_OPTIONS, shared: callback },
 );
 
+// The rows of an artifact hold its key, so it cannot be renamed.
+const { renamedFrom: _, ...ARTIFACT_OPTIONS } = STEP_OPTIONS as Record<string, Schema>;
+
 export const ARTIFACT = options(
   { key: assetKey, transform: callback },
-  { ...STEP_OPTIONS, description: text, checks, onBranches: flag },
+  { ...ARTIFACT_OPTIONS, description: text, checks, onBranches: flag },
 );
 
 const greatest = textThat("a list of columns, such as ['version'], or 'greatest'", (rule) => rule === 'greatest');
