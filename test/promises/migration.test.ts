@@ -72,7 +72,7 @@ for (const format of [1, 2]) {
     t.deepEqual(await column(lake, scans, 'id'), [7, 8]);
     t.deepEqual(await column(lake, stock, 'units'), [3, 13]);
     t.deepEqual(
-      filesIn(join(lake.path, '_ingot')).filter((path) => !path.startsWith('history')),
+      filesIn(join(lake.path, '_ingot')).filter((path) => !/^(history|retained)/.test(path)),
       [],
     );
     t.like(await lake.backfill(stock), { built: { length: 0 }, checked: { length: 0 } });
@@ -107,7 +107,8 @@ for (const format of [1, 2]) {
     const lake = copyOf(t, name);
     t.is(await other('delete id 7', lake, parcels), 1);
     await lake.open(depot, (workspace) => workspace.lake.table(parcels.key).migrate());
-    t.like(await lake.backfill(parcels), { built: ['parcels 2020-01'] });
+    t.regex((await lake.backfill(parcels)).failures[0].message, /Another engine has changed the rows/);
+    t.like(await lake.backfill(parcels, { drop: true }), { built: ['parcels 2020-01'] });
     t.deepEqual(await column(lake, parcels, 'id'), [6, 7]);
   });
 

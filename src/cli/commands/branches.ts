@@ -1,6 +1,10 @@
 import { type Commands, JSON_HELP, withLakeOptions, withSourceOptions, withWorkerOptions } from '../options.js';
+import { defineUndoingCommands } from './undoing.js';
 
-export function defineBranchCommands({ program, command, exitWith }: Commands): void {
+export function defineBranchCommands(commands: Commands): void {
+  const { program, command, exitWith } = commands;
+  defineUndoingCommands(commands);
+
   command('diff [selection]', "show how a branch's tables differ from the lake's")
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../diff.js')).diff(selection, flags)));

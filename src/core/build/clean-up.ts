@@ -1,11 +1,13 @@
 import type { Run } from '../common/run.js';
 import type { Asset } from '../define/model.js';
 import { overlaps } from '../define/partitions.js';
+import { sweepArtifacts } from '../lake/artifact-files.js';
 import { lakePartition, tableSchema } from '../lake/asset-table.js';
 import { Fork } from '../lake/fork.js';
 import { listForks } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
 import { writeRefusal } from '../lake/protocol.js';
+import { deleteExpired, storeRetention } from '../lake/retention.js';
 import { evolve } from '../lake/schema.js';
 import { PARTIAL_FOLDER } from '../lake/stores/disk.js';
 import type { StoredFile } from '../lake/stores/store.js';
@@ -13,7 +15,6 @@ import { deleteFiles, vacuum } from '../lake/sweep.js';
 import { type LakeView, viewLake } from '../plan/lake-view.js';
 import { outputsOf, scopeOfRun } from '../plan/run-scope.js';
 import type { Workspace } from '../plan/workspace.js';
-import { sweepArtifacts } from './artifacts.js';
 import { settleForks } from './settle.js';
 import { sweepStaging } from './staging.js';
 
@@ -51,11 +52,11 @@ export async function clearPartialFiles({ trunk: { store } }: Lake): Promise<Sto
 }
 
 /** A new format or description makes nothing stale, so no step's commit may have brought it to the table. */
-async function updateMetadata(view: LakeView, asset: Asset): Promise<void> {
+async function updateMetadata(view: LakeView, asset: Asset, run: Run): Promise<void> {
   const [table, base, schema] = [view.table(asset), view.snapshot(asset), tableSchema(asset)];
   if (table instanceof Fork || !base.metadata || writeRefusal(table.url, base)) return;
   await table.migrate();
-  if (evolve(table.url, base.metadata, schema)) await table.commitAll({ schema, base, partitions: [] });
+  if (evolve(table.url, base.metadata, schema)) await table.commitAll({ schema, run: run.id, base, partitions: [] });
 }
 
 /**
@@ -69,6 +70,7 @@ export async function cleanUp(
 ): Promise<void> {
   const { graph, lake } = workspace;
   const scope = scopeOfRun(graph, run, lake.branch !== undefined);
+  await storeRetention(lake);
   await settleForks(workspace, run, signal);
   const view = await viewLake(lake, outputsOf(scope));
   await Promise.all(
@@ -78,7 +80,7 @@ export async function cleanUp(
         const inRun = new Set(
           ids.filter((id) => overlaps(span, step.partitioning.point(id))).map((id) => lakePartition(step, id)),
         );
-        await updateMetadata(view, asset);
+        await updateMetadata(view, asset, run);
         await vacuumAsset(workspace, asset, COMMIT_GRACE_MS, (name) => inRun.has(name));
       }),
     ),
@@ -86,5 +88,6 @@ export async function cleanUp(
   await Promise.all([
     ...scope.filter(({ step }) => step.source || step.chunkBy).map(({ step }) => sweepStaging(lake, step)),
     clearPartialFiles(lake),
+    deleteExpired(lake),
   ]);
 }

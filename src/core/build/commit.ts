@@ -15,10 +15,12 @@ import {
 } from '../lake/provenance.js';
 import { hasReceipt } from '../lake/receipts.js';
 import { withObserved } from '../lake/recipe.js';
-import { type Change, newFilePath } from '../lake/table.js';
-import { targetsDigest } from '../plan/input-digests.js';
+import { retireReplaced } from '../lake/retention.js';
+import { type Change, newFilePath, Table } from '../lake/table.js';
+import { checkedInputsOf, targetsDigest } from '../plan/input-digests.js';
 import { describeAdd, writeReceipt } from '../plan/lake-view.js';
 import { readsOf, type Subject } from '../plan/staleness.js';
+import { refuseExternalChanges } from './external-changes.js';
 import type { Addition, Revision } from './revision.js';
 
 /** Past this many, a chunk's parts are named only in the receipt, to keep the log small. */
@@ -58,6 +60,7 @@ function recordOf({ subject, revision, checks }: Commit): PartitionRecord {
     checks,
     checked: subject.code.checks(asset, partition),
     targets: targetsDigest(asset, subject.state),
+    checkedInputs: checkedInputsOf(subject, asset),
     losses,
     reads: readsOf(subject),
   };
@@ -113,6 +116,9 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
   };
   const values = asset.step.partitioning.values(revision.partition);
   const record = recordOf(commit);
+  const { run } = commit.subject;
+  if (table instanceof Table && additions.length > 0 && !asset.step.appendOnly && !run.drop)
+    await refuseExternalChanges(table, base, target.partition);
 
   // The record is stored in a file's tags, so without a new file the kept ones carry it.
   const mustRestate = additions.length === 0;
@@ -150,7 +156,13 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
   const needsReceipt =
     asset.step.source || hasReceipt(base, target.partition) || revision.staying.some(({ isForeign }) => isForeign);
   const receipt = needsReceipt ? writeReceipt([...revision.staying, ...added], files) : undefined;
-  const change: Change = { ...target, add: [...retagged, ...added.map(({ add }) => add)], remove: removed, receipt };
+  const change: Change = {
+    ...target,
+    run: run.id,
+    add: [...retagged, ...added.map(({ add }) => add)],
+    remove: removed,
+    receipt,
+  };
   const committed = await table.commit(change).catch(async (error: unknown) => {
     // After any other error the commit may still land, so the files are left for the run's clean-up to judge.
     if (!isDiskFull(error)) throw error;
@@ -159,6 +171,6 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
     throw error;
   });
   if (!committed) await discard(added);
-  else if (lake.retainMs === 0) await discard(removed);
+  else await retireReplaced(lake, table.folder, removed);
   return committed;
 }

@@ -2,7 +2,7 @@
 import type { Diagnostic } from '../common/diagnostics.js';
 import { listSome, UsageError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
-import type { Report, Run } from '../common/run.js';
+import type { Report } from '../common/run.js';
 import type { Asset } from '../define/model.js';
 import { selectAssets } from '../define/selection.js';
 import { lakePartition } from '../lake/asset-table.js';
@@ -19,9 +19,11 @@ import { lostInSwap } from '../plan/replacements.js';
 import { tableTotals } from '../plan/report.js';
 import { readStatus } from '../plan/status.js';
 import { type Workspace, workspaceOn } from '../plan/workspace.js';
+import { checkTables } from './check-tables.js';
 import type { Attempt } from './chunk.js';
 import { COMMIT_GRACE_MS, clearPartialFiles, vacuumAsset } from './clean-up.js';
-import { swapIn } from './swap.js';
+import { refuseSwapOverExternalChanges } from './external-changes.js';
+import { type SwappingRun, swapIn } from './swap.js';
 
 /** New files of a source, and time that passes, are no reason to hold back what the branch has built. */
 const FROM_OUTSIDE = ['source changed', 'due for a refresh'];
@@ -65,7 +67,12 @@ function obstaclesOf(view: LakeView, asset: Asset, partitions: readonly Partitio
   ].filter((obstacle) => obstacle !== false);
 }
 
-async function refuseUnlessCurrent(workspace: Workspace, view: LakeView, assets: readonly Asset[]): Promise<void> {
+async function refuseUnlessCurrent(
+  workspace: Workspace,
+  view: LakeView,
+  assets: readonly Asset[],
+  signal: AbortSignal,
+): Promise<void> {
   const { graph, lake } = workspace;
   const statuses = await readStatus(workspace, graph.assets);
   const obstacles = statuses
@@ -77,6 +84,8 @@ async function refuseUnlessCurrent(workspace: Workspace, view: LakeView, assets:
     if (hasMoved) obstacles.push(`the lake's ${asset.key} has moved on since it was built`);
     obstacles.push(...obstaclesOf(view, asset, statuses[graph.assets.indexOf(asset)]?.partitions ?? []));
   }
+  for (const { severity, asset, message } of await checkTables(workspace, assets, signal))
+    if (severity === 'error') obstacles.push(`in ${asset}, ${message}`);
   if (obstacles.length === 0) return;
   throw new UsageError(
     `The branch ${lake.branch} cannot be promoted: ${listSome(obstacles, 6)}. Backfill it again with --branch, look at its diff, and promote it then.`,
@@ -104,23 +113,22 @@ async function behindWarnings(workspace: Workspace, promoted: readonly Asset[]):
   });
 }
 
-export async function promote(
-  workspace: Workspace,
-  { drop }: Pick<Run, 'drop'>,
-  { signal, progress }: Attempt,
-): Promise<Report> {
+export async function promote(workspace: Workspace, run: SwappingRun, { signal, progress }: Attempt): Promise<Report> {
   const { lake } = workspace;
   await assertBranchExists(lake);
   const { assets, view } = await branchAssets(workspace);
   const waiting = assets.filter((asset) => !(view.table(asset) as Fork).isSwappedIn(view.snapshot(asset)));
-  await refuseUnlessCurrent(workspace, view, waiting);
-  for (const asset of drop ? [] : waiting) await refuseLosses(view, asset);
+  await refuseUnlessCurrent(workspace, view, waiting, signal);
+  for (const asset of run.drop ? [] : waiting) {
+    await refuseLosses(view, asset);
+    await refuseSwapOverExternalChanges(view, asset);
+  }
 
   for (const { path } of await (lake.store as BranchStore).looseFiles())
     await lake.trunk.store.copy(lake.pathInTrunk(path), path);
   for (const [index, asset] of waiting.entries()) {
     progress(`promoting ${asset.key}`, index / waiting.length);
-    await swapIn(view, asset, signal);
+    await swapIn(view, asset, run, signal);
   }
   // A crash may have come between a swap and its checkpoint.
   for (const asset of assets) if (!waiting.includes(asset)) await lake.trunk.table(asset.key).checkpoint();

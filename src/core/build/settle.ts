@@ -15,6 +15,7 @@ import { incompleteSteps } from '../plan/replacements.js';
 import { outputsOf, scopeOfRun } from '../plan/run-scope.js';
 import { planRun, surveyRun } from '../plan/survey.js';
 import type { Workspace } from '../plan/workspace.js';
+import { refuseSwapOverExternalChanges } from './external-changes.js';
 import { swapIn } from './swap.js';
 
 /** The forks of some assets that were built for other columns or partitions than they have in this project. */
@@ -70,7 +71,9 @@ export async function settleForks(workspace: Workspace, run: Run, signal: AbortS
     const steps = incompleteSteps(survey.request, items);
     const replaced = assets.filter((asset) => view.state(asset).replaces);
     if (lake.branch === undefined) {
-      for (const asset of replaced) if (!steps.has(asset.step)) await swapIn(view, asset, signal);
+      const whole = replaced.filter(({ step }) => !steps.has(step));
+      for (const asset of run.drop ? [] : whole) await refuseSwapOverExternalChanges(view, asset);
+      for (const asset of whole) await swapIn(view, asset, run, signal);
     } else {
       await recordBases(view, assets, items);
       // A branch has one version of each table: that of its last run.

@@ -1,6 +1,7 @@
 import { messageOf } from '../common/errors.js';
 import { deleteForks } from '../lake/forks.js';
 import { assertWritable } from '../lake/protocol.js';
+import { deleteExpired } from '../lake/retention.js';
 import type { StoredFile } from '../lake/stores/store.js';
 import { assertNoneInDoubt } from '../lake/sweep.js';
 import { viewLake } from '../plan/lake-view.js';
@@ -36,5 +37,6 @@ export async function vacuumLake(workspace: Workspace, { drop }: { drop?: boolea
       errors.push(messageOf(error));
     }
   }
+  deleted.push(await deleteExpired(lake));
   return { deleted: deleted.flat(), kept, errors };
 }

@@ -3,6 +3,7 @@ import { listSome, UsageError } from '../common/errors.js';
 import { BRANCHES, branchFolder } from './branch-folder.js';
 import { deleteForks, listForks } from './forks.js';
 import type { Lake } from './lake.js';
+import { storeRetention } from './retention.js';
 import { PARTIAL_FOLDER } from './stores/disk.js';
 import { deleteFiles } from './sweep.js';
 
@@ -30,6 +31,7 @@ export async function prepareForRun(lake: Lake): Promise<void> {
   const probe = `${PARTIAL_FOLDER}/${randomUUID()}`;
   await lake.trunk.store.create(probe, '');
   await lake.trunk.store.delete(probe);
+  await storeRetention(lake);
   if (lake.branch !== undefined) await createBranch(lake);
 }
 

@@ -4,6 +4,7 @@ import { codeOf } from '../common/errors.js';
 import { sql } from '../engine/sql.js';
 import type { Action, Add } from './actions.js';
 import { formatActions, LOG_FOLDER, logPath, type Snapshot } from './log.js';
+import { retentionOf } from './retention.js';
 import { schemaOf } from './schema.js';
 import { formatStatistics, isCorruptParquet, type Statistics } from './statistics.js';
 import type { LakeStorage } from './storage.js';
@@ -26,12 +27,9 @@ const ACTION_TYPES = sql`{
   txn: 'STRUCT(appId VARCHAR, version BIGINT, lastUpdated BIGINT)'
 }`;
 
-export async function writeCheckpoint(
-  { engine, store, retainMs }: LakeStorage,
-  key: string,
-  snapshot: Snapshot,
-): Promise<void> {
-  const expiry = Date.now() - Math.max(retainMs, DELTA_TOMBSTONE_LIFE_MS);
+export async function writeCheckpoint(lake: LakeStorage, key: string, snapshot: Snapshot): Promise<void> {
+  const { engine, store } = lake;
+  const expiry = Date.now() - Math.max((await retentionOf(lake)).ms, DELTA_TOMBSTONE_LIFE_MS);
   const actions: Action[] = [
     { protocol: snapshot.protocol },
     { metaData: snapshot.metadata },

@@ -3,6 +3,7 @@ import { deleteForks, listForks } from './forks.js';
 import { isOwn, notOwn } from './format.js';
 import type { Lake } from './lake.js';
 import { LOG_FOLDER } from './log.js';
+import { deleteRetained } from './retention.js';
 import { schemaOf } from './schema.js';
 import type { StoredFile } from './stores/store.js';
 import { deleteFiles } from './sweep.js';
@@ -49,6 +50,7 @@ export async function dropTable(lake: Lake, key: string): Promise<StoredFile[]> 
     .filter(({ path }) => path !== marker && PART_OF_TABLE.test(path.slice(key.length + 1)))
     .sort((a, b) => isInLog(b) - isInLog(a) || (a.path < b.path ? -1 : 1));
   const deleted = [...(await deleteFiles(store, files)), ...(await deleteForks(lake, await listForks(lake, key)))];
+  deleted.push(...(await deleteRetained(store, key)));
   await store.delete(marker);
   return deleted;
 }

@@ -2,7 +2,7 @@ import type { Action, Add } from './actions.js';
 import { readProvenance } from './add.js';
 import { readCheckpoint } from './checkpoint.js';
 import { DamagedLog } from './damage.js';
-import { generationId, partitionOf } from './log.js';
+import { committedIn, partitionOf } from './log.js';
 import { listLog, readCommits, unbrokenFrom } from './log-files.js';
 import { upgradeActions } from './migrations/index.js';
 import { receiptAppId } from './receipts.js';
@@ -30,8 +30,7 @@ class Replay {
   }
 
   commit(actions: readonly Action[]): void {
-    const prefix = generationId('');
-    const own = actions.flatMap(({ txn }) => (txn?.appId.startsWith(prefix) ? txn.appId.slice(prefix.length) : []));
+    const own = committedIn(actions);
     for (const { add, remove } of actions) {
       const partition = add ? partitionOf(add) : remove && this.#partitionOfPath.get(decodeURIComponent(remove.path));
       if (partition === undefined) continue;

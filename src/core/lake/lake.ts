@@ -29,8 +29,7 @@ export class Lake {
   constructor(
     readonly store: Store,
     readonly engine: Engine,
-    /** How long a replaced file stays for time travel. */
-    readonly retainMs = 0,
+    readonly retainMs?: number,
     of?: { trunk: Lake; branch: string },
   ) {
     this.trunk = of?.trunk ?? this;

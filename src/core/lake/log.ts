@@ -35,6 +35,9 @@ export const LOG_FOLDER = '_delta_log';
 /** The field of Ingot's `commitInfo` that counts the commit's lines, so that one cut between two lines is noticed. */
 export const ACTION_COUNT = 'ingot.actions';
 
+/** The field of Ingot's `commitInfo` that names the run which made the commit. */
+export const RUN_ID = 'ingot.run';
+
 /** The tag of a fork's file that is its parent's, and lies in the parent's folder. */
 export const INHERITED = 'ingot.inherited';
 
@@ -46,6 +49,12 @@ export function logPath(version: number, ending = 'json'): string {
 
 export function generationId(partition: string): string {
   return `ingot:${partition}`;
+}
+
+/** The partitions that a commit of Ingot's has committed. None, for another engine's. */
+export function committedIn(actions: readonly Action[]): string[] {
+  const prefix = generationId('');
+  return actions.flatMap(({ txn }) => (txn?.appId.startsWith(prefix) ? txn.appId.slice(prefix.length) : []));
 }
 
 /**

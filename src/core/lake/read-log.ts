@@ -108,6 +108,13 @@ async function readOn(table: TableLocation, known: LogState): Promise<LogState |
   return stateOf(await advance(table, known.snapshot, log.latest, commits.flat()), log, latest);
 }
 
+/** The table as of an earlier version. Fails if the log has been cleaned up since. */
+export async function readVersion(table: TableLocation, version: number): Promise<Snapshot> {
+  const log = await listLog(table);
+  const checkpoints = log.checkpoints.filter((checkpoint) => checkpoint.version <= version);
+  return advance(table, NO_TABLE, version, await readActions(table, { ...log, checkpoints, latest: version }));
+}
+
 /** The table as it is now, or a `DamagedLog`. */
 export async function readLog(table: TableLocation, known: LogState | undefined): Promise<LogState> {
   try {

@@ -1,10 +1,11 @@
+import { eachAtOnce } from '../common/each-at-once.js';
 import { duckdbType, holds } from '../engine/columns.js';
 import { cast, emptyRelation, typedColumns } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
+import { HeldFiles } from './held-files.js';
 import type { LiveFile } from './log.js';
 import type { PartitionValues } from './partition-names.js';
 import { partitionColumns, storedColumns, type TableSchema } from './schema.js';
-import type { LocalFiles } from './stores/store.js';
 import { parseFilePath, type Table } from './table.js';
 
 export interface LocalFile {
@@ -70,11 +71,13 @@ export function scanFiles(
     JOIN (SELECT unnest(${paths}) AS ${FILE}, ${sql.join(lists)}) AS _ingot_files USING (${FILE}))`;
 }
 
-/** Turns a lake's files into relations, and keeps them on local disk until it is closed. */
+/** Turns a lake's files into relations, which stay readable until it is closed, whatever is committed meanwhile. */
 export class Scanner {
-  readonly #held: LocalFiles[] = [];
+  readonly #held: HeldFiles;
 
-  constructor(readonly signal?: AbortSignal) {}
+  constructor(readonly signal?: AbortSignal) {
+    this.#held = new HeldFiles(signal);
+  }
 
   static async use<T>(signal: AbortSignal | undefined, use: (scanner: Scanner) => Promise<T>): Promise<T> {
     const scanner = new Scanner(signal);
@@ -86,10 +89,8 @@ export class Scanner {
   }
 
   /** Local paths for files given by their paths in the lake. */
-  async localize({ lake }: Pick<Table, 'lake'>, paths: readonly string[]): Promise<string[]> {
-    const local = await lake.store.localize(paths, this.signal);
-    this.#held.push(local);
-    return local.paths;
+  localize({ lake }: Pick<Table, 'lake'>, paths: readonly string[]): Promise<string[]> {
+    return eachAtOnce(paths, (path) => this.#held.localize(lake, path));
   }
 
   async scan(table: Table, schema: TableSchema, files: readonly (LiveFile & { folder?: string })[]): Promise<Sql> {
@@ -112,6 +113,6 @@ export class Scanner {
   }
 
   close(): void {
-    for (const local of this.#held.splice(0)) local.release();
+    this.#held.release();
   }
 }

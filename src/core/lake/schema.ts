@@ -124,6 +124,23 @@ export function evolve(url: string, metadata: Metadata | undefined, wanted: Tabl
   return isDeepStrictEqual(fieldsOf(evolved), fields) ? undefined : evolved;
 }
 
+/** What a table's files must fit. Descriptions and other engines' properties are not part of it. */
+export function shapeOf(metadata: Metadata | undefined): string {
+  if (!metadata) return '';
+  const schema = schemaOf(metadata);
+  return JSON.stringify([schema.columns, describePartitions(schema), incarnationOf(metadata)]);
+}
+
+/** A table's metadata with the shape that it had earlier. */
+export function withShapeOf(earlier: Metadata, metadata: Metadata): Metadata {
+  const isOfShape = ([name]: [string, string]): boolean => [INCARNATION, 'ingot.period', 'ingot.zone'].includes(name);
+  const configuration = Object.fromEntries([
+    ...Object.entries(metadata.configuration).filter((entry) => !isOfShape(entry)),
+    ...Object.entries(earlier.configuration).filter(isOfShape),
+  ]);
+  return { ...metadata, schemaString: earlier.schemaString, partitionColumns: earlier.partitionColumns, configuration };
+}
+
 /** The metadata of a table whose files are all replaced by those of a fork. It keeps its Delta id and its properties. */
 export function replacedMetadata(
   metadata: Metadata | undefined,

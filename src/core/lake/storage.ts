@@ -5,8 +5,8 @@ import type { Store } from './stores/store.js';
 export interface LakeStorage {
   readonly store: Store;
   readonly engine: Engine;
-  /** How long a replaced file stays for time travel. */
-  readonly retainMs: number;
+  /** This process's `retain` setting. `retentionOf` says what applies without one. */
+  readonly retainMs?: number | undefined;
 }
 
 /** Where a Delta table is. */

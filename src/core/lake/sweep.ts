@@ -4,17 +4,15 @@ import { assertNotBehind, compareFolder, type FolderComparison, parseFilePath } 
 import { catchUpHead, readHead } from './head.js';
 import type { LiveFile } from './log.js';
 import { writeRefusal } from './protocol.js';
+import { retentionOf, retire } from './retention.js';
 import { schemaOf, type TableSchema } from './schema.js';
-import type { Store, StoredFile } from './stores/store.js';
+import { deleteFiles, type Store, type StoredFile } from './stores/store.js';
 import type { Table } from './table.js';
 
 /** Where an append-only table keeps the files that any other table would delete as never committed. */
 const SET_ASIDE = '_ingot/set-aside';
 
-export async function deleteFiles(store: Store, files: readonly StoredFile[]): Promise<StoredFile[]> {
-  for (const file of files) await store.delete(file.path);
-  return [...files];
-}
+export { deleteFiles };
 
 interface CheckedFolder extends FolderComparison {
   /** Live files that are gone, or have another size than the log says. */
@@ -49,25 +47,35 @@ async function checkFolder(table: Table): Promise<CheckedFolder> {
 }
 
 async function deleteDead(table: Table, folder: CheckedFolder, isDeclaredAppendOnly: boolean): Promise<StoredFile[]> {
-  const { store, retainMs } = table.lake;
+  const { lake } = table;
   const { metadata } = folder.snapshot;
   const inTable = ({ path }: StoredFile): string => path.slice(table.key.length + 1);
+  const isData = (file: StoredFile): boolean => parseFilePath(inTable(file)) !== undefined;
   const dead = folder.uncommitted.filter(({ generationsAhead }) => generationsAhead < 0).map(({ file }) => file);
-  if (!isDeclaredAppendOnly && !(metadata && schemaOf(metadata).appendOnly)) {
-    // A file that another engine wrote is left to that engine's VACUUM.
-    const expired = folder.removed
-      .filter(({ file, at }) => at + retainMs <= Date.now() && parseFilePath(inTable(file)))
-      .map(({ file }) => file);
-    return deleteFiles(store, [...dead, ...expired]);
+  if (dead.length + folder.removed.length === 0) return [];
+  const retention = await retentionOf(lake);
+  const retireAll = async (files: StoredFile[]): Promise<StoredFile[]> => {
+    await retire(
+      lake,
+      retention,
+      files.map(({ path }) => path),
+    );
+    return retention.ms === 0 ? files : [];
+  };
+  // A dead receipt may be that of a replaced partition, which an undo needs.
+  const receipts = await retireAll(dead.filter((file) => !isData(file)));
+  if (isDeclaredAppendOnly || (metadata && schemaOf(metadata).appendOnly)) {
+    // These rows cannot be made again. What another engine removed is left to its VACUUM, so that it can still restore.
+    for (const file of dead.filter(isData))
+      await setAside(lake.store, file.path, `${table.key}/${SET_ASIDE}/${inTable(file)}.kept`);
+    return receipts;
   }
-  // These rows cannot be made again. What another engine removed is left to its VACUUM, so that it can still restore.
-  const deleted: StoredFile[] = [];
-  for (const file of dead) {
-    const path = inTable(file);
-    if (parseFilePath(path)) await setAside(store, file.path, `${table.key}/${SET_ASIDE}/${path}.kept`);
-    else deleted.push(...(await deleteFiles(store, [file])));
-  }
-  return deleted;
+  // A file that another engine wrote is left to that engine's VACUUM.
+  const removed = folder.removed.filter(({ file }) => isData(file));
+  const expired = removed.filter(({ at }) => at + retention.ms <= Date.now()).map(({ file }) => file);
+  const recent = removed.filter(({ at }) => at + retention.ms > Date.now()).map(({ file }) => file);
+  if (!retention.isInPlace) await retireAll(recent);
+  return [...receipts, ...(await deleteFiles(lake.store, [...dead.filter(isData), ...expired]))];
 }
 
 async function setAside(store: Store, from: string, to: string): Promise<void> {
@@ -78,7 +86,7 @@ async function setAside(store: Store, from: string, to: string): Promise<void> {
   await store.delete(from);
 }
 
-/** Deletes replaced files, and those of attempts that can no longer commit. It never disturbs a running writer. */
+/** Retires replaced files, and deletes those of attempts that can no longer commit. It never disturbs a running writer. */
 export async function sweep(table: Table): Promise<StoredFile[]> {
   return deleteDead(table, await checkFolder(table), false);
 }
@@ -111,13 +119,8 @@ async function fenceIdleWriters(
   for (const partition of new Set(before)) {
     const count = (partitions: string[]): number => partitions.filter((each) => each === partition).length;
     if (count(after) !== count(before)) continue;
-    await table.commit({
-      schema: base.metadata ? schemaOf(base.metadata) : schema,
-      partition,
-      base,
-      add: [],
-      remove: [],
-    });
+    const partitions = [{ partition, add: [], remove: [] }];
+    await table.commitAll({ schema: base.metadata ? undefined : schema, base, partitions });
   }
 }
 

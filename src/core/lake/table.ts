@@ -14,14 +14,17 @@ import {
   hasSameFiles,
   type LiveFile,
   logPath,
+  RUN_ID,
   type Snapshot,
 } from './log.js';
 import { migrationOf } from './migrations/index.js';
 import { assertWritable, PROTOCOL } from './protocol.js';
 import { type LogState, readLog } from './read-log.js';
 import { receiptPath, writeReceipt } from './receipts.js';
+import { findRetained, retentionOf, retire } from './retention.js';
 import { evolve, INCARNATION, incarnationOf, schemaOf, type TableSchema } from './schema.js';
 import type { LakeStorage } from './storage.js';
+import { trunkOf } from './stores/branch.js';
 
 export { newFilePath, parseFilePath } from './folder.js';
 
@@ -37,16 +40,21 @@ export interface PartitionChange {
 
 /** A change to any number of partitions, in one commit. */
 export interface Changes {
-  schema: TableSchema;
+  /** Without one, the table's metadata stays as it is. */
+  schema?: TableSchema | undefined;
+  /** The id of the run that commits, by which an undo finds the commit. */
+  run?: string | undefined;
+  /** It replaces files with others that Ingot made from them, which an append-only table allows too. */
+  isRewrite?: boolean;
   /** The table as the writer saw it before it read anything. */
   base: Snapshot;
   partitions: readonly PartitionChange[];
   /** For a swap, which is refused if any partition at all has changed since `base`. */
-  swap?: { mark: Transaction; metadata: Metadata | undefined };
+  swap?: { mark?: Transaction; metadata: Metadata | undefined };
 }
 
 /** A change to one partition. */
-export type Change = PartitionChange & Pick<Changes, 'schema' | 'base'>;
+export type Change = PartitionChange & Pick<Changes, 'base' | 'run'> & { schema: TableSchema };
 
 function isUnchanged(partition: string, before: Snapshot, after: Snapshot): boolean {
   return generationOf(before, partition) === generationOf(after, partition) && hasSameFiles(partition, before, after);
@@ -65,13 +73,14 @@ function toRemove({ add: { path, partitionValues, size } }: LiveFile): Action {
   return { remove: { path, deletionTimestamp, dataChange: true, extendedFileMetadata: true, partitionValues, size } };
 }
 
-function withCommitInfo(actions: readonly Action[]): Action[] {
+function withCommitInfo(actions: readonly Action[], run: string | undefined): Action[] {
   const commitInfo = {
     timestamp: Date.now(),
     operation: 'WRITE',
     operationParameters: { mode: actions.some(({ remove }) => remove) ? 'Overwrite' : 'Append' },
     engineInfo: 'Ingot',
     txnId: randomUUID(),
+    [RUN_ID]: run,
     [ACTION_COUNT]: actions.length + 1,
   };
   return [{ commitInfo }, ...actions];
@@ -114,6 +123,9 @@ export class Table {
     if (path === undefined) return undefined;
     const content = await this.lake.store.read(`${this.key}/${path}`);
     if (content) return content.toString();
+    const retained = await findRetained(this.lake.store, `${this.key}/${path}`);
+    const earlier = retained && (await trunkOf(this.lake.store).read(retained.path));
+    if (earlier) return earlier.toString();
     if (receiptPath(await this.snapshot(), partition) !== path) {
       throw new Error(`Another run committed ${this.key} ${partition} while it was being read.`);
     }
@@ -161,10 +173,10 @@ export class Table {
       changes,
       receipts.map(({ txn }) => ({ txn })),
     );
-    for (const { partition, path } of receipts) {
-      const obsolete = committed ? receiptPath(base, partition) : path;
-      if (obsolete) await store.delete(`${this.key}/${obsolete}`);
-    }
+    if (!committed) for (const { path } of receipts) await store.delete(`${this.key}/${path}`);
+    const replaced = committed ? receipts.flatMap(({ partition }) => receiptPath(base, partition) ?? []) : [];
+    const paths = replaced.map((path) => `${this.key}/${path}`);
+    if (paths.length > 0) await retire(this.lake, await retentionOf(this.lake), paths);
     return committed;
   }
 
@@ -187,7 +199,7 @@ export class Table {
         const known = await this.#writable();
         if (hasConflict(changes, known.snapshot)) return false;
         const actions = [...this.#actions(changes, known.snapshot), ...more];
-        if (await this.#write(known, actions)) return true;
+        if (await this.#write(known, actions, changes.run)) return true;
       }
     });
   }
@@ -205,9 +217,9 @@ export class Table {
   }
 
   /** Commits the next version, unless a concurrent commit has taken it; says which. */
-  async #write(known: LogState, changes: readonly Action[]): Promise<boolean> {
+  async #write(known: LogState, changes: readonly Action[], run?: string): Promise<boolean> {
     const { store } = this.lake;
-    const [version, actions] = [known.snapshot.version + 1, withCommitInfo(changes)];
+    const [version, actions] = [known.snapshot.version + 1, withCommitInfo(changes, run)];
     if (!(await this.#create(version, formatActions(actions)))) return false;
     const snapshot = applyActions(known.snapshot, version, actions);
     const stamp = (await store.stat(`${this.key}/${logPath(version)}`))?.version;
@@ -220,16 +232,18 @@ export class Table {
     return true;
   }
 
-  #actions({ schema, base, partitions, swap }: Changes, current: Snapshot): Action[] {
-    const isAppendOnly = schema.appendOnly || (current.metadata && schemaOf(current.metadata).appendOnly);
-    if (isAppendOnly && partitions.some(({ remove }) => remove.length > 0)) {
-      throw new UsageError(`${this.url} is append-only, so its rows cannot be replaced: give the asset a new key.`);
+  #actions({ schema, base, partitions, swap, isRewrite }: Changes, current: Snapshot): Action[] {
+    const isAppendOnly = schema?.appendOnly || (current.metadata && schemaOf(current.metadata).appendOnly);
+    if (isAppendOnly && !isRewrite && partitions.some(({ remove }) => remove.length > 0)) {
+      throw new UsageError(
+        `${this.url} is append-only, so its rows cannot be replaced: declare the asset as append-only again.`,
+      );
     }
-    const metaData = swap?.metadata ?? evolve(this.url, current.metadata, schema);
+    const metaData = swap?.metadata ?? (schema && evolve(this.url, current.metadata, schema));
     return [
       ...(current.protocol ? [] : [{ protocol: PROTOCOL }]),
       ...(metaData ? [{ metaData }] : []),
-      ...(swap ? [{ txn: swap.mark }] : []),
+      ...(swap?.mark ? [{ txn: swap.mark }] : []),
       ...partitions.flatMap(({ partition, add, remove }) => [
         { txn: { appId: generationId(partition), version: generationOf(base, partition) + 1 } },
         ...remove.map(toRemove),

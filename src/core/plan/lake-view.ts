@@ -32,7 +32,7 @@ export interface LakeView {
   filesRead(input: Input, slice: Slice): StoredFile[];
 }
 
-const pathsDigest = (files: readonly { path: string }[]): string => digest(files.map(({ path }) => path).sort());
+export const pathsDigest = (files: readonly { path: string }[]): string => digest(files.map(({ path }) => path).sort());
 
 export function writeReceipt(stored: readonly { path: string }[], files: readonly DataFile[]): string {
   return JSON.stringify({
@@ -81,10 +81,24 @@ async function recordedFiles(
   return [...stored.map(withAllParts), ...gone.map((file) => ({ ...file, rows: 0, isRewritten: true }))].map(forget);
 }
 
-interface PartitionView {
-  id: string;
+/** A partition's files on disk, and as Ingot has recorded them. */
+export interface PartitionFiles {
   stored: readonly StoredFile[];
   files: readonly DataFile[];
+}
+
+export function withOrigins(live: readonly LiveFile[] = []): StoredFile[] {
+  return live.map((file) => ({ ...file, ...originOf(file.add) }));
+}
+
+/** One partition of any version of a table, by its name in the lake. */
+export async function viewPartition(table: Table, snapshot: Snapshot, name: string): Promise<PartitionFiles> {
+  const stored = withOrigins(snapshot.partitions.get(name));
+  return { stored, files: await recordedFiles({ table, snapshot }, name, stored) };
+}
+
+interface PartitionView extends PartitionFiles {
+  id: string;
 }
 
 interface TableView {
@@ -107,7 +121,7 @@ async function viewPartitions(
   for (const [name, live] of snapshot.partitions) {
     let view = partitionViews.get(live);
     if (!view) {
-      const stored = live.map((file) => ({ ...file, ...originOf(file.add) }));
+      const stored = withOrigins(live);
       const holder = table instanceof Fork ? table.holderOf(snapshot, name) : { table, snapshot };
       const id = partitioning.idOfValues((live[0] as LiveFile).add.partitionValues);
       view = { id, stored, files: await recordedFiles(holder, name, stored) };

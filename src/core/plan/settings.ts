@@ -40,7 +40,8 @@ export interface Settings {
   source(pipeline: string): string | undefined;
   setting(pipeline: string, name: string): string | undefined;
   taskQueue: string;
-  retainMs: number;
+  /** Without it, the lake's own retention applies. */
+  retainMs: number | undefined;
   slots: number;
   concurrency: number;
   threads: number | undefined;
@@ -133,7 +134,7 @@ export function resolveSettings(flags: Flags, config: Config, folder: string, gr
       located(config.sources?.[pipeline]),
     setting: (pipeline, name) => own.get(name) ?? variable(pipeline, name) ?? config.settings?.[pipeline]?.[name],
     taskQueue: flags.taskQueue ?? variable('taskQueue') ?? config.taskQueue ?? 'ingot',
-    retainMs: measure('retain', DURATION) ?? 0,
+    retainMs: measure('retain', DURATION),
     slots,
     concurrency: measure('concurrency', COUNT) ?? Math.max(8, 2 * slots),
     threads: measure('threads', COUNT),

@@ -42,7 +42,7 @@ test('a branch builds only what differs, writes only to itself, and is promoted 
   });
   t.is((await other('rows', lake, edited)).length, 2);
   t.like(await lake.backfill(edited), NOTHING);
-  t.is(filesIn(join(lake.path, '_ingot')).length, 1);
+  t.is(filesIn(join(lake.path, '_ingot')).filter((path) => !path.startsWith('retained/')).length, 1);
   t.deepEqual((await lake.promote(edited, X)).tables, []);
 });
 

@@ -3,7 +3,7 @@ import test from 'ava';
 import { monthly, multiAsset, notNull, sql } from '../../../src/index.js';
 import { createLake, runLocally, sourceOf } from '../../support/local-run.js';
 import { startOtherEngine } from '../../support/other-engine.js';
-import { cleanOrders, filesOf, order, rawOrders, revenueOf } from './orders.js';
+import { cleanOrders, filesOf, ORDER, order, rawOrders, revenueOf } from './orders.js';
 
 const other = startOtherEngine();
 test.after.always(other.stop);
@@ -67,17 +67,35 @@ test('the guard names a lost file after a Z-order and a log clean-up, and in a c
   await t.throwsAsync(wide.backfill(many), { message: /would drop file-250,/ });
 });
 
-test('rows that another engine has deleted are built again', async (t) => {
+test('rows that another engine has deleted are built again only with --drop', async (t) => {
   const [lake, raw] = [createLake(t), rawOrders(threeDays())];
   const orders = cleanOrders(raw);
   await lake.backfill(revenueOf(orders));
   for (const table of [orders, raw]) {
     t.is(await other('delete first id', lake, table), 1);
     t.is((await lake.status(table, table.key, { source: ['given'] })).partitions[0].state, 'stale');
-    await lake.backfill(revenueOf(orders));
+    const { failures } = await lake.backfill(revenueOf(orders), { force: true });
+    t.regex(failures[0].message, /^Another engine has changed the rows of p.* 202001, .* add --drop/);
+    t.is(await ids(lake, table), '2,3');
+    await lake.backfill(revenueOf(orders), { drop: true });
     t.is(await ids(lake, table), '1,2,3');
   }
   t.deepEqual(await lake.rows(revenueOf(orders)), ['a 30 202001']);
+});
+
+test('nor does a run overwrite a partition that another engine has emptied, or replace a table that it changed', async (t) => {
+  const [lake, raw] = [
+    createLake(t),
+    rawOrders(filesOf(order(1, '2020-01-06'), order(7, '2020-02-06'), order(3, '2020-02-07'))),
+  ];
+  const orders = cleanOrders(raw);
+  await lake.backfill(orders);
+  await other('delete first id', lake, orders);
+  t.like((await lake.backfill(orders)).failures, [{ step: orders.key, partition: '2020-01' }]);
+  await other('delete id 7', lake, orders);
+  const retyped = cleanOrders(raw, { columns: { ...ORDER, id: 'double' } });
+  await t.throwsAsync(lake.backfill(retyped), { message: /Another engine has changed the rows/ });
+  t.is(await ids(lake, orders), '3');
 });
 
 test('a crash between the tables of an append-only multi-asset loses and doubles no row', async (t) => {

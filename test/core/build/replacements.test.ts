@@ -60,7 +60,10 @@ test('a renamed column is planned, built beside the table, resumed, and swapped 
   t.deepEqual(await read(lake, revenue), NEW);
   t.deepEqual(await lake.rows(total), ['2']);
   t.is(dataFiles(lake, revenue).length, 2);
-  t.deepEqual(filesIn(join(lake.path, '_ingot')), []);
+  t.deepEqual(
+    filesIn(join(lake.path, '_ingot')).filter((path) => !path.startsWith('retained/')),
+    [],
+  );
   t.like(await lake.backfill(total), { built: { length: 0 }, checked: { length: 0 } });
 });
 

@@ -51,7 +51,7 @@ export const ownRows = (table) =>
     const rows = await scanTable(table.lake, scanner, KEY, SCHEMA);
     return engine.withSession((session) => session.rows(sql`FROM ${rows} ORDER BY ALL`));
   });
-export const plain = (root) => new Lake(new DiskStore(root), engine).table(KEY);
+export const plain = (root) => new Lake(new DiskStore(root), engine, 0).table(KEY);
 
 /** Runs statements on the table, named `table`, with delta-rs as the other engine. */
 export function deltaRs(table, ...statements) {

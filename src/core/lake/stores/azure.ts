@@ -84,6 +84,9 @@ export async function openAzure(authority: string): Promise<Bucket> {
       const parts = { blockSize: PART_BYTES, maxSingleShotSize: PART_BYTES, concurrency: PARTS_AT_ONCE };
       await blob(key).uploadFile(localPath, { ...parts, abortSignal });
     },
+    async copyGradually(from, to) {
+      await (await blob(to).beginCopyFromURL(blob(from).url, { intervalInMs: 200 })).pollUntilDone();
+    },
     async delete(key) {
       // Azure refuses to delete a blob and keep its snapshots.
       await blob(key).delete({ deleteSnapshots: 'include' });

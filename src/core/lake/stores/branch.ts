@@ -87,3 +87,7 @@ export class BranchStore implements Store {
     return files.map((file) => ({ ...file, path: file.path.slice(this.folder.length + 1) }));
   }
 }
+
+export function trunkOf(store: Store): Store {
+  return store instanceof BranchStore ? store.trunk : store;
+}

@@ -29,5 +29,7 @@ export interface Bucket {
   upload(localPath: string, key: string, signal: AbortSignal): Promise<void>;
   /** Only where the service can do it in one atomic step. */
   copy?(from: string, to: string): Promise<void>;
+  /** Where it cannot: a copy within the service, which may be seen before it is whole. */
+  copyGradually?(from: string, to: string): Promise<void>;
   delete(key: string): Promise<void>;
 }

@@ -120,6 +120,25 @@ export class DiskStore implements Store {
     return this.upload(this.#local(from), to);
   }
 
+  async move(from: string, to: string): Promise<void> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await mkdir(dirname(this.#local(to)), { recursive: true });
+        await rename(this.#local(from), this.#local(to));
+        break;
+      } catch (error) {
+        // A table's folder may be a link to another disk.
+        if (codeOf(error) === 'EXDEV') {
+          await this.copy(from, to);
+          break;
+        }
+        // Another process's clean-up may have taken the empty folder.
+        if (codeOf(error) !== 'ENOENT' || attempt === WRITE_ATTEMPTS) throw error;
+      }
+    }
+    await this.delete(from);
+  }
+
   async delete(path: string): Promise<void> {
     await unlink(this.#local(path)).catch(unlessAbsent);
     // As in a bucket, a folder exists only while it holds something.

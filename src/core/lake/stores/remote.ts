@@ -138,8 +138,17 @@ export class RemoteStore implements Store {
     await pin?.ready.then(pin.release, pin.release);
   }
 
-  async copy(from: string, to: string): Promise<void> {
-    const { copy } = this.bucket;
+  copy(from: string, to: string): Promise<void> {
+    return this.#copy(from, to, this.bucket.copy);
+  }
+
+  /** Nothing looks for the new path while the old one is there, so the copy need not be atomic. */
+  async move(from: string, to: string): Promise<void> {
+    await this.#copy(from, to, this.bucket.copy ?? this.bucket.copyGradually);
+    await this.delete(from);
+  }
+
+  async #copy(from: string, to: string, copy: Bucket['copy']): Promise<void> {
     if (copy) {
       const [{ size }] = await Promise.all([this.#existing(from), this.#probe()]);
       return this.#request('write to', () => copy(this.prefix + from, this.prefix + to).catch(gone(from)), size);

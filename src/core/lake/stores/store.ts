@@ -46,10 +46,25 @@ export interface Store {
   /** Stores a local file of any size. The caller may remove the file afterwards, but not change it. */
   upload(localPath: string, path: string, signal?: AbortSignal): Promise<void>;
   copy(from: string, to: string): Promise<void>;
+  /** Where that is quicker than a copy and a deletion. Call it through `moveFile`. */
+  move?(from: string, to: string): Promise<void>;
   /** Does nothing if there is no such file. */
   delete(path: string): Promise<void>;
 }
 
 export async function listPaths(store: Store, folder: string, after?: string): Promise<string[]> {
   return store.paths?.(folder, after) ?? (await store.list(folder, after)).map(({ path }) => path);
+}
+
+/** The file is at one path or both at every moment. Fails with ENOENT if it is not there. */
+export async function moveFile(store: Store, from: string, to: string): Promise<void> {
+  if (store.move) return store.move(from, to);
+  await store.copy(from, to);
+  await store.delete(from);
+}
+
+/** In the order given. */
+export async function deleteFiles(store: Store, files: readonly StoredFile[]): Promise<StoredFile[]> {
+  for (const file of files) await store.delete(file.path);
+  return [...files];
 }

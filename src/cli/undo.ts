@@ -1,0 +1,31 @@
+import { plural } from '../core/common/quantities.js';
+import type { Flags } from '../core/plan/settings.js';
+import { withWorkspace } from '../core/plan/workspace.js';
+import { undoRun } from '../core/runs/undo.js';
+import { printJson } from './format.js';
+import { loadProject } from './project.js';
+
+export async function undo(run: string, flags: Flags & { dryRun?: boolean; json?: boolean }): Promise<number> {
+  const undone = await withWorkspace(await loadProject(flags), (workspace) => undoRun(workspace, run, flags));
+  if (flags.json) {
+    printJson(undone);
+    return 0;
+  }
+  const { id, tables, appendOnly } = undone;
+  for (const { table, restored, removed, isReshaped } of tables) {
+    const changes = [
+      restored > 0 && `${plural(restored, 'partition')} put back`,
+      removed > 0 && `${plural(removed, 'new partition')} removed`,
+      isReshaped && 'its earlier columns and partitions',
+    ];
+    console.log(`${table}: ${changes.filter(Boolean).join(', ') || 'the results of its earlier checks'}`);
+  }
+  for (const key of appendOnly) console.log(`${key} is append-only, so it keeps the rows that the run added.`);
+  if (tables.length === 0) console.log('Nothing to undo: the run replaced nothing, or has been undone already.');
+  else if (flags.dryRun) console.log('Nothing was changed, since this is a dry run.');
+  else {
+    console.log(`Undid the run in ${plural(tables.length, 'table')}. "ingot undo ${id}" reverses this.`);
+    console.log('Restore the old code and sources too, or the next backfill builds the same again.');
+  }
+  return 0;
+}
