@@ -1,21 +1,12 @@
-import { createInterface } from 'node:readline';
 import { listSome, UsageError } from '../core/common/errors.js';
 import { formatBytes, plural } from '../core/common/quantities.js';
 import { undeclaredTables } from '../core/inspect/undeclared.js';
 import { dropTable, inspectTable } from '../core/lake/drop.js';
 import type { Flags } from '../core/plan/settings.js';
 import { withWorkspace } from '../core/plan/workspace.js';
+import { confirm } from './confirm.js';
 import { printJson } from './format.js';
 import { loadProject } from './project.js';
-
-async function confirm(question: string): Promise<void> {
-  process.stderr.write(`${question} [y/N] `);
-  const lines = createInterface(process.stdin);
-  const { value: answer = '' } = await lines[Symbol.asyncIterator]().next();
-  lines.close();
-  if (!process.stdin.isTTY) process.stderr.write('\n');
-  if (!/^y(es)?$/i.test(answer.trim())) throw new UsageError('Nothing was dropped: answer y, or add --yes.');
-}
 
 export async function drop(
   key: string,
@@ -27,7 +18,7 @@ export async function drop(
       throw new UsageError(
         'A table is dropped from the lake, not from a branch: "ingot branch delete" removes a branch.',
       );
-    if (graph.assets.some((asset) => asset.key === key))
+    if (graph.assets.some((asset) => asset.key === key || lake.renames.folderOf(asset.key) === key))
       throw new UsageError(`An asset still declares ${key}: remove it from the project first.`);
     const undeclared = await undeclaredTables(workspace);
     if (!undeclared.includes(key)) {
@@ -42,7 +33,8 @@ export async function drop(
       throw new UsageError(
         `${key} is append-only, and its rows cannot be made again: add --force to drop it all the same.`,
       );
-    if (!flags.yes) await confirm(`Drop ${lake.table(key).url} and its ${plural(rows, 'row')} for good?`);
+    if (!flags.yes)
+      await confirm(`Drop ${lake.table(key).url} and its ${plural(rows, 'row')} for good?`, 'Nothing was dropped');
     return dropTable(lake, key);
   });
   const bytes = deleted.reduce((sum, file) => sum + file.size, 0);

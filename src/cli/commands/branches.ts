@@ -1,3 +1,4 @@
+import { Option } from 'commander';
 import { type Commands, JSON_HELP, withLakeOptions, withSourceOptions, withWorkerOptions } from '../options.js';
 import { defineUndoingCommands } from './undoing.js';
 
@@ -6,6 +7,12 @@ export function defineBranchCommands(commands: Commands): void {
   defineUndoingCommands(commands);
 
   command('diff [selection]', "show how a branch's tables differ from the lake's")
+    .addOption(
+      new Option('--format <format>', 'markdown suits a pull request')
+        .choices(['text', 'markdown'])
+        .default('text')
+        .conflicts('json'),
+    )
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../diff.js')).diff(selection, flags)));
 

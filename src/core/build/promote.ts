@@ -23,6 +23,7 @@ import { checkTables } from './check-tables.js';
 import type { Attempt } from './chunk.js';
 import { COMMIT_GRACE_MS, clearPartialFiles, vacuumAsset } from './clean-up.js';
 import { refuseSwapOverExternalChanges } from './external-changes.js';
+import { moveRenamedTables } from './prepare-tables.js';
 import { type SwappingRun, swapIn } from './swap.js';
 
 /** New files of a source, and time that passes, are no reason to hold back what the branch has built. */
@@ -116,14 +117,17 @@ async function behindWarnings(workspace: Workspace, promoted: readonly Asset[]):
 export async function promote(workspace: Workspace, run: SwappingRun, { signal, progress }: Attempt): Promise<Report> {
   const { lake } = workspace;
   await assertBranchExists(lake);
-  const { assets, view } = await branchAssets(workspace);
-  const waiting = assets.filter((asset) => !(view.table(asset) as Fork).isSwappedIn(view.snapshot(asset)));
-  await refuseUnlessCurrent(workspace, view, waiting, signal);
+  const { assets, view: unmoved } = await branchAssets(workspace);
+  const waiting = assets.filter((asset) => !(unmoved.table(asset) as Fork).isSwappedIn(unmoved.snapshot(asset)));
+  await refuseUnlessCurrent(workspace, unmoved, waiting, signal);
   for (const asset of run.drop ? [] : waiting) {
-    await refuseLosses(view, asset);
-    await refuseSwapOverExternalChanges(view, asset);
+    await refuseLosses(unmoved, asset);
+    await refuseSwapOverExternalChanges(unmoved, asset);
   }
 
+  await moveRenamedTables(workspace, signal);
+  const hasMoved = assets.some((asset) => unmoved.table(asset).key !== asset.key);
+  const view = hasMoved ? await viewLake(lake, assets) : unmoved;
   for (const { path } of await (lake.store as BranchStore).looseFiles())
     await lake.trunk.store.copy(lake.pathInTrunk(path), path);
   for (const [index, asset] of waiting.entries()) {

@@ -6,7 +6,7 @@ import { FORMAT_VERSION } from '../lake/format.js';
 import type { Lake } from '../lake/lake.js';
 import { generationOf, type Snapshot } from '../lake/log.js';
 import type { StoredFile } from '../lake/stores/store.js';
-import { deleteFiles } from '../lake/sweep.js';
+import { deleteFiles } from '../lake/stores/store.js';
 import type { BuiltChunk } from './chunk.js';
 
 const STAGING = '_ingot/staging';

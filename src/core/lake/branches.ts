@@ -5,7 +5,7 @@ import { deleteForks, listForks } from './forks.js';
 import type { Lake } from './lake.js';
 import { storeRetention } from './retention.js';
 import { PARTIAL_FOLDER } from './stores/disk.js';
-import { deleteFiles } from './sweep.js';
+import { deleteFiles } from './stores/store.js';
 
 /** In the branch's own `_ingot` folder. It is written first and deleted last. */
 const MARKER = '_ingot/branch';

@@ -3,6 +3,7 @@
 import { digest } from '../common/digest.js';
 import type { Add, Transaction } from './actions.js';
 import { INHERITED, isInherited, type LiveFile, NO_TABLE, type Snapshot } from './log.js';
+import type { Renames } from './renames.js';
 import { schemaConflictOf, schemaOf, type TableSchema, withIncarnationOf } from './schema.js';
 import type { LakeStorage } from './storage.js';
 import type { Change, Table } from './table.js';
@@ -14,6 +15,8 @@ export const FORK_TABLES = '_ingot/forks/tables';
 export interface ForkHost extends LakeStorage {
   readonly trunk: ForkHost;
   readonly branch: string | undefined;
+  readonly renames: Renames;
+  table(key: string): Table;
   tableIn(folder: string): Table;
   pathInTrunk(path: string): string;
   remember<T>(name: string, create: () => T): T;

@@ -2,11 +2,12 @@
 // fork's folder, is written first and deleted first, and so makes a fork appear and disappear whole.
 import { randomUUID } from 'node:crypto';
 import { digest } from '../common/digest.js';
+import { UsageError } from '../common/errors.js';
 import { FORK_TABLES, Fork, type ForkHost } from './fork.js';
 import type { Snapshot } from './log.js';
-import { assertReplaceable, schemaConflictOf, type TableSchema } from './schema.js';
+import { assertReplaceable, schemaConflictOf, type TableSchema, widenedMetadata } from './schema.js';
 import type { StoredFile } from './stores/store.js';
-import { deleteFiles } from './sweep.js';
+import { deleteFiles } from './stores/store.js';
 import type { Table } from './table.js';
 
 const REGISTER = '_ingot/forks/register';
@@ -42,27 +43,40 @@ export async function registerFork(lake: ForkHost, key: string, schema: TableSch
   await lake.store.create(pathOf(key, schema), JSON.stringify({ id: randomUUID(), createdAt: Date.now() }));
 }
 
+/** A table as its readers see it now, wherever a rename has put it. */
+export function readTable(lake: ForkHost, key: string): Promise<{ table: Table; snapshot: Snapshot }> {
+  return lake.renames.following(key, async () => {
+    const table = lake.table(key);
+    return { table, snapshot: await table.snapshot() };
+  });
+}
+
 /** The table itself, unless the lake is a branch or the table's files do not fit the schema. */
 export async function destinationOf(
   lake: ForkHost,
   key: string,
   schema: TableSchema,
 ): Promise<{ table: Destination; snapshot: Snapshot }> {
-  const table = lake.trunk.tableIn(key);
-  const snapshot = await table.snapshot();
-  assertReplaceable(table.url, snapshot.metadata, schema);
-  if (lake.branch === undefined && schemaConflictOf(snapshot.metadata, schema) === undefined)
+  const { table, snapshot } = await readTable(lake.trunk, key);
+  const widened = widenedMetadata(snapshot.metadata, schema);
+  assertReplaceable(table.url, widened ?? snapshot.metadata, schema);
+  if (lake.branch === undefined && schemaConflictOf(widened ?? snapshot.metadata, schema) === undefined)
     return { table, snapshot };
+  if (widened)
+    throw new UsageError(
+      `A branch cannot widen a column of the append-only ${key}: backfill that change in the lake first.`,
+    );
   const path = pathOf(key, schema);
   const id = (await readRegistration(lake, path))?.id;
-  const fork = lake.remember(`${path} ${id}`, () => new Fork(lake, table, id, schema));
+  const fork = lake.remember(`${path} ${id} ${table.key}`, () => new Fork(lake, table, id, schema));
   return { table: fork, snapshot: await fork.snapshot() };
 }
 
 /** A branch's table for a reader, whose code may differ from the code that built it. */
 export async function latestFork(lake: ForkHost, key: string): Promise<Fork> {
   const id = (await listForks(lake, key)).at(-1)?.id;
-  return lake.remember(`${key} ${id}`, () => new Fork(lake, lake.trunk.tableIn(key), id));
+  const parent = lake.trunk.table(key);
+  return lake.remember(`${parent.key} ${id}`, () => new Fork(lake, parent, id));
 }
 
 /** Deletes some forks, and whatever is left of those that were deleted before. */

@@ -6,6 +6,9 @@ export const FORMAT_VERSION = 3;
 /** The table property that holds it, and the tag that holds it for a file's provenance. */
 export const FORMAT = 'ingot.format';
 
+/** The table property that stops all writers while a table is copied to a new key, which it holds. */
+export const MOVING_TO = 'ingot.movingTo';
+
 /** A table that does not exist yet, or that another engine made, counts as current. */
 export function formatOf(metadata: Metadata | undefined): number {
   return Number(metadata?.configuration[FORMAT] ?? FORMAT_VERSION);

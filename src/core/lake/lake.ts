@@ -2,6 +2,7 @@ import type { Engine } from '../engine/engine.js';
 import { branchFolder } from './branch-folder.js';
 import { latestFork } from './forks.js';
 import type { Snapshot } from './log.js';
+import { Renames } from './renames.js';
 import { BranchStore } from './stores/branch.js';
 import type { Store } from './stores/store.js';
 import { Table } from './table.js';
@@ -9,13 +10,14 @@ import { Table } from './table.js';
 class BranchTable extends Table {
   constructor(
     override readonly lake: Lake,
-    key: string,
+    readonly assetKey: string,
+    folder: string,
   ) {
-    super(lake, key);
+    super(lake, folder);
   }
 
   override async snapshot(): Promise<Snapshot> {
-    return (await latestFork(this.lake, this.key)).snapshot();
+    return (await latestFork(this.lake, this.assetKey)).snapshot();
   }
 }
 
@@ -24,29 +26,33 @@ export class Lake {
   /** The lake itself, without any branch. */
   readonly trunk: Lake;
   readonly branch: string | undefined;
+  readonly renames: Renames;
   readonly #remembered = new Map<string, unknown>();
 
   constructor(
     readonly store: Store,
     readonly engine: Engine,
     readonly retainMs?: number,
-    of?: { trunk: Lake; branch: string },
+    of?: { trunk?: Lake; branch?: string; renames?: Renames },
   ) {
     this.trunk = of?.trunk ?? this;
     this.branch = of?.branch;
+    this.renames = of?.renames ?? new Renames(store);
   }
 
   onBranch(branch: string): Lake {
-    const { trunk } = this;
+    const { trunk, renames } = this;
     return trunk.remember(
       `branch ${branch}`,
-      () => new Lake(new BranchStore(trunk.store, branchFolder(branch)), this.engine, 0, { trunk, branch }),
+      () => new Lake(new BranchStore(trunk.store, branchFolder(branch)), this.engine, 0, { trunk, branch, renames }),
     );
   }
 
-  /** A table as its readers see it. */
+  /** A table as its readers see it. Until a run has moved a renamed one, it is in the folder of its former key. */
   table(key: string): Table {
-    return this.branch === undefined ? this.tableIn(key) : this.remember(key, () => new BranchTable(this, key));
+    const folder = this.renames.folderOf(key);
+    if (this.branch === undefined) return this.tableIn(folder);
+    return this.remember(`${key} in ${folder}`, () => new BranchTable(this, key, folder));
   }
 
   tableIn(folder: string): Table {

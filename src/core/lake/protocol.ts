@@ -1,6 +1,6 @@
 import { listSome, UsageError } from '../common/errors.js';
 import type { Metadata, Protocol } from './actions.js';
-import { FORMAT_VERSION, formatOf, isOwn, notOwn } from './format.js';
+import { FORMAT_VERSION, formatOf, isOwn, MOVING_TO, notOwn } from './format.js';
 import type { Snapshot } from './log.js';
 
 export const PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
@@ -60,6 +60,11 @@ export function assertReadable(url: string, { protocol, metadata, partitions }: 
 export function writeRefusal(url: string, { protocol, metadata }: Snapshot): UsageError | undefined {
   if (!protocol || !metadata) return undefined;
   if (!isOwn(metadata)) return notOwn(url);
+  if (MOVING_TO in metadata.configuration) {
+    return new UsageError(
+      `${url} is being renamed to ${metadata.configuration[MOVING_TO]}: backfill with the code that has renamedFrom, which finishes the move.`,
+    );
+  }
   if (TRANSACTION_RETENTION in metadata.configuration) {
     return new UsageError(
       `${url} can be read but not written: ${TRANSACTION_RETENTION} would expire the records of what it has loaded. ` +

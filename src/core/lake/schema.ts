@@ -4,8 +4,9 @@ import { listSome, UsageError } from '../common/errors.js';
 import { memoize } from '../common/memoize.js';
 import { type Columns, type Descriptions, sameType } from '../engine/columns.js';
 import type { Metadata } from './actions.js';
-import { type Field, fieldsFor, fieldsOf, typeOf } from './fields.js';
+import { type Field, fieldsFor, fieldsOf, toField, typeOf } from './fields.js';
 import { FORMAT, FORMAT_VERSION, isOwn, notOwn } from './format.js';
+import { isWider } from './widening.js';
 
 export interface TableSchema {
   /** With the partition columns. */
@@ -79,13 +80,28 @@ export function schemaConflictOf(metadata: Metadata | undefined, wanted: TableSc
   return changes.length > 0 ? listSome(changes, 3) : undefined;
 }
 
+/** The metadata of an append-only table once its files have been rewritten with the wider types of a schema, if it has any. */
+export function widenedMetadata(metadata: Metadata | undefined, wanted: TableSchema): Metadata | undefined {
+  if (!metadata || !wanted.appendOnly) return undefined;
+  const columns = new Map(Object.entries(storedColumns(wanted)));
+  const fields = fieldsOf(metadata);
+  const widened = fields.map((field) => {
+    const type = columns.get(field.name);
+    if (!type || !isWider(type, typeOf(field))) return field;
+    const wide = toField([field.name, type]);
+    return { ...field, type: wide.type, metadata: { ...field.metadata, ...wide.metadata } };
+  });
+  if (widened.every((field, at) => field === fields[at])) return undefined;
+  return { ...metadata, schemaString: JSON.stringify({ type: 'struct', fields: widened }) };
+}
+
 /** Refuses a table that neither takes the schema nor may be replaced by one that does. */
 export function assertReplaceable(url: string, metadata: Metadata | undefined, wanted: TableSchema): void {
   if (!isOwn(metadata)) throw notOwn(url);
   const schemaConflict = schemaConflictOf(metadata, wanted);
   if (!metadata || schemaConflict === undefined || !(wanted.appendOnly || schemaOf(metadata).appendOnly)) return;
   throw new UsageError(
-    `${url} cannot take this change: ${schemaConflict}. Undo it, or give the asset a new key: this table is append-only, and its rows cannot be made again.`,
+    `${url} cannot take this change: ${schemaConflict}. It is append-only, and its rows cannot be made again, so it can only gain a column or widen a type: keep what it has, and add a column for what is new.`,
   );
 }
 
@@ -108,8 +124,10 @@ function metadataFor(wanted: TableSchema, metadata: Metadata | undefined, fields
   };
 }
 
-/** The metadata that the table needs for this schema, or nothing if it has it. */
+/** The metadata that the table needs for this schema, or nothing if it has it or must first be widened. */
 export function evolve(url: string, metadata: Metadata | undefined, wanted: TableSchema): Metadata | undefined {
+  const widened = widenedMetadata(metadata, wanted);
+  if (widened) return void evolve(url, widened, wanted);
   assertReplaceable(url, metadata, wanted);
   const schemaConflict = schemaConflictOf(metadata, wanted);
   if (schemaConflict !== undefined) throw new Error(`${url} was replaced by another run: ${schemaConflict}.`);

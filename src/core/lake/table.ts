@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import { DataError, UsageError } from '../common/errors.js';
 import type { Action, Add, Metadata, Transaction } from './actions.js';
 import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.js';
+import { MOVING_TO } from './format.js';
 import { advanceHead, createHead, HEAD } from './head.js';
 import { type History, readHistory } from './history.js';
 import {
@@ -22,7 +23,7 @@ import { assertWritable, PROTOCOL } from './protocol.js';
 import { type LogState, readLog } from './read-log.js';
 import { receiptPath, writeReceipt } from './receipts.js';
 import { findRetained, retentionOf, retire } from './retention.js';
-import { evolve, INCARNATION, incarnationOf, schemaOf, type TableSchema } from './schema.js';
+import { evolve, INCARNATION, incarnationOf, schemaOf, type TableSchema, widenedMetadata } from './schema.js';
 import type { LakeStorage } from './storage.js';
 import { trunkOf } from './stores/branch.js';
 
@@ -185,6 +186,33 @@ export class Table {
     return this.#oneAtATime(async () => void (await this.#writable()));
   }
 
+  /** Sets or removes `MOVING_TO`, which refuses every other commit. */
+  setMovingTo(key: string | undefined): Promise<Snapshot> {
+    return this.#oneAtATime(async () => {
+      for (;;) {
+        const known = await this.#catchUp();
+        const { metadata } = known.snapshot;
+        if (!metadata) throw new Error(`Another run has moved ${this.key}.`);
+        const { [MOVING_TO]: now, ...others } = metadata.configuration;
+        if (now === key) return known.snapshot;
+        const configuration = key === undefined ? others : { ...others, [MOVING_TO]: key };
+        await this.#write(known, [{ metaData: { ...metadata, configuration } }]);
+      }
+    });
+  }
+
+  /** Commits nothing, and checkpoints that version without tombstones and with only some transactions. Returns the version. */
+  checkpointWithoutPast(keeps: (transaction: Transaction) => boolean): Promise<number> {
+    return this.#oneAtATime(async () => {
+      while (!(await this.#write(await this.#writable(), [])));
+      const { snapshot } = this.#known as LogState;
+      const transactions = new Map([...snapshot.transactions].filter(([, transaction]) => keeps(transaction)));
+      await writeCheckpoint(this.lake, this.key, { ...snapshot, tombstones: new Map(), transactions });
+      this.#known = undefined;
+      return snapshot.version;
+    });
+  }
+
   /** Writes a checkpoint of the current version, unless there is one. */
   checkpoint(): Promise<void> {
     return this.#oneAtATime(async () => {
@@ -239,6 +267,8 @@ export class Table {
         `${this.url} is append-only, so its rows cannot be replaced: declare the asset as append-only again.`,
       );
     }
+    if (schema && widenedMetadata(current.metadata, schema))
+      throw new UsageError(`${this.url} has not been widened to the asset's types yet: start the backfill again.`);
     const metaData = swap?.metadata ?? (schema && evolve(this.url, current.metadata, schema));
     return [
       ...(current.protocol ? [] : [{ protocol: PROTOCOL }]),

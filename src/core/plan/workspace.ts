@@ -1,8 +1,10 @@
+import { UsageError } from '../common/errors.js';
 import { ProjectCode } from '../compile/code.js';
 import type { Graph } from '../define/graph.js';
 import { Engine } from '../engine/engine.js';
 import { assertBranchExists } from '../lake/branches.js';
 import { Lake } from '../lake/lake.js';
+import { Renames } from '../lake/renames.js';
 import { openStore } from '../lake/stores/open.js';
 import { Sources } from './listings.js';
 import type { Project, Settings } from './settings.js';
@@ -35,15 +37,37 @@ export function workspaceOfRun(workspace: Workspace, { branch }: { branch?: stri
   return branch === undefined ? workspace : workspaceOn(workspace, workspace.lake.onBranch(branch));
 }
 
+function formerKeysOf({ assets }: Graph): Map<string, string> {
+  const formerKeys = new Map<string, string>();
+  for (const asset of assets) {
+    const { key, renamedFrom } = asset;
+    if (renamedFrom === undefined) continue;
+    const other = assets.find(
+      (each) => each.key === renamedFrom || (each !== asset && each.renamedFrom === renamedFrom),
+    );
+    if (other) {
+      throw new UsageError(
+        `${key} is renamed from ${renamedFrom}, which ${other.key} ${other.key === renamedFrom ? 'still declares' : 'is renamed from too'}: ` +
+          'a table has one asset. Once a backfill has moved the table, remove renamedFrom, and its former key is free.',
+      );
+    }
+    formerKeys.set(key, renamedFrom);
+  }
+  return formerKeys;
+}
+
 export async function withWorkspace<T>(project: Project, use: (workspace: Workspace) => Promise<T>): Promise<T> {
   const { graph, settings } = project;
   const engine = await Engine.open(settings);
   try {
     const store = await openStore(settings.lake, { scratch: engine.scratch, cacheBytes: settings.cacheBytes });
-    const trunk = new Lake(store, engine, settings.retainMs);
+    const renames = new Renames(store, formerKeysOf(graph));
+    await renames.load();
+    const trunk = new Lake(store, engine, settings.retainMs, { renames });
     const lake = settings.branch === undefined ? trunk : trunk.onBranch(settings.branch);
     if (lake !== trunk && !settings.mayCreateBranch) await assertBranchExists(lake);
-    return await use(workspaceOn({ graph, settings, engine, code: new ProjectCode(project) }, lake));
+    const code = new ProjectCode(project, ({ key }) => renames.firstKeyOf(key));
+    return await use(workspaceOn({ graph, settings, engine, code }, lake));
   } finally {
     await engine.close();
   }
