@@ -56,7 +56,7 @@ export function strayFiles(lake, { tables }) {
   const receipts = files.filter((path) => path.includes('/_ingot/receipts/'));
   for (const path of new Map(receipts.map((path) => [dirname(path), path])).values()) live.add(path);
   return files.filter(
-    (path) => !/\/_delta_log\/|\/_ingot\/head$|^_ingot\/(history|alerts)\//.test(path) && !live.has(path),
+    (path) => !/\/_delta_log\/|\/_ingot\/head$|^_ingot\/(history|alerts|retained)\//.test(path) && !live.has(path),
   );
 }
 
