@@ -7,14 +7,9 @@ import { join, sep } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { DataError } from '../common/errors.js';
 import type { Asset } from '../define/model.js';
-import { artifactsIn, folderOf } from '../lake/artifact-files.js';
-import type { Lake } from '../lake/lake.js';
-import type { Snapshot } from '../lake/log.js';
-import type { DataFile } from '../lake/provenance.js';
-import type { Store, StoredFile } from '../lake/stores/store.js';
-import { deleteFiles } from '../lake/sweep.js';
+import { folderOf } from '../lake/artifact-files.js';
+import type { Store } from '../lake/stores/store.js';
 
-const OWN_FOLDER = /\/[\da-f]{16}\//;
 const FILE_LIMIT = 1000;
 
 export interface ArtifactRow {
@@ -53,27 +48,4 @@ export async function storeArtifacts(
     await rm(`${folder}.copy`);
   }
   return rows;
-}
-
-/**
- * Deletes the files that no partition lists, unless a replaced one is still retained. Should a running attempt lose a
- * file to this, its partition is stale at once, and its run builds it again.
- */
-export async function sweepArtifacts(
-  lake: Lake,
-  asset: Asset,
-  view: () => Promise<{ snapshot: Snapshot; files: readonly DataFile[] }>,
-): Promise<StoredFile[]> {
-  const stored = await lake.store.list(folderOf(asset));
-  const { snapshot, files } = await view();
-  const isRetained = [...snapshot.tombstones.values()].some(
-    ({ deletionTimestamp = 0 }) => deletionTimestamp + (lake.retainMs ?? 0) > Date.now(),
-  );
-  // Without provenance, or without a log, nothing proves that a file is dead.
-  if (isRetained || !snapshot.metadata || files.some(({ isForeign }) => isForeign)) return [];
-  const live = new Set(artifactsIn(files).map(({ path }) => path));
-  return deleteFiles(
-    lake.store,
-    stored.filter(({ path }) => !live.has(path) && OWN_FOLDER.test(path.slice(asset.key.length))),
-  );
 }

@@ -22,6 +22,7 @@ import { scanFiles } from '../lake/scan.js';
 import { storedColumns } from '../lake/schema.js';
 import type { Store } from '../lake/stores/store.js';
 import { storeArtifacts } from './artifacts.js';
+import { withoutErased } from './erased-rows.js';
 import { Guard } from './guard.js';
 import { withReturnedColumns } from './returned-columns.js';
 import { withTimeSpans } from './time-spans.js';
@@ -176,7 +177,7 @@ export async function transform(
       throw new DataError(`The rows for ${asset.key} must be sql\`...\` or record batches, not ${typeof rows}.`);
     }
     progress(`writing ${asset.key}`);
-    const { written, findings } = await writeFiles(asset, rows);
+    const { written, findings } = await withoutErased(job, asset, await writeFiles(asset, rows));
     const files: NewFile[] = [];
     for (const file of written) files.push(await withTimeSpans(session, job.timeColumns(asset), file));
     outputs[output] = {

@@ -54,7 +54,7 @@ test('files are committed together, read by other assets, built again if deleted
   const notes = notesOf({ 'a.html': '<script>1</script>' });
   await lake.backfill(readerOf(notes), {}, { retain: '1d' });
   t.true(before.every((path) => existsSync(join(lake.path, path))));
-  await lake.backfill(readerOf(notes));
+  await lake.backfill(readerOf(notes), {}, { retain: '0s' });
   t.is(stored(lake).length, 1);
   await lake.open(notes, async (workspace) => {
     const [file] = await listFiles(workspace, notes, 'k=a%2Fb');
