@@ -88,6 +88,8 @@ export interface Source<Data = unknown> {
   chunks(context: SourceContext): Promise<Chunk<Data>[] | undefined>;
   /** Ends the sentence "<pipeline> has no source: ...". Default: "pass --source". */
   hint?: string;
+  /** Its transform runs in UTC whatever the partitions' zone, so that a time without an offset always means the same. */
+  loadsInUtc?: boolean;
   /** Whether it reads this file of its location, so that other assets do not report the file as skipped. */
   reads?(path: string): boolean;
 }

@@ -49,10 +49,7 @@ function byPartition(step: Step, chunks: readonly Chunk[], span: Interval): List
     const time = chunk.time?.getTime() ?? Number.NaN;
     if (partitioning.time && Number.isNaN(time))
       throw new DataError(`The chunk "${chunk.id}" of ${step.key} needs a time.`);
-    const key = partitioning.id(
-      partitioning.time ? timeIdAt(partitioning.time.period, time) : WHOLE,
-      keysOf(step, chunk),
-    );
+    const key = partitioning.id(partitioning.time ? timeIdAt(partitioning.time, time) : WHOLE, keysOf(step, chunk));
     if (!overlaps(partitioning.point(key), span)) continue;
     const others = listing.get(key) ?? [];
     if (others.some(({ id }) => id === chunk.id))

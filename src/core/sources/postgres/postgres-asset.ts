@@ -96,7 +96,7 @@ async function cut(
   const relation = await describe(transaction, given);
   const cursor = given.cursor === undefined ? undefined : relation.field(given.cursor);
   const slicer = new Slicer(transaction, relation, rowOfText(given.columns, relation));
-  if (partitions && time) return { slicer, slices: await slicer.byTime(time, partitions.period, range) };
+  if (partitions && time) return { slicer, slices: await slicer.byTime(time, partitions, range) };
   return { slicer, slices: cursor ? await slicer.byRange(cursor) : [await slicer.where('true')] };
 }
 
@@ -129,7 +129,7 @@ async function listChunks(given: Options, context: SourceContext): Promise<Chunk
     });
   }
   const partOf = ({ time }: Slice): string =>
-    `the rows of ${key}${partitions && time ? ` for ${timeIdAt(partitions.period, time.getTime())}` : ''}`;
+    `the rows of ${key}${partitions && time ? ` for ${timeIdAt(partitions, time.getTime())}` : ''}`;
   const { relation, row, transaction } = slicer;
   return slices.map((slice) => ({
     id: slice.id,
@@ -186,6 +186,7 @@ export function postgresAsset<
     version: JSON.stringify([COPY_VERSION, table, query, time]),
     source: {
       hint: url ? 'run a backfill, which reads its database' : 'pass --source postgres://user@host/database',
+      loadsInUtc: true,
       chunks: (context) => listChunks(given, context),
     },
     async transform(_, { chunk, scratch, signal, progress }) {

@@ -3,7 +3,7 @@
 import type { Finding } from '../../common/diagnostics.js';
 import { UsageError } from '../../common/errors.js';
 import { plural } from '../../common/quantities.js';
-import { intervalOf, type Period, timeIdAt } from '../../define/partitions.js';
+import { intervalOf, timeIdAt, type ZonedPeriod } from '../../define/partitions.js';
 import type { SourceContext } from '../../define/source.js';
 import { type Field, INTEGER_TYPES, type Relation, TIME_TYPES } from './relation.js';
 import type { Transaction } from './transaction.js';
@@ -50,18 +50,23 @@ export class Slicer {
   }
 
   /** A slice for each partition in the range that has rows. */
-  async byTime(column: string, period: Period, range: SourceContext['range']): Promise<Slice[]> {
+  async byTime(column: string, { period, zone }: ZonedPeriod, range: SourceContext['range']): Promise<Slice[]> {
     const field = this.relation.field(column);
     if (!TIME_TYPES.includes(field.type) || field.isArray) {
       throw new UsageError(`its time, ${column}, must be a date or a timestamp, not ${field.type}`);
     }
+    // A date has no zone. A timestamp without one is in UTC, as the session is. A zone's name holds no quote.
+    const isDate = field.type === 'date';
+    const wall = zone && !isDate ? `(${field.sql}::timestamptz AT TIME ZONE '${zone}')` : field.sql;
+    const edge = (time: number): string =>
+      zone && isDate ? `DATE '${timeIdAt({ period: 'day', zone }, time)}'` : timeLiteral(time);
     const between = (start?: number, end?: number): string =>
       [
-        start === undefined ? 'true' : `${field.sql} >= ${timeLiteral(start)}`,
-        end === undefined ? 'true' : `${field.sql} < ${timeLiteral(end)}`,
+        start === undefined ? 'true' : `${field.sql} >= ${edge(start)}`,
+        end === undefined ? 'true' : `${field.sql} < ${edge(end)}`,
       ].join(' AND ');
     const groups = await this.#groups(
-      `CASE WHEN ${isOrdinaryTime(field)} THEN to_char(date_trunc('${period}', ${field.sql}), 'YYYY-MM-DD"T"HH24:00Z') END`,
+      `CASE WHEN ${isOrdinaryTime(field)} THEN to_char(date_trunc('${period}', ${wall}), 'YYYY-MM-DD"T"HH24:00Z') END`,
       `${between(range.start?.getTime(), range.end?.getTime())} OR (${isOrdinaryTime(field)}) IS NOT true`,
     );
     return groups.flatMap((found) => {
@@ -75,9 +80,8 @@ export class Slicer {
         });
         return [];
       }
-      const time = new Date(found.group);
-      const { start, end } = intervalOf({ period }, timeIdAt(period, time.getTime()));
-      return { ...this.#slice('rows', found, between(start, end)), time };
+      const { start, end } = intervalOf({ period, zone }, timeIdAt(period, Date.parse(found.group)));
+      return { ...this.#slice('rows', found, between(start, end)), time: new Date(start) };
     });
   }
 
