@@ -33,7 +33,7 @@ const readerOf = (notes) =>
     },
   });
 
-const stored = (lake) => filesIn(lake.path).filter((path) => path.includes('/_files/'));
+const stored = (lake) => filesIn(lake.path).filter((path) => path.startsWith('p/') && path.includes('/_files/'));
 
 test('files are committed together, read by other assets, built again if deleted, and replaced', async (t) => {
   const lake = createLake(t);
