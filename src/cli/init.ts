@@ -48,6 +48,16 @@ async function withStarter(own: Manifest): Promise<Manifest> {
   };
 }
 
+/** Reads what a folder has, and returns a function that adds what any project needs beside its own code. */
+export async function planScaffold(folder: string): Promise<() => Promise<void>> {
+  const manifest = await withStarter(await readManifest(folder));
+  return async () => {
+    await cp(join(STARTER, 'tsconfig.json'), join(folder, 'tsconfig.json'), { force: false });
+    await writeFile(join(folder, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
+    if (!existsSync(join(folder, '.gitignore'))) await writeFile(join(folder, '.gitignore'), IGNORED);
+  };
+}
+
 /** Writes a small project. It adds to package.json, and overwrites nothing. */
 export async function init(folder: string): Promise<number> {
   const entries = await readdir(STARTER, { recursive: true, withFileTypes: true });
@@ -57,10 +67,9 @@ export async function init(folder: string): Promise<number> {
   const taken = files.find((file) => file !== 'tsconfig.json' && existsSync(join(folder, file)));
   if (taken) throw new UsageError(`${join(folder, taken)} exists already: run "ingot init" in another folder.`);
 
-  const manifest = await withStarter(await readManifest(folder));
+  const writeScaffold = await planScaffold(folder);
   await cp(STARTER, folder, { recursive: true, force: false });
-  await writeFile(join(folder, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
-  if (!existsSync(join(folder, '.gitignore'))) await writeFile(join(folder, '.gitignore'), IGNORED);
+  await writeScaffold();
   console.log(`Wrote a project with made-up orders to ${resolve(folder)}. From there:
 
   npm install
