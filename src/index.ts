@@ -30,6 +30,7 @@ export { newestByKey } from './core/define/newest.js';
 export { byKey } from './core/define/partitioning.js';
 export { daily, hourly, monthly, type Partitions, weekly } from './core/define/partitions.js';
 export { type Config, defineConfig, type Pipeline, pipeline, type Schedule } from './core/define/project.js';
+export type { RowOf } from './core/define/row-types.js';
 export type { Chunk, Source, SourceContext, SourceFile } from './core/define/source.js';
 export * from './core/engine/batches.js';
 export type { Columns, ColumnType } from './core/engine/columns.js';

@@ -5,8 +5,9 @@ import { listSome } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
 import { sum } from '../../common/sum.js';
 import type { TransformContext } from '../../define/model.js';
-import type { Partitions } from '../../define/partitions.js';
+import { ALL_TIME, type Partitions, rezone } from '../../define/partitions.js';
 import type { Chunk, Source, SourceContext, SourceFile } from '../../define/source.js';
+import { instantOf, wallTimeAt, type Zone } from '../../define/zones.js';
 import { isUrl } from '../http/address.js';
 import { listUrl, openUrlFile, type UrlFile } from '../http/url-files.js';
 import { folderValues } from './date-in-path.js';
@@ -121,7 +122,8 @@ async function listChunks(
     if (!context.run) return undefined;
     const { key, formats, optional } = selection;
     const choice = { key, formats, optional, files: remote.files };
-    const listed = await listUrl(remote.url, choice, placement, context, context.run.startedAt);
+    const now = new Date(wallTimeAt(selection.partitions?.zone, context.run.startedAt.getTime()));
+    const listed = await listUrl(remote.url, choice, placement, context, now);
     return chunksOf(listed, placement, context, (files) => ({
       parts: files.filter(({ isConfirmed }) => isConfirmed).map(partOf),
       data: { files: [], siblings: [], atUrl: { files, choice } },
@@ -138,6 +140,13 @@ async function listChunks(
   }));
 }
 
+/** A date in a path is a wall time, so files are listed by the range's own dates. */
+function inWallTime({ start, end }: SourceContext['range'], zone: Zone): SourceContext['range'] {
+  const span = { start: start?.getTime() ?? ALL_TIME.start, end: end?.getTime() ?? ALL_TIME.end };
+  const wall = rezone(span, zone, undefined);
+  return { start: start && new Date(wall.start), end: end && new Date(wall.end) };
+}
+
 /** `settingsOf` gives what else the rows follow from. It becomes part of each chunk's version and of its data. */
 export function fileSource<Settings extends object>(
   selection: Selection,
@@ -149,12 +158,15 @@ export function fileSource<Settings extends object>(
   return {
     hint: url && 'run a backfill, which reads its URL',
     reads: url === undefined ? chooser(selection) : undefined,
+    loadsInUtc: true,
     async chunks(context) {
-      const listed = await listChunks(selection, placement, context);
+      const zone = selection.partitions?.zone;
+      const listed = await listChunks(selection, placement, { ...context, range: inWallTime(context.range, zone) });
       if (!listed) return undefined;
       const settings = settingsOf(context);
       const chunks = listed.map((chunk) => ({
         ...chunk,
+        time: chunk.time && new Date(instantOf(zone, chunk.time.getTime())),
         version: digest([chunk.version, settings]),
         data: { ...chunk.data, ...settings },
       }));
