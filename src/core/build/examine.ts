@@ -71,6 +71,7 @@ export function examine(examination: Examination): Promise<Record<string, CheckR
   const share = attempt.isAlone ? 1 : Math.min(0.5, memoryShare(workspace, load));
   return withinMemory({ engine, step: inputs.subject.step, share, signal: attempt.signal }, () =>
     engine.withSession(async (session) => {
+      await session.useZone(inputs.subject.step.partitioning.zone);
       const results = isVacated ? {} : await check(examination, session);
       for (const revision of revisions) {
         await revision.compareAcrossChunks(session, () => columnSetsRead(graph, inputs.subject.code, revision.asset));
