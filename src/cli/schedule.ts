@@ -85,15 +85,15 @@ export async function listSchedules(flags: ScheduleFlags): Promise<number> {
   const ids = [...new Set([...known, ...applied.map(({ id }) => id)])];
   const lastRuns = await readLastRuns(project, ids);
   const schedules = ids.map((id, index) => {
-    const { cron = null, select = null } = declared.find((schedule) => schedule.id === id) ?? {};
+    const { cron = null, zone, delay, select = null } = declared.find((schedule) => schedule.id === id) ?? {};
     const onServer = applied.find((schedule) => schedule.id === id);
     const state = onServer ? (onServer.paused ? 'paused' : 'active') : 'not applied';
     const nextRun = (state === 'active' && onServer?.nextRun?.toISOString()) || null;
-    return { id, cron, select, state, nextRun, lastRun: lastRuns[index] };
+    return { id, cron, zone, delay, select, state, nextRun, lastRun: lastRuns[index] };
   });
-  const rows = schedules.map(({ id, cron, select, state, nextRun, lastRun }) => [
+  const rows = schedules.map(({ id, cron, zone, select, state, nextRun, lastRun }) => [
     id,
-    cron ?? 'not declared',
+    zone ? `${cron} ${zone}` : (cron ?? 'not declared'),
     select ?? '',
     state,
     formatTime(nextRun ?? '', 'minute'),

@@ -1,10 +1,12 @@
 // The SQL of `newestByKey`. It works on "sightings": a key with each field's value and the time of that value, which is
 // NULL if it has none. The input's rows and the table's own rows are both read as sightings.
+// With deletions each value is a struct of `gone` and `kept`. A deletion is then a value like any other, and the greatest.
 import type { Database } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Span } from './partitions.js';
 
-const EARLIEST = sql`TIMESTAMPTZ '0001-01-01'`;
+export const EARLIEST = sql`TIMESTAMPTZ '0001-01-01'`;
+export const IS_DELETED = sql.id('is deleted');
 const RANK = sql.id('tie rank');
 const SAMPLE_KEYS = 3;
 
@@ -14,6 +16,8 @@ export interface MergeRules {
   /** The table's columns, with those of `by`. */
   kept: readonly string[];
   skipNulls: boolean;
+  /** Marks a deletion by being true if it is a flag, or else by not being NULL. */
+  deleted: { column: string; isFlag: boolean } | undefined;
   tieBreak: readonly string[] | 'greatest';
   /** The table may be committed with ties, so it records them for later updates to count. */
   recordsTies: boolean;
@@ -49,11 +53,12 @@ export class Merger {
 
   /** The columns of the second table besides the key, or nothing if the rows themselves say all that it would. */
   get timeColumns(): Record<string, 'timestamp' | 'boolean'> | undefined {
-    const { time, skipNulls, recordsTies } = this.rules;
-    if (!skipNulls && !recordsTies && this.#others.includes(time)) return undefined;
+    const { time, skipNulls, recordsTies, deleted } = this.rules;
+    if (!skipNulls && !recordsTies && !deleted && this.#others.includes(time)) return undefined;
     return Object.fromEntries([
       ...this.#timeNames.map((name) => [name, 'timestamp']),
       ...(recordsTies ? this.#timeNames.map((name) => [`${name}_is_tied`, 'boolean']) : []),
+      ...(deleted ? [[`${time}_is_deleted`, 'boolean']] : []),
     ]);
   }
 
@@ -78,26 +83,54 @@ export class Merger {
       : sql`true`;
   }
 
-  /** The key and the fields of the relation `given`. */
-  #sighting(timeOf: (index: number) => Sql): Sql {
-    const fields = this.#each(({ value, seenAt }, at) => {
-      const time = at === 0 ? timeOf(at) : sql`CASE WHEN ${this.#valueIn(at)} IS NOT NULL THEN ${timeOf(at)} END`;
-      return sql`${this.#valueIn(at)} AS ${value}, ${time} AS ${seenAt}`;
+  /** The fields of the relation `given`. */
+  #fieldsOf(timeOf: (index: number) => Sql, isGone: (index: number) => Sql): Sql {
+    const wrapped = (at: number): Sql => {
+      const [given, gone] = [this.#valueIn(at), isGone(at)];
+      if (!this.rules.deleted) return given;
+      return sql`CASE WHEN ${gone} OR ${given} IS NOT NULL
+        THEN struct_pack(gone := ${gone}, kept := CASE WHEN NOT ${gone} THEN ${given} END) END`;
+    };
+    return this.#each(({ value, seenAt }, at) => {
+      const time = at === 0 ? timeOf(at) : sql`CASE WHEN ${wrapped(at)} IS NOT NULL THEN ${timeOf(at)} END`;
+      return sql`${wrapped(at)} AS ${value}, ${time} AS ${seenAt}`;
     });
-    return sql`${this.#keysOf('given')}, ${fields}`;
   }
 
   #rowTime(): Sql {
     return sql`coalesce(given.${sql.id(this.rules.time)}::TIMESTAMPTZ, ${EARLIEST})`;
   }
 
-  /** The sightings that the table holds. */
+  /** The key and the fields of an input's row. */
+  #rowSighting(): Sql {
+    const { column = '', isFlag } = this.rules.deleted ?? {};
+    const isGone = sql`(given.${sql.id(column)} IS ${isFlag ? sql`true` : sql`NOT NULL`})`;
+    return sql`${this.#keysOf('given')}, ${this.#fieldsOf(
+      () => this.#rowTime(),
+      () => isGone,
+    )}`;
+  }
+
+  #isGone({ value }: Field): Sql {
+    return this.rules.deleted ? sql`struct_extract(${value}, 'gone')` : sql`false`;
+  }
+
+  #keptOf({ value }: Field): Sql {
+    return this.rules.deleted ? sql`struct_extract(${value}, 'kept')` : value;
+  }
+
+  /** The sightings that the table holds. A deleted key is only in `times`. */
   fromTable(table: Sql, times: Sql | undefined): Sql {
+    const { recordsTies, deleted } = this.rules;
     const stored = (at: number, suffix = ''): Sql => sql`times.${sql.id(`${this.#timeNames[at]}${suffix}`)}`;
-    const sighting = this.#sighting((at) => (times ? sql`coalesce(${stored(at)}, ${stored(0)})` : this.#rowTime()));
-    const ties = this.#each(({ isTied }, at) => sql`${this.rules.recordsTies && stored(at, '_is_tied')} AS ${isTied}`);
-    const join = times ? sql`JOIN ${times} AS times ON ${this.#sameKey('given', 'times')}` : sql``;
-    return sql`(SELECT ${sighting}, ${ties} FROM ${table} AS given ${join})`;
+    const fields = this.#fieldsOf(
+      (at) => (times ? sql`coalesce(${stored(at)}, ${stored(0)})` : this.#rowTime()),
+      (at) => (at === 0 ? stored(0, '_is_deleted') : sql`(${this.#valueIn(at)} IS NULL AND ${stored(at)} IS NOT NULL)`),
+    );
+    const ties = this.#each(({ isTied }, at) => sql`${recordsTies && stored(at, '_is_tied')} AS ${isTied}`);
+    const kind = deleted ? sql`RIGHT JOIN` : sql`JOIN`;
+    const join = times ? sql`${kind} ${times} AS times ON ${this.#sameKey('given', 'times')}` : sql``;
+    return sql`(SELECT ${this.#keysOf(times ? 'times' : 'given')}, ${fields}, ${ties} FROM ${table} AS given ${join})`;
   }
 
   /** One sighting for each key of some input rows. It uses a window, which spills to disk where a grouped max() of text does not. */
@@ -109,7 +142,7 @@ export class Merger {
       (name) => sql`given.${sql.id(name)} IS NOT NULL, given.${sql.id(name)}`,
     );
     const rank = ranks.length > 0 ? sql`row(${sql.join(ranks)})` : sql`true`;
-    const sightings = sql`(SELECT ${this.#sighting(() => this.#rowTime())}, ${rank} AS ${RANK} FROM ${rows} AS given)`;
+    const sightings = sql`(SELECT ${this.#rowSighting()}, ${rank} AS ${RANK} FROM ${rows} AS given)`;
     const highestRanked = ({ value, seenAt }: Field): Sql => sql`
       CASE WHEN ${RANK} IS NOT DISTINCT FROM max(CASE WHEN ${value} IS NOT NULL THEN ${RANK} END) OVER (PARTITION BY ${keys})
         THEN ${value} END AS ${value}, ${seenAt}`;
@@ -182,19 +215,41 @@ export class Merger {
     return rows[0] && { count: Number(rows[0].count), sample: rows.map(({ text }) => text) };
   }
 
-  toTable(sightings: Sql): Sql {
+  #columns(): Sql {
     const column = (name: string, at: number): Sql =>
-      this.rules.skipNulls ? (this.#fields[at + 1] as Field).value : sql`struct_extract("value 0", ${name})`;
-    return sql`SELECT ${sql.join([...this.#keys, ...this.#others.map((name, at) => sql`${column(name, at)} AS ${sql.id(name)}`)])} FROM ${sightings}`;
+      this.rules.skipNulls
+        ? this.#keptOf(this.#fields[at + 1] as Field)
+        : sql`struct_extract(${this.#keptOf(this.#first)}, ${name})`;
+    return sql.join([...this.#keys, ...this.#others.map((name, at) => sql`${column(name, at)} AS ${sql.id(name)}`)]);
   }
 
-  /** Most values are as new as their key, and then their time is left out. */
+  /** The field that says when the key was last seen, and whether it is deleted. */
+  get #first(): Field {
+    return this.#fields[0] as Field;
+  }
+
+  toTable(sightings: Sql): Sql {
+    return sql`SELECT ${this.#columns()} FROM ${sightings} WHERE NOT ${this.#isGone(this.#first)}`;
+  }
+
+  /** The table's rows and the deleted keys, which `IS_DELETED` tells apart. */
+  toStates(sightings: Sql): Sql {
+    return sql`SELECT ${this.#columns()}, ${this.#isGone(this.#first)} AS ${IS_DELETED} FROM ${sightings}`;
+  }
+
+  /** Most values are as new as their key, and then their time is left out. A NULL with a time was cleared by a deletion. */
   toTimes(sightings: Sql): Sql {
-    const columns = this.#each(({ seenAt, isTied }, at) => {
-      const name = this.#timeNames[at] as string;
-      const time = sql`${at === 0 ? seenAt : sql`nullif(${seenAt}, "seen 0")`} AS ${sql.id(name)}`;
-      return this.rules.recordsTies ? sql`${time}, ${isTied} AS ${sql.id(`${name}_is_tied`)}` : time;
+    const { time, recordsTies, deleted } = this.rules;
+    const columns = this.#fields.flatMap((field, at) => {
+      const [name, { seenAt, isTied }] = [this.#timeNames[at] as string, field];
+      const stored =
+        at === 0 ? seenAt : sql`CASE WHEN ${this.#isGone(field)} OR ${seenAt} <> "seen 0" THEN ${seenAt} END`;
+      return [
+        sql`${stored} AS ${sql.id(name)}`,
+        ...(recordsTies ? [sql`${isTied} AS ${sql.id(`${name}_is_tied`)}`] : []),
+      ];
     });
-    return sql`SELECT ${sql.join(this.#keys)}, ${columns} FROM ${sightings}`;
+    if (deleted) columns.push(sql`${this.#isGone(this.#first)} AS ${sql.id(`${time}_is_deleted`)}`);
+    return sql`SELECT ${sql.join([...this.#keys, ...columns])} FROM ${sightings}`;
   }
 }

@@ -2,7 +2,7 @@ import { parseDuration } from '../common/quantities.js';
 import type { Graph } from './graph.js';
 import type { Schedule } from './project.js';
 
-export type DeclaredSchedule = Schedule & { select: string; zone?: string; delay?: string };
+export type DeclaredSchedule = Schedule & { select: string };
 
 /** The schedules of all pipelines. One without a `select` builds its pipeline. */
 export function schedulesOf({ pipelines }: Graph): DeclaredSchedule[] {
