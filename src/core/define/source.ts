@@ -1,6 +1,20 @@
 import type { Readable } from 'node:stream';
 import type { Finding } from '../common/diagnostics.js';
 
+/** How far a chunk has read a source that is read from a cursor. It is committed with the chunk's rows. */
+export interface Position {
+  /** Absent until the source has given one. */
+  cursor?: string | undefined;
+  /** The source had no more rows at that time. */
+  isEnd: boolean;
+}
+
+export interface LoadedPosition extends Position {
+  chunk: string;
+  /** The id of the run that loaded it. */
+  run: string;
+}
+
 /** A piece of a partition that is built by itself, and kept for as long as its version stays the same. */
 export interface Chunk<Data = unknown> {
   /** Unique in its partition, and shown in Temporal's UI: `2015-01-31`. */
@@ -19,6 +33,8 @@ export interface Chunk<Data = unknown> {
   data: Data;
   /** Throws if what the chunk reads has changed since it was listed. It is called after the transform. */
   verify?(): Promise<void>;
+  /** For a source with `hasCursor`: how far the transform has read. It is called after the transform. */
+  position?(): Position;
 }
 
 export interface SourceFile {
@@ -64,6 +80,8 @@ export interface SourceContext {
   isReadByAnother?(path: string): boolean;
   /** The ids of the chunks that the lake has of this asset. */
   loadedChunks?(): Promise<string[]>;
+  /** Those of them that have a `position`. */
+  positions?(): Promise<LoadedPosition[]>;
   /** A place in the lake, of this pipeline's own, for downloads. Clean-up never touches it. */
   downloads: DownloadFolder;
   /** A setting of this pipeline: `--set name=value`, `INGOT_<PIPELINE>_<NAME>` or the configuration. */
@@ -88,6 +106,8 @@ export interface Source<Data = unknown> {
   chunks(context: SourceContext): Promise<Chunk<Data>[] | undefined>;
   /** Ends the sentence "<pipeline> has no source: ...". Default: "pass --source". */
   hint?: string;
+  /** Its next chunk starts at the `position` of the last that was loaded, so it is listed again after each commit. */
+  hasCursor?: boolean;
   /** Its transform runs in UTC whatever the partitions' zone, so that a time without an offset always means the same. */
   loadsInUtc?: boolean;
   /** Whether it reads this file of its location, so that other assets do not report the file as skipped. */

@@ -7,10 +7,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pRetry from 'p-retry';
 import type { Dispatcher } from 'undici';
 import { digest } from '../../common/digest.js';
-import { codeOf, messageOf } from '../../common/errors.js';
+import { codeOf, messageOf, UsageError } from '../../common/errors.js';
+import type { SourceContext } from '../../define/source.js';
 import { BLOCK_BYTES } from '../files/bytes.js';
 import type { Address } from './address.js';
-import { dispatcher } from './proxy.js';
+import { dispatcher, fetchThrough } from './proxy.js';
 
 /** What a host says about a file. */
 export interface Offer {
@@ -31,7 +32,7 @@ export class HostError extends Error {
   }
 
   get mayPass(): boolean {
-    return this.status === undefined || this.status >= 500 || this.status === 408 || this.status === 429;
+    return this.status === undefined || mayPass(this.status);
   }
 }
 
@@ -44,12 +45,23 @@ interface Request {
 }
 
 const ATTEMPTS = 5;
+const DEFAULT_TIMEOUT_SECONDS = 30;
 const FIRST_DELAY_MS = 100;
 const LONGEST_RETRY_AFTER_MS = 10 * 60_000;
 const REDIRECT_LIMIT = 5;
 const ABSENT = [404, 410];
 const HEAD_REFUSED = [400, 403, 405, 501];
 const EMPTY_RANGE = 416;
+
+/** How long a server may stay silent, in milliseconds. */
+export function timeoutOf(context: Pick<SourceContext, 'setting'>): number {
+  const text = context.setting('timeout');
+  const seconds = Number(text ?? DEFAULT_TIMEOUT_SECONDS);
+  if (seconds > 0 && seconds <= 86_400) return seconds * 1000;
+  throw new UsageError(`The setting timeout must be a number of seconds up to a day, not "${text}".`);
+}
+
+const mayPass = (status: number): boolean => status >= 500 || status === 408 || status === 429;
 
 const headerOf = ({ headers }: Answer, name: string): string | undefined => [headers[name]].flat()[0];
 
@@ -74,7 +86,7 @@ function loginOf({ username, password }: URL): Record<string, string> {
   return username || password ? { authorization: `Basic ${login.toString('base64')}` } : {};
 }
 
-/** Asks one server for files, with retries. Not with `fetch`, which would unpack a file sent as `Content-Encoding: gzip`. */
+/** Asks one server, with retries. Files do not use `fetch`, which would unpack one sent as `Content-Encoding: gzip`. */
 export class Host {
   /** False once the server has refused HEAD, or may have no route for it. */
   usesHead = true;
@@ -118,9 +130,34 @@ export class Host {
     });
   }
 
+  /** The standard `fetch`. The whole body has arrived when it returns, so a connection that is cut is tried again too. */
+  async fetch(address: Address, init: RequestInit, signal: AbortSignal): Promise<Response> {
+    const limits = { headersTimeout: this.timeoutMs, bodyTimeout: this.timeoutMs };
+    const agent = (await dispatcher()).compose(
+      (send) => (request, handler) => send({ ...request, ...limits }, handler),
+    );
+    return this.#retry(ATTEMPTS, signal, async () => {
+      let response: Response;
+      try {
+        response = await fetchThrough(agent, address.url, { ...init, signal });
+        await response.clone().arrayBuffer();
+      } catch (error) {
+        // Only a failure of the network has a cause. Any other is a mistake in the request.
+        const { cause } = error as Error;
+        throw cause === undefined ? error : this.#failure(address, cause);
+      }
+      const { status } = response;
+      const retryAfter = response.headers.get('retry-after') ?? '';
+      // Some APIs answer 403 when they want a pause.
+      const isLimited = status === 403 && retryAfter !== '';
+      if (!mayPass(status) && !isLimited) return response;
+      throw this.#refusal(address, isLimited ? 429 : status, retryAfter);
+    });
+  }
+
   #retry<Result>(attempts: number, signal: AbortSignal, attempt: () => Promise<Result>): Promise<Result> {
     // Every request in flight listens to the one signal, which Node would report as a leak.
-    setMaxListeners(0, signal);
+    setMaxListeners(Number.POSITIVE_INFINITY, signal);
     const whenAllowed = async (): Promise<Result> => {
       signal.throwIfAborted();
       while (Date.now() < this.#quietUntil) await sleep(this.#quietUntil - Date.now(), undefined, { signal });
@@ -140,10 +177,13 @@ export class Host {
     const { statusCode } = answer;
     if (good.includes(statusCode)) return offerOf(answer);
     if (ABSENT.includes(statusCode)) return undefined;
-    const asked = headerOf(answer, 'retry-after') ?? '';
-    const until = /^\d+$/.test(asked) ? Date.now() + Number(asked) * 1000 : Date.parse(asked);
+    throw this.#refusal(file, statusCode, headerOf(answer, 'retry-after') ?? '');
+  }
+
+  #refusal(file: Address, statusCode: number, retryAfter: string): HostError {
+    const until = /^[\d.]+$/.test(retryAfter) ? Date.now() + Number(retryAfter) * 1000 : Date.parse(retryAfter);
     if (until > this.#quietUntil) this.#quietUntil = Math.min(until, Date.now() + LONGEST_RETRY_AFTER_MS);
-    throw new HostError(`${file.shown} answered ${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trim(), statusCode);
+    return new HostError(`${file.shown} answered ${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trim(), statusCode);
   }
 
   #failure(file: Address, error: unknown): HostError {

@@ -5,7 +5,7 @@ import { formatBytes, formatCount, plural } from '../../common/quantities.js';
 import type { SourceContext } from '../../define/source.js';
 import { type Address, parseAddress } from './address.js';
 import { type Copy, Downloads, type Kept, keyOf, listKept, type Place, replacing } from './downloads.js';
-import { Host, HostError, type Offer } from './host.js';
+import { Host, HostError, type Offer, timeoutOf } from './host.js';
 
 /** A file that a server may have. The lake keeps it in the pipeline's downloads, at `<folder>/<version>/<name>`. */
 export interface WantedFile extends Place {
@@ -39,20 +39,12 @@ interface Asked {
   kept: Kept[];
 }
 
-const DEFAULT_TIMEOUT_SECONDS = 30;
 const PROBES_AT_ONCE = 8;
 /** After this many failures in a row, the host is taken to be down. */
 const FAILURE_STREAK = 8;
 
 const offerIn = ({ answer }: Pick<Asked, 'answer'>): Offer | undefined =>
   answer instanceof HostError ? undefined : answer;
-
-function timeoutOf(context: SourceContext): number {
-  const text = context.setting('timeout');
-  const seconds = Number(text ?? DEFAULT_TIMEOUT_SECONDS);
-  if (seconds > 0 && seconds <= 86_400) return seconds * 1000;
-  throw new UsageError(`The setting timeout must be a number of seconds up to a day, not "${text}".`);
-}
 
 /** Asks for every file. A host that keeps failing gets one try for each, and one that keeps silent no more. */
 async function probeAll(host: Host, files: readonly Address[], signal: AbortSignal): Promise<Answer[]> {

@@ -14,6 +14,12 @@ export async function dispatcher(): Promise<Dispatcher> {
   return agent;
 }
 
+export async function fetchThrough(agent: Dispatcher, url: string | URL, init: RequestInit): Promise<Response> {
+  const { fetch } = await import('undici');
+  // The package's types and Node's describe the same classes, in two versions.
+  return (await fetch(url, { ...init, dispatcher: agent } as never)) as unknown as Response;
+}
+
 /**
  * `fetch`, through the proxy that `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY` name. Node's own ignores them.
  *
@@ -21,7 +27,5 @@ export async function dispatcher(): Promise<Dispatcher> {
  * const response = await proxyFetch('https://api.example.com/rates', { signal: AbortSignal.timeout(30_000) });
  */
 export async function proxyFetch(url: string | URL, init: RequestInit = {}): Promise<Response> {
-  const { fetch } = await import('undici');
-  // The package's types and Node's describe the same classes, in two versions.
-  return (await fetch(url, { ...init, dispatcher: await dispatcher() } as never)) as unknown as Response;
+  return fetchThrough(await dispatcher(), url, init);
 }

@@ -1,10 +1,9 @@
 import { join } from 'node:path';
-import type { Allow } from '../../common/diagnostics.js';
 import { DataError, UsageError } from '../../common/errors.js';
 import { plural } from '../../common/quantities.js';
 import { asset } from '../../define/define.js';
 import type { Asset } from '../../define/model.js';
-import type { TableOptions } from '../../define/options.js';
+import type { StepOptions, TableOptions } from '../../define/options.js';
 import { type Partitions, type PartitionType, timeIdAt } from '../../define/partitions.js';
 import {
   assetKey,
@@ -29,9 +28,8 @@ import { rowOfText, typedRows } from './values.js';
 const COPY_VERSION = 2;
 
 export interface PostgresAssetOptions<C extends Columns, Column extends string, Type extends PartitionType>
-  extends TableOptions<C, Column> {
-  /** `<pipeline>/<layer>/<name>`. */
-  key: string;
+  extends TableOptions<C, Column>,
+    Pick<StepOptions<never, undefined, never, never, never>, 'key' | keyof typeof COMMON_OPTIONS> {
   /** A table or a view, such as `sales.orders`. Give this or `query`. */
   table?: string;
   /** A `SELECT` in PostgreSQL's SQL. */
@@ -43,9 +41,6 @@ export interface PostgresAssetOptions<C extends Columns, Column extends string, 
   time?: string;
   /** A column such as `id` or `updated_at`. A table without partitions is then copied in ranges, each only if it changes. */
   cursor?: string;
-  tags?: readonly string[];
-  /** The findings that are expected, such as `unplacedRows` or `rowSecurity`. */
-  allow?: Allow;
 }
 
 type Options = Omit<PostgresAssetOptions<Columns, string, PartitionType>, 'checks' | 'sortBy'>;
