@@ -5,6 +5,7 @@ import type { Failure } from '../common/run.js';
 import { describeResult, lastBuild } from '../lake/provenance.js';
 import { readFailure } from '../plan/failures.js';
 import { viewLake } from '../plan/lake-view.js';
+import { TableCheck } from '../plan/table-checks.js';
 import type { Workspace } from '../plan/workspace.js';
 
 export async function failureWithSamples({ lake }: Workspace, failure: Failure): Promise<Failure> {
@@ -14,8 +15,12 @@ export async function failureWithSamples({ lake }: Workspace, failure: Failure):
     : failure;
 }
 
-export async function findingWithSamples({ lake, graph }: Workspace, finding: Diagnostic): Promise<Diagnostic> {
+export async function findingWithSamples({ lake, graph, code }: Workspace, finding: Diagnostic): Promise<Diagnostic> {
   const asset = graph.assets.find(({ key }) => key === finding.asset);
+  const ofTable = asset && finding.partition === '' && TableCheck.of(asset).find(({ name }) => name === finding.check);
+  const { failed } = ofTable ? await ofTable.read(lake) : {};
+  if (ofTable && failed && failed.failures === finding.count)
+    return { ...finding, message: ofTable.diagnose(failed, code.allowanceOf(asset.step), true).message };
   const view = asset && finding.check !== undefined ? await viewLake(lake, [asset]).catch(() => undefined) : undefined;
   const results = (asset && lastBuild(view?.state(asset).get(finding.partition))?.checks) ?? [];
   const result = results.find((candidate) => describeResult(candidate, false) === finding.message);

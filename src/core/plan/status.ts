@@ -10,6 +10,7 @@ import { findingsOf, lastBuiltAt, tableTotals, totals, whyOverdue } from './repo
 import { scopeOf } from './scope.js';
 import { describeCause } from './staleness.js';
 import { surveyScope } from './survey.js';
+import { recordedTableFindings } from './table-checks.js';
 import type { Workspace } from './workspace.js';
 
 export interface AssetStatus {
@@ -38,6 +39,9 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
   const failures = await readFailures(lake);
   const items = plan(request);
   const diagnostics = diagnose(survey, items);
+  const ofTables: Diagnostic[] = [];
+  for (const asset of assets)
+    ofTables.push(...(await recordedTableFindings(lake, state, asset, request.code.allowance(asset.step))));
 
   return assets.map((asset) => {
     const built = state(asset);
@@ -81,6 +85,7 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
       partitions,
       warnings: [
         ...findingsOf(asset, built, now),
+        ...ofTables.filter((found) => found.asset === asset.key),
         ...diagnostics.filter(
           (found) => found.asset === asset.step.key && asset === Object.values(asset.step.outputs)[0],
         ),
