@@ -14,6 +14,7 @@ export {
   warning,
 } from './core/define/checks.js';
 export { asset, multiAsset } from './core/define/define.js';
+export { historyByKey } from './core/define/history.js';
 export { forwardOnly, pick } from './core/define/input-wrappers.js';
 export { all, around, byTime, previous } from './core/define/inputs.js';
 export type {

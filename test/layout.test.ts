@@ -8,7 +8,7 @@ import { filesIn, ROOT } from './support/ingot.js';
 const ROWS = [
   ['cli/', 'ui/'],
   ['assets/'],
-  ['index.ts', 'testing.ts'],
+  ['index.ts', 'testing.ts', 'client/'],
   ['worker.ts', 'temporal/'],
   ['activities/'],
   ['workflows/'],

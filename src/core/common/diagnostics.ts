@@ -16,6 +16,7 @@ export const ALLOWABLE_CODES = [
   'unplacedRows',
   'nullItems',
   'rowSecurity',
+  'undeclaredFields',
 ] as const;
 
 export type AllowableCode = (typeof ALLOWABLE_CODES)[number];

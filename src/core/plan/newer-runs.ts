@@ -17,6 +17,8 @@ const FROM_THE_LAKE: readonly Cause['kind'][] = [
 /** Ends a run that would replace what a later run has built with the result of its own older code or sources. */
 export function refuseToUndoNewerRun(subject: Subject): void {
   const { step, partition, state, run } = subject;
+  // Any run reads on from the last cursor, and replaces nothing.
+  if (step.source?.hasCursor) return;
   const isOfNewerRun = (files: readonly DataFile[] | undefined): boolean => {
     const startedAt = lastBuild(files)?.runStartedAt ?? 0;
     // A start in the future comes from a wrong clock, and would lock every run out until then.
