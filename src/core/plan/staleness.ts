@@ -6,12 +6,12 @@ import type { Step } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
 import { boundariesOf, FULL_RANGE, fillGaps, parseRange, rangeId } from '../define/ranges.js';
 import type { Chunk } from '../define/source.js';
-import { wallTimeAt } from '../define/zones.js';
 import { chunksIn, type DataFile, lastBuild, missingParts, type Provenance } from '../lake/provenance.js';
 import type { Recipe } from '../lake/recipe.js';
 import { changeOfInput, hasCheckedInputChanged, inputDigest, targetsDigest } from './input-digests.js';
 import { type DropRequest, fateOfLost } from './losses.js';
 import { type LakeState, resolveInput } from './mapping.js';
+import { isRefreshDue } from './refresh.js';
 
 export type Cause =
   | CodeChange
@@ -98,28 +98,6 @@ export function wanted(subject: Subject, chunk: Chunk, isVacant = false): Wanted
   if (step.chunkBy && chunk.id !== '') recipe.code = digest([recipe.code, step.chunkBy.columns]);
   for (const name of Object.keys(step.inputs)) recipe.inputs[name] = inputDigest(subject, name, range);
   return { ...chunk, range, recipe, isVacant };
-}
-
-/** Whether a partition that follows no source or input was built before its period had ended. */
-function wasBuiltEarly(step: Step, partition: string, { builtAt }: Provenance): boolean {
-  const isRoot = !step.source && Object.values(step.inputs).every(({ kind }) => kind === 'previous');
-  const { end } = step.partitioning.point(partition);
-  return (isRoot || step.refreshMs !== undefined) && Number.isFinite(end) && Date.parse(builtAt) < end;
-}
-
-function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boolean {
-  if (built.run === run.id) return false;
-  const { refreshMs, partitioning } = step;
-  if (partitioning.time) {
-    if (!wasBuiltEarly(step, partition, built)) return false;
-    if (run.startedAt >= partitioning.point(partition).end) return true;
-    if (refreshMs === undefined) return run.tick !== undefined && run.tick >= partitioning.point(partition).start;
-  }
-  // Intervals count from the epoch, so a daily refresh is due after each midnight, however late the last one ran.
-  // Short ones ignore the zone, whose clocks may repeat an hour.
-  const zone = (refreshMs ?? 0) > 3_600_000 ? partitioning.zone : undefined;
-  const turn = (time: number): number => Math.floor(wallTimeAt(zone, time) / (refreshMs as number));
-  return refreshMs !== undefined && (refreshMs === 0 || turn(run.startedAt) > turn(Date.parse(built.builtAt)));
 }
 
 /** Why one output's copy of a chunk is not what it should be. `isRestated` counts the changes of `forwardOnly` inputs. */
