@@ -38,6 +38,8 @@ const QUESTIONS: [asks: RegExp, option: string, choices: string, trial: ReaderSe
   [/option quotes:/, 'quotes', "'csv' if a value may span lines, or else 'text'", { quotes: 'csv' }],
 ];
 
+const REFUSAL = /([\p{L}\p{N}_]+)[\w.]* (?:is not of type|mix )/u;
+
 async function guess(file: InputFile, given: GivenOptions, context: Context) {
   const { format } = file;
   const isText = format !== 'parquet' && format !== 'xlsx';
@@ -120,14 +122,12 @@ export async function inferOptions(file: InputFile, given: GivenOptions, context
       questions[option] = choices;
       Object.assign(chunk, trial);
     }
-    const refusing = new Set(
-      problems.map((problem) => /([\p{L}\p{N}_]+)[\w.]* (?:is not of type|mix )/u.exec(problem)?.[1] ?? ''),
-    );
+    const refusing = new Map(problems.map((problem) => [REFUSAL.exec(problem)?.[1], problem]));
     const narrow = Object.entries(columns).filter(
       ([column, type]) => refusing.has(column) && type !== 'json' && (type !== 'string' || file.format === 'json'),
     );
     if (asked.length > 0) continue;
     if (narrow.length === 0) return { columns, fields, options, questions, rows, problems };
-    for (const [column, type] of narrow) columns[column] = widen(column, type);
+    for (const [column, type] of narrow) columns[column] = widen(column, type, refusing.get(column) ?? '');
   }
 }

@@ -14,7 +14,7 @@ import { Workbook } from '../split/workbook.js';
 import { headOf } from '../split/xlsx.js';
 import { levelsOf } from '../split/xml.js';
 import { dataOf, type Element, localName } from '../split/xml-elements.js';
-import { withoutMark } from './types.js';
+import { valuesByName, withoutMark } from './types.js';
 
 const SAMPLE_BYTES = 32 * HEAD_BYTES;
 
@@ -32,11 +32,8 @@ function largestGroup<Item>(items: readonly Item[], keyOf: (item: Item) => strin
 }
 
 function fieldsOfObjects(objects: readonly Record<string, unknown>[]): Sample['fields'] {
-  const groups = groupBy(objects.flatMap(Object.entries), ([name]) => name);
-  return {
-    names: groups.map(([name]) => name),
-    values: groups.map(([, entries]) => entries.map(([, value]) => value)),
-  };
+  const values = valuesByName(objects.flatMap(Object.entries));
+  return { names: [...values.keys()], values: [...values.values()] };
 }
 
 /** The table starts at the first row that is about as full as the others. That is its header, unless it has values. */
@@ -122,10 +119,8 @@ const sampleJson: Sampler = (path, bytes, { records: given }) => {
 function objectOf(element: Element, ownName = 'value'): Record<string, unknown> {
   const contentOf = (child: Element): unknown =>
     child.children.length > 0 || dataOf(child).length > 0 ? objectOf(child) : child.text;
-  const children = groupBy(element.children, ({ name }) => localName(name)).map(([name, group]) => {
-    const contents = group.map(contentOf);
-    return [name, contents.length > 1 ? contents : contents[0]];
-  });
+  const contents = valuesByName(element.children.map((child) => [localName(child.name), contentOf(child)]));
+  const children = [...contents].map(([name, group]) => [name, group.length > 1 ? group : group[0]]);
   return Object.fromEntries([...dataOf(element), ...children, ...(element.text ? [[ownName, element.text]] : [])]);
 }
 

@@ -1,5 +1,4 @@
 // The name and the type of a column, from a sample of its field.
-import { groupBy } from '../../../common/group-by.js';
 import { type ColumnType, typeProblem } from '../../../engine/columns.js';
 import { NUMERAL } from '../convert/json-numbers.js';
 import { looksLikeNumber } from '../convert/numbers.js';
@@ -24,6 +23,17 @@ export function columnName(field: string): string {
       .toLowerCase()
       .match(/[\p{L}\p{N}]+/gu) ?? [];
   return (words.length > 0 && field.startsWith('_') ? '_' : '') + words.join('_');
+}
+
+/** The values of each name, in the order in which the names first appear. */
+export function valuesByName(entries: Iterable<[name: string, value: unknown]>): Map<string, unknown[]> {
+  const values = new Map<string, unknown[]>();
+  for (const [name, value] of entries)
+    values
+      .set(name, values.get(name) ?? [])
+      .get(name)
+      ?.push(value);
+  return values;
 }
 
 function numberType(name: string, texts: readonly string[]): ColumnType {
@@ -62,23 +72,18 @@ export function typeOf(name: string, sample: readonly unknown[], isXml: boolean)
     return `${typeOf(name, values.flat(), isXml)}[]` as ColumnType;
   if (objects.length < values.length && !isXml) return 'json';
   const entries = values.flatMap((value) => Object.entries(isObject(value) ? value : { value }));
-  const members = groupBy(entries, ([field]) => nameKey(field)).map(([key, found]) => {
-    const field = columnName(found[0]?.[0] ?? '');
-    return nameKey(field) === key
-      ? `${field}: ${typeOf(
-          field,
-          found.map(([, value]) => value),
-          isXml,
-        )}`
-      : '';
-  });
+  // A struct cannot rename its fields, so one that no name of a column would match makes it JSON.
+  const isNameable = entries.every(([field]) => nameKey(columnName(field)) === nameKey(field));
+  const named = valuesByName(entries.map(([field, value]) => [columnName(field), value]));
+  const members = [...named].map(([field, found]) => `${field}: ${typeOf(field, found, isXml)}`);
   const struct: ColumnType = `struct<${members.join(', ')}>`;
-  return typeProblem(struct) || members.length > MOST_FIELDS ? 'json' : struct;
+  return !isNameable || typeProblem(struct) || members.length > MOST_FIELDS ? 'json' : struct;
 }
 
-/** The next type to try for a column that has refused a value. */
-export function widen(name: string, type: ColumnType): ColumnType {
-  if (type === 'long' || type === 'integer') return MONEY.test(name) ? 'decimal(18,2)' : 'double';
+/** The next type to try for a column that has refused a value, which `problem` ends with. */
+export function widen(name: string, type: ColumnType, problem: string): ColumnType {
+  if ((type === 'long' || type === 'integer') && /\d[.,]\d+"?$/.test(problem))
+    return MONEY.test(name) ? 'decimal(18,2)' : 'double';
   if (type.startsWith('decimal(18,') && !type.endsWith(']')) return `decimal(38,${MOST_PLACES})`;
   return type === 'string' || /[>\]]$/.test(type) ? 'json' : 'string';
 }
