@@ -6,11 +6,12 @@ import { type Reject, Unreadable } from './faults.js';
 import { FileFields } from './fields.js';
 import type { Layout } from './layout.js';
 import type { Shape, Target } from './shape.js';
+import { RecordLocator, type RecordSink, RecordStager } from './sinks.js';
 import { splitCsv } from './split/csv.js';
 import { HEAD_BYTES, type Split, type SplitJob } from './split/job.js';
 import { splitJson } from './split/json.js';
 import { splitParquet } from './split/parquet.js';
-import { RecordSink, type Staging } from './staging.js';
+import type { Staging } from './staging.js';
 import type { LocalText } from './text/local-text.js';
 
 const SPLITTERS: Record<InputFile['format'], (job: SplitJob, db: Database) => Promise<Split>> = {
@@ -87,28 +88,37 @@ export class Part {
     this.layout = this.splitting.staging.layout;
   }
 
-  async #split(staging: Staging, isHeadOnly: boolean): Promise<void> {
-    const { shape, options, db, scratch, progress } = this.splitting;
+  /** Gives rejects their lines and their text, where `line` is so far their number among the file's records. */
+  async locate<Found extends Reject>(rejects: readonly Found[]): Promise<Found[]> {
+    const sink = new RecordLocator(this.#newFields(), new Set(rejects.map(({ line }) => line)));
+    await this.#run(sink, false);
+    if (sink.rejects.length > 0 || sink.found.size < rejects.length) throw new Error('The file needs repair');
+    return rejects.map((reject) => ({ ...reject, ...sink.found.get(reject.line) }));
+  }
+
+  #newFields(): FileFields {
+    return new FileFields(this.splitting.shape.withFolders(Object.keys(this.file.values)));
+  }
+
+  async #run(sink: RecordSink, isHeadOnly: boolean): Promise<Split> {
+    const { options, db, scratch, progress } = this.splitting;
     const { path, bytes } = this.local;
-    const [fields, start] = [new FileFields(shape.withFolders(Object.keys(this.file.values))), staging.flush()];
+    const job = { path, bytes, scratch, options, sink, isHeadOnly, progress: (share: number) => progress(this, share) };
+    try {
+      return bytes === 0 ? {} : await SPLITTERS[this.file.format](job, db);
+    } catch (error) {
+      throw error instanceof Unreadable ? error.inFile(this.file) : error;
+    }
+  }
+
+  async #split(staging: Staging, isHeadOnly: boolean): Promise<void> {
+    const { shape } = this.splitting;
+    const [fields, start] = [this.#newFields(), staging.flush()];
     do {
       if (fields.isOutdated) staging.truncate(start);
       fields.isOutdated = false;
-      const sink = new RecordSink(fields, staging, this.number);
-      const job = {
-        path,
-        bytes,
-        scratch,
-        options,
-        sink,
-        isHeadOnly,
-        progress: (share: number) => progress(this, share),
-      };
-      try {
-        this.split = bytes === 0 ? {} : await SPLITTERS[this.file.format](job, db);
-      } catch (error) {
-        throw error instanceof Unreadable ? error.inFile(this.file) : error;
-      }
+      const sink = new RecordStager(fields, staging, this.number);
+      this.split = await this.#run(sink, isHeadOnly);
       [this.rejects, this.isEmpty] = [sink.rejects, sink.count === 0];
     } while (fields.isOutdated);
 

@@ -17,6 +17,9 @@ import { respelled } from './split/json-values.js';
 
 const SHOWN_LENGTH = 60;
 
+/** With the number of its file. */
+export type FileReject = Reject & { file: number };
+
 /** Files that one query reads. */
 export class Scan {
   readonly #cells: (Cell | undefined)[];
@@ -70,20 +73,29 @@ export class Scan {
       parts.get(file)?.facts.set(fact, example);
   }
 
-  /** The table's rows. With `mustAllFit`, the query fails at the first record that is not one, and skips none. */
+  /** The table's rows. It fails at an irregular record, and with `mustAllFit` at any that is not a row. */
   rows(conventions: Conventions, mustAllFit: boolean, fileColumn: string | undefined): Sql {
-    const values = this.shape.targets.map(({ column, index }) => {
-      const value = valueName(index);
-      // In a column, since DuckDB would compute every value twice for a filter.
-      const guarded = sql`if(is_irregular OR ${this.#fault} IS NOT NULL, error('A record is not a row'), ${value})`;
-      return sql`${mustAllFit && index === 0 ? guarded : value} AS ${sql.id(column)}`;
-    });
+    const values = this.shape.targets.map(({ column, index }) => sql`${valueName(index)} AS ${sql.id(column)}`);
     if (fileColumn) values.push(sql`${this.#byFile(({ file }) => file.path)} AS ${sql.id(fileColumn)}`);
-    return sql`SELECT ${sql.join(values)} FROM (${this.#values(conventions)}) WHERE ${mustAllFit} OR ${this.#fault} IS NULL`;
+    return sql`SELECT ${sql.join(values)} FROM (${this.#judged(conventions, mustAllFit)}) WHERE fault IS NULL`;
   }
 
   /** The records that `rows` skips, or enough of them to pass the limit. */
-  async rejects(db: Database, conventions: Conventions): Promise<(Reject & { file: number })[]> {
+  async rejects(db: Database, conventions: Conventions): Promise<FileReject[]> {
+    if (this.layout.hasLines) return this.#numberedRejects(db, conventions);
+    // DuckDB can count the records of one file, though not its lines, and the file's splitter then finds those.
+    const scan: Layout['scan'] = (files) =>
+      sql`SELECT * REPLACE (row_number() OVER () AS line) FROM (${this.layout.scan(files)})`;
+    let rejects: FileReject[] = [];
+    for (const part of this.parts) {
+      const found = await new Scan(this.shape, { ...this.layout, scan }, [part]).#numberedRejects(db, conventions);
+      if (found.length > 0) rejects = rejects.concat(await part.locate(found));
+      if (rejects.length > REJECT_LIMIT) break;
+    }
+    return rejects;
+  }
+
+  async #numberedRejects(db: Database, conventions: Conventions): Promise<FileReject[]> {
     const shown = this.#cells.map((cell) => (cell ? sql`left(${spelled(cell)}, ${REJECT_TEXT_LENGTH + 1})` : null));
     const found = await db.rows<{
       file: number;
@@ -92,7 +104,7 @@ export class Scan {
       fault: number;
       shown: (string | null)[];
     }>(sql`
-      SELECT file, line, text, ${this.#fault} AS fault, [${sql.join(shown)}] AS shown FROM (${this.#values(conventions)})
+      SELECT file, line, text, fault, [${sql.join(shown)}] AS shown FROM (${this.#judged(conventions, false)})
       WHERE fault IS NOT NULL LIMIT ${REJECT_LIMIT + 1}`);
     const { targets } = this.shape;
     return found.map(({ file, line, text, fault, shown }) => {
@@ -112,6 +124,13 @@ export class Scan {
     const values: (string | null)[] = Array((this.parts.at(-1) as Part).number - offset + 1).fill(null);
     for (const part of this.parts) values[part.number - offset] = textOf(part);
     return sql`(${values}::VARCHAR[])[file - ${offset} + 1]`;
+  }
+
+  /** A call of `error` also keeps DuckDB from moving a filter on `fault` inward, which would convert every value twice. */
+  #judged(conventions: Conventions, mustAllFit: boolean): Sql {
+    const stops = mustAllFit ? sql`is_irregular OR ${this.#fault} IS NOT NULL` : sql`is_irregular`;
+    const fault = sql`if(${stops}, error('A record is not a row'), ${mustAllFit ? null : this.#fault})`;
+    return sql`SELECT *, ${fault} AS fault FROM (${this.#values(conventions)})`;
   }
 
   #values(conventions: Conventions): Sql {

@@ -14,7 +14,7 @@ import {
 import { REJECT_LIMIT, type Reject, tooManyRejects, Unreadable } from './faults.js';
 import { findingsOf, lackingIn } from './findings.js';
 import { Part, type Splitting } from './part.js';
-import { Scan } from './queries.js';
+import { type FileReject, Scan } from './queries.js';
 import type { ReaderSettings } from './settings.js';
 import type { Shape } from './shape.js';
 import type { RecordOptions } from './split/job.js';
@@ -105,13 +105,14 @@ class ChunkReader {
 
   /**
    * Writes the rows. Most files take one scan, by what their first records show. If a record does not fit that, the
-   * whole files are surveyed. If it still does not, they are staged, which gives each reject its line.
+   * whole files are surveyed. If it still does not, it is a reject. If DuckDB refuses a file, it is repaired.
    */
   async write(write: Write): Promise<ReadResult> {
-    const isWritten =
-      (await this.#attempt(() => this.#surveyHeads(), write)) ||
-      (await this.#attempt(() => this.#surveyWhole(), write));
-    const unconverted = isWritten ? [] : await this.#writeWithRejects(write);
+    const unconverted =
+      (await this.#attempt(() => this.#surveyHeads().then(() => this.#writeAll(write)))) ??
+      (await this.#attempt(() => this.#surveyWhole().then(() => this.#writeAll(write)))) ??
+      (await this.#attempt(() => this.#writeInPlace(write))) ??
+      (await this.#writeRepaired(write));
     const rejects = this.#withOtherRejects(unconverted);
     const hasRejects = new Set(rejects.map(({ file }) => file));
     return {
@@ -159,37 +160,53 @@ class ChunkReader {
     for (const part of parts) part.isSurveyed = true;
   }
 
-  /** Says whether every record was a row, and is written. */
-  async #attempt(survey: () => Promise<void>, write: Write): Promise<boolean> {
+  /** Gives nothing if the files' content stops it. The cause shows again once they are repaired, and then with its line. */
+  async #attempt(work: () => Promise<FileReject[] | undefined>): Promise<FileReject[] | undefined> {
     try {
-      await survey();
-      if (this.parts.some((part) => !part.isSurveyed && lackingIn(part, this.options.shape).length > 0)) return false;
-      const rows = this.#rows(this.#scans(), true);
-      if (rows.text === this.#failed) return false;
-      this.#failed = rows.text;
-      if (this.#filled.length > 0) await write(rows);
-      return true;
+      return await work();
     } catch (error) {
-      // Whatever is wrong with the files shows again once they are staged, and then with its line.
       this.context.signal.throwIfAborted();
-      if (isAboutData(error)) return false;
+      if (isAboutData(error)) return undefined;
       throw error;
     }
   }
 
-  async #writeWithRejects(write: Write): Promise<(Reject & { file: number })[]> {
-    const { chunk, db } = this.context;
+  /** Writes only if every record is a row. */
+  async #writeAll(write: Write): Promise<[] | undefined> {
+    if (this.parts.some((part) => !part.isSurveyed && lackingIn(part, this.options.shape).length > 0)) return undefined;
+    const rows = this.#rows(this.#scans(), true);
+    if (rows.text === this.#failed) return undefined;
+    this.#failed = rows.text;
+    if (this.#filled.length > 0) await write(rows);
+    return [];
+  }
+
+  /** Finding the lines of a file's rejects takes a query of its own, so small files are staged, and share one. */
+  async #writeInPlace(write: Write): Promise<FileReject[] | undefined> {
+    const isWorthwhile = this.#unnumbered.some(({ isHeadWhole }) => !isHeadWhole);
+    if (!isWorthwhile || !this.#filled.every(({ isSurveyed }) => isSurveyed)) return undefined;
+    for (const part of this.#unnumbered) if (part.isHeadWhole) await part.stage();
+    await this.#surveyWhole();
+    return this.#writeWithRejects(write);
+  }
+
+  async #writeRepaired(write: Write): Promise<FileReject[]> {
     await this.surveyStaged();
-    if (this.parts.some(({ facts }) => needsDateOrder(facts, chunk))) this.#orderOfSiblings = await this.#provedOrder();
+    if (this.parts.some(({ facts }) => needsDateOrder(facts, this.context.chunk)))
+      this.#orderOfSiblings = await this.#provedOrder();
+    return this.#blamingParquet(() => this.#writeWithRejects(write));
+  }
+
+  async #writeWithRejects(write: Write): Promise<FileReject[]> {
     const scans = this.#scans();
-    const rejects: (Reject & { file: number })[][] = [];
-    await this.#blamingParquet(async () => {
-      for (const [scan, conventions] of scans) rejects.push(await scan.rejects(db, conventions));
-      // Past the limit this fails, before any work is spent on the rows.
-      this.#withOtherRejects(rejects.flat());
-      if (scans.length > 0) await write(this.#rows(scans, false));
-    });
-    return rejects.flat();
+    let rejects: FileReject[] = [];
+    for (const [scan, conventions] of scans) {
+      rejects = rejects.concat(await scan.rejects(this.context.db, conventions));
+      // Past the limit this fails, before any more work is spent.
+      this.#withOtherRejects(rejects);
+    }
+    if (scans.length > 0) await write(this.#rows(scans, false));
+    return rejects;
   }
 
   /** The order of day and month that the partition's files prove, if they agree. */
@@ -238,9 +255,9 @@ class ChunkReader {
     return sql.join(queries, sql` UNION ALL `);
   }
 
-  async #blamingParquet(work: () => Promise<void>): Promise<void> {
+  async #blamingParquet<T>(work: () => Promise<T>): Promise<T> {
     try {
-      await work();
+      return await work();
     } catch (error) {
       for (const { file, path } of this.#filled.filter(({ file }) => file.format === 'parquet')) {
         await verifyParquet(path, this.context.db).catch((cause: unknown) => {
@@ -252,7 +269,7 @@ class ChunkReader {
   }
 
   /** All rejects, in the order of the files and their lines. Fails past the limit. */
-  #withOtherRejects(unconverted: readonly (Reject & { file: number })[]): ReadResult['rejects'] {
+  #withOtherRejects(unconverted: readonly FileReject[]): ReadResult['rejects'] {
     const listPaths = new Set(this.parts.flatMap(({ split }) => split.listPaths ?? []));
     const others = this.parts.flatMap(({ number, rejects, split, local }) => {
       const pages = (split.emptyPages ?? []).filter(({ paths }) => !paths.some((path) => listPaths.has(path)));

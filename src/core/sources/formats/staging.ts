@@ -3,8 +3,6 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, ftruncateSync, openSync, rmSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { sql } from '../../engine/sql.js';
-import { excerpt, REJECT_LIMIT, type Reject, tooManyRejects } from './faults.js';
-import type { FileFields, Members } from './fields.js';
 import { cellName, JSON_TEXT, type Layout } from './layout.js';
 import type { Shape } from './shape.js';
 
@@ -71,55 +69,5 @@ export class Staging {
   remove(): void {
     closeSync(this.#descriptor);
     rmSync(this.#path);
-  }
-}
-
-export interface FileRecord extends Members {
-  /** Where it starts. The first line is 1. */
-  line: number;
-  /** As the file has it. Without this, a reject shows the fields. */
-  text?: string;
-  /** The objects or elements around it, from the nearest on. */
-  parents?: readonly Members[];
-}
-
-export function spellMembers({ names, values }: Members): string {
-  return names.map((name, index) => `${name}=${JSON.stringify(values[index])}`).join(' ');
-}
-
-/** Takes the records of one file from its splitter. */
-export class RecordSink {
-  readonly shape: Shape;
-  readonly rejects: Reject[] = [];
-  count = 0;
-
-  constructor(
-    readonly fields: FileFields,
-    readonly staging: Staging,
-    readonly file: number,
-  ) {
-    this.shape = fields.shape;
-  }
-
-  /** Says whether the record was staged, and not rejected. */
-  add(record: FileRecord): boolean {
-    const { line, text } = record;
-    const { cells, conflict } = this.fields.match(record, record.parents);
-    if (conflict || cells.length === 0) {
-      const reason = conflict
-        ? `two values for ${conflict.column}: give the exact name or the position of its field in "fields"`
-        : 'none of its fields is a column of the table';
-      this.reject(line, reason, text ?? spellMembers(record));
-      return false;
-    }
-    this.staging.add({ file: this.file, line, text: text && excerpt(text), cells });
-    this.count++;
-    return true;
-  }
-
-  reject(line: number, reason: string, text: string): void {
-    // A copy, because a slice would keep the whole block that it came from in memory.
-    const reject = { line, reason, text: Buffer.from(excerpt(text)).toString() };
-    if (this.rejects.push(reject) > REJECT_LIMIT) throw tooManyRejects(reject);
   }
 }

@@ -6,6 +6,8 @@ import { Engine } from '../../../../src/core/engine/engine.js';
 import { typedColumns } from '../../../../src/core/engine/parquet.js';
 import { isSql, sql } from '../../../../src/core/engine/sql.js';
 
+export const IN_PLACE = /read_csv|read_json_objects/;
+
 let opened: Promise<Engine> | undefined;
 test.after.always(async () => (await opened)?.close());
 
@@ -35,7 +37,7 @@ export async function list(asset, files, { settings = {} } = {}) {
   return { chunks, notices, warnings };
 }
 
-/** Runs an asset's transform. `isRepaired` fails each query that expects every record to fit, as a bad record would. */
+/** Runs an asset's transform. `isRepaired` fails each query that reads a file of text in place, as DuckDB might. */
 export async function transform(options, files, { settings = {}, isRepaired = false } = {}) {
   const { rows: asset } = fileAsset({ key: 'test/bronze/things', ...options });
   const [{ data: chunk }] = (await list(asset, files, { settings })).chunks;
@@ -43,7 +45,7 @@ export async function transform(options, files, { settings = {}, isRepaired = fa
   await withDuckdb(async (db, scratch) => {
     async function write(output, rows) {
       const { columns } = asset.step.outputs[output];
-      if (isRepaired && isSql(rows) && rows.text.includes('error(')) throw new Error('A record is not a row');
+      if (isRepaired && isSql(rows) && IN_PLACE.test(rows.text)) throw new Error('Invalid Input Error');
       const query = isSql(rows) ? sql`(${rows})` : await db.load(columns, rows);
       const order = output === 'things' ? sql`ORDER BY ALL` : sql``;
       const found = await db.rows(sql`SELECT ${typedColumns(columns)} FROM ${query} ${order}`);

@@ -1,6 +1,6 @@
 // The start of a file decides how DuckDB reads it. What comes later, and differs, must still be read rightly.
 import test from 'ava';
-import { read, transform } from './load.js';
+import { IN_PLACE, read, transform } from './load.js';
 
 /** Enough to pass the start that is inspected. */
 const ROWS = 1500;
@@ -93,7 +93,22 @@ test.serial('ordinary files are read by DuckDB in place', async (t) => {
   for (const [path, text] of Object.entries(files)) {
     const options = { format: ['csv', 'json'], columns: { id: 'long', value: 'decimal(9,2)' } };
     const { queries, rejects, findings } = await transform(options, { [path]: text });
-    t.regex(queries[0], /read_csv|read_json_objects/, path);
+    t.regex(queries[0], IN_PLACE, path);
     t.deepEqual([rejects, findings], [[], []]);
   }
+});
+
+test.serial('rejects all over a file of many buffers have their lines, with no repair', async (t) => {
+  const count = 300_000;
+  const isBad = (id) => id % 70_001 === 5;
+  const row = (id) => (id % 1000 === 0 ? `\n${id},"a\n${NOTE}",1\n` : `${id},${NOTE},${isBad(id) ? 'x' : 1}\n`);
+  const text = `id,note,value\n${Array.from({ length: count }, (_, id) => row(id)).join('')}`;
+  const { rows, rejects, queries } = await transform(
+    { format: 'csv', columns: { value: 'integer', id: 'integer' } },
+    { 'a.csv': text },
+  );
+  const lines = text.split('\n');
+  t.deepEqual([rows.length, rejects.length], [count - 5, 5]);
+  for (const [, line, , shown] of rejects) t.true(shown.endsWith(',x') && lines[Number(line) - 1] === shown);
+  t.regex(queries[0], IN_PLACE);
 });

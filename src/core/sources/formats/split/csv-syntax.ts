@@ -34,6 +34,7 @@ function matchEnd(sticky: RegExp, text: string, from: number): number {
 export const afterBreak = (text: string, end: number): number => end + (text.startsWith('\r\n', end) ? 2 : 1);
 
 export function countBreaks(text: string): number {
+  if (!text.includes('\n') && !text.includes('\r')) return 0;
   return text.match(/\r\n?|\n/g)?.length ?? 0;
 }
 

@@ -3,7 +3,7 @@ import { looksLike } from '../convert/scalars.js';
 import { Unreadable } from '../faults.js';
 import type { ReaderSettings } from '../settings.js';
 import { LONGEST_NAME, nameKey, type Shape } from '../shape.js';
-import type { RecordSink } from '../staging.js';
+import type { RecordSink } from '../sinks.js';
 
 /** The header is looked for in this many rows, or until `DATA_ROWS` of them have been fit to load. */
 export const HEAD_ROWS = 1000;

@@ -4,7 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Reject } from '../faults.js';
 import type { Layout } from '../layout.js';
 import type { ReaderSettings } from '../settings.js';
-import type { RecordSink } from '../staging.js';
+import type { RecordSink } from '../sinks.js';
 
 /** How much of a file shows its delimiter, its header, its wrapper and the spelling of its fields. */
 export const HEAD_BYTES = 1 << 17;

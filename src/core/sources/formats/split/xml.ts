@@ -1,7 +1,7 @@
 import { RECORD_LIMIT, tooLong, Unreadable } from '../faults.js';
 import type { Members } from '../fields.js';
 import { nameKey, type Shape } from '../shape.js';
-import { spellMembers } from '../staging.js';
+import { spellMembers } from '../sinks.js';
 import { type Split, type SplitJob, textOf } from './job.js';
 import { DEPTH_LIMIT, type Element, fieldsOf, localName, newSaxes } from './xml-elements.js';
 
