@@ -100,6 +100,8 @@ export interface FileAssetOptions<
 
   /** What the files are expected to have, such as `{ rejects: 20 }`. */
   allow?: Allow;
+  /** A former key, whose tables this one takes over. */
+  renamedFrom?: string;
   tags?: readonly string[];
 }
 
@@ -223,6 +225,7 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
     partitions: given.partitions,
     tags: given.tags,
     allow: given.allow,
+    renamedFrom: given.renamedFrom,
     source: fileSource({ ...selection, isSnapshot: snapshotAt !== undefined }, (context) =>
       settingsOf(context, { ...given, dateOrder: given.dates }),
     ),

@@ -32,12 +32,14 @@ export interface Splitting {
   staging: Staging;
   /** Takes the first records of the others. */
   heads: Staging;
+  /** By key, so that thousands of like files keep one in memory. */
+  layouts: Map<string, Layout>;
   progress(part: Part, share: number): void;
 }
 
 export class Part {
   layout!: Layout;
-  split: Split = {};
+  split: Omit<Split, 'layout'> = {};
   /** Those that its syntax causes. Values are judged later, in SQL. */
   rejects: Reject[] = [];
   isEmpty = true;
@@ -76,10 +78,11 @@ export class Part {
   async open(): Promise<void> {
     const { format } = this.file;
     if (format === 'xml' || format === 'xlsx') return this.stage();
-    await this.#split(this.splitting.heads, true);
-    const { layout } = this.split;
-    if (layout && this.rejects.length === 0 && !this.isEmpty) this.layout = layout;
-    else await this.stage();
+    const { heads, layouts } = this.splitting;
+    const layout = await this.#split(heads, true);
+    if (!layout || this.rejects.length > 0 || this.isEmpty) return this.stage();
+    this.layout = layouts.get(layout.key) ?? layout;
+    layouts.set(layout.key, this.layout);
   }
 
   /** The repair step: splits the whole file in JavaScript, which is slower than DuckDB, but tolerant and knows lines. */
@@ -111,14 +114,15 @@ export class Part {
     }
   }
 
-  async #split(staging: Staging, isHeadOnly: boolean): Promise<void> {
+  async #split(staging: Staging, isHeadOnly: boolean): Promise<Layout | undefined> {
     const { shape } = this.splitting;
+    let layout: Layout | undefined;
     const [fields, start] = [this.#newFields(), staging.flush()];
     do {
       if (fields.isOutdated) staging.truncate(start);
       fields.isOutdated = false;
       const sink = new RecordStager(fields, staging, this.number);
-      this.split = await this.#run(sink, isHeadOnly);
+      ({ layout, ...this.split } = await this.#run(sink, isHeadOnly));
       [this.rejects, this.isEmpty] = [sink.rejects, sink.count === 0];
     } while (fields.isOutdated);
 
@@ -127,5 +131,6 @@ export class Part {
     const found = fields.shape.targets.filter((target) => fields.sourcesOf(target).length > 0);
     for (const { column } of found) this.facts.set(`has ${column}`, { text: '', line: undefined });
     this.otherKeys = found.length < shape.targets.length ? fields.otherKeys : [];
+    return layout;
   }
 }

@@ -67,6 +67,7 @@ class ChunkReader {
       options: { ...chunk, sheet, records, delimiter },
       staging: new Staging(scratch, shape),
       heads: new Staging(scratch, shape),
+      layouts: new Map(),
       progress({ number, file }, share) {
         signal.throwIfAborted();
         context.progress(`reading ${file.path}`, (SPLITTING_SHARE * (number + share)) / chunk.files.length);
