@@ -220,15 +220,16 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
     optional: given.optional ?? false,
     partitions: time,
   };
+  const source = fileSource({ ...selection, isSnapshot: snapshotAt !== undefined }, (context) =>
+    settingsOf(context, { ...given, dateOrder: given.dates }),
+  );
   const tables = multiAsset({
     key,
     partitions: given.partitions,
     tags: given.tags,
     allow: given.allow,
     renamedFrom: given.renamedFrom,
-    source: fileSource({ ...selection, isSnapshot: snapshotAt !== undefined }, (context) =>
-      settingsOf(context, { ...given, dateOrder: given.dates }),
-    ),
+    source: Object.assign(source, { snapshotAt }),
     appendOnly: snapshotAt !== undefined,
     outputs: {
       [name]: {
