@@ -71,5 +71,8 @@ export function withWorkerOptions(command: Command): Command {
     .option('--concurrency <count>', 'steps that a backfill hands out at once, to all workers together')
     .option('--chunk-rows <count>', 'about how many rows a chunk reads (default: 4 million for each GB of --memory)')
     .option('--heartbeat <time>', 'how often a running step reports to Temporal (default: 1s)')
-    .option('--retain <time>', 'keep replaced files for time travel, such as 7d (default: 0s)');
+    .option(
+      '--retain <time>',
+      'keep replaced files in place this long, for time travel; the lake remembers it (default: 7d, outside the table)',
+    );
 }
