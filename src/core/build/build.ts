@@ -174,6 +174,12 @@ export class Build {
     return this.#outcome();
   }
 
+  /** After `complete`: whether a source with a cursor has more to read, or was read by another run meanwhile. */
+  get hasMoreToRead(): boolean {
+    const position = this.#assessment.build.at(-1)?.position?.();
+    return position !== undefined && !this.task.checkOnly && !(position.isEnd && this.#hasCommitted);
+  }
+
   /** Lends what `complete` would commit. Only a step that reads its own past commits it, for its next partition. */
   rehearse<T>(use: (rehearsal: Rehearsal) => Promise<T>): Promise<T> {
     return this.#withChecked(async (revisions, checks, failure) => {
@@ -328,10 +334,11 @@ export function buildStep(
   chunks: readonly string[],
   attempt: ObservedAttempt,
 ): Promise<StepOutcome> {
-  return keepingDetail(
-    workspace,
-    run,
-    task,
-    async () => (await Build.start(workspace, run, task, chunks, attempt))?.complete() ?? { built: false, chunks: 0 },
-  );
+  return keepingDetail(workspace, run, task, async () => {
+    for (;;) {
+      const build = await Build.start(workspace, run, task, chunks, attempt);
+      const outcome = (await build?.complete()) ?? { built: false, chunks: 0 };
+      if (!build?.hasMoreToRead) return outcome;
+    }
+  });
 }

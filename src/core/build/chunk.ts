@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { withPlaceOfError } from '../compile/authored.js';
 import type { Asset } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
+import type { Position } from '../define/source.js';
 import type { Session } from '../engine/session.js';
 import { sql } from '../engine/sql.js';
 import type { DataFile, Merged, SameRows } from '../lake/provenance.js';
@@ -37,6 +38,7 @@ export interface BuiltChunk {
   merged?: Merged | undefined;
   /** The parts of the source that its code found to have no rows. */
   emptyParts?: string[] | undefined;
+  position?: Position | undefined;
 }
 
 /** What all the pieces of one chunk share. */
@@ -95,6 +97,7 @@ export class ChunkBuilder {
       observed: reader.observed,
       merged: subject.step.mergeBy === undefined ? undefined : mergedNow(subject),
       emptyParts: emptyParts.size > 0 ? [...emptyParts] : undefined,
+      position: chunk.position?.(),
     };
   }
 

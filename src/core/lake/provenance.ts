@@ -1,6 +1,7 @@
 // What the lake records about how its files were made. It is stored as JSON, so it is part of the lake's format.
 import type { Finding, Severity } from '../common/diagnostics.js';
 import type { Span } from '../define/partitions.js';
+import type { Position } from '../define/source.js';
 import type { Recipe } from './recipe.js';
 
 /** What one check found in a partition. */
@@ -64,6 +65,8 @@ export interface Provenance extends Recipe, PartitionRecord {
   fileCount?: number | undefined;
   /** The chunk's version in the source. */
   source?: string | undefined;
+  /** Where the next chunk of a source with a cursor starts. */
+  position?: Position | undefined;
   /** The pieces of the source that the chunk holds. Kept with a step's first output only. */
   parts?: string[] | undefined;
   /** In place of `parts`, when they are too many to name in the log. The partition's receipt names them. */
