@@ -12,6 +12,7 @@ import { backfill, emptyFolder, hoursIn, type Line, ratio, sampleInput, seconds,
 import { developing } from './developing.js';
 import { longHistory } from './history.js';
 import { measure, rounds } from './measure.js';
+import { newColumn } from './new-column.js';
 import { manyPartitions } from './partitions.js';
 import { readers } from './readers.js';
 import { keyedTable, manyMonths, realMonth, tightMemory, twoWorkers } from './size.js';
@@ -26,6 +27,7 @@ const PARTS = {
   years: manyMonths,
   workers: twoWorkers,
   partitions: manyPartitions,
+  column: newColumn,
   readers,
   developing,
   history: longHistory,
