@@ -11,11 +11,13 @@ import {
   Runtime,
   Worker,
 } from '@temporalio/worker';
-import { createActivities } from './activities/index.js';
+import { createActivities, type Historian } from './activities/index.js';
 import { printableJson } from './core/common/printable-json.js';
+import { printLogsWith } from './core/common/step-log.js';
 import { lakeIdOf } from './core/plan/places.js';
 import type { Workspace } from './core/plan/workspace.js';
 import { hasSearchAttributes, hasWorker, lakesOfWorkers, workerIdentity } from './temporal/client.js';
+import { AssetMetrics, DURATION_BUCKETS, DURATION_METRIC } from './temporal/metrics.js';
 import { type Target, unreachable } from './temporal/target.js';
 import { RunWatcher } from './temporal/watcher.js';
 import { lakeQueue, OTHER_RELEASE } from './workflows/contract.js';
@@ -38,6 +40,8 @@ export interface WorkerOptions {
   isGuest?: boolean;
   /** Its server, too, ends with that command. */
   isPrivate?: boolean;
+  /** The runtime serves metrics, so those of the assets are kept up to date. */
+  hasMetrics?: boolean;
 }
 
 // A stopping worker reports to the server, and would wait without end for one that is gone.
@@ -46,11 +50,21 @@ const FAREWELL_MS = 5000;
 /** Made once, at build time. */
 export const WORKFLOW_BUNDLE = fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url));
 
-function writeLog({ level, message, meta = {} }: LogEntry): void {
+function writeLog({ level, message, meta = {} }: Pick<LogEntry, 'level' | 'message' | 'meta'>): void {
   const { taskToken: _, ...fields } = meta;
   const plain = (_key: string, value: unknown): unknown =>
     value instanceof Error || typeof value === 'bigint' ? String(value) : value;
-  console.error(printableJson(JSON.stringify({ time: new Date().toISOString(), level, message, ...fields }, plain)));
+  const line = JSON.stringify({ time: new Date().toISOString(), level, message, ...fields }, plain);
+  // Not through the console, which would add it to the log of a running step.
+  process.stderr.write(`${printableJson(line)}\n`);
+}
+
+/** From now on, what steps log is printed as the worker's own lines are. Only `debug` depends on the level. */
+export function printStepLogsAsJson(logLevel: LogLevel): void {
+  printLogsWith(({ level, message, step, partition }, run) => {
+    if (level === 'debug' && logLevel !== 'DEBUG') return;
+    writeLog({ level: level.toUpperCase() as LogLevel, message, meta: { asset: step, partition, run } });
+  });
 }
 
 /** Sets up the SDK for this process: call it once, before the first worker. */
@@ -64,7 +78,11 @@ export function installRuntime({ logLevel, log = writeLog, metrics }: RuntimeOpt
     shutdownSignals: [],
     telemetryOptions: {
       logging: { filter: makeTelemetryFilterString({ core: 'WARN' }), forward: {} },
-      ...(metrics && { metrics: { prometheus: { bindAddress: metrics } } }),
+      ...(metrics && {
+        metrics: {
+          prometheus: { bindAddress: metrics, histogramBucketOverrides: { [DURATION_METRIC]: DURATION_BUCKETS } },
+        },
+      }),
     },
   });
 }
@@ -97,12 +115,21 @@ export async function withWorker<T>(workspace: Workspace, options: WorkerOptions
   const watcher = new RunWatcher(workspace, client, { target, taskQueue, isGuest, isPrivate }, (message) =>
     Runtime.instance().logger.warn(message, { isForUser: true }),
   );
+  const metrics = options.hasMetrics ? new AssetMetrics(workspace, Runtime.instance().metricMeter) : undefined;
+  const historian: Historian = {
+    follow: (run, isKept) => watcher.follow(run, isKept),
+    log: (line) => watcher.log(line),
+    record(attempt) {
+      watcher.record(attempt);
+      metrics?.record(attempt);
+    },
+  };
   const server = { isSearchable: () => hasSearchAttributes(client), lakes: () => lakesOfWorkers(client, taskQueue) };
   const activityOptions = {
     connection,
     namespace,
     identity: workerIdentity(lake, isGuest),
-    activities: createActivities(workspace, client, isPrivate ? undefined : server, watcher),
+    activities: createActivities(workspace, client, isPrivate ? undefined : server, historian),
     maxConcurrentActivityTaskExecutions: settings.slots,
     // Each poll that a frozen or cut-off worker has open takes a task and holds it until it times out.
     maxConcurrentActivityTaskPolls: Math.min(2, settings.slots),
@@ -136,13 +163,14 @@ export async function withWorker<T>(workspace: Workspace, options: WorkerOptions
   }
   const running = workers.map((worker) => worker.run());
   watcher.start();
+  metrics?.start();
   try {
     return await Promise.race([use(), ...(running as Promise<never>[])]);
   } finally {
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
     const farewell = sleep(drainMs + FAREWELL_MS, false, { ref: false });
     const hasStopped = await Promise.race([Promise.allSettled(running).then(() => true), farewell]);
-    await watcher.stop(hasStopped);
+    await Promise.all([watcher.stop(hasStopped), metrics?.stop()]);
     if (hasStopped) await connection.close();
   }
 }

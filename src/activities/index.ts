@@ -4,8 +4,7 @@ import { UsageError } from '../core/common/errors.js';
 import { type Job, labelOf, labelOfJobs, type Run, type StepOutcome } from '../core/common/run.js';
 import { lakeIdOf } from '../core/plan/places.js';
 import { type Workspace, workspaceOfRun } from '../core/plan/workspace.js';
-import type { AttemptRecord } from '../core/runs/history/steps.js';
-import { Operations } from '../core/runs/operations.js';
+import { type History, Operations } from '../core/runs/operations.js';
 import {
   type Activities,
   type BundleResult,
@@ -21,11 +20,10 @@ const BUNDLE_MS = 3000;
 /** How much of a job's error is repeated as the message of its activity's failure. */
 const HEADLINE_LENGTH = 300;
 
-/** What the activities tell the history. Neither call waits or fails. */
-export interface Historian {
+/** What the activities tell the history. No call waits or fails. */
+export interface Historian extends History {
   /** A tick is kept in the history only once it has work, or has not succeeded. */
   follow(run: Run, isKept: boolean): void;
-  record(attempt: AttemptRecord): void;
 }
 
 /** What a worker can find out about a server that others share. */
@@ -64,7 +62,7 @@ export function createActivities(
   historian: Historian,
 ): Activities & { default(): Promise<never> } {
   const { graph, settings } = workspace;
-  const operations = new Operations(workspace, (attempt) => historian.record(attempt));
+  const operations = new Operations(workspace, historian);
   const supervise = createSupervisor(client, operations.conceal);
   const queries = new Set(graph.steps.filter(({ isQuery }) => isQuery).map(({ key }) => key));
 

@@ -1,11 +1,11 @@
 import { UsageError } from '../core/common/errors.js';
-import { type RunDetail, type RunRecord, type StepRecord, shortId } from '../core/common/history.js';
+import { type LogLine, type RunDetail, type RunRecord, type StepRecord, shortId } from '../core/common/history.js';
 import { formatCount, formatDuration } from '../core/common/quantities.js';
 import { labelOf } from '../core/common/run.js';
 import { describeResult } from '../core/lake/provenance.js';
 import type { Flags } from '../core/plan/settings.js';
 import { withWorkspace } from '../core/plan/workspace.js';
-import { listRuns, type Resolve, type RunFilter, readRun } from '../core/runs/history/read.js';
+import { listRuns, type Resolve, type RunFilter, readLogs, readRun } from '../core/runs/history/read.js';
 import { presume } from '../core/runs/history/runs.js';
 import { formatTable, formatTime, printable, printJson } from './format.js';
 import { loadProject } from './project.js';
@@ -104,7 +104,12 @@ function remarksOn({ steps, errors, warnings, allowed, error }: RunDetail): stri
   );
 }
 
-function formatRun(run: RunDetail): string {
+function formatLogLine(line: LogLine): string {
+  const text = `${line.time.slice(11, 23)} ${line.level.padEnd(5)} [${labelOf(line)}] ${line.message}`;
+  return text.split('\n').map(printable).join('\n  ');
+}
+
+function formatRun(run: RunDetail, logs: readonly LogLine[]): string {
   const facts = {
     Run: run.id,
     Workflow: run.workflowId,
@@ -118,7 +123,12 @@ function formatRun(run: RunDetail): string {
   const head = Object.entries(facts).flatMap(([name, value]) =>
     value ? `${name.padEnd(10)} ${printable(value)}` : [],
   );
-  const parts = [head.join('\n'), run.steps.length > 0 && formatSteps(run.steps), remarksOn(run).join('\n')];
+  const parts = [
+    head.join('\n'),
+    run.steps.length > 0 && formatSteps(run.steps),
+    logs.map(formatLogLine).join('\n'),
+    remarksOn(run).join('\n'),
+  ];
   return parts.filter(Boolean).join('\n\n');
 }
 
@@ -133,8 +143,9 @@ export async function runs(id: string | undefined, flags: Flags & RunFilter & { 
     }
     const run = await readRun(lake, id, askTemporal);
     if (!run) throw new UsageError(`The lake ${lake.store.url} has no run "${id}": "ingot runs" lists them.`);
-    if (flags.json) printJson(run);
-    else console.log(formatRun(run));
+    const logs = await readLogs(lake, run);
+    if (flags.json) printJson({ ...run, logs });
+    else console.log(formatRun(run, logs));
   });
   return 0;
 }

@@ -3,7 +3,7 @@ import { messageOf, UsageError } from '../core/common/errors.js';
 import type { Flags } from '../core/plan/settings.js';
 import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
-import { installRuntime, withWorker } from '../worker.js';
+import { installRuntime, printStepLogsAsJson, withWorker } from '../worker.js';
 import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 
@@ -20,15 +20,18 @@ export function runWorker<T>(
   flags: WorkerFlags,
   use: () => Promise<T>,
 ): Promise<T> {
+  const logLevel = flags.logLevel.toUpperCase() as LogLevel;
+  printStepLogsAsJson(logLevel);
   try {
-    installRuntime({ logLevel: flags.logLevel.toUpperCase() as LogLevel, metrics: flags.metrics });
+    installRuntime({ logLevel, metrics: flags.metrics });
   } catch (error) {
     if (flags.metrics === undefined) throw error;
     throw new UsageError(
       `Metrics cannot be served at ${flags.metrics} (${messageOf(error)}): give a free IP address and port, such as 127.0.0.1:9464.`,
     );
   }
-  return withWorker(workspace, { target, taskQueue: workspace.settings.taskQueue, drainMs: flags.drain * 1000 }, use);
+  const { taskQueue } = workspace.settings;
+  return withWorker(workspace, { target, taskQueue, drainMs: flags.drain * 1000, hasMetrics: !!flags.metrics }, use);
 }
 
 export async function worker(flags: WorkerFlags): Promise<number> {

@@ -11,9 +11,10 @@ import { lakeIdOf, placesOf } from '../core/plan/places.js';
 import type { Workspace } from '../core/plan/workspace.js';
 import { Alerts } from '../core/runs/alerts/index.js';
 import { type Ending, recordEnding } from '../core/runs/history/ending.js';
+import { LOGS, type LogRecord } from '../core/runs/history/logs.js';
 import { endedAmong } from '../core/runs/history/read.js';
 import { recordOf } from '../core/runs/history/record.js';
-import { AttemptRecorder } from '../core/runs/history/recorder.js';
+import { Recorder } from '../core/runs/history/recorder.js';
 import {
   deleteOpenRun,
   LEASE,
@@ -59,7 +60,8 @@ export class RunWatcher implements Historian {
   readonly #followed = new Map<string, Followed>();
   readonly #stopping = new AbortController();
   readonly #warnedAt = new Map<string, number>();
-  readonly #recorder: AttemptRecorder;
+  readonly #attempts: Recorder<AttemptRecord>;
+  readonly #logs: Recorder<LogRecord>;
   readonly #alerts: Alerts | undefined;
   readonly #conceal: (text: string) => string;
   #listed = { since: Date.now() - LOOK_BACK_MS.first, ids: new Set<string>() };
@@ -75,14 +77,21 @@ export class RunWatcher implements Historian {
     readonly warn: (message: string) => void,
   ) {
     this.#conceal = placesOf(workspace).conceal;
-    this.#recorder = new AttemptRecorder(workspace.lake, (error) => this.#report('The history', error));
+    const onError = (error: unknown): void => this.#report('The history', error);
+    this.#attempts = new Recorder(workspace.lake, ATTEMPTS, onError);
+    this.#logs = new Recorder(workspace.lake, LOGS, onError);
     // A branch's code says nothing of the lake itself.
     this.#alerts = workspace.lake.branch === undefined ? Alerts.ifConfigured(workspace, warn) : undefined;
   }
 
   record(attempt: AttemptRecord): void {
     this.#hasGrown = true;
-    this.#recorder.record(attempt);
+    this.#attempts.record(attempt);
+  }
+
+  log(line: LogRecord): void {
+    this.#hasGrown = true;
+    this.#logs.record(line);
   }
 
   /** Called from the run's activity. */
@@ -109,7 +118,7 @@ export class RunWatcher implements Historian {
   /** Records what has ended. What cannot be done in time is left in the lake, for the next worker. */
   async stop(canAskTemporal: boolean): Promise<void> {
     const finish = async (): Promise<void> => {
-      await this.#recorder.flush();
+      await this.#flush();
       if (canAskTemporal) await Promise.all([this.#round, this.#checkFollowed()]);
       await this.#attempt('Alerts', () => this.#alerts?.reviewFreshness());
       await this.#compacting;
@@ -117,6 +126,10 @@ export class RunWatcher implements Historian {
     await waitAtMost(STOP_MS, finish());
     this.#stopping.abort();
     await this.#alerts?.close();
+  }
+
+  async #flush(): Promise<void> {
+    await Promise.all([this.#attempts.flush(), this.#logs.flush()]);
   }
 
   #startFollowing(run: Run): Followed {
@@ -163,7 +176,7 @@ export class RunWatcher implements Historian {
   }
 
   async #makeRound(): Promise<void> {
-    await this.#recorder.flush();
+    await this.#flush();
     await this.#checkFollowed();
     await this.#attempt('The history', () => this.#adoptOpenRuns());
     // A command is about to build, which may be just what an overdue asset needs.
@@ -181,7 +194,7 @@ export class RunWatcher implements Historian {
   async #compact(): Promise<void> {
     if (!this.#hasGrown) return;
     this.#hasGrown = false;
-    for (const journal of [RUNS, ATTEMPTS]) await journal.compact(this.workspace.lake, this.#stopping.signal);
+    for (const journal of [RUNS, ATTEMPTS, LOGS]) await journal.compact(this.workspace.lake, this.#stopping.signal);
   }
 
   /** The worker that planned a run may be gone before the run ends. */
@@ -238,7 +251,7 @@ export class RunWatcher implements Historian {
     const record = { ...ending.record, error: error && this.#conceal(error) };
     // A slow worker may have renewed a run after its end, and Temporal have forgotten it since.
     if (outcome !== 'killed' || (await endedAmong(lake, [id])).size === 0) {
-      await this.#recorder.flush();
+      await this.#flush();
       this.#hasGrown = true;
       // An alert is most wanted when the history, too, is failing.
       const recording = await Promise.allSettled([recordEnding(lake, record, isKept)]);

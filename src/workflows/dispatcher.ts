@@ -36,6 +36,7 @@ interface QueuedJob {
 }
 
 interface Running {
+  step: string;
   label: string;
   month: string;
   bytes: number;
@@ -57,7 +58,8 @@ function queueOf({ tasks, concurrency }: Page): QueuedJob[] {
       job,
       state,
       bytes,
-      bundleLimit: isSmall ? limit : 1,
+      // Retries and time-outs are an activity's, so a job with its own shares none.
+      bundleLimit: isSmall && !task.limits ? limit : 1,
       attemptsUsed: 0,
       isTaken: false,
     });
@@ -95,7 +97,7 @@ export class Dispatcher {
     const pending = new Set<Promise<unknown>>();
     const errors: unknown[] = [];
     const canStart = (): boolean =>
-      errors.length === 0 && pending.size < this.page.concurrency && this.#queue.some(isReady);
+      errors.length === 0 && pending.size < this.page.concurrency && this.#queue.some(this.#mayStart);
     while (canStart() || pending.size > 0) {
       if (canStart()) await this.host.unpaused().catch((error: unknown) => errors.push(error));
       if (canStart()) {
@@ -116,9 +118,16 @@ export class Dispatcher {
     addBytes(this.tally, gain);
   }
 
-  /** The first job that is ready and, if it is small, the next small ones. */
+  /** A job keeps its place in its asset's `concurrency` between its attempts, too. */
+  readonly #mayStart = (queued: QueuedJob): boolean => {
+    if (!isReady(queued)) return false;
+    const { step, limits: { concurrency } = {} } = queued.job.task;
+    return !concurrency || [...this.#running].filter((other) => other.step === step).length < concurrency;
+  };
+
+  /** The first job that may start and, if it is small, the next small ones. */
   #takeBundle(): [QueuedJob, ...QueuedJob[]] {
-    const [first, ...others] = this.#queue.filter(isReady) as [QueuedJob, ...QueuedJob[]];
+    const [first, ...others] = this.#queue.filter(this.#mayStart) as [QueuedJob, ...QueuedJob[]];
     const bundle: [QueuedJob, ...QueuedJob[]] = [first];
     let { bytes } = first;
     for (const next of others.filter(({ bundleLimit }) => bundleLimit > 1)) {
@@ -135,7 +144,13 @@ export class Dispatcher {
     if ('chunks' in job && state.fault !== undefined) return this.#fail(state, state.fault);
     const jobs = bundle.map((queued) => queued.job);
     const bytes = sum(bundle.map((queued) => queued.bytes));
-    const running = { label: labelOfJobs(jobs), month: state.planned.month, bytes, bytesReported: 0 };
+    const running = {
+      step: job.task.step,
+      label: labelOfJobs(jobs),
+      month: state.planned.month,
+      bytes,
+      bytesReported: 0,
+    };
     const reports = jobs.length > 1 ? 0 : Math.min(REPORTS.each, Math.floor(REPORTS.inAll / this.#queue.length));
     for (const queued of bundle) mark(this.tally, queued.state.planned, 'running');
     this.#running.add(running);

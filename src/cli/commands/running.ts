@@ -66,7 +66,7 @@ export function defineRunningCommands(commands: Commands): void {
     .option('--json', JSON_HELP)
     .action(async (selection, flags) => exitWith(await (await import('../backfill.js')).backfill(selection, flags)));
 
-  command('runs [id]', 'list past runs, or show one with its steps')
+  command('runs [id]', 'list past runs, or show one with its steps and logs')
     .option('--limit <count>', 'how many to list', parseLimit, 20)
     .addOption(new Option('--outcome <outcome>', 'list only these').choices(RUN_OUTCOMES))
     .option('--json', JSON_HELP)

@@ -2,18 +2,28 @@
 // exception or an unhandled rejection. Left alone, each would commit too few rows or end the whole process.
 import { syncBuiltinESMExports } from 'node:module';
 import { type CallStack, callStack } from '../common/call-stack.js';
-import { DataError } from '../common/errors.js';
+import { codeOf, DataError } from '../common/errors.js';
 import { stepVariable } from '../common/running-step.js';
+import { abandonAtTimeLimit } from '../common/time-limit.js';
 import { classify } from '../engine/faults.js';
 import { Leftovers } from './leftovers.js';
 
 const CALL_FRAMES = 12;
+const SYSTEM_CODE = /^(E(?!RR_)[A-Z_]+|UND_ERR_\w+)$/;
 
 const current = stepVariable<Guard>();
 
 /** An error that points at an earlier place in the author's code. */
 function errorAt({ stack }: CallStack, message: string): Error {
   return Object.assign(new DataError(message), { stack });
+}
+
+/** An error that nothing caught is a fault of the code, which no retry mends, unless it is the system's, such as ECONNRESET. */
+function asCodeFault(error: unknown): unknown {
+  const { permanent, message, detail } = classify(error);
+  const causes = [error, error instanceof Error && error.cause];
+  if (permanent || causes.some((cause) => SYSTEM_CODE.test(String(codeOf(cause))))) return error;
+  return Object.assign(new DataError(message), { detail }, error instanceof Error && { stack: error.stack });
 }
 
 /** A promise that knows whether anything waits for it. `await` calls the `then` of a subclass. */
@@ -41,7 +51,7 @@ function installHandlers(): void {
   for (const event of ['uncaughtException', 'unhandledRejection']) {
     events.on(event, function handle(error: unknown) {
       const guard = current.get();
-      if (guard) guard.fail(error);
+      if (guard) guard.fail(asCodeFault(error));
       else if (events.listenerCount(event) === 1) {
         // No step's, so it ends the process as it would without this handler.
         events.off(event, handle);
@@ -130,7 +140,9 @@ export class Guard {
     const { signal } = this.#failure;
     const failed = new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
     try {
-      await Leftovers.use((leftovers) => Promise.race([failed, this.#runToEnd(leftovers, transform)]));
+      await Leftovers.use((leftovers) =>
+        Promise.race([failed, abandonAtTimeLimit(() => this.#runToEnd(leftovers, transform))]),
+      );
     } catch (error) {
       this.#failure.abort(error);
       throw error;

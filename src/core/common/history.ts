@@ -91,6 +91,19 @@ export interface StepRecord extends StepFacts {
   error: string | null;
 }
 
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
+
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
+/** What a step's code gave to `context.log` or the console. */
+export interface LogLine {
+  time: string;
+  level: LogLevel;
+  step: string;
+  partition: string;
+  message: string;
+}
+
 export interface RunDetail extends RunRecord {
   /** In the order in which they started. */
   steps: StepRecord[];

@@ -68,6 +68,13 @@ export interface Run extends RunInput {
   page?: number | undefined;
 }
 
+/** An asset's `retry`, `timeout` and `concurrency`. */
+export interface Limits {
+  retry?: { attempts: number; delayMs: number; maxDelayMs: number } | undefined;
+  timeout?: { text: string; ms: number } | undefined;
+  concurrency?: number | undefined;
+}
+
 /** One partition of one step. */
 export interface Task {
   step: string;
@@ -84,6 +91,7 @@ export interface Task {
   again?: true | undefined;
   /** Its step's code cannot run, for this reason, so it fails at once. */
   mistake?: string;
+  limits?: Limits | undefined;
 }
 
 /** What building a task or a chunk is expected to cost. */

@@ -1,15 +1,30 @@
 // What a worker does for a run, whether Temporal or the process itself asks for it. What a run with nothing to
 // build does not need is loaded on demand.
+import type { ObservedAttempt } from '../build/build.js';
 import type { Attempt } from '../build/chunk.js';
 import { endRun } from '../build/end-run.js';
+import { prepareTables } from '../build/prepare-tables.js';
 import { blocks, type Diagnostic } from '../common/diagnostics.js';
-import type { Cursor, Failed, Failure, Job, PlanPage, Report, Run, StepOutcome } from '../common/run.js';
+import {
+  type Cursor,
+  type Failed,
+  type Failure,
+  type Job,
+  labelOf,
+  labelOfJobs,
+  type PlanPage,
+  type Report,
+  type Run,
+  type StepOutcome,
+} from '../common/run.js';
+import { TimedOut, withTimeLimit } from '../common/time-limit.js';
 import { recordFailure } from '../plan/failures.js';
 import { EMPTY_PAGE, nextPage, pageIfIdle } from '../plan/pages.js';
 import { placesOf } from '../plan/places.js';
 import { type Workspace, workspaceOfRun } from '../plan/workspace.js';
 import { refuseOtherProject } from './expected-project.js';
 import { type AttemptLog, createAttemptLog } from './history/attempts.js';
+import { LogKeeper, type LogRecord } from './history/logs.js';
 import type { AttemptRecord } from './history/steps.js';
 
 /** A payload of Temporal holds this many with room to spare. */
@@ -17,40 +32,67 @@ const DIAGNOSTICS_KEPT = 100;
 const MESSAGE_LENGTH = 4000;
 const RUNS_KEPT = 100;
 
+/** Takes what the history keeps of a worker's jobs. */
+export interface History {
+  record(attempt: AttemptRecord): void;
+  log(line: LogRecord): void;
+}
+
 export class Operations {
   /** Hides the worker's locations and secrets in a text. */
   readonly conceal: (text: string) => string;
   readonly #attempts: AttemptLog;
+  readonly #logs: LogKeeper;
+  /** The last jobs that timed out for good. A busy loop also stops the heartbeats, so Temporal may hand one out again. */
+  #timedOut: { id: string; error: TimedOut }[] = [];
   /** The last runs whose expected project is this worker's. */
   #accepted: string[] = [];
 
   constructor(
     readonly workspace: Workspace,
-    record: (attempt: AttemptRecord) => void = () => {},
+    history?: History,
   ) {
     this.conceal = placesOf(workspace).conceal;
-    this.#attempts = createAttemptLog(record, this.conceal);
+    this.#attempts = createAttemptLog((attempt) => history?.record(attempt), this.conceal);
+    this.#logs = new LogKeeper((line) => history?.log(line), this.conceal);
   }
 
   async planPage(run: Run, cursor: Cursor | null, failed: Failed, signal: AbortSignal): Promise<PlanPage> {
     const workspace = this.#accept(run);
+    if (!cursor && !run.promote) await prepareTables(workspace, run, signal);
     return run.promote ? EMPTY_PAGE : this.#concealPage(await nextPage(workspace, run, cursor, failed, signal), run);
   }
 
   /** A run's first page, if that is also its last. Otherwise it stops before the costly part of planning. */
   async planIfIdle(run: Run, signal: AbortSignal): Promise<PlanPage | undefined> {
-    const page = await pageIfIdle(this.#accept(run), run, signal);
+    const workspace = this.#accept(run);
+    await prepareTables(workspace, run, signal);
+    const page = await pageIfIdle(workspace, run, signal);
     return page && this.#concealPage(page, run);
   }
 
   async build(run: Run, job: Job, attempt: Attempt): Promise<StepOutcome> {
     const workspace = this.#accept(run);
     const { buildChunk, buildStep } = await import('../build/build.js');
-    return this.#attempts.during(run, job, attempt.signal, async (observe) => {
-      if ('chunks' in job) return buildStep(workspace, run, job.task, job.chunks, { ...attempt, observe });
-      await buildChunk(workspace, run, job.task, job.chunk, { ...attempt, observe });
+    const { task } = job;
+    const id = `${run.id} ${run.page} ${labelOfJobs([job])}`;
+    const earlier = this.#timedOut.find((other) => other.id === id);
+    if (earlier) throw earlier.error;
+    const work = async (observed: ObservedAttempt): Promise<StepOutcome> => {
+      if ('chunks' in job) return buildStep(workspace, run, task, job.chunks, observed);
+      await buildChunk(workspace, run, task, job.chunk, observed);
       return { built: false, chunks: 0 };
-    });
+    };
+    try {
+      return await this.#attempts.during(run, job, attempt.signal, (observe) =>
+        this.#logs.during(run, task, () =>
+          withTimeLimit(labelOf(task), task.limits, attempt.signal, (signal) => work({ ...attempt, signal, observe })),
+        ),
+      );
+    } catch (error) {
+      if (error instanceof TimedOut) this.#timedOut = [...this.#timedOut, { id, error }].slice(-RUNS_KEPT);
+      throw error;
+    }
   }
 
   async recordFailure(run: Run, failure: Failure): Promise<void> {

@@ -70,3 +70,9 @@ export async function updateState<T>(lake: Lake, change: (state: AlertState) => 
     if (!outdated.includes(version + 1)) return result;
   }
 }
+
+/** Blanks the older versions, which hold alerts that were sent. Their files stay, to keep slow writers out. */
+export async function blankOlderVersions(lake: Lake): Promise<void> {
+  const [, ...older] = await listVersions(lake);
+  for (const version of older) await lake.store.write(pathOf(version), JSON.stringify(emptyState()));
+}

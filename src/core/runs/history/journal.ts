@@ -102,35 +102,54 @@ export class Journal<Row> {
 
   /** Merges the recent files, if there are enough of them. */
   async compact(lake: Lake, signal: AbortSignal): Promise<void> {
-    const { store, engine } = lake.trunk;
     const listed = await this.#listRecent(lake);
     if (listed.length < RECENT_LIMIT) return;
     const recent = await this.#readRecent(lake, listed);
     if (recent.rows.length === 0) return;
-    const chosen = chooseForMerge(await this.#listMerged(lake), recent.rows.length);
+    await this.#replace(lake, recent, chooseForMerge(await this.#listMerged(lake), recent.rows.length), signal);
+  }
+
+  /** Replaces every file by what `change` makes of its rows. Nothing may append meanwhile. */
+  async rewrite(lake: Lake, change: (rows: Sql) => Sql): Promise<void> {
+    const { signal } = new AbortController();
+    const recent = await this.#readRecent(lake, await this.#listRecent(lake));
+    for (const file of await this.#listMerged(lake))
+      await this.#replace(lake, { paths: [], rows: [] }, [file], signal, change);
+    if (recent.rows.length > 0) await this.#replace(lake, recent, [], signal, change);
+  }
+
+  /** Writes the rows of some files to one, and then deletes those files. */
+  async #replace(
+    lake: Lake,
+    recent: { paths: string[]; rows: Row[] },
+    chosen: readonly MergedFile[],
+    signal: AbortSignal,
+    change = (rows: Sql): Sql => rows,
+  ): Promise<void> {
+    const { store, engine } = lake.trunk;
     const count = chosen.reduce((sum, { rows }) => sum + rows, recent.rows.length);
     await engine.withFolder(async (folder) => {
       const local = join(folder, 'merged.parquet');
       const name = await this.#lend(lake, recent.rows, chosen, (rows) =>
         engine.gate.run(Math.min(1, (count * BYTES_PER_ROW) / engine.memory), signal, () =>
-          engine.withSession((session) => this.#write(session, rows, local), signal),
+          engine.withSession((session) => this.#write(session, change(rows), local), signal),
         ),
       );
-      await store.upload(local, `${HISTORY}/${this.name}/merged/${name}`, signal);
+      if (name) await store.upload(local, `${HISTORY}/${this.name}/merged/${name}`, signal);
     });
     await forEachFile([...recent.paths, ...chosen.map(({ path }) => path)], (path) => store.delete(path));
   }
 
-  /** Writes the rows without their repeats, and returns a name for the file. */
-  async #write(session: Session, rows: Sql, path: string): Promise<string> {
+  /** Writes the rows without their repeats, and returns a name for the file if there are any. */
+  async #write(session: Session, rows: Sql, path: string): Promise<string | undefined> {
     const time = sql.id(this.time);
     await session.run(sql`
       COPY (SELECT DISTINCT * FROM ${rows} ORDER BY ${time}) TO ${path}
       (FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 16384)`);
     const [file] = await session.rows<{ name: string }>(sql`
       SELECT concat_ws('-', epoch_ms(min(${time})), epoch_ms(max(${time})), count(*)) AS name
-      FROM read_parquet(${sql.paths([path])}, hive_partitioning = false)`);
-    return `${file?.name}-${randomUUID()}.parquet`;
+      FROM read_parquet(${sql.paths([path])}, hive_partitioning = false) HAVING count(*) > 0`);
+    return file && `${file.name}-${randomUUID()}.parquet`;
   }
 
   async #lend<T>(

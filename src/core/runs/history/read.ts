@@ -1,8 +1,9 @@
 import { UsageError } from '../../common/errors.js';
-import type { BuildRecord, RunDetail, RunOutcome, RunRecord, StepRecord } from '../../common/history.js';
+import type { BuildRecord, LogLine, RunDetail, RunOutcome, RunRecord, StepRecord } from '../../common/history.js';
 import type { Asset } from '../../define/model.js';
 import { type Sql, sql } from '../../engine/sql.js';
 import type { Lake } from '../../lake/lake.js';
+import { LOGS } from './logs.js';
 import { type OpenRun, presume, RUNS, readOpenRuns } from './runs.js';
 import { ATTEMPTS, stepsOf } from './steps.js';
 
@@ -28,6 +29,14 @@ export function readSteps(lake: Lake, { id, startedAt, endedAt }: RunRecord): Pr
     FROM ${stepsOf(sql`(FROM ${attempts} WHERE "runId" = ${id})`, endedAt ? [] : [id])}
     ORDER BY "startedAt", step, "partition"`;
   return ATTEMPTS.read(lake, (attempts) => plainRows<StepRecord>(lake, query(attempts)), { at: startedAt });
+}
+
+/** A run's log lines in order of time: all of them, or the last few. */
+export async function readLogs(lake: Lake, { id, startedAt }: RunRecord, last?: number): Promise<LogLine[]> {
+  const query = (lines: Sql): Sql => sql`
+    SELECT "time", level, step, "partition", message FROM (SELECT DISTINCT * FROM ${lines} WHERE "runId" = ${id})
+    ORDER BY "time" DESC, "number" DESC LIMIT ${last ?? null}`;
+  return (await LOGS.read(lake, (lines) => plainRows<LogLine>(lake, query(lines)), { at: startedAt })).reverse();
 }
 
 /** For a run without a result, the counts and the end that its steps show. */
@@ -56,7 +65,7 @@ export async function withRuns<T>(lake: Lake, use: (runs: Sql) => Promise<T>, re
     const all = sql`(FROM ${ended} UNION ALL BY NAME FROM ${RUNS.relationOf(open)})`;
     // A run that was taken for killed may turn out to be alive, or to have ended otherwise.
     const newest = sql`ORDER BY outcome = 'stalled', outcome = 'killed', "endedAt" DESC NULLS LAST, built DESC`;
-    // The journal is never rewritten, so a row lacks the fields that were added after it.
+    // A row lacks the fields that were added after it.
     const defaults = sql`coalesce("drop", false) AS "drop", coalesce("isPromotion", false) AS "isPromotion",
       coalesce(errors, []) AS errors, coalesce(allowed, []) AS allowed, coalesce("allowedCount", 0) AS "allowedCount"`;
     return use(

@@ -120,3 +120,8 @@ export function readLastTick(lake: Lake, schedule: string): Promise<RunRecord | 
 export function writeLastTick({ trunk: { store } }: Lake, schedule: string, run: RunRecord): Promise<void> {
   return store.write(lastTickPath(schedule), JSON.stringify(run));
 }
+
+export async function readLastTicks(lake: Lake): Promise<RunRecord[]> {
+  const files = await lake.trunk.store.list(`${HISTORY}/schedules`);
+  return (await Promise.all(files.map(({ path }) => readJson<RunRecord>(lake, path)))).flatMap((run) => run ?? []);
+}
