@@ -1,5 +1,6 @@
 import { type Client, ScheduleNotFoundError } from '@temporalio/client';
 import type { Run } from '../core/common/run.js';
+import { wallTimeAt } from '../core/define/zones.js';
 import { scopeOfRun } from '../core/plan/run-scope.js';
 import type { Workspace } from '../core/plan/workspace.js';
 
@@ -27,12 +28,18 @@ async function ticksAround(
     return startTime.map(({ seconds }) => Number(seconds) * 1000);
   }
   try {
-    const upcoming = await between(tick, tick + 62 * DAY_MS);
-    const gaps = upcoming.slice(1).map((time, index) => time - (upcoming[index] as number));
+    const { info, spec } = await client.schedule.getHandle(scheduleId).describe();
+    // Gaps are measured on the zone's clocks, so that a daily cron stays daily when those change.
+    const upcoming = (await between(tick, tick + 62 * DAY_MS)).map((time) =>
+      wallTimeAt(spec.timezone || undefined, time),
+    );
+    const gaps = upcoming
+      .slice(1)
+      .map((time, index) => time - (upcoming[index] as number))
+      .filter((gap) => gap > 0);
     let previousTick: number | undefined;
     for (const span of LOOK_BACK_MS) previousTick ??= (await between(tick - span, tick - 1000)).at(-1);
     // Ticks may have failed, or been dropped or paused, so each covers all the periods since the schedule was made.
-    const { info } = await client.schedule.getHandle(scheduleId).describe();
     return {
       previousTick: Math.min(info.createdAt.getTime(), previousTick ?? tick),
       tickGapMs: gaps.length > 0 ? Math.min(...gaps) : undefined,

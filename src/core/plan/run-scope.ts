@@ -21,14 +21,7 @@ type Request = Pick<
   'select' | 'from' | 'to' | 'partition' | 'tick' | 'previousTick' | 'tickGapMs' | 'watched' | 'scheduleId'
 >;
 
-const [HOUR, DAY] = [3_600_000, 86_400_000];
-/** An hour less than their usual length, as when the clocks go forward. */
-const SHORTEST_MS: Record<Period, number> = {
-  hour: HOUR,
-  day: DAY - HOUR,
-  week: 7 * DAY - HOUR,
-  month: 28 * DAY - HOUR,
-};
+const SHORTEST_MS: Record<Period, number> = { hour: 36e5, day: 864e5, week: 7 * 864e5, month: 28 * 864e5 };
 
 /**
  * The periods that have ended since the last tick, at least one. A schedule that ticks more often than they end also
