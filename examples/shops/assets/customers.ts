@@ -5,7 +5,7 @@ const updates = fileAsset({
   format: 'csv',
   files: 'customers',
   partitions: monthly('month_id'),
-  columns: { customer_id: 'long', city: 'string', changed_at: 'timestamp' },
+  columns: { customer_id: 'long', city: 'string', changed_at: 'timestamp', is_deleted: 'boolean' },
 }).rows;
 
 export const customers = newestByKey({
@@ -13,4 +13,5 @@ export const customers = newestByKey({
   from: updates,
   by: 'customer_id',
   time: 'changed_at',
+  deleted: 'is_deleted',
 });
