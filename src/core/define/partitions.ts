@@ -85,11 +85,25 @@ export interface PeriodOptions<Type extends PartitionType> {
   zone?: string;
 }
 
-function partitionsBy<Default extends PartitionType>(period: Period, defaultType: Default) {
-  return <Name extends string, Type extends PartitionType = Default>(
+type ByType<Default extends PartitionType> = <Name extends string, Type extends PartitionType = Default>(
+  column: Name,
+  type?: Type,
+) => Partitions<Name, NoInfer<Type>>;
+
+type ByOptions<Default extends PartitionType> = <Name extends string, Type extends PartitionType = Default>(
+  column: Name,
+  options: PeriodOptions<Type>,
+) => Partitions<Name, NoInfer<Type>>;
+
+/** Two signatures, since with one union TypeScript would not fall back on the default type. */
+function partitionsBy<Default extends PartitionType>(
+  period: Period,
+  defaultType: Default,
+): ByOptions<Default> & ByType<Default> {
+  return <Name extends string, Type extends PartitionType>(
     column: Name,
     options?: Type | PeriodOptions<Type>,
-  ): Partitions<Name, NoInfer<Type>> => {
+  ): Partitions<Name, Type> => {
     // Unknown options are kept, so that the schema of the asset finds them.
     const { type, zone, ...rest }: PeriodOptions<Type> =
       typeof options === 'object' ? (options ?? {}) : { type: options };
@@ -113,10 +127,7 @@ export const daily = partitionsBy('day', 'date');
  *
  * @example hourly('hour_id')
  */
-export const hourly: <Name extends string, Type extends PartitionType = 'long'>(
-  column: Name,
-  type?: Type,
-) => Partitions<Name, NoInfer<Type>> = partitionsBy('hour', 'long');
+export const hourly: ByType<'long'> = partitionsBy('hour', 'long');
 
 const periodOf = (periods: Periods): Period => (typeof periods === 'string' ? periods : periods.period);
 const zoneOf = (periods: Periods): Zone => (typeof periods === 'string' ? undefined : periods.zone);
