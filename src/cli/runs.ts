@@ -1,5 +1,12 @@
 import { UsageError } from '../core/common/errors.js';
-import { type LogLine, type RunDetail, type RunRecord, type StepRecord, shortId } from '../core/common/history.js';
+import {
+  describeLogLine,
+  type LogLine,
+  type RunDetail,
+  type RunRecord,
+  type StepRecord,
+  shortId,
+} from '../core/common/history.js';
 import { formatCount, formatDuration } from '../core/common/quantities.js';
 import { labelOf } from '../core/common/run.js';
 import { describeResult } from '../core/lake/provenance.js';
@@ -99,15 +106,10 @@ function remarksOn({ steps, errors, warnings, allowed, error }: RunDetail): stri
   );
   // The run's own error only repeats those of its steps and diagnostics, if it has any.
   const isRepeat = errors.length > 0 || (failures.length > 0 && /^\d+ failed, /.test(error ?? ''));
-  return [...new Set([...findings, ...labelled, ...failures, ...(error && !isRepeat ? [error] : [])])].map((remark) =>
-    remark.split('\n').map(printable).join('\n  '),
-  );
+  return [...new Set([...findings, ...labelled, ...failures, ...(error && !isRepeat ? [error] : [])])].map(indented);
 }
 
-function formatLogLine(line: LogLine): string {
-  const text = `${line.time.slice(11, 23)} ${line.level.padEnd(5)} [${labelOf(line)}] ${line.message}`;
-  return text.split('\n').map(printable).join('\n  ');
-}
+const indented = (text: string): string => text.split('\n').map(printable).join('\n  ');
 
 function formatRun(run: RunDetail, logs: readonly LogLine[]): string {
   const facts = {
@@ -126,7 +128,7 @@ function formatRun(run: RunDetail, logs: readonly LogLine[]): string {
   const parts = [
     head.join('\n'),
     run.steps.length > 0 && formatSteps(run.steps),
-    logs.map(formatLogLine).join('\n'),
+    logs.map(describeLogLine).map(indented).join('\n'),
     remarksOn(run).join('\n'),
   ];
   return parts.filter(Boolean).join('\n\n');

@@ -1,5 +1,6 @@
 // What the lake remembers of runs. It is stored, so fields are only added. Times are ISO 8601, in UTC.
 import type { Severity } from './diagnostics.js';
+import { labelOf } from './run.js';
 
 /** `temporal` is any other client: the `temporal` CLI, `tctl`, the Web UI or an SDK. */
 export type Trigger = 'command' | 'page' | 'schedule' | 'temporal';
@@ -122,4 +123,9 @@ export interface BuildRecord {
 /** Enough of a run's id for `ingot runs` to find it. */
 export function shortId(id: string): string {
   return id.slice(-8);
+}
+
+/** Such as `16:34:53.120 warn  [shop/bronze/orders 2020-01] Page 3 was empty`. */
+export function describeLogLine(line: LogLine): string {
+  return `${line.time.slice(11, 23)} ${line.level.padEnd(5)} [${labelOf(line)}] ${line.message}`;
 }
