@@ -29,7 +29,9 @@ export class Preview {
   ): Promise<T> {
     const { engine, lake } = workspace;
     return engine.withFolder(async (folder) => {
-      const overlaid = new Lake(new Overlay(lake.trunk.store, join(folder, 'lake')), engine);
+      const overlaid = new Lake(new Overlay(lake.trunk.store, join(folder, 'lake')), engine, undefined, {
+        renames: lake.renames,
+      });
       const sandbox = workspaceOfRun(workspaceOn(workspace, overlaid), lake);
       const survey = await surveyPreview(sandbox, step, run, signal);
       return use(new Preview(workspace, sandbox, step, run, survey, signal));
