@@ -113,6 +113,8 @@ class World {
   /** Every file that the append-only source has had. It offers only those that are not loaded and the last two. */
   journal = [];
   promoted = 0;
+  /** Without the log, nothing proves that another engine has only moved the rows. */
+  #hasCleanedLog = false;
   #ids = 0;
 
   constructor(
@@ -191,9 +193,10 @@ class World {
       if (this.files.delete(step.rename)) this.files.set(step.to, rows);
     } else if (step.outside) this.#setOutside(step.outside, step.value);
     else if (step.edit) this.options[step.edit] = step.value;
-    else if (step.upkeep)
+    else if (step.upkeep) {
       for (const action of step.upkeep) await this.other(action, this.lake, { key: `m/${step.table}` });
-    else if (step.vacuum) {
+      this.#hasCleanedLog ||= step.upkeep.includes('clean log');
+    } else if (step.vacuum) {
       await this.open(async (workspace) => {
         await clearStaging(workspace.lake);
         for (const asset of workspace.graph.assets) await vacuumAsset(workspace, asset);
@@ -241,6 +244,8 @@ class World {
   async catchUp(input, flags = {}) {
     try {
       const { failures, built, checked } = await this.backfill({ select: 'm', ...input }, flags);
+      const isInDoubt = failures.some(({ message }) => /^Another engine has changed the rows/.test(message));
+      if (isInDoubt && this.#hasCleanedLog && !input.drop) return this.catchUp({ drop: true }, flags);
       return { errors: failures.map(({ message }) => message).sort(), work: [...built, ...checked] };
     } catch (error) {
       if (/would drop/.test(error.message) && !input.drop) return this.catchUp({ drop: true }, flags);
