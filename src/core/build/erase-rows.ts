@@ -17,6 +17,8 @@ import type { Table } from '../lake/table.js';
 import { rewriteFiles } from './rewrite.js';
 
 const EXAMPLES = 5;
+const QUOTED_LENGTH = 5;
+const QUOTED_LIMIT = 200;
 
 export interface Matches {
   rows: number;
@@ -26,6 +28,14 @@ export interface Matches {
   columns: Columns;
   /** A few of them, each value as text. */
   examples: Record<string, string | null>[];
+}
+
+/** The rows that a condition selects in one version of a table. */
+export interface Removal {
+  asset: Asset;
+  base: Snapshot;
+  where: string;
+  matches: Matches;
 }
 
 /** The line break ends a comment on the condition's last line. */
@@ -88,15 +98,42 @@ export async function findMatches(table: Table, base: Snapshot, where: string): 
   return { rows: sum([...counts.values()]), files, columns, examples };
 }
 
-/** Records the erasure first, so that the rows stay out whatever happens next. */
-export function removeMatches(
-  lake: Lake,
-  asset: Asset,
+/**
+ * The condition on a table of rejects that selects the records which quote the values of some erased row. None unless
+ * those values are texts, and long enough not to turn up by chance.
+ */
+export async function quotingCondition(
+  table: Table,
   base: Snapshot,
   where: string,
-  matches: Matches,
-): Promise<void> {
+  { files, columns }: Matches,
+): Promise<string | undefined> {
+  if (files.length === 0 || Object.values(columns).some((type) => type !== 'string')) return undefined;
+  const found = await withFiles(table, base, async (session, open) =>
+    session.rows<{ texts: (string | null)[] }>(sql`
+      SELECT DISTINCT [${sql.join(Object.keys(columns).map(sql.id))}] AS texts
+      FROM ${await open(files)} WHERE ${conditionOf(where)} LIMIT ${QUOTED_LIMIT + 1}`),
+  );
+  const quoted = found
+    .map(({ texts }) => texts.filter((text) => text !== null))
+    .filter((texts) => texts.join('').length >= QUOTED_LENGTH);
+  if (quoted.length === 0 || found.length > QUOTED_LIMIT) return undefined;
+  const quotes = (texts: string[]): Sql =>
+    sql.join(
+      texts.map((text) => sql`contains(text, ${text})`),
+      sql` AND `,
+    );
+  return sql.join(quoted.map(quotes), sql` OR `).text;
+}
+
+/** Records the erasure first, so that the rows stay out whatever happens next. */
+export async function removeMatches(lake: Lake, { asset, where, matches }: Removal): Promise<void> {
   const [table, { files, columns }] = [lake.table(asset.key), matches];
+  // A rename may have moved the files since they were found.
+  const base = await table.snapshot();
+  const live = new Set([...base.partitions.values()].flat().map(({ path }) => path));
+  if (!files.every(({ path }) => live.has(path)))
+    throw new Error(`Another run committed ${asset.key}: run the erase again.`);
   const erasure: Erasure = { salt: randomBytes(16).toString('hex'), columns };
   return lake.engine.withFolder(async (folder) => {
     const hashes = await withFiles(table, base, async (session, open) => {

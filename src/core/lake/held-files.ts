@@ -31,9 +31,8 @@ export class HeldFiles {
   constructor(readonly signal?: AbortSignal) {}
 
   localize(lake: LakeStorage, path: string): Promise<string> {
-    const name = `${lake.store.url}/${path}`;
-    const local = this.#paths.get(name) ?? this.#find(lake, path);
-    this.#paths.set(name, local);
+    const local = this.#paths.get(path) ?? this.#find(lake, path);
+    this.#paths.set(path, local);
     return local;
   }
 

@@ -63,6 +63,13 @@ export function conformance(name, open) {
     }
   });
 
+  rule('a file is moved, and only once', async (t, store) => {
+    await store.write('t/k=%4F/a', 'one');
+    await store.move('t/k=%4F/a', 'kept/t/k=%4F/a');
+    await t.throwsAsync(store.move('t/k=%4F/a', 'kept/t/k=%4F/a'), { code: 'ENOENT' });
+    t.deepEqual([await pathsIn(store, 't'), String(await store.read('kept/t/k=%4F/a'))], [[], 'one']);
+  });
+
   rule('names keep their characters', async (t, store) => {
     const names = ['month=2015-01/a b.json', 'naïve/日本語', 'a+b&c%20d#e?f', "it's [1]*<x>"].sort();
     for (const path of names) {
