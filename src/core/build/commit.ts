@@ -88,6 +88,7 @@ function provenanceOf(
     sameRows,
     artifacts,
     merged: built.merged,
+    position: built.position,
     findings: findings.length > 0 ? findings : undefined,
     ...record,
   };
