@@ -7,6 +7,7 @@ import { definePublishCommands } from './commands/publish.js';
 import { defineRunningCommands } from './commands/running.js';
 import { defineStartingCommands } from './commands/starting.js';
 import { defineUiCommand } from './commands/ui.js';
+import { defineUndoingCommands } from './commands/undoing.js';
 import { printable } from './format.js';
 import { type Commands, withLakeOptions } from './options.js';
 import { flushOutput, guardConsole, reserveOutputForData } from './output.js';
@@ -46,6 +47,7 @@ export async function main(args: readonly string[]): Promise<number> {
     defineRunningCommands,
     defineDevelopingCommands,
     defineLakeCommands,
+    defineUndoingCommands,
     defineUiCommand,
     definePublishCommands,
     defineStartingCommands,

@@ -1,11 +1,7 @@
 import { Option } from 'commander';
 import { type Commands, JSON_HELP, withLakeOptions, withSourceOptions, withWorkerOptions } from '../options.js';
-import { defineUndoingCommands } from './undoing.js';
 
-export function defineBranchCommands(commands: Commands): void {
-  const { program, command, exitWith } = commands;
-  defineUndoingCommands(commands);
-
+export function defineBranchCommands({ program, command, exitWith }: Commands): void {
   command('diff [selection]', "show how a branch's tables differ from the lake's")
     .addOption(
       new Option('--format <format>', 'markdown suits a pull request')

@@ -21,8 +21,8 @@ export function defineLakeCommands(commands: Commands): void {
     .option('--json', 'the same as --format json')
     .action(async (text, flags) => exitWith(await (await import('../query.js')).query(text, flags)));
 
-  command('vacuum', 'delete replaced files, and whatever stopped runs left behind')
-    .option('--retain <time>', 'keep files that were replaced within this time, such as 7d')
+  command('vacuum', 'delete expired files, and whatever stopped runs left behind')
+    .option('--retain <time>', 'this once, keep only the files that were replaced within this time, such as 0s')
     .option('--drop', "also delete unfinished replacements that this project's code does not build")
     .option('--json', JSON_HELP)
     .action(async (flags) => exitWith(await (await import('../vacuum.js')).vacuum(flags)));
