@@ -101,7 +101,7 @@ export function assertReplaceable(url: string, metadata: Metadata | undefined, w
   const schemaConflict = schemaConflictOf(metadata, wanted);
   if (!metadata || schemaConflict === undefined || !(wanted.appendOnly || schemaOf(metadata).appendOnly)) return;
   throw new UsageError(
-    `${url} cannot take this change: ${schemaConflict}. It is append-only, and its rows cannot be made again, so it can only gain a column or widen a type: keep what it has, and add a column for what is new.`,
+    `${url} cannot take this change: ${schemaConflict}. Keep what it has, and add a column for what is new: this table is append-only, so it can only gain a column or widen a type.`,
   );
 }
 
