@@ -4,12 +4,14 @@ import type { Columns, Descriptions } from '../engine/columns.js';
 import type { Database } from '../engine/session.js';
 import type { Sql } from '../engine/sql.js';
 import type { TimeColumn } from './inputs.js';
+import type { LimitOptions } from './limits.js';
 import type { MergeRules, Merger } from './merger.js';
 import type { Asset } from './model.js';
 import { scaleOfType } from './ranges.js';
 import { unknownColumn } from './validate.js';
 
-export interface KeyedOptions<C extends Columns, Kept extends keyof C & string, Deleted extends keyof C & string> {
+export interface KeyedOptions<C extends Columns, Kept extends keyof C & string, Deleted extends keyof C & string>
+  extends LimitOptions {
   /** `<pipeline>/<layer>/<name>`. */
   key: string;
   description?: string;
