@@ -112,3 +112,24 @@ test.serial('rejects all over a file of many buffers have their lines, with no r
   for (const [, line, , shown] of rejects) t.true(shown.endsWith(',x') && lines[Number(line) - 1] === shown);
   t.regex(queries[0], IN_PLACE);
 });
+
+test.serial('a table of 200 columns', async (t) => {
+  const cells = [
+    ['long', '5'],
+    ['double', '1.5'],
+    ['date', '25/3/2020'],
+    ['string', 'a'],
+  ];
+  const all = Array.from({ length: 200 }, (_, index) => [`c${index}`, ...cells[index % 4]]);
+  const record = Object.fromEntries(all.map(([name, , value]) => [name, value]));
+  const files = { 'a.csv': `${Object.keys(record)}\n${Object.values(record)}\n`, 'b.json': JSON.stringify(record) };
+  const { rows } = await transform({ format: ['csv', 'json'], columns: Object.fromEntries(all) }, files);
+  t.deepEqual(
+    rows,
+    Array(2).fill(
+      Array(50)
+        .fill([5n, 1.5, new Date('2020-03-25'), 'a'])
+        .flat(),
+    ),
+  );
+});

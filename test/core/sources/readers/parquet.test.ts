@@ -134,3 +134,13 @@ test.serial('a file that is cut short, damaged or without a required column fail
   await fails(Buffer.from(whole).fill(0xff, 4, 60), /a\.parquet: it is not Parquet, or is damaged/);
   await fails(whole, /a\.parquet: it has no column "note"/, { id: 'long', note: 'string' });
 });
+
+test.serial("columns may have the names of DuckDB's own", async (t) => {
+  const file = (value) => parquet(`SELECT ${value} AS file_index, 'x' AS file_row_number, 7 AS line`);
+  const options = table({ file_index: 'long', line: 'long' }, { fileColumn: 'file' });
+  const { rows } = await read(options, { 'a.parquet': await file(5), 'b.parquet': await file(6) });
+  t.deepEqual(rows, [
+    [5n, 7n, 'a.parquet'],
+    [6n, 7n, 'b.parquet'],
+  ]);
+});
