@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { type Allow, type Finding, mergeFindings } from '../common/diagnostics.js';
 import { DataError } from '../common/errors.js';
 import { labelOf } from '../common/run.js';
+import { loggingContext } from '../common/step-log.js';
 import { allLabelled, authorsDatabase, labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
 import { columnMismatch, noSuchOutput, type Returned } from '../compile/binding/columns.js';
 import { writeWatchingCasts } from '../compile/casts.js';
@@ -197,6 +198,7 @@ export async function transform(
         branch: job.branch,
         allows: (code) => Boolean(job.allow[code]),
         markEmpty: job.markEmpty,
+        ...loggingContext(),
         partition: partitionOf(step, job.partition),
         chunk: chunk.data,
         db: authorsDatabase(session),
