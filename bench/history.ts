@@ -6,7 +6,7 @@ import { Engine } from '../src/core/engine/engine.js';
 import { Lake } from '../src/core/lake/lake.js';
 import { DiskStore } from '../src/core/lake/stores/disk.js';
 import { recordOf } from '../src/core/runs/history/record.js';
-import { AttemptRecorder } from '../src/core/runs/history/recorder.js';
+import { Recorder } from '../src/core/runs/history/recorder.js';
 import { RUNS } from '../src/core/runs/history/runs.js';
 import { ATTEMPTS } from '../src/core/runs/history/steps.js';
 import { filesIn, ROOT } from '../test/support/ingot.js';
@@ -72,7 +72,7 @@ async function writeHistory(folder: string): Promise<{ longestMs: number; middle
 /** What a step adds to its worker's time, at 40 ms a step, where 12 share a file. No step waits for it. */
 async function timeRecording(): Promise<number> {
   const engine = await Engine.open();
-  const recorder = new AttemptRecorder(new Lake(new DiskStore(emptyFolder('steps')), engine), console.error);
+  const recorder = new Recorder(new Lake(new DiskStore(emptyFolder('steps')), engine), ATTEMPTS, console.error);
   const attempts = Array.from({ length: 240 }, (_, index) => generateRun(index).attempts).flat();
   const startedAt = performance.now();
   for (const [index, attempt] of attempts.entries()) {

@@ -1,5 +1,6 @@
 export type { Allow, Finding } from './core/common/diagnostics.js';
 export { DataError, UsageError } from './core/common/errors.js';
+export type { Log } from './core/common/step-log.js';
 export { type ArtifactContext, artifact } from './core/define/artifact.js';
 export * from './core/define/charts/index.js';
 export {

@@ -1,4 +1,5 @@
 import { messageOf } from '../common/errors.js';
+import { offTheClock } from '../common/time-limit.js';
 
 interface Claim {
   share: number;
@@ -20,7 +21,7 @@ export class MemoryGate {
   async run<T>(share: number, signal: AbortSignal, work: (hadCompany: () => boolean) => Promise<T>): Promise<T> {
     const claim = { share, hadCompany: false };
     try {
-      await this.#turnOf(claim, signal);
+      await offTheClock(this.#turnOf(claim, signal));
       return await work(() => claim.hadCompany);
     } finally {
       const place = this.#waiting.findIndex((entry) => entry.claim === claim);
