@@ -7,7 +7,7 @@ import { loadProject } from './project.js';
 
 export async function lineage(selection: string | undefined, flags: Flags): Promise<number> {
   const project = await loadProject(flags);
-  const selected = selectAssets(project.graph, selection ?? '*', { withOnDemand: true });
+  const selected = selectAssets(project.graph, selection ?? '*', { withOnDemand: true, withViews: true });
   const assets = await withoutLake(project, (workspace) =>
     Promise.all(selected.map(async (asset) => ({ asset: asset.key, columns: await columnLineage(workspace, asset) }))),
   );

@@ -5,6 +5,7 @@ import { setImmediate } from 'node:timers/promises';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isUsageError, messageOf, UsageError } from '../core/common/errors.js';
 import { formatLocation, locationOfFrame } from '../core/compile/binding/location.js';
+import { compileProject } from '../core/compile/compile-project.js';
 import { isProjectFile, projectFrames } from '../core/compile/frames.js';
 import { findReach } from '../core/compile/reach/index.js';
 import type { LoadedProject } from '../core/compile/reader.js';
@@ -86,6 +87,7 @@ export async function loadProject(flags: Flags, onFile?: (path: string) => void)
   const graph = new Graph(config.pipelines ?? (await import('../assets/index.js')).builtInPipelines);
   validateProject(config, graph);
   const settings = resolveSettings(flags, config, path === undefined ? '.' : dirname(path), graph);
+  compileProject({ graph, settings });
   return {
     graph,
     settings,

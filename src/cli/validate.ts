@@ -15,7 +15,7 @@ export function printCodeDiagnostic(label: string, diagnostic: CodeDiagnostic): 
 
 export async function validate(selection: string | undefined, flags: Flags & { json?: boolean }): Promise<number> {
   const project = await loadProject(flags);
-  const assets = selectAssets(project.graph, selection ?? '*', { withOnDemand: true });
+  const assets = selectAssets(project.graph, selection ?? '*', { withOnDemand: true, withViews: true });
   const steps = [...new Set(assets.map(({ step }) => step))];
   const bindings = await withoutLake(project, (workspace) =>
     Promise.all(steps.map((step) => validateStep(workspace, step))),

@@ -3,6 +3,7 @@
 import { messageOf } from '../common/errors.js';
 import type { Step } from '../define/model.js';
 import { duckdbErrorKind } from '../engine/faults.js';
+import { labelled, labelOf, qualifiersIn } from '../engine/labels.js';
 import type { Database, Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { plainName, statementsOf, tokensOf } from '../engine/sql-tokens.js';
@@ -10,23 +11,10 @@ import { formatLocation, locationInSql, locationOfFrame } from './binding/locati
 import { explainSqlError } from './binding/sql-error.js';
 import { framesOf, isProjectFile } from './frames.js';
 
-const LABEL = /\/\*table ([0-9a-f]+)\*\//g;
-const labelOf = (name: string): string => `/*table ${Buffer.from(name.toLowerCase()).toString('hex')}*/`;
-
-/** A subquery that a query may call by this name, as it would a table: `SELECT orders.id FROM ${orders}`. */
-export function labelled(name: string, rows: Sql): Sql {
-  return sql.raw(rows.text + labelOf(name));
-}
+export { labelled };
 
 export function allLabelled(relations: Readonly<Record<string, Sql>>): Record<string, Sql> {
   return Object.fromEntries(Object.entries(relations).map(([name, rows]) => [name, labelled(name, rows)]));
-}
-
-/** The labelled subqueries whose names stand before a dot. */
-function qualifiersIn(text: string): string[] {
-  const names = new Set([...text.matchAll(LABEL)].map(([, hex = '']) => Buffer.from(hex, 'hex').toString()));
-  const lower = names.size > 0 ? text.toLowerCase() : '';
-  return [...names].filter((name) => lower.includes(`${name}.`) || lower.includes(`${sql.id(name).text}.`));
 }
 
 /** Gives the name to each of its subqueries that can take one. The parser says which: it refuses a second alias. */

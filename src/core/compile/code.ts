@@ -2,11 +2,13 @@ import type { Allowance } from '../common/diagnostics.js';
 import { digest } from '../common/digest.js';
 import { isUsageError } from '../common/errors.js';
 import { memoize } from '../common/memoize.js';
-import type { Asset, Step, StepCode } from '../define/model.js';
+import { textsOf } from '../define/compiled-step.js';
+import type { Asset, ColumnsRead, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
 import type { Recipe } from '../lake/recipe.js';
 import { allowanceOf } from './allowance.js';
-import { checksFingerprint, checkTexts, codeFingerprint, type KeyOf, lineageDigest } from './fingerprints.js';
+import { checksFingerprint, checkTexts, codeFingerprint, type KeyOf, lineageDigest, normalFingerprint } from './fingerprints.js';
+import { compileProject } from './compile-project.js';
 import { type LoadedProject, StepReader } from './reader.js';
 import {
   decodeDependency,
@@ -33,6 +35,8 @@ export type CodeChange =
 export interface Code {
   recipe(step: Step, partition: string): CodeRecipe;
   checks(asset: Asset, partition: string): string;
+  /** What a step's queries read of an input. Nothing means all columns, as for a transform. */
+  columnsRead(step: Step, partition: string, input: string): ColumnsRead | undefined;
   allowance(step: Step): Allowance;
   /** Why what was built by one recipe is not what the code would make now. The inputs are not its concern. */
   changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[];
@@ -53,9 +57,6 @@ function namedFiles(texts: readonly (string | undefined)[]): NamedFiles | undefi
   const patterns = [...new Set(texts.flatMap((text) => filesOfSql(text ?? '').reads))].sort().map(localPath);
   return patterns.length > 0 ? { patterns, withNames: texts.some((text) => SHOWS_NAMES.test(text ?? '')) } : undefined;
 }
-
-const textsOf = (code: StepCode): string[] =>
-  code.kind === 'sql' ? Object.values({ ...code.shared, ...code.outputs }) : [];
 
 const versions = new Map<string, string>();
 
@@ -82,7 +83,9 @@ export class ProjectCode {
   constructor(
     readonly project: LoadedProject,
     readonly keyOf?: KeyOf,
-  ) {}
+  ) {
+    compileProject(project);
+  }
 
   readerOf(step: Step): StepReader {
     return new StepReader(this.project, step);
@@ -153,6 +156,7 @@ export class ProjectCode {
   create(): Code {
     const compiled = memoize<Step, { recipe: CodeRecipe; files: NamedFiles | undefined }>();
     const compiledChecks = memoize<Asset, { fingerprint: string; files: NamedFiles | undefined }>();
+    const reads = memoize<Step, Record<string, ColumnsRead> | undefined>();
     const firstStamps = new Map<string, string>();
     /** Once a file is written during the run, nothing says which of its versions a check saw, so the next run checks again. */
     const editsOf = (name: string): string[] => {
@@ -180,6 +184,7 @@ export class ProjectCode {
         const ofFiles = files ? [digestOfFiles(files), ...files.patterns.flatMap(editsOf)] : [];
         return digest([fingerprint, this.allowanceOf(asset.step).limits, ...ofFiles]);
       },
+      columnsRead: (step, id, input) => reads(step, id, () => step.compiled.columnsRead(id))?.[input],
       allowance: (step) => this.allowanceOf(step),
       changes: (step, built, wanted) => this.#changes(step, built, wanted),
     };
@@ -187,7 +192,8 @@ export class ProjectCode {
 
   /** A transform's reach covers its source. Its compiled text is left out, since that changes with the compiler. */
   #fingerprint(step: Step, code: StepCode, keyOf?: KeyOf): string {
-    return codeFingerprint(step, this.project.reach.has(step) ? { kind: 'function', version: '' } : code, keyOf);
+    const isTraced = code.kind === 'function' && this.project.reach.has(step);
+    return codeFingerprint(step, isTraced ? { ...code, version: '' } : code, keyOf);
   }
 
   #compile(step: Step, id: string): { recipe: CodeRecipe; files: NamedFiles | undefined } {
@@ -202,6 +208,7 @@ export class ProjectCode {
     return {
       recipe: {
         code: this.#fingerprint(step, code, this.keyOf),
+        normal: normalFingerprint(step, code, this.keyOf),
         reach: this.project.reach.get(step)?.digest,
         settings: reader.observed.settings,
       },
@@ -213,8 +220,9 @@ export class ProjectCode {
     const settings = Object.entries(built.settings ?? {})
       .filter(([name, value]) => value !== digest(this.project.settings.setting(step.pipeline, name) ?? null))
       .map(([name]): CodeChange => ({ kind: 'setting changed', name }));
+    const isSameCode = built.code === wanted.code || (built.normal !== undefined && built.normal === wanted.normal);
     // A setting may be part of a query's text.
-    if ((built.code !== wanted.code && settings.length === 0) || built.reach !== wanted.reach)
+    if ((!isSameCode && settings.length === 0) || built.reach !== wanted.reach)
       return [...settings, { kind: 'code changed' }];
     const dependencies = Object.entries(built.dependencies ?? {}).flatMap(([key, version]): CodeChange[] => {
       const dependency = decodeDependency(key, projectFolderOf(step));

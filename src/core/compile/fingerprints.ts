@@ -3,6 +3,7 @@ import { digest } from '../common/digest.js';
 import { dependenciesOf } from '../define/graph.js';
 import type { Asset, Check, Input, Partition, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
+import { normalDigest } from '../engine/analysis/parse.js';
 import { sql } from '../engine/sql.js';
 
 /** The key under which an asset is fingerprinted. A renamed one keeps its first. */
@@ -23,10 +24,15 @@ function encodeInput(input: Input, keyOf = ownKey): object {
   }
 }
 
+/** Each query in its normal form, or as it is if it does not parse. */
+function normalised(texts: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(Object.entries(texts).map(([name, text]) => [name, normalDigest(String(text)) ?? text]));
+}
+
 function encodeCode(code: StepCode): object {
   return code.kind === 'sql'
     ? { kind: 'sql', shared: code.shared, outputs: code.outputs }
-    : { kind: 'function', version: code.version };
+    : { kind: 'function', version: code.version, ...(code.views && { views: normalised(code.views) }) };
 }
 
 /** Covers what decides the rows, and nothing else: a description, a tag or a check is not part of it. */
@@ -42,6 +48,16 @@ export function codeFingerprint(step: Step, code: StepCode, keyOf = ownKey): str
   const tables = Object.values(step.outputs).map((asset) => [keyOf(asset), asset.columns, asset.sortBy]);
   const inputs = Object.entries(step.inputs).map(([name, input]) => [name, encodeInput(input, keyOf)]);
   return digest([encodeCode(named), tables, inputs]);
+}
+
+/**
+ * The same for a query, without its comments, its layout and the case of its keywords. It follows from DuckDB's syntax
+ * tree, which another version may spell otherwise, so a query with the same text is fresh without it.
+ */
+export function normalFingerprint(step: Step, code: StepCode, keyOf?: KeyOf): string | undefined {
+  if (code.kind !== 'sql') return undefined;
+  const normal = { ...code, shared: normalised(code.shared), outputs: normalised(code.outputs) };
+  return digest([codeFingerprint(step, normal, keyOf), step.chunkBy?.columns]);
 }
 
 /** A check's query with each table under a name, such as `"input orders"`. */

@@ -1,5 +1,6 @@
 import { digest } from '../common/digest.js';
 import { redact, registerSecret } from '../common/secrets.js';
+import type { Graph } from '../define/graph.js';
 import type { QueryContext, Step } from '../define/model.js';
 import { scratchFolders } from '../engine/scratch.js';
 import type { Observed } from '../lake/recipe.js';
@@ -9,6 +10,7 @@ import { Observer } from './reads/observer.js';
 
 /** A project as one process has loaded it. */
 export interface LoadedProject {
+  graph: Graph;
   reach: ReadonlyMap<Step, Reach>;
   settings: { lake?: string; setting(pipeline: string, name: string): string | undefined };
   /** The settings that a pipeline's transforms and sources may read, as far as the project's files show. */

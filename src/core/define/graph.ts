@@ -1,14 +1,22 @@
 import { UsageError } from '../common/errors.js';
 import { all } from './inputs.js';
 import { lazyTargetsOf } from './lazy-references.js';
+import { linkFolders } from './link.js';
 import type { Asset, Input, Step } from './model.js';
 import type { Pipeline } from './project.js';
 
-/** The tables that are built before a step though their rows are not its inputs: those of its `references` and its keys. */
+/** The tables that are built before a step though their rows are not its inputs: those of its `references`, its keys and its views' checks. */
 export function orderingInputs(step: Step): Input[] {
   const keyTables = step.partitioning.keyed.flatMap(({ keys }) => (keys && 'from' in keys ? [all(keys.from)] : []));
   const checks = Object.values(step.outputs).flatMap((output) => output.checks);
-  return [...checks.flatMap((check) => (check.kind === 'references' ? [check.target] : [])), ...keyTables];
+  const checkers = step.views.flatMap((view) => view.step.checker() ?? []).filter((table) => table.step !== step);
+  const targets = checks.flatMap((check) => (check.kind === 'references' ? [check.target] : []));
+  return [...targets, ...keyTables, ...checkers.map((table) => all(table))];
+}
+
+/** The tables of the steps that run checks for this one. */
+export function checkersOf(step: Step): Asset[] {
+  return [step.checker() ?? [], step.referenceCheckers()].flat();
 }
 
 /** Everything that must be built before a step. */
@@ -16,20 +24,26 @@ export function dependenciesOf(step: Step): Input[] {
   return [...Object.values(step.inputs).filter(({ kind }) => kind !== 'previous'), ...orderingInputs(step)];
 }
 
-/** A project's assets and the steps that build them. An input is a value, made before its reader, so no cycle can form. */
+/** A project's assets and the steps that build them. An input is defined before its reader, so there is no cycle. */
 export class Graph {
   /** Each after all that it depends on. */
   readonly steps: readonly Step[];
+  /** The tables. */
   readonly assets: readonly Asset[];
+  /** No run builds these, so their steps are not among `steps`. */
+  readonly views: readonly Asset[];
+  /** Each after all that it reads. */
+  readonly assetsAndViews: readonly Asset[];
 
   constructor(readonly pipelines: readonly Pipeline[]) {
     const steps = new Set<Step>();
     const visit = (step: Step): void => {
       if (steps.has(step)) return;
       for (const { asset } of dependenciesOf(step)) visit(asset.step);
+      for (const view of step.views) visit(view.step);
       steps.add(step);
     };
-    for (const { name, assets } of pipelines) {
+    for (const { name, assets } of linkFolders(pipelines)) {
       for (const asset of assets) {
         if (asset.step.pipeline !== name) {
           throw new UsageError(`The pipeline ${name} lists ${asset.key}, whose key does not start with ${name}/.`);
@@ -38,12 +52,14 @@ export class Graph {
       }
     }
     // A set's iteration also reaches what is added to it meanwhile.
-    for (const step of steps) for (const target of lazyTargetsOf(step)) visit(target.step);
-    this.steps = [...steps];
+    for (const step of steps) for (const later of [...lazyTargetsOf(step), ...checkersOf(step)]) visit(later.step);
+    this.steps = [...steps].filter(({ isView }) => !isView);
+    this.assetsAndViews = [...steps].flatMap((step) => Object.values(step.outputs));
+    this.views = this.assetsAndViews.filter(({ step }) => step.isView);
     this.assets = this.steps.flatMap((step) => Object.values(step.outputs));
 
     const owners = new Map<string, Step>();
-    for (const step of this.steps) {
+    for (const step of steps) {
       for (const key of new Set([step.key, ...Object.values(step.outputs).map((output) => output.key)])) {
         const other = owners.get(key);
         if (other)

@@ -1,5 +1,6 @@
 import type { CallStack } from '../common/call-stack.js';
 import type { Allow, Finding } from '../common/diagnostics.js';
+import type { Returned } from '../engine/analysis/bind.js';
 import type { Columns, Descriptions } from '../engine/columns.js';
 import type { Batches, Database } from '../engine/session.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
@@ -62,13 +63,15 @@ export interface MultiTransformContext<Data = unknown, Outputs extends string = 
   write(output: Outputs, rows: Rows): Promise<Sql>;
 }
 
-/** A table of the lake. */
+/** A table of the lake, or a view. */
 export interface Asset<C extends Columns = Columns> {
   readonly kind: 'asset';
   readonly key: string;
   readonly description: string;
   /** With the partition column. */
   readonly columns: C;
+  /** Whether its columns are those that DuckDB finds for its query. */
+  readonly isInferred: boolean;
   /** By column. */
   readonly descriptions: Descriptions;
   readonly checks: readonly Check[];
@@ -76,6 +79,57 @@ export interface Asset<C extends Columns = Columns> {
   /** The key that its table had before. */
   readonly renamedFrom?: string | undefined;
   readonly step: Step;
+  /** Set until the tables that a .sql file names have been found. */
+  readonly pending?: Pending;
+}
+
+export interface Pending {
+  /** The assets that must be defined first. */
+  needs(): readonly Asset[];
+  /** Those, and the targets of its references, which may be defined later. */
+  mentions(): readonly Asset[];
+  resolve(): void;
+}
+
+/** Assets that name their tables, as those of `sqlAssets` do. */
+export interface AssetFolder {
+  readonly kind: 'assetFolder';
+  assetsIn(pipeline: string): readonly Asset[];
+  /** Gives it the assets that a name may stand for. */
+  link(known: readonly Asset[]): void;
+}
+
+export type Refresh = 'always' | 'never' | `${number}${'s' | 'm' | 'h' | 'd'}`;
+
+export interface InferenceFailure {
+  /** An input's columns are unknown, the query does not bind, or a table cannot have its columns. */
+  cause: 'input' | 'query' | 'columns';
+  message: string;
+}
+
+export interface ColumnsRead {
+  names: readonly string[];
+  /** Whether the order of the input's columns may matter. */
+  isPositional: boolean;
+}
+
+/** What DuckDB's parser and binder say about a step. */
+export interface Compiled {
+  /** Until this is called, no setting has a value. */
+  useSettings(lookUp: QueryContext['setting']): void;
+  /** Throws if the definition does not fit the inferred columns, its own or its inputs'. */
+  validate(): void;
+  /** Default: a partition that could exist. */
+  context(partition?: string): QueryContext<string>;
+  columns(output: string): Columns;
+  returned(output: string): Returned | undefined;
+  readonly failure: InferenceFailure | undefined;
+  /** The key of an input whose columns could not be inferred. */
+  readonly unknownInput: string | undefined;
+  /** Its SQL's first use of the clock or of random numbers, such as `now()`. */
+  readonly volatile: string | undefined;
+  /** What its queries read of each input. Nothing, if that is not known. */
+  columnsRead(partition: string): Record<string, ColumnsRead> | undefined;
 }
 
 /** What builds one asset, or all the outputs of a multi-asset. */
@@ -91,6 +145,18 @@ export interface Step {
   readonly makesFiles: boolean;
   /** Whether an input is `previous()`. */
   readonly readsItself: boolean;
+  readonly isView: boolean;
+  /** The views that it reads, at any depth. Their tables are among its `inputs`, and they are not. */
+  readonly views: readonly Asset[];
+  /** The same step with the inputs that it declares, as if each view were a table. */
+  asDeclared(): Step;
+  /** For a view: the table of the step that runs its checks, which is built before the view's readers. */
+  checker(): Asset | undefined;
+  /** The tables of the steps that run its `references` from or to a view. */
+  referenceCheckers(): readonly Asset[];
+  readonly compiled: Compiled;
+  /** As declared. */
+  readonly refresh: Refresh | undefined;
   /** How long what it has built stays fresh; 0 is for one run. */
   readonly refreshMs: number | undefined;
   /** The call that declared it. */
@@ -124,7 +190,7 @@ export interface Queries {
 
 export type StepCode =
   | { kind: 'sql'; shared: Record<string, string>; outputs: Record<string, string> }
-  | { kind: 'function'; version: string };
+  | { kind: 'function'; version: string; views?: Record<string, string> };
 
 export interface Freshness {
   /** `status` warns when nothing has been built for this many days. */

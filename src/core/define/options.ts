@@ -9,6 +9,7 @@ import type {
   Input,
   MultiTransformContext,
   QueryContext,
+  Refresh,
   Rows,
   TransformContext,
 } from './model.js';
@@ -48,8 +49,11 @@ export interface StepOptions<
   chunkBy?: { readonly [Name in NoInfer<Inputs>]?: string };
   /** For rows from outside the lake. The transform runs once for each of its chunks. */
   source?: Source<Data>;
-  /** For what Ingot cannot see change, such as an API: build it again in every run, or once in each `15m`, `6h` or `1d`. */
-  refresh?: 'always' | `${number}${'s' | 'm' | 'h' | 'd'}`;
+  /**
+   * For what Ingot cannot see change, such as an API or the clock: build it again in every run, or once in each `15m`,
+   * `6h` or `1d`. `'never'` says that what a query takes from the clock is only a stamp.
+   */
+  refresh?: Refresh;
   /** For selection by `tag:<name>`. */
   tags?: readonly string[];
   /** A chunk, once loaded, is never rebuilt or dropped, even by `--force`. For data that cannot be fetched again. */
@@ -65,8 +69,8 @@ export interface StepOptions<
 
 export interface TableOptions<C extends Columns, Column extends string> {
   description?: string;
-  /** The partition column is added and filled for you. */
-  columns: C;
+  /** A query need not declare them. The partition column is added and filled for you. */
+  columns?: C;
   /** What some of the columns mean. It reaches the table's schema, BigQuery and the web page, and makes nothing stale. */
   descriptions?: { readonly [Name in NoInfer<(keyof C & string) | Column>]?: string };
   checks?: readonly Check<NoInfer<(keyof C & string) | Column>>[];
@@ -92,6 +96,8 @@ export type AssetOptions<
 > = StepOptions<Inputs, Data, Column, Type, Key> &
   TableOptions<C, Column | Key> &
   Versioned & {
+    /** Stores nothing: its query runs inside those of its readers. */
+    view?: boolean;
     /** The partition's rows. Give this or `transform`. */
     query?(inputs: Relations<NoInfer<Inputs>>, context: QueryContext<NoInfer<Key>>): Sql;
     /** The rows of the partition, or of one chunk of it, from TypeScript. */
@@ -134,4 +140,4 @@ export type Definition = MultiAssetOptions<
   string,
   PartitionType,
   string
->;
+> & { view?: boolean };

@@ -1,5 +1,6 @@
 import type { Chart } from './charts/index.js';
-import type { Asset } from './model.js';
+import { linkFolders } from './link.js';
+import type { Asset, AssetFolder } from './model.js';
 import { ownerOf, validate } from './schema/parts.js';
 import { CONFIG, PIPELINE } from './schema/project.js';
 
@@ -23,7 +24,7 @@ export interface Pipeline {
   name: string;
   description?: string;
   /** What they are made from is found through their inputs, and need not be listed. */
-  assets: readonly Asset[];
+  assets: readonly (Asset | AssetFolder)[];
   schedules?: readonly Schedule[];
   /** Shown on the pipeline's page of `ingot ui`. */
   charts?: readonly Chart[];
@@ -77,6 +78,8 @@ export function validateConfig(config: Config): void {
 
 export function pipeline(definition: Pipeline): Pipeline {
   validatePipeline(definition);
+  // A test may use its assets without a project.
+  linkFolders([definition]);
   return definition;
 }
 

@@ -1,5 +1,5 @@
 import { listSome, UsageError } from '../common/errors.js';
-import { dependenciesOf, type Graph } from './graph.js';
+import { checkersOf, dependenciesOf, type Graph } from './graph.js';
 import type { Asset, Step } from './model.js';
 
 // Dagster's spelling: `+` is every level, `2+` and `+2` are two levels.
@@ -14,7 +14,7 @@ function matcher(pattern: string): (asset: Asset) => boolean {
 
 function noMatch(graph: Graph, pattern: string): UsageError {
   const name = pattern.replace(/.*\//, '');
-  const alike = graph.assets.filter(({ key }) => name !== '' && key.replace(/.*\//, '').includes(name));
+  const alike = graph.assetsAndViews.filter(({ key }) => name !== '' && key.replace(/.*\//, '').includes(name));
   const help = alike.length
     ? `did you mean ${listSome(
         alike.map(({ key }) => key),
@@ -37,13 +37,13 @@ function reach(start: readonly Asset[], levels: number, neighbours: (asset: Asse
 function selectTerm(graph: Graph, term: string, withOnDemand: boolean): Asset[] {
   const [, upLevels, up, text = '', down, downLevels] = TERM.exec(term) ?? [];
   const pattern = text.replace(/\/$/, '');
-  const matches = graph.assets.filter(matcher(pattern));
+  const matches = graph.assetsAndViews.filter(matcher(pattern));
   if (matches.length === 0) throw noMatch(graph, term);
 
   const isWanted = ({ key, step }: Asset): boolean =>
     withOnDemand || !step.onDemand || [key, step.key].includes(pattern);
-  const inputsOf = ({ step }: Asset): Asset[] => Object.values(step.inputs).map((input) => input.asset);
-  const readersOf = (asset: Asset): Asset[] => graph.assets.filter((reader) => inputsOf(reader).includes(asset));
+  const inputsOf = ({ step }: Asset): Asset[] => Object.values(step.asDeclared().inputs).map((input) => input.asset);
+  const readersOf = (asset: Asset): Asset[] => graph.assetsAndViews.filter((reader) => inputsOf(reader).includes(asset));
   const levels = (plus?: string, count?: string): number => (plus ? Number(count || Number.POSITIVE_INFINITY) : 0);
   const named = matches.filter(isWanted);
   if (named.length === 0) {
@@ -60,9 +60,10 @@ function selectTerm(graph: Graph, term: string, withOnDemand: boolean): Asset[] 
 
 /**
  * The assets of a selection, in the graph's order: keys, prefixes, wildcards or `tag:x`, with commas between them. A
- * term after `-`, or after Dagster's `and not`, is taken away from the others, or from all assets.
+ * term after `-`, or after Dagster's `and not`, is taken away from the others, or from all assets. `withViews` also
+ * gives the views, and the tables of the steps that run checks for what is selected.
  */
-export function selectAssets(graph: Graph, selection: string, { withOnDemand = false } = {}): Asset[] {
+export function selectAssets(graph: Graph, selection: string, { withOnDemand = false, withViews = false } = {}): Asset[] {
   const terms = selection
     .replace(/(^|[\s,])(-|(and\s+)?not)\s+/g, ',-')
     .split(/[\s,]+/)
@@ -74,7 +75,10 @@ export function selectAssets(graph: Graph, selection: string, { withOnDemand = f
     for (const asset of selectTerm(graph, term.slice(1), true)) selected.delete(asset);
   }
   if (selected.size === 0) throw new UsageError(`"${selection}" takes away every asset that it selects.`);
-  return graph.assets.filter((asset) => selected.has(asset));
+  const checkers = withViews ? [...selected].flatMap(({ step }) => checkersOf(step)) : [];
+  const assets = (withViews ? graph.assetsAndViews : graph.assets).filter((asset) => selected.has(asset) || checkers.includes(asset));
+  if (assets.length === 0) throw new UsageError(`"${selection}" matches only views, which store nothing: "ingot query" reads one.`);
+  return assets;
 }
 
 /** The steps of some assets and of all that they depend on, in the graph's order. */

@@ -14,6 +14,9 @@ import { suggestions, wrong } from './schema/parts.js';
 
 type Dimensions = readonly Dimension<Asset>[];
 
+/** The code by which `allow` vouches for a `chunkBy` that the query's plan does not prove. */
+export const UNPROVEN_CHUNKS = 'unprovenChunks';
+
 /** The problem, if `column` is not one of `columns`. */
 export function* unknownColumn(table: string, columns: Columns, column: string, use: string): Iterable<string> {
   if (Object.hasOwn(columns, column)) return;
@@ -60,17 +63,17 @@ function* inputProblems(step: Definition, dimensions: Dimensions): Iterable<stri
 
 function* allowProblems({ allow = {}, outputs }: Definition): Iterable<string> {
   const checks = Object.values(outputs).flatMap((table) => table.checks ?? []);
-  const codes = [...new Set([...ALLOWABLE_CODES, ...checks.flatMap(({ allowable }) => allowable?.code ?? [])])];
+  const codes = [...new Set([...ALLOWABLE_CODES, UNPROVEN_CHUNKS, ...checks.flatMap(({ allowable }) => allowable?.code ?? [])])];
   const unknown = Object.keys(allow).filter((code) => !codes.includes(code));
   if (unknown.length === 0) return;
   const help = suggestions(unknown, codes) || ` The codes are ${codes.join(', ')}.`;
   yield `allow has no code ${unknown.map((code) => `"${code}"`).join(' or ')}.${help}`;
 }
 
-function* columnProblems(columns: Columns): Iterable<string> {
+function* columnProblems(columns: Columns, isView = false): Iterable<string> {
   const seen = new Set<string>();
   for (const [name, type] of Object.entries(columns)) {
-    if (!COLUMN_NAME.test(name)) yield `the column name "${name}" may hold only letters, digits and _`;
+    if (!isView && !COLUMN_NAME.test(name)) yield `the column name "${name}" may hold only letters, digits and _`;
     if (seen.has(name.toLowerCase())) yield `two columns are named "${name}", but for their case`;
     const problem = typeProblem(type);
     if (problem) yield `column "${name}" has the type "${type}": ${problem}`;
@@ -90,6 +93,7 @@ function* previousProblems(step: Definition, { output }: Previous, dimensions: D
 function* keyProblems({ column, keys }: KeyDimension<string, Asset>, { source }: Definition): Iterable<string> {
   if (keys === undefined || !('from' in keys)) return;
   yield* unknownColumn(keys.from.key, keys.from.columns, keys.column, 'to take keys from');
+  if (keys.from.step.isView) yield `byKey takes its keys from a table, and ${keys.from.key} is a view`;
   if (source) yield `its source gives its keys, so write byKey('${column}')`;
 }
 
@@ -125,7 +129,7 @@ function* chunkProblems({ chunkBy = {}, inputs = {}, outputs, source }: Definiti
         : input.kind === 'asset'
           ? input
           : input.asset;
-    const scale = scaleOfType(table?.columns[column]);
+    const scale = scaleOfType(table?.columns?.[column]);
     if (!scale) yield `chunkBy needs a time, date, integer or string column of ${name}, and "${column}" is not one`;
     scales.add(scale);
   }
@@ -133,7 +137,17 @@ function* chunkProblems({ chunkBy = {}, inputs = {}, outputs, source }: Definiti
   if (scales.size > 0 && source) yield 'a source gives its own chunks, so it takes no chunkBy';
 }
 
-function* problems(step: Definition, dimensions: Dimensions): Iterable<string> {
+const NOT_FOR_VIEWS = ['partitions', 'transform', 'chunkBy', 'sortBy', 'onDemand', 'freshness', 'renamedFrom'];
+
+function* inferenceProblems(step: Definition): Iterable<string> {
+  if (Object.values(step.outputs).every(({ columns }) => columns)) return;
+  if (step.transform) yield 'columns is missing: only those of a query can be inferred';
+  if (Object.values(step.inputs ?? {}).some(({ kind }) => kind === 'previous'))
+    yield 'it reads previous(), so it must declare its columns';
+}
+
+/** Those that need no columns. */
+function* optionProblems(step: Definition): Iterable<string> {
   if (!step.query === !step.transform) yield 'give it either a query or a transform';
   if (step.source && step.query) yield 'a source needs a transform, which gets each chunk';
   if (step.appendOnly && !step.source) yield 'appendOnly needs a source';
@@ -141,7 +155,15 @@ function* problems(step: Definition, dimensions: Dimensions): Iterable<string> {
   if (step.refresh !== undefined && step.appendOnly)
     yield 'an append-only asset is never built again, so it takes no refresh';
   if (step.shared && step.transform) yield 'shared is for a query; a transform can make its own temporary tables';
+  if (step.refresh === 'never' && step.transform) yield "refresh: 'never' is for a query that reads the clock";
+  for (const option of step.view ? NOT_FOR_VIEWS : []) {
+    if (Reflect.get(step, option) !== undefined) yield `a view stores nothing, so it takes no ${option}`;
+  }
+  yield* inferenceProblems(step);
   yield* allowProblems(step);
+}
+
+function* problems(step: Definition, dimensions: Dimensions): Iterable<string> {
   yield* inputProblems(step, dimensions);
   yield* dimensionProblems(step, dimensions);
   yield* chunkProblems(step);
@@ -154,7 +176,7 @@ function* problems(step: Definition, dimensions: Dimensions): Iterable<string> {
     for (const { column, type } of dimensions) {
       if (columns[column] !== type) yield `the partition column "${column}" is a ${type}, but is declared otherwise`;
     }
-    yield* columnProblems(columns);
+    yield* columnProblems(columns, step.view);
     for (const column of [...(table.checks ?? []).flatMap(columnsOf), ...(table.sortBy ?? [])]) {
       yield* unknownColumn(name, columns, column, 'to check or sort by');
     }
@@ -172,6 +194,11 @@ export function refuseProblems(key: string, found: Iterable<string>): void {
   for (const problem of found) throw new UsageError(wrong(`The asset ${key}`, problem));
 }
 
+export function validateOptions(step: Definition): void {
+  refuseProblems(step.key, optionProblems(step));
+}
+
+/** Each output must have its columns, declared or inferred. */
 export function validateStep(step: Definition, dimensions: Dimensions): void {
   refuseProblems(step.key, problems(step, dimensions));
 }

@@ -5,7 +5,7 @@ import type { Query } from '../compile/lineage/syntax.js';
 import { INPUTS, Tracer } from '../compile/lineage/tracer.js';
 import type { Asset, Queries, Step } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
-import type { Session } from '../engine/session.js';
+import { parseSql } from '../engine/analysis/parse.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Workspace } from '../plan/workspace.js';
 
@@ -25,15 +25,9 @@ function columnsOf({ key, columns }: Asset): Column[] {
   return Object.keys(columns).map((name) => ({ name, sources: new Set([{ asset: key, column: name }]) }));
 }
 
-async function traceQuery(session: Session, tracer: Tracer, query: Sql | undefined): Promise<Column[]> {
+function traceQuery(tracer: Tracer, query: Sql | undefined): Column[] {
   if (query === undefined) return opaque('Its query gives it no rows.');
-  const [row] = await session.rows<{ tree: string }>(
-    sql`SELECT json_serialize_sql(${String(query?.text)}, skip_null := true, skip_empty := true) AS tree`,
-  );
-  const { statements, error_type } = JSON.parse(row?.tree ?? '{}') as {
-    statements?: { node: Query }[];
-    error_type?: string;
-  };
+  const { statements, error_type } = parseSql(String(query?.text));
   if (statements?.length === 1) return tracer.query((statements[0] as { node: Query }).node);
   return opaque(
     error_type === 'parser'
@@ -58,22 +52,31 @@ function keyedColumns(asset: Asset, time: string): Column[] {
   return [...given, many(merged(candidates(given, time)))];
 }
 
-async function outputColumns(workspace: Workspace, asset: Asset, partition: string): Promise<Column[]> {
-  const { step } = asset;
+/** A view's columns lead on to those of its tables. */
+function inputColumns(workspace: Workspace, asset: Asset): Column[] {
+  if (!asset.step.isView) return columnsOf(asset);
+  const columns = outputColumns(workspace, asset, '');
+  return Object.keys(asset.columns).map((name) => ({ ...sourcesOf(columns, name), name }));
+}
+
+function sourcesOf(columns: Column[], name: string): Omit<Column, 'name'> {
+  const found = candidates(columns, name);
+  return found.length > 0 ? oneOf(found) : merged([], 'Its query has no column of this name.');
+}
+
+function outputColumns(workspace: Workspace, asset: Asset, partition: string): Column[] {
+  const step = asset.step.asDeclared();
   if (step.mergeBy !== undefined) return keyedColumns(asset, step.mergeBy);
   if (step.source) return opaque('It is loaded from outside the lake.');
   if (!step.isQuery) return opaque('It is made by a transform, which has no query to read.');
   const queries = queriesOf(workspace, step, partition);
   if (!queries) return opaque('Its query cannot be made with these settings, or for this partition.');
-  const tables = new Map(Object.values(step.inputs).map((input) => [input.asset, columnsOf(input.asset)]));
+  const tables = new Map(Object.values(step.inputs).map((input) => [input.asset, inputColumns(workspace, input.asset)]));
   const tracer = new Tracer(
     new Map(Object.entries(step.inputs).map(([name, input]) => [name, tables.get(input.asset) as Column[]])),
   );
-  return workspace.engine.withSession(async (session) => {
-    for (const [name, query] of Object.entries(queries.shared))
-      tracer.shared.set(name.toLowerCase(), await traceQuery(session, tracer, query));
-    return traceQuery(session, tracer, queries.outputs[asset.key.replace(/.*\//, '')]);
-  });
+  for (const [name, query] of Object.entries(queries.shared)) tracer.shared.set(name.toLowerCase(), traceQuery(tracer, query));
+  return traceQuery(tracer, queries.outputs[asset.key.replace(/.*\//, '')]);
 }
 
 /** Which input columns each of an asset's columns comes from. It reads no data. */
@@ -82,11 +85,10 @@ export async function columnLineage(
   asset: Asset,
   partition: string = asset.step.partitioning.example,
 ): Promise<ColumnLineage[]> {
-  const columns = await outputColumns(workspace, asset, partition);
+  const columns = outputColumns(workspace, asset, partition);
   return Object.keys(asset.columns).map((column) => {
     if (column in asset.step.partitioning.columns) return { column, from: [], isPartition: true };
-    const found = candidates(columns, column);
-    const { sources, unknown } = found.length > 0 ? oneOf(found) : merged([], 'Its query has no column of this name.');
+    const { sources, unknown } = sourcesOf(columns, column);
     const from = [...sources].sort((a, b) => a.asset.localeCompare(b.asset) || a.column.localeCompare(b.column));
     return unknown === undefined ? { column, from } : { column, from, unknown };
   });

@@ -2,6 +2,8 @@
 export interface Recipe {
   /** Fingerprint of the SQL or function, and of the declared columns. */
   code: string;
+  /** The same for a query in its normal form, without comments and layout. A chunk is fresh if either is unchanged. */
+  normal?: string | undefined;
   /** For each input, a digest of the versions that were read. */
   inputs: Record<string, string>;
   /** Digest of the project's code and the packages that a transform without a `version` can reach. */

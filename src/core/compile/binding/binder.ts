@@ -18,6 +18,7 @@ import { explainUntracked, mayReadOutside } from '../reads/untracked.js';
 import type { CodeDiagnostic } from './code-diagnostic.js';
 import { columnMismatch, noSuchOutput, type Returned, typeMismatch } from './columns.js';
 import { locationInSql, locationOfCall, locationOfFrame } from './location.js';
+import { brokenPromises } from './promises.js';
 import { explainSqlError } from './sql-error.js';
 
 /** What binding one partition's code has found. */
@@ -76,7 +77,21 @@ export class Binder {
       const message = explainUntracked(step, untracked.what);
       this.#add('untrackedRead', { asset: step.key, ...locationOfFrame(untracked.frame), message });
     }
+    const { unknownInput, failure } = step.compiled;
+    if (unknownInput !== undefined) {
+      // In a run, the step must not be built from columns that are not known.
+      const message = `Its input ${unknownInput} has an error, so its columns are not known.`;
+      this.#add(this.trial.isMadeUp ? 'notChecked' : 'schemaMismatch', { asset: step.key, message });
+      return this.#found;
+    }
     if (step.isQuery) await this.#bindQueries();
+    if (failure) {
+      if (this.#found.errors.length === 0) this.#add('schemaMismatch', { asset: step.key, message: failure.message });
+      return { ...this.#found, unchecked: [] };
+    }
+    if (this.#found.errors.length === 0) {
+      for (const { code, message } of brokenPromises(step, this.trial.partition)) this.#add(code, { asset: step.key, message });
+    }
     for (const [name, asset] of Object.entries(this.step.outputs)) {
       for (const rule of asset.checks) await this.#bindCheck(name, asset, rule);
     }
@@ -212,6 +227,7 @@ export class Binder {
   async #bindOutput(asset: Asset, query: Sql): Promise<void> {
     const subject = { asset: asset.key };
     const returned = await this.#bindSql(subject, query, (rows) => this.session.describe(rows));
+    if (this.step.compiled.failure || (this.step.isView && asset.isInferred)) return;
     const message = returned && (columnMismatch(asset, returned) ?? typeMismatch(asset, returned, this.trial.isMadeUp));
     if (message) this.#add('schemaMismatch', { ...subject, ...locationInSql(query, undefined), message });
   }

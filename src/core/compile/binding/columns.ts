@@ -1,11 +1,11 @@
 import { listSome } from '../../common/errors.js';
 import { didYouMean, nearest } from '../../common/nearest.js';
 import type { Asset, Step } from '../../define/model.js';
+import type { Returned } from '../../engine/analysis/bind.js';
 import { duckdbType, nearestType } from '../../engine/columns.js';
 import { misfitOf } from '../casts.js';
 
-/** A query's columns, with DuckDB's names for their types. */
-export type Returned = readonly { name: string; type: string }[];
+export type { Returned };
 
 /** The declaration that fits the query. A column that is declared rightly keeps its spelling and its type. */
 function columnsBlock(asset: Asset, returned: Returned, retyped: readonly string[] = []): string {
@@ -38,6 +38,10 @@ export function columnMismatch(asset: Asset, returned: Returned): string | undef
     return meant ? ` Did you mean "${meant}" for "${name}"?` : [];
   });
   const isDeclarable = new Set(names).size === names.length && names.every((name) => /^[\p{L}\p{N}_]+$/u.test(name));
+  if (asset.isInferred) {
+    const advice = 'Its columns were inferred, and differ with the partition or a file: make them the same, or load the project again.';
+    return `The rows for ${asset.key} ${faults.filter(Boolean).join(', and ')}. ${advice}`;
+  }
   const mend = isDeclarable
     ? `If the query is right, declare:\n${columnsBlock(asset, returned)}`
     : 'Give each column a name of its own with AS.';

@@ -10,6 +10,8 @@ export interface SourceLocation {
   /** Relative to the working folder. It is never absolute, because messages reach Temporal's history. */
   file?: string | undefined;
   line?: number | undefined;
+  /** Known only in a .sql file. */
+  column?: number | undefined;
   /** The lines around it, with a caret. */
   excerpt?: string | undefined;
 }
@@ -25,7 +27,7 @@ function shortPath(path: string): string {
 function sourceOf(path: string): string | undefined {
   try {
     // As in a template's strings.
-    return readFileSync(path, 'utf8').replaceAll('\r\n', '\n');
+    return readFileSync(path, 'utf8').replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
   } catch {
     return undefined;
   }
@@ -52,6 +54,13 @@ function excerptOf(text: string, position: number, linesAround: number): string 
       return first + index === line ? [row, `${' '.repeat(width)} | ${' '.repeat(column - skipped)}^`] : row;
     })
     .join('\n');
+}
+
+/** A place in a .sql file, whose text is given. */
+export function locationInFile(path: string, source: string, position: number): SourceLocation {
+  const line = lineAt(source, position);
+  const column = position - positionOf(source, { line, column: 1 }) + 1;
+  return { file: shortPath(path), line, column, excerpt: excerptOf(source, position, 2) };
 }
 
 /** The file and line of a frame, with that line of code if it is wanted. */
@@ -98,6 +107,8 @@ export function locationInSql(query: Sql, position: number | undefined): SourceL
   );
   const frame = origin && projectFrames(origin.calledAt)[0];
   if (position === undefined) return locationOfFrame(frame);
+  const inFile = origin && frame && /\.sql$/i.test(frame.path);
+  if (inFile) return locationInFile(frame.path, origin.strings.join(''), origin.offset ?? 0);
   const rendered = (): string => excerptOf(withoutStrings(query.text), position, 2);
   const source = frame && sourceOf(frame.path);
   const found = origin && frame && source ? positionInSource(source, frame, origin) : undefined;
@@ -112,6 +123,6 @@ export function locationInSql(query: Sql, position: number | undefined): SourceL
 }
 
 /** Lines to put below a message, each with its line break before it. */
-export function formatLocation({ file, line, excerpt }: SourceLocation): string {
-  return [file && `at ${file}:${line}`, excerpt].map((text) => (text ? `\n${text}` : '')).join('');
+export function formatLocation({ file, line, column, excerpt }: SourceLocation): string {
+  return [file && `at ${file}:${line}${column ? `:${column}` : ''}`, excerpt].map((text) => (text ? `\n${text}` : '')).join('');
 }

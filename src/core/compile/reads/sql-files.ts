@@ -2,7 +2,7 @@
 import { digest } from '../../common/digest.js';
 import { plainName, statementsOf, type Token, tokensOf } from '../../engine/sql-tokens.js';
 import type { Expression } from '../lineage/syntax.js';
-import { parseSql } from '../sql-parser.js';
+import { parseSql } from '../../engine/analysis/parse.js';
 
 export interface SqlFiles {
   /** Local files, folders and glob patterns. */
@@ -17,7 +17,7 @@ const READERS = String.raw`read_\w+|parquet_\w+|sniff_csv|glob|\w+_scan|st_read`
 /** The endings by which DuckDB takes a table's name for a file's. */
 const EXTENSIONS = String.raw`\.(?:csv|tsv|json|jsonl|ndjson|parquet|db|ddb|duckdb|xlsx)`;
 const IS_READER = new RegExp(`^(?:${READERS})$`, 'i');
-const IS_FILE_NAME = new RegExp(String.raw`${EXTENSIONS}(?:\.gz|\.zst)?(?:\?.*)?$`, 'i');
+export const IS_FILE_NAME = new RegExp(String.raw`${EXTENSIONS}(?:\.gz|\.zst)?(?:\?.*)?$`, 'i');
 /** SQL without any of these words reads no file, which spares most queries the parser. */
 const MAY_NAME_FILE = new RegExp(
   String.raw`\b(?:${READERS}|query|query_table)"?\s*[(/-]|${EXTENSIONS.replace('(', String.raw`\s*"?(`)}\b|(?:^|[;\n/])[ \t]*(?:COPY|ATTACH|IMPORT)\b|file_search_path`,

@@ -132,8 +132,8 @@ const STEP_OPTIONS = {
   partitions,
   inputs: inputsOf({ ...TABLE_READS, previous: options({ kind }, { ...WRAPPERS, output: text }) }),
   refresh: textThat(
-    "'always' or a time such as 15m, 6h or 1d",
-    (time) => time === 'always' || parseDuration(time) !== undefined,
+    "'always', 'never' or a time such as 15m, 6h or 1d",
+    (time) => time === 'always' || time === 'never' || parseDuration(time) !== undefined,
   ),
   onDemand: flag,
   freshness: options({
@@ -152,10 +152,11 @@ const ROW_OPTIONS = {
   transform: callback,
 };
 
-export const ASSET = options({ key: assetKey, columns }, { ...STEP_OPTIONS, ...ROW_OPTIONS, ...TABLE_OPTIONS });
+export const ASSET_OPTIONS = { ...STEP_OPTIONS, ...ROW_OPTIONS, ...TABLE_OPTIONS, columns, view: flag };
+export const ASSET = options({ key: assetKey }, ASSET_OPTIONS);
 
 export const MULTI_ASSET = options(
-  { key: assetKey, outputs: z.record(options({ columns }, TABLE_OPTIONS)) },
+  { key: assetKey, outputs: z.record(options({}, { columns, ...TABLE_OPTIONS })) },
   { ...STEP_OPTIONS, ...ROW_OPTIONS, shared: callback },
 );
 

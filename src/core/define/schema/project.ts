@@ -2,7 +2,7 @@ import { messageOf } from '../../common/errors.js';
 import { parseDuration } from '../../common/quantities.js';
 import { parseCron } from '../cron.js';
 import { declaredAsset, zone } from './assets.js';
-import { byKind, callback, options, text, textThat, z } from './parts.js';
+import { byKind, callback, dependingOn, isObject, options, text, textThat, z } from './parts.js';
 
 const cron = text.superRefine((given, context) => {
   try {
@@ -17,7 +17,7 @@ const delay = textThat('a time such as 30m, 2h or 1d', (time) => parseDuration(t
 const schedule = options({ id: name, cron }, { zone, delay, select: text, publish: text });
 
 export const PIPELINE = options(
-  { name, assets: z.array(declaredAsset) },
+  { name, assets: z.array(dependingOn((value) => (isObject(value) && value.kind === 'assetFolder' ? z.unknown() : declaredAsset))) },
   {
     description: text,
     schedules: z.array(schedule),
