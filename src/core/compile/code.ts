@@ -7,8 +7,15 @@ import type { Asset, ColumnsRead, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
 import type { Recipe } from '../lake/recipe.js';
 import { allowanceOf } from './allowance.js';
-import { checksFingerprint, checkTexts, codeFingerprint, type KeyOf, lineageDigest, normalFingerprint } from './fingerprints.js';
 import { compileProject } from './compile-project.js';
+import {
+  checksFingerprint,
+  checkTexts,
+  codeFingerprint,
+  type KeyOf,
+  lineageDigest,
+  normalFingerprint,
+} from './fingerprints.js';
 import { type LoadedProject, StepReader } from './reader.js';
 import {
   decodeDependency,

@@ -18,7 +18,9 @@ export function compileProject({ graph, settings }: Project): void {
     try {
       step.compiled.validate();
     } catch (error) {
-      throw isUsageError(error) ? new UsageError(error.message + formatLocation(locationOfCall(step.declaredAt))) : error;
+      throw isUsageError(error)
+        ? new UsageError(error.message + formatLocation(locationOfCall(step.declaredAt)))
+        : error;
     }
   }
   compiledWith.set(graph, settings);

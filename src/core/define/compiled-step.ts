@@ -39,7 +39,8 @@ export class CompiledStep implements Compiled {
   context(partition = this.step.partitioning.example): QueryContext<string> {
     const lookUp = this.#lookUp ?? (() => undefined);
     const secret = (name: string): string | undefined => {
-      if (this.step.isView) throw new Error(`The view ${this.step.key} cannot read a secret, since its SQL becomes part of others.`);
+      if (this.step.isView)
+        throw new Error(`The view ${this.step.key} cannot read a secret, since its SQL becomes part of others.`);
       return lookUp(name);
     };
     return { partition: partitionOf(this.step, partition), setting: lookUp, secret };
@@ -65,13 +66,18 @@ export class CompiledStep implements Compiled {
       returned = this.#describe();
     } catch (error) {
       const [headline] = messageOf(error).split('\n');
-      return failed({ cause: 'query', message: `Its columns cannot be inferred, so correct or declare them: ${headline}` });
+      return failed({
+        cause: 'query',
+        message: `Its columns cannot be inferred, so correct or declare them: ${headline}`,
+      });
     }
     const columns: Inference['columns'] = {};
     for (const [name, { isInferred }] of Object.entries(step.outputs)) {
       if (!isInferred) continue;
       const own = returned[name];
-      const message = own ? !step.isView && storageProblem(own) : `Its query gives nothing for ${name}, whose columns are not declared.`;
+      const message = own
+        ? !step.isView && storageProblem(own)
+        : `Its query gives nothing for ${name}, whose columns are not declared.`;
       if (message) return failed({ cause: 'columns', message });
       columns[name] = { ...inferredColumns(own ?? [], step.partitioning.columns), ...step.partitioning.columns };
     }
@@ -100,7 +106,8 @@ export class CompiledStep implements Compiled {
   columns(output: string): Columns {
     const { columns, failure } = this.#inferred;
     // Once the project has loaded, an error fails only its own step. Before that, another definition is asking.
-    if (failure && !this.#lookUp) throw new UsageError(`The columns of ${this.step.key} are needed. ${failure.message}`);
+    if (failure && !this.#lookUp)
+      throw new UsageError(`The columns of ${this.step.key} are needed. ${failure.message}`);
     return columns[output] ?? this.step.partitioning.columns;
   }
 

@@ -1,3 +1,4 @@
+import type { Returned } from '../engine/analysis/bind.js';
 import {
   COLUMN_NAME,
   type Columns,
@@ -11,7 +12,6 @@ import {
   spellType,
   typeProblem,
 } from '../engine/columns.js';
-import type { Returned } from '../engine/analysis/bind.js';
 import type { Named } from '../engine/type-syntax.js';
 
 /** DuckDB's types whose every value a column can hold, other than decimals. A TIMESTAMP counts as in the step's zone. */
@@ -51,7 +51,8 @@ function castFor(column: string, type: string): string {
 export function storageProblem(returned: Returned): string | undefined {
   const names = returned.map(({ name }) => name.toLowerCase());
   const problems = returned.flatMap(({ name, type }, at) => {
-    if (!COLUMN_NAME.test(name)) return `The column "${name}" needs a name of only letters, digits and _: give it one with AS.`;
+    if (!COLUMN_NAME.test(name))
+      return `The column "${name}" needs a name of only letters, digits and _: give it one with AS.`;
     if (names.indexOf(name.toLowerCase()) < at) return `Two columns are named "${name}": rename one with AS.`;
     if (exactType(type)) return [];
     return `The column "${name}" has the type ${type}, which a Delta table cannot store. Write ${castFor(name, type)}.`;

@@ -69,13 +69,19 @@ export interface StepOptions<
 
 export interface TableOptions<C extends Columns, Column extends string> {
   description?: string;
-  /** A query need not declare them. The partition column is added and filled for you. */
-  columns?: C;
+  /** The partition column is added and filled for you. */
+  columns: C;
   /** What some of the columns mean. It reaches the table's schema, BigQuery and the web page, and makes nothing stale. */
   descriptions?: { readonly [Name in NoInfer<(keyof C & string) | Column>]?: string };
   checks?: readonly Check<NoInfer<(keyof C & string) | Column>>[];
   /** The order of the rows in a partition's files. */
   sortBy?: readonly NoInfer<keyof C & string>[];
+}
+
+export interface OutputOptions<C extends Columns, Column extends string>
+  extends Omit<TableOptions<C, Column>, 'columns'> {
+  /** Default, for a query: those that it returns. The partition column is added and filled for you. */
+  columns?: C;
 }
 
 export interface Versioned {
@@ -94,7 +100,7 @@ export type AssetOptions<
   Type extends PartitionType,
   Key extends string,
 > = StepOptions<Inputs, Data, Column, Type, Key> &
-  TableOptions<C, Column | Key> &
+  OutputOptions<C, Column | Key> &
   Versioned & {
     /** Stores nothing: its query runs inside those of its readers. */
     view?: boolean;
@@ -118,7 +124,7 @@ export type MultiAssetOptions<
 > = StepOptions<Inputs, Data, Column, Type, Key> &
   Versioned & {
     /** Each output's key is the step's, with the output's name as its last part. */
-    outputs: { [Name in keyof Outputs]: TableOptions<Outputs[Name], Column | Key> };
+    outputs: { [Name in keyof Outputs]: OutputOptions<Outputs[Name], Column | Key> };
     /** Queries that run once, into temporary tables, which `query` then gets beside the inputs. */
     shared?(inputs: Relations<NoInfer<Inputs>>, context: QueryContext<NoInfer<Key>>): Relations<Shared>;
     /** The rows of each output. Give this or `transform`. */

@@ -15,7 +15,7 @@ export interface Schedule {
   delay?: `${number}${'s' | 'm' | 'h' | 'd'}`;
   /** What to build. Default: the pipeline. */
   select?: string;
-  /** A selection to publish to BigQuery after a run in which nothing failed. */
+  /** A selection to publish to BigQuery or PostgreSQL after a run in which nothing failed. */
   publish?: string;
 }
 
@@ -64,6 +64,10 @@ export interface Config {
   cache?: string;
   /** Where to publish in BigQuery, as `project.dataset`. */
   dataset?: string;
+  /** Where to publish in PostgreSQL, such as `postgres://user@host/database`. */
+  publishUrl?: string;
+  /** Default: `public`. */
+  publishSchema?: string;
 }
 
 function validatePipeline(definition: Pipeline): void {

@@ -43,7 +43,8 @@ function selectTerm(graph: Graph, term: string, withOnDemand: boolean): Asset[] 
   const isWanted = ({ key, step }: Asset): boolean =>
     withOnDemand || !step.onDemand || [key, step.key].includes(pattern);
   const inputsOf = ({ step }: Asset): Asset[] => Object.values(step.asDeclared().inputs).map((input) => input.asset);
-  const readersOf = (asset: Asset): Asset[] => graph.assetsAndViews.filter((reader) => inputsOf(reader).includes(asset));
+  const readersOf = (asset: Asset): Asset[] =>
+    graph.assetsAndViews.filter((reader) => inputsOf(reader).includes(asset));
   const levels = (plus?: string, count?: string): number => (plus ? Number(count || Number.POSITIVE_INFINITY) : 0);
   const named = matches.filter(isWanted);
   if (named.length === 0) {
@@ -63,7 +64,11 @@ function selectTerm(graph: Graph, term: string, withOnDemand: boolean): Asset[] 
  * term after `-`, or after Dagster's `and not`, is taken away from the others, or from all assets. `withViews` also
  * gives the views, and the tables of the steps that run checks for what is selected.
  */
-export function selectAssets(graph: Graph, selection: string, { withOnDemand = false, withViews = false } = {}): Asset[] {
+export function selectAssets(
+  graph: Graph,
+  selection: string,
+  { withOnDemand = false, withViews = false } = {},
+): Asset[] {
   const terms = selection
     .replace(/(^|[\s,])(-|(and\s+)?not)\s+/g, ',-')
     .split(/[\s,]+/)
@@ -76,8 +81,11 @@ export function selectAssets(graph: Graph, selection: string, { withOnDemand = f
   }
   if (selected.size === 0) throw new UsageError(`"${selection}" takes away every asset that it selects.`);
   const checkers = withViews ? [...selected].flatMap(({ step }) => checkersOf(step)) : [];
-  const assets = (withViews ? graph.assetsAndViews : graph.assets).filter((asset) => selected.has(asset) || checkers.includes(asset));
-  if (assets.length === 0) throw new UsageError(`"${selection}" matches only views, which store nothing: "ingot query" reads one.`);
+  const assets = (withViews ? graph.assetsAndViews : graph.assets).filter(
+    (asset) => selected.has(asset) || checkers.includes(asset),
+  );
+  if (assets.length === 0)
+    throw new UsageError(`"${selection}" matches only views, which store nothing: "ingot query" reads one.`);
   return assets;
 }
 

@@ -35,7 +35,8 @@ export function proveSplit(
       if (plan instanceof Refusal) throw new NotSplittable('DuckDB cannot show its plan');
       const flow = flowOf(plan, { flowOf: (name) => flows.get(name), unit: isTime ? unit : undefined });
       if (table !== undefined) flows.set(table, flow);
-      else if (flow.sides.length === 0) throw new NotSplittable('it reads no split input, so every range would repeat its rows');
+      else if (flow.sides.length === 0)
+        throw new NotSplittable('it reads no split input, so every range would repeat its rows');
       keys = returned.filter((_, at) => isWholeKey(flow.columns[at])).map(({ name }) => name);
     }
   } catch (error) {

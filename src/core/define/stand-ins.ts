@@ -1,11 +1,12 @@
 // A step's queries over empty tables, in the form in which DuckDB analyses them.
+
+import { memoize } from '../common/memoize.js';
 import { describeSql, type Returned, type StandIn, standIn } from '../engine/analysis/bind.js';
 import { Refusal } from '../engine/analysis/thread.js';
+import type { Columns } from '../engine/columns.js';
 import { duckdbType } from '../engine/columns.js';
 import { isSql, type Sql, sql } from '../engine/sql.js';
 import { statementsOf } from '../engine/sql-tokens.js';
-import { memoize } from '../common/memoize.js';
-import type { Columns } from '../engine/columns.js';
 import type { Input, QueryContext, Step } from './model.js';
 
 export interface AnalysedQuery {
@@ -18,7 +19,8 @@ export interface AnalysedQuery {
 const standIns = memoize<Columns, StandIn>();
 
 export function standInFor(name: string, { asset: { columns } }: Input): StandIn {
-  const typed = (): Returned => Object.entries(columns).map(([column, type]) => ({ name: column, type: duckdbType(type) }));
+  const typed = (): Returned =>
+    Object.entries(columns).map(([column, type]) => ({ name: column, type: duckdbType(type) }));
   return standIns(columns, name, () => standIn(name, typed()));
 }
 

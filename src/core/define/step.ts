@@ -14,7 +14,8 @@ import { checkerOf, isReference, referenceTarget } from './view-checks.js';
 import { type Inlined, inlineViews } from './views.js';
 
 /** What only the framework can set. */
-export type Own = Pick<Step, 'declaredAt'> & Partial<Pick<Step, 'mergeBy' | 'makesFiles' | 'isTraced' | 'runsOnBranches'>>;
+export type Own = Pick<Step, 'declaredAt'> &
+  Partial<Pick<Step, 'mergeBy' | 'makesFiles' | 'isTraced' | 'runsOnBranches'>>;
 
 function once<T>(compute: () => T): () => T {
   let kept: { value: T } | undefined;
@@ -41,7 +42,11 @@ function compile(declared: Definition, inlined: Inlined | undefined): Pick<Step,
   };
   if (transform) {
     const text = version === undefined ? String(declared.transform) : sql`${version}`.text;
-    return { code: () => ({ kind: 'function', version: text, ...(inlined && { views: inlined.texts() }) }), queries, run: transform };
+    return {
+      code: () => ({ kind: 'function', version: text, ...(inlined && { views: inlined.texts() }) }),
+      queries,
+      run: transform,
+    };
   }
   return {
     queries,
@@ -78,8 +83,6 @@ function formerKey({ key, renamedFrom }: Definition, output: string): string | u
   return former === key.replace(/[^/]+$/, output) ? undefined : former;
 }
 
-
-
 const dimensionsOf = ({ partitions = [] }: Definition): Dimension<Asset>[] => [partitions].flat();
 
 /** The assets that a definition needs to know. */
@@ -89,7 +92,9 @@ export function assetsNamedIn(definition: Definition): Asset[] {
   return [
     ...inputs.flatMap((input) => (input.kind === 'asset' ? input : 'asset' in input ? input.asset : [])),
     ...checks.flatMap((rule) => (rule.kind === 'references' ? rule.target.asset : [])),
-    ...dimensionsOf(definition).flatMap((one) => ('keys' in one && one.keys && 'from' in one.keys ? one.keys.from : [])),
+    ...dimensionsOf(definition).flatMap((one) =>
+      'keys' in one && one.keys && 'from' in one.keys ? one.keys.from : [],
+    ),
   ];
 }
 
@@ -146,9 +151,16 @@ function makeChecker(asset: Asset, rules: readonly Check[], suffix: string, inpu
 /** The target of a reference may be made from the asset, so nothing waits for these. */
 function makeReferenceCheckers(definition: Definition, { outputs }: Step): Asset[] {
   return Object.entries(outputs).flatMap(([name, asset]) => {
-    const rules = (definition.outputs[name]?.checks ?? []).filter(isReference).filter((rule) => concernsView(asset, rule));
+    const rules = (definition.outputs[name]?.checks ?? [])
+      .filter(isReference)
+      .filter((rule) => concernsView(asset, rule));
     const targets = rules.map((rule) => referenceTarget(asset, rule));
-    return makeChecker(asset, rules, '_references', Object.fromEntries(targets.map((target) => [target.key, all(target)])));
+    return makeChecker(
+      asset,
+      rules,
+      '_references',
+      Object.fromEntries(targets.map((target) => [target.key, all(target)])),
+    );
   });
 }
 
@@ -218,7 +230,10 @@ function validateColumns(definition: Definition, step: Step): void {
   // A query with an error fails its own step, and not the project.
   const isUnknown = (asset: Asset): boolean => asset.isInferred && asset.step.compiled.failure !== undefined;
   if ([...Object.values(step.outputs), ...assetsNamedIn(definition)].some(isUnknown)) return;
-  const outputs = mapValues(definition.outputs, (table, name) => ({ ...table, columns: table.columns ?? step.outputs[name]?.columns }));
+  const outputs = mapValues(definition.outputs, (table, name) => ({
+    ...table,
+    columns: table.columns ?? step.outputs[name]?.columns,
+  }));
   validateStep({ ...definition, outputs }, dimensionsOf(definition));
 }
 

@@ -63,7 +63,9 @@ function* inputProblems(step: Definition, dimensions: Dimensions): Iterable<stri
 
 function* allowProblems({ allow = {}, outputs }: Definition): Iterable<string> {
   const checks = Object.values(outputs).flatMap((table) => table.checks ?? []);
-  const codes = [...new Set([...ALLOWABLE_CODES, UNPROVEN_CHUNKS, ...checks.flatMap(({ allowable }) => allowable?.code ?? [])])];
+  const codes = [
+    ...new Set([...ALLOWABLE_CODES, UNPROVEN_CHUNKS, ...checks.flatMap(({ allowable }) => allowable?.code ?? [])]),
+  ];
   const unknown = Object.keys(allow).filter((code) => !codes.includes(code));
   if (unknown.length === 0) return;
   const help = suggestions(unknown, codes) || ` The codes are ${codes.join(', ')}.`;
@@ -137,7 +139,7 @@ function* chunkProblems({ chunkBy = {}, inputs = {}, outputs, source }: Definiti
   if (scales.size > 0 && source) yield 'a source gives its own chunks, so it takes no chunkBy';
 }
 
-const NOT_FOR_VIEWS = ['partitions', 'transform', 'chunkBy', 'sortBy', 'onDemand', 'freshness', 'renamedFrom'];
+const NOT_FOR_VIEWS = ['partitions', 'transform', 'chunkBy', 'sortBy', 'onDemand', 'freshness', 'renamedFrom', 'retry', 'timeout', 'concurrency'];
 
 function* inferenceProblems(step: Definition): Iterable<string> {
   if (Object.values(step.outputs).every(({ columns }) => columns)) return;

@@ -11,7 +11,8 @@ const CHECKED = 'checked rows';
 
 type Reference = Check & { kind: 'references' | 'lazyReferences' };
 
-export const isReference = (rule: Check): rule is Reference => rule.kind === 'references' || rule.kind === 'lazyReferences';
+export const isReference = (rule: Check): rule is Reference =>
+  rule.kind === 'references' || rule.kind === 'lazyReferences';
 
 export function referenceTarget(asset: Asset, rule: Reference): Asset {
   return rule.kind === 'references' ? rule.target.asset : targetOf(asset, rule);
@@ -21,10 +22,18 @@ function offendersOf(asset: Asset, rule: Check, context: CheckContext): Sql {
   const rows = context.input(CHECKED);
   switch (rule.kind) {
     case 'notNull':
-      return sql`FROM ${rows} WHERE ${sql.join(rule.columns.map((name) => sql`${sql.id(name)} IS NULL`), sql` OR `)}`;
+      return sql`FROM ${rows} WHERE ${sql.join(
+        rule.columns.map((name) => sql`${sql.id(name)} IS NULL`),
+        sql` OR `,
+      )}`;
     case 'unique': {
       const columns = rule.columns.map(sql.id);
-      const isCounted = rule.ignoreNulls ? sql.join(columns.map((column) => sql`${column} IS NOT NULL`), sql` AND `) : true;
+      const isCounted = rule.ignoreNulls
+        ? sql.join(
+            columns.map((column) => sql`${column} IS NOT NULL`),
+            sql` AND `,
+          )
+        : true;
       return sql`SELECT ${sql.join(columns)} FROM ${rows} WHERE ${isCounted} GROUP BY ${sql.join(columns)} HAVING count(*) > 1`;
     }
     case 'acceptedValues':
@@ -42,7 +51,12 @@ function offendersOf(asset: Asset, rule: Check, context: CheckContext): Sql {
 }
 
 /** The step that runs some of an asset's checks on all of its rows. `inputs` are those that the checks ask for. */
-export function checkerOf(asset: Asset, rules: readonly Check[], suffix: string, inputs: Readonly<Record<string, Input>>): Definition {
+export function checkerOf(
+  asset: Asset,
+  rules: readonly Check[],
+  suffix: string,
+  inputs: Readonly<Record<string, Input>>,
+): Definition {
   const [pipeline, layer, own] = asset.key.split('/');
   const name = `${layer}_${own}${suffix}`;
   const checks = rules.map(

@@ -30,7 +30,9 @@ function inlined(view: Asset, rowsOf: (input: string) => Sql): Sql {
   const rows = sql`(${statement === query.text || others.length > 0 ? query : sql.raw(statement)}
 )`;
   if (view.isInferred) return rows;
-  const casts = Object.entries(view.columns).map(([name, type]) => sql`${sql.id(name)}::${sql.raw(duckdbType(type))} AS ${sql.id(name)}`);
+  const casts = Object.entries(view.columns).map(
+    ([name, type]) => sql`${sql.id(name)}::${sql.raw(duckdbType(type))} AS ${sql.id(name)}`,
+  );
   return sql`(SELECT ${sql.join(casts)} FROM ${rows})`;
 }
 
@@ -43,14 +45,20 @@ export async function rowsThroughViews(asset: Asset, scan: (table: Asset) => Pro
 }
 
 /** The columns of a view's tables by which they can be narrowed, with the same effect as narrowing the view by `column`. */
-function sourcesOf({ step, columns }: Asset, column: string, period: Partitions['period'] | undefined): ColumnOfEach | undefined {
+function sourcesOf(
+  { step, columns }: Asset,
+  column: string,
+  period: Partitions['period'] | undefined,
+): ColumnOfEach | undefined {
   const scale = scaleOfType(columns[column]);
   const pairs = Object.entries(step.inputs).flatMap(([name, { asset }]) =>
     Object.keys(asset.columns)
       .filter((other) => scale && scaleOfType(asset.columns[other]) === scale)
       .map((other) => [name, other] as const),
   );
-  const namesakes = [...new Set([column, ...pairs.map(([, other]) => other)])].map((name) => pairs.filter(([, other]) => other === name));
+  const namesakes = [...new Set([column, ...pairs.map(([, other]) => other)])].map((name) =>
+    pairs.filter(([, other]) => other === name),
+  );
   return [...namesakes, ...pairs.map((pair) => [pair])]
     .map((some): ColumnOfEach => Object.fromEntries(some))
     .find((candidate) => {
@@ -84,14 +92,18 @@ class ViewInput {
   /** The view's bare inputs that are partitioned as its reader is. It must keep their partitions apart. */
   #followed(): string[] {
     const { step, key } = this.view;
-    const bare = Object.entries(step.inputs).filter(([, input]) => input.kind === 'window' && input.before + input.after === 0);
+    const bare = Object.entries(step.inputs).filter(
+      ([, input]) => input.kind === 'window' && input.before + input.after === 0,
+    );
     return this.dimensions.flatMap((dimension) => {
       const pairs = bare.flatMap(([name, { asset }]) => {
         const { partitioning } = asset.step;
-        const column = 'period' in dimension ? partitioning.time?.column : partitioning.hasKey(dimension.column) && dimension.column;
+        const column =
+          'period' in dimension ? partitioning.time?.column : partitioning.hasKey(dimension.column) && dimension.column;
         return column ? [[name, column] as const] : [];
       });
-      const proof = pairs.length > 0 ? proveSplit(step, Object.fromEntries(pairs), step.compiled.context(), 'day') : undefined;
+      const proof =
+        pairs.length > 0 ? proveSplit(step, Object.fromEntries(pairs), step.compiled.context(), 'day') : undefined;
       if (proof && !proof.isProven && proof.reason) {
         const problem = `the view ${key} cannot be read one ${pairs[0]?.[1]} at a time, because ${proof.reason}. Write all(${this.name}) to read all of it, or store it`;
         refuseProblems(this.reader, [problem]);
@@ -157,7 +169,10 @@ export function inlineViews(given: Definition, dimensions: readonly Dimension<As
       : {
           ...rule,
           offenders: (context) =>
-            rule.offenders({ ...context, input: (name) => reads.get(name)?.rows(context.input) ?? context.input(name) }),
+            rule.offenders({
+              ...context,
+              input: (name) => reads.get(name)?.rows(context.input) ?? context.input(name),
+            }),
         };
   const chunked = Object.entries(chunkBy).flatMap(([name, column]) => {
     const sources = column === undefined ? undefined : reads.get(name)?.narrowedBy(column, 'chunkBy');
@@ -167,16 +182,22 @@ export function inlineViews(given: Definition, dimensions: readonly Dimension<As
     ...given,
     refresh: given.refresh ?? views.map(({ step }) => step.refresh).find(Boolean),
     inputs: Object.fromEntries(
-      Object.entries(inputs).flatMap(([name, input]): [string, Asset | Input | Previous][] => reads.get(name)?.tables() ?? [[name, input]]),
+      Object.entries(inputs).flatMap(
+        ([name, input]): [string, Asset | Input | Previous][] => reads.get(name)?.tables() ?? [[name, input]],
+      ),
     ),
     chunkBy: Object.fromEntries(chunked),
     outputs: Object.fromEntries(
-      Object.entries(given.outputs).map(([name, table]) => [name, { ...table, checks: table.checks?.map(checkWithViews) }]),
+      Object.entries(given.outputs).map(([name, table]) => [
+        name,
+        { ...table, checks: table.checks?.map(checkWithViews) },
+      ]),
     ),
     shared: shared && ((tables, context) => shared(withViews(tables), context)),
     query: query && ((tables, context) => query(withViews(tables), context)),
     transform: transform && ((tables, context) => transform(withViews(tables), context)),
   };
-  const texts = (): Record<string, string> => Object.fromEntries([...reads].map(([name, read]) => [name, read.rows(sql.id).text]));
+  const texts = (): Record<string, string> =>
+    Object.fromEntries([...reads].map(([name, read]) => [name, read.rows(sql.id).text]));
   return { definition, views, texts };
 }

@@ -71,11 +71,14 @@ function outputColumns(workspace: Workspace, asset: Asset, partition: string): C
   if (!step.isQuery) return opaque('It is made by a transform, which has no query to read.');
   const queries = queriesOf(workspace, step, partition);
   if (!queries) return opaque('Its query cannot be made with these settings, or for this partition.');
-  const tables = new Map(Object.values(step.inputs).map((input) => [input.asset, inputColumns(workspace, input.asset)]));
+  const tables = new Map(
+    Object.values(step.inputs).map((input) => [input.asset, inputColumns(workspace, input.asset)]),
+  );
   const tracer = new Tracer(
     new Map(Object.entries(step.inputs).map(([name, input]) => [name, tables.get(input.asset) as Column[]])),
   );
-  for (const [name, query] of Object.entries(queries.shared)) tracer.shared.set(name.toLowerCase(), traceQuery(tracer, query));
+  for (const [name, query] of Object.entries(queries.shared))
+    tracer.shared.set(name.toLowerCase(), traceQuery(tracer, query));
   return traceQuery(tracer, queries.outputs[asset.key.replace(/.*\//, '')]);
 }
 

@@ -3,7 +3,14 @@ import { formatLocation, type SourceLocation } from './location.js';
 
 /** A diagnostic about a step's code, which holds whatever the data. An error of these codes cannot be allowed. */
 export interface CodeDiagnostic extends Diagnostic, SourceLocation {
-  code: 'invalidSql' | 'exception' | 'schemaMismatch' | 'unknownOutput' | 'untrackedRead' | 'unprovenChunks' | 'notChecked';
+  code:
+    | 'invalidSql'
+    | 'exception'
+    | 'schemaMismatch'
+    | 'unknownOutput'
+    | 'untrackedRead'
+    | 'unprovenChunks'
+    | 'notChecked';
 }
 
 /** Several lines, without the asset's key. */

@@ -39,7 +39,8 @@ export function columnMismatch(asset: Asset, returned: Returned): string | undef
   });
   const isDeclarable = new Set(names).size === names.length && names.every((name) => /^[\p{L}\p{N}_]+$/u.test(name));
   if (asset.isInferred) {
-    const advice = 'Its columns were inferred, and differ with the partition or a file: make them the same, or load the project again.';
+    const advice =
+      'Its columns were inferred, and differ with the partition or a file: make them the same, or load the project again.';
     return `The rows for ${asset.key} ${faults.filter(Boolean).join(', and ')}. ${advice}`;
   }
   const mend = isDeclarable

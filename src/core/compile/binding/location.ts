@@ -27,7 +27,9 @@ function shortPath(path: string): string {
 function sourceOf(path: string): string | undefined {
   try {
     // As in a template's strings.
-    return readFileSync(path, 'utf8').replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
+    return readFileSync(path, 'utf8')
+      .replace(/^\uFEFF/, '')
+      .replaceAll('\r\n', '\n');
   } catch {
     return undefined;
   }
@@ -124,5 +126,7 @@ export function locationInSql(query: Sql, position: number | undefined): SourceL
 
 /** Lines to put below a message, each with its line break before it. */
 export function formatLocation({ file, line, column, excerpt }: SourceLocation): string {
-  return [file && `at ${file}:${line}${column ? `:${column}` : ''}`, excerpt].map((text) => (text ? `\n${text}` : '')).join('');
+  return [file && `at ${file}:${line}${column ? `:${column}` : ''}`, excerpt]
+    .map((text) => (text ? `\n${text}` : ''))
+    .join('');
 }

@@ -1,8 +1,8 @@
 // Finds the files that SQL reads, in DuckDB's parse of it.
 import { digest } from '../../common/digest.js';
+import { parseSql } from '../../engine/analysis/parse.js';
 import { plainName, statementsOf, type Token, tokensOf } from '../../engine/sql-tokens.js';
 import type { Expression } from '../lineage/syntax.js';
-import { parseSql } from '../../engine/analysis/parse.js';
 
 export interface SqlFiles {
   /** Local files, folders and glob patterns. */

@@ -40,7 +40,9 @@ export class SqlFile {
 
   error(message: string, position?: number): UsageError {
     const location = locationInFile(this.path, this.text, position ?? 0);
-    return new UsageError(message + formatLocation(position === undefined ? { file: location.file, line: 1 } : location));
+    return new UsageError(
+      message + formatLocation(position === undefined ? { file: location.file, line: 1 } : location),
+    );
   }
 }
 
@@ -81,7 +83,8 @@ function* tableNodes(tree: unknown, outer: readonly string[]): Iterable<SyntaxNo
     ctes.push(key.toLowerCase());
   }
   if (node.type === 'RECURSIVE_CTE_NODE') ctes.push(String(node.cte_name).toLowerCase());
-  const isCte = [undefined, 'recurring'].includes(node.schema_name) && ctes.includes(String(node.table_name).toLowerCase());
+  const isCte =
+    [undefined, 'recurring'].includes(node.schema_name) && ctes.includes(String(node.table_name).toLowerCase());
   if (node.type === 'BASE_TABLE' && !isCte) yield node;
   for (const child of Object.values(node)) yield* tableNodes(child, ctes);
 }
@@ -131,7 +134,12 @@ export class FileQuery {
       const at = this.#tokens.findIndex(({ start }) => start >= from);
       const [first, last] = [this.#tokens[at], this.#tokens[at + 2 * (parts.length - 1)]];
       if (!first || !last) throw this.file.error(`Name the table ${parts.join('.')} after FROM or JOIN.`);
-      tables.set(first.start, { parts, start: first.start, end: last.start + last.text.length, hasAlias: alias !== undefined });
+      tables.set(first.start, {
+        parts,
+        start: first.start,
+        end: last.start + last.text.length,
+        hasAlias: alias !== undefined,
+      });
     }
     return [...tables.values()].sort((a, b) => a.start - b.start);
   }
@@ -141,7 +149,8 @@ export class FileQuery {
     const qualified = this.tables.filter(({ parts, hasAlias }) => parts.length > 1 && !hasAlias);
     const words = qualified.length > 0 ? this.#tokens.map(({ text }) => plainName(text)) : [];
     return words.flatMap((_, at) => {
-      const starts = ({ parts }: TableName): boolean => parts.every((part, n) => words[at + 2 * n] === part && words[at + 2 * n + 1] === '.');
+      const starts = ({ parts }: TableName): boolean =>
+        parts.every((part, n) => words[at + 2 * n] === part && words[at + 2 * n + 1] === '.');
       const table = words[at - 1] === '.' ? undefined : qualified.find(starts);
       const [first, name] = [this.#tokens[at], table && this.#tokens[at + 2 * (table.parts.length - 1)]];
       return first && name ? { start: first.start, end: name.start } : [];
@@ -158,7 +167,10 @@ export class FileQuery {
     const parts: { text: string; start: number; piece?: Sql | undefined }[] = [];
     let from = this.#span.start;
     for (const { start, end, piece } of replacements) {
-      parts.push({ text: this.text.slice(from, start), start: from }, { text: piece ? ` ${piece.text} ` : '', start, piece });
+      parts.push(
+        { text: this.text.slice(from, start), start: from },
+        { text: piece ? ` ${piece.text} ` : '', start, piece },
+      );
       from = end;
     }
     parts.push({ text: this.text.slice(from, this.#span.end), start: from });

@@ -32,17 +32,36 @@ function byKeyword(noun: string, kinds: Record<string, Schema>): Schema {
 }
 
 const columnNames = oneOrList(text);
-const scalar = satisfying('a string, a number or true or false', (value) => typeof value !== 'object' || value === null);
-const checkOf = (required: Record<string, Schema>): Schema => options(required, { severity: oneOf(['error', 'warning', 'note']) });
+const scalar = satisfying(
+  'a string, a number or true or false',
+  (value) => typeof value !== 'object' || value === null,
+);
+const checkOf = (required: Record<string, Schema>): Schema =>
+  options(required, { severity: oneOf(['error', 'warning', 'note']) });
 const uniqueOptions = options({ columns: columnNames }, { ignoreNulls: flag, across: text });
 const period = (name: string): [string, Schema] => [name, options({ [name]: text }, { type: text, zone: text })];
 const READS = ['all', 'around', 'previous', 'forwardOnly'];
 const inputOptions = options(
   {},
-  { byTime: text, all: flag, skipFailed: flag, before: wholeNumber, after: wholeNumber, ifBuilt: flag, forwardOnly: flag },
+  {
+    byTime: text,
+    all: flag,
+    skipFailed: flag,
+    before: wholeNumber,
+    after: wholeNumber,
+    ifBuilt: flag,
+    forwardOnly: flag,
+  },
 );
 
-const { query: _query, transform: _transform, source: _source, appendOnly: _appendOnly, version: _version, ...PLAIN } = ASSET_OPTIONS;
+const {
+  query: _query,
+  transform: _transform,
+  source: _source,
+  appendOnly: _appendOnly,
+  version: _version,
+  ...PLAIN
+} = ASSET_OPTIONS;
 
 /** Where TypeScript calls a function, YAML has an object. The other options are the same. */
 const OPTIONS = {
@@ -111,7 +130,10 @@ function leadingComments(source: string): { start: number; text: string }[] {
     const isBlock = token.startsWith('/*');
     const hasStars = /^(\n\s*\*.*)+$/.test(token.replace(/^.*/, ''));
     const blank = (mark: string): string => mark.replace(/\S/g, ' ');
-    const body = token.replace(isBlock ? (hasStars ? /^\/\*+|\*+\/$|^ *\*(?!\/)/gm : /^\/\*+|\*+\/$/g) : /^--(-+$)?/, blank);
+    const body = token.replace(
+      isBlock ? (hasStars ? /^\/\*+|\*+\/$|^ *\*(?!\/)/gm : /^\/\*+|\*+\/$/g) : /^--(-+$)?/,
+      blank,
+    );
     const last = comments.at(-1);
     // Line comments are one, also across an empty line.
     if (last && !last.isBlock && !isBlock) last.text += source.slice(last.start + last.text.length, start) + body;
@@ -122,7 +144,8 @@ function leadingComments(source: string): { start: number; text: string }[] {
 
 const KEY = /^ *([a-z][A-Za-z]*):(?=\s|$)/gm;
 /** A mistyped option counts too, so that it is an error and not prose. */
-const isOption = (name = ''): boolean => name in OPTIONS || (name.length > 4 && nearest(name, Object.keys(OPTIONS)) !== undefined);
+const isOption = (name = ''): boolean =>
+  name in OPTIONS || (name.length > 4 && nearest(name, Object.keys(OPTIONS)) !== undefined);
 
 function parseYaml(file: SqlFile, yaml: string, start: number): object {
   const { parseDocument } = createRequire(import.meta.url)('yaml') as typeof import('yaml');
@@ -130,9 +153,13 @@ function parseYaml(file: SqlFile, yaml: string, start: number): object {
   const [error] = document.errors;
   if (error) {
     const advice = 'Put quotes around text that has a colon, and prose before the options or in a comment of its own.';
-    throw file.error(`The options in the leading comment are not valid YAML: ${error.message}. ${advice}`, start + error.pos[0]);
+    throw file.error(
+      `The options in the leading comment are not valid YAML: ${error.message}. ${advice}`,
+      start + error.pos[0],
+    );
   }
-  const exact = (_: unknown, value: unknown): unknown => (typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value);
+  const exact = (_: unknown, value: unknown): unknown =>
+    typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
   return document.toJS({ reviver: exact });
 }
 

@@ -18,7 +18,8 @@ export interface SqlAssets extends AssetFolder {
 
 /** Paths below the folder. Names that start with a dot are editors' and tools' own. */
 function listFiles(folder: string): string[] {
-  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) throw new UsageError(`sqlAssets finds no folder ${folder}.`);
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory())
+    throw new UsageError(`sqlAssets finds no folder ${folder}.`);
   const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' });
   return paths.filter((path) => /\.sql$/i.test(path) && !path.split(sep).some((part) => part.startsWith('.'))).sort();
 }
@@ -43,7 +44,8 @@ export function sqlAssets(folder: string): SqlAssets {
       const layer = (path.includes(sep) ? path.slice(0, path.indexOf(sep)) : basename(root)).toLowerCase();
       const name = basename(path).slice(0, -'.sql'.length).toLowerCase();
       const odd = [layer, name].find((part) => !NAME.test(part));
-      if (odd !== undefined) throw file.error(`"${odd}" cannot be part of a key: rename it to a letter and then letters, digits or _.`);
+      if (odd !== undefined)
+        throw file.error(`"${odd}" cannot be part of a key: rename it to a letter and then letters, digits or _.`);
       const key = `${pipeline}/${layer}/${name}`;
       if (paths.has(key)) throw file.error(`The files ${paths.get(key)} and ${path} both make ${key}: rename one.`);
       paths.set(key, path);
@@ -57,7 +59,9 @@ export function sqlAssets(folder: string): SqlAssets {
       names.set(made.assets);
     }
     if (made.pipeline === pipeline) return made.assets;
-    throw new UsageError(`The files in ${folder} are used as assets of two pipelines, ${made.pipeline} and ${pipeline}.`);
+    throw new UsageError(
+      `The files in ${folder} are used as assets of two pipelines, ${made.pipeline} and ${pipeline}.`,
+    );
   }
 
   return {
@@ -65,11 +69,17 @@ export function sqlAssets(folder: string): SqlAssets {
     assetsIn,
     link: (known) => names.set(known),
     asset(key) {
-      if (String(key).split('/').length !== 3) throw new UsageError(`Give the whole key, <pipeline>/<layer>/<name>, in place of "${key}".`);
+      if (String(key).split('/').length !== 3)
+        throw new UsageError(`Give the whole key, <pipeline>/<layer>/<name>, in place of "${key}".`);
       const assets = assetsIn(key.replace(/\/.*/, ''));
       const found = assets.find((asset) => asset.key === key);
       if (found) return found;
-      throw new UsageError(`No file in ${folder} makes ${key}.${didYouMean(key, assets.map((asset) => asset.key))}`);
+      throw new UsageError(
+        `No file in ${folder} makes ${key}.${didYouMean(
+          key,
+          assets.map((asset) => asset.key),
+        )}`,
+      );
     },
   };
 }

@@ -23,7 +23,13 @@ function named(table: TableName, rows: Sql): Sql {
 
 function inputOf(asset: Asset, given: InputHeader | string = {}): Asset | Input | string {
   if (given === 'around') return around(asset);
-  const { byTime: column, all: isAll, skipFailed, forwardOnly: isForward, ...window } = (typeof given === 'string' ? { [given]: true } : given) as InputHeader;
+  const {
+    byTime: column,
+    all: isAll,
+    skipFailed,
+    forwardOnly: isForward,
+    ...window
+  } = (typeof given === 'string' ? { [given]: true } : given) as InputHeader;
   const reads = [
     column !== undefined && byTime(asset, column as never),
     (isAll || skipFailed) && all(asset, { skipFailed: skipFailed ?? false }),
@@ -52,7 +58,10 @@ export class SqlModel {
   ) {
     this.#header = headerOf(file, key);
     this.#query = new FileQuery(file, file.text);
-    const needs = (): Asset[] => [...this.#sources(), ...this.#targets().filter((target) => !leadsTo(target, this.asset))];
+    const needs = (): Asset[] => [
+      ...this.#sources(),
+      ...this.#targets().filter((target) => !leadsTo(target, this.asset)),
+    ];
     const mentions = (): Asset[] => [...this.#sources(), ...this.#targets()];
     this.asset = pendingAsset(key, needs, () => file.blame(() => this.#define()), mentions);
   }
@@ -70,7 +79,10 @@ export class SqlModel {
 
   /** The name under which the header makes a table's name stand for `previous()`. */
   #previousName({ parts }: TableName): string | undefined {
-    const [name] = Object.entries(this.#header.inputs ?? {}).find(([one, read]) => read === 'previous' && one.toLowerCase() === parts.join('.')) ?? [];
+    const [name] =
+      Object.entries(this.#header.inputs ?? {}).find(
+        ([one, read]) => read === 'previous' && one.toLowerCase() === parts.join('.'),
+      ) ?? [];
     return name?.toLowerCase();
   }
 
@@ -81,7 +93,9 @@ export class SqlModel {
 
   /** Its inputs, and the tables that give it keys. */
   #sources(): Asset[] {
-    const keyTables = [this.#header.partitions ?? []].flat().flatMap(({ from }) => (from ? this.#find(partsOf(from)) : []));
+    const keyTables = [this.#header.partitions ?? []]
+      .flat()
+      .flatMap(({ from }) => (from ? this.#find(partsOf(from)) : []));
     return [...this.#tables(), ...keyTables];
   }
 
@@ -95,19 +109,26 @@ export class SqlModel {
     return (this.#header.checks ?? []).flatMap((rule) => (rule.references ? this.#target(rule.references.table) : []));
   }
 
-  #value({ name, start }: Parameter, query: FileQuery, { partition, setting }: Pick<QueryContext<string>, 'partition'> & Partial<QueryContext>): Sql {
+  #value(
+    { name, start }: Parameter,
+    query: FileQuery,
+    { partition, setting }: Pick<QueryContext<string>, 'partition'> & Partial<QueryContext>,
+  ): Sql {
     const { settings = {} } = this.#header;
     const own = { ...partition.keys, start: partition.start, end: partition.end, partition: partition.key };
     if (Object.hasOwn(own, name)) return sql`${Reflect.get(own, name)}`;
     const value = setting?.(name) ?? (Object.hasOwn(settings, name) && setting ? settings[name] : undefined);
     if (value !== undefined) return sql`${value === null ? null : String(value)}`;
-    const remedy = setting ? `Set it with --set ${name}=..., or give it a default under "settings:" in the leading comment.` : 'A check cannot read a setting.';
+    const remedy = setting
+      ? `Set it with --set ${name}=..., or give it a default under "settings:" in the leading comment.`
+      : 'A check cannot read a setting.';
     const guess = didYouMean(name, [...Object.keys(own), ...Object.keys(settings)]);
     throw this.file.error(`The parameter $${name} has no value.${guess} ${remedy}`, query.place(start));
   }
 
   #partitions({ byKey: column, keys, from, column: keyColumn, ...time }: PartitionsHeader): unknown {
-    if (column !== undefined) return byKey(column, from ? { from: this.#find(partsOf(from)), column: keyColumn ?? column } : keys);
+    if (column !== undefined)
+      return byKey(column, from ? { from: this.#find(partsOf(from)), column: keyColumn ?? column } : keys);
     const [name, period] = Object.entries(PERIODS).find(([one]) => one in time) as [keyof typeof PERIODS, typeof daily];
     const { [name]: own, ...options } = time;
     return period(own as string, options as never);
@@ -116,7 +137,11 @@ export class SqlModel {
   #customCheck(name: string, text: string, inputs: ReadonlyMap<Asset, string>): Check {
     const start = Math.max(0, this.file.text.indexOf(text.trim().split('\n')[0] as string));
     // YAML has taken away the indents of its later lines.
-    const query = new FileQuery(this.file, text, (position) => start + (text.slice(0, position).includes('\n') ? 0 : position));
+    const query = new FileQuery(
+      this.file,
+      text,
+      (position) => start + (text.slice(0, position).includes('\n') ? 0 : position),
+    );
     const inputOfTable = (table: TableName): string | undefined => {
       if (this.#isOwn(table.parts)) return undefined;
       const input = this.#previousName(table) ?? inputs.get(this.#find(table.parts, query.place(table.start)));
@@ -138,7 +163,8 @@ export class SqlModel {
     if (rule.acceptedValues) return acceptedValues(rule.acceptedValues.column, rule.acceptedValues.values);
     if (rule.rowCount) return rowCount(rule.rowCount);
     if (rule.unique !== undefined) {
-      const { columns, ...options } = typeof rule.unique === 'string' || Array.isArray(rule.unique) ? { columns: rule.unique } : rule.unique;
+      const { columns, ...options } =
+        typeof rule.unique === 'string' || Array.isArray(rule.unique) ? { columns: rule.unique } : rule.unique;
       return unique(...[columns].flat(), options);
     }
     if (!rule.references) return this.#customCheck(rule.check as string, rule.sql as string, inputs);
@@ -152,16 +178,23 @@ export class SqlModel {
     const { settings: _, inputs: reads = {}, partitions, checks = [], chunkBy, ...plain } = this.#header;
     const tables = this.#tables();
     const nameOf = ({ key }: Asset): string => key.replace(/.*\//, '');
-    const hasNamesake = (asset: Asset): boolean => tables.some((other) => other !== asset && nameOf(other) === nameOf(asset));
-    const inputNames = new Map(tables.map((asset) => [asset, hasNamesake(asset) ? asset.key.replaceAll('/', '.') : nameOf(asset)]));
+    const hasNamesake = (asset: Asset): boolean =>
+      tables.some((other) => other !== asset && nameOf(other) === nameOf(asset));
+    const inputNames = new Map(
+      tables.map((asset) => [asset, hasNamesake(asset) ? asset.key.replaceAll('/', '.') : nameOf(asset)]),
+    );
     const inputNamed = (name: string, option: string): Asset => {
       const found = tables.filter(({ key }) => `/${key}`.endsWith(`/${partsOf(name).join('/')}`));
       if (found.length === 1) return found[0] as Asset;
       const problem = found.length > 1 ? 'stands for several of its tables' : 'its query does not read';
-      throw this.file.error(`The option ${option} names "${name}", which ${problem}.${didYouMean(name, inputNames.values())}`);
+      throw this.file.error(
+        `The option ${option} names "${name}", which ${problem}.${didYouMean(name, inputNames.values())}`,
+      );
     };
 
-    const inputs: Record<string, Asset | Input | Previous> = Object.fromEntries([...inputNames].map(([asset, name]) => [name, asset]));
+    const inputs: Record<string, Asset | Input | Previous> = Object.fromEntries(
+      [...inputNames].map(([asset, name]) => [name, asset]),
+    );
     for (const [name, read] of Object.entries(reads)) {
       const asset = read === 'previous' ? undefined : inputNamed(name, 'inputs');
       const input = asset ? inputOf(asset, read) : previous();
@@ -169,8 +202,13 @@ export class SqlModel {
       inputs[asset ? (inputNames.get(asset) as string) : name.toLowerCase()] = input;
     }
     const query = this.#query;
-    const read = new Map(query.tables.map((table) => [table, this.#previousName(table) ?? inputNames.get(this.#find(table.parts))]));
-    const chunked = Object.entries(chunkBy ?? {}).map(([name, column]) => [reads[name] === 'previous' ? name : inputNames.get(inputNamed(name, 'chunkBy')), column]);
+    const read = new Map(
+      query.tables.map((table) => [table, this.#previousName(table) ?? inputNames.get(this.#find(table.parts))]),
+    );
+    const chunked = Object.entries(chunkBy ?? {}).map(([name, column]) => [
+      reads[name] === 'previous' ? name : inputNames.get(inputNamed(name, 'chunkBy')),
+      column,
+    ]);
     const options = {
       ...plain,
       key: this.key,

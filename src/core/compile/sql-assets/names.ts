@@ -25,10 +25,16 @@ export class Names {
     const meant = near.length > 0 ? near : others;
     if (meant.length === 1) return meant[0] as Asset;
 
-    const spell = (asset: Asset): string => asset.key.split('/').slice(pipelineOf(asset) === pipelineOf(reader) ? 1 : 0).join('.');
+    const spell = (asset: Asset): string =>
+      asset.key
+        .split('/')
+        .slice(pipelineOf(asset) === pipelineOf(reader) ? 1 : 0)
+        .join('.');
     if (meant.length > 1) return `The name "${written}" is ambiguous: write ${meant.map(spell).join(' or ')}.`;
     if (matches.length > 0) return `${reader.key} reads itself, and no other asset is named "${written}".`;
-    const guess = namesakes[0] ? ` Did you mean ${namesakes.map(spell).join(' or ')}?` : didYouMean(name, this.#byName.keys());
+    const guess = namesakes[0]
+      ? ` Did you mean ${namesakes.map(spell).join(' or ')}?`
+      : didYouMean(name, this.#byName.keys());
     return `No asset is named "${written}".${guess || " One that is written in TypeScript must be among the pipeline's assets."}`;
   }
 }

@@ -168,22 +168,6 @@ export const ARTIFACT = options(
   { ...ARTIFACT_OPTIONS, description: text, checks, onBranches: flag },
 );
 
-const greatest = textThat("a list of columns, such as ['version'], or 'greatest'", (rule) => rule === 'greatest');
-
-export const NEWEST_BY_KEY = options(
-  { key: assetKey, from: declaredAsset, by: oneOrList(text), time: text },
-  {
-    ...COMMON_OPTIONS,
-    description: text,
-    descriptions,
-    checks,
-    columns: names,
-    tieBreak: dependingOn((rule) => (Array.isArray(rule) ? names : greatest)),
-    skipNulls: flag,
-    skipFailed: flag,
-  },
-);
-
 /** Checks the options of an asset of any kind, and names it by its key. */
 export function validateAsset(schema: Schema, given: unknown): void {
   validate(ownerOf('asset', given, 'key'), schema, given);

@@ -17,7 +17,12 @@ const delay = textThat('a time such as 30m, 2h or 1d', (time) => parseDuration(t
 const schedule = options({ id: name, cron }, { zone, delay, select: text, publish: text });
 
 export const PIPELINE = options(
-  { name, assets: z.array(dependingOn((value) => (isObject(value) && value.kind === 'assetFolder' ? z.unknown() : declaredAsset))) },
+  {
+    name,
+    assets: z.array(
+      dependingOn((value) => (isObject(value) && value.kind === 'assetFolder' ? z.unknown() : declaredAsset)),
+    ),
+  },
   {
     description: text,
     schedules: z.array(schedule),
@@ -48,5 +53,7 @@ export const CONFIG = options(
     scratch: text,
     cache: text,
     dataset: text,
+    publishUrl: text,
+    publishSchema: text,
   },
 );

@@ -98,7 +98,7 @@ export function describeSql(text: string): Returned | Refusal {
 }
 
 function serializePlan(query: string, isPruned: boolean): Plan {
-  const options = `optimize := ${isPruned}, skip_null := true, skip_empty := true`;
+  const options = `optimize := ${isPruned}, skip_null := true`;
   const [[json = ''] = []] = ask(`SELECT json_serialize_plan($1::VARCHAR, ${options})`, query);
   const { plans, error_message } = JSON.parse(json) as { plans?: Plan[]; error_message?: string };
   if (plans?.length !== 1) throw new Refusal(error_message);

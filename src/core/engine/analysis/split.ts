@@ -183,8 +183,7 @@ class Prover {
   }
 
   #aggregate({ groups = [], grouping_sets, expressions = [], grouping_functions = [] }: Plan, input: Flow): Flow {
-    const sets = grouping_sets ?? [groups.map((_, at) => at)];
-    // The plan leaves out an empty set, as that of a ROLLUP's total, so more than one set is never safe.
+    const sets = grouping_sets?.length ? grouping_sets : [groups.map((_, at) => at)];
     const isByKey =
       sets.length === 1 &&
       this.#hasKey(

@@ -7,8 +7,11 @@ type Ask = (statement: string, values: readonly string[]) => string[][];
 
 const TIMEOUT_MS = 60_000;
 
-/** Any other optimizer may drop a column because of a literal, or because the tables are empty. */
-const OPTIMIZERS = "'unused_columns', 'cte_inlining'";
+/**
+ * Other optimizers may drop a column because of a literal, or because the tables are empty. The last of these resolves
+ * the operators' types again, without which a plan with an inlined CTE cannot be serialized.
+ */
+const OPTIMIZERS = "'unused_columns', 'cte_inlining', 'build_side_probe_side'";
 
 const THREAD = `
   const { driver, port, answered } = require('node:worker_threads').workerData;

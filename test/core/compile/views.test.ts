@@ -1,0 +1,121 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { columnLineage } from '../../../src/core/inspect/lineage.js';
+import {
+  acceptedValues,
+  all,
+  asset,
+  byTime,
+  check,
+  monthly,
+  notNull,
+  references,
+  rowCount,
+  sql,
+  unique,
+} from '../../../src/index.js';
+import { createLake } from '../../support/local-run.js';
+
+const ordersOf = (count = 4) =>
+  asset({
+    key: 'p/bronze/orders',
+    query: () =>
+      sql`SELECT range AS id, range * 10 AS cents, DATE '2024-01-30' + range::INT AS day FROM range(${count})`,
+  });
+const viewOf = (orders, where = 'id > 0', more = {}) =>
+  asset({
+    key: 'p/silver/paid',
+    view: true,
+    inputs: { orders },
+    query: ({ orders }) =>
+      sql`SELECT orders.id, cents AS amount, day AS paid_on FROM ${orders} WHERE ${sql.raw(where)}; -- end`,
+    ...more,
+  });
+const totalOf = (paid, more = {}) =>
+  asset({
+    key: 'p/gold/total',
+    inputs: { paid },
+    query: ({ paid }) => sql`SELECT sum(paid.amount) AS total FROM ${paid}`,
+    ...more,
+  });
+
+test('a view stores nothing, and its readers follow its SQL and its tables', async (t) => {
+  const lake = createLake(t);
+  const project = (count?, where?) => {
+    const paid = viewOf(ordersOf(count), where);
+    const outer = asset({
+      key: 'p/silver/outer',
+      view: true,
+      inputs: { paid },
+      query: ({ paid }) => sql`FROM ${paid}`,
+    });
+    const copy = asset({
+      key: 'p/gold/copy',
+      inputs: { paid },
+      columns: { id: 'long' },
+      version: 1,
+      transform: ({ paid }) => sql`SELECT id FROM ${paid}`,
+    });
+    return [totalOf(outer), copy];
+  };
+  const built = async (...given) => (await lake.backfill(project(...given))).built.toSorted();
+  t.deepEqual(await built(), ['copy', 'orders', 'total']);
+  t.false(existsSync(join(lake.path, 'p/silver')));
+  t.deepEqual(await built(4, 'id  >  0 /* paid */'), []);
+  t.deepEqual(await built(4, 'id > 1'), ['copy', 'total']);
+  t.deepEqual(await built(5, 'id > 1'), ['copy', 'orders', 'total']);
+  const [total, copy] = project();
+  t.deepEqual([await lake.rows(total), await lake.rows(copy)], [['90'], ['2', '3', '4']]);
+  t.deepEqual(await lake.open(total, (workspace) => columnLineage(workspace, total)), [
+    { column: 'total', from: [{ asset: 'p/bronze/orders', column: 'cents' }] },
+  ]);
+});
+
+test("a view's checks run before its readers, and again when its rows change", async (t) => {
+  const lake = createLake(t);
+  const fewer = check('fewer', ({ table, input }) => sql`FROM ${table} ANTI JOIN ${input('orders')} USING (id)`);
+  const checks = [unique('id'), notNull('id'), acceptedValues('id', [1, 2, 3]), rowCount({ min: 1 }), fewer];
+  const project = (count) => totalOf(viewOf(ordersOf(count), undefined, { checks }));
+  t.deepEqual((await lake.backfill(project(4))).failures, []);
+  t.deepEqual((await lake.backfill(project(4))).built, []);
+  const { failures } = await lake.backfill(project(5));
+  t.regex(failures[0].message, /acceptedValues\(id\)/);
+  t.deepEqual(await lake.rows(project(5)), ['60']);
+});
+
+test('a reference may lead to a view', async (t) => {
+  const lake = createLake(t);
+  const project = (where) =>
+    asset({
+      key: 'p/gold/refunds',
+      checks: [references('id', viewOf(ordersOf(), where), 'id')],
+      query: () => sql`SELECT 1 AS id`,
+    });
+  t.deepEqual((await lake.backfill(project('true'))).failures, []);
+  t.regex((await lake.backfill(project('id > 1'))).failures[0].message, /references\(id, p\/silver\/paid.id\)/);
+});
+
+test('a partitioned reader narrows the tables of a view, where that cannot change its rows', async (t) => {
+  const partitions = monthly('month_id');
+  const orders = ordersOf();
+  const byDay = totalOf(byTime(viewOf(orders), 'paid_on'), { partitions });
+  const months = asset({
+    key: 'p/silver/months',
+    partitions,
+    inputs: { orders: byTime(orders, 'day') },
+    query: ({ orders }) => sql`FROM ${orders}`,
+  });
+  for (const total of [byDay, totalOf(viewOf(months), { partitions })]) {
+    const lake = createLake(t);
+    t.deepEqual((await lake.backfill(total)).failures, []);
+    t.deepEqual(await lake.rows(total), ['10 202401', '50 202402']);
+  }
+  const first = 'true QUALIFY row_number() OVER (ORDER BY id) = 1';
+  t.throws(() => totalOf(viewOf(months, first), { partitions }), { message: /window.*all\(paid\)/ });
+  t.throws(() => totalOf(byTime(viewOf(orders, first), 'paid_on'), { partitions }), {
+    message: /byTime needs "paid_on"/,
+  });
+  t.notThrows(() => totalOf(all(viewOf(months, first)), { partitions }));
+  t.throws(() => viewOf(orders, 'true', { partitions }), { message: /takes no partitions/ });
+});
