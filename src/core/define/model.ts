@@ -1,5 +1,7 @@
 import type { CallStack } from '../common/call-stack.js';
 import type { Allow, Finding } from '../common/diagnostics.js';
+import type { Limits } from '../common/run.js';
+import type { Log } from '../common/step-log.js';
 import type { Returned } from '../engine/analysis/bind.js';
 import type { Columns, Descriptions } from '../engine/columns.js';
 import type { Batches, Database } from '../engine/session.js';
@@ -42,6 +44,8 @@ export interface TransformContext<Data = unknown, Key extends string = never> ex
   files(rows: Sql): Promise<{ name: string; path: string }[]>;
   /** Aborts when the run is cancelled or this attempt has timed out. */
   signal: AbortSignal;
+  /** Its lines, like the console's, are tagged with the asset and the partition, and kept with the run. */
+  log: Log;
   /** Says what is being done now. With the share of the chunk that is done, from 0 to 1, the run's progress moves too. */
   progress(message: string, share?: number): void;
   /** Reports rows that are missing, doubled or altered. The step fails, unless the asset allows the code. */
@@ -168,6 +172,7 @@ export interface Step {
   readonly outputs: Readonly<Record<string, Asset>>;
   readonly tags: readonly string[];
   readonly allow: Allow;
+  readonly limits: Limits | undefined;
   /** Whether a run on a branch builds it without its being selected by its key. */
   readonly runsOnBranches: boolean;
   readonly appendOnly: boolean;

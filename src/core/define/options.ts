@@ -2,6 +2,7 @@ import type { Allow } from '../common/diagnostics.js';
 import type { Columns } from '../engine/columns.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
 import type { Previous } from './inputs.js';
+import type { LimitOptions } from './limits.js';
 import type {
   Asset,
   Check,
@@ -37,7 +38,7 @@ export interface StepOptions<
   Column extends string,
   Type extends PartitionType,
   Key extends string,
-> {
+> extends LimitOptions {
   /** `<pipeline>/<layer>/<name>`, in lower case. For an asset it is also the table's folder in the lake. */
   key: string;
   partitions?: Dimensions<Column, Type, Key>;

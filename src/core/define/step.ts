@@ -5,6 +5,7 @@ import { canonicalColumns } from '../engine/columns.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { CompiledStep } from './compiled-step.js';
 import { all, around } from './inputs.js';
+import { limitsOf } from './limits.js';
 import type { Asset, Check, Input, Step } from './model.js';
 import type { Definition, Relations } from './options.js';
 import { type Dimension, Partitioning } from './partitioning.js';
@@ -201,6 +202,7 @@ function assemble(asDeclared: Definition, own: Own, inlined: Inlined | undefined
     outputs,
     tags: definition.tags ?? [],
     allow: definition.allow ?? {},
+    limits: limitsOf(definition),
     runsOnBranches: true,
     appendOnly: definition.appendOnly ?? false,
     onDemand: definition.onDemand ?? false,

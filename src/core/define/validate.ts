@@ -139,7 +139,18 @@ function* chunkProblems({ chunkBy = {}, inputs = {}, outputs, source }: Definiti
   if (scales.size > 0 && source) yield 'a source gives its own chunks, so it takes no chunkBy';
 }
 
-const NOT_FOR_VIEWS = ['partitions', 'transform', 'chunkBy', 'sortBy', 'onDemand', 'freshness', 'renamedFrom', 'retry', 'timeout', 'concurrency'];
+const NOT_FOR_VIEWS = [
+  'partitions',
+  'transform',
+  'chunkBy',
+  'sortBy',
+  'onDemand',
+  'freshness',
+  'renamedFrom',
+  'retry',
+  'timeout',
+  'concurrency',
+];
 
 function* inferenceProblems(step: Definition): Iterable<string> {
   if (Object.values(step.outputs).every(({ columns }) => columns)) return;

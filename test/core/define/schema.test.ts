@@ -33,7 +33,7 @@ test('every unknown option of an asset is named, with the one that was meant', (
   });
   t.throws(() => define({ retries: 1, timeout: '5s', concurrency: 1, materialized: 'view', sortby: [], tags: 'a' }), {
     message:
-      'The asset p/gold/t has the unknown options "retries", "timeout", "concurrency", "materialized", "sortby". ' +
+      'The asset p/gold/t has the unknown options "retries", "materialized", "sortby". ' +
       'Did you mean "sortBy" for "sortby"?\nThe asset p/gold/t is wrong: tags must be a list, not a string.',
   });
 });

@@ -1,6 +1,7 @@
 // The schemas of assets, and of the inputs, partitions and checks in them.
 import { parseDuration } from '../../common/quantities.js';
 import { isSql } from '../../engine/sql.js';
+import { LIMIT_OPTIONS } from '../limits.js';
 import { zoneProblem } from '../zones.js';
 import {
   byKind,
@@ -123,7 +124,12 @@ export const columns = z.record(text);
 export const descriptions = z.record(text.optional());
 
 /** What every kind of asset takes. The codes of `allow` depend on its checks, so `validateStep` looks at those. */
-export const COMMON_OPTIONS = { renamedFrom: assetKey, tags: names, allow: z.record(limit.optional()) };
+export const COMMON_OPTIONS = {
+  ...LIMIT_OPTIONS,
+  renamedFrom: assetKey,
+  tags: names,
+  allow: z.record(limit.optional()),
+};
 /** What describes a table, besides its `columns`. */
 export const TABLE_OPTIONS = { description: text, descriptions, checks, sortBy: names };
 
