@@ -1,6 +1,7 @@
 export type { Allow, Finding } from './core/common/diagnostics.js';
 export { DataError, UsageError } from './core/common/errors.js';
 export type { Log } from './core/common/step-log.js';
+export { type SqlAssets, sqlAssets } from './core/compile/sql-assets/index.js';
 export { type ArtifactContext, artifact } from './core/define/artifact.js';
 export * from './core/define/charts/index.js';
 export {

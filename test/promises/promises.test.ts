@@ -10,7 +10,7 @@ import { runLocally } from '../support/local-run.js';
 const EXPORTS = {
   ingot: `DataError JsonTrimmer UsageError acceptedValues all allowable around artifact asset byKey byTime chart check choiceFilter columnFilter daily
     defineConfig fileAsset forwardOnly historyByKey hourly listFiles listHosted monthly multiAsset newestByKey notNull note pick pipeline postgresAsset previous proxyFetch
-    references rowCount salvageJson sql textFilter toBatches unique
+    references rowCount salvageJson sql sqlAssets textFilter toBatches unique
     warning weekly writeText`,
   'ingot/pipelines': 'builtInPipelines gharchive sparkify stackoverflow traffic',
   'ingot/testing': 'testAsset',
