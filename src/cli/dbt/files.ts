@@ -33,7 +33,7 @@ const FORMATS: Readonly<Record<string, string>> = {
 };
 /** A path, alone or in a reader with no options that change the rows. */
 const PLAIN_LOCATION =
-  /^(?:read_(\w+?)(?:_auto)?\(\s*)?'([^'=[]+\.(\w+))'(?:\s*,\s*(?:header|auto_detect)\s*=\s*true)*\s*\)?$/i;
+  /^(?:read_(\w+?)(?:_auto)?\(\s*)?'([^'=[]+\.(\w+))'(?:\s*,\s*(?:header|auto_detect)\s*=\s*(?:true|1))*\s*\)?$/i;
 
 const isUrl = (path: string): boolean => /^[a-z][a-z0-9+]+:\/\//i.test(path);
 

@@ -4,6 +4,7 @@ import { Document, isScalar, visit } from 'yaml';
 import { nameKey } from '../../core/sources/formats/shape.js';
 import { simplified } from './checks.js';
 import { SOURCE_FOLDER } from './files.js';
+import { codeTokens } from './sql-text.js';
 import { type CheckEntry, claim, findColumn, isRenamed, type Table } from './tables.js';
 
 export const isView = ({ node }: Table): boolean => ['view', 'ephemeral', 'test'].includes(node.config.materialized);
@@ -29,7 +30,8 @@ const commented = (text: string): string => text.trimEnd().replace(/^(?=(.)?)/gm
 function sqlFile(table: Table): string {
   const options = given({ ...documentationOf(table), view: isView(table), checks: simplified(table.checks) });
   // The first comment holds the options, so the model's own must not be taken for them.
-  if (Object.keys(options).length === 0 && /^(--|\/\*)/.test(table.sql ?? '')) options.view = false;
+  const opening = table.sql?.slice(0, codeTokens(table.sql)[0]?.start) ?? '';
+  if (Object.keys(options).length === 0 && /^\W*[a-z]\w*:/m.test(opening)) options.view = false;
   const document = new Document(options, { aliasDuplicateObjects: false });
   visit(document, {
     Seq: (_, list) => void Object.assign(list, { flow: list.items.every(isScalar) }),
