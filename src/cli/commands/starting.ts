@@ -10,6 +10,15 @@ export function defineStartingCommands({ program, exitWith }: Commands): void {
     .action(async (folder) => exitWith(await (await import('../init.js')).init(folder)));
 
   program
+    .command('import')
+    .description("write a project from another tool's")
+    .command('dbt')
+    .description('write a project from what "dbt compile" left in target/')
+    .argument('<project>', "the dbt project's folder")
+    .argument('[folder]', 'where to write it', '.')
+    .action(async (project, folder) => exitWith(await (await import('../dbt/import.js')).importDbt(project, folder)));
+
+  program
     .command('infer <file>')
     .description('print a fileAsset for a file or a URL')
     .option('--key <key>', 'the key of the asset, such as shop/bronze/orders')
