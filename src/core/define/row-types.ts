@@ -19,7 +19,7 @@ export type Generated<Key> = Key extends keyof IngotTables
 export type ColumnsOfInputs<Given> = {
   readonly [Name in keyof Given]: Given[Name] extends { columns: infer C extends Columns }
     ? C
-    : Given[Name] extends { asset: { columns: infer C extends Columns } }
+    : Given[Name] extends { assetColumns?: infer C extends Columns }
       ? C
       : Columns;
 };
@@ -107,3 +107,8 @@ type GivenValue<Type> =
 export type GivenRow<C extends Columns> = string extends keyof C
   ? Readonly<Record<string, unknown>>
   : { readonly [Name in keyof C]?: GivenValue<C[Name]> };
+
+/** The rows that a test gives for some of an asset's inputs. */
+export type GivenInputRows<I extends InputColumns> = [keyof I] extends [never]
+  ? Readonly<Record<string, never>>
+  : { readonly [Name in keyof I]?: readonly GivenRow<I[Name]>[] };
