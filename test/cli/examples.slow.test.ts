@@ -14,7 +14,7 @@ test('the recipes are the example’s own files', (t) => {
   const blocks = [
     ...readFileSync(join(ROOT, 'docs/recipes.md'), 'utf8').matchAll(/^```ts\n\/\/ (\S+)\n([\s\S]*?)^```/gm),
   ];
-  t.is(blocks.length, 4);
+  t.is(blocks.length, 5);
   for (const [, path, text] of blocks) t.is(text, readFileSync(join(ROOT, path), 'utf8'));
 });
 
