@@ -3,6 +3,7 @@ import { cp, readdir, readFile, writeFile } from 'node:fs/promises';
 import { join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { messageOf, UsageError } from '../core/common/errors.js';
+import { DECLARATIONS_FILE } from './declarations.js';
 
 interface Manifest {
   type?: string;
@@ -13,7 +14,7 @@ interface Manifest {
 
 const INGOT = fileURLToPath(new URL('../..', import.meta.url));
 const STARTER = join(INGOT, 'starter');
-const IGNORED = 'node_modules/\nlake/\n.ingot/\n';
+const IGNORED = `node_modules/\nlake/\n.ingot/\n${DECLARATIONS_FILE}\n`;
 
 async function readManifest(folder: string): Promise<Manifest> {
   const path = join(folder, 'package.json');
@@ -38,7 +39,7 @@ async function withStarter(own: Manifest): Promise<Manifest> {
   return {
     ...own,
     scripts: {
-      typecheck: 'tsc',
+      typecheck: 'ingot validate && tsc',
       ...scripts,
       // `npm init` writes a test script that only fails.
       test: test && !test.includes('no test specified') ? test : 'tsx --test test/*.test.ts',

@@ -29,9 +29,10 @@ const commented = (text: string): string => text.trimEnd().replace(/^(?=(.)?)/gm
 
 function sqlFile(table: Table): string {
   const options = given({ ...documentationOf(table), view: isView(table), checks: simplified(table.checks) });
-  // The first comment holds the options, so the model's own must not be taken for them.
-  const opening = table.sql?.slice(0, codeTokens(table.sql)[0]?.start) ?? '';
-  if (Object.keys(options).length === 0 && /^\W*[a-z]\w*:/m.test(opening)) options.view = false;
+  const text = table.sql ?? '';
+  const opening = text.slice(0, codeTokens(text)[0]?.start);
+  // The model's own comment comes before the options, and a capital keeps a line such as `tags: x` from being one.
+  const prose = opening.trim().replace(/(?<=^[\s*/-]*)[a-z](?=[A-Za-z]*:(\s|$))/gm, (first) => first.toUpperCase());
   const document = new Document(options, { aliasDuplicateObjects: false });
   visit(document, {
     Seq: (_, list) => void Object.assign(list, { flow: list.items.every(isScalar) }),
@@ -39,7 +40,7 @@ function sqlFile(table: Table): string {
   });
   const header =
     Object.keys(options).length > 0 && commented(document.toString({ lineWidth: 117, flowCollectionPadding: false }));
-  return `${[header, table.sql, table.remark && commented(table.remark)].filter(Boolean).join('\n\n')}\n`;
+  return `${[prose, header, text.slice(opening.length), table.remark && commented(table.remark)].filter(Boolean).join('\n\n')}\n`;
 }
 
 /** A model keeps its folders. One that was not converted is put aside, to be moved once it can be built. */

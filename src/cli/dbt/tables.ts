@@ -1,5 +1,6 @@
 // The tables of the new project, with their names and types in dbt and in Ingot.
-import { COLUMN_NAME, type ColumnType, nearestType } from '../../core/engine/columns.js';
+import { exactType } from '../../core/define/inferred-columns.js';
+import { COLUMN_NAME, type ColumnType } from '../../core/engine/columns.js';
 import type { DbtNode } from './manifest.js';
 
 export interface DbtColumn {
@@ -72,14 +73,10 @@ export function claim(taken: Set<string>, ...choices: string[]): string {
   return name;
 }
 
-/** Ingot stores these only after a cast, and the import casts them to text. */
-export function needsText(type: string): boolean {
-  return /^(INTERVAL|TIME|TIME WITH TIME ZONE|TIME_NS|BIT|BIGNUM|UHUGEINT)$/.test(type);
-}
+/** Whether Delta has no like for a type, such as an interval. The import casts those to text. */
+export const needsText = (type: string): boolean => exactType(type) === undefined;
 
-export function storedTypeOf(type: string): ColumnType {
-  return needsText(type) ? 'string' : nearestType(type.replace(/\b(HUGEINT|UBIGINT)\b/g, 'DECIMAL(38,0)'));
-}
+export const storedTypeOf = (type: string): ColumnType => exactType(type) ?? 'string';
 
 /** A name that Delta cannot store, such as `Total (NOK)`, becomes `total_nok`. */
 export function storedColumns(columns: readonly DbtColumn[]): Column[] {

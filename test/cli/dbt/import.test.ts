@@ -155,7 +155,7 @@ test('a reader sees the old names and types of columns where its rows depend on 
 test('text that looks like a table or an option stays text', async (t) => {
   const query = `-- note: see ${ref('order')}\nselect '${ref('order')}\n\n\n' as label from `;
   const { sql } = await imported(t, [model('order', 'select 1 as id'), model('labels', `${query}${ref('order')};`)]);
-  t.is(sql('labels'), `-- view: false\n\n${query}"order"`);
+  t.is(sql('labels'), `${query.replace('note', 'Note').replace('\n', '\n\n')}"order"`);
 });
 
 test('a source that a fileAsset would read otherwise keeps its reader, and one that is no file is listed', async (t) => {
