@@ -1,5 +1,6 @@
 import { UsageError } from '../core/common/errors.js';
 import type { Asset } from '../core/define/model.js';
+import { rowsThroughViews } from '../core/define/views.js';
 import { classify } from '../core/engine/faults.js';
 import type { Session } from '../core/engine/session.js';
 import { type Sql, sql } from '../core/engine/sql.js';
@@ -47,8 +48,9 @@ async function builtAmong({ lake }: Workspace, assets: readonly Asset[]): Promis
 async function openTables(workspace: Workspace, scanner: Scanner, session: Session, text: string): Promise<void> {
   const { graph, lake } = workspace;
   const words = new Set(text.toLowerCase().match(/\w+/g));
-  const mentioned = graph.assets.filter((asset) => words.has(nameOf(asset)));
-  const built = await builtAmong(workspace, mentioned);
+  const mentioned = graph.assetsAndViews.filter((asset) => words.has(nameOf(asset)));
+  const stored = await builtAmong(workspace, mentioned);
+  const built = mentioned.filter((asset) => asset.step.isView || stored.includes(asset));
   const readsLake = namesIn(text).some((name) => mentioned.map(nameOf).includes(name.replace(/.*\./, '')));
   if (readsLake && built.length === 0 && (await builtAmong(workspace, graph.assets)).length === 0) {
     throw new UsageError(`The lake ${lake.store.url} has no tables: check --lake, or run "ingot backfill" first.`);
@@ -57,8 +59,11 @@ async function openTables(workspace: Workspace, scanner: Scanner, session: Sessi
 
   const tables = new Map<string, Sql>();
   const asksCatalog = ASKS_CATALOG.test(text);
-  for (const asset of asksCatalog ? graph.assets : mentioned) {
-    tables.set(asset.key, await scanTable(lake, scanner, asset.key, tableSchema(asset)));
+  const scan = (table: Asset): Promise<Sql> => scanTable(lake, scanner, table.key, tableSchema(table));
+  for (const asset of asksCatalog ? graph.assetsAndViews : mentioned) {
+    // A view with an error fails only a query that names it.
+    if (asset.step.isView && asset.step.compiled.failure && !mentioned.includes(asset)) continue;
+    tables.set(asset.key, await rowsThroughViews(asset, scan));
   }
   await createViews(session, tables);
   // A bare name prefers a table that is built to an empty namesake.
@@ -71,7 +76,7 @@ async function openTables(workspace: Workspace, scanner: Scanner, session: Sessi
 async function openHistory({ graph, lake }: Workspace, session: Session, text: string): Promise<void> {
   const plain = text.toLowerCase().replaceAll('"', '');
   for (const name of HISTORY_TABLES) {
-    const isFree = !graph.assets.some((asset) => nameOf(asset) === name);
+    const isFree = !graph.assetsAndViews.some((asset) => nameOf(asset) === name);
     const before = [String.raw`\b${HISTORY_SCHEMA}\.`, ...(isFree ? [BEFORE_TABLE] : [])].join('|');
     if (!new RegExp(String.raw`(${before})${name}\b`).test(plain)) continue;
     const table = await createHistoryTable(lake, session, name);
