@@ -10,6 +10,8 @@ export const eventsLatestNames = asset({
   onDemand: true,
   partitions: monthly('month_id'),
   inputs: { events: silver.events, actors, repos, orgs },
+  // now() only stamps the rows.
+  refresh: 'never',
   columns: {
     type: 'string',
     action_time: 'timestamp',

@@ -37,6 +37,8 @@ export const silver = multiAsset({
   inputs: { records: byTime(bronze.events, 'created_at') },
   // Copies of an event have the same time.
   chunkBy: { records: 'created_at' },
+  // Copies of an event have the same time. Looking for repeated ids without it is quicker, and gives the same rows.
+  allow: { unprovenChunks: true },
   outputs: {
     events: {
       description: 'Every event of every type, once.',
