@@ -17,6 +17,7 @@ import {
 import { EARLIEST, IS_DELETED, Merger } from './merger.js';
 import type { Asset, Check } from './model.js';
 import type { Definition } from './options.js';
+import { afterPending } from './pending.js';
 import { validateAsset } from './schema/assets.js';
 import { HISTORY_BY_KEY } from './schema/keyed.js';
 import { refuseProblems } from './validate.js';
@@ -106,6 +107,7 @@ export function historyByKey<
   const Kept extends keyof C & string = Exclude<keyof C & string, Time | Deleted>,
 >(options: HistoryByKeyOptions<C, Time, Deleted, Kept>): Asset<Pick<C, Kept> & Record<Validity, C[Time]>> {
   validateAsset(HISTORY_BY_KEY, options);
+  if (options.from.pending) return afterPending(options.key, [options.from], () => historyByKey(options));
   const {
     from,
     by: given,

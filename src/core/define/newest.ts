@@ -17,6 +17,7 @@ import { Merger } from './merger.js';
 import type { Asset, Check } from './model.js';
 import type { Definition } from './options.js';
 import type { Span } from './partitions.js';
+import { afterPending } from './pending.js';
 import { validateAsset } from './schema/assets.js';
 import { NEWEST_BY_KEY } from './schema/keyed.js';
 import { refuseProblems } from './validate.js';
@@ -49,6 +50,7 @@ export function newestByKey<
   const Kept extends keyof C & string = Exclude<keyof C & string, Deleted>,
 >(options: NewestByKeyOptions<C, Deleted, Kept>): Asset<Pick<C, Kept>> {
   validateAsset(NEWEST_BY_KEY, options);
+  if (options.from.pending) return afterPending(options.key, [options.from], () => newestByKey(options));
   const {
     from,
     by: given,
