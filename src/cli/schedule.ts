@@ -49,7 +49,7 @@ export async function applySchedules(ids: readonly string[], flags: ScheduleFlag
   for (const { select } of chosen) {
     const warning = idleScheduleWarning(
       new ProjectCode(project),
-      withUpstream(graph, selectAssets(graph, select)),
+      withUpstream(graph, selectAssets(graph, select, { withViews: true })),
       select,
     );
     if (warning) console.error(printable(warning));

@@ -78,7 +78,9 @@ export function keyFilterOf({ select, partition = {} }: Request, steps: readonly
 
 export function scopeOfRun(graph: Graph, request: Request, isBranch = false): ScopedStep[] {
   const { select } = request;
-  const assets = selectAssets(graph, select).filter(({ step }) => !isBranch || mayRunOnBranch(step, select));
+  const assets = selectAssets(graph, select, { withViews: true }).filter(
+    ({ step }) => !isBranch || mayRunOnBranch(step, select),
+  );
   const steps = withUpstream(graph, assets);
   const range = rangeOf(graph, request, steps);
   // A file that arrives may be of any period.
