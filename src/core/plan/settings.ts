@@ -29,6 +29,8 @@ export interface Flags {
   scratch?: string;
   cache?: string;
   dataset?: string;
+  publishUrl?: string;
+  publishSchema?: string;
 }
 
 export interface Settings {
@@ -51,6 +53,9 @@ export interface Settings {
   scratch: string | undefined;
   cacheBytes: number | undefined;
   dataset: string | undefined;
+  /** It may hold a password, so it is never shown. */
+  publishUrl: string | undefined;
+  publishSchema: string;
 }
 
 export interface Project {
@@ -144,5 +149,7 @@ export function resolveSettings(flags: Flags, config: Config, folder: string, gr
     scratch: flags.scratch ?? variable('scratch') ?? located(config.scratch),
     cacheBytes: measure('cache', SIZE),
     dataset: flags.dataset ?? variable('dataset') ?? config.dataset,
+    publishUrl: flags.publishUrl ?? variable('publishUrl') ?? config.publishUrl,
+    publishSchema: flags.publishSchema ?? variable('publishSchema') ?? config.publishSchema ?? 'public',
   };
 }

@@ -38,6 +38,15 @@ export function expires({ expirationTime, timePartitioning }: TableMetadata): bo
   return Boolean(expirationTime || timePartitioning?.expirationMs);
 }
 
+/** A table's partitioning and clustering in SQL. */
+function clausesOf({ schema, timePartitioning: time, clustering }: TableDescription): string {
+  const type = schema?.fields?.find(({ name }) => name === time?.field)?.type;
+  const column = `\`${time?.field}\``;
+  const period = type === 'DATE' && time?.type === 'DAY' ? column : `${type}_TRUNC(${column}, ${time?.type})`;
+  const clustered = clustering?.fields?.map((name) => `\`${name}\``);
+  return [time && `PARTITION BY ${period}`, clustered && `CLUSTER BY ${clustered}`].filter(Boolean).join(' ');
+}
+
 async function connect(projectId: string): Promise<BigQuery> {
   if (process.env.BIGQUERY_EMULATOR_HOST === undefined) return new BigQuery({ projectId });
   // An emulator gets a dummy token, never the user's own.
@@ -175,6 +184,16 @@ export class Warehouse {
     } finally {
       await tidy(() => this.dataset.table(table).delete());
     }
+  }
+
+  /** Replaces a table in one statement. BigQuery refuses that for another partitioning or clustering, so then the old one is deleted first. */
+  async replaceWith(table: string, source: string, layout: TableDescription): Promise<void> {
+    const specOf = ({ timePartitioning: time, clustering }: TableMetadata = {}): string =>
+      JSON.stringify([time?.field, time?.type, clustering?.fields]);
+    if (specOf(layout) !== specOf(await this.describe(table))) await this.delete(table);
+    await this.rows(
+      `CREATE OR REPLACE TABLE ${this.id(table)} ${clausesOf(layout)} AS SELECT * FROM ${this.id(source)}`,
+    );
   }
 
   async load(table: string, parquetFile: string): Promise<void> {

@@ -17,7 +17,7 @@ export interface BuiltTable {
   snapshot: Snapshot;
 }
 
-const lastPart = ({ key }: Asset): string => key.replace(/.*\//, '');
+export const lastPart = ({ key }: Asset): string => key.replace(/.*\//, '');
 
 /** Those of the assets that have been built. */
 export async function builtTables({ graph, lake }: Workspace, assets: readonly Asset[]): Promise<BuiltTable[]> {

@@ -314,6 +314,12 @@ test.serial('decimals, nested values and descriptions arrive, and a replaced tab
 
   const { rates } = COLUMNS;
   const narrow = { columns: { id: 'string' }, version: 2, transform: () => sql`SELECT 'a' AS id` };
+  const { load } = Warehouse.prototype;
+  Warehouse.prototype.load = () => Promise.reject(new Error('The upload failed.'));
+  await t.throwsAsync(publish(narrow), { message: /The upload failed/ }).finally(() => {
+    Warehouse.prototype.load = load;
+  });
+  t.deepEqual(await rows('typed', 'SELECT id FROM `acme.typed.typed` ORDER BY id'), [[1], [101]]);
   t.like(await publish(narrow), { replaced: 1, rows: 1 });
   t.deepEqual(await rows('typed', 'SELECT * FROM `acme.typed.typed`'), [['a', 202001]]);
   const wider = {

@@ -3,12 +3,24 @@ import { codeOf, messageOf, UsageError } from '../../common/errors.js';
 import { TLS_OPTION, tlsAttempts } from './tls.js';
 
 const CONNECT_TIMEOUT_MS = 30_000;
-export const NO_TLS = /does not support SSL/;
+const NO_TLS = /does not support SSL/;
 
 /** The server was not reached, so another kind of encryption cannot help. */
 const isUnreachable = (error: unknown): boolean =>
   /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E\w+UNREACH|ETIMEDOUT)$/.test(String(codeOf(error))) ||
   messageOf(error) === 'timeout expired';
+
+/** SQLSTATE classes that another attempt cannot mend: features, data, constraints, read-only, login, dependants, database, schema and syntax. */
+const LASTING = /^(0A|21|22|23|25|28|2B|3D|3F|42|P0)\w{3}$|CERT|SIGNATURE/;
+const NO_PASSWORD = /password must be a/;
+
+/** What may be said of a failure. The driver's own error goes no further, as it may hold the URL. */
+export function faultOf(error: unknown): { cause: string; isLasting: boolean } {
+  const message = messageOf(error);
+  if (NO_PASSWORD.test(message)) return { cause: 'it asks for a password: set PGPASSWORD', isLasting: true };
+  const isLasting = error instanceof UsageError || LASTING.test(String(codeOf(error))) || NO_TLS.test(message);
+  return { cause: message || String(codeOf(error)), isLasting };
+}
 
 /** Where a database is, and how to connect to it. */
 export class Server {
@@ -18,14 +30,15 @@ export class Server {
   readonly #options: URLSearchParams;
   readonly #isSocket: boolean;
 
-  constructor(url: string, key: string) {
+  /** `what` starts the sentence that refuses the URL. */
+  constructor(url: string, what: string) {
     // A URL with no host, which names a socket in its options, is valid to PostgreSQL alone.
     const withHost = url.replace('@/', '@localhost/');
     // An "@" after the host is the end of a password that holds a "/", "?" or "#".
     const hasBarePassword = /^\w+:\/\/[^/?#]*(\/[^?]*|\?[^=]*|#.*)@/.test(url);
     if (!/^postgres(ql)?:\/\//i.test(url) || !URL.canParse(withHost) || hasBarePassword) {
       throw new UsageError(
-        `The source of ${key} must be a URL such as postgres://user@host:5432/database, with any password percent-encoded.`,
+        `${what} must be a URL such as postgres://user@host:5432/database, with any password percent-encoded.`,
       );
     }
     const { host, pathname, searchParams } = new URL(withHost);

@@ -111,7 +111,7 @@ async function listChunks(given: Options, context: SourceContext): Promise<Chunk
   const { key, partitions, url = context.location } = given;
   const { run, signal } = context;
   if (url === undefined || !run) return undefined;
-  const snapshot = new SharedSnapshot(new Server(url, key), `${run.id} ${run.startedAt.getTime()}`);
+  const snapshot = new SharedSnapshot(new Server(url, `The source of ${key}`), `${run.id} ${run.startedAt.getTime()}`);
   const { slicer, slices, isFiltered } = await read(snapshot, { key, signal, Lasting: UsageError }, (transaction) =>
     list(given, transaction, context),
   );

@@ -1,9 +1,8 @@
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import type { Client } from 'pg';
-import { codeOf, messageOf, UsageError } from '../../common/errors.js';
 import { BLOCK_BYTES } from '../files/bytes.js';
-import { NO_TLS } from './connection.js';
+import { faultOf } from './connection.js';
 import type { SharedSnapshot } from './shared-snapshots.js';
 
 const NEWLINE = 10;
@@ -20,9 +19,6 @@ const FIND_REWRITTEN = `
     AND (pg_class.oid IS NULL OR (relkind IN ('r', 'm') AND relfilenode NOT IN (0, pg_relation_filenode(relation))))`;
 /** The first attempts use the run's snapshot. The others take their own, for a pool of servers that cannot share one. */
 const [SHARED_ATTEMPTS, ATTEMPTS] = [2, 4];
-/** SQLSTATE classes that another attempt cannot mend: features, data, read-only, login, database, schema and syntax. */
-const LASTING = /^(0A|21|22|25|28|3D|3F|42|P0)\w{3}$|CERT|SIGNATURE/;
-const NO_PASSWORD = /password must be a/;
 
 export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
@@ -99,7 +95,7 @@ async function untilConsistent<Result>(snapshot: SharedSnapshot, client: Client,
   throw new Error('its tables were truncated or rewritten during each attempt to read them');
 }
 
-/** Runs the work in one transaction. The driver's own error goes no further, as it may hold the URL. */
+/** Runs the work in one transaction. */
 export async function read<Result>(
   snapshot: SharedSnapshot,
   { key, signal, Lasting }: Request,
@@ -116,13 +112,7 @@ export async function read<Result>(
     });
   } catch (error) {
     signal.throwIfAborted();
-    const needsPassword = NO_PASSWORD.test(messageOf(error));
-    const cause = needsPassword ? 'it asks for a password: set PGPASSWORD' : messageOf(error) || codeOf(error);
-    const isLasting =
-      needsPassword ||
-      error instanceof UsageError ||
-      LASTING.test(String(codeOf(error))) ||
-      NO_TLS.test(messageOf(error));
+    const { cause, isLasting } = faultOf(error);
     throw new (isLasting ? Lasting : Error)(`${key} cannot read ${snapshot.server.shown}: ${cause}.`);
   } finally {
     signal.removeEventListener('abort', onAbort);
