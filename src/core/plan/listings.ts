@@ -7,10 +7,12 @@ import type { Keys } from '../define/partitioning.js';
 import { type Interval, overlaps, timeIdAt, WHOLE } from '../define/partitions.js';
 import type { Chunk, SourceContext, SourceFile } from '../define/source.js';
 import type { Lake } from '../lake/lake.js';
+import { chunksIn, type Provenance } from '../lake/provenance.js';
 import { downloadFolder } from '../sources/files/download-folder.js';
 import { listSourceFiles } from '../sources/files/files.js';
 import { haveChanged, withVerification } from '../sources/files/verify.js';
 import { viewLake } from './lake-view.js';
+import { listWithinLimits } from './listing-limits.js';
 import type { Listing } from './planner.js';
 import type { Settings } from './settings.js';
 
@@ -80,13 +82,18 @@ export class Sources {
 
   /** Covers at least the span. Without a run, the source is asked only for what it knows offline. */
   async list(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
-    if (!run) return this.#ask(step, span, run, signal);
+    if (!run || step.source?.hasCursor) return this.#ask(step, span, run, signal);
     const known = this.#remembered.find(
       (entry) =>
         entry.run === run.id && entry.step === step && entry.span.start <= span.start && entry.span.end >= span.end,
     );
     if (known) return known.listed;
-    const entry = { run: run.id, step, span, listed: this.#ask(step, span, run, signal) };
+    const entry = {
+      run: run.id,
+      step,
+      span,
+      listed: listWithinLimits(step, signal, (limited) => this.#ask(step, span, run, limited)),
+    };
     const runs = [...new Set([...this.#remembered.map((other) => other.run), run.id])].slice(-RUNS_KEPT);
     this.#remembered = [...this.#remembered.filter((other) => runs.includes(other.run)), entry];
     return entry.listed.catch((error: unknown) => {
@@ -111,11 +118,11 @@ export class Sources {
     return this.#readsFiles.get(step) ?? false;
   }
 
-  async #loadedChunks(step: Step): Promise<string[]> {
+  async #loadedChunks(step: Step): Promise<Provenance[]> {
     const outputs = Object.values(step.outputs);
     const { state } = await viewLake(this.lake, outputs);
     const files = outputs.flatMap((output) => [...state(output).values()].flat());
-    return [...new Set(files.flatMap(({ provenance }) => provenance?.chunk ?? []))];
+    return [...chunksIn(files).values()];
   }
 
   async #ask(step: Step, span: Interval, run: Run | undefined, signal: AbortSignal): Promise<Listed> {
@@ -144,7 +151,11 @@ export class Sources {
         return files;
       },
       isReadByAnother: (path) => others.some(({ source }) => source?.reads?.(path)),
-      loadedChunks: () => this.#loadedChunks(step),
+      loadedChunks: async () => (await this.#loadedChunks(step)).map(({ chunk }) => chunk),
+      positions: async () =>
+        (await this.#loadedChunks(step)).flatMap(({ chunk, run, position }) =>
+          position ? { ...position, chunk, run } : [],
+        ),
       downloads: downloadFolder(this.lake.store, `${step.pipeline}/_downloads`),
       setting: (name) => this.settings.setting(step.pipeline, name),
       secret: (name) => {

@@ -1,3 +1,4 @@
+export { type ApiAssetOptions, type ApiContext, type ApiPage, apiAsset } from './api/api-asset.js';
 export { listFiles } from './files/list-files.js';
 export { type FileAssetOptions, fileAsset } from './formats/file-asset.js';
 export type { Piece, RecordRules } from './formats/json/record-finder.js';
