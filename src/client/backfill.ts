@@ -1,0 +1,132 @@
+// Loaded only when a program starts a backfill, since Temporal's SDK is large.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CancelledFailure, Client, Connection, WorkflowFailedError, WorkflowNotFoundError } from '@temporalio/client';
+import { listSome, messageOf } from '../core/common/errors.js';
+import { type BackfillInput, hasFailed, labelOf, lineOf, type Summary } from '../core/common/run.js';
+import type { Settings } from '../core/plan/settings.js';
+import { type StartedRun, startBackfill } from '../temporal/backfills.js';
+import { grpcErrorIn } from '../temporal/client.js';
+import { summaryOf } from '../temporal/endings.js';
+import { configuredTarget, localTarget, type Target, unreachable } from '../temporal/target.js';
+import type { Progress } from '../workflows/contract.js';
+
+const GRPC_UNAVAILABLE = 14;
+const FOLLOW_INTERVAL_MS = 500;
+
+export interface Backfill {
+  /** The run's id, as `ingot runs` shows it. */
+  readonly id: string;
+  /** Set if no worker was there to take the run, which then waits for one. */
+  readonly warning: string | undefined;
+  /** How far the run is, twice a second until it ends. */
+  follow(): AsyncIterable<Progress>;
+  /** Waits for the end. It rejects unless the selection is up to date; the error has the `summary` if there is one. */
+  result(): Promise<Summary>;
+  /** Stops the run and waits for its end. What it has committed stays. */
+  cancel(): Promise<void>;
+}
+
+const isCancel = (error: unknown): boolean =>
+  error instanceof WorkflowFailedError && error.cause instanceof CancelledFailure;
+
+class StartedBackfill implements Backfill {
+  #run: StartedRun;
+  #result: Promise<Summary> | undefined;
+  #isCancelled = false;
+
+  constructor(
+    run: StartedRun,
+    readonly startAgain: () => Promise<StartedRun>,
+  ) {
+    this.#run = run;
+    // A run that was already going may have missed the latest changes, so another must follow it even if nobody waits.
+    if (run.isJoined) this.result().catch(() => {});
+  }
+
+  get id(): string {
+    return this.#run.handle.firstExecutionRunId;
+  }
+
+  get warning(): string | undefined {
+    return this.#run.warning;
+  }
+
+  async *follow(): AsyncGenerator<Progress> {
+    let hasEnded = false;
+    const end = (): void => {
+      hasEnded = true;
+    };
+    const ended = this.result().then(end, end);
+    for (;;) {
+      const isLast = hasEnded;
+      // A query needs a worker, and there may be none just now.
+      const progress = await this.#run.handle.query<Progress>('progress').catch(() => undefined);
+      if (progress) yield progress;
+      if (isLast) return;
+      await Promise.race([ended, sleep(FOLLOW_INTERVAL_MS)]);
+    }
+  }
+
+  result(): Promise<Summary> {
+    this.#result ??= this.#awaitEnd();
+    return this.#result;
+  }
+
+  async cancel(): Promise<void> {
+    this.#isCancelled = true;
+    await this.#requestCancel();
+    await this.result().catch(() => {});
+  }
+
+  async #requestCancel(): Promise<void> {
+    await this.#run.handle.cancel().catch((error: unknown) => {
+      if (!(error instanceof WorkflowNotFoundError)) throw error;
+    });
+  }
+
+  async #awaitEnd(): Promise<Summary> {
+    // A second run that is joined started after this request, and so serves it.
+    if (this.#run.isJoined) {
+      const wasCancelled = await this.#run.handle.result().then(() => false, isCancel);
+      if (!wasCancelled && !this.#isCancelled) this.#run = await this.startAgain();
+      if (this.#isCancelled) await this.#requestCancel();
+    }
+    const summary = await summaryOf(this.#run.handle.result()).catch((error: unknown) => {
+      const cause = error instanceof WorkflowFailedError ? error.cause : error;
+      throw new Error(isCancel(error) ? 'The backfill was cancelled.' : messageOf(cause), { cause });
+    });
+    if (!hasFailed(summary)) return summary;
+    const causes = [
+      ...summary.failures.map((failure) => `${labelOf(failure)}: ${failure.message}`),
+      ...summary.errors.map(lineOf),
+    ];
+    throw Object.assign(new Error(`The backfill failed: ${listSome(causes, 3)}`), { summary });
+  }
+}
+
+/** One connection to Temporal, for all of a client's backfills. */
+export class Backfills {
+  readonly #target: Target;
+  readonly #client: Client;
+
+  constructor(
+    readonly settings: Settings,
+    address: string | undefined,
+  ) {
+    const { connection, namespace } = configuredTarget() ?? localTarget();
+    this.#target = { namespace, connection: { ...connection, address: address ?? connection.address } };
+    this.#client = new Client({ connection: Connection.lazy(this.#target.connection), namespace });
+  }
+
+  async start(input: BackfillInput): Promise<Backfill> {
+    const start = (): Promise<StartedRun> =>
+      startBackfill(this.#client, this.settings, input, { trigger: 'command' }).catch((error: unknown) => {
+        throw grpcErrorIn(error)?.code === GRPC_UNAVAILABLE ? unreachable(this.#target) : error;
+      });
+    return new StartedBackfill(await start(), start);
+  }
+
+  close(): Promise<void> {
+    return this.#client.connection.close();
+  }
+}
