@@ -9,7 +9,7 @@ type Broken = Pick<CodeDiagnostic, 'code' | 'message'>;
 
 const WHOLE_NUMBER = /^(integer|long|decimal\(\d+,0\))$/;
 
-export function* unprovenChunks(step: Step, partition: string): Iterable<Broken> {
+function* unprovenChunks(step: Step, partition: string): Iterable<Broken> {
   const { chunkBy, compiled, partitioning } = step;
   if (!chunkBy || !step.isQuery || step.allow[UNPROVEN_CHUNKS]) return;
   const proof = proveSplit(step, chunkBy.columns, compiled.context(partition), partitioning.time?.period);
@@ -21,7 +21,7 @@ export function* unprovenChunks(step: Step, partition: string): Iterable<Broken>
   yield { code: UNPROVEN_CHUNKS, message };
 }
 
-export function* undeclaredClock({ compiled, partitioning, refresh }: Step): Iterable<Broken> {
+function* undeclaredClock({ compiled, partitioning, refresh }: Step): Iterable<Broken> {
   if (partitioning.isWhole || refresh !== undefined || !compiled.volatile) return;
   const message =
     `Its SQL uses ${compiled.volatile}, so a partition that is built once would go out of date. Write refresh: 'always' ` +
@@ -42,6 +42,8 @@ function* lossyViewColumns({ compiled, outputs }: Step): Iterable<Broken> {
   }
 }
 
-export function* brokenPromises(step: Step, _partition: string): Iterable<Broken> {
+export function* brokenPromises(step: Step, partition: string): Iterable<Broken> {
+  yield* unprovenChunks(step, partition);
+  yield* undeclaredClock(step);
   for (const view of step.isView ? [step] : step.views.map((asset) => asset.step)) yield* lossyViewColumns(view);
 }
