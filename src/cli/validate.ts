@@ -1,11 +1,13 @@
 import { plural } from '../core/common/quantities.js';
 import { type CodeDiagnostic, formatCodeDiagnostic } from '../core/compile/binding/code-diagnostic.js';
+import { checkersOf } from '../core/define/graph.js';
 import { selectAssets } from '../core/define/selection.js';
 import { withoutLake } from '../core/inspect/without-lake.js';
 import { validateStep } from '../core/plan/binding.js';
 import type { Flags } from '../core/plan/settings.js';
+import { writeDeclarations } from './declarations.js';
 import { printable, printJson } from './format.js';
-import { loadProject } from './project.js';
+import { findConfig, loadProject } from './project.js';
 
 export function printCodeDiagnostic(label: string, diagnostic: CodeDiagnostic): void {
   console.log(
@@ -15,11 +17,16 @@ export function printCodeDiagnostic(label: string, diagnostic: CodeDiagnostic): 
 
 export async function validate(selection: string | undefined, flags: Flags & { json?: boolean }): Promise<number> {
   const project = await loadProject(flags);
-  const assets = selectAssets(project.graph, selection ?? '*', { withOnDemand: true, withViews: true });
-  const steps = [...new Set(assets.map(({ step }) => step))];
+  const selected = selectAssets(project.graph, selection ?? '*', { withOnDemand: true, withViews: true });
+  const checkers = new Set(selected.flatMap(({ step }) => checkersOf(step)));
+  const assets = selected.filter((asset) => !checkers.has(asset));
+  // A view's own checks are bound with the view.
+  const bound = [...assets, ...assets.flatMap(({ step }) => step.referenceCheckers())];
+  const steps = [...new Set(bound.map(({ step }) => step))];
   const bindings = await withoutLake(project, (workspace) =>
     Promise.all(steps.map((step) => validateStep(workspace, step))),
   );
+  await writeDeclarations(findConfig(flags), project.graph);
   const errors = bindings.flatMap((binding) => binding.errors);
   const unchecked = bindings.flatMap((binding) => binding.unchecked);
   const transforms = steps.filter(({ isQuery }) => !isQuery).map(({ key }) => key);

@@ -4,6 +4,7 @@ import type { Asset, Step } from './model.js';
 import type { AssetOptions, Definition, MultiAssetOptions, PartitionColumns } from './options.js';
 import type { PartitionType } from './partitions.js';
 import { pendingOutputs } from './pending.js';
+import type { ColumnsOfInputs, Generated } from './row-types.js';
 import { ASSET, MULTI_ASSET, validateAsset } from './schema/assets.js';
 import { assetsNamedIn, makeStep, type Own } from './step.js';
 import { validateOptions } from './validate.js';
@@ -49,8 +50,13 @@ export function asset<
   Column extends string = never,
   Type extends PartitionType = never,
   Key extends string = never,
->(options: AssetOptions<C, Inputs, Data, Column, Type, Key>): Asset<C & PartitionColumns<Column, Type, Key>> {
-  return defineAsset(options as unknown as AnyAssetOptions) as Asset<C & PartitionColumns<Column, Type, Key>>;
+  Given = Record<never, never>,
+  const AssetKey extends string = string,
+  const Result extends Columns = string extends AssetKey ? C : Generated<AssetKey>['columns'],
+>(
+  options: AssetOptions<C, Inputs, Data, Column, Type, Key> & { key: AssetKey; inputs?: Given; columns?: Result },
+): Asset<Result & PartitionColumns<Column, Type, Key>, ColumnsOfInputs<Given>> {
+  return defineAsset(options as unknown as AnyAssetOptions) as never;
 }
 
 /** Declares one step that builds several tables, so that an expensive input is read once. Returns them by name. */
@@ -62,9 +68,10 @@ export function multiAsset<
   Column extends string = never,
   Type extends PartitionType = never,
   Key extends string = never,
+  Given = Record<never, never>,
 >(
-  options: MultiAssetOptions<Outputs, Inputs, Shared, Data, Column, Type, Key>,
-): { [Name in keyof Outputs]: Asset<Outputs[Name] & PartitionColumns<Column, Type, Key>> } {
+  options: MultiAssetOptions<Outputs, Inputs, Shared, Data, Column, Type, Key> & { inputs?: Given },
+): { [Name in keyof Outputs]: Asset<Outputs[Name] & PartitionColumns<Column, Type, Key>, ColumnsOfInputs<Given>> } {
   validateAsset(MULTI_ASSET, options);
   return defineStep(options as unknown as Definition).outputs as never;
 }

@@ -19,6 +19,15 @@ export function checkersOf(step: Step): Asset[] {
   return [step.checker() ?? [], step.referenceCheckers()].flat();
 }
 
+/** The tables and views that a step's rows or partitions come from: its declared inputs, and those that give it its keys. */
+export function tablesReadBy(step: Step): Asset[] {
+  const inputs = Object.values(step.asDeclared().inputs).flatMap(({ kind, asset }) =>
+    kind === 'previous' ? [] : asset,
+  );
+  const keyTables = step.partitioning.keyed.flatMap(({ keys }) => (keys && 'from' in keys ? keys.from : []));
+  return [...new Set([...inputs, ...keyTables])];
+}
+
 /** Everything that must be built before a step. */
 export function dependenciesOf(step: Step): Input[] {
   return [...Object.values(step.inputs).filter(({ kind }) => kind !== 'previous'), ...orderingInputs(step)];

@@ -1,7 +1,7 @@
 // Wrappers that say more about an input. Each takes a bare asset or any input, so they nest.
 import type { Columns } from '../engine/columns.js';
 import { around, type Previous } from './inputs.js';
-import type { Asset, Input } from './model.js';
+import type { Asset, Input, InputOf } from './model.js';
 
 const INPUT_KINDS = ['window', 'time', 'all', 'previous'];
 
@@ -16,7 +16,7 @@ function asInput(given: Asset | Input | Previous): Input | Previous {
  *
  * @example inputs: { orders, customers: forwardOnly(customers) }
  */
-export function forwardOnly(input: Asset | Input): Input;
+export function forwardOnly<C extends Columns>(input: Asset<C> | InputOf<C>): InputOf<C>;
 export function forwardOnly(input: Previous): Previous;
 export function forwardOnly(input: Asset | Input | Previous): Input | Previous {
   return { ...asInput(input), forwardOnly: true };
@@ -28,7 +28,7 @@ export function forwardOnly(input: Asset | Input | Previous): Input | Previous {
  *
  * @example inputs: { orders: pick(orders, 'id', 'amount') }
  */
-export function pick<C extends Columns>(input: Asset<C> | Input, ...columns: (keyof C & string)[]): Input;
+export function pick<C extends Columns>(input: Asset<C> | InputOf<C>, ...columns: (keyof C & string)[]): InputOf<C>;
 export function pick(input: Previous, ...columns: string[]): Previous;
 export function pick(input: Asset | Input | Previous, ...columns: string[]): Input | Previous {
   return { ...asInput(input), picked: columns };

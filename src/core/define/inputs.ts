@@ -1,5 +1,5 @@
 import type { Columns } from '../engine/columns.js';
-import type { Asset, Input, InputOptions } from './model.js';
+import type { Asset, Input, InputOf, InputOptions } from './model.js';
 import { optionsOf } from './schema/parts.js';
 
 /** Stands for the asset that is being declared. */
@@ -8,22 +8,27 @@ export interface Previous extends InputOptions {
   readonly output: string | undefined;
 }
 
-export type TimeColumn<C extends Columns> = {
-  [Name in keyof C]: C[Name] extends 'timestamp' | 'date' ? Name : never;
-}[keyof C];
+export type TimeColumn<C extends Columns> = string extends keyof C
+  ? string
+  : {
+      [Name in keyof C]: C[Name] extends 'timestamp' | 'date' ? Name : never;
+    }[keyof C];
 
 /**
  * The upstream partitions that overlap, and that many of them before and after. A bare asset as an input means
  * `around(asset)`: the overlap alone. With `ifBuilt`, those before and after are read if the lake has them, and a run
  * does not reach outside its range to build them.
  */
-export function around(asset: Asset, options: { before?: number; after?: number; ifBuilt?: boolean } = {}): Input {
+export function around<C extends Columns>(
+  asset: Asset<C>,
+  options: { before?: number; after?: number; ifBuilt?: boolean } = {},
+): InputOf<C> {
   const { before = 0, after = 0, ...rest } = optionsOf('around', options);
   return { ...rest, kind: 'window', asset, before, after };
 }
 
 /** The rows whose time falls in the partition, whichever upstream partition holds them. */
-export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C> & string): Input {
+export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C> & string): InputOf<C> {
   return { kind: 'time', asset, column };
 }
 
@@ -31,7 +36,7 @@ export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C>
  * Every partition that the lake has. A failed upstream partition blocks the step, unless `skipFailed` lets it go on
  * with the others; it is then built again when the failed one has been built.
  */
-export function all(asset: Asset, options: { skipFailed?: boolean } = {}): Input {
+export function all<C extends Columns>(asset: Asset<C>, options: { skipFailed?: boolean } = {}): InputOf<C> {
   const { skipFailed = false, ...rest } = optionsOf('all', options);
   return { ...rest, kind: 'all', asset, skipFailed };
 }

@@ -7,6 +7,7 @@ import type { Columns, Descriptions } from '../engine/columns.js';
 import type { Batches, Database } from '../engine/session.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
 import type { Partitioning } from './partitioning.js';
+import type { InputColumns } from './row-types.js';
 import type { Source } from './source.js';
 
 /** The partition being built. Without partitions, the key is empty and the span is the years 1 to 9999. */
@@ -68,12 +69,14 @@ export interface MultiTransformContext<Data = unknown, Outputs extends string = 
 }
 
 /** A table of the lake, or a view. */
-export interface Asset<C extends Columns = Columns> {
+export interface Asset<C extends Columns = Columns, I extends InputColumns = InputColumns> {
   readonly kind: 'asset';
   readonly key: string;
   readonly description: string;
   /** With the partition column. */
   readonly columns: C;
+  /** Never set. It tells TypeScript what `testAsset` takes. */
+  readonly inputColumns?: I;
   /** Whether its columns are those that DuckDB finds for its query. */
   readonly isInferred: boolean;
   /** By column. */
@@ -215,6 +218,9 @@ export interface InputOptions {
 
 /** An upstream asset, and which of its rows a partition reads. */
 export type Input = InputRows & InputOptions;
+
+/** `assetColumns` is never set. It tells TypeScript what `testAsset` takes. */
+export type InputOf<C extends Columns> = Input & { readonly assetColumns?: C };
 
 type InputRows =
   | {

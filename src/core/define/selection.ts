@@ -1,5 +1,5 @@
 import { listSome, UsageError } from '../common/errors.js';
-import { checkersOf, dependenciesOf, type Graph } from './graph.js';
+import { checkersOf, dependenciesOf, type Graph, tablesReadBy } from './graph.js';
 import type { Asset, Step } from './model.js';
 
 // Dagster's spelling: `+` is every level, `2+` and `+2` are two levels.
@@ -42,7 +42,7 @@ function selectTerm(graph: Graph, term: string, withOnDemand: boolean): Asset[] 
 
   const isWanted = ({ key, step }: Asset): boolean =>
     withOnDemand || !step.onDemand || [key, step.key].includes(pattern);
-  const inputsOf = ({ step }: Asset): Asset[] => Object.values(step.asDeclared().inputs).map((input) => input.asset);
+  const inputsOf = ({ step }: Asset): Asset[] => tablesReadBy(step);
   const readersOf = (asset: Asset): Asset[] =>
     graph.assetsAndViews.filter((reader) => inputsOf(reader).includes(asset));
   const levels = (plus?: string, count?: string): number => (plus ? Number(count || Number.POSITIVE_INFINITY) : 0);

@@ -176,7 +176,7 @@ test('chunkBy is refused where rows of different chunks may affect each other', 
     ['SELECT id FROM ~ WHERE id IN (SELECT id FROM @)', /subquery/],
     ['SELECT b.id, count(*) AS n FROM @ a LEFT JOIN @ b ON a.id = b.id AND b.amount > 1 GROUP BY 1', /grouping/],
     ['SELECT id FROM @ UNION ALL SELECT 1', /UNION/],
-    ['SELECT shop FROM @ UNION SELECT shop FROM @', /UNION/],
+    ['SELECT shop FROM @ UNION SELECT shop FROM @', /DISTINCT/],
     ['SELECT id FROM ~', /reads no split input/],
     ["SELECT date_trunc('month', placed_at) AS m, count(*) AS n FROM @ GROUP BY 1", /grouping/, 'placed_at'],
   ];

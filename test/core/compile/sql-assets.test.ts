@@ -33,6 +33,8 @@ test('.sql files and TypeScript assets read each other, however the files are sa
     'last.sql': `WITH RECURSIVE r(n) AS (SELECT max(n) FROM p.gold.doubled UNION ALL SELECT n + 1 FROM r WHERE n < 5)
       SELECT sum(r.n) AS n FROM r, o: bronze.orders WHERE o.id = (SELECT min(id) FROM silver.orders)`,
     'gold/wide.sql': Buffer.from("\uFEFFPIVOT shops ON shop IN ('s0', 's1') USING sum(n)", 'utf16le'),
+    'gold/prose.sql':
+      '-- inputs: orders and nothing else\n-- author: me\n\n-- view: true\n\n-- It is: short.\nFROM shops',
     'gold/.#shops.sql': 'not SQL',
   });
   const doubled = asset({
@@ -41,6 +43,7 @@ test('.sql files and TypeScript assets read each other, however the files are sa
     query: ({ shops }) => sql`SELECT 2 * n AS n FROM ${shops}`,
   });
   const assets = load(models, doubled);
+  t.true(named(assets, 'gold/prose').step.isView);
   const lake = createLake(t);
   t.deepEqual((await lake.backfill(assets)).failures, []);
   t.deepEqual(await lake.rows(named(assets, 'gold/wide')), ['1 2']);

@@ -57,11 +57,11 @@ test('an unknown option is found at any depth, and the error names the asset', (
 
 test('a value of the wrong type is refused in plain words', (t) => {
   for (const [options, part] of [
-    [{ columns: undefined }, 'columns is missing: it must be an object'],
+    [{ columns: undefined, query: undefined, transform: () => [] }, 'columns is missing: it must be an object'],
     [{ columns: ['id'] }, 'columns must be an object, not a list'],
     [{ query: 'SELECT 1' }, 'query must be a function, not a string'],
     [{ onDemand: 'false' }, 'onDemand must be true or false'],
-    [{ refresh: 'daily' }, "refresh must be 'always' or a time such as 15m, 6h or 1d, not 'daily'"],
+    [{ refresh: 'daily' }, "refresh must be 'always', 'never' or a time such as 15m, 6h or 1d, not 'daily'"],
     [{ checks: unique('id') }, 'checks must be a list'],
     [{ checks: [unique] }, "checks[0] must be a check, such as unique('id'), not a function"],
     [{ checks: [unique(['id'])] }, 'checks[0].columns[0] must be a string, not a list'],
@@ -138,7 +138,7 @@ test('a project is checked with its pipelines and schedules', (t) => {
   refuses(t, () => defineConfig({ taskqueue: 'q' }), '"taskqueue". Did you mean "taskQueue"?');
   refuses(t, () => project({ pipelines: [{ name: 'p', assets: [], schedule: [] }] }), 'Did you mean "schedules"?');
   refuses(t, () => pipeline({ name: 'p', assets: [up, key] }), 'assets[1] is not an asset');
-  refuses(t, () => scheduled({ ...tick, zone: 'UTC' }), '"zone" in schedules[0]');
+  refuses(t, () => scheduled({ ...tick, timezone: 'UTC' }), '"timezone" in schedules[0]');
   refuses(t, () => project({ pipelines: [scheduled(tick, tick)] }), 'Two schedules have the id s');
   refuses(t, () => project({ pipelines: [scheduled(), scheduled()] }), 'Two pipelines have the name p');
   for (const option of ['select', 'publish'])

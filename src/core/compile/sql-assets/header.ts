@@ -135,17 +135,24 @@ function leadingComments(source: string): { start: number; text: string }[] {
       blank,
     );
     const last = comments.at(-1);
-    // Line comments are one, also across an empty line.
-    if (last && !last.isBlock && !isBlock) last.text += source.slice(last.start + last.text.length, start) + body;
+    const gap = last ? source.slice(last.start + last.text.length, start) : '';
+    // An empty line ends a run of line comments, unless what follows is indented or an item of a list.
+    const goesOn = !/\n\s*\n/.test(gap) || /^--(\s{2,}\S| ?- )/.test(token);
+    if (last && !last.isBlock && !isBlock && goesOn) last.text += gap + body;
     else comments.push({ start, text: body, isBlock });
   }
   return comments;
 }
 
-const KEY = /^ *([a-z][A-Za-z]*):(?=\s|$)/gm;
-/** A mistyped option counts too, so that it is an error and not prose. */
-const isOption = (name = ''): boolean =>
-  name in OPTIONS || (name.length > 4 && nearest(name, Object.keys(OPTIONS)) !== undefined);
+const KEY = /^ *([a-z][A-Za-z]*):(?=\s|$) *(.*)/gm;
+const SEVERAL_WORDS = /^[^\s[{#]+ +[^\s#]/;
+
+/** A mistyped option counts too, so that it is an error. A line such as `inputs: orders and returns` is prose. */
+function isOption([, name = '', value = '']: RegExpMatchArray): boolean {
+  const names = Object.keys(OPTIONS);
+  const meant = names.includes(name) ? name : name.length > 4 && nearest(name, names);
+  return Boolean(meant) && (meant === 'description' || name === 'checks' || !SEVERAL_WORDS.test(value));
+}
 
 function parseYaml(file: SqlFile, yaml: string, start: number): object {
   const { parseDocument } = createRequire(import.meta.url)('yaml') as typeof import('yaml');
@@ -167,7 +174,7 @@ function parseYaml(file: SqlFile, yaml: string, start: number): object {
 export function headerOf(file: SqlFile, key: string): Header {
   const header = {};
   for (const { start, text: comment } of leadingComments(file.text)) {
-    const first = [...comment.matchAll(KEY)].find(([, name]) => isOption(name));
+    const first = [...comment.matchAll(KEY)].find(isOption);
     if (!first) continue;
     const given = parseYaml(file, comment.slice(first.index), start + first.index);
     const repeated = Object.keys(given).find((name) => name in header);

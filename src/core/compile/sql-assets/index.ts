@@ -4,6 +4,7 @@ import { callStack } from '../../common/call-stack.js';
 import { UsageError } from '../../common/errors.js';
 import { didYouMean } from '../../common/nearest.js';
 import type { Asset, AssetFolder } from '../../define/model.js';
+import type { Generated } from '../../define/row-types.js';
 import { NAME } from '../../define/schema/assets.js';
 import { text, validate } from '../../define/schema/parts.js';
 import { framesOf } from '../frames.js';
@@ -13,7 +14,7 @@ import { Names } from './names.js';
 
 export interface SqlAssets extends AssetFolder {
   /** The asset of one file, by its whole key, for use as an input or in a test. */
-  asset(key: string): Asset;
+  asset<const Key extends string>(key: Key): Asset<Generated<Key>['columns'], Generated<Key>['inputs']>;
 }
 
 /** Paths below the folder. Names that start with a dot are editors' and tools' own. */
@@ -73,7 +74,7 @@ export function sqlAssets(folder: string): SqlAssets {
         throw new UsageError(`Give the whole key, <pipeline>/<layer>/<name>, in place of "${key}".`);
       const assets = assetsIn(key.replace(/\/.*/, ''));
       const found = assets.find((asset) => asset.key === key);
-      if (found) return found;
+      if (found) return found as never;
       throw new UsageError(
         `No file in ${folder} makes ${key}.${didYouMean(
           key,
