@@ -10,16 +10,14 @@ import type { ColumnSet } from '../lake/versions.js';
 export interface Reader {
   step: Step;
   partition: string;
-  code: Code & {
-    columnsRead?(step: Step, partition: string, input: string): { names: ColumnSet; isPositional: boolean } | undefined;
-  };
+  code: Code;
 }
 
 /** The columns that the step's code reads, in an order that changes only if it may matter. `undefined` is for all. */
 function usedByCode({ step, partition, code }: Reader, name: string): ColumnSet | undefined {
   const { picked, asset } = step.inputs[name] as Input;
   if (picked) return picked;
-  const read = code.columnsRead?.(step, partition, name);
+  const read = code.columnsRead(step, partition, name);
   if (!read?.isPositional) return read?.names.toSorted();
   return Object.keys(asset.columns).filter((column) => read.names.includes(column));
 }

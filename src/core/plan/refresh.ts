@@ -20,7 +20,8 @@ function wasBuiltEarly(step: Step, partition: string, { builtAt }: Provenance): 
 export function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boolean {
   if (built.run === run.id) return false;
   const { refreshMs, partitioning } = step;
-  if (partitioning.time) {
+  // A query that reads the clock goes out of date in past periods too.
+  if (partitioning.time && !(refreshMs !== undefined && step.compiled.volatile)) {
     if (!wasBuiltEarly(step, partition, built)) return false;
     if (run.startedAt >= partitioning.point(partition).end) return true;
     if (refreshMs === undefined) return run.tick !== undefined && run.tick >= partitioning.point(partition).start;
