@@ -103,9 +103,11 @@ async function resultOf(
  * Builds one partition of an asset from given rows, with no Temporal and no lake, through the code that a worker runs.
  * It rejects where a backfill would fail. A `references` check runs only if its target is among the given inputs.
  */
-export async function testAsset(asset: Asset, options: TestOptions = {}): Promise<TestResult> {
-  validateTest(asset, options);
-  const { step } = asset;
+export async function testAsset(tested: Asset, options: TestOptions = {}): Promise<TestResult> {
+  validateTest(tested, options);
+  // A test gives the rows of a view as those of any input, so its query is not inlined.
+  const step = tested.step.asDeclared();
+  const asset = step.outputs[tested.key.replace(/.*\//, '')] as Asset;
   const partition = partitionIn(step, options);
   const given = givenRelations(step, partition, options.inputs ?? {});
   const graph = new Graph([{ name: step.pipeline, assets: [asset] }]);
