@@ -23,6 +23,8 @@ export function copyPipeline(folder: string): string {
   writeFile(join(folder, 'ingot.config.ts'), CONFIG);
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(ROOT, join(folder, 'node_modules/ingot'));
+  for (const name of ['p-limit', 'picomatch'])
+    symlinkSync(join(ROOT, 'node_modules', name), join(folder, 'node_modules', name));
   return join(folder, 'ingot.config.ts');
 }
 

@@ -1,6 +1,6 @@
 import test from 'ava';
 
-import { around, asset, byTime, daily, monthly, newestByKey, pick, sql } from '../../../src/index.js';
+import { around, asset, byTime, check, daily, monthly, newestByKey, pick, sql, weekly } from '../../../src/index.js';
 import { createLake, sourceOf, valuesOf } from '../../support/local-run.js';
 
 const RAW = { id: 'long', at_time: 'timestamp', shop: 'string', cents: 'long' } as const;
@@ -8,7 +8,7 @@ const sale = (id, day, shop, cents) => [id, new Date(`${day}T12:00:00Z`), shop, 
 
 function rawSales(extra = {}) {
   const files = new Map([
-    ['2020-01-06', [sale(1, '2020-01-06', 'a', 10), sale(2, '2020-01-06', 'b', 20)]],
+    ['2020-01-13', [sale(1, '2020-01-13', 'a', 10), sale(2, '2020-01-13', 'b', 20)]],
     ['2020-01-20', [sale(3, '2020-01-20', 'a', 30), sale(4, '2020-01-21', 'b', 40)]],
   ]);
   const options = { key: 'p/bronze/raw', partitions: monthly('month_id'), columns: RAW, source: sourceOf(files) };
@@ -45,7 +45,7 @@ const readersOf = (sales) => [
   copy('everything', sales),
   copy('cents', pick(sales, 'cents')),
   copy('shop_cents', pick(around(sales, { before: 1 }), 'shop', 'cents'), { partitions: monthly('month_id') }),
-  copy('days', pick(byTime(sales, 'at_time'), 'id'), { partitions: daily('day') }),
+  copy('by_week', pick(byTime(sales, 'at_time'), 'id'), { partitions: weekly('week_id') }),
   newestByKey({ key: 'p/gold/last_sales', from: sales, by: 'shop', time: 'at_time', columns: ['shop', 'at_time'] }),
 ];
 
@@ -77,7 +77,7 @@ for (const [name, optionsAt] of Object.entries({
       [{ tax: ['long', 'cents // 5'] }, ['everything']],
       // The same values in other rows. A chunk by itself has other values.
       [SWAPPED, byChunk ? ['cents', 'everything', 'shop_cents'] : ['everything', 'shop_cents']],
-      [{ ...SWAPPED, id: ['long', 'id + 1'] }, ['days', 'everything']],
+      [{ ...SWAPPED, id: ['long', 'id + 1'] }, ['by_week', 'everything']],
       // A column that goes, or changes its type, replaces the table.
       [{ ...SWAPPED, id: ['long', 'id + 1'], tax: undefined }, ['everything']],
       [{ cents: ['string', '(50 - cents)::VARCHAR'], id: ['long', 'id + 1'] }, ['cents', 'everything', 'shop_cents']],
@@ -99,7 +99,7 @@ test('a corrected value of a source reaches only its readers, and a new row reac
   files.get('2020-01-20')[0][3] = 35;
   t.deepEqual(goldIn(await lake.backfill(readers)), ['cents', 'everything', 'shop_cents']);
   files.get('2020-01-20')[0][1] = new Date('2020-01-22');
-  t.deepEqual(goldIn(await lake.backfill(readers)), ['days', 'everything', 'last_sales']);
+  t.deepEqual(goldIn(await lake.backfill(readers)), ['by_week', 'everything', 'last_sales']);
   files.get('2020-01-20').push(files.get('2020-01-20')[0]);
   t.is(goldIn(await lake.backfill(readers)).length, readers.length);
   await assertAsFromScratch(t, lake, readers);
@@ -135,4 +135,48 @@ test('pick gives a transform only those columns, and is refused where it is wron
   t.throws(() => copy('x', pick(raw)), { message: /must name at least one column/ });
   t.throws(() => salesOf(pick(raw, 'id')), { message: /pick\(\) is for a transform/ });
   t.throws(() => copy('x', pick(raw, 'id'), { partitions: daily('day') }), { message: /count more than once/ });
+});
+
+const QUERIES = {
+  count: (rows) => sql`SELECT count(*) AS answer FROM ${rows}`,
+  filtered: (rows) => sql`SELECT id AS answer FROM ${rows} WHERE cents > 20`,
+  first: (rows) => sql`SELECT #1 AS answer FROM ${rows}`,
+  matching: (rows) => sql`SELECT concat(*COLUMNS('ax|shop')) AS answer FROM ${rows}`,
+  renamed: (rows) => sql`SELECT one AS answer FROM ${rows} AS given(one)`,
+  starred: (rows) => sql`WITH source AS (SELECT * FROM ${rows}) SELECT shop AS answer FROM source`,
+  whole: (rows) => sql`SELECT to_json(given) AS answer FROM ${rows} AS given`,
+};
+
+test('a query reads the columns that it names, and those that a pattern or a position now gives it', async (t) => {
+  const [lake, { raw }] = [createLake(t), rawSales()];
+  const readers = (rows) =>
+    Object.entries(QUERIES).map(([name, query]) =>
+      asset({
+        key: `p/gold/${name}`,
+        inputs: { rows },
+        columns: { text: 'string' },
+        query: ({ rows }) => sql`SELECT answer::VARCHAR AS text FROM (${query(rows)})`,
+      }),
+    );
+  const rebuiltBy = async (sales) => goldIn(await lake.backfill(readers(sales))).filter((name) => name !== 'first');
+  await rebuiltBy(salesOf(raw));
+  t.deepEqual(await rebuiltBy(salesOf(raw, WITH_TAX)), ['matching', 'whole']);
+  t.deepEqual(await rebuiltBy(salesOf(raw, SWAPPED)), ['filtered', 'whole']);
+  const { id, ...rest } = { ...RAW, tax: 'long' };
+  const reordered = salesOf(raw, SWAPPED, { columns: { ...rest, id } });
+  t.deepEqual(await rebuiltBy(reordered), ['renamed', 'whole']);
+  await assertAsFromScratch(t, lake, readers(reordered));
+});
+
+test('a check of a column that the query does not read runs again when that column changes', async (t) => {
+  const [lake, { raw, files }] = [createLake(t), rawSales()];
+  const shops = copy('shops', pick(raw, 'shop'), {
+    checks: [check('no refunds', ({ input }) => sql`FROM ${input('rows')} WHERE cents < 0`)],
+  });
+  await lake.backfill(shops);
+  files.get('2020-01-20')[0][3] = 5;
+  t.like(await lake.backfill(shops), { built: ['raw 2020-01'], checked: ['shops'] });
+  t.deepEqual((await lake.backfill(shops)).checked, []);
+  files.get('2020-01-20')[0][3] = -5;
+  t.regex((await lake.backfill(shops)).failures[0].message, /no refunds/);
 });
