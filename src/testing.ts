@@ -5,9 +5,10 @@ import { labelOf, type Run } from './core/common/run.js';
 import { Graph } from './core/define/graph.js';
 import type { Asset, Step } from './core/define/model.js';
 import { isTimeId } from './core/define/partitions.js';
+import type { GivenInputRows, InputColumns, RowOfColumns } from './core/define/row-types.js';
 import { validateTest } from './core/define/schema/testing.js';
 import type { Chunk } from './core/define/source.js';
-import type { Row } from './core/engine/session.js';
+import type { Columns } from './core/engine/columns.js';
 import { sql } from './core/engine/sql.js';
 import { GivenInputs, givenRelations, type TestRow, unplacedIn } from './core/inspect/given-rows.js';
 import { rehearse } from './core/inspect/rehearse.js';
@@ -19,13 +20,13 @@ import type { Workspace } from './core/plan/workspace.js';
 
 export type { TestRow };
 
-export interface TestOptions {
+export interface TestOptions<I extends InputColumns = InputColumns> {
   /** For an asset with partitions by time: `2015-01`, `2015-W01`, `2015-01-01` or `2015-01-01T23`. */
   partition?: string;
   /** For an asset with `byKey`: the partition's keys. */
   keys?: Readonly<Record<string, string>>;
   /** The rows of each input. One that is left out is empty. */
-  inputs?: Readonly<Record<string, readonly TestRow[]>>;
+  inputs?: GivenInputRows<I>;
   /** For an asset with a source: a location to load the partition from, as with `--source`. */
   source?: string;
   /** The pipeline's own settings, as with `--set`. */
@@ -36,9 +37,9 @@ export interface TestOptions {
   checks?: boolean;
 }
 
-export interface TestResult {
+export interface TestResult<C extends Columns = Columns> {
   /** Sorted by each column in turn. Values are as `db.rows` gives them: a `long` is a bigint, and a `decimal` is text. */
-  rows: Row[];
+  rows: RowOfColumns<C>[];
   checks: CheckResult[];
   /** For an `artifact`: the content of each file, by its name. */
   files?: Record<string, Buffer>;
@@ -103,13 +104,17 @@ async function resultOf(
  * Builds one partition of an asset from given rows, with no Temporal and no lake, through the code that a worker runs.
  * It rejects where a backfill would fail. A `references` check runs only if its target is among the given inputs.
  */
+export function testAsset<C extends Columns, I extends InputColumns>(
+  asset: Asset<C, I>,
+  options?: TestOptions<NoInfer<I>>,
+): Promise<TestResult<C>>;
 export async function testAsset(tested: Asset, options: TestOptions = {}): Promise<TestResult> {
   validateTest(tested, options);
   // A test gives the rows of a view as those of any input, so its query is not inlined.
   const step = tested.step.asDeclared();
   const asset = step.outputs[tested.key.replace(/.*\//, '')] as Asset;
   const partition = partitionIn(step, options);
-  const given = givenRelations(step, partition, options.inputs ?? {});
+  const given = givenRelations(step, partition, (options.inputs ?? {}) as Record<string, TestRow[]>);
   const graph = new Graph([{ name: step.pipeline, assets: [asset] }]);
   const settings = {
     ...resolveSettings({}, {}, '.', graph),

@@ -119,7 +119,7 @@ test('refresh builds an asset again in every run, or once in each interval, and 
     /builds it once and never again/,
   );
   t.deepEqual((await lake.backfill(assets, { tick: Date.now() })).notices, []);
-  t.throws(() => api('wrong', 'daily'), { message: /refresh must be 'always' or a time/ });
+  t.throws(() => api('wrong', 'daily'), { message: /refresh must be 'always', 'never' or a time/ });
 });
 
 test('a schedule that ticks more often than its partitions builds the one in progress, until it has ended', async (t) => {
