@@ -9,6 +9,7 @@ import { chunksIn, type Receipt } from '../lake/provenance.js';
 import { parseFilePath, type Table } from '../lake/table.js';
 import { type LakeView, pathsDigest, type StoredFile, viewPartition } from '../plan/lake-view.js';
 import { isTamperedWith } from '../plan/staleness.js';
+import { countRows } from './chunk.js';
 
 /** Whether a partition of Ingot's own files may have lost a whole chunk. It spares nearly every commit a replay of the log. */
 async function mayLackChunk(
@@ -31,9 +32,24 @@ async function mayLackChunk(
   return [...snapshot.tombstones.keys()].some((path) => parseFilePath(path)?.partition === partition);
 }
 
+/** Once the log is cleaned up, this is all that tells a change from a compaction, which must not stop a schedule. */
+async function hasOtherRowCount(
+  table: Table,
+  snapshot: Snapshot,
+  partition: string,
+  stored: readonly StoredFile[],
+): Promise<boolean> {
+  const receipt = await table.receipt(snapshot, partition);
+  return receipt !== undefined && countRows((JSON.parse(receipt) as Receipt).files) !== countRows(stored);
+}
+
 async function hasExternalChanges(table: Table, snapshot: Snapshot, partition: string): Promise<boolean> {
   const { stored, files } = await viewPartition(table, snapshot, partition);
-  if (isTamperedWith(files)) return true;
+  if (isTamperedWith(files))
+    return (
+      (await table.lastOwnFiles(snapshot, partition)) !== undefined ||
+      hasOtherRowCount(table, snapshot, partition, stored)
+    );
   if (stored.some(({ isForeign }) => isForeign) || !(await mayLackChunk(table, snapshot, partition, stored)))
     return false;
   const own = await table.lastOwnFiles(snapshot, partition);

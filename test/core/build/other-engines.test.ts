@@ -98,6 +98,21 @@ test('nor does a run overwrite a partition that another engine has emptied, or r
   t.is(await ids(lake, orders), '3');
 });
 
+test('without the log, a compaction is built over, and a change of the row count is not', async (t) => {
+  for (const [action, failures] of [
+    ['compact', 0],
+    ['delete id 7', 1],
+  ]) {
+    const [lake, raw] = [
+      createLake(t),
+      rawOrders(filesOf(order(1, '2020-01-06'), order(7, '2020-01-07'), order(3, '2020-01-07'))),
+    ];
+    await lake.backfill(raw);
+    for (const each of [action, 'clean log']) await other(each, lake, raw);
+    t.like(await lake.backfill(raw), { failures: { length: failures } });
+  }
+});
+
 test('a crash between the tables of an append-only multi-asset loses and doubles no row', async (t) => {
   const [lake, files] = [createLake(t), threeDays()];
   const outputs = { first: { columns: { id: 'long' } }, second: { columns: { id: 'long' } } } as const;
