@@ -153,3 +153,9 @@ test('an error names its cause and its place in the file', async (t) => {
     t.regex((await errors('gold/b'))[0].message, /\$regoin has no value/);
   });
 });
+
+test('the folder is relative to the file that names it', (t) => {
+  t.throws(() => sqlAssets('modles'), {
+    message: `sqlAssets finds no folder ${join(process.cwd(), 'test/core/compile/modles')}.`,
+  });
+});

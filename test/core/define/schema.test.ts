@@ -57,7 +57,7 @@ test('an unknown option is found at any depth, and the error names the asset', (
 
 test('a value of the wrong type is refused in plain words', (t) => {
   for (const [options, part] of [
-    [{ columns: undefined, query: undefined, transform: () => [] }, 'columns is missing: it must be an object'],
+    [{ columns: undefined, query: undefined, transform: () => [] }, 'columns is missing: only those of a query'],
     [{ columns: ['id'] }, 'columns must be an object, not a list'],
     [{ query: 'SELECT 1' }, 'query must be a function, not a string'],
     [{ onDemand: 'false' }, 'onDemand must be true or false'],

@@ -7,7 +7,7 @@ import type { Asset, AssetFolder } from '../../define/model.js';
 import type { Generated } from '../../define/row-types.js';
 import { NAME } from '../../define/schema/assets.js';
 import { text, validate } from '../../define/schema/parts.js';
-import { framesOf } from '../frames.js';
+import { framesOf, isIngotFile } from '../frames.js';
 import { SqlFile } from './file.js';
 import { SqlModel } from './model.js';
 import { Names } from './names.js';
@@ -33,7 +33,7 @@ function listFiles(folder: string): string[] {
  */
 export function sqlAssets(folder: string): SqlAssets {
   validate('The folder of sqlAssets', text, folder);
-  const caller = framesOf(callStack(2))[1]?.path;
+  const caller = framesOf(callStack(2)).find(({ path }) => !isIngotFile(path))?.path;
   const root = resolve(caller ? dirname(caller) : '.', folder);
   const files = listFiles(root).map((path) => ({ path, file: new SqlFile(join(root, path)) }));
   const names = new Names();
