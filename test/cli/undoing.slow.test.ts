@@ -30,5 +30,4 @@ test('a bad deploy is undone, and rows are erased', async (t) => {
   );
   t.is(await total(), 1);
   t.regex((await ingot(['undo', id], { env: good })).stderr, /cannot be undone, .* rows were erased since/);
-  t.log(erased.stderr, erased.stdout);
 });
