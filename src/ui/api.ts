@@ -1,6 +1,6 @@
 // What the server sends to the page. Both are checked against it, so it imports nothing that needs Node.
 
-import type { RunDetail, RunRecord } from '../core/common/history.js';
+import type { LogLine, RunDetail, RunRecord } from '../core/common/history.js';
 import type { BackfillInput, Failure } from '../core/common/run.js';
 import type { View } from '../core/define/charts/view.js';
 import type { Period } from '../core/define/partitions.js';
@@ -183,6 +183,8 @@ export interface RunList {
 }
 
 export interface RunAnswer extends RunDetail {
+  /** The last lines that its steps logged. */
+  logs: LogLine[];
   /** False until a worker has taken the run up. */
   isRecorded: boolean;
 }

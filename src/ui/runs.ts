@@ -5,13 +5,14 @@ import { placesOf } from '../core/plan/places.js';
 import { scopeOfRun } from '../core/plan/run-scope.js';
 import type { Workspace } from '../core/plan/workspace.js';
 import { expectedProject } from '../core/runs/expected-project.js';
-import { listRuns, type Resolve, readRun } from '../core/runs/history/read.js';
+import { listRuns, type Resolve, readLogs, readRun } from '../core/runs/history/read.js';
 import { presume } from '../core/runs/history/runs.js';
 import type { BuildRequest, Command, Pulse, RunAnswer, RunList } from './api.js';
 import type { Cluster } from './cluster.js';
 import type { ProjectOptions } from './project.js';
 
 const PAGE_SIZE = 50;
+const LOG_LINES = 500;
 const NO_WORKER =
   'No worker answers. The run, and any pause or cancel of it, waits until "ingot worker" runs on this lake.';
 const FAILURES_WITH_SAMPLES = 20;
@@ -73,12 +74,13 @@ export class Runs {
         errors: run.errors.map(reveal),
         warnings: run.warnings.map(reveal),
         allowed: run.allowed.map(reveal),
+        logs: await readLogs(workspace.lake.trunk, run, LOG_LINES),
       };
       return { ...revealed(run), ...lines, steps: (await withSamples(workspace, run)).map(revealed), isRecorded: true };
     }
     if (!waiting) throw noSuchRun(id);
     if (!waiting.endedAt) Object.assign(waiting, await (await this.#connect()).withEnding(waiting));
-    return { ...revealed(waiting), steps: [], isRecorded: false };
+    return { ...revealed(waiting), steps: [], logs: [], isRecorded: false };
   }
 
   async pulse(workspace: Workspace, id: string): Promise<Pulse> {

@@ -1,3 +1,4 @@
+import { describeLogLine, shortId } from '../../../core/common/history.js';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { groupBy } from '../../../core/common/group-by.js';
@@ -148,6 +149,14 @@ export function RunPage({ project, id }: { project: ProjectInfo; id: string }): 
             <Timeline run={run} now={now} />
             <StepsCard run={run} assets={assets} now={now} />
           </>
+        )}
+        {run.logs.length > 0 && (
+          <Card title="Logs" wide>
+            <p class="quiet">
+              The last {plural(run.logs.length, 'line')}, with times in UTC. <code>ingot runs {shortId(run.id)}</code> prints all.
+            </p>
+            <pre>{run.logs.map(describeLogLine).join('\n')}</pre>
+          </Card>
         )}
         {run.steps.length === 0 && outcome === 'succeeded' && !run.isPromotion && (
           <p class="empty wide">There was nothing to build.</p>
