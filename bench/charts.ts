@@ -18,10 +18,11 @@ const server = spawn(process.execPath, [BIN, 'ui', '--port', '0', '--lake', lake
 });
 server.on('exit', (status) => status && process.exit(status));
 const [url] = await once(createInterface(server.stdout), 'line');
+const token = new URL(url).searchParams.get('token');
 
 async function get<T>(path: string): Promise<{ body: T; ms: number }> {
   const started = performance.now();
-  const response = await fetch(url + path);
+  const response = await fetch(new URL(path, url), { headers: { authorization: `Bearer ${token}` } });
   const body = (await response.json()) as T;
   if (!response.ok) throw new Error(`${path}: ${JSON.stringify(body)}`);
   return { body, ms: performance.now() - started };

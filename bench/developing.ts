@@ -22,7 +22,7 @@ async function reloads(cwd: string, runs: number): Promise<number> {
       const savedAt = performance.now();
       edit(cwd, 'assets/revenue.ts', ' AS revenue', ` + ${run}000 AS revenue`);
       await printed(dev, new RegExp(`(Reloaded[^]*){${run}}`));
-      const shown = await (await fetch(`${url}/_/assets/shop/gold/revenue`)).text();
+      const shown = await (await fetch(url.replace('/?', '/_/assets/shop/gold/revenue?'))).text();
       if (!shown.includes(`${run}000 AS revenue`)) throw new Error('The page has the old code.');
       times.push((performance.now() - savedAt) / 1000);
     }

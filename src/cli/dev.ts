@@ -1,4 +1,6 @@
+import { relative } from 'node:path';
 import { type DevServer, startDevServer } from '../temporal/dev-server.js';
+import { findConfig } from './project.js';
 import { Reloader } from './reload/reloader.js';
 import { stopRequested } from './signals.js';
 import type { WorkerFlags } from './worker.js';
@@ -31,8 +33,14 @@ async function serve(
   if (reason) throw new Error(`The Temporal server stopped (${reason}). Start it again to carry on.`);
 }
 
+/** Names the configuration, so that a reload fails while that file is away, and does not load the built-in pipelines. */
+function withConfig(flags: DevFlags): DevFlags {
+  const found = findConfig(flags);
+  return found ? { ...flags, config: flags.config ?? relative('.', found) } : flags;
+}
+
 export async function dev(flags: DevFlags): Promise<number> {
-  const reloader = flags.temporalOnly ? undefined : new Reloader(flags);
+  const reloader = flags.temporalOnly ? undefined : new Reloader(withConfig(flags));
   let server: DevServer | undefined;
   try {
     await reloader?.start();

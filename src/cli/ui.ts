@@ -7,9 +7,9 @@ import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 
 export async function ui(
-  flags: Flags & { port: number; temporalUi?: string; allowActions?: boolean },
+  flags: Flags & { port: number; host?: string; temporalUi?: string; allowActions?: boolean },
 ): Promise<number> {
-  const { port, temporalUi, config, allowActions: canAct } = flags;
+  const { port, host, temporalUi, config, allowActions: canAct } = flags;
   const target = configuredTarget();
   if (canAct && !target) {
     throw new UsageError(
@@ -18,10 +18,11 @@ export async function ui(
   }
   await withWorkspace(await loadProject(flags), async (workspace) => {
     const stopped = stopRequested();
-    const page = await startUi(workspace, { port, temporalUi, config, target, canAct, hasOwnProject: true });
+    const page = await startUi(workspace, { port, host, temporalUi, config, target, canAct, hasOwnProject: true });
     const acting = canAct ? `, and starting runs at ${target?.connection.address}` : '';
     console.log(page.url);
     console.error(`Showing ${workspace.lake.store.url}${acting}. Ctrl-C stops.`);
+    if (host) console.error('The connection is not encrypted: on a shared network, put a proxy with TLS in front.');
     await stopped;
     await page.close();
   });

@@ -47,6 +47,8 @@ export interface ChartInfo {
 
 export interface AssetInfo {
   key: string;
+  /** The key that it had before. */
+  renamedFrom?: string | undefined;
   /** The key of its step, which the outputs of a multi-asset share. */
   step: string;
   /** Its place among all the project's assets, which is after that of each input. */

@@ -23,9 +23,11 @@ export interface ProjectOptions {
   config?: string | undefined;
 }
 
-function describeAsset({ key, description, columns, descriptions, checks, step }: Asset, order: number): AssetInfo {
+function describeAsset(asset: Asset, order: number): AssetInfo {
+  const { key, renamedFrom, description, columns, descriptions, checks, step } = asset;
   return {
     key,
+    renamedFrom,
     step: step.key,
     order,
     description,

@@ -10,7 +10,6 @@ import { columnAnswer } from './columns.js';
 import { toCsv } from './csv.js';
 import { listFiles, serveFile } from './files.js';
 import { planAnswer, readRequest } from './plan.js';
-import { describeProject, type ProjectOptions } from './project.js';
 import { json, type Reply } from './reply.js';
 import type { Runs } from './runs.js';
 
@@ -22,8 +21,9 @@ function bundled(name: string, type: string): Route {
   return async () => ({ type, body: await readFile(new URL(name, BUNDLE)) });
 }
 
-const page = bundled('index.html', 'text/html');
-const FILES = new Map([
+export const page = bundled('index.html', 'text/html');
+/** The page's own code, which holds nothing of the project and so needs no token. */
+export const FILES = new Map([
   ['/_/main.js', bundled('main.js', 'text/javascript')],
   ['/_/style.css', bundled('style.css', 'text/css')],
   ['/_/icon.svg', bundled('icon.svg', 'image/svg+xml')],
@@ -48,16 +48,14 @@ export function createActions(workspace: Workspace, runs: Runs): Map<string, Rou
 }
 
 /**
- * Every path that reads. Those that are not pages start with `/_/`, and pages of the whole project with `/-/`, neither
+ * The paths that read the lake. Those that are not pages start with `/_/`, and pages of the whole project with `/-/`, neither
  * of which a pipeline's name can.
  */
-export function createRoutes(workspace: Workspace, runs: Runs, options: ProjectOptions): Map<string, Route> {
-  const project = json(describeProject(workspace, options));
+export function createRoutes(workspace: Workspace, runs: Runs): Map<string, Route> {
   const answers = new Answers(workspace);
   const routes = new Map<string, Route>([
     ...['/', '/-/graph', '/-/runs', '/-/run', '/-/build'].map((path): [string, Route] => [path, page]),
     ...FILES,
-    ['/_/project', async () => project],
     ['/_/status', async () => json(await projectStatus(workspace))],
     [
       '/_/selection',

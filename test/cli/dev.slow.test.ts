@@ -44,7 +44,7 @@ test('dev follows each save, and builds nothing while the project does not load'
   await ingotJson(['schedule', 'apply'], { cwd, env: { TEMPORAL_ADDRESS: address } });
 
   const page = (path) =>
-    fetch(`${url}/_/${path}`, { signal: AbortSignal.timeout(20_000) })
+    fetch(url.replace('/?', `/_/${path}?`), { signal: AbortSignal.timeout(20_000) })
       .then((response) => response.json())
       .catch(() => ({}));
   const shows = (label) => until(async () => JSON.stringify(await page('project')).includes(label));

@@ -71,7 +71,7 @@ test('the books reconcile to the cent, and one cent astray stops the run', async
     rows.map(([, ...amounts]) => amounts.map(units)),
     [1, 2].map((id) => books((row) => row.store_id === id)),
   );
-  const csv = await (await fetch(`${ui.url}/_/charts/cafe/takings-by-store.csv`)).text();
+  const csv = await (await fetch(ui.link('/_/charts/cafe/takings-by-store.csv'))).text();
   t.deepEqual(parse(csv).slice(1), rows);
   t.regex(
     (await ui.json('/_/rows/cafe/bronze/receipts')).rows[0][3],

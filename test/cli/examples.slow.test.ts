@@ -54,7 +54,7 @@ test('shops come from a table, and have a balance, a history and a report', asyn
   t.teardown(() => Promise.all([ui.stop(), browser.close()]));
   const page = await browser.newPage();
   page.setDefaultTimeout(120_000);
-  await page.goto(`${ui.url}/shops/gold/balance`);
+  await page.goto(ui.link('/shops/gold/balance'));
   await page.getByRole('button', { name: /^2024-02\/shop=Oslo: fresh/ }).click();
   await page.getByRole('cell', { name: /^1,?350$/ }).waitFor();
   await page.goto(`${ui.url}/shops/gold/report`);

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { TOKEN } from './support.js';
 
 const PATIENCE_MS = 120_000;
 
@@ -20,7 +21,9 @@ export async function openPage(t, browser, url, { expected = undefined, ...optio
   page.on('pageerror', (error) => t.fail(`${page.url()} threw: ${error.stack}`));
   page.on('request', (request) => request.url().startsWith(new URL(url).origin) || t.fail(request.url()));
   t.teardown(() => page.close());
-  await page.goto(url);
+  const signedIn = new URL(url);
+  if (!signedIn.searchParams.has('token')) signedIn.searchParams.set('token', TOKEN);
+  await page.goto(signedIn.href);
   await settled(page);
   return page;
 }

@@ -17,7 +17,7 @@ import { printed, startCluster, startOwned } from '../support/cluster.js';
 import { createDrill } from '../support/drill.js';
 import { ingotJson, ROOT, tempFolder, writeFile } from '../support/ingot.js';
 import { button, card, openPage, screenshot, settled } from './browsing.js';
-import { serve } from './support.js';
+import { serve, TOKEN } from './support.js';
 
 let browser;
 
@@ -41,9 +41,10 @@ async function serveOwned(t, args, env) {
 }
 
 async function startDev(t, state, options) {
+  const env = { INGOT_UI_TOKEN: TOKEN, ...options.env };
   const ports = ['--port', '0', '--temporal-port', String(await freePort()), '--temporal-ui-port', '0'];
-  const dev = startOwned(t, ['dev', ...ports, '--state', join(state, 'state.db')], options);
-  const [, url] = await printed(dev, /^Ingot +(http\S+)/m);
+  const dev = startOwned(t, ['dev', ...ports, '--state', join(state, 'state.db')], { ...options, env });
+  const [, url] = await printed(dev, /^Ingot +(http\S+)\/\?token=/m);
   return { ...dev, url, address: (await printed(dev, /TEMPORAL_ADDRESS=(\S+)/))[1] };
 }
 
@@ -130,7 +131,7 @@ test.serial('a run waits for a worker, is followed, paused, resumed and cancelle
   const env = { ...drill.env, ...cluster.env };
   const [ui, reader] = await Promise.all([serveOwned(t, ['--allow-actions'], env), serveOwned(t, [], env)]);
   const post = async (server, path, body, headers) =>
-    (await server.request(path, { method: 'POST', headers, body })).status;
+    (await server.request(path, { method: 'POST', headers, body, auth: { cookie: `ingot-token-1=${TOKEN}` } })).status;
   const strangers = [
     {},
     { origin: 'null' },

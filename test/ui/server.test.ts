@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { parse } from 'csv-parse/sync';
 import { filesIn, ingot, ingotJson, ROOT } from '../support/ingot.js';
-import { SHOP, serve, writeOrders } from './support.js';
+import { SHOP, serve, TOKEN, writeOrders } from './support.js';
 
 const QUOTED = `o'brien "x"; --`;
 const FORMULA = '=1+1';
@@ -138,11 +138,7 @@ test.serial('a plan gives the causes, and a wrong one gets a sentence', async (t
 });
 
 test.serial('it does not act unless it is asked to, which needs a Temporal server', async (t) => {
-  const response = await fetch(`${ui.url}/_/start`, {
-    method: 'POST',
-    headers: { origin: ui.url },
-    body: 'select=shop',
-  });
+  const response = await ui.request('/_/start', { method: 'POST', body: 'select=shop' });
   t.is(response.status, 405);
   t.false((await ui.json('/_/project')).canAct);
   const refused = await ingot(['ui', ...flags, '--port', '0', '--allow-actions']);
@@ -176,7 +172,7 @@ test.serial('a table that is to be replaced still shows its old rows', async (t)
 
 test.serial('a port in use is a wrong call, and a signal ends the server cleanly, even in a long query', async (t) => {
   const slow = t.throwsAsync(ui.request('/_/charts/shop/slow'), { code: 'ECONNRESET' });
-  const second = await ingot(['ui', ...flags, '--port', new URL(ui.url).port]);
+  const second = await ingot(['ui', ...flags, '--port', new URL(ui.url).port], { env: { INGOT_UI_TOKEN: TOKEN } });
   t.is(second.status, 2);
   t.regex(second.stderr, /is in use: choose another with --port/);
   t.is((await ui.stop()).status, 0);

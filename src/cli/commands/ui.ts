@@ -8,11 +8,18 @@ function parseWebAddress(text: string): string {
   return text;
 }
 
+/** Node would take an empty address for all of them. */
+function parseHost(text: string): string {
+  if (!/^[\w.:%-]+$/.test(text)) throw new InvalidArgumentError('Give a name or an address, such as 0.0.0.0.');
+  return text;
+}
+
 export function defineUiCommand({ command, exitWith }: Commands): void {
   withSourceOptions(command('ui', 'serve a web page with the asset graph, the runs and the charts'))
-    .option('--port <number>', 'the port on 127.0.0.1; 0 takes a free one', parsePort, 4646)
+    .option('--host <address>', 'serve other machines, or a proxy, on this address, such as 0.0.0.0', parseHost)
+    .option('--port <number>', 'the port; 0 takes a free one', parsePort, 4646)
     .option('--temporal-ui <url>', "Temporal's Web UI, for links to runs and to its form", parseWebAddress)
-    .option('--allow-actions', 'let the page start, pause, resume and cancel runs on the configured Temporal server')
+    .option('--allow-actions', 'let the page start, steer and undo runs; it needs a configured Temporal server')
     .option('--task-queue <name>', 'the task queue of the runs that it starts (default: ingot)')
     .action(async (flags) => exitWith(await (await import('../ui.js')).ui(flags)));
 }

@@ -1,10 +1,11 @@
 import { once } from 'node:events';
-import { existsSync, type Stats } from 'node:fs';
+import { existsSync, type Stats, statSync, unwatchFile, watchFile } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import { isBelow, isProjectFile } from '../../core/compile/frames.js';
 
-const CODE = /\.([cm]?[jt]sx?|sql)$|^(package|tsconfig)\.json$/;
+const CODE = /\.([cm]?[jt]sx?|sql)$|^(package|tsconfig)\.json$/i;
+const POLL_MS = 200;
 
 /**
  * Watches a project's code, and every other file that the project has imported or read as it loaded. It leaves the
@@ -12,6 +13,8 @@ const CODE = /\.([cm]?[jt]sx?|sql)$|^(package|tsconfig)\.json$/;
  */
 export class ProjectWatcher {
   readonly #read = new Set<string>();
+  /** Read files outside the project's folder. A watch on a lone file ends when the file is replaced, so they are polled. */
+  readonly #polled = new Set<string>();
   #dataFolders: string[] = [];
   #watcher: FSWatcher | undefined;
   /** A file that is found only later, but was written after this, may have been loaded as it was before. */
@@ -35,9 +38,21 @@ export class ProjectWatcher {
   addRead(path: string): void {
     // Outside the project, a name without a dot is a cache's or the system's.
     const mayBeEdited = this.#isInRoot(path) || (basename(path).includes('.') && existsSync(path));
-    if (this.#read.has(path) || !isProjectFile(path) || !mayBeEdited) return;
-    this.#read.add(path);
-    this.#watcher?.add(path);
+    if (this.#read.has(path) || this.#polled.has(path) || !isProjectFile(path) || !mayBeEdited) return;
+    if (this.#isInRoot(path)) {
+      this.#read.add(path);
+      this.#watcher?.add(path);
+    } else this.#poll(path);
+  }
+
+  #poll(path: string): void {
+    this.#polled.add(path);
+    watchFile(path, { interval: POLL_MS, persistent: false }, () => this.onSave(path));
+    if (this.#isChangedSinceLoad(statSync(path, { throwIfNoEntry: false }))) this.onSave(path);
+  }
+
+  #isChangedSinceLoad(stats: Stats | undefined): boolean {
+    return stats !== undefined && stats.ctimeMs > this.#loadStartedAt && stats.ctimeMs <= Date.now();
   }
 
   /** Folders that may be large, and are not searched for code. */
@@ -69,16 +84,16 @@ export class ProjectWatcher {
     let isReady = false;
     watcher.on('error', this.onError).on('all', (event, path, stats) => {
       if (event.endsWith('Dir')) return;
-      const changedAt = stats?.ctimeMs ?? 0;
       const isOnlyFound = event === 'add' && !known.has(path) && (!isReady || this.#read.has(path));
       known.add(path);
-      if (!isOnlyFound || (changedAt > this.#loadStartedAt && changedAt <= Date.now())) this.onSave(path);
+      if (!isOnlyFound || this.#isChangedSinceLoad(stats)) this.onSave(path);
     });
     await once(watcher, 'ready');
     isReady = true;
   }
 
   async close(): Promise<void> {
+    for (const path of this.#polled) unwatchFile(path);
     await this.#watcher?.close();
   }
 }

@@ -8,6 +8,7 @@ import { GraphPage } from './graph/card.js';
 import { HomePage } from './home.js';
 import { refresh, useLive } from './live.js';
 import { Link, parameter, search, useLocation } from './location.js';
+import { NotFound } from './not-found.js';
 import { PipelinePage } from './pipeline.js';
 import { RunsPage } from './runs/list.js';
 import { RunPage } from './runs/run.js';
@@ -32,7 +33,7 @@ function Page({ project, path }: PageProps): JSX.Element {
   const pipeline = project.pipelines.find((candidate) => candidate.name === name);
   const asset = pipeline?.assets.find(({ key }) => key === path);
   if (pipeline && asset) return <AssetPage key={path} project={project} pipeline={pipeline} asset={asset} />;
-  if (!pipeline || path.split('/').length > 2) return <p class="empty">The project no longer has {path}.</p>;
+  if (!pipeline || ![name, `${name}/assets`].includes(path)) return <NotFound project={project} path={path} />;
   const shown = tab === 'assets' || pipeline.charts.length === 0 ? 'assets' : 'charts';
   return <PipelinePage key={name} project={project} pipeline={pipeline} tab={shown} />;
 }

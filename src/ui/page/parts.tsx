@@ -79,9 +79,12 @@ export function Copyable({ text }: { text: string }): JSX.Element {
   return (
     <div class="copyable">
       <code>{text}</code>
-      <button type="button" onClick={() => navigator.clipboard.writeText(text).then(() => setCopied(text))}>
-        {copied === text ? 'Copied' : 'Copy'}
-      </button>
+      {/* A page from another machine gets the clipboard only over TLS. */}
+      {isSecureContext && (
+        <button type="button" onClick={() => navigator.clipboard.writeText(text).then(() => setCopied(text))}>
+          {copied === text ? 'Copied' : 'Copy'}
+        </button>
+      )}
     </div>
   );
 }

@@ -1,8 +1,8 @@
-import { describeLogLine, shortId } from '../../../core/common/history.js';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { groupBy } from '../../../core/common/group-by.js';
 import type { RunOutcome, StepRecord } from '../../../core/common/history.js';
+import { describeLogLine, shortId } from '../../../core/common/history.js';
 import type { AssetInfo, ProjectInfo, Pulse, RunAnswer } from '../../api.js';
 import { useAssets } from '../assets.js';
 import { formatAge, formatElapsed, formatInstant, plural } from '../format.js';
@@ -153,7 +153,8 @@ export function RunPage({ project, id }: { project: ProjectInfo; id: string }): 
         {run.logs.length > 0 && (
           <Card title="Logs" wide>
             <p class="quiet">
-              The last {plural(run.logs.length, 'line')}, with times in UTC. <code>ingot runs {shortId(run.id)}</code> prints all.
+              The last {plural(run.logs.length, 'line')}, with times in UTC. <code>ingot runs {shortId(run.id)}</code>{' '}
+              prints all.
             </p>
             <pre>{run.logs.map(describeLogLine).join('\n')}</pre>
           </Card>
