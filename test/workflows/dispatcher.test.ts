@@ -90,3 +90,15 @@ test('a refusal starts nothing more, waits for what is running, and fails no par
   );
   t.deepEqual([error, labels, recorded, tally.counts.built], [refusal, ['s 1', 's 2'], [], 1]);
 });
+
+test("an asset's concurrency counts its chunks and its small tasks, and lets other assets pass", async (t) => {
+  const limited = (partition, more) => ({
+    ...planned(partition, more),
+    task: { step: 'api', partition, limits: { concurrency: 2 } },
+  });
+  const chunks = ['a', 'b', 'c'].map((id) => ({ id, bytes: 1, isSmall: true }));
+  const tasks = [limited('1', { chunks }), ...['2', '3'].map((id) => limited(id, { isSmall: true }))];
+  t.like(await dispatch(tasks, 4), { most: 2, labels: { length: 6 }, tally: { counts: { built: 3 } } });
+  const { labels } = await dispatch([...tasks, planned('other')], 4);
+  t.deepEqual(labels.slice(0, 3), ['api 1 chunk a', 'api 1 chunk b', 's other']);
+});

@@ -87,6 +87,7 @@ function taskOf(item: PlanItem, stage: string, chunks: PlanItem['chunks'], bytes
       vacant: item.isVacant || undefined,
       checkOnly: item.action === 'check' || undefined,
       again: item.isBuiltByRun || undefined,
+      limits: step.limits,
     },
     stage,
     month: monthOf(item),
