@@ -22,6 +22,7 @@ function parseLimit(text: string): number {
 function withServiceOptions(command: Command, logLevel: string): Command {
   return withWorkerOptions(withSourceOptions(command))
     .option('--dataset <project.dataset>', 'where scheduled runs publish to in BigQuery')
+    .option('--publish-url <url>', 'where scheduled runs publish to in PostgreSQL')
     .addOption(
       new Option('--log-level <level>', 'for the JSON log')
         .choices(['debug', 'info', 'warn', 'error'])

@@ -36,7 +36,7 @@ export interface BackfillInput {
 
 /** The input of `scheduledRun`. */
 export interface ScheduledInput extends Pick<BackfillInput, 'select' | 'strict'> {
-  /** A selection to publish to BigQuery when nothing has failed. */
+  /** A selection to publish to BigQuery or PostgreSQL when nothing has failed. */
   publish?: string | undefined;
 }
 

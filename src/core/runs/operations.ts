@@ -109,8 +109,8 @@ export class Operations {
   }
 
   async publish(run: Run, select: string, attempt: Attempt): Promise<void> {
-    const { publishToBigQuery } = await import('../publish/bigquery.js');
-    await publishToBigQuery(this.#accept(run), select, this.workspace.settings.dataset, attempt);
+    const { publishScheduled } = await import('../publish/scheduled.js');
+    await publishScheduled(this.#accept(run), select, attempt);
   }
 
   /** The workspace of a run that this worker may work on. Each operation asks, since each may reach another worker. */

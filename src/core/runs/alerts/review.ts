@@ -26,7 +26,7 @@ const problemAt = ({ step, partition }: Place, cause = ''): Problem => ({ asset:
 /** None, for a selection that is wrong. */
 function stepsOf(graph: Graph, select: string): string[] {
   try {
-    return withUpstream(graph, selectAssets(graph, select)).map(({ key }) => key);
+    return withUpstream(graph, selectAssets(graph, select, { withViews: true })).map(({ key }) => key);
   } catch {
     return [];
   }

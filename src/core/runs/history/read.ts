@@ -1,5 +1,6 @@
 import { UsageError } from '../../common/errors.js';
 import type { BuildRecord, LogLine, RunDetail, RunOutcome, RunRecord, StepRecord } from '../../common/history.js';
+import { labelOf } from '../../common/run.js';
 import type { Asset } from '../../define/model.js';
 import { type Sql, sql } from '../../engine/sql.js';
 import type { Lake } from '../../lake/lake.js';
@@ -43,8 +44,10 @@ export async function readLogs(lake: Lake, { id, startedAt }: RunRecord, last?: 
 export async function withStepCounts(lake: Lake, run: RunRecord): Promise<RunRecord> {
   if (run.built + run.fresh + run.failed + run.blocked > 0) return run;
   const steps = await readSteps(lake, run);
+  // A run may try a partition again in a later wave.
+  const latest = [...new Map(steps.map((step) => [labelOf(step), step])).values()];
   const count = (...outcomes: StepRecord['outcome'][]): number =>
-    steps.filter(({ outcome }) => outcomes.includes(outcome)).length;
+    latest.filter(({ outcome }) => outcomes.includes(outcome)).length;
   const times = steps.map(({ startedAt, endedAt }) => endedAt ?? startedAt);
   return {
     ...run,

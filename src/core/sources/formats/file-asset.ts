@@ -1,7 +1,7 @@
 import type { Allow } from '../../common/diagnostics.js';
 import { allowable, check } from '../../define/checks.js';
 import { multiAsset } from '../../define/define.js';
-import type { LimitOptions } from '../../define/limits.js';
+import { type LimitOptions, limitOptionsOf } from '../../define/limits.js';
 import type { Asset } from '../../define/model.js';
 import type { Dimensions, PartitionColumns, TableOptions } from '../../define/options.js';
 import { Partitioning } from '../../define/partitioning.js';
@@ -229,6 +229,7 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
     key,
     partitions: given.partitions,
     tags: given.tags,
+    ...limitOptionsOf(given),
     allow: given.allow,
     renamedFrom: given.renamedFrom,
     source: Object.assign(source, { snapshotAt }),
