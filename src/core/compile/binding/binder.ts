@@ -221,13 +221,18 @@ export class Binder {
     for (const [name, query] of Object.entries(queries?.outputs ?? {})) {
       const asset = step.outputs[name];
       if (!asset) this.#add('unknownOutput', { ...whole, message: noSuchOutput(step, name) });
-      else if (!readsUnbound(query)) await this.#bindOutput(asset, query);
+      else if (!readsUnbound(query)) await this.#bindOutput(name, asset, query);
     }
   }
 
-  async #bindOutput(asset: Asset, query: Sql): Promise<void> {
+  async #bindOutput(name: string, asset: Asset, query: Sql): Promise<void> {
     const subject = { asset: asset.key };
-    const returned = await this.#bindSql(subject, query, (rows) => this.session.describe(rows));
+    const { compiled, partitioning } = this.step;
+    // Inference has bound the same SQL, unless that follows from the partition or from a file that may have changed.
+    const isBound =
+      asset.isInferred && partitioning.isWhole && !compiled.failure && filesOfSql(query.text).reads.length === 0;
+    const inferred = isBound ? compiled.returned(name) : undefined;
+    const returned = await this.#bindSql(subject, query, async (rows) => inferred ?? this.session.describe(rows));
     if (this.step.compiled.failure || (this.step.isView && asset.isInferred)) return;
     const message = returned && (columnMismatch(asset, returned) ?? typeMismatch(asset, returned, this.trial.isMadeUp));
     if (message) this.#add('schemaMismatch', { ...subject, ...locationInSql(query, undefined), message });

@@ -23,13 +23,18 @@ const THREAD = `
     return connection;
   }
   let connection;
+  const kept = new Map();
   port.on('message', async ({ statement, values }) => {
     try {
       connection ??= await connect();
-      const prepared = await connection.prepare(statement);
-      if (values.length > 0) prepared.bind(values);
-      port.postMessage({ rows: (await prepared.runAndReadAll()).getRows() });
-      prepared.destroySync();
+      const prepared = kept.get(statement) ?? (await connection.prepare(statement));
+      if (values.length > 0) {
+        kept.set(statement, prepared);
+        prepared.bind(values);
+      }
+      const result = await prepared.run();
+      port.postMessage({ rows: Array.from({ length: result.chunkCount }, (_, at) => result.getChunk(at).getRows()).flat() });
+      if (values.length === 0) prepared.destroySync();
     } catch (error) {
       port.postMessage({ failure: error.message });
     }
