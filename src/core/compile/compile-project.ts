@@ -1,10 +1,34 @@
 import { isUsageError, UsageError } from '../common/errors.js';
-import type { Graph } from '../define/graph.js';
+import { UnknownColumns } from '../define/compiled-step.js';
+import { Graph } from '../define/graph.js';
+import type { Pipeline } from '../define/project.js';
+import { standInFor } from '../define/stand-ins.js';
+import { Refusal } from '../engine/analysis/thread.js';
 import { formatLocation, locationOfCall } from './binding/location.js';
+import { explainSqlError } from './binding/sql-error.js';
 
 interface Project {
   graph: Graph;
   settings: { setting(pipeline: string, name: string): string | undefined };
+}
+
+function withPlace({ step, failure, message }: UnknownColumns): UsageError {
+  const inputs = Object.entries(step.inputs).map(([name, input]) => [name, standInFor(name, input).rows]);
+  const [query] =
+    failure.error instanceof Refusal
+      ? Object.values(step.queries(Object.fromEntries(inputs), step.compiled.context()).outputs)
+      : [];
+  const place = query && explainSqlError(failure.error, query, step);
+  return new UsageError(message + formatLocation(place?.file ? place : locationOfCall(step.declaredAt)));
+}
+
+/** Making the graph defines the assets that were pending, which may need the columns of others. */
+export function makeGraph(pipelines: readonly Pipeline[]): Graph {
+  try {
+    return new Graph(pipelines);
+  } catch (error) {
+    throw error instanceof UnknownColumns ? withPlace(error) : error;
+  }
 }
 
 const compiledWith = new WeakMap<Graph, Project['settings']>();

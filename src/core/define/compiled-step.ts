@@ -5,13 +5,23 @@ import { findVolatile } from '../engine/analysis/parse.js';
 import { Refusal } from '../engine/analysis/thread.js';
 import type { Columns } from '../engine/columns.js';
 import { inferredColumns, storageProblem } from './inferred-columns.js';
-import type { ColumnsRead, Compiled, InferenceFailure, QueryContext, Step, StepCode } from './model.js';
+import type { Asset, ColumnsRead, Compiled, InferenceFailure, QueryContext, Step, StepCode } from './model.js';
 import { partitionOf } from './partition-of.js';
 import { queriesOverStandIns, standInFor } from './stand-ins.js';
 
 export function textsOf(code: StepCode): string[] {
   const texts = code.kind === 'sql' ? [code.shared, code.outputs] : [code.views ?? {}];
   return texts.flatMap((some) => Object.values(some)).filter((text) => typeof text === 'string');
+}
+
+/** A definition needs the columns of an asset whose query has an error. */
+export class UnknownColumns extends UsageError {
+  constructor(
+    readonly step: Step,
+    readonly failure: InferenceFailure,
+  ) {
+    super(`The columns of ${step.key} are needed. ${failure.message}`);
+  }
 }
 
 interface Inference {
@@ -43,7 +53,12 @@ export class CompiledStep implements Compiled {
         throw new Error(`The view ${this.step.key} cannot read a secret, since its SQL becomes part of others.`);
       return lookUp(name);
     };
-    return { partition: partitionOf(this.step, partition), setting: lookUp, secret };
+    return {
+      partition: partitionOf(this.step, partition),
+      setting: lookUp,
+      secret,
+      ...(!this.#lookUp && { isProvisional: true }),
+    };
   }
 
   #describe(): Record<string, Returned> {
@@ -60,7 +75,8 @@ export class CompiledStep implements Compiled {
   #infer(): Inference {
     const { step } = this;
     const failed = (failure: InferenceFailure): Inference => ({ returned: {}, columns: {}, failure });
-    if (this.unknownInput) return failed({ cause: 'input', message: `Its input ${this.unknownInput} has an error.` });
+    if (this.unknownInput)
+      return failed({ cause: 'input', message: `Its input ${this.unknownInput.key} has an error.` });
     let returned: Inference['returned'];
     try {
       returned = this.#describe();
@@ -68,6 +84,7 @@ export class CompiledStep implements Compiled {
       const [headline] = messageOf(error).split('\n');
       return failed({
         cause: 'query',
+        error,
         message: `Its columns cannot be inferred, so correct or declare them: ${headline}`,
       });
     }
@@ -89,10 +106,10 @@ export class CompiledStep implements Compiled {
     return this.#inference;
   }
 
-  get unknownInput(): string | undefined {
+  get unknownInput(): Asset | undefined {
     const { step } = this;
     const inputs = Object.values(step.inputs).map(({ asset }) => asset);
-    return inputs.find((asset) => asset.isInferred && asset.step !== step && asset.step.compiled.failure)?.key;
+    return inputs.find((asset) => asset.isInferred && asset.step !== step && asset.step.compiled.failure);
   }
 
   get failure(): InferenceFailure | undefined {
@@ -106,9 +123,15 @@ export class CompiledStep implements Compiled {
   columns(output: string): Columns {
     const { columns, failure } = this.#inferred;
     // Once the project has loaded, an error fails only its own step. Before that, another definition is asking.
-    if (failure && !this.#lookUp)
-      throw new UsageError(`The columns of ${this.step.key} are needed. ${failure.message}`);
+    if (failure && !this.#lookUp) throw this.#unknownColumns();
     return columns[output] ?? this.step.partitioning.columns;
+  }
+
+  /** Of the step furthest upstream that has failed. */
+  #unknownColumns(): UnknownColumns {
+    let { step } = this;
+    for (let input = this.unknownInput; input; input = step.compiled.unknownInput) step = input.step;
+    return new UnknownColumns(step, step.compiled.failure as InferenceFailure);
   }
 
   get volatile(): string | undefined {

@@ -111,6 +111,8 @@ export type Refresh = 'always' | 'never' | `${number}${'s' | 'm' | 'h' | 'd'}`;
 export interface InferenceFailure {
   /** An input's columns are unknown, the query does not bind, or a table cannot have its columns. */
   cause: 'input' | 'query' | 'columns';
+  /** What the query threw. */
+  error?: unknown;
   message: string;
 }
 
@@ -122,7 +124,7 @@ export interface ColumnsRead {
 
 /** What DuckDB's parser and binder say about a step. */
 export interface Compiled {
-  /** Until this is called, no setting has a value. */
+  /** Until this is called, no setting has a value, and a context has `isProvisional`. */
   useSettings(lookUp: QueryContext['setting']): void;
   /** Throws if the definition does not fit the inferred columns, its own or its inputs'. */
   validate(): void;
@@ -131,8 +133,8 @@ export interface Compiled {
   columns(output: string): Columns;
   returned(output: string): Returned | undefined;
   readonly failure: InferenceFailure | undefined;
-  /** The key of an input whose columns could not be inferred. */
-  readonly unknownInput: string | undefined;
+  /** An input whose columns could not be inferred. */
+  readonly unknownInput: Asset | undefined;
   /** Its SQL's first use of the clock or of random numbers, such as `now()`. */
   readonly volatile: string | undefined;
   /** What its queries read of each input. Nothing, if that is not known. */

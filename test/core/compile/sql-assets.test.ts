@@ -1,10 +1,10 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import test from 'ava';
+import { makeGraph } from '../../../src/core/compile/compile-project.js';
 import { sqlAssets } from '../../../src/core/compile/sql-assets/index.js';
-import { Graph } from '../../../src/core/define/graph.js';
 import { validateStep } from '../../../src/core/plan/binding.js';
-import { asset, pipeline, sql } from '../../../src/index.js';
+import { asset, newestByKey, pipeline, sql } from '../../../src/index.js';
 import { testAsset } from '../../../src/testing.js';
 import { tempFolder } from '../../support/ingot.js';
 import { createLake } from '../../support/local-run.js';
@@ -22,7 +22,7 @@ function folderOf(t, files) {
   }
   return sqlAssets(folder);
 }
-const load = (...assets) => new Graph([pipeline({ name: 'p', assets: [orders, ...assets] })]).assetsAndViews;
+const load = (...assets) => makeGraph([pipeline({ name: 'p', assets: [orders, ...assets] })]).assetsAndViews;
 const named = (assets, key) => assets.find((one) => one.key === `p/${key}`);
 
 test('.sql files and TypeScript assets read each other, however the files are saved', async (t) => {
@@ -158,4 +158,15 @@ test('the folder is relative to the file that names it', (t) => {
   t.throws(() => sqlAssets('modles'), {
     message: `sqlAssets finds no folder ${join(process.cwd(), 'test/core/compile/modles')}.`,
   });
+});
+
+test('newestByKey may read a file that has a setting, and shows where that file is wrong', async (t) => {
+  const project = (text) => {
+    const models = folderOf(t, { 'silver/a.sql': text, 'silver/b.sql': 'FROM a' });
+    return load(models, newestByKey({ key: 'p/gold/last', from: models.asset('p/silver/b'), by: 'shop', time: 'day' }));
+  };
+  const [assets, lake] = [project('FROM orders WHERE id < $most::INT'), createLake(t, { set: { most: '3' } })];
+  t.deepEqual((await lake.backfill(assets)).failures, []);
+  t.deepEqual(await lake.rows(named(assets, 'gold/last'), sql`id`), ['1', '2']);
+  t.throws(() => project('FROM orders\nWHERE idd < 3'), { message: /p\/silver\/a .*"idd".*\nat silver\/a.sql:2:7/ });
 });

@@ -80,7 +80,7 @@ export class Binder {
     const { unknownInput, failure } = step.compiled;
     if (unknownInput !== undefined) {
       // In a run, the step must not be built from columns that are not known.
-      const message = `Its input ${unknownInput} has an error, so its columns are not known.`;
+      const message = `Its input ${unknownInput.key} has an error, so its columns are not known.`;
       this.#add(this.trial.isMadeUp ? 'notChecked' : 'schemaMismatch', { asset: step.key, message });
       return this.#found;
     }

@@ -112,13 +112,19 @@ export class SqlModel {
   #value(
     { name, start }: Parameter,
     query: FileQuery,
-    { partition, setting }: Pick<QueryContext<string>, 'partition'> & Partial<QueryContext>,
+    {
+      partition,
+      setting,
+      isProvisional,
+    }: Pick<QueryContext<string>, 'partition'> & Partial<QueryContext> & { isProvisional?: boolean },
   ): Sql {
     const { settings = {} } = this.#header;
     const own = { ...partition.keys, start: partition.start, end: partition.end, partition: partition.key };
     if (Object.hasOwn(own, name)) return sql`${Reflect.get(own, name)}`;
     const value = setting?.(name) ?? (Object.hasOwn(settings, name) && setting ? settings[name] : undefined);
     if (value !== undefined) return sql`${value === null ? null : String(value)}`;
+    // Only its type is needed before the project has its settings.
+    if (isProvisional) return sql`NULL::VARCHAR`;
     const remedy = setting
       ? `Set it with --set ${name}=..., or give it a default under "settings:" in the leading comment.`
       : 'A check cannot read a setting.';
