@@ -165,7 +165,7 @@ test('newestByKey may read a file that has a setting, and shows where that file 
     const models = folderOf(t, { 'silver/a.sql': text, 'silver/b.sql': 'FROM a' });
     return load(models, newestByKey({ key: 'p/gold/last', from: models.asset('p/silver/b'), by: 'shop', time: 'day' }));
   };
-  const [assets, lake] = [project('FROM orders WHERE id < $most::INT'), createLake(t, { set: { most: '3' } })];
+  const [assets, lake] = [project('FROM orders WHERE id < $most::INT'), createLake(t, { set: ['most=3'] })];
   t.deepEqual((await lake.backfill(assets)).failures, []);
   t.deepEqual(await lake.rows(named(assets, 'gold/last'), sql`id`), ['1', '2']);
   t.throws(() => project('FROM orders\nWHERE idd < 3'), { message: /p\/silver\/a .*"idd".*\nat silver\/a.sql:2:7/ });
