@@ -3,7 +3,7 @@
 // MODEL_RUNS and MODEL_SEED set how many and which.
 
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, symlinkSync, utimesSync } from 'node:fs';
+import { readFileSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
@@ -18,7 +18,11 @@ import { ROOT, tempFolder, writeFile } from '../../support/ingot.js';
 import { attempt, runLocally } from '../../support/local-run.js';
 import { startOtherEngine } from '../../support/other-engine.js';
 
-const PROJECT = readFileSync(join(ROOT, 'test/fixtures/model.config.mjs'), 'utf8');
+// It imports the sources that this test runs. The thread of a second copy of Ingot would count as the project's own.
+const PROJECT = readFileSync(join(ROOT, 'test/fixtures/model.config.mjs'), 'utf8').replace(
+  "from 'ingot'",
+  `from '${new URL('../../../src/index.ts', import.meta.url)}'`,
+);
 const DAYS = ['2020-01-06', '2020-01-30', '2020-02-01', '2020-04-20'];
 const MONTHS = ['2020-01', '2020-02', '2020-04'];
 const TABLES = ['bronze/raw', 'bronze/journal', 'silver/orders', 'silver/latest', 'gold/revenue', 'gold/total'];
@@ -35,11 +39,15 @@ const EDITS = {
   points: [0, 1, 2],
   shouted: [false, true],
   held: [false, true],
+  stored: [false, true],
+  threshold: [0, 4],
+  aggregate: [0, 1, 2],
   bonus: [0, 3],
   divisor: [1, 2],
   awaited: [true, true, false],
   allowed: [true, true, false],
 };
+const AGGREGATES = ['max(amount)', 'max( amount ) /* only the layout differs */', 'min(amount)'];
 /** What steps read besides their inputs. */
 const OUTSIDE = ['fee.txt', 'taxes/a.csv', 'taxes/b.csv', 'MODEL_TIP'];
 const STRAY_TIMES = [null, '0001-01-02 00:00:00Z', '9999-12-31 00:00:00Z'];
@@ -135,7 +143,13 @@ class World {
   /** The project as it is edited now. Each set of edits has a folder, since a module is loaded once. */
   async open(use, flags = {}) {
     const folder = join(this.folder, '..', Object.values(this.options).join('-'));
-    const { factor, bonus, ...rest } = this.options;
+    const { factor, bonus, aggregate, ...rest } = this.options;
+    const models = {
+      'silver/extremes': `-- view: true\nSELECT customer, ${AGGREGATES[aggregate]} AS extreme FROM large GROUP BY ALL`,
+      'gold/spread': 'SELECT customer, extreme, id FROM extremes JOIN orders USING (customer)',
+      'gold/large_orders': 'SELECT * FROM large',
+    };
+    for (const [name, text] of Object.entries(models)) writeFile(join(folder, `models/${name}.sql`), text);
     writeFile(join(folder, 'ingot.config.mjs'), PROJECT);
     writeFile(
       join(folder, 'options.mjs'),
@@ -270,8 +284,6 @@ test('a backfill that succeeds leaves the tables of a build from scratch, whatev
   t.timeout(60_000 * (numRuns + 5));
   const [root, other] = [tempFolder(t), startOtherEngine()];
   t.teardown(other.stop);
-  mkdirSync(join(root, 'node_modules'));
-  symlinkSync(ROOT, join(root, 'node_modules/ingot'));
   const outcomes = {
     compared: 0,
     'failed, as from scratch': 0,
