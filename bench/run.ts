@@ -9,6 +9,7 @@ import { findTemporalCli } from '../src/temporal/binary.js';
 import { ROOT } from '../test/support/ingot.js';
 import { pythonEnvironment } from '../test/support/python.js';
 import { backfill, emptyFolder, hoursIn, type Line, ratio, sampleInput, seconds, timeAndPeak, work } from './bench.js';
+import { client } from './client.js';
 import { developing } from './developing.js';
 import { longHistory } from './history.js';
 import { measure, rounds } from './measure.js';
@@ -30,6 +31,7 @@ const PARTS = {
   column: newColumn,
   readers,
   developing,
+  client,
   history: longHistory,
 };
 const NAMES = [...Object.keys(PARTS), 'spark'];
