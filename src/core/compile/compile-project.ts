@@ -18,6 +18,8 @@ function withPlace({ step, failure, message }: UnknownColumns): UsageError {
     failure.error instanceof Refusal
       ? Object.values(step.queries(Object.fromEntries(inputs), step.compiled.context()).outputs)
       : [];
+  // From here on, asking for its columns does not throw.
+  step.compiled.useSettings(() => undefined);
   const place = query && explainSqlError(failure.error, query, step);
   return new UsageError(message + formatLocation(place?.file ? place : locationOfCall(step.declaredAt)));
 }

@@ -80,7 +80,9 @@ class Prover {
     if (kind === 'BOUND_CAST') {
       const [from = '', to = ''] = [child?.return_type?.id, return_type?.id];
       const keepsTime = /^TIMESTAMP( WITH TIME ZONE|_TZ)?$/.test(to) || (to === 'DATE' && unit === 'day');
-      const keeps = unit ? keepsTime : from === to || (WHOLE_NUMBER.test(from) && WHOLE_NUMBER.test(to));
+      const keeps = unit
+        ? keepsTime
+        : from === to || (WHOLE_NUMBER.test(from) && (WHOLE_NUMBER.test(to) || to === 'VARCHAR'));
       return keeps ? this.#key(child, columns) : undefined;
     }
     const truncates = unit && /^date_?trunc$/.test(name ?? '') && UNITS[unit].test(String(children[0]?.value?.value));
