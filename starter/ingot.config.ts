@@ -1,7 +1,9 @@
-import { defineConfig, pipeline } from 'ingot';
-import { revenue } from './assets/revenue.js';
+import { defineConfig, pipeline, sqlAssets } from 'ingot';
+import { exported } from './assets/exported.js';
+
+export const models = sqlAssets('models');
 
 export default defineConfig({
-  pipelines: [pipeline({ name: 'shop', assets: [revenue] })],
+  pipelines: [pipeline({ name: 'shop', assets: [exported.rows, models] })],
   sources: { shop: 'data' },
 });

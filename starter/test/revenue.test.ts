@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { testAsset } from 'ingot/testing';
-import { revenue } from '../assets/revenue.js';
+import { models } from '../ingot.config.js';
+
+const revenue = models.asset('shop/gold/revenue');
 
 test("revenue adds up each product's orders", async () => {
   const orders = [

@@ -19,7 +19,7 @@ async function shell(command, cwd, extra = {}) {
 
 /** Applies a `diff` block, in which each run of removed lines is followed by those that replace it. */
 function applyDiff(project, text) {
-  for (const [, path, changes] of text.matchAll(/^--- (.*)\n((?:[-+] .*\n)+)/gm)) {
+  for (const [, path, changes] of text.matchAll(/^--- (.*)\n((?:(?!--- )[-+].*\n)+)/gm)) {
     for (const [, ...sides] of changes.matchAll(/((?:^-.*\n)+)((?:^\+.*\n)+)/gm)) {
       const [removed, added] = sides.map((lines) => lines.replace(/^./gm, ''));
       edit(project, path, removed, added);
@@ -33,7 +33,7 @@ async function followTutorial(project, run) {
   const blocks = readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8').matchAll(/^```(\w+)\n([\s\S]*?)^```/gm);
   for (const [, language, text] of blocks) {
     const lines = text.trimEnd().split('\n');
-    if (language === 'ts') writeFile(join(project, lines[0].replace('// ', '')), text);
+    if (['ts', 'sql'].includes(language)) writeFile(join(project, lines[0].replace(/^\S+ /, '')), text);
     if (language === 'diff') applyDiff(project, text);
     for (const line of language === 'sh' ? lines : [])
       printed.push(await run(line.replace(/# exits (\d)/, '; test $? = $1')));
@@ -72,5 +72,7 @@ test('the tarball runs the main job, and the tutorial works from nothing', async
     ['cocoa 5', 'coffee 6.25', 'tea 8'],
   );
 
+  edit(project, 'test/weekly-sales.test.ts', 'week(4)', '{ inputs: { orders: [{ amont: 4 }] } }');
+  t.regex((await t.throwsAsync(shell('npm run typecheck', project))).stdout, /'amont' does not exist/);
   await t.throwsAsync(shell('npx ingot init', project), { code: 2, message: /exists already/ });
 });

@@ -6,7 +6,6 @@ export const orderItems = asset({
   description: 'Each line of an order, with its share of the tax.',
   partitions: monthly('month_id'),
   inputs: { receipts, stores },
-  columns: { order_id: 'long', line: 'integer', sku: 'string', quantity: 'integer', amount: MONEY, tax: MONEY },
   descriptions: {
     amount: 'The quantity times the unit price, before tax.',
     tax: "The line's share of the order's tax. The shares add up to the cent.",
@@ -25,11 +24,19 @@ export const orderItems = asset({
     FROM running`,
 });
 
+const refunded = asset({
+  key: 'cafe/silver/refunded',
+  description: 'What has been refunded of each order, in all months.',
+  view: true,
+  inputs: { refunds },
+  query: ({ refunds }) => sql`SELECT order_id, sum(amount) AS refunded FROM ${refunds} GROUP BY ALL`,
+});
+
 export const orders = asset({
   key: 'cafe/gold/orders',
   description: 'Each order, with what was paid and what has been refunded since.',
   partitions: monthly('month_id'),
-  inputs: { receipts, items: orderItems, payments, refunds: all(refunds) },
+  inputs: { receipts, items: orderItems, payments, returned: all(refunded) },
   columns: {
     order_id: 'long',
     store_id: 'long',
@@ -59,11 +66,10 @@ export const orders = asset({
     ),
     check('no more is refunded than was paid', ({ table }) => sql`FROM ${table} WHERE refunded > total`),
   ],
-  query: ({ receipts, items, payments, refunds }) => sql`
+  query: ({ receipts, items, payments, returned }) => sql`
     WITH priced AS (SELECT order_id, sum(amount) AS subtotal, sum(tax) AS tax FROM ${items} GROUP BY ALL),
       by_method AS (SELECT order_id, method, sum(amount) AS amount FROM ${payments} GROUP BY ALL),
-      paid AS (SELECT order_id, map_from_entries(list((method, amount) ORDER BY method)) AS paid_by FROM by_method GROUP BY ALL),
-      returned AS (SELECT order_id, sum(amount) AS refunded FROM ${refunds} GROUP BY ALL)
+      paid AS (SELECT order_id, map_from_entries(list((method, amount) ORDER BY method)) AS paid_by FROM by_method GROUP BY ALL)
     SELECT order_id, store_id, ordered_at, subtotal, tax, total, paid_by, coalesce(refunded, 0) AS refunded
-    FROM ${receipts} LEFT JOIN priced USING (order_id) LEFT JOIN paid USING (order_id) LEFT JOIN returned USING (order_id)`,
+    FROM ${receipts} LEFT JOIN priced USING (order_id) LEFT JOIN paid USING (order_id) LEFT JOIN ${returned} USING (order_id)`,
 });

@@ -31,7 +31,6 @@ export const catalog = asset({
   key: 'sparkify/silver/catalog',
   description: 'Each song once, played or not, with its artist.',
   inputs: { records: songRecords },
-  columns: songRecords.columns,
   checks: [unique('song_id'), copiesAgree('songs', 'records', songsIn, sql`song_id`)],
   query: ({ records }) => sql`
     SELECT unnest(max(record)) FROM (${songsIn(records)}) AS record

@@ -10,16 +10,11 @@ function onePerId(rows: Sql, newest: Sql = sql`id`): Sql {
     QUALIFY row_number() OVER (PARTITION BY id ORDER BY ${newest} DESC NULLS LAST, copy DESC) = 1`;
 }
 
-const POST_COLUMNS = {
-  id: 'long',
-  owner_user_id: 'long',
-  creation_date: 'timestamp',
-  last_edit_date: 'timestamp',
-  last_activity_date: 'timestamp',
-  score: 'long',
-  comment_count: 'long',
-} as const;
-const POST = sql.join(Object.keys(POST_COLUMNS).map(sql.id));
+const POST = sql.join(
+  ['id', 'owner_user_id', 'creation_date', 'last_edit_date', 'last_activity_date', 'score', 'comment_count'].map(
+    sql.id,
+  ),
+);
 
 /** The posts of one type, without the planted ones and those whose latest copy is deleted. */
 function livePosts(posts: Sql, type: number, columns: Sql): Sql {
@@ -39,15 +34,6 @@ export const questions = asset({
   key: 'stackoverflow/staging/questions',
   description: 'Questions, with their tags as a list.',
   inputs: { posts: raw.posts },
-  columns: {
-    ...POST_COLUMNS,
-    title: 'string',
-    tags: 'string[]',
-    accepted_answer_id: 'long',
-    answer_count: 'long',
-    view_count: 'long',
-    favorite_count: 'long',
-  },
   checks: [warning(notNull('creation_date'))],
   query: ({ posts }) => sql`
     SELECT * REPLACE (${TAG_LIST} AS tags)
@@ -58,7 +44,6 @@ export const answers = asset({
   key: 'stackoverflow/staging/answers',
   description: 'Answers.',
   inputs: { posts: raw.posts },
-  columns: { ...POST_COLUMNS, parent_id: 'long' },
   checks: [warning(notNull('creation_date'))],
   query: ({ posts }) => livePosts(posts, 2, sql`parent_id`),
 });
@@ -67,17 +52,6 @@ export const users = asset({
   key: 'stackoverflow/staging/users',
   description: 'Users, without what they wrote about themselves.',
   inputs: { users: raw.users },
-  columns: {
-    id: 'long',
-    display_name: 'string',
-    creation_date: 'timestamp',
-    last_access_date: 'timestamp',
-    reputation: 'long',
-    up_votes: 'long',
-    down_votes: 'long',
-    views: 'long',
-    profile_image_url: 'string',
-  },
   query: ({ users }) =>
     onePerId(sql`SELECT * EXCLUDE (about_me, age, location, website_url) FROM ${users}`, sql`last_access_date`),
 });
@@ -86,7 +60,6 @@ export const tags = asset({
   key: 'stackoverflow/staging/tags',
   description: 'Tags.',
   inputs: { tags: raw.tags },
-  columns: { id: 'long', tag_name: 'string', count: 'long' },
   query: ({ tags }) => onePerId(sql`SELECT id, trim(tag_name) AS tag_name, count FROM ${tags}`, sql`count`),
 });
 
@@ -94,7 +67,6 @@ export const tagBridge = asset({
   key: 'stackoverflow/staging/tag_bridge',
   description: 'Each tag of each question. The id is NULL for a tag that the source does not list.',
   inputs: { questions, tags },
-  columns: { id_post_question: 'long', tag_name: 'string', id_tag: 'long' },
   checks: [
     unique('id_post_question', 'tag_name'),
     note(check('every tag is listed', ({ table }) => sql`SELECT DISTINCT tag_name FROM ${table} WHERE id_tag IS NULL`)),
@@ -108,7 +80,6 @@ export const badges = asset({
   key: 'stackoverflow/staging/badges',
   description: 'Each award of a badge, with its class as Gold, Silver or Bronze.',
   inputs: { badges: raw.badges },
-  columns: { id: 'long', name: 'string', date: 'timestamp', user_id: 'long', class: 'string', tag_based: 'boolean' },
   query: ({ badges }) =>
     onePerId(sql`
       SELECT * REPLACE (CASE class WHEN 1 THEN 'Gold' WHEN 2 THEN 'Silver' WHEN 3 THEN 'Bronze' END AS class)
@@ -119,14 +90,6 @@ export const postHistory = asset({
   key: 'stackoverflow/staging/post_history',
   description: 'Each change to a post, without its text.',
   inputs: { history: raw.postHistory },
-  columns: {
-    id: 'long',
-    creation_date: 'timestamp',
-    post_id: 'long',
-    post_history_type_id: 'long',
-    revision_guid: 'string',
-    user_id: 'long',
-  },
   query: ({ history }) =>
     onePerId(sql`SELECT * EXCLUDE (text, comment) REPLACE (lower(revision_guid) AS revision_guid) FROM ${history}`),
 });
@@ -135,7 +98,6 @@ export const votes = asset({
   key: 'stackoverflow/staging/votes',
   description: 'Votes, with the name of their type.',
   inputs: { votes: raw.votes },
-  columns: { id: 'long', creation_date: 'timestamp', post_id: 'long', vote_type_id: 'long', vote_type: 'string' },
   query: ({ votes }) => sql`
     SELECT *, CASE vote_type_id
       WHEN 1 THEN 'AcceptedByOriginator' WHEN 2 THEN 'UpVote' WHEN 3 THEN 'Downvote' WHEN 4 THEN 'Offensive'
