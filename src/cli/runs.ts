@@ -31,7 +31,7 @@ const askTemporal: Resolve = async (open) => {
 };
 
 function durationOf({ startedAt, endedAt, outcome }: RunRecord | StepRecord): string {
-  if (endedAt === null && outcome !== 'running') return '';
+  if (endedAt === null && outcome !== 'running' && outcome !== 'paused') return '';
   const seconds = Math.max(0, (endedAt === null ? Date.now() : Date.parse(endedAt)) - Date.parse(startedAt)) / 1000;
   return seconds < 10 ? `${seconds.toFixed(2)} s` : formatDuration(seconds);
 }

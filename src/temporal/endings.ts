@@ -15,9 +15,10 @@ import type { Run, Summary } from '../core/common/run.js';
 import { type Ending, endingWith } from '../core/runs/history/ending.js';
 import { type Result, resultOfSummary } from '../core/runs/history/record.js';
 import { asKilled, hasLeaseExpired, type OpenRun, presume } from '../core/runs/history/runs.js';
-import { FAILURE_TYPES, OTHER_RELEASE } from '../workflows/contract.js';
+import { FAILURE_TYPES, OTHER_RELEASE, type Progress } from '../workflows/contract.js';
 import type { Target } from './target.js';
 
+const QUERY_TIMEOUT_MS = 1500;
 /** A run that no worker has planned has few events. */
 const UNPLANNED_EVENTS = 50;
 const LISTED_LIMIT = 5000;
@@ -88,8 +89,16 @@ export function resolveBy(client: Client, target: Target): (open: OpenRun) => Pr
   return async (open) => {
     const ask = () => client.withDeadline(Date.now() + ASK_TIMEOUT_MS, () => askAbout(client, target, open));
     const answer = open.record.isPrivate ? undefined : await ask().catch(() => undefined);
+    if (answer === 'going' && (await isPaused(client, open.record))) return { ...open.record, outcome: 'paused' };
     return typeof answer === 'object' ? answer.record : presume(open);
   };
+}
+
+/** Only a worker can answer, and there may be none. */
+async function isPaused(client: Client, { workflowId }: RunRecord): Promise<boolean> {
+  const query = (): Promise<Progress> => client.workflow.getHandle(workflowId).query<Progress>('progress');
+  const progress = await client.withDeadline(Date.now() + QUERY_TIMEOUT_MS, query).catch(() => undefined);
+  return progress?.state === 'paused';
 }
 
 /** The short runs of a task queue that have ended badly since some time. No worker may have seen them. */

@@ -18,9 +18,9 @@ test.serial("a time-out ends a command's SQL, wait and busy loop, and the run ke
   const { flags } = projectIn(t);
   const { status, stdout, stderr } = await ingot(['backfill', 'hang', ...flags]);
   t.is(status, 1);
-  for (const name of ['query', 'wait', 'loop']) t.true(stderr.includes(timedOut(name)), stderr);
+  for (const name of ['query', 'wait', 'loop', 'awaits']) t.true(stderr.includes(timedOut(name)), stderr);
   t.true(stderr.includes('[hang/gold/loop] about to loop\n'));
-  t.regex(stdout, /1 built, 0 fresh, 3 failed/);
+  t.regex(stdout, /1 built, 0 fresh, 4 failed/);
 
   const { runs } = await ingotJson(['runs', ...flags]);
   const shown = await ingot(['runs', runs[0].id, ...flags]);

@@ -7,12 +7,13 @@ const CHECK_MS = 500;
 const HOOKS = 'ingot.busyLoops';
 /** Bounds the search for a place outside Node's own code. */
 const STEPS_OUT = 50;
+const STEP_MS = 20;
 
 const WATCHDOG = `
   const { once } = require('node:events');
   const { Session } = require('node:inspector/promises');
   const { setTimeout: sleep } = require('node:timers/promises');
-  const { workerData: pulse } = require('node:worker_threads');
+  const { pulse, core } = require('node:worker_threads').workerData;
 
   async function inspect(session, heldMs) {
     const call = async (hook) => {
@@ -20,17 +21,27 @@ const WATCHDOG = `
       return (await session.post('Runtime.evaluate', { expression })).result.value === true;
     };
     if (!(await call('isOverdue(' + heldMs + ')'))) return;
-    const nodeScripts = new Set();
-    session.on('Debugger.scriptParsed', ({ params }) => params.url.startsWith('node:') && nodeScripts.add(params.scriptId));
+    const urls = new Map();
+    session.on('Debugger.scriptParsed', ({ params }) => urls.set(params.scriptId, params.url));
     await session.post('Debugger.enable');
-    const pausesInNode = async (command) => {
-      const [[{ params }]] = await Promise.all([once(session, 'Debugger.paused'), session.post(command)]);
-      return nodeScripts.has(params.callFrames[0].location.scriptId);
+    // Terminating Node's own code could leave a stream in the middle of a write, and in a promise hook, of which
+    // Ingot has some, it is fatal.
+    const pausesSafely = async (command) => {
+      // A step out of the outermost frame never arrives anywhere.
+      const insisting = setInterval(() => session.post('Debugger.pause').catch(() => {}), ${STEP_MS});
+      const paused = Promise.all([once(session, 'Debugger.paused'), session.post(command)]);
+      const [[{ params }]] = await paused.finally(() => clearInterval(insisting));
+      const stack = params.callFrames.map(({ location }) => urls.get(location.scriptId) ?? '');
+      // The trampoline is below any callback of I/O.
+      const isInHook = params.callFrames.some(({ functionName }, at) => /^node:internal.(promise|async)_hooks/.test(stack[at]) && functionName !== 'callbackTrampoline');
+      return !stack[0]?.startsWith('node:') && !stack[0]?.includes(core) && !isInHook;
     };
-    // Terminating Node's own code could leave a stream in the middle of a write.
-    let isInNode = await pausesInNode('Debugger.pause');
-    for (let step = 0; isInNode && step < ${STEPS_OUT}; step++) isInNode = await pausesInNode('Debugger.stepOut');
-    await session.post('Debugger.resume', { terminateOnResume: await call('unwindIfOverdue()') });
+    // After a pause the code runs on a little before it is terminated, and after a step it does not.
+    let isSafe = (await pausesSafely('Debugger.pause')) && (await pausesSafely('Debugger.stepOver'));
+    for (let step = 0; !isSafe && step < ${STEPS_OUT}; step++) {
+      isSafe = (await pausesSafely('Debugger.stepOut')) && (await pausesSafely('Debugger.stepOver'));
+    }
+    await session.post('Debugger.resume', { terminateOnResume: isSafe && (await call('unwindIfOverdue()')) });
   }
 
   // A session does not keep its thread alive.
@@ -68,5 +79,9 @@ export function watchForBusyLoops(isOverdue: (heldMs: number) => boolean): void 
   Reflect.set(globalThis, Symbol.for(HOOKS), { isOverdue, unwindIfOverdue });
   const pulse = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   setInterval(() => Atomics.add(pulse, 0, 1), PULSE_MS).unref();
-  new Worker(WATCHDOG, { eval: true, execArgv: [], workerData: pulse }).unref();
+  new Worker(WATCHDOG, {
+    eval: true,
+    execArgv: [],
+    workerData: { pulse, core: new URL('..', import.meta.url).pathname },
+  }).unref();
 }

@@ -9,7 +9,16 @@ export type Trigger = 'command' | 'page' | 'schedule' | 'temporal';
  * A run is `killed` when its Temporal server is gone or has lost it. It is `stalled` while no worker has seen it for
  * some minutes, and carries on when one comes back.
  */
-export const RUN_OUTCOMES = ['running', 'stalled', 'succeeded', 'failed', 'cancelled', 'terminated', 'killed'] as const;
+export const RUN_OUTCOMES = [
+  'running',
+  'paused',
+  'stalled',
+  'succeeded',
+  'failed',
+  'cancelled',
+  'terminated',
+  'killed',
+] as const;
 
 export type RunOutcome = (typeof RUN_OUTCOMES)[number];
 

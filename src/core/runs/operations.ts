@@ -76,23 +76,24 @@ export class Operations {
     const { buildChunk, buildStep } = await import('../build/build.js');
     const { task } = job;
     const id = `${run.id} ${run.page} ${labelOfJobs([job])}`;
-    const earlier = this.#timedOut.find((other) => other.id === id);
-    if (earlier) throw earlier.error;
     const work = async (observed: ObservedAttempt): Promise<StepOutcome> => {
+      const { signal } = observed;
+      const earlier = this.#timedOut.find((other) => other.id === id);
+      if (earlier) throw earlier.error;
+      if (task.limits?.timeout)
+        signal.addEventListener('abort', () => {
+          if (signal.reason instanceof TimedOut)
+            this.#timedOut = [...this.#timedOut, { id, error: signal.reason }].slice(-RUNS_KEPT);
+        });
       if ('chunks' in job) return buildStep(workspace, run, task, job.chunks, observed);
       await buildChunk(workspace, run, task, job.chunk, observed);
       return { built: false, chunks: 0 };
     };
-    try {
-      return await this.#attempts.during(run, job, attempt.signal, (observe) =>
-        this.#logs.during(run, task, () =>
-          withTimeLimit(labelOf(task), task.limits, attempt.signal, (signal) => work({ ...attempt, signal, observe })),
-        ),
-      );
-    } catch (error) {
-      if (error instanceof TimedOut) this.#timedOut = [...this.#timedOut, { id, error }].slice(-RUNS_KEPT);
-      throw error;
-    }
+    return this.#attempts.during(run, job, attempt.signal, (observe) =>
+      this.#logs.during(run, task, () =>
+        withTimeLimit(labelOf(task), task.limits, attempt.signal, (signal) => work({ ...attempt, signal, observe })),
+      ),
+    );
   }
 
   async recordFailure(run: Run, failure: Failure): Promise<void> {
