@@ -6,7 +6,7 @@ import type { Asset } from '../core/define/model.js';
 import { hull, intervalOf, type Period, timeIdsIn } from '../core/define/partitions.js';
 import { selectAssets, withUpstream } from '../core/define/selection.js';
 import { undeclaredTables } from '../core/inspect/undeclared.js';
-import type { PartitionStatus } from '../core/plan/partition-status.js';
+import { describeCauses, type PartitionStatus } from '../core/plan/partition-status.js';
 import { keyFilterOf } from '../core/plan/run-scope.js';
 import { hasAskedKeys } from '../core/plan/scope.js';
 import type { Flags } from '../core/plan/settings.js';
@@ -44,8 +44,9 @@ function gridLines({ step: { partitioning } }: Asset, partitions: readonly Parti
 /** Why partitions are stale or failed, once for each step. */
 function causeLines(assets: readonly Asset[], statuses: readonly AssetStatus[]): string[] {
   const lines = statuses.flatMap(({ partitions }, index) =>
-    groupRuns(partitions, ({ state, error, causes, unchecked }) => {
-      if (state === 'failed' || state === 'stale') return `${state}: ${error ?? causes.join(', ')}`;
+    groupRuns(partitions, (partition) => {
+      const { state, error, causes, unchecked } = partition;
+      if (state === 'failed' || state === 'stale') return `${state}: ${error ?? describeCauses(partition)}`;
       if (state === 'archived' && causes.length > 0) return `archived, and built by other code: ${causes.join(', ')}`;
       return unchecked ? `to be checked again: ${unchecked}` : '';
     })
@@ -97,7 +98,9 @@ export async function status(
     (key) => selection === undefined || assets.some(({ step }) => key.startsWith(`${step.pipeline}/`)),
   );
   // What is built only on demand may be stale on purpose.
-  const built = new Set(flags.strict ? withUpstream(project.graph, selectAssets(project.graph, selection ?? '*')) : []);
+  const built = new Set(
+    flags.strict ? withUpstream(project.graph, selectAssets(project.graph, selection ?? '*', { withViews: true })) : [],
+  );
   const judged = statuses.filter((_, index) => built.has((assets[index] as Asset).step));
   if (flags.json) {
     printJson({ assets: statuses, undeclared });

@@ -1,7 +1,7 @@
 // What the server sends to the page. Both are checked against it, so it imports nothing that needs Node.
 
 import type { LogLine, RunDetail, RunRecord } from '../core/common/history.js';
-import type { BackfillInput, Failure } from '../core/common/run.js';
+import type { BackfillInput } from '../core/common/run.js';
 import type { View } from '../core/define/charts/view.js';
 import type { Period } from '../core/define/partitions.js';
 import type { CheckResult } from '../core/lake/provenance.js';
@@ -22,8 +22,12 @@ export interface ChartAnswer extends Rows {
   view: View;
   /** The menu of each filter that takes it from the lake. */
   choices: Record<string, string[]>;
-  /** The keys of inputs that were never built. */
+  /** The keys of inputs that were never built, or not for any of the range. */
   unbuilt: string[];
+  /** The inputs' partitions in the range that are not current. */
+  gaps: { asset: string; state: State; partitions: string; first: string }[];
+  /** The range that is shown, if an input's partitions are longer than what was asked for. */
+  widened: { asset: string; period: Period; from: string | undefined; to: string | undefined } | undefined;
   /** The first month shown, if all time was asked for and is too much to read. */
   since: string | undefined;
 }
@@ -59,10 +63,12 @@ export interface AssetInfo {
   /** The columns of its partitions by key. */
   keys: string[];
   makesFiles: boolean;
+  isView: boolean;
   onDemand: boolean;
   columns: Readonly<Record<string, string>>;
   /** By column. */
   descriptions: Readonly<Record<string, string | undefined>>;
+  /** With the tables that give it its keys. */
   inputs: string[];
   tags: readonly string[];
   checks: Pick<CheckResult, 'name' | 'severity'>[];
@@ -101,6 +107,13 @@ export interface Unloaded {
 export type PartitionInfo = PartitionStatus;
 export type State = PartitionStatus['state'];
 
+/** Partitions that failed alike, with the newest one and its error. */
+export interface FailureGroup {
+  partition: string;
+  message: string;
+  count: number;
+}
+
 export interface AssetSummary {
   rows: number;
   bytes: number;
@@ -109,8 +122,12 @@ export interface AssetSummary {
   warnings: number;
   /** How many rows, values and files its allowed findings concern. */
   allowed: number;
-  /** Its newest failed partition, with the first line of the error. */
-  failure: Omit<Failure, 'step'> | undefined;
+  /** The first few kinds of failure, the newest first. */
+  failures: FailureGroup[];
+  /** The first and the last failed partition. */
+  failedEnds: string[];
+  /** What would fail its next run, such as a file that the source cannot place. */
+  errors: string[];
   /** Says so if it has not been built for too long. */
   overdue: string | undefined;
 }
@@ -133,8 +150,15 @@ export interface AssetDetail extends AssetSummary {
   failedIn: [partition: string, run: string][];
   /** Why the next backfill replaces the table, if it does. */
   replacement: string | undefined;
-  /** Absent when a function makes the rows. */
+  /** The partition that was asked for, or else the first that failed, or else the newest. */
+  selected: string | undefined;
+  /** That of the selected partition. Absent when a function makes the rows. */
   sql: string | undefined;
+}
+
+export interface Preview extends Rows {
+  /** Absent for a view, and for a table with no rows. */
+  partition: string | undefined;
 }
 
 export interface ColumnName {
@@ -175,13 +199,17 @@ export interface PlanAnswer {
   lines: PlanLine[];
   fresh: number;
   notices: string[];
-  /** What is wrong with a query or a check. Each fails its asset, and blocks what reads it. */
+  /** Given to `start`, which refuses if the plan is another by then. */
+  digest: string;
+  /** What is wrong with a query, a check or a source. Each fails its asset, and blocks what reads it. */
   mistakes: string[];
 }
 
 export interface RunList {
   runs: RunRecord[];
   hasOlder: boolean;
+  /** The failed ones whose selection no later run has built. */
+  unresolved: string[];
 }
 
 export interface RunAnswer extends RunDetail {
@@ -191,13 +219,23 @@ export interface RunAnswer extends RunDetail {
   isRecorded: boolean;
 }
 
-/** What Temporal says of a run that has not ended. */
+export interface UndoAnswer {
+  /** The name by which `ingot undo` reverses this undo. */
+  id: string;
+  /** Empty if there is nothing to undo. */
+  changes: string[];
+  notices: string[];
+}
+
+/** What Temporal says of a run. */
 export interface Pulse {
   /** Absent while no worker answers. */
   progress?: Progress;
   /** Whether it is running on the page's Temporal server. */
   isSteerable: boolean;
   notice?: string;
+  /** The id of its newest execution, which is another than the run's once it has continued as new. */
+  execution?: string | undefined;
 }
 
 /** How many of an asset's builds the page gets, the newest first. */

@@ -1,40 +1,28 @@
-import { sum } from '../core/common/sum.js';
 import type { Asset } from '../core/define/model.js';
 import { timeIdsIn } from '../core/define/partitions.js';
 import type { Pipeline } from '../core/define/project.js';
+import { rowsThroughViews } from '../core/define/views.js';
 import { classify } from '../core/engine/faults.js';
-import { sql } from '../core/engine/sql.js';
+import { type Sql, sql } from '../core/engine/sql.js';
 import { Scanner } from '../core/lake/scan.js';
 import { readFailures } from '../core/plan/failures.js';
-import { viewLake } from '../core/plan/lake-view.js';
-import { type AssetStatus, readStatus } from '../core/plan/status.js';
+import { type StoredFile, viewLake } from '../core/plan/lake-view.js';
+import type { AssetStatus } from '../core/plan/status.js';
 import type { Workspace } from '../core/plan/workspace.js';
-import type { AssetDetail, AssetSummary, PipelineStatus, ProjectStatus, Rows } from './api.js';
+import type { AssetDetail, PipelineStatus, Preview, ProjectStatus } from './api.js';
+import { readableId } from './partition-ids.js';
 import { asPublished, chartAsPublished } from './published.js';
 import { piecesOf } from './range.js';
 import { readRows, scanSome } from './rows.js';
 import { withoutSecrets } from './secrets.js';
+import { readPageStatus, summarize } from './status.js';
 
 const PREVIEW_ROWS = 20;
 
-function summarize({ rows, bytes, partitions, warnings }: AssetStatus): AssetSummary {
-  const states = { fresh: 0, archived: 0, stale: 0, missing: 0, failed: 0 };
-  for (const { state } of partitions) states[state]++;
-  const failed = partitions.findLast(({ state }) => state === 'failed');
-  return {
-    rows,
-    bytes,
-    states,
-    warnings: warnings.filter(({ severity }) => severity === 'warning').length,
-    allowed: sum(warnings.filter(({ severity }) => severity === 'allowed').map(({ count = 1 }) => count)),
-    failure: failed && { partition: failed.partition, message: failed.error?.split('\n')[0] ?? '' },
-    overdue: warnings.find(({ code }) => code === 'overdue')?.message,
-  };
-}
-
 async function summariesOf(workspace: Workspace, pipeline: string): Promise<PipelineStatus['assets']> {
   const assets = workspace.graph.assets.filter(({ step }) => step.pipeline === pipeline);
-  return Object.fromEntries((await readStatus(workspace, assets)).map((status) => [status.asset, summarize(status)]));
+  const statuses = await readPageStatus(workspace, assets);
+  return Object.fromEntries(statuses.map((status) => [status.asset, summarize(workspace, status)]));
 }
 
 /** A pipeline whose state cannot be read does not hide the others. */
@@ -55,7 +43,7 @@ export async function pipelineStatus(workspace: Workspace, { name, charts = [] }
   const assets = await summariesOf(workspace, name);
   const published = await Promise.all(charts.map((chart) => chartAsPublished(workspace.lake, chart)));
   // A week reaches into months that have nothing.
-  const inputs = published.flatMap((chart) => Object.values(chart.inputs));
+  const inputs = published.flatMap((chart) => Object.values(chart.inputs)).filter(({ asset }) => !asset.step.isView);
   const exact = inputs.filter(
     (input) => input.kind === 'time' || input.asset.step.partitioning.time?.period !== 'week',
   );
@@ -80,25 +68,44 @@ function dedent(text: string): string {
 }
 
 function sqlOf(workspace: Workspace, { key, step }: Asset, partition: string): string | undefined {
-  const code = workspace.code.describe(step, partition);
+  const code = workspace.code.describe(step.asDeclared(), partition);
   if (code.kind !== 'sql') return undefined;
   const shared = Object.entries(code.shared).map(([name, text]) => `CREATE TEMP TABLE "${name}" AS\n${dedent(text)};`);
   return [...shared, dedent(code.outputs[key.replace(/.*\//, '')] ?? '')].join('\n\n');
 }
 
-export async function assetDetail(workspace: Workspace, asset: Asset): Promise<AssetDetail> {
-  const [status] = (await readStatus(workspace, [asset])) as [AssetStatus];
+/** `wanted` is a partition's id, with its keys escaped or not. */
+export async function assetDetail(workspace: Workspace, asset: Asset, wanted: string | null): Promise<AssetDetail> {
+  if (asset.step.isView) {
+    const empty = { asset: asset.key, rows: 0, bytes: 0, partitions: [], warnings: [], overdue: false };
+    const sql = sqlOf(workspace, asset, '');
+    return {
+      ...summarize(workspace, empty),
+      partitions: [],
+      failedIn: [],
+      replacement: undefined,
+      selected: undefined,
+      sql,
+    };
+  }
+  const [status] = (await readPageStatus(workspace, [asset])) as [AssetStatus];
+  const { partitions } = status;
   const failures = status.partitions.some(({ state }) => state === 'failed') ? await readFailures(workspace.lake) : [];
   const isOld = (await asPublished(workspace.lake, asset)) !== asset;
-  const newest = status.partitions.at(-1)?.partition ?? asset.step.partitioning.example;
+  const selected =
+    partitions.find(({ partition }) => partition === wanted) ??
+    partitions.find(({ partition }) => readableId(partition) === wanted) ??
+    partitions.find(({ state }) => state === 'failed') ??
+    partitions.at(-1);
   return {
-    ...summarize(status),
-    partitions: status.partitions,
+    ...summarize(workspace, status),
+    partitions,
+    selected: selected?.partition,
     failedIn: failures.flatMap(({ step, partition, run }) =>
       step === asset.step.key && run ? [[partition, run]] : [],
     ),
     replacement: isOld ? (await viewLake(workspace.lake, [asset])).state(asset).replaces?.reason : undefined,
-    sql: sqlOf(workspace, asset, newest),
+    sql: sqlOf(workspace, asset, selected?.partition ?? asset.step.partitioning.example),
   };
 }
 
@@ -108,14 +115,21 @@ export async function preview(
   declared: Asset,
   partition: string | null,
   signal: AbortSignal,
-): Promise<Rows> {
-  const asset = await asPublished(workspace.lake, declared);
-  const { state, snapshot, stored } = await viewLake(workspace.lake, [asset]);
-  const keys = partition ? [partition] : [...state(asset).keys()].sort().reverse();
-  const files = keys.flatMap((key) => stored(asset, key)).filter((file) => file.rows > 0);
-  return Scanner.use(signal, async (scanner) => {
+): Promise<Preview> {
+  let shown = partition ?? undefined;
+  const scanTable = async (scanner: Scanner, table: Asset): Promise<Sql> => {
+    const asset = await asPublished(workspace.lake, table);
+    const { state, snapshot, stored } = await viewLake(workspace.lake, [asset]);
+    const filesOf = (id: string): StoredFile[] => stored(asset, id).filter((file) => file.rows > 0);
+    const ids = [...state(asset).keys()].sort();
+    if (declared.step.isView) return scanSome(workspace, scanner, asset, snapshot(asset), ids.flatMap(filesOf));
+    shown ??= ids.findLast((id) => filesOf(id).length > 0);
     // One file, as a bucket's files are fetched whole.
-    const table = await scanSome(workspace, scanner, asset, snapshot(asset), files.slice(0, 1));
-    return readRows(workspace, sql`FROM ${table} LIMIT ${PREVIEW_ROWS}`, PREVIEW_ROWS, signal);
+    return scanSome(workspace, scanner, asset, snapshot(asset), filesOf(shown ?? '').slice(0, 1));
+  };
+  return Scanner.use(signal, async (scanner) => {
+    const rows = await rowsThroughViews(declared, (table) => scanTable(scanner, table));
+    const query = sql`FROM ${rows} LIMIT ${PREVIEW_ROWS}`;
+    return { ...(await readRows(workspace, query, PREVIEW_ROWS, signal)), partition: shown };
   });
 }

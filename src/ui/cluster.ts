@@ -20,6 +20,8 @@ const CALL_MS = 10_000;
 const QUERY_MS = 4000;
 /** gRPC's DEADLINE_EXCEEDED and UNAVAILABLE. */
 const NO_ANSWER = [4, 14];
+/** Temporal's HISTORY_EVENT_FILTER_TYPE_CLOSE_EVENT. */
+const CLOSE_EVENT = 2;
 
 export class Cluster {
   /** For reading the history, since a run may have ended while no worker was there to record it. */
@@ -58,6 +60,31 @@ export class Cluster {
         return raw.workflowExecutionInfo?.firstRunId === id && status.name === 'RUNNING';
       } catch (error) {
         if (error instanceof WorkflowNotFoundError) return false;
+        throw error;
+      }
+    });
+  }
+
+  /** The execution that a run has continued as by now. Nothing if Temporal has forgotten the run. */
+  newestExecution({ id, workflowId }: RunName): Promise<string | undefined> {
+    const { workflow, workflowService } = this.#client;
+    const follow = async (runId: string): Promise<string> => {
+      if ((await workflow.getHandle(workflowId, runId).describe()).status.name !== 'CONTINUED_AS_NEW') return runId;
+      const { history } = await workflowService.getWorkflowExecutionHistory({
+        namespace: this.target.namespace,
+        execution: { workflowId, runId },
+        historyEventFilterType: CLOSE_EVENT,
+      });
+      const next = history?.events?.at(-1)?.workflowExecutionContinuedAsNewEventAttributes?.newExecutionRunId;
+      return next ? follow(next) : runId;
+    };
+    return this.#call(async () => {
+      try {
+        const { raw, runId } = await workflow.getHandle(workflowId).describe();
+        // A later run may have the workflow's id.
+        return raw.workflowExecutionInfo?.firstRunId === id ? runId : await follow(id);
+      } catch (error) {
+        if (error instanceof WorkflowNotFoundError) return undefined;
         throw error;
       }
     });

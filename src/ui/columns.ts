@@ -5,8 +5,8 @@ import type { ColumnAnswer } from './api.js';
 
 /** Where each of an asset's columns comes from, and which columns of its readers it goes into. */
 export async function columnAnswer(workspace: Workspace, asset: Asset): Promise<ColumnAnswer> {
-  const readers = workspace.graph.assets.filter(
-    (other) => other !== asset && Object.values(other.step.inputs).some((input) => input.asset === asset),
+  const readers = workspace.graph.assetsAndViews.filter(
+    (other) => other !== asset && Object.values(other.step.asDeclared().inputs).some((input) => input.asset === asset),
   );
   const columns = (await columnLineage(workspace, asset)).map((lineage): ColumnAnswer['columns'][number] => ({
     ...lineage,

@@ -1,3 +1,5 @@
+import { blocks } from '../core/common/diagnostics.js';
+import { digest } from '../core/common/digest.js';
 import { UsageError } from '../core/common/errors.js';
 import { groupBy } from '../core/common/group-by.js';
 import { lineOf } from '../core/common/run.js';
@@ -63,13 +65,29 @@ export async function planAnswer(
   signal: AbortSignal,
 ): Promise<PlanAnswer> {
   const plan = await forecast(workspace, request, signal);
-  const warnings = plan.warnings.map((diagnostic) => `${diagnostic.severity}: ${lineOf(diagnostic)}`);
+  const describe = (isBlocking: boolean): string[] =>
+    plan.warnings
+      .filter(({ severity }) => blocks(severity, request.strict) === isBlocking)
+      .map((diagnostic) => `${diagnostic.severity}: ${lineOf(diagnostic)}`);
+  const mistakes = plan.mistakes.map((mistake) => `${mistake.asset}: ${formatCodeDiagnostic(mistake)}`);
+  const lines = linesOf(workspace.graph, plan);
   return {
-    lines: linesOf(workspace.graph, plan),
+    lines,
+    digest: digest([request, lines, plan.steps.map(({ partition }) => partition)]),
     fresh: plan.fresh,
-    mistakes: plan.mistakes.map((mistake) =>
-      withoutSecrets(workspace, `${mistake.asset}: ${formatCodeDiagnostic(mistake)}`),
-    ),
-    notices: [...plan.notices, ...warnings].map((notice) => withoutSecrets(workspace, notice)),
+    mistakes: [...mistakes, ...describe(true)].map((mistake) => withoutSecrets(workspace, mistake)),
+    notices: [...plan.notices, ...describe(false)].map((notice) => withoutSecrets(workspace, notice)),
   };
+}
+
+/** The backfill to start. If the form has the digest of a plan that was shown, that must still be the plan. */
+export async function readPlannedRequest(
+  workspace: Workspace,
+  form: URLSearchParams,
+  signal: AbortSignal,
+): Promise<BuildRequest> {
+  const request = readRequest(new URLSearchParams([...form].filter(([name]) => name !== 'plan')));
+  if (form.has('plan') && form.get('plan') !== (await planAnswer(workspace, request, signal)).digest)
+    throw new UsageError('Nothing was started, because the plan has changed. Read the new one, and start again.');
+  return request;
 }

@@ -1,5 +1,6 @@
 import { UsageError } from '../core/common/errors.js';
 import type { Chart } from '../core/define/charts/chart.js';
+import { tablesReadBy } from '../core/define/graph.js';
 import type { Asset } from '../core/define/model.js';
 import type { Pipeline } from '../core/define/project.js';
 import { drivesPartitions } from '../core/plan/mapping.js';
@@ -35,12 +36,11 @@ function describeAsset(asset: Asset, order: number): AssetInfo {
     zone: step.partitioning.zone,
     keys: step.partitioning.keyed.map(({ column }) => column),
     makesFiles: step.makesFiles,
+    isView: step.isView,
     onDemand: step.onDemand,
     columns,
     descriptions,
-    inputs: [
-      ...new Set(Object.values(step.inputs).flatMap(({ kind, asset }) => (kind === 'previous' ? [] : asset.key))),
-    ],
+    inputs: tablesReadBy(step).map((input) => input.key),
     tags: step.tags,
     checks: checks.map(({ name, severity }) => ({ name, severity })),
   };
@@ -66,7 +66,7 @@ function describePipeline({ graph, settings, lake }: Workspace, pipeline: Pipeli
   const { name, description = '', charts = [] } = pipeline;
   const twin = charts.find((chart, index) => charts.findIndex(({ id }) => id === chart.id) !== index);
   if (twin) throw new UsageError(`The pipeline ${name} has two charts called "${twin.title}": rename one.`);
-  const assets = graph.assets.filter(({ step }) => step.pipeline === name);
+  const assets = graph.assetsAndViews.filter(({ step }) => step.pipeline === name);
   const reader = assets.find(({ step }) => step.source)?.step.source;
   // A URL can hold a password or a signature.
   const source = settings.source(name)?.replace(/^((?:https?|postgres(?:ql)?):\/\/)(?:[^/]*@)?([^?]*).*/i, '$1$2');
@@ -77,7 +77,7 @@ function describePipeline({ graph, settings, lake }: Workspace, pipeline: Pipeli
     flags: Object.entries({ config, source, lake: lake.trunk.store.url, branch: lake.branch }).flatMap(
       ([flag, value]) => (value ? [`--${flag}`, value] : []),
     ),
-    assets: assets.map((asset) => describeAsset(asset, graph.assets.indexOf(asset))),
+    assets: assets.map((asset) => describeAsset(asset, graph.assetsAndViews.indexOf(asset))),
     charts: charts.map(describeChart),
   };
 }

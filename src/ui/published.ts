@@ -9,6 +9,7 @@ import { viewLake } from '../core/plan/lake-view.js';
  * so a view of it is of the old table, and never of a part of the new one.
  */
 export async function asPublished(lake: Lake, asset: Asset): Promise<Asset> {
+  if (asset.step.isView) return asset;
   const state = (await viewLake(lake, [asset])).state(asset);
   // A branch shows its own table as soon as it has one.
   if (!state.replaces || (lake.branch !== undefined && state.size > 0)) return asset;

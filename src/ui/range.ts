@@ -1,8 +1,9 @@
 import type { ChartRange } from '../core/define/charts/chart.js';
 import type { TimeStep } from '../core/define/charts/view.js';
 import type { Input } from '../core/define/model.js';
-import { ALL_TIME, hull, type Interval, overlaps, rezone, widen } from '../core/define/partitions.js';
+import { ALL_TIME, hull, type Interval, overlaps, rezone, timeIdAt, widen } from '../core/define/partitions.js';
 import { drivesPartitions, type LakeState, resolveInput } from '../core/plan/mapping.js';
+import type { ChartAnswer } from './api.js';
 
 const MAX_POINTS = 1500;
 const STEP_HOURS: [TimeStep, number][] = [
@@ -56,6 +57,32 @@ export function fitRange(
   const held = widen('month', (kept as Interval[]).reduce(hull));
   const span = { start: Math.max(allowed.start, held.start), end: Math.min(asked.end, held.end) };
   return { span, shortened: pieces.some((piece) => !overlaps(piece, span)) };
+}
+
+const COARSEST_FIRST = ['month', 'week', 'day'] as const;
+
+/** An input that is not read by time gives whole partitions, so a range that cuts one grows, and says so. */
+export function wholePartitions(
+  inputs: readonly Input[],
+  asked: Interval,
+): { span: Interval; widened?: ChartAnswer['widened'] } {
+  const isWhole = (period: (typeof COARSEST_FIRST)[number]): boolean => {
+    const { start, end } = widen(period, asked);
+    return start === asked.start && end === asked.end;
+  };
+  // Months are what the page offers, and they take in the weeks that touch them.
+  for (const period of isWhole('month') ? [] : COARSEST_FIRST) {
+    const input = inputs.find(
+      ({ kind, asset }) => kind === 'window' && asset.step.partitioning.time?.period === period,
+    );
+    if (!input || isWhole(period)) continue;
+    const span = widen(period, asked);
+    const [from, to] = [span.start, span.end - 1].map((time) =>
+      Number.isFinite(time) ? timeIdAt('day', time) : undefined,
+    );
+    return { span, widened: { asset: input.asset.key, period, from, to } };
+  }
+  return { span: asked };
 }
 
 export function chartRange({ start, end }: Interval): ChartRange {

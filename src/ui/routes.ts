@@ -9,9 +9,10 @@ import { assetDetail, pipelineStatus, preview, projectStatus } from './assets.js
 import { columnAnswer } from './columns.js';
 import { toCsv } from './csv.js';
 import { listFiles, serveFile } from './files.js';
-import { planAnswer, readRequest } from './plan.js';
+import { planAnswer, readPlannedRequest, readRequest } from './plan.js';
 import { json, type Reply } from './reply.js';
 import type { Runs } from './runs.js';
+import { undoAnswer } from './undo.js';
 
 export type Route = (parameters: URLSearchParams, signal: AbortSignal) => Promise<Reply>;
 
@@ -39,7 +40,12 @@ export function routeWithoutProject(path: string, loadError: string): Route {
 /** The paths that change something. Each takes a POST, with its parameters as a form. */
 export function createActions(workspace: Workspace, runs: Runs): Map<string, Route> {
   return new Map<string, Route>([
-    ['/_/start', async (form) => json({ id: await runs.start(workspace, readRequest(form)) })],
+    [
+      '/_/start',
+      async (form, signal) =>
+        json({ id: await runs.start(workspace, await readPlannedRequest(workspace, form, signal)) }),
+    ],
+    ['/_/undo', async (form) => json(await undoAnswer(workspace, form.get('id') ?? '', { dryRun: false }))],
     ...COMMANDS.map((command): [string, Route] => [
       `/_/${command}`,
       async (form) => json(await runs.steer(workspace, form.get('id') ?? '', command).then(() => ({}))),
@@ -52,23 +58,28 @@ export function createActions(workspace: Workspace, runs: Runs): Map<string, Rou
  * of which a pipeline's name can.
  */
 export function createRoutes(workspace: Workspace, runs: Runs): Map<string, Route> {
-  const answers = new Answers(workspace);
   const routes = new Map<string, Route>([
     ...['/', '/-/graph', '/-/runs', '/-/run', '/-/build'].map((path): [string, Route] => [path, page]),
     ...FILES,
     ['/_/status', async () => json(await projectStatus(workspace))],
     [
       '/_/selection',
-      async (parameters) => json(selectAssets(workspace.graph, parameters.get('select') ?? '').map(({ key }) => key)),
+      async (parameters) =>
+        json(selectAssets(workspace.graph, parameters.get('select') ?? '', { withViews: true }).map(({ key }) => key)),
     ],
     ['/_/plan', async (parameters, signal) => json(await planAnswer(workspace, readRequest(parameters), signal))],
     ['/_/runs', async (parameters) => json(await runs.list(workspace, parameters))],
     ['/_/run', async (parameters) => json(await runs.read(workspace, parameters.get('id') ?? ''))],
+    [
+      '/_/undo-plan',
+      async (parameters) => json(await undoAnswer(workspace, parameters.get('id') ?? '', { dryRun: true })),
+    ],
     ['/_/pulse', async (parameters) => json(await runs.pulse(workspace, parameters.get('id') ?? ''))],
   ]);
   for (const pipeline of workspace.graph.pipelines) {
     routes.set(`/${pipeline.name}`, page).set(`/${pipeline.name}/assets`, page);
     routes.set(`/_/status/${pipeline.name}`, async () => json(await pipelineStatus(workspace, pipeline)));
+    const answers = new Answers(workspace, pipeline.charts ?? []);
     for (const chart of pipeline.charts ?? []) {
       const path = `/_/charts/${pipeline.name}/${chart.id}`;
       routes.set(path, async (...request) => json(await answers.answer(chart, ...request)));
@@ -78,9 +89,11 @@ export function createRoutes(workspace: Workspace, runs: Runs): Map<string, Rout
       }));
     }
   }
-  for (const asset of workspace.graph.assets) {
+  for (const asset of workspace.graph.assetsAndViews) {
     routes.set(`/${asset.key}`, page);
-    routes.set(`/_/assets/${asset.key}`, async () => json(await assetDetail(workspace, asset)));
+    routes.set(`/_/assets/${asset.key}`, async (parameters) =>
+      json(await assetDetail(workspace, asset, parameters.get('partition'))),
+    );
     routes.set(`/_/builds/${asset.key}`, async () => json(await readBuilds(workspace.lake.trunk, asset, BUILDS_LIMIT)));
     routes.set(`/_/columns/${asset.key}`, async () => json(await columnAnswer(workspace, asset)));
     if (asset.step.makesFiles) {

@@ -10,6 +10,7 @@ import { presume } from '../core/runs/history/runs.js';
 import type { BuildRequest, Command, Pulse, RunAnswer, RunList } from './api.js';
 import type { Cluster } from './cluster.js';
 import type { ProjectOptions } from './project.js';
+import { unresolvedFailures } from './unresolved.js';
 
 const PAGE_SIZE = 50;
 const LOG_LINES = 500;
@@ -60,6 +61,7 @@ export class Runs {
     return {
       runs: [...unrecorded, ...recorded.slice(0, PAGE_SIZE)].map(revealer(workspace)),
       hasOlder: recorded.length > PAGE_SIZE,
+      unresolved: before || outcome ? [] : unresolvedFailures(workspace, recorded),
     };
   }
 
@@ -87,14 +89,20 @@ export class Runs {
     const run = await this.#find(workspace, id);
     if (!this.#isOnCluster(run)) return { isSteerable: false };
     const cluster = await this.#connect();
+    let execution: string | undefined;
     try {
-      if (!(await cluster.isRunning(run))) return { isSteerable: false };
+      execution = await cluster.newestExecution(run);
+      if (!(await cluster.isRunning(run))) return { isSteerable: false, execution };
     } catch (error) {
       return { isSteerable: false, notice: messageOf(error) };
     }
     const progress = await cluster.progressOf(run);
-    if (!progress) return { isSteerable: true, notice: NO_WORKER };
-    return { isSteerable: true, progress: { ...progress, notices: progress.notices.map(placesOf(workspace).reveal) } };
+    if (!progress) return { isSteerable: true, execution, notice: NO_WORKER };
+    return {
+      isSteerable: true,
+      execution,
+      progress: { ...progress, notices: progress.notices.map(placesOf(workspace).reveal) },
+    };
   }
 
   /** Starts a backfill, and returns its id. */

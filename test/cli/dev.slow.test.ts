@@ -1,10 +1,10 @@
-import { existsSync, readFileSync, renameSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, Connection } from '@temporalio/client';
 import test from 'ava';
 import { printed, startOwned, until } from '../support/cluster.js';
-import { ingotJson, writeFile } from '../support/ingot.js';
+import { ingotJson, tempFolder, writeFile } from '../support/ingot.js';
 import { edit, starterProject } from './starter.js';
 
 /** Each build adds a line to a file in the project, which must cause no reload. */
@@ -14,10 +14,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { asset, defineConfig, pipeline, sql } from 'ingot';
 import imported from './imported.json';
 import { code } from './assets/code.js';
+import { tag } from 'SHARED';
 
 const label = [code, imported, readFileSync('read.txt', 'utf8')].join(' ');
 const stamp = asset({
-  key: 'shop/gold/stamp', description: label, columns: { label: 'string' }, refresh: 'always',
+  key: 'shop/gold/stamp', description: label, tags: [tag], columns: { label: 'string' }, refresh: 'always',
   async transform() {
     appendFileSync('builds.json', label + '\\n');
     while (existsSync('hold')) await sleep(50);
@@ -32,7 +33,13 @@ export default defineConfig({
 test('dev follows each save, and builds nothing while the project does not load', async (t) => {
   const cwd = starterProject(t);
   const write = (path, text) => writeFile(join(cwd, path), text);
-  write('ingot.config.ts', CONFIG);
+  const shared = join(tempFolder(t), 'shared.mts');
+  const replaceShared = (tag) => {
+    rmSync(shared, { force: true });
+    writeFile(shared, `export const tag = '${tag}';\n`);
+  };
+  replaceShared('first');
+  write('ingot.config.ts', CONFIG.replace('SHARED', shared));
   write('assets/code.ts', "export const code = 'one';\n");
   write('imported.json', '"a"');
   write('read.txt', 'x');
@@ -83,6 +90,16 @@ test('dev follows each save, and builds nothing while the project does not load'
   t.is(builds(), 'one b y\ntwo b y\n');
   t.deepEqual(await ingotJson(['query', 'FROM stamp'], { cwd }), [{ label: 'two b y' }]);
   t.is(reloads(), before);
+
+  // A file outside the project's folder, replaced as a checkout does.
+  for (const tag of ['second', 'third']) {
+    replaceShared(tag);
+    await shows(`"tags":["${tag}"]`);
+  }
+  renameSync(join(cwd, 'ingot.config.ts'), join(cwd, 'away.ts'));
+  await shows('ingot.config.ts does not exist');
+  renameSync(join(cwd, 'away.ts'), join(cwd, 'ingot.config.ts'));
+  await shows('two b y');
 
   dev.child.kill('SIGINT');
   t.is((await dev.ended).status, 0);

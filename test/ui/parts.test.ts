@@ -2,8 +2,9 @@ import test from 'ava';
 import { ALL_TIME, spanBetween, timeIdAt, timeIdsIn } from '../../src/core/define/partitions.js';
 import { around, asset, chart, monthly, sql, textFilter } from '../../src/index.js';
 import { toCsv } from '../../src/ui/csv.js';
+import { rangeOfPartitions } from '../../src/ui/page/build/selection.js';
 import { formatCell, formatElapsed, formatTime, shellLine } from '../../src/ui/page/format.js';
-import { lanesOf, ticksIn } from '../../src/ui/page/runs/lanes.js';
+import { lanesOf, lastFailures, ticksIn } from '../../src/ui/page/runs/lanes.js';
 import { unbrokenRuns } from '../../src/ui/page/series.js';
 import { chartRange, fitRange } from '../../src/ui/range.js';
 
@@ -113,4 +114,22 @@ test("a step's partitions share a track only if they did not run at the same tim
     ],
   );
   t.deepEqual(ticksIn({ start: 61_000, end: 400_000 }, 4), [120_000, 240_000, 360_000]);
+});
+
+test('a partition that a run tried twice counts once, by its last try', (t) => {
+  const steps = ['1 failed', '2 failed', '1 failed', '2 built'].map((text) => {
+    const [partition, outcome] = text.split(' ');
+    return { step: 'a', partition, outcome };
+  });
+  t.deepEqual(lastFailures(steps), [steps[2]]);
+});
+
+test('the range of some partitions spans them all, whatever their periods', (t) => {
+  const partitions = [
+    { period: 'day', id: '2024-02-10/shop=Oslo' },
+    { period: 'month', id: '2024-02' },
+    { period: 'week', id: '2024-W05' },
+    { period: undefined, id: '' },
+  ];
+  t.deepEqual(rangeOfPartitions(partitions), { from: '2024-01-29', to: '2024-02' });
 });

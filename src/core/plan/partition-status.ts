@@ -5,6 +5,8 @@ export interface PartitionStatus {
   partition: string;
   state: 'fresh' | 'archived' | 'stale' | 'missing' | 'failed';
   causes: string[];
+  /** The first few of the source's files, or else of its chunks, that are new, changed or gone. */
+  changed?: string;
   /** Why the last attempt failed. */
   error: string | undefined;
   /** Why the next backfill will run its checks again, if it will. */
@@ -13,4 +15,9 @@ export interface PartitionStatus {
   bytes: number;
   builtAt: string | undefined;
   checks: CheckResult[];
+}
+
+/** Why a partition is stale, with the files that have changed. */
+export function describeCauses({ causes, changed }: Pick<PartitionStatus, 'causes' | 'changed'>): string {
+  return causes.map((cause) => (cause === 'source changed' && changed ? `${cause} (${changed})` : cause)).join(', ');
 }

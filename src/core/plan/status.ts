@@ -1,11 +1,12 @@
 import type { Diagnostic } from '../common/diagnostics.js';
+import { listSome } from '../common/errors.js';
 import type { Asset } from '../define/model.js';
 import { ALL_TIME } from '../define/partitions.js';
-import { isVacant, lastBuild } from '../lake/provenance.js';
+import { chunksIn, type DataFile, describeResult, isVacant, lastBuild } from '../lake/provenance.js';
 import { diagnose } from './diagnose.js';
-import { readFailures } from './failures.js';
+import { type RecordedFailure, readFailures } from './failures.js';
 import type { PartitionStatus } from './partition-status.js';
-import { plan } from './planner.js';
+import { type Listing, type PlanItem, plan } from './planner.js';
 import { findingsOf, lastBuiltAt, tableTotals, totals, whyOverdue } from './report.js';
 import { scopeOf } from './scope.js';
 import { describeCause } from './staleness.js';
@@ -22,6 +23,22 @@ export interface AssetStatus {
   warnings: Diagnostic[];
   /** It was last built longer ago than its `freshness` allows. */
   overdue: boolean;
+}
+
+const CHANGES_SHOWN = 4;
+
+function changedParts(item: PlanItem, listing: Listing | undefined, files: readonly DataFile[] | undefined): string[] {
+  const ids = item.causes.flatMap((cause) => (cause.kind === 'source changed' ? cause.chunks : []));
+  if (ids.length === 0) return [];
+  const offered = new Map(listing?.get(item.partition)?.map(({ id, parts }) => [id, parts]));
+  const loaded = chunksIn(files);
+  return ids.flatMap((id) => offered.get(id) ?? loaded.get(id)?.parts ?? id).filter(Boolean);
+}
+
+/** A strict run fails on warnings that are committed already, so nothing else about the partition shows the failure. */
+function isOfKeptFindings({ message }: RecordedFailure, files: readonly DataFile[]): boolean {
+  const results = lastBuild(files)?.checks ?? [];
+  return results.some((result) => result.failures > 0 && message.includes(describeResult(result, false)));
 }
 
 /** The state of every partition of some assets. It reads the lake, and those sources that need no network. */
@@ -61,16 +78,18 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
         // Without its source, a partition that failed on a new file looks fresh; any other was mended by an undo.
         const cannotTell = asset.step.source !== undefined && !listings.has(asset.step);
         const error =
-          failure && (!files || causes.length > 0 || item?.recheck || cannotTell)
+          failure && (!files || causes.length > 0 || item?.recheck || cannotTell || isOfKeptFindings(failure, files))
             ? (failure.detail ?? failure.message)
             : undefined;
         const isArchived = item?.archived !== undefined || item?.action === 'orphaned';
         const current = causes.length > 0 ? 'stale' : isArchived ? 'archived' : 'fresh';
         const state = error !== undefined ? 'failed' : files || built.replaces ? current : 'missing';
+        const changed = item ? changedParts(item, listings.get(asset.step), files) : [];
         return {
           partition,
           state,
           causes: state === 'archived' ? (item?.archived ?? []).map(describeCause) : causes,
+          ...(changed.length > 0 && { changed: listSome(changed, CHANGES_SHOWN) }),
           error,
           unchecked: item?.recheck,
           ...totals(view.stored(asset, partition)),

@@ -42,7 +42,7 @@ function unsettled({ request: { state } }: Survey, items: readonly PlanItem[], r
 }
 
 /** Asked last, because a key may appear during the run. */
-function refuseUnknownKeys(scope: readonly ScopedStep[], items: readonly PlanItem[]): void {
+export function refuseUnknownKeys(scope: readonly ScopedStep[], items: readonly PlanItem[]): void {
   for (const [name, keys] of Object.entries(scope[0]?.keys ?? {})) {
     const found = new Set(items.map(({ step, partition }) => step.partitioning.point(partition).keys[name]));
     const unknown = keys.filter((key) => !found.has(key)).map((key) => JSON.stringify(key));

@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
-import type { AssetDetail, AssetInfo, PartitionInfo, PipelineInfo, ProjectInfo, Rows } from '../api.js';
-import { fieldsOfPartition } from './build/selection.js';
+import type { AssetDetail, AssetInfo, PartitionInfo, PipelineInfo, Preview, ProjectInfo } from '../api.js';
+import { readableId } from '../partition-ids.js';
+import { failedRange, fieldsOfPartition } from './build/selection.js';
 import { ColumnsCard } from './columns.js';
 import { FilesCard } from './files.js';
 import { formatBytes, partsOf, plural } from './format.js';
@@ -39,7 +40,7 @@ function Checks({ checks, partitions }: Pick<AssetInfo, 'checks'> & { partitions
         </div>
         {found.slice(-FINDINGS_SHOWN).map(({ partition, failures, sample = [] }) => (
           <p key={partition} class="quiet">
-            {partition} {plural(failures, 'row')}: {sample.join(', ')}
+            {readableId(partition)} {plural(failures, 'row')}: {sample.join(', ')}
           </p>
         ))}
       </li>
@@ -68,14 +69,26 @@ interface AssetProps {
 }
 
 export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element {
-  const { key, description, period, zone, keys, makesFiles, inputs, checks, tags } = asset;
-  const { data: detail, error } = useLive<AssetDetail>(`/_/assets/${key}`);
-  const preview = useLive<Rows>(`/_/rows/${key}${keep('partition')}`);
+  const { key, description, period, zone, keys, makesFiles, isView, inputs, checks, tags } = asset;
+  const { data: detail, error, loading } = useLive<AssetDetail>(`/_/assets/${key}${keep('partition')}`);
   const partitions = detail?.partitions ?? [];
+  const wanted = parameter('partition');
+  // The grid follows a click at once, and the server's choice takes a moment.
   const selected =
-    partitions.find(({ partition }) => partition === parameter('partition')) ??
-    partitions.find(({ state }) => state === 'failed') ??
-    partitions.at(-1);
+    partitions.find(({ partition }) => partition === wanted) ??
+    partitions.find(({ partition }) => partition === detail?.selected);
+  const isUnknown =
+    !loading && wanted && ![selected?.partition, readableId(selected?.partition ?? '')].includes(wanted);
+  // The table that is to be replaced may have other partitions.
+  const previewed = search({ partition: !detail?.replacement && selected?.partition });
+  const preview = useLive<Preview>(detail || error ? `/_/rows/${key}${previewed}` : undefined);
+  const range =
+    parameter('from') || parameter('to')
+      ? { from: parameter('from'), to: parameter('to') }
+      : failedRange(asset, detail);
+  const sqlLabel = detail?.selected
+    ? `For ${readableId(detail.selected)}`
+    : (period || keys.length > 0) && 'For an example partition';
   const failedIn = selected?.state === 'failed' && new Map(detail?.failedIn).get(selected.partition);
   const readers = project.pipelines.flatMap(({ assets }) => assets).filter((other) => other.inputs.includes(key));
   const dimensions = [zone ? `${period} in ${zone}` : (period ?? []), keys].flat().join(' and ');
@@ -95,10 +108,7 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
           <Link class="button" href={`/-/graph${search({ focus: key })}`}>
             Graph
           </Link>
-          <Link
-            class="button"
-            href={buildHref({ select: parameter('select') || key, from: parameter('from'), to: parameter('to') })}
-          >
+          <Link class="button" href={buildHref({ select: parameter('select') || key, ...range })}>
             Build…
           </Link>
         </div>
@@ -107,47 +117,59 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
       <Neighbours label="Made from" keys={inputs} />
       <Neighbours label="Read by" keys={readers.map((reader) => reader.key)} />
       <Problem error={error} />
+      <Problem error={detail?.errors.join('\n') || undefined} />
       <div class="cards">
-        <Card
-          title="Partitions"
-          description={size}
-          actions={detail && <StateCounts {...detail} />}
-          busy={!detail && !error}
-          wide
-        >
-          {detail?.replacement && (
-            <p class="notice">
-              The table is to be replaced: {detail.replacement}. These are the new one's partitions. The preview, the
-              charts and all other readers see the old one until the swap.
-            </p>
-          )}
-          {detail?.overdue && <p class="notice">{detail.overdue}</p>}
-          {dimensions && selected && <PartitionGrid period={period} partitions={partitions} selected={selected} />}
-          {selected && <PartitionFacts {...selected} />}
-          {selected && (failedIn || dimensions) && (
-            <div class="actions">
-              {failedIn && (
-                <Link class="button" href={runHref(failedIn)}>
-                  The run that failed
-                </Link>
-              )}
-              {dimensions && (
-                <Link class="button" href={buildHref(fieldsOfPartition(asset, selected.partition))}>
-                  Build this partition…
-                </Link>
-              )}
-            </div>
-          )}
-        </Card>
+        {isView && <p class="quiet wide">A view stores nothing. Its query runs whenever it is read.</p>}
+        {!isView && (
+          <Card
+            title="Partitions"
+            description={size}
+            actions={detail && <StateCounts {...detail} />}
+            busy={!detail && !error}
+            wide
+          >
+            {detail?.replacement && (
+              <p class="notice">
+                The table is to be replaced: {detail.replacement}. These are the new one's partitions. The preview, the
+                charts and all other readers see the old one until the swap.
+              </p>
+            )}
+            {isUnknown && <p class="notice">It has no partition {readableId(wanted)}.</p>}
+            {detail?.overdue && <p class="notice">{detail.overdue}</p>}
+            {dimensions && selected && <PartitionGrid period={period} partitions={partitions} selected={selected} />}
+            {selected && <PartitionFacts {...selected} />}
+            {selected && (failedIn || dimensions) && (
+              <div class="actions">
+                {failedIn && (
+                  <Link class="button" href={runHref(failedIn)}>
+                    The run that failed
+                  </Link>
+                )}
+                {dimensions && (
+                  <Link class="button" href={buildHref(fieldsOfPartition(asset, selected.partition))}>
+                    Build this partition…
+                  </Link>
+                )}
+              </div>
+            )}
+          </Card>
+        )}
         {makesFiles && selected && <FilesCard assetKey={key} partition={selected.partition} />}
         {selected && <TrendsCard assetKey={key} partitions={partitions} selected={selected.partition} />}
         <ColumnsCard asset={asset} />
-        <Card title="Checks" wide>
-          <Scroll>
-            <Checks checks={checks} partitions={partitions} />
-          </Scroll>
-        </Card>
-        <Card title="Preview" description={parameter('partition')} busy={preview.loading} wide>
+        {!isView && (
+          <Card title="Checks" wide>
+            <Scroll>
+              <Checks checks={checks} partitions={partitions} />
+            </Scroll>
+          </Card>
+        )}
+        <Card
+          title="Preview"
+          description={preview.data?.partition && `From ${readableId(preview.data.partition)}`}
+          busy={preview.loading || !(preview.data || preview.error)}
+          wide
+        >
           <Problem error={preview.error} />
           {preview.data?.rows.length === 0 ? (
             <p class="quiet">No rows.</p>
@@ -156,7 +178,12 @@ export function AssetPage({ project, pipeline, asset }: AssetProps): JSX.Element
           )}
         </Card>
         {detail && (
-          <Card title="SQL" description={detail.sql === undefined && 'A TypeScript function makes this table.'} wide>
+          <Card
+            title="SQL"
+            description={detail.sql === undefined ? 'A TypeScript function makes this table.' : sqlLabel}
+            busy={loading}
+            wide
+          >
             {detail.sql && (
               <Scroll>
                 <pre>{detail.sql}</pre>

@@ -1,10 +1,10 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { ChartAnswer, ChartInfo, FilterInfo, PipelineInfo } from '../api.js';
+import type { ChartAnswer, ChartInfo, FilterInfo, PipelineInfo, State } from '../api.js';
 import { Command } from './build/command.js';
-import { formatCount } from './format.js';
+import { formatCount, partsOf } from './format.js';
 import { useLive } from './live.js';
-import { keep, parameter } from './location.js';
+import { keep, Link, parameter, search } from './location.js';
 import { Card, Menu, Problem, TextBox } from './parts.js';
 import { Figure } from './plot.js';
 import { Numbers, Table } from './table.js';
@@ -31,8 +31,13 @@ function Drawing({
   if (unbuilt.length > 0) {
     return (
       <div class="empty">
-        <p>Its tables are not built yet.</p>
-        <Command pipelines={[{ ...pipeline, sourceHint: undefined }]} select={unbuilt.join()} />
+        <p>Its tables are not built yet{parameter('from') || parameter('to') ? ' for this range' : ''}.</p>
+        <Command
+          pipelines={[{ ...pipeline, sourceHint: undefined }]}
+          select={unbuilt.join()}
+          from={parameter('from')}
+          to={parameter('to')}
+        />
       </div>
     );
   }
@@ -40,6 +45,34 @@ function Drawing({
   if (view.kind === 'numbers') return <Numbers {...answer} />;
   if (view.kind === 'table') return <Table {...answer} bar={view.bar} link={view.link} />;
   return asTable ? <Table {...answer} /> : <Figure rows={answer} view={view} title={chart.title} />;
+}
+
+const GAP_WORDS: Partial<Record<State, string>> = { failed: 'has failed', missing: 'is missing', stale: 'is stale' };
+
+/** How the chart differs from what was asked for. */
+function Caveats({ gaps, widened }: ChartAnswer): JSX.Element {
+  return (
+    <>
+      {gaps.length > 0 && (
+        <p class="notice" role="status">
+          This may be incomplete or out of date:{' '}
+          {gaps.map(({ asset, state, partitions, first }, at) => (
+            <span key={`${asset} ${state}`}>
+              <Link href={`/${asset}${search({ partition: first })}`}>{partsOf(asset).name}</Link> {GAP_WORDS[state]}
+              {partitions && ` for ${partitions}`}
+              {at < gaps.length - 1 ? '; ' : '.'}
+            </span>
+          ))}
+        </p>
+      )}
+      {widened && (
+        <p class="notice" role="status">
+          This shows {widened.from ?? 'the start'} to {widened.to ?? 'the end'}, because {partsOf(widened.asset).name}{' '}
+          is read in whole {widened.period}s.
+        </p>
+      )}
+    </>
+  );
 }
 
 export function ChartCard({ pipeline, chart }: ChartProps): JSX.Element {
@@ -79,6 +112,7 @@ export function ChartCard({ pipeline, chart }: ChartProps): JSX.Element {
         </div>
       )}
       <Problem error={error} />
+      {answer && <Caveats {...answer} />}
       {answer?.since && (
         <p class="notice">Only since {answer.since}, to answer quickly. Choose a first month for more.</p>
       )}

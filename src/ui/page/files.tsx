@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import type { ArtifactFile } from '../api.js';
+import { readableId } from '../partition-ids.js';
 import { formatBytes } from './format.js';
 import { useLive } from './live.js';
 import { Card, Problem } from './parts.js';
@@ -42,7 +43,7 @@ export function FilesCard({ assetKey, partition }: { assetKey: string; partition
     loading,
   } = useLive<ArtifactFile[]>(`/_/files/${assetKey}?${new URLSearchParams({ partition })}`);
   return (
-    <Card title="Files" description={partition} busy={loading} wide>
+    <Card title="Files" description={readableId(partition)} busy={loading} wide>
       <Problem error={error} />
       {files?.length === 0 && <p class="quiet">No files.</p>}
       {files?.map((file, index) => (

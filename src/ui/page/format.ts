@@ -4,6 +4,7 @@ export { formatBytes, formatCount, plural } from '../../core/common/quantities.j
 
 const exact = new Intl.NumberFormat('en-US', { maximumFractionDigits: 2 });
 const aligned = new Intl.NumberFormat('en-US', { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const small = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
 const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
 
 export const formatCompact = (value: number): string => compact.format(value);
@@ -16,11 +17,25 @@ export function formatTime(text: string): string {
 
 export function formatCell(cell: Cell, type: Rows['columns'][number]['type'], withFraction = false): string {
   if (cell === null) return '—';
+  if (typeof cell === 'number' && cell !== 0 && Math.abs(cell) < 0.1) return small.format(cell);
   if (typeof cell === 'number') return (withFraction ? aligned : exact).format(cell);
   // A decimal or a long integer comes as its digits, and must not pass through a double.
   if (type === 'number')
     return String(cell).replace(/^-?\d+(?=\.|$)/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ','));
   return type === 'time' ? formatTime(String(cell)) : String(cell);
+}
+
+/** Whether a column holds years or ids, which take no thousands separator. */
+export function holdsLabels(name: string, cells: readonly Cell[]): boolean {
+  const isYear = (cell: Cell): boolean => cell === null || /^(19|20)\d\d$/.test(String(cell));
+  return /(^|_)(year|id)$/i.test(name) ? cells.every((cell) => /^(\d+|null)$/.test(String(cell))) : cells.every(isYear);
+}
+
+/** Where a bar starts and how long it is, in percent of a scale that holds zero and all the values. */
+export function barOf(value: number, least: number, most: number): { left: number; width: number } {
+  const [start, end] = [Math.min(0, least), Math.max(0, most)];
+  const percent = (length: number): number => (100 * length) / (end - start || 1);
+  return { left: percent(Math.min(0, value) - start), width: percent(Math.abs(value)) };
 }
 
 /** A column's name as a heading. */

@@ -1,7 +1,9 @@
 import type { JSX, TargetedKeyboardEvent } from 'preact';
 import { groupBy } from '../../core/common/group-by.js';
 import { intervalOf, type Period, timeIdsIn } from '../../core/define/partitions.js';
+import { describeCauses } from '../../core/plan/partition-status.js';
 import type { PartitionInfo } from '../api.js';
+import { readableId } from '../partition-ids.js';
 import { formatBytes, formatTime, plural } from './format.js';
 import { hrefWith, navigate, parameter } from './location.js';
 import { Mark, Problem, Scroll, TextBox } from './parts.js';
@@ -34,24 +36,36 @@ interface GridProps {
   selected: PartitionInfo;
 }
 
-/** One stop for the Tab key; the arrow keys move within it. */
+/** One stop for the Tab key; left and right move in time, and up and down between keys. */
 export function PartitionGrid({ period, partitions, selected }: GridProps): JSX.Element {
   const byKey = new Map(partitions.map((info) => [info.partition, info]));
+  const filter = (parameter('key') ?? '').toLowerCase();
+  const series = groupBy(partitions, ({ partition }) => partsOf(partition, period).keys);
+  const matching = series.filter(([keys]) => readableId(keys).toLowerCase().includes(filter));
+  const { time, keys: selectedKeys } = partsOf(selected.partition, period);
+  const at = matching.findIndex(([keys]) => keys === selectedKeys);
+  const first = period ? Math.floor(Math.max(0, at) / SERIES_SHOWN) * SERIES_SHOWN : 0;
+  const shown = period ? matching.slice(first, first + SERIES_SHOWN) : matching;
+  // The selected partition may be one that the filter hides.
+  const stop = at >= 0 ? selected : shown[0]?.[1][0];
   const move = (event: TargetedKeyboardEvent<HTMLButtonElement>): void => {
-    const by = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-    const peers = partitions.filter(
-      ({ partition }) => !period || partsOf(partition, period).keys === partsOf(selected.partition, period).keys,
-    );
-    const next = by && peers[peers.indexOf(selected) + by];
+    const by = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -1, ArrowDown: 1 }[event.key];
+    if (!by) return;
+    const isInTime = period && ['ArrowLeft', 'ArrowRight'].includes(event.key);
+    const peers = matching[isInTime ? at : at + by]?.[1] ?? [];
+    const next = isInTime
+      ? peers[peers.indexOf(selected) + by]
+      : (peers.find(({ partition }) => partsOf(partition, period).time >= time) ?? peers.at(-1));
     if (!next) return;
     event.preventDefault();
     navigate(hrefWith({ partition: next.partition }));
-    document.getElementById(next.partition)?.focus();
+    // Its series may not be drawn yet.
+    requestAnimationFrame(() => document.getElementById(next.partition)?.focus());
   };
   const cell = (key: string, text: string): JSX.Element => {
     const info = byKey.get(key);
     if (!info) return <span key={key}>{text}</span>;
-    const label = `${key}: ${info.state}, ${plural(info.rows, 'row')}, ${formatBytes(info.bytes)}`;
+    const label = `${readableId(key)}: ${info.state}, ${plural(info.rows, 'row')}, ${formatBytes(info.bytes)}`;
     return (
       <button
         type="button"
@@ -61,7 +75,7 @@ export function PartitionGrid({ period, partitions, selected }: GridProps): JSX.
         title={label}
         aria-label={label}
         aria-pressed={info === selected}
-        tabIndex={info === selected ? 0 : -1}
+        tabIndex={info === stop ? 0 : -1}
         onClick={() => navigate(hrefWith({ partition: key }))}
         onKeyDown={move}
       >
@@ -69,10 +83,6 @@ export function PartitionGrid({ period, partitions, selected }: GridProps): JSX.
       </button>
     );
   };
-  const filter = (parameter('key') ?? '').toLowerCase();
-  const series = groupBy(partitions, ({ partition }) => partsOf(partition, period).keys);
-  const matching = series.filter(([keys]) => keys.toLowerCase().includes(filter));
-  const shown = period ? matching.slice(0, SERIES_SHOWN) : matching;
   return (
     <>
       {series.length > SERIES_SHOWN && (
@@ -81,11 +91,11 @@ export function PartitionGrid({ period, partitions, selected }: GridProps): JSX.
         </div>
       )}
       <Scroll>
-        {!period && <div class="grid keys">{shown.map(([keys]) => cell(keys, keys))}</div>}
+        {!period && <div class="grid keys">{shown.map(([keys]) => cell(keys, readableId(keys)))}</div>}
         {period &&
           shown.map(([keys, own]) => (
             <div key={keys}>
-              {keys && <p class="series">{keys}</p>}
+              {keys && <p class="series">{readableId(keys)}</p>}
               {linesOf(
                 period,
                 own.map(({ partition }) => partsOf(partition, period).time),
@@ -102,12 +112,14 @@ export function PartitionGrid({ period, partitions, selected }: GridProps): JSX.
   );
 }
 
-export function PartitionFacts({ partition, state, causes, error, rows, bytes, builtAt }: PartitionInfo): JSX.Element {
+export function PartitionFacts(info: PartitionInfo): JSX.Element {
+  const { partition, state, error, rows, bytes, builtAt } = info;
   return (
     <div aria-live="polite">
       <p>
-        <Mark state={state} /> <b>{partition || 'The whole table'}</b> {state === 'failed' ? 'has' : 'is'} {state}
-        {state === 'stale' && `: ${causes.join(', ')}`}
+        <Mark state={state} /> <b>{readableId(partition) || 'The whole table'}</b> {state === 'failed' ? 'has' : 'is'}{' '}
+        {state}
+        {state === 'stale' && `: ${describeCauses(info)}`}
         {state === 'archived' && ': the source no longer has its files, so its rows are kept as they are'}.{' '}
         {builtAt && (
           <span class="quiet">

@@ -1,17 +1,16 @@
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
 import type { AssetSummary, PipelineInfo, ProjectInfo, ProjectStatus, RunList } from '../api.js';
+import { Attention } from './attention.js';
 import { Command } from './build/command.js';
-import { formatBytes, plural } from './format.js';
+import { formatBytes } from './format.js';
 import { useLive } from './live.js';
-import { buildHref, Link, search } from './location.js';
+import { buildHref, Link } from './location.js';
 import { Card, Problem, STATES, StateCounts } from './parts.js';
 import { isEmpty } from './pipeline.js';
 import { RunTable } from './runs/list.js';
 import { Numbers } from './table.js';
 
 const RUNS_SHOWN = 5;
-const TROUBLES_SHOWN = 6;
 
 function Totals({ assets }: { assets: readonly AssetSummary[] }): JSX.Element {
   const sum = (count: (asset: AssetSummary) => number): number =>
@@ -75,40 +74,6 @@ function PipelineCard({
   );
 }
 
-function Attention({ assets }: Pick<ProjectStatus, 'assets'>): JSX.Element | null {
-  const [limit, setLimit] = useState(TROUBLES_SHOWN);
-  const troubled = Object.entries(assets)
-    .filter(([, { failure, overdue }]) => failure || overdue)
-    .sort(([, a], [, b]) => Number(!a.failure) - Number(!b.failure));
-  if (troubled.length === 0) return null;
-  const all = troubled.length > limit && (
-    <button type="button" onClick={() => setLimit(Number.POSITIVE_INFINITY)}>
-      Show all {troubled.length}
-    </button>
-  );
-  return (
-    <Card title="Needs attention" actions={all} wide>
-      <ul class="list">
-        {troubled.slice(0, limit).map(([key, { failure, overdue, states }]) => (
-          <li key={key} class="trouble">
-            <p>
-              <span class={failure ? 'mark failed' : 'mark stale'} />{' '}
-              <Link href={`/${key}${search({ partition: failure?.partition })}`}>
-                <b>{key}</b> {failure?.partition}
-              </Link>{' '}
-              {states.failed > 1 && <span class="quiet">and {plural(states.failed - 1, 'more partition')}</span>}
-            </p>
-            <p class={failure ? 'error' : 'warning'}>{failure?.message ?? overdue}</p>
-            <Link class="button" href={buildHref({ select: `${key}+` })}>
-              Build…
-            </Link>
-          </li>
-        ))}
-      </ul>
-    </Card>
-  );
-}
-
 export function HomePage({ project }: { project: ProjectInfo }): JSX.Element {
   const { data: status, error } = useLive<ProjectStatus>('/_/status');
   const { data: list, error: runsError } = useLive<RunList>('/_/runs');
@@ -126,7 +91,7 @@ export function HomePage({ project }: { project: ProjectInfo }): JSX.Element {
       </p>
       <Problem error={error} />
       <div class="cards">
-        {status && <Attention assets={status.assets} />}
+        {status && <Attention project={project} status={status} list={list} />}
         {(runs.length > 0 || runsError) && (
           <Card title="Latest runs" actions={all} wide>
             <Problem error={runsError} />

@@ -16,9 +16,9 @@ export function isEmpty(assets: readonly AssetSummary[]): boolean {
 function AssetList({ pipeline, status }: { pipeline: PipelineInfo; status: PipelineStatus }): JSX.Element {
   const layers = [...new Set(pipeline.assets.map(({ key }) => partsOf(key).layer))];
   const rowsOf = (layer: string): JSX.Element[] =>
-    pipeline.assets.flatMap(({ key, description }) => {
+    pipeline.assets.flatMap(({ key, description, isView }) => {
       const summary = status.assets[key];
-      if (!summary || partsOf(key).layer !== layer) return [];
+      if (!(summary || isView) || partsOf(key).layer !== layer) return [];
       return (
         <tr key={key}>
           <td class="layer" data-layer={layer}>
@@ -28,15 +28,24 @@ function AssetList({ pipeline, status }: { pipeline: PipelineInfo; status: Pipel
             <Link href={`/${key}`}>{partsOf(key).name}</Link>
           </td>
           <td class="quiet prose">{description}</td>
-          <td>
-            <StateCounts states={summary.states} />
-            {summary.warnings > 0 && <span class="warning"> {plural(summary.warnings, 'warning')}</span>}
-            {summary.allowed > 0 && <span class="quiet"> {formatCount(summary.allowed)} allowed</span>}
-          </td>
-          <td class="number" data-unit="rows">
-            {formatCount(summary.rows)}
-          </td>
-          <td class="number">{formatBytes(summary.bytes)}</td>
+          {!summary && (
+            <td class="quiet" colSpan={3}>
+              a view
+            </td>
+          )}
+          {summary && (
+            <>
+              <td>
+                <StateCounts states={summary.states} />
+                {summary.warnings > 0 && <span class="warning"> {plural(summary.warnings, 'warning')}</span>}
+                {summary.allowed > 0 && <span class="quiet"> {formatCount(summary.allowed)} allowed</span>}
+              </td>
+              <td class="number" data-unit="rows">
+                {formatCount(summary.rows)}
+              </td>
+              <td class="number">{formatBytes(summary.bytes)}</td>
+            </>
+          )}
         </tr>
       );
     });

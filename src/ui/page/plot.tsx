@@ -91,7 +91,7 @@ export function Figure({ rows, view, title }: { rows: Rows; view: PlotView; titl
     const shown = points.filter((point) => !hidden.includes(point.series));
     const { marks = [], ...scales } =
       view.kind === 'lines' ? lines(shown, view.step, width) : bars(shown, labelOf(view.x), width);
-    const largest = Math.max(0, ...shown.map(({ y }) => y ?? 0));
+    const largest = Math.max(0, ...shown.map(({ y }) => Math.abs(y ?? 0)));
     const areCounts = shown.every(({ y }) => Number.isInteger(y ?? 0));
     const figure = Plot.plot({
       ...MARGINS,

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import type { Cell, Rows } from '../api.js';
-import { formatCell, formatCount, formatTime, labelOf } from './format.js';
+import { barOf, formatCell, formatCount, formatTime, holdsLabels, labelOf } from './format.js';
 import { hrefWith, Link } from './location.js';
 import { Scroll } from './parts.js';
 
@@ -20,7 +20,19 @@ function revealFilter(name: string): void {
 
 export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Element {
   const barAt = columns.findIndex(({ name }) => name === bar);
-  const longest = Math.max(0, ...rows.map((row) => Number(row[barAt]))) || 1;
+  const lengths = rows.map((row) => Number(row[barAt]) || 0);
+  const [least, most] = [Math.min(...lengths), Math.max(...lengths)];
+  const labels = columns
+    .filter(
+      ({ name, type }, at) =>
+        type === 'number' &&
+        name !== bar &&
+        holdsLabels(
+          name,
+          rows.map((row) => row[at] ?? null),
+        ),
+    )
+    .map(({ name }) => name);
   const fractional = columns.filter((_, at) => rows.some((row) => Number(row[at]) % 1)).map(({ name }) => name);
   const content = (cell: Cell, { name, type }: Rows['columns'][number]): JSX.Element | string => {
     if (cell === null) return <span class="quiet">{raw ? 'NULL' : '—'}</span>;
@@ -32,13 +44,14 @@ export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Elemen
         </Link>
       );
     }
-    const text = formatCell(cell, type, fractional.includes(name));
+    const text = labels.includes(name) ? String(cell) : formatCell(cell, type, fractional.includes(name));
     if (name !== bar) return text;
+    const { left, width } = barOf(Number(cell), least, most);
     return (
       <span class="bar">
         <span>{text}</span>
         <i>
-          <i style={{ width: `${(100 * Number(cell)) / longest}%` }} />
+          <i class={Number(cell) < 0 ? 'negative' : undefined} style={{ marginLeft: `${left}%`, width: `${width}%` }} />
         </i>
       </span>
     );
@@ -78,12 +91,14 @@ export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Elemen
 }
 
 export function Numbers({ columns, rows: [row = []] }: Pick<Rows, 'columns' | 'rows'>): JSX.Element {
+  const spell = (cell: Cell, { name, type }: Rows['columns'][number]): string =>
+    type === 'number' && holdsLabels(name, [cell]) ? String(cell) : formatCell(cell, type);
   return (
     <dl class="numbers">
       {columns.map(({ name, type }, at) => (
         <div key={name}>
           <dt>{labelOf(name)}</dt>
-          <dd>{row[at] === null ? <span class="quiet">unknown</span> : formatCell(row[at] ?? null, type)}</dd>
+          <dd>{row[at] === null ? <span class="quiet">unknown</span> : spell(row[at] ?? null, { name, type })}</dd>
         </div>
       ))}
     </dl>

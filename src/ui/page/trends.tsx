@@ -4,6 +4,7 @@ import { useLayoutEffect, useMemo, useRef } from 'preact/hooks';
 import { groupBy } from '../../core/common/group-by.js';
 import type { BuildRecord } from '../../core/common/history.js';
 import { BUILDS_LIMIT, type PartitionInfo } from '../api.js';
+import { readableId } from '../partition-ids.js';
 import { formatCompact, formatCount, formatElapsed, formatInstant, plural } from './format.js';
 import { useLive } from './live.js';
 import { hrefWith, Link, navigate, runHref } from './location.js';
@@ -164,7 +165,7 @@ export function TrendsCard({ assetKey, partitions, selected }: TrendsProps): JSX
   const byPartition = useMemo(() => {
     const newest = new Map(builds?.toReversed().map((build) => [build.partition, elapsedOf(build, 0)]));
     return partitions.map(({ partition, rows, builtAt }) => ({
-      label: partition,
+      label: readableId(partition),
       rows: builtAt ? rows : undefined,
       ms: newest.get(partition),
       href: hrefWith({ partition }),
@@ -194,7 +195,7 @@ export function TrendsCard({ assetKey, partitions, selected }: TrendsProps): JSX
       {own.length > 0 && (
         <details>
           <summary>
-            {plural(own.length, 'build')} of {selected || 'the table'}
+            {plural(own.length, 'build')} of {readableId(selected) || 'the table'}
           </summary>
           <BuildTable builds={own} />
         </details>

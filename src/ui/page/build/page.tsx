@@ -1,6 +1,8 @@
 import type { JSX } from 'preact';
+import { useRef } from 'preact/hooks';
 import { groupBy } from '../../../core/common/group-by.js';
 import type { PlanAnswer, PlanLine, ProjectInfo } from '../../api.js';
+import { readableId } from '../../partition-ids.js';
 import { useAssets } from '../assets.js';
 import { formatCount, plural } from '../format.js';
 import { ONCE, refresh, useAction, useLive } from '../live.js';
@@ -64,7 +66,9 @@ function Lines({ lines }: { lines: readonly PlanLine[] }): JSX.Element {
                 <Link href={`/${asset}`}>{step}</Link>
               </td>
               <td class="text">
-                {count > 1 ? `${formatCount(count)} from ${first} to ${last}` : first || 'the whole table'}
+                {count > 1
+                  ? `${formatCount(count)} from ${readableId(first)} to ${readableId(last)}`
+                  : readableId(first) || 'the whole table'}
               </td>
               <td class="text">
                 {action === 'check' && 'checks only: '}
@@ -91,9 +95,14 @@ function PlanCard({ fields, canAct }: { fields: BuildFields; canAct: boolean }):
   const { data, error, loading } = useLive<PlanAnswer>(fields.select ? `/_/plan${query}` : undefined, ONCE);
   const plan = loading ? undefined : data;
   const action = useAction();
-  const start = async (): Promise<void> => {
-    const started = await action.send<{ id: string }>('/_/start', new URLSearchParams(query));
+  // Pressing Start also applies a half-typed field, whose plan may arrive before the button is released.
+  const pressedOn = useRef<string>(undefined);
+  const start = async ({ detail: clicks }: MouseEvent): Promise<void> => {
+    if (!plan || (clicks > 0 && pressedOn.current !== plan.digest)) return;
+    const form = new URLSearchParams(search({ ...fields, plan: plan.digest }));
+    const started = await action.send<{ id: string }>('/_/start', form);
     if (started) navigate(runHref(started.id));
+    else refresh();
   };
   const actions = fields.select && (
     <>
@@ -101,7 +110,15 @@ function PlanCard({ fields, canAct }: { fields: BuildFields; canAct: boolean }):
         Plan again
       </button>
       {canAct && (
-        <button type="button" class="primary" disabled={!plan || action.isSending} onClick={start}>
+        <button
+          type="button"
+          class="primary"
+          disabled={!plan || action.isSending}
+          onPointerDown={() => {
+            pressedOn.current = plan?.digest;
+          }}
+          onClick={start}
+        >
           Start
         </button>
       )}
@@ -110,7 +127,7 @@ function PlanCard({ fields, canAct }: { fields: BuildFields; canAct: boolean }):
   const waiting = fields.select ? loading && 'Planning…' : 'Choose some assets, or type a selection.';
   return (
     <Card title="Plan" description={plan ? describePlan(plan) : waiting} actions={actions} busy={loading}>
-      <Problem error={action.error ?? (loading ? undefined : error)} />
+      <Problem error={(loading ? undefined : error) ?? action.error} />
       {plan?.mistakes.map((mistake) => (
         <Problem key={mistake} error={mistake} />
       ))}
@@ -127,8 +144,8 @@ function PlanCard({ fields, canAct }: { fields: BuildFields; canAct: boolean }):
       {plan && plan.lines.length > 0 && <Lines lines={plan.lines} />}
       {plan && !canAct && (
         <p class="quiet">
-          This page only reads. To start runs from it, use <code>ingot dev</code> or{' '}
-          <code>ingot ui --allow-actions</code>.
+          This page only reads. Starting a run takes <code>ingot dev</code> or <code>ingot ui --allow-actions</code>,
+          and the full token.
         </p>
       )}
     </Card>

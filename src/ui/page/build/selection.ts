@@ -1,6 +1,6 @@
 import { groupBy } from '../../../core/common/group-by.js';
-import { intervalOf, timeIdAt } from '../../../core/define/partitions.js';
-import type { AssetInfo } from '../../api.js';
+import { intervalOf, spanBetween, timeIdAt } from '../../../core/define/partitions.js';
+import type { AssetInfo, AssetSummary } from '../../api.js';
 import type { BuildFields } from '../location.js';
 
 type Choice = Pick<AssetInfo, 'key' | 'onDemand'>;
@@ -27,4 +27,24 @@ export function fieldsOfPartition({ key, period }: Pick<AssetInfo, 'key' | 'peri
   // A range takes days, but not weeks.
   const [from, to] = period === 'week' ? [timeIdAt('day', start), timeIdAt('day', end - 1)] : [time, time];
   return { select: key, from, to, keys: parts.map(decodeURIComponent) };
+}
+
+/** The range from the earliest of some partitions to the latest. Those without time leave it open. */
+export function rangeOfPartitions(
+  partitions: readonly { period: AssetInfo['period']; id: string }[],
+): Pick<BuildFields, 'from' | 'to'> {
+  const ranges = partitions.flatMap(({ period, id }) => (period ? fieldsOfPartition({ key: '', period }, id) : []));
+  const byTime = (end: 'from' | 'to', edge: 'start' | 'end'): string[] => {
+    const timeOf = (text: string): number => spanBetween(text, text)[edge];
+    return ranges.flatMap((range) => range[end] ?? []).sort((a, b) => timeOf(a) - timeOf(b));
+  };
+  return { from: byTime('from', 'start')[0], to: byTime('to', 'end').at(-1) };
+}
+
+/** The range in which an asset has failed, if it has. */
+export function failedRange(
+  { period }: Pick<AssetInfo, 'period'>,
+  summary: AssetSummary | undefined,
+): Pick<BuildFields, 'from' | 'to'> {
+  return rangeOfPartitions(summary?.failedEnds.map((id) => ({ period, id })) ?? []);
 }

@@ -2,6 +2,7 @@ import type { JSX } from 'preact';
 import { useMemo } from 'preact/hooks';
 import type { AssetInfo, AssetSummary, ProjectInfo, ProjectStatus } from '../../api.js';
 import { useAssets } from '../assets.js';
+import { failedRange } from '../build/selection.js';
 import { formatBytes, partsOf, plural } from '../format.js';
 import { useLive } from '../live.js';
 import { buildHref, hrefWith, Link, navigate, parameter } from '../location.js';
@@ -29,16 +30,16 @@ function Focus({ asset, summary }: { asset: AssetInfo; summary: AssetSummary | u
             </span>
           </p>
         )}
-        {summary?.failure && <p class="error">{summary.failure.message}</p>}
+        <Problem error={summary?.failures[0]?.message ?? summary?.errors[0]} />
       </div>
       <div class="actions">
         <Link class="button" href={`/${key}`}>
           Open
         </Link>
-        <Link class="button" href={buildHref({ select: key })}>
+        <Link class="button" href={buildHref({ select: key, ...failedRange(asset, summary) })}>
           Build…
         </Link>
-        <Link class="button" href={buildHref({ select: `${key}+` })}>
+        <Link class="button" href={buildHref({ select: `${key}+`, ...failedRange(asset, summary) })}>
           With downstream…
         </Link>
       </div>

@@ -59,3 +59,9 @@ export function ticksIn({ start, end }: Span, count: number): number[] {
   const first = Math.ceil(start / gap);
   return Array.from({ length: Math.floor(end / gap) - first + 1 }, (_, index) => (first + index) * gap);
 }
+
+/** The partitions whose last try in a run failed. A run may try one again in its last wave. */
+export function lastFailures(steps: readonly StepRecord[]): StepRecord[] {
+  const last = new Map(steps.map((record) => [`${record.step} ${record.partition}`, record]));
+  return [...last.values()].filter(({ outcome }) => outcome === 'failed');
+}

@@ -4,15 +4,19 @@ import { groupBy } from '../../../core/common/group-by.js';
 import type { RunOutcome, StepRecord } from '../../../core/common/history.js';
 import { describeLogLine, shortId } from '../../../core/common/history.js';
 import type { AssetInfo, ProjectInfo, Pulse, RunAnswer } from '../../api.js';
+import { readableId } from '../../partition-ids.js';
 import { useAssets } from '../assets.js';
+import { rangeOfPartitions } from '../build/selection.js';
 import { formatAge, formatElapsed, formatInstant, plural } from '../format.js';
-import { CLOSELY, useLive, useNow } from '../live.js';
-import { buildHref, hrefWith, Link, search } from '../location.js';
+import { CLOSELY, ONCE, useLive, useNow } from '../live.js';
+import { type BuildFields, buildHref, hrefWith, Link, search } from '../location.js';
 import { Card, Problem } from '../parts.js';
 import { ProgressCard } from './controls.js';
+import { lastFailures } from './lanes.js';
 import { elapsedOf, nameOf, Outcome, optionsOf, RunCounts, triggerOf } from './parts.js';
 import { StepLink, StepsCard } from './steps.js';
 import { Timeline } from './timeline.js';
+import { UndoCard } from './undo.js';
 
 const FAILURES_SHOWN = 5;
 const ENDED_WAIT_MS = 15_000;
@@ -25,9 +29,7 @@ const ADVICE: Partial<Record<RunOutcome, string>> = {
 /** The first failure of each step, since its others are mostly alike. */
 function Failures({ steps, assets }: { steps: readonly StepRecord[]; assets: readonly AssetInfo[] }): JSX.Element {
   const byStep = groupBy(steps, ({ step }) => step);
-  const all = (
-    <Link href={hrefWith({ outcome: 'failed', step: undefined, find: undefined })}>List all {steps.length}</Link>
-  );
+  const all = <Link href={hrefWith({ outcome: 'failed', step: undefined, find: undefined })}>List them</Link>;
   return (
     <Card title="Failures" actions={steps.length > Math.min(FAILURES_SHOWN, byStep.length) && all} wide>
       {byStep.slice(0, FAILURES_SHOWN).map(([step, own]) => {
@@ -36,7 +38,7 @@ function Failures({ steps, assets }: { steps: readonly StepRecord[]; assets: rea
           <div key={step}>
             <p>
               <b>
-                <StepLink record={first} assets={assets} /> {first.partition}
+                <StepLink record={first} assets={assets} /> {readableId(first.partition)}
               </b>{' '}
               {own.length > 1 && <span class="quiet">and {plural(own.length - 1, 'more partition')}</span>}
             </p>
@@ -48,12 +50,22 @@ function Failures({ steps, assets }: { steps: readonly StepRecord[]; assets: rea
   );
 }
 
-function temporalHref(
-  { temporalUi }: ProjectInfo,
-  { isPrivate, namespace, workflowId, id }: RunAnswer,
-): string | undefined {
-  const path = ['namespaces', namespace, 'workflows', workflowId, id, 'history'].map(encodeURIComponent).join('/');
-  return temporalUi && !isPrivate ? `${temporalUi}/${path}` : undefined;
+/** Without the id of an execution, Temporal shows the workflow's newest, which is right while the run has not ended. */
+function temporalHref({ temporalUi }: ProjectInfo, run: RunAnswer, pulse: Pulse | undefined): string | undefined {
+  const execution = run.endedAt ? [pulse?.execution ?? run.id, 'history'] : [];
+  const path = ['namespaces', run.namespace, 'workflows', run.workflowId, ...execution]
+    .map(encodeURIComponent)
+    .join('/');
+  return temporalUi && !run.isPrivate ? `${temporalUi}/${path}` : undefined;
+}
+
+/** A schedule's run has no range of its own, so it takes that of its steps. */
+function fieldsOfRun(run: RunAnswer, assets: readonly AssetInfo[]): BuildFields {
+  const { select, from, to, keys, strict, tick, steps } = run;
+  if (tick === null) return { select, from: from ?? '', to: to ?? '', keys, strict };
+  const periods = new Map(assets.map(({ step, period }) => [step, period]));
+  const range = rangeOfPartitions(steps.map(({ step, partition }) => ({ period: periods.get(step), id: partition })));
+  return { select, ...range, strict };
 }
 
 export function RunPage({ project, id }: { project: ProjectInfo; id: string }): JSX.Element {
@@ -62,15 +74,19 @@ export function RunPage({ project, id }: { project: ProjectInfo; id: string }): 
   const { data: run, error } = useLive<RunAnswer>(`/_/run${search({ id })}`, isOpen ? CLOSELY : ENDED_WAIT_MS);
   useEffect(() => setOpen(!run?.endedAt), [run]);
   const isRunning = run !== undefined && run.endedAt === null;
-  const { data: pulse } = useLive<Pulse>(isRunning ? `/_/pulse${search({ id: run.id })}` : undefined, CLOSELY);
+  const { data: pulse } = useLive<Pulse>(run && `/_/pulse${search({ id: run.id })}`, isRunning ? CLOSELY : ONCE);
+  const [isUndoing, setUndoing] = useState(false);
   const now = useNow(isRunning);
   if (!run) return <Problem error={error} />;
 
-  const { select, from, to, keys, strict, outcome, isRecorded } = run;
-  const failed = run.steps.filter((step) => step.outcome === 'failed');
+  const { select, outcome, isRecorded } = run;
+  const failed = lastFailures(run.steps);
+  const canUndo =
+    project.canAct && !project.branch && !isRunning && (run.isPromotion || (!run.branch && run.built > 0));
   const isExplainedBelow = failed.length > 0 || run.errors.length > 0;
-  const link = temporalHref(project, run);
-  const shownOutcome = pulse?.progress?.state === 'paused' ? 'paused' : isRunning && !isRecorded ? 'waiting' : outcome;
+  const link = temporalHref(project, run, pulse);
+  const shownOutcome =
+    isRunning && pulse?.progress?.state === 'paused' ? 'paused' : isRunning && !isRecorded ? 'waiting' : outcome;
   const advice =
     isRecorded || isRunning
       ? ADVICE[outcome]
@@ -92,10 +108,15 @@ export function RunPage({ project, id }: { project: ProjectInfo; id: string }): 
               Open in Temporal ↗
             </a>
           )}
+          {canUndo && (
+            <button type="button" aria-pressed={isUndoing} onClick={() => setUndoing(true)}>
+              Undo…
+            </button>
+          )}
           {!isRunning && !run.isPromotion && run.branch === (project.branch ?? null) && (
             <Link
               class={outcome === 'succeeded' ? 'button' : 'button primary'}
-              href={buildHref({ select, from: from ?? '', to: to ?? '', keys, strict })}
+              href={buildHref(fieldsOfRun(run, assets))}
             >
               Build again…
             </Link>
@@ -127,7 +148,8 @@ export function RunPage({ project, id }: { project: ProjectInfo; id: string }): 
       <Problem error={error ?? (isExplainedBelow || outcome === 'cancelled' ? undefined : (run.error ?? undefined))} />
       <div class="cards">
         {advice && <p class="notice wide">{advice}</p>}
-        {pulse && (pulse.isSteerable || pulse.notice) && (
+        {isUndoing && <UndoCard id={run.id} onClose={() => setUndoing(false)} />}
+        {isRunning && pulse && (pulse.isSteerable || pulse.notice) && (
           <ProgressCard id={run.id} pulse={pulse} canAct={project.canAct} />
         )}
         {failed.length > 0 && <Failures steps={failed} assets={assets} />}

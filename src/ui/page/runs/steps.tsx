@@ -2,6 +2,7 @@ import type { JSX } from 'preact';
 import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { RunDetail, StepRecord } from '../../../core/common/history.js';
 import type { AssetInfo } from '../../api.js';
+import { readableId } from '../../partition-ids.js';
 import { formatBytes, formatCount, formatElapsed, formatInstant, plural } from '../format.js';
 import { hrefWith, keep, Link, parameter, search } from '../location.js';
 import { Card, Menu, Scroll, TextBox } from '../parts.js';
@@ -42,7 +43,11 @@ function arrangeSteps(steps: readonly StepRecord[], end: number): StepRecord[] {
     (record) =>
       (!step || record.step === step) &&
       (!outcome || record.outcome === outcome) &&
-      (!text || [record.step, record.partition, ...record.causes, record.error].join(' ').toLowerCase().includes(text)),
+      (!text ||
+        [record.step, record.partition, readableId(record.partition), ...record.causes, record.error]
+          .join(' ')
+          .toLowerCase()
+          .includes(text)),
   );
   if (parameter('order') === 'slowest') return found.sort((a, b) => elapsedOf(b, end) - elapsedOf(a, end));
   if (parameter('order') === 'most rows') return found.sort((a, b) => (b.rows ?? -1) - (a.rows ?? -1));
@@ -112,7 +117,7 @@ export function StepsCard({
                 </td>
                 <td class="subject">
                   <p>
-                    <StepLink record={record} assets={assets} /> {record.partition}{' '}
+                    <StepLink record={record} assets={assets} /> {readableId(record.partition)}{' '}
                     {record.attempts > 1 && <span class="warning">{record.attempts} attempts</span>}
                   </p>
                   {record.error && <p class="error whole">{record.error}</p>}
