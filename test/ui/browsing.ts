@@ -17,9 +17,17 @@ export async function settled(page) {
 export async function openPage(t, browser, url, { expected = undefined, ...options } = {}) {
   const page = await browser.newPage(options);
   page.setDefaultTimeout(PATIENCE_MS);
-  page.on('console', (message) => expected?.test(message.text()) || t.fail(`${page.url()} logged: ${message.text()}`));
-  page.on('pageerror', (error) => t.fail(`${page.url()} threw: ${error.stack}`));
-  page.on('request', (request) => request.url().startsWith(new URL(url).origin) || t.fail(request.url()));
+  // A failure outside the test's own flow ends the file, and its message would be lost.
+  const fail = (message) => {
+    console.error(message);
+    t.fail(message);
+  };
+  page.on('console', (message) => {
+    const isAdvice = message.type() === 'verbose';
+    if (!isAdvice && !expected?.test(message.text())) fail(`${page.url()} logged: ${message.text()}`);
+  });
+  page.on('pageerror', (error) => fail(`${page.url()} threw: ${error.stack}`));
+  page.on('request', (request) => request.url().startsWith(new URL(url).origin) || fail(request.url()));
   t.teardown(() => page.close());
   const signedIn = new URL(url);
   if (!signedIn.searchParams.has('token')) signedIn.searchParams.set('token', TOKEN);

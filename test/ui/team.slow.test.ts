@@ -36,7 +36,9 @@ async function backfill(form) {
 
 test.before(async () => {
   let bucket;
-  [bucket, cluster, browser] = await Promise.all([CLOUDS.s3.start(), startCluster(suite), launchBrowser()]);
+  // Every run continues as new after each page.
+  const config = { 'limit.historyCount.suggestContinueAsNew': 5 };
+  [bucket, cluster, browser] = await Promise.all([CLOUDS.s3.start(), startCluster(suite, { config }), launchBrowser()]);
   suite.teardown(() => Promise.all([browser.close(), bucket.stop()]));
   const env = {
     ...cluster.env,
@@ -186,6 +188,17 @@ test.serial('what needs attention names every failed check, and outlasts a stray
   t.like(await backfill('select=stores&strict=true'), { outcome: 'failed' });
   await card(page, 'Needs attention').getByText('no refund').waitFor();
 });
+
+test.serial(
+  "the link to Temporal is to a run's last execution, also when later runs have its workflow id",
+  async (t) => {
+    const first = (await ui.json('/_/runs')).runs.at(-1);
+    const { execution } = await ui.json(`/_/pulse?id=${first.id}`);
+    const { status, raw } = await cluster.client.workflow.getHandle(first.workflowId, execution).describe();
+    t.not(execution, first.id);
+    t.deepEqual([status.name, raw.workflowExecutionInfo.firstRunId], ['COMPLETED', first.id]);
+  },
+);
 
 test.serial('a run that is paused, or reset in Temporal, is listed as what it is', async (t) => {
   drill.order('2020-01', 'wait');
