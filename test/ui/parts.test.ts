@@ -67,8 +67,8 @@ test('labels that are not times stay whole, and commands are quoted', (t) => {
 
 test('a wrong chart is refused when it is declared', (t) => {
   const base = { title: 'A', inputs: {}, query: () => sql``, view: { kind: 'table' } };
-  t.throws(() => chart({ ...base, title: '?' }), { message: /needs a title/ });
-  t.throws(() => chart({ ...base, filters: { from: textFilter('From') } }), { message: /filter named from/ });
+  t.throws(() => chart({ ...base, title: '?' }), { message: /title must be a string with a letter/ });
+  t.throws(() => chart({ ...base, filters: { from: textFilter('From') } }), { message: /uses the name "from"/ });
   t.throws(() => chart({ ...base, inputs: { a: undefined } }), { message: /"a" of the chart "A" is not an asset/ });
 });
 
