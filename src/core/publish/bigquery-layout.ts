@@ -154,3 +154,20 @@ export function layoutOf(schema: TableSchema, sortBy: readonly string[], files: 
     ...(clustered.length > 0 && { clustering: { fields: clustered } }),
   };
 }
+
+/** The API also answers with the names of legacy SQL. */
+const STANDARD_NAMES: Record<string, string> = {
+  INTEGER: 'INT64',
+  FLOAT: 'FLOAT64',
+  BOOLEAN: 'BOOL',
+  RECORD: 'STRUCT',
+};
+
+/** Whether a column or a field that a table has is wanted with another type. */
+export function hasOtherTypes(existing: readonly TableField[], wanted: readonly TableField[]): boolean {
+  const typeOf = ({ type = '' }: TableField): string => STANDARD_NAMES[type] ?? type;
+  return wanted.some((field) => {
+    const own = existing.find(({ name }) => name === field.name);
+    return own && (typeOf(own) !== typeOf(field) || hasOtherTypes(own.fields ?? [], field.fields ?? []));
+  });
+}

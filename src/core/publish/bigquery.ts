@@ -8,7 +8,7 @@ import { partitionColumns } from '../lake/schema.js';
 import { totals } from '../plan/report.js';
 import type { Workspace } from '../plan/workspace.js';
 import { expires, literal, type TableDescription, Warehouse } from './bigquery-dataset.js';
-import { described, fieldsOf, layoutOf } from './bigquery-layout.js';
+import { described, fieldsOf, hasOtherTypes, layoutOf } from './bigquery-layout.js';
 import { allowedNullItems } from './bigquery-null-items.js';
 import { stage } from './bigquery-staging.js';
 import { type Change, changesOf, inBatches, type Published, versionOf } from './changes.js';
@@ -85,7 +85,7 @@ async function create(
 
 /**
  * Makes the table or brings its columns up to date, and returns the versions of the partitions that it holds. Returns
- * nothing if the lake's table has been replaced since.
+ * nothing if the lake's table has been replaced since, or a column has been widened to another type.
  */
 async function prepare(
   warehouse: Warehouse,
@@ -105,6 +105,7 @@ async function prepare(
     new UsageError(`${warehouse.name}.${name} ${cause}: delete that table, or choose another dataset.`);
   if (!versions.has(OWNER)) throw refusal('exists, and Ingot did not make it');
   if (!isOwn) throw refusal(`was published from another lake, or an earlier ${entries[0]?.asset}`);
+  if (hasOtherTypes(existing.schema?.fields ?? [], fieldsOf(schema.columns))) return undefined;
   versions.delete(OWNER);
 
   if (existing.timePartitioning?.expirationMs) {

@@ -330,5 +330,9 @@ test.serial('decimals, nested values and descriptions arrive, and a replaced tab
   t.like(await publish(wider), { replaced: 1 });
   t.deepEqual(await rows('typed', 'SELECT rates[OFFSET(0)].key FROM `acme.typed.typed`'), [['b']]);
   t.like(await publish(wider), { replaced: 0 });
+  const numbers = (type, n) => ({ columns: { n: type }, version: n, transform: () => sql`SELECT ${n} AS n` });
+  await publish(numbers('integer', 1));
+  await publish(numbers('double', 0.5));
+  t.deepEqual(await rows('typed', 'SELECT n FROM `acme.typed.typed`'), [[0.5]]);
   await t.throwsAsync(publish(wider, { branch: 'try' }), { message: /A branch cannot be published/ });
 });
