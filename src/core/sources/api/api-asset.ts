@@ -99,7 +99,7 @@ export function apiAsset<const C extends Columns>(given: ApiAssetOptions<C>): As
       const declared = declaredFields(given.columns, report);
       async function* rows(): AsyncGenerator<object> {
         let count = 0;
-        for await (const page of reader.read(pages, signal)) {
+        for await (const page of reader.read(pages, { signal, log })) {
           progress(`read page ${++count}`);
           yield* page.map(declared);
         }

@@ -1,5 +1,6 @@
-import { DataError } from '../../common/errors.js';
+import { DataError, messageOf } from '../../common/errors.js';
 import { redact } from '../../common/secrets.js';
+import type { TransformContext } from '../../define/model.js';
 import type { Position } from '../../define/source.js';
 
 export interface ApiPage {
@@ -53,7 +54,10 @@ export class PageReader {
   }
 
   /** The rows of each page. It stops early only after a page that moved the cursor, since any other would be read again. */
-  async *read(pages: AsyncIterable<ApiPage>, signal: AbortSignal): AsyncGenerator<readonly object[]> {
+  async *read(
+    pages: AsyncIterable<ApiPage>,
+    { signal, log }: Pick<TransformContext, 'signal' | 'log'>,
+  ): AsyncGenerator<readonly object[]> {
     if (!(Symbol.asyncIterator in Object(pages)))
       throw new DataError(`The read of ${this.key} must be a generator: write async *read().`);
     this.position = { cursor: this.start, isEnd: false };
@@ -74,6 +78,7 @@ export class PageReader {
     } catch (error) {
       // The pages before a failure are committed. The next read starts at the page that failed, and meets it again.
       if (!canStop || signal.aborted) throw error;
+      log.warn(`Reading failed, and goes on after the last whole page: ${messageOf(error)}`);
     }
   }
 }
