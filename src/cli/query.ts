@@ -4,6 +4,7 @@ import { rowsThroughViews } from '../core/define/views.js';
 import { classify } from '../core/engine/faults.js';
 import type { Session } from '../core/engine/session.js';
 import { type Sql, sql } from '../core/engine/sql.js';
+import { assetNamed } from '../core/inspect/table-names.js';
 import { tableSchema } from '../core/lake/asset-table.js';
 import { Scanner } from '../core/lake/scan.js';
 import { createViews, scanTable } from '../core/lake/views.js';
@@ -29,16 +30,6 @@ function namesIn(text: string): string[] {
   return names.filter((name) => !new RegExp(String.raw`\b${name}"?\s+as\s*\(`, 'i').test(text));
 }
 
-/** Within a pipeline a bare name means the later layer. Between pipelines, any choice would be a guess. */
-function refuseAmbiguity(text: string, built: readonly Asset[]): void {
-  for (const name of namesIn(text)) {
-    const meant = built.filter((asset) => nameOf(asset) === name);
-    if (new Set(meant.map(({ step }) => step.pipeline)).size < 2) continue;
-    const choices = meant.map(({ key }) => key.replaceAll('/', '.')).join(' or ');
-    throw new UsageError(`More than one pipeline has a table "${name}": write ${choices}.`);
-  }
-}
-
 async function builtAmong({ lake }: Workspace, assets: readonly Asset[]): Promise<Asset[]> {
   const snapshots = await Promise.all(assets.map(({ key }) => lake.table(key).snapshot()));
   return assets.filter((_, index) => snapshots[index]?.metadata);
@@ -55,7 +46,8 @@ async function openTables(workspace: Workspace, scanner: Scanner, session: Sessi
   if (readsLake && built.length === 0 && (await builtAmong(workspace, graph.assets)).length === 0) {
     throw new UsageError(`The lake ${lake.store.url} has no tables: check --lake, or run "ingot backfill" first.`);
   }
-  refuseAmbiguity(text, built);
+  // It refuses a name that could mean two of them.
+  for (const name of namesIn(text)) assetNamed(built, name);
 
   const tables = new Map<string, Sql>();
   const asksCatalog = ASKS_CATALOG.test(text);

@@ -1,4 +1,5 @@
 // Loaded only when a program starts a backfill, since Temporal's SDK is large.
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CancelledFailure, Client, Connection, WorkflowFailedError, WorkflowNotFoundError } from '@temporalio/client';
 import { listSome, messageOf } from '../core/common/errors.js';
@@ -12,6 +13,10 @@ import type { Progress } from '../workflows/contract.js';
 
 const GRPC_UNAVAILABLE = 14;
 const FOLLOW_INTERVAL_MS = 500;
+const CONNECT_TIMEOUT_MS = 5000;
+
+/** Makes a call to Temporal, which ends when the client is closed. */
+type Ask = <T>(call: () => Promise<T>) => Promise<T>;
 
 export interface Backfill {
   /** The run's id, as `ingot runs` shows it. */
@@ -37,6 +42,7 @@ class StartedBackfill implements Backfill {
   constructor(
     run: StartedRun,
     readonly startAgain: () => Promise<StartedRun>,
+    readonly ask: Ask,
   ) {
     this.#run = run;
     // A run that was already going may have missed the latest changes, so another must follow it even if nobody waits.
@@ -60,7 +66,7 @@ class StartedBackfill implements Backfill {
     for (;;) {
       const isLast = hasEnded;
       // A query needs a worker, and there may be none just now.
-      const progress = await this.#run.handle.query<Progress>('progress').catch(() => undefined);
+      const progress = await this.ask(() => this.#run.handle.query<Progress>('progress')).catch(() => undefined);
       if (progress) yield progress;
       if (isLast) return;
       await Promise.race([ended, sleep(FOLLOW_INTERVAL_MS)]);
@@ -79,7 +85,7 @@ class StartedBackfill implements Backfill {
   }
 
   async #requestCancel(): Promise<void> {
-    await this.#run.handle.cancel().catch((error: unknown) => {
+    await this.ask(() => this.#run.handle.cancel()).catch((error: unknown) => {
       if (!(error instanceof WorkflowNotFoundError)) throw error;
     });
   }
@@ -87,11 +93,11 @@ class StartedBackfill implements Backfill {
   async #awaitEnd(): Promise<Summary> {
     // A second run that is joined started after this request, and so serves it.
     if (this.#run.isJoined) {
-      const wasCancelled = await this.#run.handle.result().then(() => false, isCancel);
+      const wasCancelled = await this.ask(() => this.#run.handle.result()).then(() => false, isCancel);
       if (!wasCancelled && !this.#isCancelled) this.#run = await this.startAgain();
       if (this.#isCancelled) await this.#requestCancel();
     }
-    const summary = await summaryOf(this.#run.handle.result()).catch((error: unknown) => {
+    const summary = await summaryOf(this.ask(() => this.#run.handle.result())).catch((error: unknown) => {
       const cause = error instanceof WorkflowFailedError ? error.cause : error;
       throw new Error(isCancel(error) ? 'The backfill was cancelled.' : messageOf(cause), { cause });
     });
@@ -107,7 +113,8 @@ class StartedBackfill implements Backfill {
 /** One connection to Temporal, for all of a client's backfills. */
 export class Backfills {
   readonly #target: Target;
-  readonly #client: Client;
+  readonly #closing = new AbortController();
+  #client: Promise<Client> | undefined;
 
   constructor(
     readonly settings: Settings,
@@ -115,18 +122,38 @@ export class Backfills {
   ) {
     const { connection, namespace } = configuredTarget() ?? localTarget();
     this.#target = { namespace, connection: { ...connection, address: address ?? connection.address } };
-    this.#client = new Client({ connection: Connection.lazy(this.#target.connection), namespace });
+    // Each call in progress listens to it, which Node would report as a leak.
+    setMaxListeners(Number.POSITIVE_INFINITY, this.#closing.signal);
   }
 
   async start(input: BackfillInput): Promise<Backfill> {
-    const start = (): Promise<StartedRun> =>
-      startBackfill(this.#client, this.settings, input, { trigger: 'command' }).catch((error: unknown) => {
+    this.#client ??= this.#connect();
+    const client = await this.#client;
+    const { signal } = this.#closing;
+    const ask: Ask = (call) =>
+      client.withAbortSignal(signal, call).catch((error: unknown) => {
+        signal.throwIfAborted();
         throw grpcErrorIn(error)?.code === GRPC_UNAVAILABLE ? unreachable(this.#target) : error;
       });
-    return new StartedBackfill(await start(), start);
+    const start = (): Promise<StartedRun> =>
+      ask(() => startBackfill(client, this.settings, input, { trigger: 'command' }));
+    return new StartedBackfill(await start(), start, ask);
   }
 
-  close(): Promise<void> {
-    return this.#client.connection.close();
+  async close(): Promise<void> {
+    this.#closing.abort(new Error('The client was closed. The backfill carries on.'));
+    await this.#client?.then(
+      ({ connection }) => connection.close(),
+      () => {},
+    );
+  }
+
+  async #connect(): Promise<Client> {
+    const { connection: options, namespace } = this.#target;
+    const connection = await Connection.connect({ connectTimeout: CONNECT_TIMEOUT_MS, ...options }).catch(() => {
+      this.#client = undefined;
+      throw unreachable(this.#target);
+    });
+    return new Client({ connection, namespace });
   }
 }

@@ -157,5 +157,6 @@ export async function connect(config: Config, options: ConnectOptions = {}): Pro
   const graph = new Graph(config.pipelines ?? []);
   const project = { graph, settings: resolveSettings(flags, config, folderOf(graph), graph), reach: new Map() };
   const { value, release } = await borrow<Workspace>((use) => withWorkspace(project, use));
+  await value.engine.withSession((session) => session.run(sql`SET GLOBAL preserve_insertion_order = true`));
   return new LakeClient(value, address, release);
 }

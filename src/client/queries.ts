@@ -17,7 +17,7 @@ export function queryOfAsset(graph: Graph, given: Asset | string, options: RowsO
   const asset = graph.assetsAndViews.find((one) => one.key === key);
   if (!asset) throw new UsageError(`The configuration has no asset ${key}: list it in its pipeline.`);
   validateRows(options);
-  const { from, to, partition = {}, where = sql`true`, orderBy, limit } = options;
+  const { from, to, partition = {}, where, orderBy, limit } = options;
   const { partitioning } = asset.step;
   if ((from ?? to) !== undefined && !partitioning.time)
     throw new UsageError(`${key} has no partitions by time, so "from" and "to" cannot narrow it: use "where".`);
@@ -25,9 +25,10 @@ export function queryOfAsset(graph: Graph, given: Asset | string, options: RowsO
   if (unknown !== undefined) throw new UsageError(`${key} is not partitioned by the key "${unknown}": use "where".`);
 
   const span = spanBetween(from, to, partitioning.zone);
+  const filter = where ? sql`WHERE (${where})` : sql``;
   const order = orderBy ? sql`ORDER BY ${orderBy}` : sql``;
   return {
-    rows: sql`FROM ${sql.id(key)} WHERE (${where}) ${order} LIMIT ${limit ?? null}`,
+    rows: sql`FROM ${sql.id(key)} ${filter} ${order} LIMIT ${limit ?? null}`,
     isWanted(table, values) {
       if (table !== asset) return true;
       const point = partitioning.point(partitioning.idOfValues(values));

@@ -1,11 +1,11 @@
 // Opens the partitions that a query needs, each table as of one commit.
 import { UsageError } from '../core/common/errors.js';
-import type { Graph } from '../core/define/graph.js';
 import type { Asset } from '../core/define/model.js';
 import { rowsThroughViews } from '../core/define/views.js';
 import { typedColumns } from '../core/engine/parquet.js';
 import type { Session } from '../core/engine/session.js';
 import { type Sql, sql } from '../core/engine/sql.js';
+import { assetNamed } from '../core/inspect/table-names.js';
 import { readTable } from '../core/lake/forks.js';
 import type { LiveFile, Snapshot } from '../core/lake/log.js';
 import type { PartitionValues } from '../core/lake/partition-names.js';
@@ -27,14 +27,6 @@ type Files = readonly LiveFile[];
 const ATTEMPTS = 10;
 
 const valuesOf = (files: Files): PartitionValues => files[0]?.add.partitionValues ?? {};
-
-/** Within a pipeline a bare name means the later layer. Between pipelines, any choice would be a guess. */
-function assetNamed({ assetsAndViews }: Graph, name: string): Asset | undefined {
-  const meant = assetsAndViews.filter(({ key }) => `/${key}`.endsWith(`/${name}`));
-  if (new Set(meant.map(({ step }) => step.pipeline)).size < 2) return meant.at(-1);
-  const choices = meant.map(({ key }) => key.replaceAll('/', '.')).join(' or ');
-  throw new UsageError(`More than one pipeline has a table "${name}": write ${choices}.`);
-}
 
 /** The partitions that may hold rows for one of the mentions of a table. */
 async function neededBy(
@@ -75,7 +67,7 @@ class Reading {
   async open(mentions: readonly Mention[]): Promise<void> {
     const { session, workspace } = this;
     const named = mentions.flatMap((mention) => {
-      const asset = assetNamed(workspace.graph, mention.name);
+      const asset = assetNamed(workspace.graph.assetsAndViews, mention.name);
       return asset ? { ...mention, asset } : [];
     });
     const relations = new Map<string, Sql>();
@@ -122,7 +114,6 @@ export async function readQuery<T>(
   run: () => Promise<T>,
 ): Promise<T> {
   const mentions = await mentionsIn(session, query.rows);
-  await session.run(sql`SET preserve_insertion_order = true`);
   for (let attempt = 1; ; attempt++) {
     const scanner = new Scanner();
     const reading = new Reading(workspace, session, scanner, query);
