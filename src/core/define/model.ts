@@ -164,7 +164,7 @@ export interface Step {
   /** The tables of the steps that run its `references` from or to a view. */
   referenceCheckers(): readonly Asset[];
   readonly compiled: Compiled;
-  /** As declared. */
+  /** As declared, by the step or by a view that it reads. */
   readonly refresh: Refresh | undefined;
   /** How long what it has built stays fresh; 0 is for one run. */
   readonly refreshMs: number | undefined;

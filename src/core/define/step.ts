@@ -144,7 +144,6 @@ function concernsView(asset: Asset, rule: Check): boolean {
 }
 
 function makeChecker(asset: Asset, rules: readonly Check[], suffix: string, inputs: Step['inputs']): Asset[] {
-  if (rules.length === 0) return [];
   const { declaredAt } = asset.step;
   return Object.values(makeStep(checkerOf(asset, rules, suffix, inputs), { declaredAt }).outputs);
 }
@@ -155,6 +154,7 @@ function makeReferenceCheckers(definition: Definition, { outputs }: Step): Asset
     const rules = (definition.outputs[name]?.checks ?? [])
       .filter(isReference)
       .filter((rule) => concernsView(asset, rule));
+    if (rules.length === 0) return [];
     const targets = rules.map((rule) => referenceTarget(asset, rule));
     return makeChecker(
       asset,
@@ -165,10 +165,19 @@ function makeReferenceCheckers(definition: Definition, { outputs }: Step): Asset
   });
 }
 
+/** A view's `refresh` holds for its readers. Its `'never'` does not cover another query's use of the clock. */
+function refreshOfViews(reader: Step): Step['refresh'] {
+  const steps = [reader, ...reader.views.map(({ step }) => step)].map((step) => step.asDeclared());
+  const given = steps.flatMap(({ refresh }) => refresh ?? []);
+  if (given.length === 0) return undefined;
+  const isCovered = steps.every(({ refresh, compiled }) => refresh !== undefined || !compiled.volatile);
+  return given.find((refresh) => refresh !== 'never') ?? (isCovered ? 'never' : undefined);
+}
+
 /** `asDeclared` is the definition before its views were inlined. */
 function assemble(asDeclared: Definition, own: Own, inlined: Inlined | undefined): Step {
   const definition = inlined?.definition ?? asDeclared;
-  const { key, refresh, transform, version, view = false } = definition;
+  const { key, transform, version, view = false } = definition;
   const partitioning = new Partitioning(dimensionsOf(definition));
   const [outputs, inputs]: [Record<string, Asset>, Record<string, Input>] = [{}, {}];
   const { code, queries, run } = compile(asDeclared, inlined);
@@ -191,6 +200,9 @@ function assemble(asDeclared: Definition, own: Own, inlined: Inlined | undefined
       if (!view) return undefined;
       const declared = step.asDeclared();
       const { checks } = Object.values(declared.outputs)[0] as Asset;
+      // A run must fail on a view with an error, though nothing reads it.
+      const binds = compiled().returned(key.replace(/.*\//, '')) !== undefined;
+      if (checks.length === 0 && binds) return undefined;
       return makeChecker(Object.values(outputs)[0] as Asset, checks, '', declared.inputs)[0];
     }),
     referenceCheckers: once(() => makeReferenceCheckers(definition, step)),
@@ -207,8 +219,11 @@ function assemble(asDeclared: Definition, own: Own, inlined: Inlined | undefined
     appendOnly: definition.appendOnly ?? false,
     onDemand: definition.onDemand ?? false,
     freshness: definition.freshness,
-    refresh,
+    get refresh() {
+      return definition.refresh ?? (inlined && refreshOfViews(step));
+    },
     get refreshMs() {
+      const { refresh } = step;
       if (refresh === undefined) return partitioning.isWhole && compiled().volatile ? 0 : undefined;
       return refresh === 'never' ? undefined : (parseDuration(refresh) ?? 0);
     },

@@ -180,7 +180,6 @@ export function inlineViews(given: Definition, dimensions: readonly Dimension<As
   });
   const definition: Definition = {
     ...given,
-    refresh: given.refresh ?? views.map(({ step }) => step.refresh).find(Boolean),
     inputs: Object.fromEntries(
       Object.entries(inputs).flatMap(
         ([name, input]): [string, Asset | Input | Previous][] => reads.get(name)?.tables() ?? [[name, input]],

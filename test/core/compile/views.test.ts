@@ -119,3 +119,15 @@ test('a partitioned reader narrows the tables of a view, where that cannot chang
   t.notThrows(() => totalOf(all(viewOf(months, first)), { partitions }));
   t.throws(() => viewOf(orders, 'true', { partitions }), { message: /takes no partitions/ });
 });
+
+test('a run fails on a view with an error that nothing reads', async (t) => {
+  const { failures } = await createLake(t).backfill(viewOf(ordersOf(), 'idd > 0'));
+  t.regex(failures[0].message, /"idd" not found/);
+});
+
+test("a view's stamp does not excuse its reader's use of the clock", (t) => {
+  const stamped = viewOf(ordersOf(), 'now() IS NOT NULL', { refresh: 'never' });
+  t.is(totalOf(stamped).step.refreshMs, undefined);
+  t.is(totalOf(viewOf(ordersOf(), 'day < today()')).step.refreshMs, 0);
+  t.is(totalOf(stamped, { query: ({ paid }) => sql`FROM ${paid} WHERE paid_on < today()` }).step.refreshMs, 0);
+});
