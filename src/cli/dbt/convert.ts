@@ -9,6 +9,8 @@ import { EPHEMERAL_PREFIX, withoutEphemerals } from './sql-text.js';
 import { claim, findColumn, isRenamed, keyPart, type Table } from './tables.js';
 
 const MATERIALIZATIONS = ['table', 'view', 'ephemeral', 'incremental', 'external', 'materialized_view'];
+/** DuckDB's own catalogs and schemas, and the layer in which Ingot runs the checks of views. */
+const RESERVED_LAYERS = ['temp', 'system', 'memory', 'information_schema', 'pg_catalog', 'checks'];
 const TABLE_KINDS = ['model', 'snapshot', 'seed'];
 /** Jinja whose result depends on when and where it is compiled. */
 const COMPILE_TIME =
@@ -64,7 +66,8 @@ export class Conversion {
     const [, folder, more] = original_file_path.split(/[/\\]/);
     const isOwn = package_name === this.project.metadata.project_name;
     const ownLayer = more === undefined ? 'models' : (folder as string);
-    const layer = keyPart(resource_type !== 'model' ? `${resource_type}s` : isOwn ? ownLayer : package_name);
+    const wanted = keyPart(resource_type !== 'model' ? `${resource_type}s` : isOwn ? ownLayer : package_name);
+    const layer = RESERVED_LAYERS.includes(wanted) ? `${wanted}_models` : wanted;
     // A fileAsset also makes the table <name>_rejects.
     const isFile = resource_type === 'seed' || resource_type === 'source';
     const choices = [alias || name, name].filter((one) => !(isFile && this.#names.has(`${keyPart(one)}_rejects`)));

@@ -197,7 +197,7 @@ export class Queries {
       );
     if (isAmbiguous || words.some((word) => READS_NAMES.test(word))) return undefined;
     const edits = tokens.flatMap((token, at): Edit[] => {
-      const name = token.kind === 'name' ? newNames.get(wordOf(token)) : undefined;
+      const name = token.text.startsWith('"') ? newNames.get(wordOf(token)) : undefined;
       const last = words[at + 1] === 'as' && words[at + 2] === name && /^(select|,)$/.test(words[at - 1] ?? '');
       return name ? [{ start: token.start, end: endOf(tokens[last ? at + 2 : at] as Token), text: this.id(name) }] : [];
     });

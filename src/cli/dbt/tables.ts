@@ -81,11 +81,12 @@ export const storedTypeOf = (type: string): ColumnType => exactType(type) ?? 'st
 /** A name that Delta cannot store, such as `Total (NOK)`, becomes `total_nok`. */
 export function storedColumns(columns: readonly DbtColumn[]): Column[] {
   const taken = new Set(columns.map(({ name }) => name.toLowerCase()));
-  return columns.map((dbt) => ({
-    name: COLUMN_NAME.test(dbt.name) ? dbt.name : claim(taken, snakeCase(dbt.name, COLUMN_NAME) || 'column'),
-    type: storedTypeOf(dbt.type),
-    dbt,
-  }));
+  return columns.map((dbt) => {
+    const letters = COLUMN_NAME.test(dbt.name) ? dbt.name : snakeCase(dbt.name, COLUMN_NAME) || 'column';
+    // An object puts a key such as 2024 first, which would change the order of the columns.
+    const name = letters.replace(/^\d+$/, '_$&');
+    return { name: name === dbt.name ? name : claim(taken, name), type: storedTypeOf(dbt.type), dbt };
+  });
 }
 
 export const isRenamed = (column: Column): boolean => column.name !== column.dbt.name;

@@ -152,10 +152,20 @@ test('a reader sees the old names and types of columns where its rows depend on 
   );
 });
 
+test('a column that is named by a number keeps its place', async (t) => {
+  const { sql } = await imported(t, [model('years', 'select 1 as id, 2024 as "2024"')]);
+  t.is(sql('years'), 'select 1 as id, 2024 as _2024');
+});
+
 test('text that looks like a table or an option stays text', async (t) => {
   const query = `-- note: see ${ref('order')}\nselect '${ref('order')}\n\n\n' as label from `;
   const { sql } = await imported(t, [model('order', 'select 1 as id'), model('labels', `${query}${ref('order')};`)]);
   t.is(sql('labels'), `${query.replace('note', 'Note').replace('\n', '\n\n')}"order"`);
+});
+
+test('a folder that is named like one of the catalogs of DuckDB gets another name', async (t) => {
+  const { sql } = await imported(t, [model('one', 'select 1 as id', { original_file_path: 'models/temp/one.sql' })]);
+  t.is(sql('temp_models/one'), 'select 1 as id');
 });
 
 test('a source that a fileAsset would read otherwise keeps its reader, and one that is no file is listed', async (t) => {
