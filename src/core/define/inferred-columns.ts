@@ -53,6 +53,8 @@ export function storageProblem(returned: Returned): string | undefined {
   const problems = returned.flatMap(({ name, type }, at) => {
     if (!COLUMN_NAME.test(name))
       return `The column "${name}" needs a name of only letters, digits and _: give it one with AS.`;
+    // An object puts such keys first, which would change the order of the columns.
+    if (/^(0|[1-9]\d*)$/.test(name)) return `The column "${name}" needs a name that is not a number, such as _${name}.`;
     if (names.indexOf(name.toLowerCase()) < at) return `Two columns are named "${name}": rename one with AS.`;
     if (exactType(type)) return [];
     return `The column "${name}" has the type ${type}, which a Delta table cannot store. Write ${castFor(name, type)}.`;

@@ -48,6 +48,7 @@ test('a column that no table can have is an error that names the remedy', async 
     /"wait" has the type INTERVAL.*epoch\(wait\)/,
   );
   t.regex(await errorsOf(t, gold('SELECT count(*) FROM @')), /"count_star\(\)" needs a name/);
+  t.regex(await errorsOf(t, gold('SELECT shop, id AS "2024" FROM @')), /not a number, such as _2024/);
   t.regex(await errorsOf(t, gold('SELECT id, id FROM @')), /Two columns are named "id"/);
   await t.throwsAsync(testAsset(gold("SELECT TIME '10:00' AS at_time")), { message: /at_time::VARCHAR/ });
   await t.throwsAsync(testAsset(gold('SELECT id FROM @', { checks: [unique('idd')] })), { message: /no column "idd"/ });
