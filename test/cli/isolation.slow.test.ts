@@ -49,7 +49,10 @@ test.serial('each way to end the process fails only its own step, and nothing pr
   t.regex(failureOf('throws'), /In a timer/);
   t.regex(failureOf('rejects'), /Not handled/);
   t.regex(failureOf('converts'), /ann@example\.com/);
-  t.regex(stderr, /Loading[\s\S]*GET \/\?token=<secret> \{ token: '<secret>' \}\n\[p\/l\/prints\] "<secret>"\nbytes <secret>/);
+  t.regex(
+    stderr,
+    /Loading[\s\S]*GET \/\?token=<secret> \{ token: '<secret>' \}\n\[p\/l\/prints\] "<secret>"\nbytes <secret>/,
+  );
   t.notRegex(stderr, /s3cr3t/);
   const holders = filesIn(join(cwd, 'lake')).filter((path) => readFileSync(join(cwd, 'lake', path)).includes('ann@'));
   t.deepEqual(holders, ['_ingot/failures/p/l/converts/all.json']);

@@ -18,7 +18,7 @@ const running = asset({
     sql\`SELECT count(*) * \${Number(setting('weight') ?? 1)} + coalesce((SELECT n FROM \${before}), 0) AS n FROM \${orders}\`,
 });
 const { small } = multiAsset({
-  key: 'shop/gold/split', partitions: [partitions, byKey('size', ['s', 'l'])], inputs: { orders }, chunkBy: { orders: 'order_id' },
+  key: 'shop/gold/split', partitions: [partitions, byKey('size', ['s', 'l'])], inputs: { orders }, chunkBy: { orders: 'order_id' }, allow: { unprovenChunks: true },
   outputs: {
     small: { columns: { id: 'long' }, checks: [references('id', orders, 'order_id')] },
     big: { columns: { id: 'long' }, checks: [warning(check('few', ({ table }) => sql\`FROM \${table}\`))] },
