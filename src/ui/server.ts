@@ -118,7 +118,7 @@ async function handle(site: Site, door: Door, request: IncomingMessage, signal: 
 
   const visitor = identify(door.tokens, request, parameters);
   if (!visitor && !(isRead && FILES.has(path))) {
-    const reply = isPage ? signInPage(parameters.has('token')) : json({ error: NO_TOKEN });
+    const reply = isPage ? signInPage(parameters) : json({ error: NO_TOKEN });
     return [401, { ...reply, headers: { 'www-authenticate': 'Bearer' } }];
   }
   if (visitor && !isRead) return act(site, path, request, visitor, signal);

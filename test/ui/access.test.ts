@@ -21,7 +21,8 @@ test('a token is always needed, becomes a cookie, and lasts across restarts', as
   for (const auth of [{}, { authorization: 'Bearer wrong' }, { cookie: 'ingot-token-1=' }])
     for (const path of ['/', '/_/project', '/_/rows/shop/gold/total?token=', '/nothing'])
       t.like(await first.request(path, { auth }), { status: 401 }, path);
-  t.regex((await first.request('/?token=old', { auth: {} })).body, /That token is not valid/);
+  const form = (await first.request('/-/run?id=%22%3E%3Cb%3E&token=old', { auth: {} })).body;
+  t.regex(form, /name="id" value="&#34;&#62;&#60;b&#62;">.*That token is not valid/s);
 
   const open = (path) => first.request(path, { auth: {}, headers: { accept: 'text/html' } });
   const { status, headers } = await open(`/shop?from=2024-01&token=${token}`);

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { TOKEN } from './support.js';
 
-const PATIENCE_MS = Number(process.env.PATIENCE ?? 120_000);
+const PATIENCE_MS = 120_000;
 
 export const card = (page, name) => page.getByRole('region', { name, exact: true });
 

@@ -69,7 +69,7 @@ test('a wrong chart is refused when it is declared', (t) => {
   const base = { title: 'A', inputs: {}, query: () => sql``, view: { kind: 'table' } };
   t.throws(() => chart({ ...base, title: '?' }), { message: /title must be a string with a letter/ });
   t.throws(() => chart({ ...base, filters: { from: textFilter('From') } }), { message: /uses the name "from"/ });
-  t.throws(() => chart({ ...base, inputs: { a: undefined } }), { message: /"a" of the chart "A" is not an asset/ });
+  t.throws(() => chart({ ...base, inputs: { a: undefined } }), { message: /inputs\.a is not an asset/ });
 });
 
 test('a decimal keeps every digit, and a duration never shows 60 of a unit', (t) => {

@@ -34,6 +34,11 @@ export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Elemen
     )
     .map(({ name }) => name);
   const fractional = columns.filter((_, at) => rows.some((row) => Number(row[at]) % 1)).map(({ name }) => name);
+  // All the bars get the same room, so that they share one scale.
+  const figures = rows
+    .slice(0, ROWS_SHOWN)
+    .map((row) => formatCell(row[barAt] ?? null, 'number', fractional.includes(bar ?? '')));
+  const figureWidth = `${Math.max(0, ...figures.map(({ length }) => length))}ch`;
   const content = (cell: Cell, { name, type }: Rows['columns'][number]): JSX.Element | string => {
     if (cell === null) return <span class="quiet">{raw ? 'NULL' : '—'}</span>;
     if (raw) return type === 'time' ? formatTime(String(cell)) : String(cell);
@@ -49,7 +54,7 @@ export function Table({ columns, rows, bar, link, raw }: TableProps): JSX.Elemen
     const { left, width } = barOf(Number(cell), least, most);
     return (
       <span class="bar">
-        <span>{text}</span>
+        <span style={{ width: figureWidth }}>{text}</span>
         <i>
           <i class={Number(cell) < 0 ? 'negative' : undefined} style={{ marginLeft: `${left}%`, width: `${width}%` }} />
         </i>
