@@ -92,7 +92,7 @@ async function readAs<T>(path: string, schema: z.ZodType<T>, parse: (text: strin
   } catch (error) {
     const issue = error instanceof z.ZodError ? error.issues[0] : undefined;
     const cause = issue ? `at "${issue.path.join('.')}": ${issue.message}` : messageOf(error);
-    throw new UsageError(`${path} is not as dbt 1.6 or later writes it (${cause}).`);
+    throw new UsageError(`${path} is not as dbt writes it (${cause}).`);
   }
 }
 
