@@ -61,13 +61,15 @@ export async function withStepCounts(lake: Lake, run: RunRecord): Promise<RunRec
 /** Lends every run as a relation of `RunRecord`s. */
 export async function withRuns<T>(lake: Lake, use: (runs: Sql) => Promise<T>, resolve: Resolve = presume): Promise<T> {
   // Open runs first: one that vanishes meanwhile is in the journal by the time that it is read.
-  const open = await Promise.all(
-    (await readOpenRuns(lake)).map(async (run) => withStepCounts(lake, await resolve(run))),
-  );
+  const leases = await readOpenRuns(lake);
+  const open = await Promise.all(leases.map(async (run) => withStepCounts(lake, await resolve(run))));
+  // A run that is reset in Temporal keeps its id, and is seen again after its end.
+  const [ids, times] = [leases.map(({ record }) => record.id), leases.map(({ seenAt }) => seenAt)];
+  const lastNews = sql`coalesce("endedAt", (${times}::TIMESTAMPTZ[])[list_position(${ids}::VARCHAR[], id)])`;
   return RUNS.read(lake, (ended) => {
     const all = sql`(FROM ${ended} UNION ALL BY NAME FROM ${RUNS.relationOf(open)})`;
     // A run that was taken for killed may turn out to be alive, or to have ended otherwise.
-    const newest = sql`ORDER BY outcome = 'stalled', outcome = 'killed', "endedAt" DESC NULLS LAST, built DESC`;
+    const newest = sql`ORDER BY outcome = 'stalled', outcome = 'killed', ${lastNews} DESC NULLS LAST, built DESC`;
     // A row lacks the fields that were added after it.
     const defaults = sql`coalesce("drop", false) AS "drop", coalesce("isPromotion", false) AS "isPromotion",
       coalesce(errors, []) AS errors, coalesce(allowed, []) AS allowed, coalesce("allowedCount", 0) AS "allowedCount"`;
