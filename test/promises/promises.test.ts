@@ -8,11 +8,12 @@ import { filesIn, ingotJson, queryLake, ROOT, tempFolder } from '../support/ingo
 import { runLocally } from '../support/local-run.js';
 
 const EXPORTS = {
-  ingot: `DataError JsonTrimmer UsageError acceptedValues all allowable around artifact asset byKey byTime chart check choiceFilter columnFilter daily
+  ingot: `DataError JsonTrimmer UsageError acceptedValues all allowable apiAsset around artifact asset byKey byTime chart check choiceFilter columnFilter daily
     defineConfig fileAsset forwardOnly historyByKey hourly listFiles listHosted monthly multiAsset newestByKey notNull note pick pipeline postgresAsset previous proxyFetch
     references rowCount salvageJson sql sqlAssets textFilter toBatches unique
     warning weekly writeText`,
   'ingot/pipelines': 'builtInPipelines gharchive sparkify stackoverflow traffic',
+  'ingot/client': 'connect',
   'ingot/testing': 'testAsset',
 };
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { withPlaceOfError } from '../compile/authored.js';
 import type { Asset } from '../define/model.js';
 import type { Interval } from '../define/partitions.js';
-import type { Position } from '../define/source.js';
+import type { Position } from '../define/position.js';
 import type { Session } from '../engine/session.js';
 import { sql } from '../engine/sql.js';
 import type { DataFile, Merged, SameRows } from '../lake/provenance.js';

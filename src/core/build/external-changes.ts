@@ -8,7 +8,7 @@ import { generationOf, type Snapshot } from '../lake/log.js';
 import { chunksIn, type Receipt } from '../lake/provenance.js';
 import { parseFilePath, type Table } from '../lake/table.js';
 import { type LakeView, pathsDigest, type StoredFile, viewPartition } from '../plan/lake-view.js';
-import { isTamperedWith } from '../plan/staleness.js';
+import { hasExternalChanges } from '../plan/staleness.js';
 import { countRows } from './chunk.js';
 
 /** Whether a partition of Ingot's own files may have lost a whole chunk. It spares nearly every commit a replay of the log. */
@@ -43,9 +43,9 @@ async function hasOtherRowCount(
   return receipt !== undefined && countRows((JSON.parse(receipt) as Receipt).files) !== countRows(stored);
 }
 
-async function hasExternalChanges(table: Table, snapshot: Snapshot, partition: string): Promise<boolean> {
+async function wouldLoseChanges(table: Table, snapshot: Snapshot, partition: string): Promise<boolean> {
   const { stored, files } = await viewPartition(table, snapshot, partition);
-  if (isTamperedWith(files))
+  if (hasExternalChanges(files))
     return (
       (await table.lastOwnFiles(snapshot, partition)) !== undefined ||
       hasOtherRowCount(table, snapshot, partition, stored)
@@ -57,7 +57,7 @@ async function hasExternalChanges(table: Table, snapshot: Snapshot, partition: s
 }
 
 export async function refuseExternalChanges(table: Table, snapshot: Snapshot, partition: string): Promise<void> {
-  if (!(await hasExternalChanges(table, snapshot, partition))) return;
+  if (!(await wouldLoseChanges(table, snapshot, partition))) return;
   throw new DataError(
     `Another engine has changed the rows of ${labelOf({ step: table.key, partition })}, and this run would overwrite them: ` +
       "make that change in the source or in the asset's code, and add --drop to give up the other engine's.",

@@ -149,9 +149,9 @@ function anywhere(test: Test, value: Sql, from: DuckdbType, to: Type, depth = 0)
   );
 }
 
-function misfitIn(path: string, from: DuckdbType, to: Type): string | undefined {
-  if (from.kind === 'list' && to.kind === 'list') return misfitIn(path, from.item, to.item);
-  if (from.kind === 'map' && to.kind === 'map') return misfitIn(path, from.value, to.value);
+function fieldConflictIn(path: string, from: DuckdbType, to: Type): string | undefined {
+  if (from.kind === 'list' && to.kind === 'list') return fieldConflictIn(path, from.item, to.item);
+  if (from.kind === 'map' && to.kind === 'map') return fieldConflictIn(path, from.value, to.value);
   if (from.kind !== 'struct' || to.kind !== 'struct' || from.fields[0]?.name === '') return undefined;
   const onlyIn = (some: readonly { name: string }[], others: readonly { name: string }[]): string =>
     listSome(some.filter((field) => !others.some((other) => sameName(field, other))).map(({ name }) => name));
@@ -160,7 +160,7 @@ function misfitIn(path: string, from: DuckdbType, to: Type): string | undefined 
   if (missing || extra) return `the struct ${path} ${faults.filter(Boolean).join(', and ')}`;
   return to.fields
     .map((field) =>
-      misfitIn(
+      fieldConflictIn(
         `${path}.${field.name}`,
         from.fields.find((other) => sameName(field, other))?.type as DuckdbType,
         field.type,
@@ -170,8 +170,8 @@ function misfitIn(path: string, from: DuckdbType, to: Type): string | undefined 
 }
 
 /** Says so if a struct has other fields than are declared. DuckDB's cast would drop some, and make NULL of the rest. */
-export function misfitOf(column: string, returned: string, declared: ColumnType): string | undefined {
-  return misfitIn(column, parseDuckdbType(returned), parseType(declared));
+export function fieldConflictOf(column: string, returned: string, declared: ColumnType): string | undefined {
+  return fieldConflictIn(column, parseDuckdbType(returned), parseType(declared));
 }
 
 /** The rows, under guards that stop the query with a message at the first value for which a test holds. */
@@ -197,8 +197,8 @@ export async function writeWatchingCasts<T>(
 ): Promise<{ written: T; findings: Finding[] }> {
   const casts = Object.entries(columns).map(([name, type]) => {
     const from = returned.find((column) => sameName(column, { name }))?.type ?? '';
-    const misfit = misfitOf(name, from, type);
-    if (misfit) throw new DataError(`The rows do not fit their columns: ${misfit}.`);
+    const conflict = fieldConflictOf(name, from, type);
+    if (conflict) throw new DataError(`The rows do not fit their columns: ${conflict}.`);
     return { name, type, find: (test: Test) => anywhere(test, sql.id(name), parseDuckdbType(from), parseType(type)) };
   });
   const lossy = casts.flatMap(({ name, type, find }, index) => {

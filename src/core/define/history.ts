@@ -53,14 +53,11 @@ const AT = sql.id('changed at');
 
 const timeOf = (column: string): Sql => sql`coalesce(${sql.id(column)}::TIMESTAMPTZ, ${EARLIEST})`;
 
-const snapshotColumnOf = ({ source }: Asset['step']): string | undefined =>
-  (source as { snapshotAt?: string })?.snapshotAt;
-
 function comesFromSnapshots({ step }: Asset, time: string, seen = new Set<Asset['step']>()): boolean {
   if (seen.has(step)) return false;
   seen.add(step);
   return (
-    snapshotColumnOf(step) === time ||
+    step.source?.snapshotAt === time ||
     Object.values(step.inputs).some(({ asset }) => comesFromSnapshots(asset, time, seen))
   );
 }
@@ -122,7 +119,7 @@ export function historyByKey<
     ...common
   } = options;
   const by = [given].flat() as string[];
-  const snapshotAt = snapshotColumnOf(from.step);
+  const snapshotAt = from.step.source?.snapshotAt;
   const kept: readonly string[] = columns ?? defaultColumns(from, by, [time, deleted, snapshotAt]);
   const rules = { by, time, kept, tieBreak, deleted: deletionIn(from, deleted), skipNulls: false, recordsTies: false };
   refuseProblems(common.key, [...keyedProblems(from, rules), ...problems(from, time, kept, snapshots)]);

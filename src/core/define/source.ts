@@ -1,19 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { Finding } from '../common/diagnostics.js';
-
-/** How far a chunk has read a source that is read from a cursor. It is committed with the chunk's rows. */
-export interface Position {
-  /** Absent until the source has given one. */
-  cursor?: string | undefined;
-  /** The source had no more rows at that time. */
-  isEnd: boolean;
-}
-
-export interface LoadedPosition extends Position {
-  chunk: string;
-  /** The id of the run that loaded it. */
-  run: string;
-}
+import type { LoadedPosition, Position } from './position.js';
 
 /** A piece of a partition that is built by itself, and kept for as long as its version stays the same. */
 export interface Chunk<Data = unknown> {
@@ -108,6 +95,8 @@ export interface Source<Data = unknown> {
   hint?: string;
   /** Its next chunk starts at the `position` of the last that was loaded, so it is listed again after each commit. */
   hasCursor?: boolean;
+  /** Its chunks are snapshots of one changing thing, and this column has the time of each. */
+  snapshotAt?: string | undefined;
   /** Its transform runs in UTC whatever the partitions' zone, so that a time without an offset always means the same. */
   loadsInUtc?: boolean;
   /** Whether it reads this file of its location, so that other assets do not report the file as skipped. */

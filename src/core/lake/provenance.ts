@@ -1,7 +1,7 @@
 // What the lake records about how its files were made. It is stored as JSON, so it is part of the lake's format.
 import type { Finding, Severity } from '../common/diagnostics.js';
 import type { Span } from '../define/partitions.js';
-import type { Position } from '../define/source.js';
+import type { Position } from '../define/position.js';
 import type { Recipe } from './recipe.js';
 
 /** What one check found in a partition. */

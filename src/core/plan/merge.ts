@@ -9,7 +9,7 @@ import { chunksIn, type Merged, type Version } from '../lake/provenance.js';
 import { columnsRead } from './columns-read.js';
 import { versionsDigest } from './input-digests.js';
 import { resolveInput, type TableState } from './mapping.js';
-import { isTamperedWith, type Subject, WHOLE_CHUNK, wanted } from './staleness.js';
+import { hasExternalChanges, type Subject, WHOLE_CHUNK, wanted } from './staleness.js';
 
 export interface MergeUpdate {
   /** The chunk that holds the range's rows so far. */
@@ -79,7 +79,7 @@ export function planUpdate(subject: Subject, range: Interval): MergeUpdate | und
   const covers = ({ start, end }: Interval): boolean => start <= range.start && range.end <= end;
   const copies = files.map((some) => [...chunksIn(some).values()].find(({ chunk }) => covers(parseRange(chunk))));
   const [base] = copies;
-  if (step.mergeBy === undefined || isForced || !base?.merged || files.some(isTamperedWith)) return undefined;
+  if (step.mergeBy === undefined || isForced || !base?.merged || files.some(hasExternalChanges)) return undefined;
   const { code } = wanted(subject, { ...WHOLE_CHUNK, id: base.chunk }).recipe;
   const isSound = copies.every(
     (copy) =>

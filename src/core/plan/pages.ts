@@ -24,8 +24,8 @@ import type { Workspace } from './workspace.js';
 // With at most this many jobs in a page, no history or payload comes near Temporal's limits. A step with more chunks
 // than that has a page to itself.
 const PAGE_JOBS = 400;
-const PAGE_MISTAKES = 10;
-const MISTAKE_LENGTH = 4000;
+const PAGE_CODE_ERRORS = 10;
+const CODE_ERROR_LENGTH = 4000;
 const KEYS_SHOWN = 20;
 /** The part of a chunked step's bytes that stands for its checks and its commit. */
 const COMMIT_SHARE = 0.05;
@@ -147,11 +147,11 @@ async function pageOf(
     tasks.push(planned);
   }
   const handedOut = Object.fromEntries(tasks.map(({ task }) => [task.step, task.partition]));
-  for (const [item, mistakes] of doomed.slice(0, PAGE_MISTAKES)) {
+  for (const [item, errors] of doomed.slice(0, PAGE_CODE_ERRORS)) {
     const planned = taskOf(item, stageOf(item), [], 0);
     tasks.push({
       ...planned,
-      task: { ...planned.task, mistake: formatCodeDiagnostics(mistakes).slice(0, MISTAKE_LENGTH) },
+      task: { ...planned.task, mistake: formatCodeDiagnostics(errors).slice(0, CODE_ERROR_LENGTH) },
     });
   }
 

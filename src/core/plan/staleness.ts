@@ -18,7 +18,7 @@ export type Cause =
   | {
       kind: 'file deleted' | 'forced' | 'has warnings' | 'due for a refresh' | 'changed by another engine';
     }
-  | { kind: 'never built' /** Why the table that had it is being replaced. */; misfit?: string | undefined }
+  | { kind: 'never built' /** Why the table that had it is being replaced. */; schemaConflict?: string | undefined }
   | { kind: 'input changed'; asset: string }
   | { kind: 'source changed'; chunks: string[] };
 
@@ -64,7 +64,7 @@ export interface Assessment {
 export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
 
 export function describeCause(cause: Cause): string {
-  if (cause.kind === 'never built' && cause.misfit) return `table to be replaced (${cause.misfit})`;
+  if (cause.kind === 'never built' && cause.schemaConflict) return `table to be replaced (${cause.schemaConflict})`;
   if ('name' in cause) return `${cause.kind} (${cause.name})`;
   return cause.kind === 'input changed' ? `input changed (${cause.asset})` : cause.kind;
 }
@@ -123,7 +123,7 @@ function differences(subject: Subject, built: Provenance, chunk: WantedChunk, is
 }
 
 /** Whether another engine has added rows to a partition, or taken a file from one of its chunks. */
-export function isTamperedWith(files: readonly DataFile[]): boolean {
+export function hasExternalChanges(files: readonly DataFile[]): boolean {
   const count = (id: string): number => files.filter(({ provenance }) => provenance?.chunk === id).length;
   return files.some(({ provenance }) => !provenance || count(provenance.chunk) < (provenance.fileCount ?? 1));
 }
@@ -175,13 +175,13 @@ class Comparison {
     archived: Iterable<string> = [],
   ): Plan {
     const { step, listed } = this.subject;
-    const hasExternal = this.files.some(isTamperedWith) && (listed !== undefined || !step.source);
+    const isChangedExternally = this.files.some(hasExternalChanges) && (listed !== undefined || !step.source);
     const isRewritten = causes.length > 0 && this.files.flat().some((file) => file.isRewritten);
-    const kept = new Set(hasExternal || isRewritten ? [] : chunks.filter(isFresh));
+    const kept = new Set(isChangedExternally || isRewritten ? [] : chunks.filter(isFresh));
     return {
-      causes: hasExternal ? [...causes, { kind: 'changed by another engine' }] : causes,
+      causes: isChangedExternally ? [...causes, { kind: 'changed by another engine' }] : causes,
       build: chunks.filter((chunk) => !kept.has(chunk)),
-      keep: new Set(hasExternal || isRewritten ? [] : [...archived, ...[...kept].map(({ id }) => id)]),
+      keep: new Set(isChangedExternally || isRewritten ? [] : [...archived, ...[...kept].map(({ id }) => id)]),
     };
   }
 
@@ -310,7 +310,9 @@ export function assess(subject: Subject): Assessment {
   if (run.strict && files.some(hasWarnings)) causes.push({ kind: 'has warnings' });
   const unbuilt = Object.values(step.outputs).find((_, index) => files[index]?.length === 0);
   return {
-    causes: unbuilt ? [{ kind: 'never built', misfit: state(unbuilt).replaces?.reason }] : distinctCauses(causes),
+    causes: unbuilt
+      ? [{ kind: 'never built', schemaConflict: state(unbuilt).replaces?.reason }]
+      : distinctCauses(causes),
     build,
     keep,
     dropped: comparison.dropped(keep),

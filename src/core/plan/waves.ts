@@ -69,7 +69,7 @@ export function workOfWave(items: readonly PlanItem[], cursor: Cursor): PlanItem
 
 function nextHorizon(pending: readonly PlanItem[], { wave, through }: Cursor): string {
   // Whatever reads across the months of a table that is half replaced would lose rows until the next wave.
-  if (pending.some(({ causes: [first] }) => first?.kind === 'never built' && first.misfit)) return LAST_WAVE;
+  if (pending.some(({ causes: [first] }) => first?.kind === 'never built' && first.schemaConflict)) return LAST_WAVE;
   const sourceBytes = new Map<string, number>();
   for (const [{ chunks }, month] of dueMonths(pending)) {
     const bytes = chunks.reduce((sum, chunk) => sum + (chunk.bytes ?? 0), 0);

@@ -3,7 +3,7 @@ import { didYouMean, nearest } from '../../common/nearest.js';
 import type { Asset, Step } from '../../define/model.js';
 import type { Returned } from '../../engine/analysis/bind.js';
 import { duckdbType, nearestType } from '../../engine/columns.js';
-import { misfitOf } from '../casts.js';
+import { fieldConflictOf } from '../casts.js';
 
 export type { Returned };
 
@@ -72,7 +72,7 @@ export function typeMismatch(asset: Asset, returned: Returned, expectsValues: bo
     const isUncastable = expectsValues && cannotCast(type, duckdbType(declared));
     const fault = isUncastable
       ? `${name} is a ${type}, which cannot be cast to ${declared}`
-      : misfitOf(name, type, declared);
+      : fieldConflictOf(name, type, declared);
     if (fault) faults.set(name, fault);
   }
   if (faults.size === 0) return undefined;

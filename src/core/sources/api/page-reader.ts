@@ -1,7 +1,7 @@
 import { DataError, messageOf } from '../../common/errors.js';
 import { redact } from '../../common/secrets.js';
 import type { TransformContext } from '../../define/model.js';
-import type { Position } from '../../define/source.js';
+import type { Position } from '../../define/position.js';
 
 export interface ApiPage {
   /** Plain objects, with values as `toBatches` takes them. */

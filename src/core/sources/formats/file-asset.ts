@@ -232,7 +232,7 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
     ...limitOptionsOf(given),
     allow: given.allow,
     renamedFrom: given.renamedFrom,
-    source: Object.assign(source, { snapshotAt }),
+    source: { ...source, snapshotAt },
     appendOnly: snapshotAt !== undefined,
     outputs: {
       [name]: {

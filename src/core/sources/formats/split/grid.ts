@@ -92,12 +92,12 @@ export class Grid {
       const { names } = this;
       const fits =
         cells.length === names.length || (cells.length > names.length && cells.slice(names.length).every(isBlank));
-      if (fault || !fits) sink.reject(line, fault ?? this.#misfit(cells), text);
+      if (fault || !fits) sink.reject(line, fault ?? this.#shapeProblem(cells), text);
       else sink.add({ line, names, values: row.values ?? cells, text });
     }
   }
 
-  #misfit(cells: Cells): string {
+  #shapeProblem(cells: Cells): string {
     const joins = cells.some((cell) => /[\r\n]/.test(cell)) ? ', in lines that a quote joins' : '';
     return `expected ${this.names.length} fields, found ${cells.length}${joins}`;
   }
