@@ -130,14 +130,17 @@ class World {
     readonly other,
   ) {
     this.lake = { path: join(folder, 'lake') };
+    // All worlds share these files, as they share the project's modules, which remember the files that they have read.
+    this.outside = join(folder, '../outside');
+    rmSync(this.outside, { recursive: true, force: true });
     for (const name of OUTSIDE.filter((other) => other !== 'taxes/b.csv')) this.#setOutside(name, 0);
   }
 
   /** A file keeps its size and its time. */
   #setOutside(name, value) {
     if (name === 'MODEL_TIP') return void Object.assign(process.env, { [name]: value });
-    writeFile(join(this.folder, name), name.endsWith('.csv') ? `tax\n${value}\n` : String(value));
-    utimesSync(join(this.folder, name), 1e9, 1e9);
+    writeFile(join(this.outside, name), name.endsWith('.csv') ? `tax\n${value}\n` : String(value));
+    utimesSync(join(this.outside, name), 1e9, 1e9);
   }
 
   /** The project as it is edited now. Each set of edits has a folder, since a module is loaded once. */
@@ -165,7 +168,7 @@ class World {
     const project = await loadProject({
       config: join(folder, 'ingot.config.mjs'),
       lake: this.lake.path,
-      set: [`folder=${this.folder}`],
+      set: [`folder=${this.outside}`],
       threads: '1',
       mayCreateBranch: true,
       ...flags,
