@@ -46,9 +46,13 @@ export function addPage(tally: Tally, page: PlanPage): void {
   Object.assign(tally, { remaining, remainingBytes, keysLeft });
   Object.assign(tally.counts, page.totals);
   for (const [step, partitions] of Object.entries(page.retried)) {
-    delete tally.failed[step];
+    const left = (tally.failed[step] ?? []).filter((partition) => !partitions.includes(partition));
+    if (left.length > 0) tally.failed[step] = left;
+    else delete tally.failed[step];
     tally.counts.failed -= partitions.length;
-    tally.failures = tally.failures.filter((failure) => failure.step !== step);
+    tally.failures = tally.failures.filter(
+      (failure) => failure.step !== step || !partitions.includes(failure.partition),
+    );
   }
   tally.notices = [...new Set([...tally.notices, ...page.notices])];
   // This forecast replaces the last one, and the marks of failures that get another try.

@@ -1,11 +1,16 @@
 // Finds what a run does next, from where it is and what has failed.
+
 import type { Cursor, Failed, Run } from '../common/run.js';
 import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
+import { dependenciesOf } from '../define/graph.js';
 import type { Step } from '../define/model.js';
+import { lastBuild } from '../lake/provenance.js';
 import { findCodeErrors } from './binding.js';
+import { type RecordedFailure, readFailures } from './failures.js';
+import { resolveInput } from './mapping.js';
 import type { PlanItem } from './planner.js';
 import { planRun, type Survey } from './survey.js';
-import { isPending, LAST_WAVE, nextWave, seesLaterMonths, wasHandedOut, workOfWave } from './waves.js';
+import { isPending, LAST_WAVE, nextWave, wasHandedOut, workOfWave } from './waves.js';
 import type { Workspace } from './workspace.js';
 
 export interface NextWork {
@@ -17,29 +22,59 @@ export interface NextWork {
   doomed?: [PlanItem, CodeDiagnostic[]][];
 }
 
+/** The failed partitions that read, or are checked against, a partition which has been built since they failed. */
+async function outdatedFailures(
+  { lake }: Workspace,
+  { request: { scope, state } }: Survey,
+  failed: Failed,
+): Promise<Failed> {
+  const records = Object.keys(failed).length > 0 ? await readFailures(lake) : [];
+  const outdated = scope.map(({ step }): [string, string[]] => {
+    const partitions = new Set(failed[step.key]);
+    const isOutdated = ({ partition, failedAt }: RecordedFailure): boolean =>
+      dependenciesOf(step).some((input) =>
+        [...resolveInput(input, step.partitioning.point(partition), state).keys()].some(
+          (id) => (lastBuild(state(input.asset).get(id))?.builtAt ?? '') > failedAt,
+        ),
+      );
+    const own = records.filter((record) => record.step === step.key && partitions.has(record.partition));
+    return [step.key, own.filter(isOutdated).map(({ partition }) => partition)];
+  });
+  return Object.fromEntries(outdated.filter(([, partitions]) => partitions.length > 0));
+}
+
 /** The next work, with the cursor of its wave. Without work, the run is over. */
-export function findWork(survey: Survey, run: Run, from: Cursor, failed: Failed, stopped = new Set<Step>()): NextWork {
+export function findWork(
+  survey: Survey,
+  run: Run,
+  from: Cursor,
+  failed: Failed,
+  outdated: Failed = {},
+  stopped = new Set<Step>(),
+): NextWork {
   let cursor = from;
   let retried: Failed = {};
   const planAt = (): PlanItem[] =>
     planRun(survey, run, {
-      hasFailed: ({ key }, partition) => !retried[key] && (failed[key]?.includes(partition) ?? false),
+      hasFailed: ({ key }, partition) =>
+        !retried[key]?.includes(partition) && (failed[key]?.includes(partition) ?? false),
       wasHandedOut: (step, partition) => wasHandedOut(cursor, step, partition),
       stopped,
     });
   for (let items = planAt(); ; ) {
     const work = cursor.wave === 0 ? [] : workOfWave(items, cursor);
-    const next = work.length === 0 ? nextWave(items, cursor) : undefined;
-    if (!next) return { items, work, cursor, retried };
-    if (next.through === LAST_WAVE && cursor.through !== LAST_WAVE) {
-      const mendable = survey.request.scope
-        .map(({ step }) => step)
-        .filter((step) => failed[step.key] && seesLaterMonths(step) && !stopped.has(step));
-      retried = Object.fromEntries(mendable.map(({ key }) => [key, failed[key] ?? []]));
+    // Later months may have mended a failure of an early wave, so it gets one more try once they are all built.
+    if (work.length === 0 && cursor.through === LAST_WAVE && cursor.repeats === 0) {
+      retried = Object.fromEntries(
+        Object.entries(outdated).filter(([key]) => ![...stopped].some((step) => step.key === key)),
+      );
+      if (Object.keys(retried).length > 0) items = planAt();
     }
-    const isOutdated = items.some(({ action }) => action === 'failed' || action === 'blocked');
+    const next = work.length === 0 ? nextWave(items, cursor) : undefined;
+    if (!next) return { items, work, cursor, retried: work.length > 0 ? retried : {} };
+    const hasFailures = items.some(({ action }) => action === 'failed' || action === 'blocked');
     cursor = next;
-    if (isOutdated) items = planAt();
+    if (hasFailures) items = planAt();
   }
 }
 
@@ -54,7 +89,8 @@ export async function nextWork(
   from: Cursor,
   failed: Failed,
 ): Promise<NextWork> {
-  const found = findWork(survey, run, from, failed);
+  const outdated = await outdatedFailures(workspace, survey, failed);
+  const found = findWork(survey, run, from, failed, outdated);
   const candidates = found.items.filter(runsCode);
   const errors = await findCodeErrors(workspace, candidates);
   if (errors.size === 0) return found;
@@ -65,5 +101,5 @@ export async function nextWork(
       own,
     ]);
   if (doomed.length > 0) return { items: found.items, work: [], cursor: from, retried: {}, doomed };
-  return findWork(survey, run, from, failed, new Set(errors.keys()));
+  return findWork(survey, run, from, failed, outdated, new Set(errors.keys()));
 }

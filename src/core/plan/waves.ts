@@ -98,16 +98,3 @@ export function nextWave(items: readonly PlanItem[], cursor: Cursor): Cursor | u
   const canRepeat = pending.length > 0 && cursor.repeats < REPEAT_LIMIT;
   return canRepeat ? { ...cursor, handedOut: {}, repeats: cursor.repeats + 1 } : undefined;
 }
-
-const sensitivity = new WeakMap<Step, boolean>();
-
-/** Whether later months can change what a step reads or is checked against, and so mend a failure of an early wave. */
-export function seesLaterMonths(step: Step): boolean {
-  const looksAhead = (input: Input): boolean =>
-    input.asset.step !== step &&
-    ((input.asset.step.partitioning.time !== undefined && (input.kind !== 'window' || !step.partitioning.time)) ||
-      seesLaterMonths(input.asset.step));
-  const answer = sensitivity.get(step) ?? dependenciesOf(step).some(looksAhead);
-  sensitivity.set(step, answer);
-  return answer;
-}

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { all, asset, monthly, references, sql } from '../../../src/index.js';
+import { all, asset, monthly, references, rowCount, sql } from '../../../src/index.js';
 import { createLake, runLocally } from '../../support/local-run.js';
 import { cleanOrders, filesOf, ORDER, order, rawOrders, revenueOf } from '../build/orders.js';
 
@@ -118,4 +118,26 @@ test('a new asset in front of a table over all months is built for all of them, 
   const customers = customersOf(withInserted(raw));
   await lake.backfill(customers, { from: '2020-03' });
   t.deepEqual(await lake.rows(customers), ['c0', 'c1', 'c2']);
+});
+
+test('a failure of an early wave is tried again only if a later month has changed what it reads', async (t) => {
+  const files = filesFor(5);
+  files.get('2020-05-10').push(order(99, '2020-02-15', 'late'));
+  const orders = cleanOrders(rawOrders(files), { checks: [rowCount({ min: 2 })] });
+  const tried = [];
+  const { failures, built } = await createLake(t).backfill(
+    orders,
+    {},
+    {},
+    { beforeTask: (label) => void tried.push(label) },
+  );
+  t.deepEqual(
+    tried.filter((label, at) => tried.indexOf(label) < at),
+    ['orders 2020-02'],
+  );
+  t.true(built.includes('orders 2020-02'));
+  t.deepEqual(
+    failures.map(({ partition }) => partition),
+    ['2020-01', '2020-03', '2020-04', '2020-05'],
+  );
 });
