@@ -23,7 +23,7 @@ export interface Backfill {
   readonly id: string;
   /** Set if no worker was there to take the run, which then waits for one. */
   readonly warning: string | undefined;
-  /** How far the run is, twice a second until it ends. */
+  /** How far the run is, twice a second, and last how it ended. */
   follow(): AsyncIterable<Progress>;
   /** Waits for the end. It rejects unless the selection is up to date; the error has the `summary` if there is one. */
   result(): Promise<Summary>;
@@ -33,6 +33,25 @@ export interface Backfill {
 
 const isCancel = (error: unknown): boolean =>
   error instanceof WorkflowFailedError && error.cause instanceof CancelledFailure;
+
+interface Ending {
+  state: Progress['state'];
+  summary: Summary | undefined;
+}
+
+const NOT_STARTED: Progress = {
+  state: 'planning',
+  ...{ built: 0, fresh: 0, failed: 0, blocked: 0, chunksBuilt: 0, remaining: 0 },
+  ...{ share: 0, bytesDone: 0, bytesPerSecond: 0, running: [], failures: [], notices: [] },
+};
+
+/** From the run's result, which needs no worker. */
+function lastProgress(before: Progress, { state, summary }: Ending): Progress {
+  const stopped = { ...before, state, running: [], secondsLeft: undefined };
+  if (!summary) return stopped;
+  const { built, fresh, failed, blocked, chunksBuilt, failures, notices } = summary;
+  return { ...stopped, built, fresh, failed, blocked, chunksBuilt, failures, notices, remaining: 0, share: 1 };
+}
 
 class StartedBackfill implements Backfill {
   #run: StartedRun;
@@ -58,19 +77,28 @@ class StartedBackfill implements Backfill {
   }
 
   async *follow(): AsyncGenerator<Progress> {
-    let hasEnded = false;
-    const end = (): void => {
-      hasEnded = true;
-    };
-    const ended = this.result().then(end, end);
-    for (;;) {
-      const isLast = hasEnded;
+    let ending: Ending | undefined;
+    const ended = this.result()
+      .then((summary): Ending => ({ state: 'completed', summary }))
+      .catch(
+        ({ summary, cause }): Ending => ({
+          state: cause instanceof CancelledFailure ? 'cancelled' : 'failed',
+          summary,
+        }),
+      )
+      .then((result) => {
+        ending = result;
+      });
+    let last = NOT_STARTED;
+    while (!ending) {
       // A query needs a worker, and there may be none just now.
-      const progress = await this.ask(() => this.#run.handle.query<Progress>('progress')).catch(() => undefined);
-      if (progress) yield progress;
-      if (isLast) return;
+      const asked = this.ask(() => this.#run.handle.query<Progress>('progress')).catch(() => undefined);
+      const progress = await Promise.race([ended, asked]);
+      if (progress) last = progress;
+      if (progress && !progress.state.match(/completed|failed|cancelled/)) yield progress;
       await Promise.race([ended, sleep(FOLLOW_INTERVAL_MS)]);
     }
+    yield lastProgress(last, ending);
   }
 
   result(): Promise<Summary> {

@@ -1,4 +1,5 @@
 // What becomes of forks at the end of a run.
+import { blocks } from '../common/diagnostics.js';
 import { DataError, listSome } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Asset } from '../define/model.js';
@@ -8,6 +9,7 @@ import { Fork } from '../lake/fork.js';
 import { deleteForks, listForks, type Registration } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
 import type { StoredFile } from '../lake/stores/store.js';
+import { diagnose } from '../plan/diagnose.js';
 import { readFailures } from '../plan/failures.js';
 import { type LakeView, viewLake } from '../plan/lake-view.js';
 import type { PlanItem } from '../plan/planner.js';
@@ -42,7 +44,7 @@ export async function deleteSwappedForks(lake: Lake, key?: string): Promise<Stor
   return deleteForks(lake, swapped);
 }
 
-/** Fails a run that has left replacements incomplete, unless it has already failed with a step. */
+/** Fails a run that has left replacements incomplete, unless it has already failed. */
 async function refuseIncomplete(lake: Lake, run: Run, assets: readonly Asset[]): Promise<void> {
   if (assets.length === 0 || (await readFailures(lake)).some((failure) => failure.run === run.id)) return;
   throw new DataError(
@@ -79,11 +81,13 @@ export async function settleForks(workspace: Workspace, run: Run, signal: AbortS
       // A branch has one version of each table: that of its last run.
       await deleteForks(lake, await forksOfOtherCode(lake, view, assets));
     }
-    await refuseIncomplete(
-      lake,
-      run,
-      replaced.filter(({ step }) => steps.has(step)),
-    );
+    const isStopped = diagnose(survey, items).some(({ severity }) => blocks(severity, run.strict));
+    if (!isStopped)
+      await refuseIncomplete(
+        lake,
+        run,
+        replaced.filter(({ step }) => steps.has(step)),
+      );
   }
   await deleteSwappedForks(lake);
 }

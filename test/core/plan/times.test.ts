@@ -95,3 +95,13 @@ test('a NULL key fails the asset that takes its keys from it', async (t) => {
   await lake.backfill(perShop({ unplacedRows: true }));
   t.deepEqual(await lake.rows(perShop({})), ['1 a']);
 });
+
+test('a replacement that such a row holds up fails with that cause, and keeps the old table', async (t) => {
+  const [lake, events] = [createLake(t), eventsAt('date', '2023-01-05', null)];
+  const counts = countsOf(events, { allow: { unplacedRows: 1 } });
+  await lake.backfill(counts);
+  await t.throwsAsync(lake.backfill(countsOf(events, { columns: { n: 'double' } })), {
+    message: /byTime puts in no partition/,
+  });
+  t.deepEqual(await lake.rows(counts), ['1 202301']);
+});
