@@ -9,8 +9,8 @@ import { queriesOverStandIns, standInFor } from './stand-ins.js';
 export type SplitProof =
   /** `keys` are the columns of the last output that hold the key. */
   | { isProven: true; keys: string[] }
-  /** `reason` follows "because". There is none if the SQL does not bind. */
-  | { isProven: false; reason?: string };
+  /** `reason` follows "because". `isUndecided` says that the SQL could not be analysed. */
+  | { isProven: false; reason: string; isUndecided: boolean };
 
 /** Whether a step's queries may be run on one range at a time of these columns of its inputs, in a step of this period. */
 export function proveSplit(
@@ -31,7 +31,7 @@ export function proveSplit(
   try {
     for (const { text, table } of queriesOverStandIns(step, context)) {
       const [plan, returned] = [planOf(text), describeSql(text)];
-      if (returned instanceof Refusal) return { isProven: false };
+      if (returned instanceof Refusal) throw returned;
       if (plan instanceof Refusal) throw new NotSplittable('DuckDB cannot show its plan');
       const flow = flowOf(plan, { flowOf: (name) => flows.get(name), unit: isTime ? unit : undefined });
       if (table !== undefined) flows.set(table, flow);
@@ -40,8 +40,8 @@ export function proveSplit(
       keys = returned.filter((_, at) => isWholeKey(flow.columns[at])).map(({ name }) => name);
     }
   } catch (error) {
-    // Binding reports any other error, with its place.
-    return error instanceof NotSplittable ? { isProven: false, reason: error.message } : { isProven: false };
+    if (error instanceof NotSplittable) return { isProven: false, reason: error.message, isUndecided: false };
+    return { isProven: false, reason: 'DuckDB cannot plan it without its data', isUndecided: true };
   }
   return { isProven: true, keys };
 }

@@ -181,7 +181,11 @@ function assemble(asDeclared: Definition, own: Own, inlined: Inlined | undefined
   const partitioning = new Partitioning(dimensionsOf(definition));
   const [outputs, inputs]: [Record<string, Asset>, Record<string, Input>] = [{}, {}];
   const { code, queries, run } = compile(asDeclared, inlined);
-  const compiled = once(() => new CompiledStep(step, () => validateColumns(definition, step)));
+  const validate = (): void => {
+    inlined?.validate();
+    validateColumns(definition, step);
+  };
+  const compiled = once(() => new CompiledStep(step, validate));
   const step: Step = {
     key,
     pipeline: key.slice(0, key.indexOf('/')),

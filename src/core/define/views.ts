@@ -71,6 +71,8 @@ function sourcesOf(
 class ViewInput {
   readonly view: Asset;
   readonly #period: Partitions['period'] | undefined;
+  /** Its SQL could not be analysed, perhaps for lack of a setting. */
+  isUndecided = false;
 
   constructor(
     readonly reader: string,
@@ -82,29 +84,29 @@ class ViewInput {
     this.#period = dimensions.find((dimension) => 'period' in dimension)?.period;
   }
 
-  narrowedBy(column: string, use: string): ColumnOfEach {
-    const sources = sourcesOf(this.view, column, this.#period);
+  narrowedBy(column: string, use: 'byTime' | 'chunkBy'): ColumnOfEach {
+    // Chunks divide a day, but byTime reads all of it.
+    const period = use === 'byTime' && this.#period === 'day' ? undefined : this.#period;
+    const sources = sourcesOf(this.view, column, period);
     const problem = `${use} needs "${column}" of the view ${this.view.key} to come unchanged from a table, through no grouping, window or LIMIT that mixes its values. Store the view, or read the table`;
     refuseProblems(this.reader, sources ? [] : [problem]);
     return sources as ColumnOfEach;
   }
 
-  /** The view's bare inputs that are partitioned as its reader is. It must keep their partitions apart. */
-  #followed(): string[] {
+  /** Those of these inputs of the view that are partitioned as its reader is. It must keep their partitions apart. */
+  #followed(names: readonly string[], dimensions = this.dimensions): string[] {
     const { step, key } = this.view;
-    const bare = Object.entries(step.inputs).filter(
-      ([, input]) => input.kind === 'window' && input.before + input.after === 0,
-    );
-    return this.dimensions.flatMap((dimension) => {
-      const pairs = bare.flatMap(([name, { asset }]) => {
-        const { partitioning } = asset.step;
+    return dimensions.flatMap((dimension) => {
+      const pairs = names.flatMap((name) => {
+        const { partitioning } = (step.inputs[name] as Input).asset.step;
         const column =
           'period' in dimension ? partitioning.time?.column : partitioning.hasKey(dimension.column) && dimension.column;
         return column ? [[name, column] as const] : [];
       });
       const proof =
         pairs.length > 0 ? proveSplit(step, Object.fromEntries(pairs), step.compiled.context(), 'day') : undefined;
-      if (proof && !proof.isProven && proof.reason) {
+      if (proof?.isProven === false && proof.isUndecided) this.isUndecided = true;
+      else if (proof?.isProven === false) {
         const problem = `the view ${key} cannot be read one ${pairs[0]?.[1]} at a time, because ${proof.reason}. Write all(${this.name}) to read all of it, or store it`;
         refuseProblems(this.reader, [problem]);
       }
@@ -116,8 +118,12 @@ class ViewInput {
   tables(): [string, Input][] {
     const { input, dimensions } = this;
     const times = input.kind === 'time' ? this.narrowedBy(input.column, 'byTime') : {};
-    const followed = input.kind === 'window' ? this.#followed() : [];
-    return Object.entries(this.view.step.inputs).map(([name, own]) => {
+    const inputs = Object.entries(this.view.step.inputs);
+    const bare = inputs.flatMap(([name, own]) => (own.kind === 'window' && own.before + own.after === 0 ? name : []));
+    // A table that is read by time is also narrowed to the reader's keys.
+    const keyed = dimensions.filter((dimension) => !('period' in dimension));
+    const followed = input.kind === 'window' ? this.#followed(bare) : this.#followed(Object.keys(times), keyed);
+    return inputs.map(([name, own]) => {
       const { picked: _, ...asked } = input;
       const [{ asset }, column] = [own, times[name]];
       let read: Input = all(asset, { skipFailed: [own, input].some((one) => one.kind === 'all' && one.skipFailed) });
@@ -141,6 +147,8 @@ export interface Inlined {
   views: Asset[];
   /** The SQL of each input that is a view, with each table under its name as an input. */
   texts(): Record<string, string>;
+  /** Proves again how its views are read, where that had to wait for the project's settings. */
+  validate(): void;
 }
 
 function viewInputOf(given: Asset | Input | Previous): Input | undefined {
@@ -198,5 +206,8 @@ export function inlineViews(given: Definition, dimensions: readonly Dimension<As
   };
   const texts = (): Record<string, string> =>
     Object.fromEntries([...reads].map(([name, read]) => [name, read.rows(sql.id).text]));
-  return { definition, views, texts };
+  const validate = (): void => {
+    for (const read of reads.values()) if (read.isUndecided) read.tables();
+  };
+  return { definition, views, texts, validate };
 }

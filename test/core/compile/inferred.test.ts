@@ -1,5 +1,5 @@
 import test from 'ava';
-import { VOLATILE_FUNCTIONS } from '../../../src/core/engine/analysis/parse.js';
+import { findVolatile, normalDigest, VOLATILE_FUNCTIONS } from '../../../src/core/engine/analysis/parse.js';
 import { ask } from '../../../src/core/engine/analysis/thread.js';
 import { validateStep } from '../../../src/core/plan/binding.js';
 import { asset, byKey, byTime, monthly, multiAsset, newestByKey, previous, sql, unique } from '../../../src/index.js';
@@ -99,6 +99,24 @@ test('comments, layout and the case of keywords rebuild nothing, and any other e
   t.deepEqual(await built(lower.replace('a b', 'a  b').replace('993', '992')), ['g']);
 });
 
+test('a ROLLUP that is added to a query adds its total', async (t) => {
+  const lake = createLake(t);
+  const totals = (groups) => gold(`SELECT shop, count(*) AS n FROM @ GROUP BY ${groups}`);
+  await lake.backfill(totals('shop'));
+  await lake.backfill(totals('ROLLUP (shop)'));
+  t.deepEqual(await lake.rows(totals('ROLLUP (shop)')), ['s0 2', 's1 2', 'null 4']);
+});
+
+test('queries that differ in little have different normal forms', (t) => {
+  const texts = [
+    ...['a, b', 'ROLLUP ((a, b))', 'GROUPING SETS ((a, b), (), ())'].map((groups) => `FROM t GROUP BY ${groups}`),
+    ...['1_001, 5000', '5000, 1_001', '1.1', '1.10', '[]', '[NULL]', '[[]]', 'a[1:]', 'a[:1]', '1 AS a', '1 AS A'].map(
+      (values) => `SELECT ${values}`,
+    ),
+  ];
+  t.is(new Set(texts.map(normalDigest).filter(Boolean)).size, texts.length);
+});
+
 test('the columns that a query reads include those that only filter, join or are part of a row', (t) => {
   const read = (text) => {
     const found = gold(text).step.compiled.columnsRead('')?.orders;
@@ -119,7 +137,10 @@ test('the columns that a query reads include those that only filter, join or are
   ])
     t.is(read(`SELECT ${whole}`), 'amount id placed_at shop in order', whole);
   t.regex(read('SELECT id FROM @ a NATURAL JOIN @ b'), /^amount id placed_at shop/);
-  t.is(read('SELECT #2 AS x FROM @'), undefined);
+  t.is(read('SELECT id FROM @ QUALIFY row_number() OVER (PARTITION BY shop ORDER BY amount) = 1'), 'amount id shop');
+  t.is(read('SELECT list_transform([1], x -> x + id) AS l FROM @'), 'id');
+  for (const all of ['#2 AS x FROM @', 'typeof(amount) AS x FROM @', 'column_name FROM (DESCRIBE FROM @)'])
+    t.is(read(`SELECT ${all}`), undefined, all);
 });
 
 test('a query that reads the clock is built in each run, or must say what it means', async (t) => {
@@ -140,6 +161,15 @@ test('a query that reads the clock is built in each run, or must say what it mea
   const partitions = byKey('k', ['a']);
   t.regex(await errorsOf(t, gold('SELECT now() AS v', { partitions })), /uses now\(\).*refresh: 'never'/);
   t.is(await errorsOf(t, gold('SELECT now() AS v', { partitions, refresh: 'never' })), '');
+});
+
+test('the clock is found in a method, in query() and in a PIVOT that lists no values', (t) => {
+  t.is(findVolatile('SELECT born.age() FROM t'), 'age()');
+  t.is(findVolatile('SELECT current_date.year()'), 'current_date');
+  t.is(findVolatile("FROM query('SELECT now()')"), 'now()');
+  t.is(findVolatile('PIVOT (FROM t WHERE day < today()) ON a'), 'today');
+  t.is(findVolatile('PIVOT (FROM t WHERE day < CURRENT_DATE) ON a'), 'current_date');
+  t.is(findVolatile("PIVOT (SELECT uuid, age(a, b), 'now()' FROM t) ON a"), undefined);
 });
 
 test('every function that DuckDB calls volatile is known', (t) => {
@@ -168,6 +198,7 @@ test('chunkBy is refused where rows of different chunks may affect each other', 
     ['SELECT id % 2 AS odd, count(*) AS n FROM @ GROUP BY 1', /grouping/],
     ['SELECT id, count(*) AS n FROM @ GROUP BY ROLLUP (id)', /grouping/],
     ['SELECT row_number() OVER (ORDER BY id) AS r FROM @ QUALIFY r = 1', /window/],
+    ['SELECT TRY_CAST(id AS INT) AS k, count(*) AS n FROM @ GROUP BY 1', /grouping/],
     ['SELECT DISTINCT shop FROM @', /DISTINCT/],
     ['SELECT a.id FROM @ a JOIN @ b USING (shop)', /joins/],
     ['SELECT a.id FROM @ a, @ b WHERE a.id = b.id + 1', /joins/],
@@ -189,6 +220,19 @@ test('chunkBy is refused where rows of different chunks may affect each other', 
   t.false(built.includes('g'));
   t.regex(failures[0].message, /allow: \{ unprovenChunks: true \}/);
   t.is(await errorsOf(t, chunked(refused[0][0], 'id', { allow: { unprovenChunks: true } })), '');
+});
+
+test('chunkBy is refused where the query cannot be planned without its data', async (t) => {
+  const { counts } = multiAsset({
+    key: 'p/gold/pivoted',
+    inputs: { orders },
+    chunkBy: { orders: 'id' },
+    outputs: { counts: { columns: { n: 'long' } } },
+    shared: ({ orders }) => ({ wide: sql`PIVOT (SELECT shop FROM ${orders}) ON shop USING count(*)` }),
+    query: ({ wide }) => ({ counts: sql`SELECT count(*) AS n FROM ${wide}` }),
+  });
+  const { failures } = await createLake(t).backfill(counts);
+  t.regex(failures[0].message, /cannot plan it without its data.*unprovenChunks/);
 });
 
 test('chunkBy is accepted where the plan keeps the chunks apart', async (t) => {

@@ -1,13 +1,17 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import { compileProject } from '../../../src/core/compile/compile-project.js';
+import { Graph } from '../../../src/core/define/graph.js';
 import { columnLineage } from '../../../src/core/inspect/lineage.js';
 import {
   acceptedValues,
   all,
   asset,
+  byKey,
   byTime,
   check,
+  daily,
   monthly,
   notNull,
   references,
@@ -118,6 +122,53 @@ test('a partitioned reader narrows the tables of a view, where that cannot chang
   });
   t.notThrows(() => totalOf(all(viewOf(months, first)), { partitions }));
   t.throws(() => viewOf(orders, 'true', { partitions }), { message: /takes no partitions/ });
+});
+
+const viewOver = (orders, query, more = {}) => viewOf(orders, '', { query, ...more });
+
+test("a daily reader takes a view by the date of its table's time", async (t) => {
+  const orders = asset({
+    key: 'p/bronze/orders',
+    query: () => sql`SELECT TIMESTAMPTZ '2024-01-30 00:00:00Z' + to_hours(range * 10) AS placed_at FROM range(4)`,
+  });
+  const days = viewOver(
+    orders,
+    ({ orders }) => sql`SELECT placed_at::DATE AS paid_on, count(*) AS amount FROM ${orders} GROUP BY 1`,
+  );
+  for (const [options, counts] of [
+    [{}, ['3', '1']],
+    [{ zone: 'Asia/Tokyo' }, ['2', '2']],
+  ]) {
+    const [lake, total] = [createLake(t), totalOf(byTime(days, 'paid_on'), { partitions: daily('day', options) })];
+    t.deepEqual((await lake.backfill(total)).failures, []);
+    t.deepEqual(await lake.rows(total, sql`day, total`), [`2024-01-30 ${counts[0]}`, `2024-01-31 ${counts[1]}`]);
+  }
+});
+
+test("a view that is read by time must keep its reader's keys apart too", (t) => {
+  const orders = asset({
+    key: 'p/bronze/orders',
+    partitions: byKey('shop', ['a', 'b']),
+    query: () => sql`SELECT DATE '2024-01-30' AS day`,
+  });
+  const reader = (by) => {
+    const query = ({ orders }) => sql`SELECT day, count(*) OVER (PARTITION BY ${by}) AS amount FROM ${orders}`;
+    return totalOf(byTime(viewOver(orders, query), 'day'), { partitions: [monthly('month_id'), byKey('shop')] });
+  };
+  t.throws(() => reader(sql`day`), { message: /one shop at a time, because it has a window/ });
+  t.notThrows(() => reader(sql`day, shop`));
+});
+
+test('a view that needs a setting must keep partitions apart, like any other', (t) => {
+  const partitions = byKey('shop', ['a', 'b']);
+  const orders = asset({ key: 'p/bronze/orders', partitions, query: () => sql`SELECT 1 AS cents` });
+  const sums = viewOver(
+    orders,
+    ({ orders }, { setting }) => sql`SELECT sum(cents) AS amount FROM ${orders} WHERE cents > ${setting('least')}::INT`,
+  );
+  const total = totalOf(sums, { partitions });
+  const graph = new Graph([{ name: 'p', assets: [total] }]);
+  t.throws(() => compileProject({ graph, settings: { setting: () => '0' } }), { message: /one shop at a time/ });
 });
 
 test('a run fails on a view with an error that nothing reads', async (t) => {

@@ -90,7 +90,8 @@ export class Binder {
       return { ...this.#found, unchecked: [] };
     }
     if (this.#found.errors.length === 0) {
-      for (const { code, message } of brokenPromises(step, this.trial.partition))
+      const canWait = this.trial.isMadeUp && this.#found.unchecked.length > 0;
+      for (const { code, message } of brokenPromises(step, this.trial.partition, canWait))
         this.#add(code, { asset: step.key, message });
     }
     for (const [name, asset] of Object.entries(this.step.outputs)) {

@@ -9,11 +9,11 @@ type Broken = Pick<CodeDiagnostic, 'code' | 'message'>;
 
 const WHOLE_NUMBER = /^(integer|long|decimal\(\d+,0\))$/;
 
-function* unprovenChunks(step: Step, partition: string): Iterable<Broken> {
+function* unprovenChunks(step: Step, partition: string, canWait: boolean): Iterable<Broken> {
   const { chunkBy, compiled, partitioning } = step;
   if (!chunkBy || !step.isQuery || step.allow[UNPROVEN_CHUNKS]) return;
   const proof = proveSplit(step, chunkBy.columns, compiled.context(partition), partitioning.time?.period);
-  if (proof.isProven || !proof.reason) return;
+  if (proof.isProven || (proof.isUndecided && canWait)) return;
   const columns = [...new Set(Object.values(chunkBy.columns))].join(' and ');
   const message =
     `Its query may give other rows in chunks of ${columns}, because ${proof.reason}. Change or remove chunkBy. ` +
@@ -42,8 +42,9 @@ function* lossyViewColumns({ compiled, outputs }: Step): Iterable<Broken> {
   }
 }
 
-export function* brokenPromises(step: Step, partition: string): Iterable<Broken> {
-  yield* unprovenChunks(step, partition);
+/** With `canWait`, what cannot be decided yet is left to a run, which has the real files, settings and partitions. */
+export function* brokenPromises(step: Step, partition: string, canWait: boolean): Iterable<Broken> {
+  yield* unprovenChunks(step, partition, canWait);
   yield* undeclaredClock(step);
   for (const view of step.isView ? [step] : step.views.map((asset) => asset.step)) yield* lossyViewColumns(view);
 }

@@ -14,6 +14,7 @@ export interface PlanExpression {
   type: string;
   name?: string;
   index?: number;
+  try_cast?: boolean;
   return_type?: { id: string };
   value?: { value?: unknown };
   child?: PlanExpression;
@@ -120,18 +121,23 @@ export interface Scans {
 interface SyntaxNode {
   class?: string;
   type?: string;
+  function_name?: string;
   column_name_alias?: unknown;
   aliases?: unknown;
   select_list?: unknown[];
   from_table?: { table_name?: string };
 }
 
+/** The binder answers these from the types of columns, so the plan does not show the columns. */
+const asksForTypes = ({ type, function_name = '' }: SyntaxNode): boolean =>
+  type === 'SHOW_REF' || /^((pg_)?typeof|(get|cast_to)_type|can_cast_implicitly)$/i.test(function_name);
+
 function findScans(text: string): Scans | undefined {
   const plan = bound(text, (query) => serializePlan(query, true));
   const { statements } = parseSql(text);
   if (plan instanceof Refusal || !statements) return undefined;
   const syntax = nodesOf<SyntaxNode>(statements);
-  if (syntax.some((node) => node.class === 'POSITIONAL_REFERENCE')) return undefined;
+  if (syntax.some((node) => node.class === 'POSITIONAL_REFERENCE' || asksForTypes(node))) return undefined;
   const columns = new Map<string, Set<string>>();
   for (const { type, function_data, column_indexes = [], names = [] } of nodesOf<Plan>(plan)) {
     const table = type === 'LOGICAL_GET' ? function_data?.table : undefined;
@@ -153,7 +159,7 @@ const PICKS_BY_STRING = /columns|pivot|query|\*\s*(not|i?like|similar|glob|[~!])
 const scansByText = cacheByText<Scans | undefined>();
 const scansBySkeleton = cacheByText<Scans | undefined>();
 
-/** Nothing, if the query does not bind or takes columns by number. */
+/** Nothing, if the query does not bind, takes columns by number or asks for their types. */
 export function scansOf(text: string): Scans | undefined {
   const find = (): Scans | undefined => scansByText(text, () => findScans(text));
   if (PICKS_BY_STRING.test(text)) return find();

@@ -14,13 +14,9 @@ export interface Parsed {
 
 const serialized = cacheByText<string>();
 
-function serialize(text: string): string {
-  const statement = 'SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_empty := true)';
-  return serialized(text, () => ask(statement, text)[0]?.[0] as string);
-}
-
 export function parseSql(text: string): Parsed {
-  return JSON.parse(serialize(text));
+  const statement = 'SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_empty := true)';
+  return JSON.parse(serialized(text, () => ask(statement, text)[0]?.[0] as string));
 }
 
 /** Every object in a syntax tree or a plan, parents first. */
@@ -36,7 +32,7 @@ export function skeletonOf(text: string): { skeleton: string; literals: string[]
   const literals: string[] = [];
   let [skeleton, end] = ['', 0];
   for (const { kind, text: token, start } of tokensOf(text)) {
-    if (kind !== 'string' && !/^\d{4,}$/.test(token)) continue;
+    if (kind !== 'string' && !/^\d[\d_]{3,}$/.test(token)) continue;
     const place = literals.push(token);
     skeleton += text.slice(end, start) + (kind === 'string' ? `'${place}'` : 1000 + place);
     end = start + token.length;
@@ -56,8 +52,8 @@ const skeletonDigests = cacheByText<string | undefined>();
 export function normalDigest(text: string): string | undefined {
   const { skeleton, literals } = skeletonOf(text);
   const ofSkeleton = skeletonDigests(skeleton, () => {
-    // As text, because JSON.parse would round long numbers.
-    const tree = serialize(skeleton);
+    // As text, because JSON.parse would round long numbers. With empty lists, since one is all that ROLLUP (a) adds to a.
+    const [[tree = ''] = []] = ask('SELECT json_serialize_sql($1::VARCHAR)', skeleton);
     if (!tree.startsWith('{"error":false')) return undefined;
     return digest(tree.replace(/,?"query_location":\d+/g, '').replace(KEYWORDS_AS_NAMES, (name) => name.toLowerCase()));
   });
@@ -78,21 +74,32 @@ const MAY_BE_VOLATILE = new RegExp(
 
 interface SyntaxNode {
   function_name?: string;
+  /** Of a function that is called as a method, the name before the dot. */
+  schema?: string;
   column_names?: string[];
-  children?: unknown[];
+  children?: { value?: { value?: unknown } }[];
   sample?: { seed?: number };
 }
 
-function volatileCall({ function_name = '', column_names = [], children, sample }: SyntaxNode): string | undefined {
-  const name = function_name.toLowerCase();
+function volatileCall({ function_name, schema, column_names, children = [], sample }: SyntaxNode): string | undefined {
+  const name = function_name?.toLowerCase() ?? '';
   // With one argument, `age` counts from today.
-  if (VOLATILE_FUNCTIONS.includes(name) || (name === 'age' && children?.length === 1)) return `${name}()`;
+  if (VOLATILE_FUNCTIONS.includes(name) || (name === 'age' && children.length <= 1)) return `${name}()`;
+  if (name === 'query') return findVolatile(String(children[0]?.value?.value));
   if (sample && (sample.seed ?? -1) < 0) return 'a sample without a seed';
-  return IS_CLOCK_WORD.test(column_names.join('.')) ? column_names.join().toLowerCase() : undefined;
+  return IS_CLOCK_WORD.exec(column_names?.join('.') ?? schema ?? '')?.[0].toLowerCase();
+}
+
+/** For a query that has no syntax tree, as a PIVOT that does not list its values. */
+function volatileWord(text: string): string | undefined {
+  const words = tokensOf(text).flatMap(({ kind, text: word }) => (kind === 'comment' ? [] : word.toLowerCase()));
+  const isCalled = (at: number): boolean => words[at + 1] === '(' && VOLATILE_FUNCTIONS.includes(words[at] as string);
+  return words.find((word, at) => IS_CLOCK_WORD.test(word) || isCalled(at));
 }
 
 /** The first use of the clock or of random numbers, such as `now()`. A plan would not show those in `range(...)`. */
 export function findVolatile(text: string): string | undefined {
   if (!MAY_BE_VOLATILE.test(text)) return undefined;
-  return nodesOf<SyntaxNode>(parseSql(text).statements).map(volatileCall).find(Boolean);
+  const { statements } = parseSql(text);
+  return statements ? nodesOf<SyntaxNode>(statements).map(volatileCall).find(Boolean) : volatileWord(text);
 }

@@ -78,6 +78,8 @@ class Prover {
       return isFullJoinKey ? { side: keys[0].side } : (keys.find(isWholeKey) ?? keys[0]);
     }
     if (kind === 'BOUND_CAST') {
+      // It gives NULL for the numbers that are too large, in any range.
+      if (expression?.try_cast && !unit) return undefined;
       const [from = '', to = ''] = [child?.return_type?.id, return_type?.id];
       const keepsTime = /^TIMESTAMP( WITH TIME ZONE|_TZ)?$/.test(to) || (to === 'DATE' && unit === 'day');
       const keeps = unit
