@@ -98,6 +98,12 @@ test('a leading comment gives the options, and an edit of it rebuilds nothing', 
   );
 });
 
+test("a setting's default is the text that is written", async (t) => {
+  const text = "-- settings: { zip: 01234, release: 1.10, name: 'a b' }\nSELECT $zip AS z, $release AS r, $name AS n";
+  const { rows } = await testAsset(named(load(folderOf(t, { 'gold/a.sql': text })), 'gold/a'));
+  t.deepEqual(rows, [{ z: '01234', r: '1.10', n: 'a b' }]);
+});
+
 test('a reference to a table downstream is no cycle', async (t) => {
   const project = (where) =>
     load(

@@ -155,7 +155,7 @@ function isOption([, name = '', value = '']: RegExpMatchArray): boolean {
 }
 
 function parseYaml(file: SqlFile, yaml: string, start: number): object {
-  const { parseDocument } = createRequire(import.meta.url)('yaml') as typeof import('yaml');
+  const { isMap, isScalar, parseDocument } = createRequire(import.meta.url)('yaml') as typeof import('yaml');
   const document = parseDocument(yaml, { prettyErrors: false, intAsBigInt: true });
   const [error] = document.errors;
   if (error) {
@@ -165,6 +165,10 @@ function parseYaml(file: SqlFile, yaml: string, start: number): object {
       start + error.pos[0],
     );
   }
+  // A setting is text, so 007 and 1.10 stay as they are written.
+  const settings = document.get('settings');
+  for (const { value } of isMap(settings) ? settings.items : [])
+    if (isScalar(value) && value.value !== null) value.value = value.source;
   const exact = (_: unknown, value: unknown): unknown =>
     typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
   return document.toJS({ reviver: exact });
