@@ -54,8 +54,10 @@ function startThread(): Ask {
   return (statement, values) => {
     Atomics.store(answered, 0, 0);
     port1.postMessage({ statement, values });
-    // A late answer must not be taken for that of the next statement.
-    if (Atomics.wait(answered, 0, 0, TIMEOUT_MS) === 'timed-out') {
+    // The notice of the last answer may come only now, so waking up does not mean that this one is there.
+    while (Atomics.load(answered, 0) === 0) {
+      if (Atomics.wait(answered, 0, 0, TIMEOUT_MS) !== 'timed-out') continue;
+      // A late answer must not be taken for that of the next statement.
       thread = undefined;
       ranOnce.clear();
       port1.close();
