@@ -57,7 +57,7 @@ test('a command that is killed shows as killed, with the step that it was at', a
   t.like(await ingotJson(['runs', id], { env }), { outcome: 'running', endedAt: null });
   await kill(command);
 
-  const { steps, ...run } = await ingotJson(['runs', id], { env });
+  const { steps, logs: _, ...run } = await ingotJson(['runs', id], { env });
   t.like(run, { outcome: 'killed', built: 1 });
   t.deepEqual(steps.map(({ partition, outcome, attempts }) => [partition, outcome, attempts]).sort(), [
     ['2020-01', 'built', 2],
