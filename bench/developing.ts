@@ -49,7 +49,7 @@ export default defineConfig({ pipelines: [pipeline({ name: 'many', assets: [sqlA
       `-- checks:
 --   - unique: id
 WITH totals AS (SELECT shop, sum(amount) AS total FROM m${model - 1} GROUP BY shop)
-SELECT id, shop, amount + ${model} AS amount, total FROM m${model >> 1} LEFT JOIN totals USING (shop)`,
+SELECT id, shop, amount + ${model} AS amount, totals.total FROM m${model >> 1} LEFT JOIN totals USING (shop)`,
     );
   }
 }
