@@ -5,7 +5,7 @@ import { plural } from '../core/common/quantities.js';
 import { ProjectCode } from '../core/compile/code.js';
 import { schedulesOf } from '../core/define/schedules.js';
 import { selectAssets, withUpstream } from '../core/define/selection.js';
-import { idleScheduleWarning } from '../core/plan/cautions.js';
+import { idleScheduleWarning } from '../core/plan/notices.js';
 import type { Flags, Project } from '../core/plan/settings.js';
 import { withWorkspace } from '../core/plan/workspace.js';
 import { readLastTick } from '../core/runs/history/runs.js';

@@ -27,7 +27,7 @@ export type { Backfill, BackfillOptions, ConnectOptions, RowOf, RowsOptions };
 const CONFIG_FILES = ['ts', 'mts', 'js', 'mjs'].map((extension) => `ingot.config.${extension}`);
 
 /** An open lake. Keep one for the life of the program: it remembers what it has read of the tables' logs. */
-export class LakeClient {
+class LakeClient {
   readonly #workspace: Workspace;
   readonly #address: string | undefined;
   readonly #release: () => Promise<void>;
@@ -160,3 +160,5 @@ export async function connect(config: Config, options: ConnectOptions = {}): Pro
   await value.engine.withSession((session) => session.run(sql`SET GLOBAL preserve_insertion_order = true`));
   return new LakeClient(value, address, release);
 }
+
+export type { LakeClient };
