@@ -1,6 +1,6 @@
 // Runs on the page, in Chromium, with a real Temporal server and real workers.
 import { randomUUID } from 'node:crypto';
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { Engine } from '../../src/core/engine/engine.js';
@@ -202,11 +202,19 @@ test.serial(
   'on a branch under dev, the page follows the code through its mistakes, and builds only the branch',
   async (t) => {
     const cwd = tempFolder(t);
+    const outside = join(tempFolder(t), 'about.mts');
+    // As a checkout replaces a file.
+    const describe = (text) => {
+      rmSync(outside, { force: true });
+      writeFile(outside, `export const description = '${text}';`);
+    };
+    describe('As it began.');
     const save = (query, ending = '') =>
       writeFile(
         join(cwd, 'ingot.config.mts'),
         `import { asset, defineConfig, pipeline, sql } from ${JSON.stringify(join(ROOT, 'dist/index.js'))};
-      const one = asset({ key: 'tiny/gold/one', columns: { n: 'long' }, query: () => sql\`${query}\` });
+      import { description } from ${JSON.stringify(outside)};
+      const one = asset({ key: 'tiny/gold/one', description, columns: { n: 'long' }, query: () => sql\`${query}\` });
       export default defineConfig({ pipelines: [pipeline({ name: 'tiny', assets: [one] })] });${ending}`,
       );
     save('SELECT 1 AS n');
@@ -220,7 +228,7 @@ test.serial(
     t.is(await button(page, 'Start').count(), 0);
     await screenshot(page, 'unloaded');
     save('SELECT rnage AS n FROM range(7)');
-    await card(page, 'Plan').getByRole('alert').getByText('ingot.config.mts:2').waitFor();
+    await card(page, 'Plan').getByRole('alert').getByText('ingot.config.mts:3').waitFor();
     await screenshot(page, 'mistake');
     save('SELECT range AS n FROM range(7)');
     await page.getByRole('alert').waitFor({ state: 'detached' });
@@ -230,8 +238,46 @@ test.serial(
     await card(page, 'Steps').getByRole('link', { name: 'tiny/gold/one' }).click();
     t.is((await rowsOf(page, 'Preview')).length, 7);
     t.false(existsSync(join(cwd, 'lake/tiny/gold/one')));
+
+    for (const text of ['Changed once.', 'Changed twice.']) {
+      describe(text);
+      await page.getByText(text).waitFor();
+    }
+    renameSync(join(cwd, 'ingot.config.mts'), join(cwd, 'away.mts'));
+    await page.getByRole('alert').getByText('ingot.config.mts does not exist').waitFor();
   },
 );
+
+async function recordFailedRun(t, lake, run, ending, attempts) {
+  const engine = await Engine.open();
+  t.teardown(() => engine.close());
+  const history = new Lake(new DiskStore(lake), engine);
+  const record = recordOf(run, { workflowId: 'many', namespace: 'default', isPrivate: true }, undefined);
+  await RUNS.append(history, [{ ...record, outcome: 'failed', ...ending }]);
+  await ATTEMPTS.append(history, attempts);
+}
+
+test.serial('a partition that failed twice counts once, and a tick is built again over its own range', async (t) => {
+  const { lake, env } = createDrill(t);
+  const startedAt = Date.UTC(2024, 0, 1);
+  const at = (ms) => new Date(startedAt + ms).toJSON();
+  const run = { id: randomUUID(), select: 'drill', startedAt };
+  const attempts = Array.from({ length: 24 + 14 }, (_, index) => ({
+    ...{ runId: run.id, runStartedAt: at(0), chunk: '', causes: ['never built'], tables: [], checks: [] },
+    ...{ step: 'drill/bronze/numbers', batch: index < 24 ? 'one' : 'two', outcome: 'failed', error: 'It broke.' },
+    partition: new Date(Date.UTC(2020, index % 24)).toJSON().slice(0, 7),
+    startedAt: at(index * 1000),
+    endedAt: at(index * 1000 + 900),
+  }));
+  await recordFailedRun(t, lake, run, { schedule: 'nightly', tick: at(0), endedAt: at(40_000), failed: 24 }, attempts);
+
+  const ui = await serveOwned(t, [], env);
+  const page = await openPage(t, browser, `${ui.url}/-/run?id=${run.id}`);
+  t.regex(await page.locator('main').innerText(), /24 failed.*and 23 more partitions/s);
+  await page.getByRole('link', { name: 'Build again…' }).click();
+  const field = (label) => page.getByLabel(label, { exact: true }).inputValue();
+  t.deepEqual([await field('From'), await field('To')], ['2020-01', '2021-12']);
+});
 
 test.serial('one failure among 6,000 steps is easy to find', async (t) => {
   const { lake, env } = createDrill(t);
@@ -246,12 +292,7 @@ test.serial('one failure among 6,000 steps is easy to find', async (t) => {
     endedAt: at(index * 250 + (index === 77 ? 60_000 : 900)),
     ...(index === 4321 ? { outcome: 'failed', error: '<i>It broke.</i>' } : { outcome: 'built' }),
   }));
-  const engine = await Engine.open();
-  t.teardown(() => engine.close());
-  const history = new Lake(new DiskStore(lake), engine);
-  const record = recordOf(run, { workflowId: 'many', namespace: 'default', isPrivate: true }, undefined);
-  await RUNS.append(history, [{ ...record, outcome: 'failed', endedAt: at(1_502_000), built: 5999, failed: 1 }]);
-  await ATTEMPTS.append(history, attempts);
+  await recordFailedRun(t, lake, run, { endedAt: at(1_502_000), built: 5999, failed: 1 }, attempts);
 
   const ui = await serveOwned(t, [], env);
   const page = await openPage(t, browser, `${ui.url}/-/run?id=${run.id}`);
