@@ -45,6 +45,7 @@ const code = {
   changes: (_, built, wanted) => (built.code === wanted.code ? [] : [{ kind: 'code changed' }]),
   allowance: () => ({ limits: {} }),
   checks: () => undefined,
+  columnsRead: () => undefined,
 };
 const run = { id: 'run', startedAt: 0 };
 
