@@ -73,8 +73,9 @@ test('a backfill runs from the Start Workflow form of `ingot dev`, whose state o
   await page.goto(`${workflows}/spring`);
   await page.getByRole('tab', { name: 'User Metadata' }).click();
   await until(async () => {
-    const grids = await Promise.all(page.frames().map((frame) => frame.getByText(/2020.*▶/).count()));
-    return grids.some(Boolean);
+    // Temporal replaces the frame when it draws the details again.
+    const grids = await Promise.allSettled(page.frames().map((frame) => frame.getByText(/2020.*▶/).count()));
+    return grids.some(({ value }) => value > 0);
   });
   await picture(page, 'progress');
 
