@@ -1,7 +1,7 @@
 import { plural } from '../core/common/quantities.js';
 import type { Flags } from '../core/plan/settings.js';
 import { withWorkspace } from '../core/plan/workspace.js';
-import { undoRun } from '../core/runs/undo.js';
+import { describeUndone, undoRun } from '../core/runs/undo.js';
 import { printJson } from './format.js';
 import { loadProject } from './project.js';
 
@@ -11,16 +11,9 @@ export async function undo(run: string, flags: Flags & { dryRun?: boolean; json?
     printJson(undone);
     return 0;
   }
-  const { id, tables, appendOnly } = undone;
-  for (const { table, restored, removed, isReshaped } of tables) {
-    const changes = [
-      restored > 0 && `${plural(restored, 'partition')} put back`,
-      removed > 0 && `${plural(removed, 'new partition')} removed`,
-      isReshaped && 'its earlier columns and partitions',
-    ];
-    console.log(`${table}: ${changes.filter(Boolean).join(', ') || 'the results of its earlier checks'}`);
-  }
-  for (const key of appendOnly) console.log(`${key} is append-only, so it keeps the rows that the run added.`);
+  const { id, tables } = undone;
+  const { changes, notices } = describeUndone(undone);
+  for (const line of [...changes, ...notices]) console.log(line);
   if (tables.length === 0) console.log('Nothing to undo: the run replaced nothing, or has been undone already.');
   else if (flags.dryRun) console.log('Nothing was changed, since this is a dry run.');
   else {

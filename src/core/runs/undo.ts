@@ -1,6 +1,7 @@
 import { type Undone, undoCommits } from '../build/undo.js';
 import { UsageError } from '../common/errors.js';
 import { shortId } from '../common/history.js';
+import { plural } from '../common/quantities.js';
 import { listForks } from '../lake/forks.js';
 import type { Workspace } from '../plan/workspace.js';
 import { readRun } from './history/read.js';
@@ -41,4 +42,18 @@ export async function undoRun(
   const target = { id: prefix + run.id, startedAt: Date.parse(run.startedAt), built: new Set(built) };
   const undone = await undoCommits(workspace, target, dryRun);
   return { ...undone, id: undone.id.replace(run.id, shortId(run.id)) };
+}
+
+/** A line for each table, as the command and the page show them. */
+export function describeUndone({ tables, appendOnly }: Undone): { changes: string[]; notices: string[] } {
+  const changes = tables.map(({ table, restored, removed, isReshaped }) => {
+    const parts = [
+      restored > 0 && `${plural(restored, 'partition')} put back`,
+      removed > 0 && `${plural(removed, 'new partition')} removed`,
+      isReshaped && 'its earlier columns and partitions',
+    ];
+    return `${table}: ${parts.filter(Boolean).join(', ') || 'the results of its earlier checks'}`;
+  });
+  const notices = appendOnly.map((key) => `${key} is append-only, so it keeps the rows that the run added.`);
+  return { changes, notices };
 }
