@@ -2,6 +2,7 @@ import type { Rehearsal, StandIns } from './core/build/build.js';
 import { type Finding, gate } from './core/common/diagnostics.js';
 import { DataError, UsageError } from './core/common/errors.js';
 import { labelOf, type Run } from './core/common/run.js';
+import { tableNameOf } from './core/common/table-name.js';
 import { Graph } from './core/define/graph.js';
 import type { Asset, Step } from './core/define/model.js';
 import { isTimeId } from './core/define/partitions.js';
@@ -112,7 +113,7 @@ export async function testAsset(tested: Asset, options: TestOptions = {}): Promi
   validateTest(tested, options);
   // A test gives the rows of a view as those of any input, so its query is not inlined.
   const step = tested.step.asDeclared();
-  const asset = step.outputs[tested.key.replace(/.*\//, '')] as Asset;
+  const asset = step.outputs[tableNameOf(tested.key)] as Asset;
   const partition = partitionIn(step, options);
   const given = givenRelations(step, partition, (options.inputs ?? {}) as Record<string, TestRow[]>);
   const graph = new Graph([{ name: step.pipeline, assets: [asset] }]);

@@ -1,4 +1,5 @@
 import { UsageError } from '../core/common/errors.js';
+import { tableNameOf } from '../core/common/table-name.js';
 import type { Asset } from '../core/define/model.js';
 import { rowsThroughViews } from '../core/define/views.js';
 import { classify } from '../core/engine/faults.js';
@@ -15,7 +16,7 @@ import { loadProject } from './project.js';
 import type { Format } from './query-formats.js';
 import { printRows } from './query-output.js';
 
-const nameOf = ({ key }: Asset): string => key.replace(/.*\//, '');
+const nameOf = ({ key }: Asset): string => tableNameOf(key);
 const dotted = ({ key }: Asset): Sql => sql.join(key.split('/').map(sql.id), sql`.`);
 
 const ASKS_CATALOG = /^\s*show\b|information_schema|duckdb_/i;

@@ -1,3 +1,4 @@
+import { tableNameOf } from '../core/common/table-name.js';
 import type { Asset } from '../core/define/model.js';
 import { timeIdsIn } from '../core/define/partitions.js';
 import type { Pipeline } from '../core/define/project.js';
@@ -71,7 +72,7 @@ function sqlOf(workspace: Workspace, { key, step }: Asset, partition: string): s
   const code = workspace.code.describe(step.asDeclared(), partition);
   if (code.kind !== 'sql') return undefined;
   const shared = Object.entries(code.shared).map(([name, text]) => `CREATE TEMP TABLE "${name}" AS\n${dedent(text)};`);
-  return [...shared, dedent(code.outputs[key.replace(/.*\//, '')] ?? '')].join('\n\n');
+  return [...shared, dedent(code.outputs[tableNameOf(key)] ?? '')].join('\n\n');
 }
 
 /** `wanted` is a partition's id, with its keys escaped or not. */

@@ -8,6 +8,7 @@ import {
 } from '../common/diagnostics.js';
 import { DataError } from '../common/errors.js';
 import { sum } from '../common/sum.js';
+import { tableNameOf } from '../common/table-name.js';
 import { labelled, withPlaceOfError, withQuery } from '../compile/authored.js';
 import { askedTable, orphans, strayValues } from '../compile/check-queries.js';
 import { checkText } from '../compile/fingerprints.js';
@@ -78,7 +79,7 @@ async function searchBySql(job: CheckJob, rule: Check & { kind: 'sql' }, candida
     asked.push([kind, name]);
     return relations.get(`${kind} ${name}`) ?? sql``;
   };
-  const table = labelled(candidate.asset.key.replace(/.*\//, ''), await candidate.rows());
+  const table = labelled(tableNameOf(candidate.asset.key), await candidate.rows());
   const context = { table, input: lookUp('input'), output: lookUp('output'), partition };
   rule.offenders(context);
   for (const [kind, name] of asked.splice(0)) {

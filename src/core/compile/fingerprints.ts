@@ -1,5 +1,7 @@
 // Fingerprints are stored in lakes. Each spells out what it digests, so that renaming a field makes nothing stale.
+
 import { digest } from '../common/digest.js';
+import { tableNameOf } from '../common/table-name.js';
 import { dependenciesOf } from '../define/graph.js';
 import type { Asset, Check, Input, Partition, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
@@ -37,7 +39,7 @@ function encodeCode(code: StepCode): object {
 
 /** Covers what decides the rows, and nothing else: a description, a tag or a check is not part of it. */
 export function codeFingerprint(step: Step, code: StepCode, keyOf = ownKey): string {
-  const nameOf = (name: string): string => (step.outputs[name] ? keyOf(step.outputs[name]).replace(/.*\//, '') : name);
+  const nameOf = (name: string): string => (step.outputs[name] ? tableNameOf(keyOf(step.outputs[name])) : name);
   const named =
     code.kind === 'sql'
       ? {

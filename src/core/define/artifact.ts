@@ -1,3 +1,4 @@
+import { tableNameOf } from '../common/table-name.js';
 import type { Sql } from '../engine/sql.js';
 import { defineStep } from './define.js';
 import type { Asset, Check, TransformContext } from './model.js';
@@ -46,7 +47,7 @@ export function artifact<
 ): Asset<typeof ARTIFACT_COLUMNS & PartitionColumns<Column, Type, Key>> {
   validateAsset(ARTIFACT, options);
   const { description, checks, transform, version, onBranches = false, ...rest } = options;
-  const name = options.key.replace(/.*\//, '');
+  const name = tableNameOf(options.key);
   const definition = {
     ...rest,
     outputs: { [name]: { description, columns: ARTIFACT_COLUMNS, checks } },

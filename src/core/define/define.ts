@@ -1,4 +1,5 @@
 import { type CallStack, callStack } from '../common/call-stack.js';
+import { tableNameOf } from '../common/table-name.js';
 import type { Columns } from '../engine/columns.js';
 import type { Asset, Step } from './model.js';
 import type { AssetOptions, Definition, MultiAssetOptions, PartitionColumns } from './options.js';
@@ -27,7 +28,7 @@ export type AnyAssetOptions = AssetOptions<Columns, string, unknown, string, Par
 export function defineAsset(options: AnyAssetOptions, declaredAt?: CallStack): Asset {
   validateAsset(ASSET, options);
   const { query, transform, version, ...rest } = options;
-  const name = options.key.replace(/.*\//, '');
+  const name = tableNameOf(options.key);
   const step = defineStep(
     {
       ...rest,

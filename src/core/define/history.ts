@@ -1,3 +1,4 @@
+import { tableNameOf } from '../common/table-name.js';
 import type { Columns } from '../engine/columns.js';
 import { cast } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
@@ -133,7 +134,7 @@ export function historyByKey<
   const keys = sql.join(by.map(sql.id));
   const state = sql`row(${sql.join([IS_DELETED, ...kept.filter((name) => name !== time).map(sql.id)])})`;
   const type = from.columns[time] as C[Time];
-  const name = common.key.replace(/.*\//, '');
+  const name = tableNameOf(common.key);
   const definition: Definition = {
     ...common,
     inputs: {

@@ -1,3 +1,4 @@
+import { tableNameOf } from '../common/table-name.js';
 import type { Columns } from '../engine/columns.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { defineStep } from './define.js';
@@ -72,7 +73,7 @@ export function newestByKey<
   refuseProblems(common.key, keyedProblems(from, rules));
 
   const merger = new Merger(rules);
-  const name = common.key.replace(/.*\//, '');
+  const name = tableNameOf(common.key);
   const times = `${name}_times`;
   const { timeColumns } = merger;
   const definition: Definition = {

@@ -1,6 +1,8 @@
 // A .sql file names its tables, which are known only once the whole project is declared. Until then its asset is
 // pending, and so is every asset that needs a pending one.
+
 import { UsageError } from '../common/errors.js';
+import { tableNameOf } from '../common/table-name.js';
 import type { Asset, Pending } from './model.js';
 
 const FIELDS = ['description', 'columns', 'isInferred', 'descriptions', 'checks', 'sortBy', 'step'] as const;
@@ -22,7 +24,7 @@ export function pendingAsset(key: string, needs: Pending['needs'], define: () =>
       const defined = define();
       Object.defineProperties(asset, Object.getOwnPropertyDescriptors(defined));
       Reflect.deleteProperty(asset, 'pending');
-      Reflect.set(defined.step.outputs, key.replace(/.*\//, ''), asset);
+      Reflect.set(defined.step.outputs, tableNameOf(key), asset);
     } finally {
       path.pop();
     }

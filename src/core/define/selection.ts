@@ -1,4 +1,5 @@
 import { listSome, UsageError } from '../common/errors.js';
+import { tableNameOf } from '../common/table-name.js';
 import { checkersOf, dependenciesOf, type Graph, tablesReadBy } from './graph.js';
 import type { Asset, Step } from './model.js';
 
@@ -14,7 +15,7 @@ function matcher(pattern: string): (asset: Asset) => boolean {
 
 function noMatch(graph: Graph, pattern: string): UsageError {
   const name = pattern.replace(/.*\//, '');
-  const alike = graph.assetsAndViews.filter(({ key }) => name !== '' && key.replace(/.*\//, '').includes(name));
+  const alike = graph.assetsAndViews.filter(({ key }) => name !== '' && tableNameOf(key).includes(name));
   const help = alike.length
     ? `did you mean ${listSome(
         alike.map(({ key }) => key),

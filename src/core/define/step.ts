@@ -1,6 +1,8 @@
 // Makes a step and its assets of a definition.
+
 import { DataError } from '../common/errors.js';
 import { parseDuration } from '../common/quantities.js';
+import { tableNameOf } from '../common/table-name.js';
 import { canonicalColumns } from '../engine/columns.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { CompiledStep } from './compiled-step.js';
@@ -77,7 +79,7 @@ function chunkingOf({ chunkBy = {} }: Definition, inputs: Step['inputs']): Step[
 
 /** An output that is named after its step, such as `orders_rejects`, is renamed with it. */
 function formerKey({ key, renamedFrom }: Definition, output: string): string | undefined {
-  const name = key.replace(/.*\//, '');
+  const name = tableNameOf(key);
   const former = `${output}_`.startsWith(`${name}_`)
     ? renamedFrom?.concat(output.slice(name.length))
     : renamedFrom?.replace(/[^/]+$/, output);
@@ -205,7 +207,7 @@ function assemble(asDeclared: Definition, own: Own, inlined: Inlined | undefined
       const declared = step.asDeclared();
       const { checks } = Object.values(declared.outputs)[0] as Asset;
       // A run must fail on a view with an error, though nothing reads it.
-      const binds = compiled().returned(key.replace(/.*\//, '')) !== undefined;
+      const binds = compiled().returned(tableNameOf(key)) !== undefined;
       if (checks.length === 0 && binds) return undefined;
       return makeChecker(Object.values(outputs)[0] as Asset, checks, '', declared.inputs)[0];
     }),

@@ -1,5 +1,6 @@
 // Column lineage, from DuckDB's own parse of a step's queries.
 
+import { tableNameOf } from '../common/table-name.js';
 import { type Column, candidates, many, merged, oneOf, type Source } from '../compile/lineage/columns.js';
 import type { Query } from '../compile/lineage/syntax.js';
 import { INPUTS, Tracer } from '../compile/lineage/tracer.js';
@@ -79,7 +80,7 @@ function outputColumns(workspace: Workspace, asset: Asset, partition: string): C
   );
   for (const [name, query] of Object.entries(queries.shared))
     tracer.shared.set(name.toLowerCase(), traceQuery(tracer, query));
-  return traceQuery(tracer, queries.outputs[asset.key.replace(/.*\//, '')]);
+  return traceQuery(tracer, queries.outputs[tableNameOf(asset.key)]);
 }
 
 /** Which input columns each of an asset's columns comes from. It reads no data. */

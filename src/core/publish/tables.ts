@@ -1,4 +1,5 @@
 import { UsageError } from '../common/errors.js';
+import { tableNameOf } from '../common/table-name.js';
 import type { Asset } from '../define/model.js';
 import type { Snapshot } from '../lake/log.js';
 import { incarnationOf, schemaOf, type TableSchema } from '../lake/schema.js';
@@ -17,7 +18,7 @@ export interface BuiltTable {
   snapshot: Snapshot;
 }
 
-export const lastPart = ({ key }: Asset): string => key.replace(/.*\//, '');
+export const lastPart = ({ key }: Asset): string => tableNameOf(key);
 
 /** Those of the assets that have been built. */
 export async function builtTables({ graph, lake }: Workspace, assets: readonly Asset[]): Promise<BuiltTable[]> {

@@ -1,5 +1,7 @@
 // Turns one .sql file into the options of `asset`.
+
 import { didYouMean } from '../../common/nearest.js';
+import { tableNameOf } from '../../common/table-name.js';
 import { acceptedValues, check, notNull, references, rowCount, unique } from '../../define/checks.js';
 import { type AnyAssetOptions, defineAsset } from '../../define/define.js';
 import { forwardOnly } from '../../define/input-wrappers.js';
@@ -183,7 +185,7 @@ export class SqlModel {
   #define(): Asset {
     const { settings: _, inputs: reads = {}, partitions, checks = [], chunkBy, ...plain } = this.#header;
     const tables = this.#tables();
-    const nameOf = ({ key }: Asset): string => key.replace(/.*\//, '');
+    const nameOf = ({ key }: Asset): string => tableNameOf(key);
     const hasNamesake = (asset: Asset): boolean =>
       tables.some((other) => other !== asset && nameOf(other) === nameOf(asset));
     const inputNames = new Map(

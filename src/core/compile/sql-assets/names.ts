@@ -1,8 +1,9 @@
 import { groupBy } from '../../common/group-by.js';
 import { didYouMean } from '../../common/nearest.js';
+import { tableNameOf } from '../../common/table-name.js';
 import type { Asset } from '../../define/model.js';
 
-const nameOf = ({ key }: Asset): string => key.replace(/.*\//, '');
+const nameOf = ({ key }: Asset): string => tableNameOf(key);
 const pipelineOf = ({ key }: Asset): string => key.replace(/\/.*/, '');
 
 /** The assets that the .sql files of a folder may name. */

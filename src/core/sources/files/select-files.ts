@@ -1,7 +1,9 @@
 // Chooses a table's files among those of a source, and reports the data that it leaves out or may read twice.
+
 import picomatch from 'picomatch';
 import { listSome, UsageError } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
+import { tableNameOf } from '../../common/table-name.js';
 import type { SourceContext } from '../../define/source.js';
 import { formatOf, isStray, looksLikeData, originalOf } from './file-names.js';
 import { type ListedFile, type ListedFiles, listFiles } from './list-files.js';
@@ -96,7 +98,7 @@ function noFilesError({ key, formats, files }: Choice<string>, listed: ListedFil
   const matches = matcher(files);
   const others = listed.others.filter((path) => !isStray(path));
   // A RegExp tells a user little, so a name that it takes stands for it.
-  const name = `${key.replace(/.*\//, '')}.${formats[0]}`;
+  const name = `${tableNameOf(key)}.${formats[0]}`;
   const example = files && [name.replace(/./, (first) => first.toUpperCase()), name].find(matches);
   const wanted = typeof files === 'string' ? ` matching ${files}` : example ? ` such as ${example}` : '';
   const found = [

@@ -1,4 +1,5 @@
 import type { Allow } from '../../common/diagnostics.js';
+import { tableNameOf } from '../../common/table-name.js';
 import { allowable, check } from '../../define/checks.js';
 import { multiAsset } from '../../define/define.js';
 import { type LimitOptions, limitOptionsOf } from '../../define/limits.js';
@@ -197,7 +198,7 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
   const shape = new Shape({ columns: read, fields, required, namedOnly, mayLack });
   const stored: Columns = { ...without(keys), ...(fileColumn && { [fileColumn]: 'string' }) };
 
-  const name = key.replace(/.*\//, '');
+  const name = tableNameOf(key);
   const rejects = `${name}_rejects`;
   const rejected = (table: Sql): Sql => sql`SELECT file, line, reason FROM ${table}`;
   const readable = [

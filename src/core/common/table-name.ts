@@ -1,0 +1,4 @@
+/** The last part of an asset's key: `orders` of `shop/gold/orders`. */
+export function tableNameOf(key: string): string {
+  return key.replace(/.*\//, '');
+}
