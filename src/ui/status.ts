@@ -1,8 +1,8 @@
 // The facts of `ingot status`, as the page needs them.
+
 import type { Diagnostic } from '../core/common/diagnostics.js';
-import { explain } from '../core/common/diagnostics.js';
+import { explain, totalCount } from '../core/common/diagnostics.js';
 import { groupBy } from '../core/common/group-by.js';
-import { sum } from '../core/common/sum.js';
 import type { Asset, Step } from '../core/define/model.js';
 import { classify } from '../core/engine/faults.js';
 import type { Sources } from '../core/plan/listings.js';
@@ -54,7 +54,7 @@ export function summarize(workspace: Workspace, status: AssetStatus): AssetSumma
     bytes,
     states,
     warnings: ofSeverity('warning').length,
-    allowed: sum(ofSeverity('allowed').map(({ count = 1 }) => count)),
+    allowed: totalCount(ofSeverity('allowed')),
     failures: failureGroups(status).map((group) => ({ ...group, message: withoutSecrets(workspace, group.message) })),
     failedEnds: [...new Set([...failed.slice(0, 1), ...failed.slice(-1)])],
     errors: ofSeverity('error').map((error) => withoutSecrets(workspace, explain(error))),

@@ -1,8 +1,7 @@
 // The loop of every run: plan a page, build it, and at the end clean up and report. It uses nothing of Temporal, so
 // that a workflow, a command with nothing to build and the tests all run this same code.
-import { blocks, type Diagnostic } from '../core/common/diagnostics.js';
+import { blocks, type Diagnostic, totalCount } from '../core/common/diagnostics.js';
 import { type Cursor, hasFailed, type Run, type Summary } from '../core/common/run.js';
-import { sum } from '../core/common/sum.js';
 import type { Page, Progress } from './contract.js';
 import { Dispatcher, type Host } from './dispatcher.js';
 import { addPage, emptyTally, progressOf, type Tally } from './tally.js';
@@ -89,7 +88,7 @@ export class Conductor {
       tables,
       warnings: [...others, ...warnings.filter(isOther)],
       warningCount: diagnostics.length + warningCount - errors.length,
-      allowedCount: sum(allowed.map(({ count = 1 }) => count)) + allowedCount,
+      allowedCount: totalCount(allowed) + allowedCount,
     };
     if (run.publish && !hasFailed(summary)) await activities.publish(run, run.publish);
     this.enter(hasFailed(summary) ? 'failed' : 'completed');

@@ -1,6 +1,5 @@
-import { blocks, type Diagnostic } from '../common/diagnostics.js';
+import { blocks, type Diagnostic, totalCount } from '../common/diagnostics.js';
 import type { Report, Run } from '../common/run.js';
-import { sum } from '../common/sum.js';
 import { clearOutdatedFailures } from '../plan/failures.js';
 import { viewLake } from '../plan/lake-view.js';
 import { reportRun } from '../plan/report.js';
@@ -30,6 +29,6 @@ export async function endRun(workspace: Workspace, run: Run, signal: AbortSignal
     ...report,
     warnings: [...errors.map((error): Diagnostic => ({ ...error, severity: 'error' })), ...others, ...report.warnings],
     warningCount: report.warningCount + others.length,
-    allowedCount: (report.allowedCount ?? 0) + sum(allowed.map(({ count = 1 }) => count)),
+    allowedCount: (report.allowedCount ?? 0) + totalCount(allowed),
   };
 }

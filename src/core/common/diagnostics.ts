@@ -1,4 +1,5 @@
 // What is wrong with a table, or worth knowing about it, and the one gate that decides whether it stops a run.
+import { sum } from './sum.js';
 
 /** What an asset can allow, besides the codes of its own `allowable` checks. */
 export const ALLOWABLE_CODES = [
@@ -113,4 +114,9 @@ export function mergeFindings(findings: readonly Finding[]): Finding[] {
 /** The cause, and for an error the remedy. */
 export function explain({ severity, message, remedy }: Pick<Diagnostic, 'severity' | 'message' | 'remedy'>): string {
   return severity === 'error' && remedy ? `${withFullStop(message)} ${remedy}` : message;
+}
+
+/** A finding without a count stands for one. */
+export function totalCount(findings: readonly Pick<Diagnostic, 'count'>[]): number {
+  return sum(findings.map(({ count = 1 }) => count));
 }

@@ -1,4 +1,5 @@
 import type { Diagnostic } from '../common/diagnostics.js';
+import { totalCount } from '../common/diagnostics.js';
 import { formatDuration, plural } from '../common/quantities.js';
 import type { Report, Run, TableSummary } from '../common/run.js';
 import { sum } from '../common/sum.js';
@@ -90,6 +91,6 @@ export async function reportRun({ graph, lake }: Workspace, run: Run): Promise<R
     })),
     warnings: [...ofSeverity('warning'), ...ofSeverity('allowed'), ...ofSeverity('note')].slice(0, WARNINGS_KEPT),
     warningCount: findings.length,
-    allowedCount: sum(ofSeverity('allowed').map(({ count = 1 }) => count)),
+    allowedCount: totalCount(ofSeverity('allowed')),
   };
 }
