@@ -68,6 +68,6 @@ export async function refuseExternalChanges(table: Table, snapshot: Snapshot, pa
 export async function refuseSwapOverExternalChanges(view: LakeView, asset: Asset): Promise<void> {
   if (asset.step.appendOnly) return;
   const { parent, owned, schemaConflict } = layersOf(view.snapshot(asset));
-  for (const partition of new Set([...owned, ...(schemaConflict === undefined ? [] : parent.partitions.keys())]))
+  for (const partition of new Set([...owned.keys(), ...(schemaConflict === undefined ? [] : parent.partitions.keys())]))
     await refuseExternalChanges((view.table(asset) as Fork).parent, parent, partition);
 }

@@ -29,6 +29,6 @@ export async function recordBase(fork: Fork, snapshot: Snapshot, fresh: Readonly
 /** Whether the parent has changed since. Absent if no run has ended since the fork got one of its partitions. */
 export async function hasParentMoved(fork: Fork, snapshot: Snapshot): Promise<boolean | undefined> {
   const base = await readBase(fork);
-  if ([...layersOf(snapshot).owned].some((name) => !base.has(name))) return undefined;
+  if ([...layersOf(snapshot).owned.keys()].some((name) => !base.has(name))) return undefined;
   return [...baseNow(snapshot)].some(([name, files]) => base.get(name) !== files);
 }

@@ -29,7 +29,7 @@ export interface Layers {
   /** Why the fork has nothing of its parent, if the parent's files do not fit it. */
   schemaConflict: string | undefined;
   /** The partitions that the snapshot takes from the fork's own log. */
-  owned: ReadonlySet<string>;
+  owned: Snapshot['partitions'];
 }
 
 const layersBySnapshot = new WeakMap<Snapshot, Layers>();
@@ -83,18 +83,30 @@ export class Fork {
     const schemaConflict = schema && schemaConflictOf(parent.metadata, schema);
     const beneath = schemaConflict === undefined ? parent : NO_TABLE;
     const isAppendOnly = beneath.metadata !== undefined && schemaOf(beneath.metadata).appendOnly;
-    const owned = [...own.partitions].filter(([name, files]) =>
-      isIntact(files, beneath.partitions.get(name) ?? [], isAppendOnly),
-    );
+    // Only the partitions that have changed in either layer since the last snapshot are looked at again.
+    const last = this.#last && layersOf(this.#last);
+    const earlier = last?.schemaConflict === schemaConflict && last?.parent.metadata === parent.metadata && this.#last;
+    const [ownBefore, parentBefore] = earlier && last ? [last.own, last.parent] : [NO_TABLE, NO_TABLE];
+    const names = new Set([
+      ...(beneath === parent ? parent.partitions.changedSince(parentBefore.partitions) : []),
+      ...own.partitions.changedSince(ownBefore.partitions),
+    ]);
+    const changes = [...names].map((name) => {
+      const [files, inParent] = [own.partitions.get(name), beneath.partitions.get(name)];
+      const placed = files && isIntact(files, inParent ?? [], isAppendOnly) ? this.#place(files) : undefined;
+      return { name, placed, inParent };
+    });
     const snapshot = {
       ...own,
       metadata: own.metadata ? withIncarnationOf(beneath.metadata ?? own.metadata, own.metadata) : beneath.metadata,
-      partitions: new Map([
-        ...beneath.partitions,
-        ...owned.map(([name, files]) => [name, this.#place(files)] as const),
-      ]),
+      partitions: (earlier || NO_TABLE).partitions.with(
+        changes.map(({ name, placed, inParent }) => [name, placed ?? inParent]),
+      ),
     };
-    layersBySnapshot.set(snapshot, { own, parent, schemaConflict, owned: new Set(owned.map(([name]) => name)) });
+    const owned = (earlier ? layersOf(earlier).owned : NO_TABLE.partitions).with(
+      changes.map(({ name, placed }) => [name, placed]),
+    );
+    layersBySnapshot.set(snapshot, { own, parent, schemaConflict, owned });
     return snapshot;
   }
 

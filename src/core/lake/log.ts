@@ -1,4 +1,5 @@
 import { groupBy } from '../common/group-by.js';
+import { VersionedMap } from '../common/versioned-map.js';
 import type { Action, Add, Metadata, Protocol, Remove, Transaction } from './actions.js';
 import { readAdd, type TableFile } from './add.js';
 import { partitionName } from './partition-names.js';
@@ -18,16 +19,19 @@ export interface Snapshot {
   readonly protocol?: Protocol | undefined;
   readonly metadata?: Metadata | undefined;
   /** By partition name, which is empty in a table without partitions. */
-  readonly partitions: ReadonlyMap<string, readonly LiveFile[]>;
-  readonly tombstones: ReadonlyMap<string, Remove>;
-  readonly transactions: ReadonlyMap<string, Transaction>;
+  readonly partitions: VersionedMap<string, readonly LiveFile[]>;
+  /** The partition of each live file, by its path. Another engine's `remove` need not name it. */
+  readonly partitionOfPath: VersionedMap<string, string>;
+  readonly tombstones: VersionedMap<string, Remove>;
+  readonly transactions: VersionedMap<string, Transaction>;
 }
 
 export const NO_TABLE: Snapshot = {
   version: -1,
-  partitions: new Map(),
-  tombstones: new Map(),
-  transactions: new Map(),
+  partitions: VersionedMap.of(),
+  partitionOfPath: VersionedMap.of(),
+  tombstones: VersionedMap.of(),
+  transactions: VersionedMap.of(),
 };
 
 export const LOG_FOLDER = '_delta_log';
@@ -82,44 +86,51 @@ export function partitionOf({ partitionValues }: Add): string {
   return partitionName(partitionValues ?? {});
 }
 
+/** The live files that an earlier snapshot lacks. */
+export function filesAddedSince(before: Snapshot, { partitions }: Snapshot): LiveFile[] {
+  return partitions.changedSince(before.partitions).flatMap((name) => {
+    const known = new Set(before.partitions.get(name));
+    return (partitions.get(name) ?? []).filter((file) => !known.has(file));
+  });
+}
+
 /** The snapshot after some actions, given in the order of their commits. */
 export function applyActions(before: Snapshot, version: number, actions: readonly Action[]): Snapshot {
   let { protocol, metadata } = before;
-  const tombstones = new Map(before.tombstones);
-  const transactions = new Map(before.transactions);
-  const added = new Map<string, Add>();
-  const replaced = new Set<string>();
-  for (const { protocol: newProtocol, metaData, add, remove, txn } of actions) {
-    protocol = newProtocol ?? protocol;
+  const transactions = new Map<string, Transaction>();
+  const lastActions = new Map<string, Action>();
+  for (const action of actions) {
+    const { metaData, add, remove, txn } = action;
+    protocol = action.protocol ?? protocol;
     metadata = metaData ? { ...metaData, configuration: metaData.configuration ?? {} } : metadata;
     if (txn) transactions.set(txn.appId, txn);
+    const file = add ?? remove;
     // Engines differ in which characters of a path they encode.
-    const path = decodeURIComponent((add ?? remove)?.path ?? '');
-    if (add) {
-      added.set(path, add);
-      replaced.add(path);
-      tombstones.delete(path);
-    } else if (remove) {
-      added.delete(path);
-      replaced.add(path);
-      tombstones.set(path, remove);
-    }
+    if (file) lastActions.set(decodeURIComponent(file.path), action);
   }
+  const added = [...lastActions.values()].flatMap(({ add }) =>
+    add ? { partition: partitionOf(add), add, ...readAdd(add.stats ? add : { ...add, stats: null }) } : [],
+  );
+  const addedTo = new Map(groupBy(added, ({ partition }) => partition));
+  const paths = [...lastActions.keys()];
 
   // A partition that no action touches keeps its list, so that what was worked out from it still holds.
-  const partitions = new Map(before.partitions);
-  const isKept = ({ path }: LiveFile): boolean => !replaced.has(path);
-  for (const [name, files] of before.partitions) {
-    if (files.every(isKept)) continue;
-    if (files.some(isKept)) partitions.set(name, files.filter(isKept));
-    else partitions.delete(name);
-  }
-  const files = [...added.values()].map((add) => ({
-    partition: partitionOf(add),
-    add,
-    ...readAdd(add.stats ? add : { ...add, stats: null }),
-  }));
-  for (const [name, more] of groupBy(files, ({ partition }) => partition))
-    partitions.set(name, [...(partitions.get(name) ?? []), ...more]);
-  return { version, protocol, metadata, partitions, tombstones, transactions };
+  const touched = new Set([...paths.flatMap((path) => before.partitionOfPath.get(path) ?? []), ...addedTo.keys()]);
+  const partitions = [...touched].map((name) => {
+    const kept = (before.partitions.get(name) ?? []).filter(({ path }) => !lastActions.has(path));
+    const files = [...kept, ...(addedTo.get(name) ?? [])];
+    return [name, files.length > 0 ? files : undefined] as const;
+  });
+  return {
+    version,
+    protocol,
+    metadata,
+    partitions: before.partitions.with(partitions),
+    partitionOfPath: before.partitionOfPath.with([
+      ...paths.map((path) => [path, undefined] as const),
+      ...added.map(({ path, partition }) => [path, partition] as const),
+    ]),
+    tombstones: before.tombstones.with([...lastActions].map(([path, { remove }]) => [path, remove ?? undefined])),
+    transactions: before.transactions.with(transactions),
+  };
 }

@@ -1,7 +1,7 @@
 import { listSome, UsageError } from '../common/errors.js';
 import type { Metadata, Protocol } from './actions.js';
 import { FORMAT_VERSION, formatOf, isOwn, MOVING_TO, notOwn } from './format.js';
-import type { Snapshot } from './log.js';
+import type { LiveFile, Snapshot } from './log.js';
 
 export const PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
 
@@ -34,7 +34,7 @@ function writerFeatures({ minWriterVersion, writerFeatures: listed }: Protocol):
   return Object.entries(LEGACY_FEATURES).flatMap(([name, version]) => (version <= minWriterVersion ? [name] : []));
 }
 
-export function assertReadable(url: string, { protocol, metadata, partitions }: Snapshot): void {
+export function assertReadable(url: string, { protocol, metadata }: Snapshot, newFiles: readonly LiveFile[]): void {
   const format = formatOf(metadata);
   if (format > FORMAT_VERSION) {
     throw new UsageError(
@@ -48,8 +48,7 @@ export function assertReadable(url: string, { protocol, metadata, partitions }: 
         'with the engine that upgraded it, drop the feature, or restore the version before the upgrade with its protocol.',
     );
   }
-  const outside = [...partitions.values()].flat().find(({ path }) => NOT_PLAINLY_RELATIVE.test(path));
-  if (outside) {
+  if (newFiles.some(({ path }) => NOT_PLAINLY_RELATIVE.test(path))) {
     throw new UsageError(
       `${url} names a file by a path that is not relative to its folder, as a shallow clone does: use a full copy of the table.`,
     );

@@ -3,7 +3,7 @@ import { readCheckpoint } from './checkpoint.js';
 import { DamagedLog } from './damage.js';
 import { assertNotBehind, compareFolder } from './folder.js';
 import { HEAD, readHead } from './head.js';
-import { applyActions, logPath, NO_TABLE, type Snapshot } from './log.js';
+import { applyActions, filesAddedSince, logPath, NO_TABLE, type Snapshot } from './log.js';
 import { type LogFiles, listLog, logFilesIn, readCommit, readCommits, unbrokenFrom } from './log-files.js';
 import { upgradeActions } from './migrations/index.js';
 import { assertReadable } from './protocol.js';
@@ -40,8 +40,9 @@ async function advance(
   if (version >= 0 && !(snapshot.protocol && snapshot.metadata)) {
     throw new DamagedLog(table.url, 'its log has no protocol or no schema');
   }
-  assertReadable(table.url, snapshot);
-  return completeStatistics(table, start, snapshot);
+  const newFiles = filesAddedSince(start, snapshot);
+  assertReadable(table.url, snapshot, newFiles);
+  return completeStatistics(table, snapshot, newFiles);
 }
 
 async function stampOf({ lake, key }: TableLocation, version: number): Promise<string | undefined> {

@@ -87,20 +87,17 @@ export function isCorruptParquet(error: unknown): boolean {
   return error instanceof Error && !/^(Out of Memory|INTERRUPT) Error|No space left/.test(error.message);
 }
 
-/** Gives each file that became live since `before` its row count and time spans, from the file if the log has none. */
+/** Gives each of a snapshot's new files its row count and time spans, from the file if the log has none. */
 export async function completeStatistics(
   table: TableLocation,
-  before: Snapshot,
   snapshot: Snapshot,
+  newFiles: readonly LiveFile[],
 ): Promise<Snapshot> {
   if (!snapshot.metadata) return snapshot;
   const schema = schemaOf(snapshot.metadata);
   const times = Object.entries(storedColumns(schema)).filter(([, type]) => type === 'date' || type === 'timestamp');
   const [timeColumns, allColumns] = [times.map(([name]) => name), Object.keys(schema.columns)];
-  const seen = new Set([...before.partitions.values()].flat());
-  const lacking = [...snapshot.partitions.values()]
-    .flat()
-    .filter((file) => !seen.has(file) && !isComplete(file, timeColumns, allColumns));
+  const lacking = newFiles.filter((file) => !isComplete(file, timeColumns, allColumns));
   if (lacking.length === 0) return snapshot;
 
   const complete = async (file: LiveFile): Promise<[LiveFile, LiveFile]> => {
@@ -112,8 +109,8 @@ export async function completeStatistics(
   };
   const limit = pLimit(FILES_AT_ONCE);
   const completed = new Map(await Promise.all(lacking.map((file) => limit(complete, file))));
-  const partitions = [...snapshot.partitions].map(
-    ([value, files]) => [value, files.map((file) => completed.get(file) ?? file)] as const,
+  const partitions = [...new Set(lacking.map(({ partition }) => partition))].map(
+    (name) => [name, snapshot.partitions.get(name)?.map((file) => completed.get(file) ?? file)] as const,
   );
-  return { ...snapshot, partitions: new Map(partitions) };
+  return { ...snapshot, partitions: snapshot.partitions.with(partitions) };
 }

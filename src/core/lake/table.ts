@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
 import { DataError, UsageError } from '../common/errors.js';
+import { VersionedMap } from '../common/versioned-map.js';
 import type { Action, Add, Metadata, Transaction } from './actions.js';
 import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.js';
 import { MOVING_TO } from './format.js';
@@ -206,8 +207,8 @@ export class Table {
     return this.#oneAtATime(async () => {
       while (!(await this.#write(await this.#writable(), [])));
       const { snapshot } = this.#known as LogState;
-      const transactions = new Map([...snapshot.transactions].filter(([, transaction]) => keeps(transaction)));
-      await writeCheckpoint(this.lake, this.key, { ...snapshot, tombstones: new Map(), transactions });
+      const transactions = VersionedMap.of([...snapshot.transactions].filter(([, transaction]) => keeps(transaction)));
+      await writeCheckpoint(this.lake, this.key, { ...snapshot, tombstones: VersionedMap.of(), transactions });
       this.#known = undefined;
       return snapshot.version;
     });
