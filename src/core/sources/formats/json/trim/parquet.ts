@@ -3,7 +3,7 @@ import { stat, writeFile } from 'node:fs/promises';
 import * as arrow from 'apache-arrow';
 import * as parquet from 'parquet-wasm/node';
 import type { ParquetFile } from '../../../../engine/parquet.js';
-import { free } from './free.js';
+import { free, freedAfterUse } from './free.js';
 import type { PickedColumn, Picker, Slots } from './picker.js';
 import type { Column, Plan } from './plan.js';
 
@@ -35,7 +35,7 @@ function batchOf(columns: readonly Column[], picked: readonly PickedColumn[]): p
   const table = parquet.Table.fromIPCStream(framed);
   const batch = table.recordBatch(0) as parquet.RecordBatch;
   table.free();
-  free(framed);
+  free(framed.buffer);
   return batch;
 }
 
@@ -91,7 +91,7 @@ export async function writeRecords(picker: Picker, path: string): Promise<Parque
       }
     },
   });
-  await writeFile(path, await parquet.transformParquetStream(input, propertiesOf(plan)));
+  await writeFile(path, freedAfterUse(await parquet.transformParquetStream(input, propertiesOf(plan))));
   if (failure) throw failure;
 
   const file: ParquetFile = { path, size: (await stat(path)).size, rows, statistics: {} };

@@ -1,12 +1,12 @@
 // What each thread of the pool runs.
 import { createHash, randomUUID } from 'node:crypto';
-import { rm } from 'node:fs/promises';
+import { rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { ParquetFile } from '../../../../engine/parquet.js';
-import { readHead, readLocal } from '../../../files/bytes.js';
+import { readHead, readRange } from '../../../files/bytes.js';
 import { compressionOf, SIGNATURE_BYTES, unpacked } from '../../../files/packing/compression.js';
 import { PackingError } from '../../../files/packing/errors.js';
-import { free } from './free.js';
+import { freedAfterUse } from './free.js';
 import { Irregular } from './loops.js';
 import { writeRecords } from './parquet.js';
 import { Picker } from './picker.js';
@@ -50,11 +50,14 @@ let spare: { plan: string; picker: Picker } | undefined;
 
 async function trimFile(source: LinesFile, picker: Picker, flush: () => Promise<void>): Promise<Taken | undefined> {
   const { path, stampMs, lineLimit, mustBeGzip } = source;
+  const file = await stat(path);
+  if (!file.isFile()) return undefined;
   if (mustBeGzip && compressionOf(await readHead(path, SIGNATURE_BYTES)) !== 'gzip') return undefined;
   const hash = createHash('sha256');
   let bytes = 0;
   async function* stored(): AsyncGenerator<Buffer> {
-    for await (const block of readLocal(path)) {
+    // With a size, the stream allocates no more than it reads.
+    for await (const block of readRange(path, 0, file.size)) {
       hash.update(block);
       bytes += block.length;
       yield block;
@@ -62,9 +65,8 @@ async function trimFile(source: LinesFile, picker: Picker, flush: () => Promise<
   }
   try {
     picker.start(lineLimit, stampMs);
-    for await (const block of unpacked(stored())) {
+    for await (const block of freedAfterUse(unpacked(stored()))) {
       picker.write(block);
-      free(block);
       if (picker.heldBytes >= HELD_BYTES) await flush();
     }
     picker.end();

@@ -9,7 +9,7 @@ const MOST_GROUPS = 64;
 const NAME_BYTES: u32 = 100;
 /** Bounds the memory of the columns, unless one record is larger. */
 const BATCH_BYTES: usize = 8 << 20;
-const BATCH_ROWS: u32 = 8192;
+const BATCH_ROWS: u32 = 16384;
 /** The offsets at which a record's cells start and end. */
 const ROW_BYTES: usize = 8;
 
