@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { disarmed, FORMULA, NEEDS_QUOTES, quoted, SIGNED_NUMBER } from '../core/common/csv.js';
+import { disarmed, FORMULA, quoted, SEPARATORS, SIGNED_NUMBER } from '../core/common/csv.js';
 import { printableJson } from '../core/common/printable-json.js';
 import { plural } from '../core/common/quantities.js';
 import { parseDuckdbType } from '../core/engine/columns.js';
@@ -14,9 +14,10 @@ import type { Format } from './query-formats.js';
 
 const TABLE_ROWS = 1000;
 const CELL_WIDTH = 100;
-const NOT_TEXT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|DATE|TIME[A-Z_ ]*)$/;
+const NOT_TEXT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|UUID|DATE|TIME[A-Z_ ]*)$/;
 /** All of JSON up to the next number that is not finite. */
-const UP_TO_NAN = String.raw`((?:[^"NI-]|-[^I]|"(?:[^"\\]|\\.)*")*)(?:-?Infinity|NaN)`;
+const UP_TO_NAN = String.raw`((?:[^"NI-]|-[^I]|"(?:[^"\\]|\\.)*")*)(-?Infinity|NaN)`;
+const READ_BYTES = 1 << 20;
 
 const BARE_LINES = sql`FORMAT csv, HEADER false, QUOTE '', ESCAPE ''`;
 const JSON_ARRAY = sql`PREFIX ${'[\n\t'}, NEW_LINE ${',\n\t'}, SUFFIX ${'\n]\n'}`;
@@ -33,51 +34,74 @@ async function printTable(session: Session, rows: Sql): Promise<void> {
   console.error(isCut ? `The first ${TABLE_ROWS} rows; --format csv gives them all.` : plural(body.length, 'row'));
 }
 
-async function columnsOf(session: Session, rows: Sql): Promise<{ name: string; type: string }[]> {
-  return session.rows(sql`SELECT column_name AS name, column_type AS type FROM (DESCRIBE FROM ${rows})`);
+/** A relation's columns. A name that it repeats gets a suffix. */
+function columnsOf(session: Session, rows: Sql): Promise<{ name: string; type: string }[]> {
+  return session.describe(sql`FROM ${rows}`);
 }
 
-/** The lines of a CSV file, as one column. DuckDB's own writer would leave `a;=1+1` without quotes. */
-async function csvLines(session: Session, rows: Sql): Promise<{ header: string; lines: Sql }> {
+/** Empty text is quoted to tell it from NULL. A regular expression for each cell would double the time of an export. */
+function csvCell(text: Sql): Sql {
+  const startsPlainly = sql`(ascii(${text}) | 32) BETWEEN ascii('a') AND ascii('z') OR ascii(${text}) BETWEEN ascii('0') AND ascii('9')`;
+  const isFormula = sql`regexp_matches(${text}, ${FORMULA}) AND NOT regexp_matches(${text}, ${SIGNED_NUMBER})`;
+  const safe = sql`CASE WHEN ${startsPlainly} THEN ${text} WHEN ${isFormula} THEN ${"'"} || ${text} ELSE ${text} END`;
+  const needsQuotes = [sql`strlen(${text}) = 0`, ...SEPARATORS.map((sign) => sql`contains(${text}, ${sign})`)];
+  return sql`if(${sql.join(needsQuotes, sql` OR `)}, '"' || replace(${safe}, '"', '""') || '"', ${safe})`;
+}
+
+/** The cells of a CSV file, with their quotes. DuckDB's own writer would leave `a;=1+1` without any. */
+async function csvCells(session: Session, rows: Sql): Promise<{ header: string; cells: Sql }> {
   const columns = await columnsOf(session, rows);
-  const cells = columns.map(({ name, type }) => {
-    const text = sql`${sql.id(name)}::VARCHAR`;
-    if (NOT_TEXT.test(type)) return sql`coalesce(${text}, '')`;
-    const isFormula = sql`regexp_matches(${text}, ${FORMULA}) AND NOT regexp_matches(${text}, ${SIGNED_NUMBER})`;
-    const safe = sql`if(${isFormula}, ${"'"} || ${text}, ${text})`;
-    return sql`coalesce(if(regexp_matches(${text}, ${NEEDS_QUOTES}), '"' || replace(${safe}, '"', '""') || '"', ${safe}), '')`;
-  });
-  const names = columns.map(({ name }) =>
-    new RegExp(NEEDS_QUOTES).test(name) ? quoted(disarmed(name)) : disarmed(name),
+  const texts = columns.map(({ name, type }) =>
+    NOT_TEXT.test(type) ? sql.id(name) : sql`${sql.id(name)}::VARCHAR AS ${sql.id(name)}`,
   );
-  return { header: `${names.join(',')}\n`, lines: sql`(SELECT concat_ws(',', ${sql.join(cells)}) FROM ${rows})` };
+  const cells = columns.map(({ name, type }) => (NOT_TEXT.test(type) ? sql.id(name) : csvCell(sql.id(name))));
+  const names = columns.map(({ name }) =>
+    SEPARATORS.some((sign) => name.includes(sign)) ? quoted(disarmed(name)) : disarmed(name),
+  );
+  return {
+    header: `${names.join(',')}\n`,
+    cells: sql`(SELECT ${sql.join(cells)} FROM (SELECT ${sql.join(texts)} FROM ${rows}))`,
+  };
 }
 
-/** Each row as JSON text. JSON has no NaN or infinity, but DuckDB would write them. */
-async function jsonLines(session: Session, rows: Sql): Promise<Sql> {
-  const members = (await session.describe(sql`FROM ${rows}`)).map(({ name, type }) => {
-    const column = sql.id(name);
-    const key = `${JSON.stringify(name)}:`;
-    if (/^(FLOAT|DOUBLE)$/.test(type))
-      return sql`${key} || if(isfinite(${column}), to_json(${column})::VARCHAR, 'null')`;
-    const text = toJsonText(column, parseDuckdbType(type));
-    if (!/\b(FLOAT|DOUBLE|JSON|VARIANT)\b/.test(type)) return sql`${key} || ${text}`;
-    // With one more at the end, each match starts where the last ended, and so never inside a string.
-    return sql`${key} || left(regexp_replace(${text} || 'NaN', ${UP_TO_NAN}, '\1null', 'g'), -4)`;
-  });
-  return sql`(SELECT '{' || concat_ws(',', ${sql.join(members)}) || '}' FROM ${rows})`;
+/** JSON has no NaN or infinity, but DuckDB writes them as bare words. They become strings, as in PostgreSQL. */
+function withQuotedNan(json: Sql, type: string): Sql {
+  if (!/\b(FLOAT|DOUBLE|JSON|VARIANT)\b/.test(type)) return json;
+  // With one more at the end, each match starts where the last ended, and so never inside a string.
+  const quotedNan = /^(FLOAT|DOUBLE)$/.test(type)
+    ? sql`'"' || ${json} || '"'`
+    : sql`left(regexp_replace(${json} || 'NaN', ${UP_TO_NAN}, '\1"\2"', 'g'), -5)`;
+  return sql`if(contains(${json}, 'NaN') OR contains(${json}, 'Infinity'), ${quotedNan}, ${json})`;
 }
+
+/** Each row as JSON text. */
+async function jsonLines(session: Session, rows: Sql): Promise<Sql> {
+  const columns = await columnsOf(session, rows);
+  const texts = columns.map(
+    ({ name, type }) => sql`${toJsonText(sql.id(name), parseDuckdbType(type))} AS ${sql.id(name)}`,
+  );
+  const members = columns.map(
+    ({ name, type }, at) =>
+      sql`${`${at === 0 ? '{' : ','}${JSON.stringify(name)}:`}, ${withQuotedNan(sql.id(name), type)}`,
+  );
+  return sql`(SELECT concat(${sql.join(members)}, '}') FROM (SELECT ${sql.join(texts)} FROM ${rows}))`;
+}
+
+async function printAll(pieces: AsyncIterable<string | Uint8Array>): Promise<void> {
+  for await (const piece of pieces) await writeOutput(piece);
+}
+
+const bytesOf = (file: string): AsyncIterable<Uint8Array> => createReadStream(file, { highWaterMark: READ_BYTES });
 
 /** A file or a pipe gets text as it is. A terminal would obey its control characters, so there they are spelled out. */
-async function print(text: AsyncIterable<string> | Iterable<string>, spell: (line: string) => string): Promise<void> {
-  for await (const piece of text) await writeOutput(process.stdout.isTTY ? piece.replace(/[^\n\t]+/g, spell) : piece);
+async function printText(header: string, file: string, spell: (line: string) => string): Promise<void> {
+  const { isTTY } = process.stdout;
+  const shown = (text: string): string => (isTTY ? text.replace(/[^\n\t]+/g, spell) : text);
+  await writeOutput(shown(header));
+  await printAll(isTTY ? createReadStream(file, 'utf8').map(shown) : bytesOf(file));
 }
 
-async function printBytes(bytes: AsyncIterable<Uint8Array>): Promise<void> {
-  for await (const piece of bytes) await writeOutput(piece);
-}
-
-/** Writes a relation to standard output, without holding it in memory. */
+/** Writes a relation to standard output, once all its rows are known, without holding it in memory. */
 export async function printRows(engine: Engine, session: Session, rows: Sql, format: Format): Promise<void> {
   const copy = (relation: Sql, options: Sql, send: (file: string) => Promise<void>): Promise<void> =>
     engine.withFolder(async (folder) => {
@@ -89,21 +113,18 @@ export async function printRows(engine: Engine, session: Session, rows: Sql, for
     case 'table':
       return printTable(session, rows);
     case 'csv': {
-      const { header, lines } = await csvLines(session, rows);
-      return copy(lines, BARE_LINES, async (file) => {
-        await print([header], printable);
-        await print(createReadStream(file, 'utf8'), printable);
-      });
+      const { header, cells } = await csvCells(session, rows);
+      return copy(cells, BARE_LINES, (file) => printText(header, file, printable));
     }
     case 'json':
       return copy(await jsonLines(session, rows), sql`${BARE_LINES}, ${JSON_ARRAY}`, (file) =>
-        print(createReadStream(file, 'utf8'), printableJson),
+        printText('', file, printableJson),
       );
     case 'parquet':
-      return copy(rows, sql`FORMAT parquet, COMPRESSION zstd`, (file) => printBytes(createReadStream(file)));
+      return copy(rows, sql`FORMAT parquet, COMPRESSION zstd`, (file) => printAll(bytesOf(file)));
     case 'arrow': {
       const { toIpc } = await import('../core/engine/arrow/ipc.js');
-      return printBytes(toIpc(session.batches(rows)));
+      return printAll(toIpc(session.batches(rows)));
     }
   }
 }

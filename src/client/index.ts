@@ -12,13 +12,13 @@ import type { Columns } from '../core/engine/columns.js';
 import { typedColumns } from '../core/engine/parquet.js';
 import type { Row, Session } from '../core/engine/session.js';
 import { type Sql, sql } from '../core/engine/sql.js';
+import { readQuery } from '../core/inspect/query/read.js';
 import { scopeOfRun } from '../core/plan/run-scope.js';
 import { resolveSettings } from '../core/plan/settings.js';
 import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
 import type { Backfill } from './backfill.js';
 import { type BackfillOptions, type ConnectOptions, inputOf, type RowsOptions, validateConnect } from './options.js';
-import { queryOfAsset, queryOfSql } from './queries.js';
-import { type Query, readQuery } from './read.js';
+import { type ClientQuery, queryOfAsset, queryOfSql } from './queries.js';
 
 export type { Summary } from '../core/common/run.js';
 export type { Progress } from '../workflows/contract.js';
@@ -65,9 +65,7 @@ class LakeClient {
     try {
       // Read whole first, since a commit may delete the files while the caller is still taking batches.
       await this.#whileOpen(() =>
-        readQuery(this.#workspace, session, query, () =>
-          session.run(sql`CREATE TEMP TABLE _ingot_result AS FROM (${query.rows})`),
-        ),
+        this.#read(session, query, () => session.run(sql`CREATE TEMP TABLE _ingot_result AS FROM (${query.rows})`)),
       );
       yield* session.batches(sql`FROM _ingot_result`);
     } finally {
@@ -99,11 +97,17 @@ class LakeClient {
     return this.#closed;
   }
 
-  #rows(query: Query): Promise<Row[]> {
+  #read<T>(session: Session, query: ClientQuery, run: () => Promise<T>): Promise<T> {
+    const { url } = this.#workspace.lake.store;
+    const onUnbuilt = async ({ key }: Asset): Promise<never> => {
+      throw new UsageError(`${key} has not been built in the lake ${url}: run a backfill, or check the lake.`);
+    };
+    return readQuery(this.#workspace, session, { ...query, onUnbuilt }, run);
+  }
+
+  #rows(query: ClientQuery): Promise<Row[]> {
     return this.#whileOpen(() =>
-      this.#workspace.engine.withSession((session) =>
-        readQuery(this.#workspace, session, query, () => session.rows(query.rows)),
-      ),
+      this.#workspace.engine.withSession((session) => this.#read(session, query, () => session.rows(query.rows))),
     );
   }
 
@@ -157,7 +161,6 @@ export async function connect(config: Config, options: ConnectOptions = {}): Pro
   const graph = new Graph(config.pipelines ?? []);
   const project = { graph, settings: resolveSettings(flags, config, folderOf(graph), graph), reach: new Map() };
   const { value, release } = await borrow<Workspace>((use) => withWorkspace(project, use));
-  await value.engine.withSession((session) => session.run(sql`SET GLOBAL preserve_insertion_order = true`));
   return new LakeClient(value, address, release);
 }
 

@@ -3,16 +3,18 @@ import type { Graph } from '../core/define/graph.js';
 import type { Asset } from '../core/define/model.js';
 import { overlaps, spanBetween } from '../core/define/partitions.js';
 import { isSql, type Sql, sql } from '../core/engine/sql.js';
+import type { Query } from '../core/inspect/query/read.js';
 import { type RowsOptions, validateRows } from './options.js';
-import type { Query } from './read.js';
 
-export function queryOfSql(query: Sql): Query {
+export type ClientQuery = Pick<Query, 'rows' | 'isWanted'>;
+
+export function queryOfSql(query: Sql): ClientQuery {
   if (!isSql(query)) throw new UsageError('A query must be written as sql`...`, which quotes its values.');
   // The line break ends a comment on its last line.
   return { rows: sql.raw(`${query.text.replace(/[\s;]+$/, '')}\n`) };
 }
 
-export function queryOfAsset(graph: Graph, given: Asset | string, options: RowsOptions): Query {
+export function queryOfAsset(graph: Graph, given: Asset | string, options: RowsOptions): ClientQuery {
   const key = typeof given === 'string' ? given : given?.key;
   const asset = graph.assetsAndViews.find((one) => one.key === key);
   if (!asset) throw new UsageError(`The configuration has no asset ${key}: list it in its pipeline.`);

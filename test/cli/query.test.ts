@@ -102,14 +102,14 @@ test.serial('csv: text stays text, for a parser and for a spreadsheet', async (t
   t.regex(stdout, /\n"a;=1\+1",.*\n"",.*\n,/);
 });
 
-test.serial('json: ids keep every digit, and the result is always valid', async (t) => {
+test.serial('json: ids keep every digit, and a number that JSON lacks is a string', async (t) => {
   const nested = `[{'x': '-inf'::DOUBLE, 'y': -1.5::DOUBLE, 'NaN': 'a\\" NaN'}] AS nested, NULL::DOUBLE[] AS none`;
   const { stdout } = await query(
     `SELECT 9007199254740993 AS id, 'nan'::DOUBLE AS ratio, ${nested} -- why not`,
     '--json',
   );
   t.regex(stdout, /"id":9007199254740993,/);
-  t.like(JSON.parse(stdout)[0], { ratio: null, nested: [{ x: null, y: -1.5, NaN: 'a\\" NaN' }], none: null });
+  t.like(JSON.parse(stdout)[0], { ratio: 'NaN', nested: [{ x: '-Infinity', y: -1.5, NaN: 'a\\" NaN' }], none: null });
   t.deepEqual(JSON.parse((await query('SELECT 1 WHERE false', '--format', 'json')).stdout), []);
 });
 
@@ -135,6 +135,12 @@ test.serial('a bare name means the table that is built, and is refused if two pi
   const { status, stderr } = await queryTables('FROM sales');
   t.is(status, 2);
   t.regex(stderr, /write north\.gold\.sales or south\.gold\.sales/);
+});
+
+test.serial('the catalog lists every table', async (t) => {
+  const listed = JSON.parse((await queryTables('SHOW ALL TABLES', '--json')).stdout);
+  const names = listed.map(({ database, schema, name }) => `${database}.${schema}.${name}`);
+  t.true(names.includes('north.gold.sales') && names.includes('south.gold.people'), String(names));
 });
 
 test.serial('a mistake gets one line and exit status 2', async (t) => {

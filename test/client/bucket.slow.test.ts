@@ -1,7 +1,10 @@
+import { join } from 'node:path';
 import test from 'ava';
 import { connect } from '../../src/client/index.js';
-import { asset, monthly, sql } from '../../src/index.js';
+import { sql } from '../../src/index.js';
+import { sales } from '../fixtures/months.config.js';
 import { BUCKET, CLOUDS, startProxy } from '../support/emulators.js';
+import { ingot, ROOT } from '../support/ingot.js';
 import { createLake } from '../support/local-run.js';
 
 test('in a bucket, it downloads only the partitions that it needs, and each once', async (t) => {
@@ -14,12 +17,6 @@ test('in a bucket, it downloads only the partitions that it needs, and each once
     pass();
   });
   Object.assign(process.env, CLOUDS.s3.variables(port));
-  const sales = asset({
-    key: 'p/gold/sales',
-    partitions: monthly('month_id'),
-    columns: { n: 'long' },
-    query: () => sql`SELECT 1 AS n`,
-  });
   const lake = `s3://${BUCKET}/lake`;
   await createLake(t, { lake }).backfill(sales, { from: '2020-01', to: '2020-03' });
 
@@ -30,4 +27,9 @@ test('in a bucket, it downloads only the partitions that it needs, and each once
   t.deepEqual(downloads, ['202002']);
   t.is((await client.rows(sales, { from: '2020-02' })).length, 2);
   t.deepEqual(downloads, ['202002', '202003']);
+
+  downloads = [];
+  const project = ['--config', join(ROOT, 'test/fixtures/months.config.ts'), '--lake', lake];
+  const { stdout } = await ingot(['query', 'FROM sales WHERE month_id = 202001', '--format', 'csv', ...project]);
+  t.deepEqual([stdout, downloads], ['n,month_id\n1,202001\n', ['202001']]);
 });

@@ -41,6 +41,10 @@ test('it reads only the partitions that a range or a WHERE clause leaves', async
     [sql`p.gold.sales AS s WHERE s.month_id IN ${[202002]}`, 2],
     [sql`sales AS a JOIN sales AS b USING (shop) WHERE a.month_id = 202002 AND b.month_id IN (202002, 202003)`, 4],
     [sql`sales WHERE month_id = 1999`, 0],
+    [sql`p.sales WHERE month_id = 202002`, 2],
+    [sql`(WITH sales AS (FROM sales WHERE month_id = 202002) FROM sales)`, 2],
+    [sql`(DESCRIBE sales)`, 4],
+    [sql`information_schema.columns WHERE table_name = 'sales'`, 4],
   ])
     t.deepEqual(await client.query(sql`SELECT count(*) AS n FROM ${rows};`, { n: 'integer' }), [{ n: count }]);
 });
@@ -53,8 +57,41 @@ test('a filter never removes a partition that the result depends on', async (t) 
     [sql`(SELECT 202001 AS m) LEFT JOIN sales ON month_id = m WHERE month_id IS NULL`, 0],
     [sql`sales AS s(month_id, price, m) WHERE month_id = 1`, 6],
     [sql`(FROM sales WHERE shop = 'a' UNION ALL FROM sales WHERE month_id = 202001)`, 5],
+    [sql`(FROM sales WHERE month_id = 202001 UNION ALL FROM query_table('sales'))`, 8],
+    [sql`(PIVOT sales ON shop USING sum(n))`, 3],
+    [sql`(WITH a AS (FROM sales), sales AS (FROM sales WHERE shop = 'a') FROM a UNION ALL FROM sales)`, 9],
   ])
     t.deepEqual(await client.query(sql`SELECT count(*)::INT AS n FROM ${rows}`), [{ n: count }]);
+});
+
+test('it leaves out files by their least and greatest values, and never a row', async (t) => {
+  const events = asset({
+    key: 'p/gold/events',
+    partitions: monthly('month_id'),
+    columns: { at: 'timestamp', day: 'date', id: 'long' },
+    query: (_, { partition: { start, end } }) => sql`
+      SELECT unnest([${start}, ${end} - INTERVAL 1 MICROSECOND]) AS "at", "at"::DATE AS day, month("at") AS id`,
+  });
+  const { lake, client } = await open(t, events);
+  await lake.backfill(events, { from: '2020-01', to: '2020-04' });
+  const values = {
+    '"at"': ["'2020-02-01'", "DATE '2020-02-29'", "TIMESTAMP '2020-02-29 23:59:59.999999'", "'2020-03-01 01:00:00+01'"],
+    day: ["'2020-02-29'", "TIMESTAMPTZ '2020-02-29 12:00:00'"],
+    'events.id': ['2', '2.5', "'3'", 'NULL'],
+  };
+  const idsWhere = (from, where) =>
+    client.query(sql.raw(`SELECT "at"::VARCHAR FROM ${from} WHERE ${where} ORDER BY 1`));
+  for (const [column, limits] of Object.entries(values))
+    for (const limit of limits)
+      for (const where of [
+        ...['<', '<=', '=', '>=', '>', '<>'].flatMap((is) => [`${column} ${is} ${limit}`, `${limit} ${is} ${column}`]),
+        ...['', 'NOT'].map((not) => `${column} ${not} BETWEEN ${limits[0]} AND ${limit}`),
+      ])
+        t.deepEqual(await idsWhere('events', where), await idsWhere('(FROM events) AS events', where), where);
+
+  for (const month of [202001, 202003]) rmSync(join(lake.path, `p/gold/events/month_id=${month}`), { recursive: true });
+  t.is((await idsWhere('events', `"at" > '2020-02-01' AND "at" < DATE '2020-02-01' + INTERVAL 1 MONTH`)).length, 1);
+  t.is((await idsWhere('events', `day BETWEEN '2020-02-01' AND '2020-02-29'`)).length, 2);
 });
 
 test('reads see whole commits while their files are replaced and deleted', async (t) => {

@@ -4,8 +4,8 @@
 export const FORMULA = '^[\t\r\n]|^[\t\n\f\r \u00a0\u3000\ufeff]*[-=+@＝＋－＠]';
 /** It starts like a formula, but there is nothing in it to run. */
 export const SIGNED_NUMBER = '^[-+][0-9]*[.]?[0-9]+$';
-/** Some spreadsheets split at semicolons and tabs too. Empty text is quoted to tell it from NULL. */
-export const NEEDS_QUOTES = '^$|[",;\t\r\n]';
+/** Text with one of these needs quotes. Some spreadsheets split at semicolons and tabs too. */
+export const SEPARATORS = [...',";\t\r\n'];
 
 const [formula, signedNumber] = [new RegExp(FORMULA), new RegExp(SIGNED_NUMBER)];
 
