@@ -63,8 +63,7 @@ export class Conductor {
     const { state } = this;
     this.dispatcher = new Dispatcher(state.run, page, state.tally, this.host);
     this.enter('running');
-    await this.dispatcher.dispatch();
-    state.cursor = page.cursor;
+    state.cursor = await this.dispatcher.dispatch();
   }
 
   async #finish(diagnostics: readonly Diagnostic[]): Promise<Summary> {

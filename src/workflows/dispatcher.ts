@@ -1,10 +1,20 @@
-// Hands out the jobs of one page, in the plan's order, so that early months finish first.
-import { type Job, labelOfJobs, type PlannedTask, type Run, type Size, type StepOutcome } from '../core/common/run.js';
+// Hands out the jobs of one page, round by round and in the plan's order, so that early months finish first.
+import {
+  type Cursor,
+  type Job,
+  labelOfJobs,
+  type PlannedTask,
+  type Run,
+  type Size,
+  type StepOutcome,
+} from '../core/common/run.js';
 import { sum } from '../core/common/sum.js';
 import type { Activities, BundleResult, Page } from './contract.js';
 import { addBytes, addFailure, mark, type Tally } from './tally.js';
 
 const BUNDLE = { jobs: 32, bytes: 16e6 };
+/** So few small jobs are not spread over the slots if more rounds follow, because one bundle can then run on into those. */
+const NARROW_ROUND = 4;
 /** How often the activities of a page may report their progress: each, and all together. */
 const REPORTS = { each: 20, inAll: 500 };
 
@@ -18,11 +28,13 @@ export interface Host {
 
 interface TaskState {
   planned: PlannedTask;
+  round: number;
   chunksLeft: number;
   /** The chunks of a source that are counted as built, until the commit says how many it took. */
   chunksCounted: number;
   /** Why the first of its jobs failed. */
   fault?: string;
+  hasEnded: boolean;
 }
 
 interface QueuedJob {
@@ -47,19 +59,18 @@ interface Running {
 const cellOf = ({ stage, month }: PlannedTask): string => `${stage} ${month}`;
 const isReady = ({ job, state, isTaken }: QueuedJob): boolean => !isTaken && ('chunk' in job || state.chunksLeft === 0);
 
-function queueOf({ tasks, concurrency }: Page): QueuedJob[] {
-  const small = tasks.flatMap((planned) => [planned, ...planned.chunks]).filter(({ isSmall }) => isSmall);
-  // Bundles never leave a slot without work.
-  const limit = Math.max(1, Math.min(BUNDLE.jobs, Math.floor(small.length / concurrency)));
+const roundOf = ({ state }: QueuedJob): number => state.round;
+
+function queueOf({ tasks }: Page): QueuedJob[] {
   return tasks.flatMap((planned) => {
-    const { task, chunks } = planned;
-    const state = { planned, chunksLeft: chunks.length, chunksCounted: 0 };
+    const { task, chunks, round = 0 } = planned;
+    const state = { planned, round, chunksLeft: chunks.length, chunksCounted: 0, hasEnded: false };
     const queued = (job: Job, { bytes, isSmall }: Size): QueuedJob => ({
       job,
       state,
       bytes,
       // Retries and time-outs are an activity's, so a job with its own shares none.
-      bundleLimit: isSmall && !task.limits ? limit : 1,
+      bundleLimit: isSmall && !task.limits ? BUNDLE.jobs : 1,
       attemptsUsed: 0,
       isTaken: false,
     });
@@ -70,12 +81,19 @@ function queueOf({ tasks, concurrency }: Page): QueuedJob[] {
   });
 }
 
-/** Small jobs share an activity. A task that fails does not stop the others. */
+/**
+ * Small jobs share an activity. A task that fails does not stop the others of its round. But later rounds were planned
+ * on the assumption that it is built, so none is begun after a task that is not.
+ */
 export class Dispatcher {
   readonly #queue: QueuedJob[];
   readonly #running = new Set<Running>();
   /** For each stage and month, how many of its tasks have not ended. */
   readonly #tasksLeft = new Map<string, number>();
+  /** The first round that has a task which has not ended. */
+  #round = 0;
+  #roundsBegun = 1;
+  #isCutShort = false;
 
   constructor(
     readonly run: Run,
@@ -92,8 +110,11 @@ export class Dispatcher {
     return [...this.#running];
   }
 
-  /** After an error that ends the run, it starts nothing more, waits for what is running, and then throws. */
-  async dispatch(): Promise<void> {
+  /**
+   * Returns where the run is afterwards. After an error that ends the run, it starts nothing more, waits for
+   * what is running, and then throws.
+   */
+  async dispatch(): Promise<Cursor> {
     const pending = new Set<Promise<unknown>>();
     const errors: unknown[] = [];
     const canStart = (): boolean =>
@@ -108,6 +129,7 @@ export class Dispatcher {
       } else if (pending.size > 0) await Promise.race(pending);
     }
     if (errors.length > 0) throw errors[0];
+    return this.#close();
   }
 
   advance(label: string, share: number): void {
@@ -120,27 +142,47 @@ export class Dispatcher {
 
   /** A job keeps its place in its asset's `concurrency` between its attempts, too. */
   readonly #mayStart = (queued: QueuedJob): boolean => {
-    if (!isReady(queued)) return false;
+    if (!isReady(queued) || roundOf(queued) > this.#round) return false;
+    if (this.#isCutShort && roundOf(queued) >= this.#roundsBegun) return false;
     const { step, limits: { concurrency } = {} } = queued.job.task;
     return !concurrency || [...this.#running].filter((other) => other.step === step).length < concurrency;
   };
 
-  /** The first job that may start and, if it is small, the next small ones. */
+  /** How many small jobs of a round one bundle takes, so that the other slots have work too. */
+  #shareOf(round: number): number {
+    const { tasks, concurrency } = this.page;
+    const sizes = tasks.flatMap((planned) => ((planned.round ?? 0) === round ? [planned, ...planned.chunks] : []));
+    const count = sizes.filter(({ isSmall }) => isSmall).length;
+    return count <= NARROW_ROUND && tasks.at(-1)?.round ? count : Math.ceil(count / concurrency);
+  }
+
+  /** The first job that may start and, if it is small, the next small ones. It may complete a round and take the next. */
   #takeBundle(): [QueuedJob, ...QueuedJob[]] {
-    const [first, ...others] = this.#queue.filter(this.#mayStart) as [QueuedJob, ...QueuedJob[]];
-    const bundle: [QueuedJob, ...QueuedJob[]] = [first];
-    let { bytes } = first;
-    for (const next of others.filter(({ bundleLimit }) => bundleLimit > 1)) {
-      bytes += next.bytes;
-      if (bundle.length === first.bundleLimit || bytes > BUNDLE.bytes) break;
-      bundle.push(next);
+    const bundle: QueuedJob[] = [];
+    let bytes = 0;
+    for (let round = this.#round; ; round++) {
+      const left = this.#queue.filter((queued) => roundOf(queued) === round && !queued.isTaken);
+      const share = this.#shareOf(round);
+      if (round > this.#round && share < left.length) break;
+      let taken = 0;
+      for (const next of left.filter(round === this.#round ? this.#mayStart : isReady)) {
+        const [first] = bundle;
+        if (first && next.bundleLimit <= 1) continue;
+        bytes += next.bytes;
+        if (first && (bundle.length >= first.bundleLimit || taken >= share || bytes > BUNDLE.bytes)) break;
+        next.isTaken = true;
+        bundle.push(next);
+        taken++;
+      }
+      const completesRound = taken > 0 && taken === left.length && this.#running.size === 0;
+      if (!completesRound || this.#isCutShort) break;
     }
-    for (const queued of bundle) queued.isTaken = true;
-    return bundle;
+    return bundle as [QueuedJob, ...QueuedJob[]];
   }
 
   async #runBundle(bundle: [QueuedJob, ...QueuedJob[]]): Promise<void> {
     const [{ job, state, attemptsUsed }] = bundle;
+    this.#begin(state);
     if ('chunks' in job && state.fault !== undefined) return this.#fail(state, state.fault);
     const jobs = bundle.map((queued) => queued.job);
     const bytes = sum(bundle.map((queued) => queued.bytes));
@@ -165,6 +207,7 @@ export class Dispatcher {
 
   /** Counts the jobs that have ended, and returns them. The others go back in the queue. */
   #settle(bundle: readonly QueuedJob[], { outcomes, fault }: BundleResult): QueuedJob[] {
+    for (const { state } of bundle.slice(0, outcomes.length + (fault ? 1 : 0))) this.#begin(state);
     for (const [index, outcome] of outcomes.entries()) this.#succeed(bundle[index] as QueuedJob, outcome);
     const undone = bundle.slice(outcomes.length);
     // A bundle that ran out of time shows how many such jobs fit in one. After a fault, any of them may be the cause.
@@ -194,6 +237,7 @@ export class Dispatcher {
       return;
     }
     counts[built ? 'built' : 'fresh']++;
+    this.#isCutShort ||= !built;
     this.#end(state, chunks);
   }
 
@@ -202,13 +246,37 @@ export class Dispatcher {
     const failure = { step, partition, message };
     addFailure(this.tally, failure);
     mark(this.tally, state.planned, 'failed');
+    this.#isCutShort = true;
     this.#end(state, 0);
     this.host.onProgress();
     // The lake may be what failed, and the run's own result has the failure in any case.
     await this.host.activities.recordFailure(this.run, failure).catch(() => {});
   }
 
-  #end({ planned, chunksCounted }: TaskState, chunksCommitted: number): void {
+  #begin({ round }: TaskState): void {
+    this.#roundsBegun = Math.max(this.#roundsBegun, round + 1);
+  }
+
+  /** The tasks of the rounds that were not begun are left to the next plan. */
+  #close(): Cursor {
+    const { tasks, cursor } = this.page;
+    const begun = tasks.filter(({ round = 0 }) => round < this.#roundsBegun);
+    const cells = new Set(begun.map(cellOf));
+    for (const planned of tasks.slice(begun.length))
+      mark(this.tally, planned, cells.has(cellOf(planned)) ? 'done' : 'waiting');
+    const handedOut = begun.flatMap(({ task }) => (task.mistake === undefined ? [[task.step, task.partition]] : []));
+    return {
+      ...cursor,
+      handedOut: { ...cursor.handedOut, ...Object.fromEntries(handedOut) },
+      ...(this.#isCutShort && { stops: (cursor.stops ?? 0) + 1 }),
+    };
+  }
+
+  #end(state: TaskState, chunksCommitted: number): void {
+    const { planned, chunksCounted } = state;
+    state.hasEnded = true;
+    const next = this.#queue.find((queued) => !queued.state.hasEnded);
+    if (next) this.#round = roundOf(next);
     this.tally.counts.chunksBuilt += chunksCommitted - chunksCounted;
     this.tally.remaining--;
     const left = (this.#tasksLeft.get(cellOf(planned)) ?? 1) - 1;

@@ -30,8 +30,8 @@ async function dispatch(tasks, concurrency, answer: CallableFunction = built) {
   };
   const host = { activities, unpaused: async () => {}, onProgress() {} };
   const dispatcher = new Dispatcher({}, { ...EMPTY_PAGE, tasks, concurrency }, seen.tally, host);
-  seen.error = await dispatcher.dispatch().catch((error) => error);
-  return seen;
+  const cursor = await dispatcher.dispatch().catch((error) => void Object.assign(seen, { error }));
+  return { ...seen, cursor };
 }
 
 test('small tasks share activities, within limits and never so that a slot stays empty', async (t) => {
@@ -101,4 +101,37 @@ test("an asset's concurrency counts its chunks and its small tasks, and lets oth
   t.like(await dispatch(tasks, 4), { most: 2, labels: { length: 6 }, tally: { counts: { built: 3 } } });
   const { labels } = await dispatch([...tasks, planned('other')], 4);
   t.deepEqual(labels.slice(0, 3), ['api 1 chunk a', 'api 1 chunk b', 's other']);
+});
+
+/** Tasks with the partitions 0, 1 and so on, in rounds of these sizes. */
+const rounds = (sizes, more = { isSmall: true }) =>
+  sizes.flatMap((size, round) => Array(size).fill(round)).map((round, at) => planned(at, { round, ...more }));
+
+test('a round waits for the one before it, unless one bundle completes that and runs on', async (t) => {
+  t.like(await dispatch(rounds(Array(40).fill(1)), 4), {
+    labels: ['s 0 and 31 more', 's 32 and 7 more'],
+    most: 1,
+    cursor: { handedOut: { s: '39' }, stops: undefined },
+  });
+  t.like(await dispatch(rounds([2, 1, 2], {}), 4), { labels: ['s 0', 's 1', 's 2', 's 3', 's 4'], most: 2 });
+  t.like(await dispatch(rounds([1, 6, 1]), 2), { labels: ['s 0', 's 1 and 2 more', 's 4 and 2 more', 's 7'], most: 2 });
+});
+
+test('a task that fails or is not built ends the page with its round', async (t) => {
+  const upTo = (partition, ending) => (jobs) => {
+    const at = jobs.findIndex(({ task }) => task.partition === partition);
+    return at < 0 ? built(jobs) : ending(built(jobs.slice(0, at)).outcomes);
+  };
+  const failing = upTo('1', (outcomes) => ({ outcomes, fault: { message: 'No.', isFinal: true } }));
+  t.like(await dispatch(rounds([1, 2, 1]), 4, failing), {
+    labels: ['s 0 and 3 more', 's 2'],
+    tally: { counts: { built: 2, failed: 1 } },
+    cursor: { handedOut: { s: '2' }, stops: 1 },
+  });
+  const fresh = upTo('1', () => ({ outcomes: [{ built: false, chunks: 0 }] }));
+  t.like(await dispatch(rounds([1, 1, 1], {}), 4, fresh), {
+    labels: ['s 0', 's 1'],
+    tally: { grid: { 1: { all: 'done' } } },
+    cursor: { handedOut: { s: '1' }, stops: 1 },
+  });
 });

@@ -105,6 +105,8 @@ export interface Size {
 /** A task with its place in the plan. Its size leaves out its `chunks`. */
 export interface PlannedTask extends Size {
   task: Task;
+  /** Default: 0. The tasks of one round do not depend on each other, and need all earlier rounds of the page built. */
+  round?: number | undefined;
   stage: string;
   /** YYYY-MM, or `all` for tables without partitions by time. */
   month: string;
@@ -126,14 +128,18 @@ export interface Cursor {
   handedOut: Record<string, string>;
   /** How often the last wave has been gone over again. */
   repeats: number;
+  /** How many pages of this wave had a task that was not built. The later rounds of a plan from before are then void. */
+  stops?: number | undefined;
 }
 
 /** The partitions that failed, by step. */
 export type Failed = Record<string, string[]>;
 
-/** The next part of the plan. Its tasks do not depend on each other, and without any the run is over. */
+/** The next part of the plan. Without any task, the run is over. */
 export interface PlanPage {
+  /** In the order of their rounds. */
   tasks: PlannedTask[];
+  /** Where the run is before the page. */
   cursor: Cursor;
   /** Failures of early waves that later months may have mended, and that get another try. */
   retried: Failed;

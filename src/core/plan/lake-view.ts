@@ -1,6 +1,9 @@
 // The lake as the planner sees it. Other engines' upkeep drops the provenance from the files, so a partition that they
 // have touched is described from what Ingot last recorded of it.
+import pLimit, { type LimitFunction } from 'p-limit';
 import { digest } from '../common/digest.js';
+import { memoize } from '../common/memoize.js';
+import { VersionedMap } from '../common/versioned-map.js';
 import type { Asset, Input } from '../define/model.js';
 import { Partitioning, type Slice } from '../define/partitioning.js';
 import type { Add } from '../lake/actions.js';
@@ -11,7 +14,7 @@ import { Fork, layersOf } from '../lake/fork.js';
 import { type Destination, destinationOf } from '../lake/forks.js';
 import { FORMAT_VERSION } from '../lake/format.js';
 import type { Lake } from '../lake/lake.js';
-import type { LiveFile, Snapshot } from '../lake/log.js';
+import { type LiveFile, NO_TABLE, type Snapshot } from '../lake/log.js';
 import { upgradeReceipt } from '../lake/migrations/index.js';
 import type { DataFile, Provenance, Receipt } from '../lake/provenance.js';
 import { incarnationOf, schemaOf } from '../lake/schema.js';
@@ -97,65 +100,86 @@ export async function viewPartition(table: Table, snapshot: Snapshot, name: stri
   return { stored, files: await recordedFiles({ table, snapshot }, name, stored) };
 }
 
-interface PartitionView extends PartitionFiles {
-  id: string;
-}
-
-interface TableView {
-  table: Destination;
+/** A table's partitions, by their ids. */
+interface PartitionViews {
   snapshot: Snapshot;
-  state: TableState;
-  partitions: Map<string, PartitionView>;
+  stored: VersionedMap<string, readonly StoredFile[]>;
+  files: VersionedMap<string, readonly DataFile[]>;
+  /** The names of those with other engines' files. A commit may change what a receipt says of these, and no file. */
+  foreign: readonly string[];
 }
 
-// Every plan looks at every file, and a commit changes one partition, so the others' views are used again.
-const partitionViews = new WeakMap<readonly LiveFile[], PartitionView>();
-const tableViews = new WeakMap<Snapshot, WeakMap<Asset, TableView>>();
+interface TableView extends PartitionViews {
+  table: Destination;
+  state: TableState;
+}
 
+/** Looks only at the partitions that differ from those of an earlier view, since a commit changes few of them. */
 async function viewPartitions(
   table: Destination,
   snapshot: Snapshot,
   partitioning: Partitioning<Asset>,
-): Promise<{ partitions: Map<string, PartitionView>; files: Map<string, readonly DataFile[]> }> {
-  const [partitions, files] = [new Map<string, PartitionView>(), new Map<string, readonly DataFile[]>()];
-  for (const [name, live] of snapshot.partitions) {
-    let view = partitionViews.get(live);
-    if (!view) {
+  earlier: PartitionViews = { snapshot: NO_TABLE, stored: VersionedMap.of(), files: VersionedMap.of(), foreign: [] },
+): Promise<PartitionViews> {
+  const changes = new Map<string, PartitionFiles | undefined>();
+  const foreign: string[] = [];
+  for (const name of new Set([...snapshot.partitions.changedSince(earlier.snapshot.partitions), ...earlier.foreign])) {
+    const live = snapshot.partitions.get(name);
+    const [{ add }] = (live ?? earlier.snapshot.partitions.get(name)) as [LiveFile];
+    const id = partitioning.idOfValues(add.partitionValues);
+    if (live) {
       const stored = withOrigins(live);
       const holder = table instanceof Fork ? table.holderOf(snapshot, name) : { table, snapshot };
-      const id = partitioning.idOfValues((live[0] as LiveFile).add.partitionValues);
-      view = { id, stored, files: await recordedFiles(holder, name, stored) };
-      // A commit may change what a receipt says of other engines' files, and leave the files as they are.
-      if (stored.every(({ provenance }) => provenance)) partitionViews.set(live, view);
-    }
-    partitions.set(view.id, view);
-    files.set(view.id, view.files);
+      changes.set(id, { stored, files: await recordedFiles(holder, name, stored) });
+      if (stored.some(({ isForeign }) => isForeign)) foreign.push(name);
+    } else if (!changes.has(id)) changes.set(id, undefined);
   }
-  return { partitions, files };
+  return {
+    snapshot,
+    stored: earlier.stored.with([...changes].map(([id, view]) => [id, view?.stored])),
+    files: earlier.files.with([...changes].map(([id, view]) => [id, view?.files])),
+    foreign,
+  };
 }
+
+const parentViews = new WeakMap<Snapshot, OldTable>();
 
 /** The table beneath a fork's snapshot, in the partitions that it has. */
 export async function viewParent(fork: Fork, snapshot: Snapshot): Promise<OldTable> {
   const { parent } = layersOf(snapshot);
+  const known = parentViews.get(parent);
+  if (known) return known;
   const partitioning = parent.metadata ? partitioningOf(schemaOf(parent.metadata)) : new Partitioning([]);
-  return { partitioning, files: (await viewPartitions(fork.parent, parent, partitioning)).files };
+  const view = { partitioning, files: (await viewPartitions(fork.parent, parent, partitioning)).files };
+  parentViews.set(parent, view);
+  return view;
 }
+
+/** Each view of an asset's table is made from the last one. */
+const lastViews = memoize<Destination, { oneAtATime: LimitFunction; byAsset: WeakMap<Asset, TableView> }>();
 
 async function viewTable(lake: Lake, asset: Asset): Promise<TableView> {
   const { table, snapshot } = await destinationOf(lake, asset.key, tableSchema(asset));
-  const known = tableViews.get(snapshot)?.get(asset);
-  // An artifact's files can go without a commit. Every table that was never built has the same snapshot.
-  if (known?.table === table && !asset.step.makesFiles) return known;
-  const { partitions, files } = await viewPartitions(table, snapshot, asset.step.partitioning);
-  if (asset.step.makesFiles) await markLostArtifacts(lake.store, asset, files);
-  const reason = table instanceof Fork ? layersOf(snapshot).schemaConflict : undefined;
-  const state = Object.assign(files, {
-    tableId: incarnationOf(snapshot.metadata),
-    replaces: reason === undefined ? undefined : { reason, ...(await viewParent(table as Fork, snapshot)) },
+  const { oneAtATime, byAsset } = lastViews(table, '', () => ({ oneAtATime: pLimit(1), byAsset: new WeakMap() }));
+  const view = await oneAtATime(async () => {
+    const last = byAsset.get(asset);
+    if (last?.snapshot === snapshot) return last;
+    const views = await viewPartitions(table, snapshot, asset.step.partitioning, last);
+    const reason = table instanceof Fork ? layersOf(snapshot).schemaConflict : undefined;
+    const state = Object.assign(views.files, {
+      tableId: incarnationOf(snapshot.metadata),
+      replaces: reason === undefined ? undefined : { reason, ...(await viewParent(table as Fork, snapshot)) },
+    });
+    const next = { ...views, table, state };
+    byAsset.set(asset, next);
+    return next;
   });
-  const view = { table, snapshot, state, partitions };
-  tableViews.set(snapshot, (tableViews.get(snapshot) ?? new WeakMap<Asset, TableView>()).set(asset, view));
-  return view;
+  if (!asset.step.makesFiles) return view;
+  // An artifact's files can go without a commit.
+  const { tableId, replaces } = view.state;
+  const files = new Map(view.files);
+  await markLostArtifacts(lake.store, asset, files);
+  return { ...view, state: Object.assign(files, { tableId, replaces }) };
 }
 
 /** Reads the tables in the order of the lists, and those of one list at once. */
@@ -170,7 +194,7 @@ export async function viewLake(lake: Lake, ...lists: (readonly Asset[])[]): Prom
     if (!table) throw new Error(`${asset.key} was not read.`);
     return table;
   };
-  const stored = (asset: Asset, id: string): readonly StoredFile[] => tableOf(asset).partitions.get(id)?.stored ?? [];
+  const stored = (asset: Asset, id: string): readonly StoredFile[] => tableOf(asset).stored.get(id) ?? [];
   return {
     table: (asset) => tableOf(asset).table,
     snapshot: (asset) => tableOf(asset).snapshot,

@@ -2,6 +2,7 @@ import type { Finding } from '../common/diagnostics.js';
 import { DataError, UsageError } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import { registerSecret } from '../common/secrets.js';
+import type { ProjectCode } from '../compile/code.js';
 import type { Step } from '../define/model.js';
 import type { Keys } from '../define/partitioning.js';
 import { type Interval, overlaps, timeIdAt, WHOLE } from '../define/partitions.js';
@@ -13,6 +14,7 @@ import { listSourceFiles } from '../sources/files/files.js';
 import { haveChanged, withVerification } from '../sources/files/verify.js';
 import { viewLake } from './lake-view.js';
 import { listWithinLimits } from './listing-limits.js';
+import { fateOfLost } from './losses.js';
 import type { Listing } from './planner.js';
 import type { Settings } from './settings.js';
 
@@ -78,6 +80,7 @@ export class Sources {
     readonly settings: Pick<Settings, 'source' | 'setting' | 'cacheBytes'>,
     /** The project's steps, which may share a source. */
     readonly steps: readonly Step[],
+    readonly code: ProjectCode,
   ) {}
 
   /** Covers at least the span. Without a run, the source is asked only for what it knows offline. */
@@ -118,10 +121,13 @@ export class Sources {
     return this.#readsFiles.get(step) ?? false;
   }
 
-  async #loadedChunks(step: Step): Promise<Provenance[]> {
+  /** With a run, it leaves out the partitions in which that drops whatever is not listed. */
+  async #loadedChunks(step: Step, run?: Run): Promise<Provenance[]> {
     const outputs = Object.values(step.outputs);
     const { state } = await viewLake(this.lake, outputs);
-    const files = outputs.flatMap((output) => [...state(output).values()].flat());
+    const isKept = (partition: string): boolean =>
+      !run || step.appendOnly || fateOfLost({ step, partition, code: this.code.forRun(run.id), run }) !== 'drop';
+    const files = outputs.flatMap((output) => [...state(output)].flatMap(([id, some]) => (isKept(id) ? some : [])));
     return [...chunksIn(files).values()];
   }
 
@@ -151,7 +157,7 @@ export class Sources {
         return files;
       },
       isReadByAnother: (path) => others.some(({ source }) => source?.reads?.(path)),
-      loadedChunks: async () => (await this.#loadedChunks(step)).map(({ chunk }) => chunk),
+      loadedChunks: async () => (await this.#loadedChunks(step, run)).map(({ chunk }) => chunk),
       positions: async () =>
         (await this.#loadedChunks(step)).flatMap(({ chunk, run, position }) =>
           position ? { ...position, chunk, run } : [],

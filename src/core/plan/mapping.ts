@@ -5,11 +5,21 @@ import { memoize } from '../common/memoize.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import type { Partitioning, Slice } from '../define/partitioning.js';
 import type { Span } from '../define/partitions.js';
-import { ALL_TIME, type Interval, overlaps, rezone, timeIdsIn, widen, type ZonedPeriod } from '../define/partitions.js';
+import {
+  ALL_TIME,
+  type Interval,
+  overlaps,
+  rezone,
+  timeIdAt,
+  timeIdsIn,
+  widen,
+  type ZonedPeriod,
+} from '../define/partitions.js';
 import type { Narrowing } from '../define/ranges.js';
 import { FULL_RANGE } from '../define/ranges.js';
 import { type DataFile, isVacant, type Version } from '../lake/provenance.js';
 import { type ColumnSet, versionsOf } from '../lake/versions.js';
+import { mayHaveTimes } from './time-index.js';
 
 /** A table that another is to take the place of. */
 export interface OldTable {
@@ -71,7 +81,7 @@ export function signatureOf(input: Input, slice: Slice): string {
 
 const indexes = memoize<Ids, Map<string, string[]>>();
 
-/** Those of the ids that have the reader's keys and, if it is given, a time. */
+/** Those of the ids that have the reader's keys and, if it is given, a time. Oldest first. */
 function matching(input: Input, slice: Slice, ids: Ids, time?: string): string[] {
   const { partitioning } = input.asset.step;
   const shared = sharedKeys(input, slice);
@@ -90,7 +100,7 @@ function matching(input: Input, slice: Slice, ids: Ids, time?: string): string[]
   const byPlace = indexes(
     ids,
     `${time !== undefined} ${shared.map(([name]) => name)}`,
-    () => new Map(groupBy([...ids.keys()], placeOf)),
+    () => new Map(groupBy([...ids.keys()].sort(), placeOf)),
   );
   return (
     byPlace.get(
@@ -102,11 +112,9 @@ function matching(input: Input, slice: Slice, ids: Ids, time?: string): string[]
   );
 }
 
-/** Which of these upstream partitions a slice of the reader depends on. */
+/** Which of these partitions of another step a slice of the reader depends on. */
 export function upstreamIds(input: Input, slice: Slice, ids: Ids): string[] {
   const { partitioning } = input.asset.step;
-  if (input.kind === 'previous')
-    return matching(input, slice, ids).filter((id) => partitioning.point(id).end <= slice.start);
   const wanted = upstreamSpan(input, slice);
   if (!partitioning.time || !Number.isFinite(wanted.start)) return matching(input, slice, ids);
   return timeIdsIn(partitioning.time, wanted).flatMap((time) => matching(input, slice, ids, time));
@@ -122,13 +130,22 @@ export function isRead(input: Input, slice: Slice, version: Version): boolean {
   return spans?.some((span) => overlaps(toInterval(span), wanted)) ?? true;
 }
 
+function latestBefore(input: Input, slice: Slice, table: TableState): string | undefined {
+  const { partitioning } = input.asset.step;
+  const holdsRows = (id: string): boolean => table.has(id) && !isVacant(table.get(id));
+  // Each commit makes a new state, so looking at the period before spares indexing the table for each partition.
+  const adjacent = partitioning.time && partitioning.id(timeIdAt(partitioning.time, slice.start - 1), slice.keys);
+  if (adjacent && holdsRows(adjacent)) return adjacent;
+  return matching(input, slice, table).findLast((id) => partitioning.point(id).end <= slice.start && holdsRows(id));
+}
+
 /** The built upstream partitions that a slice of the reader looks in. */
 export function searchedIds(input: Input, slice: Slice, table: TableState): string[] {
-  if (input.kind === 'time') return matching(input, slice, table);
-  const ids = upstreamIds(input, slice, table);
-  if (input.kind !== 'previous') return ids;
-  const latest = ids.sort().findLast((id) => !isVacant(table.get(id)));
-  return latest === undefined ? [] : [latest];
+  if (input.kind === 'time')
+    return mayHaveTimes(table, matching(input, slice, table), input.column, timesRead(input, slice));
+  return input.kind === 'previous'
+    ? [latestBefore(input, slice, table) ?? []].flat()
+    : upstreamIds(input, slice, table);
 }
 
 const resolved = memoize<TableState, ReadonlyMap<string, readonly Version[]>>();

@@ -1,5 +1,6 @@
 // Finds what a run does next, from where it is and what has failed.
 
+import { memoize } from '../common/memoize.js';
 import type { Cursor, Failed, Run } from '../common/run.js';
 import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
 import { dependenciesOf } from '../define/graph.js';
@@ -43,6 +44,12 @@ async function outdatedFailures(
   return Object.fromEntries(outdated.filter(([, partitions]) => partitions.length > 0));
 }
 
+const sets = memoize<readonly string[], Set<string>>();
+
+function has(partitions: readonly string[] | undefined, id: string): boolean {
+  return partitions !== undefined && sets(partitions, '', () => new Set(partitions)).has(id);
+}
+
 /** The next work, with the cursor of its wave. Without work, the run is over. */
 export function findWork(
   survey: Survey,
@@ -56,8 +63,7 @@ export function findWork(
   let retried: Failed = {};
   const planAt = (): PlanItem[] =>
     planRun(survey, run, {
-      hasFailed: ({ key }, partition) =>
-        !retried[key]?.includes(partition) && (failed[key]?.includes(partition) ?? false),
+      hasFailed: ({ key }, partition) => has(failed[key], partition) && !has(retried[key], partition),
       wasHandedOut: (step, partition) => wasHandedOut(cursor, step, partition),
       stopped,
     });

@@ -1,5 +1,6 @@
 import type { Diagnostic } from '../common/diagnostics.js';
 import { listSome } from '../common/errors.js';
+import { groupBy } from '../common/group-by.js';
 import type { Asset } from '../define/model.js';
 import { ALL_TIME } from '../define/partitions.js';
 import { chunksIn, type DataFile, describeResult, isVacant, lastBuild } from '../lake/provenance.js';
@@ -60,9 +61,10 @@ export async function readStatus(workspace: Workspace, assets: readonly Asset[])
   for (const asset of assets)
     ofTables.push(...(await recordedTableFindings(lake, state, asset, request.code.allowance(asset.step))));
 
+  const itemsByStep = new Map(groupBy(items, ({ step }) => step.key));
   return assets.map((asset) => {
     const built = state(asset);
-    const planned = new Map(items.filter(({ step }) => step === asset.step).map((item) => [item.partition, item]));
+    const planned = new Map(itemsByStep.get(asset.step.key)?.map((item) => [item.partition, item]));
     const errors = new Map(
       failures.filter(({ step }) => step === asset.step.key).map((failure) => [failure.partition, failure]),
     );

@@ -29,10 +29,11 @@ export function workloadOf(
   scope: readonly ScopedStep[],
   state: LakeState,
 ): Map<PlanItem, number> {
-  const reads = scope.flatMap(({ step }) => Object.values(step.inputs).map(({ asset }) => asset));
-  const readers = (asset: Asset): number => reads.filter((other) => other === asset).length;
+  const readers = new Map<Asset, number>();
+  for (const { asset } of scope.flatMap(({ step }) => Object.values(step.inputs)))
+    readers.set(asset, (readers.get(asset) ?? 0) + 1);
   const tablesRead = ({ step }: Asset): number =>
-    Object.values(step.outputs).filter((output) => reads.includes(output)).length;
+    Object.values(step.outputs).filter((output) => readers.has(output)).length;
   const workload = new Map<PlanItem, number>();
   const coming = memoize<readonly PlanItem[], number>();
 
@@ -47,7 +48,7 @@ export function workloadOf(
       ((workload.get(other) ?? 0) * SHRINKAGE * shareRead(input, point, other.partition)) / tablesRead(input.asset);
     const built = stored(table, signature, () => sum([...resolveInput(input, point, state).keys()].map(sizeOf)));
     const guessed = awaited ? coming(awaited, signature, () => sum(awaited.map(guessOf))) : 0;
-    return Math.max(built, guessed) / readers(input.asset);
+    return Math.max(built, guessed) / (readers.get(input.asset) ?? 1);
   }
 
   for (const item of items) {

@@ -26,7 +26,7 @@ export function workspaceOn(project: Omit<Workspace, 'lake' | 'sources'>, lake: 
   const workspace = workspaces.get(lake) ?? {
     ...project,
     lake,
-    sources: new Sources(lake, project.settings, project.graph.steps),
+    sources: new Sources(lake, project.settings, project.graph.steps, project.code),
   };
   workspaces.set(lake, workspace);
   return workspace;
