@@ -24,6 +24,7 @@ import { cast, typedColumns } from '../engine/parquet.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import type { Named } from '../engine/type-syntax.js';
+import { withJsonSplit } from './exact-json.js';
 
 const FRACTIONAL = /^(FLOAT|DOUBLE|DECIMAL)/;
 /** For each declared type, DuckDB's types that have values which it cannot hold. */
@@ -191,7 +192,7 @@ function guarded(rows: Sql, guards: readonly { name: string; test: Sql; message:
  */
 export async function writeWatchingCasts<T>(
   session: Session,
-  { rows, returned }: { rows: Sql; returned: readonly { name: string; type: string }[] },
+  { rows: given, returned }: { rows: Sql; returned: readonly { name: string; type: string }[] },
   columns: Columns,
   write: (rows: Sql) => Promise<T>,
 ): Promise<{ written: T; findings: Finding[] }> {
@@ -199,8 +200,13 @@ export async function writeWatchingCasts<T>(
     const from = returned.find((column) => sameName(column, { name }))?.type ?? '';
     const conflict = fieldConflictOf(name, from, type);
     if (conflict) throw new DataError(`The rows do not fit their columns: ${conflict}.`);
-    return { name, type, find: (test: Test) => anywhere(test, sql.id(name), parseDuckdbType(from), parseType(type)) };
+    const column = { value: sql.id(name), type: parseDuckdbType(from) };
+    const split = withJsonSplit(column, parseType(type));
+    const find = (test: Test): Sql | undefined => anywhere(test, column.value, (split ?? column).type, parseType(type));
+    return { name, type, split, find };
   });
+  const splits = casts.flatMap(({ name, split }) => (split ? sql`${split.value} AS ${sql.id(name)}` : []));
+  const rows = splits.length > 0 ? sql`SELECT * REPLACE (${sql.join(splits)}) FROM (${given})` : given;
   const lossy = casts.flatMap(({ name, type, find }, index) => {
     const test = find(changes);
     return test ? { name, type, test, message: STOPPED, example: sql.id(`change ${index}`) } : [];

@@ -8,6 +8,7 @@ import { asset } from '../../../src/core/define/define.js';
 import { toBatches } from '../../../src/core/engine/batches.js';
 import { spellDecimal } from '../../../src/core/engine/decimal.js';
 import { Engine } from '../../../src/core/engine/engine.js';
+import { typedColumns } from '../../../src/core/engine/parquet.js';
 import { sql } from '../../../src/core/engine/sql.js';
 import { testAsset } from '../../../src/testing.js';
 
@@ -180,6 +181,25 @@ withDb('a cast that changes a value is found, however deep the value lies', asyn
   ]) {
     t.deepEqual(await changesOf(db, exact, type), [], exact);
     t.regex((await changesOf(db, changed, type)).join(), / became /, changed);
+  }
+});
+
+withDb('JSON that is cast to a nested type keeps every digit', async (t, db) => {
+  const json = `'{"raw": {"n": ${BIG}}, "price": ${BIG}, "text": ${BIG}, "id": 7, "share": 0.5}'::JSON`;
+  const struct = 'struct<raw: json, price: decimal(19,2), text: string, id: long, share: double>';
+  const expected = { raw: `{"n":${BIG}}`, price: BIG, text: BIG, id: 7n, share: 0.5 };
+  for (const [value, type, path] of [
+    [json, struct, 'v'],
+    [`[${json}]`, `${struct}[]`, 'v[1]'],
+    [`{A: ${json}, b: 1}`, `struct<a: ${struct}, b: long>`, 'v.a'],
+    [`MAP {'k': ${json}}`, `map<string, ${struct}>`, "v['k']"],
+    [`('{"k": [' || ${json} || ']}')::JSON`, `map<string, ${struct}[]>`, "v['k'][1]"],
+  ]) {
+    const rows = sql`SELECT ${sql.raw(value)} AS v`;
+    const read = (guarded) =>
+      db.rows(sql`SELECT ${sql.raw(path)} AS v FROM (SELECT ${typedColumns({ v: type })} FROM (${guarded}))`);
+    const result = await writeWatchingCasts(db, { rows, returned: await db.describe(rows) }, { v: type }, read);
+    t.deepEqual(result, { written: [{ v: expected }], findings: [] }, type);
   }
 });
 
