@@ -30,6 +30,12 @@ type Header = Partial<Record<keyof typeof HEADERS, number>>;
 
 /** A file with this many dates, all on one weekday, is taken to hold weekly totals. */
 const WEEKLY_DATES = 4;
+/**
+ * Running totals of 14 days share 13 with the day before. In real traffic they move by under a tenth of their level from
+ * day to day, and daily counts by over four tenths. They also drift, so their steps are small beside their spread.
+ */
+const RUNNING_TOTALS = { leastSteps: 13, stepToLevel: 0.15, squaredStepToVariance: 0.7 };
+const DAY_MS = 86_400_000;
 const DELIMITERS = [',', ';', '\t', '|'];
 /** The folders that archivers put between a repo's own and its files. */
 const ARCHIVER_FOLDER = /^(traffic(-data)?|ghrs-data|snapshots|data|\.github|.*\.(zip|7z))$/i;
@@ -171,6 +177,29 @@ function isWeekly(days: readonly Day[]): boolean {
   return dates.length >= WEEKLY_DATES && new Set(dates.map((date) => new Date(date).getUTCDay())).size === 1;
 }
 
+function areRunningTotals(days: readonly Day[]): boolean {
+  const counts = new Map(days.map(({ timestamp, count }) => [Date.parse(timestamp), count]));
+  const steps = [...counts].flatMap(([time, count]) => {
+    const before = counts.get(time - DAY_MS);
+    return before === undefined ? [] : count - before;
+  });
+  const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
+  const level = mean([...counts.values()]);
+  const variance = mean([...counts.values()].map((count) => (count - level) ** 2));
+  return (
+    steps.length >= RUNNING_TOTALS.leastSteps &&
+    [1, -1].every((direction) => steps.some((step) => Math.sign(step) === direction)) &&
+    mean(steps.map(Math.abs)) < RUNNING_TOTALS.stepToLevel * level &&
+    mean(steps.map((step) => step ** 2)) < RUNNING_TOTALS.squaredStepToVariance * variance
+  );
+}
+
+/** Why a file's rows may be totals of several days, given its series of counts. */
+function doubtAbout(series: readonly Day[][]): string | undefined {
+  if (isWeekly(series.flat())) return 'its dates are whole weeks apart, as weekly totals are';
+  return series.some(areRunningTotals) ? 'its counts change as slowly as running totals of 14 days do' : undefined;
+}
+
 /** A response for each repo, endpoint and time of fetching. Without such a time, the last day stands for it. */
 function responsesOf(table: Table, setting: SourceContext['setting']): object[] {
   const { path, header, rows } = table;
@@ -199,11 +228,11 @@ function responsesOf(table: Table, setting: SourceContext['setting']): object[] 
       throw refusal(path, line, (error as Error).message);
     }
   }
-  if (setting('rows') !== 'daily' && isWeekly([...groups.values()].flatMap(({ days }) => days))) {
-    const reason =
-      'its dates are whole weeks apart, as weekly totals are. If each row is one day, pass --set rows=daily';
-    throw refusal(path, undefined, reason);
-  }
+  const series = new Map<string, Day[]>();
+  for (const { name, endpoint, days } of groups.values())
+    series.set(`${endpoint} ${name}`, (series.get(`${endpoint} ${name}`) ?? []).concat(days));
+  const doubt = setting('rows') !== 'daily' && doubtAbout([...series.values()]);
+  if (doubt) throw refusal(path, undefined, `${doubt}. If each row is one day's count, pass --set rows=daily`);
   const guessed = !('repo' in header) && repo === undefined;
   return [...groups.values()].map(({ name, endpoint, fetchedAt, days }) => {
     const at =

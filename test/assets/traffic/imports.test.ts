@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import test from 'ava';
 import { responses } from '../../../src/assets/traffic/bronze.js';
@@ -111,6 +112,21 @@ test('weekly totals are not taken for days', async (t) => {
   const files = { 'a.csv': `date,views\n${['02', '09', '16', '23'].map((day) => `2026-02-${day},70\n`).join('')}` };
   await t.throwsAsync(read(t, files), { name: 'UsageError', message: /whole weeks apart.*--set rows=daily/ });
   t.is((await read(t, files, { rows: 'daily' })).days.length, 4);
+});
+
+test('running totals of 14 days are not taken for days', async (t) => {
+  const daily = Array.from(
+    { length: 60 },
+    (_, day) => (createHash('sha256').update(`${day}`).digest()[0] % 31) + (day % 7 < 2 ? 0 : 15),
+  );
+  const running = daily.slice(14).map((_, day) => daily.slice(day, day + 14).reduce((sum, count) => sum + count));
+  const dayAt = (day) => new Date(Date.UTC(2026, 0, 1 + day)).toISOString().slice(0, 10);
+  const fileOf = (counts) => ({
+    'a.csv': `date,views\n${counts.map((count, day) => `${dayAt(day)},${count}\n`).join('')}`,
+  });
+  await t.throwsAsync(read(t, fileOf(running)), { name: 'UsageError', message: /running totals.*--set rows=daily/ });
+  t.is((await read(t, fileOf(running), { rows: 'daily' })).days.length, 46);
+  t.is((await read(t, fileOf(daily))).days.length, 60);
 });
 
 test('an import that is in doubt is refused before anything is saved', async (t) => {
