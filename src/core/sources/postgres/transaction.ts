@@ -3,7 +3,7 @@ import { pipeline } from 'node:stream/promises';
 import type { Client } from 'pg';
 import { BLOCK_BYTES } from '../files/bytes.js';
 import { faultOf } from './connection.js';
-import type { SharedSnapshot } from './shared-snapshots.js';
+import { begin, type SharedSnapshot } from './shared-snapshots.js';
 
 const NEWLINE = 10;
 /** Values are read as text, so how they are spelled must not depend on the server's settings. */
@@ -76,9 +76,7 @@ type Work<Result> = (transaction: Transaction) => Promise<Result>;
 /** Gives nothing if the snapshot is gone, or does not show the tables that were read. */
 async function attempt<Result>(transaction: Transaction, work: Work<Result>): Promise<[Result] | undefined> {
   const { client, snapshotId } = transaction;
-  await client.query('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
-  const importing = snapshotId && client.query(`SET TRANSACTION SNAPSHOT ${client.escapeLiteral(snapshotId)}`);
-  if (importing && !(await importing.catch(() => undefined))) return undefined;
+  if (!(await begin(client, snapshotId))) return undefined;
   await client.query(SETTINGS);
   const result = await work(transaction);
   return (await transaction.rows(FIND_REWRITTEN)).length === 0 ? [result] : undefined;

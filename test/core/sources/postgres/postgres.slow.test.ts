@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import pg from 'pg';
+import { Server } from '../../../../src/core/sources/postgres/connection.js';
+import { read } from '../../../../src/core/sources/postgres/transaction.js';
 import { asset, daily, hourly, monthly, postgresAsset, sql } from '../../../../src/index.js';
 import { testAsset } from '../../../../src/testing.js';
 import { startCluster, until } from '../../../support/cluster.js';
@@ -207,6 +209,23 @@ for (const [name, statement] of Object.entries({
     t.deepEqual(await lake.rows(table, sql`count(*), sum(id), count(DISTINCT month)`), ['30 465 3']);
   });
 }
+
+test.serial('the workers of a run read one snapshot, and another run its own', async (t) => {
+  await server.run('CREATE TABLE shared AS SELECT 1 AS id');
+  const count = async (worker, run) => {
+    // Each import of the module holds its own snapshots, as each process does.
+    const { SharedSnapshot } = await import(`../../../../src/core/sources/postgres/shared-snapshots.js?${worker}`);
+    const request = { key: 'a/b/c', signal: new AbortController().signal, Lasting: Error };
+    const snapshot = new SharedSnapshot(new Server(server.url, 'It'), run);
+    return [await snapshot.id(), (await read(snapshot, request, (each) => each.rows('TABLE shared'))).length];
+  };
+  const [firstId] = await count('first', 'run');
+  await server.run('INSERT INTO shared VALUES (2)');
+  const [secondId, rows] = await count('second', 'run');
+  t.not(secondId, firstId);
+  t.is(rows, 1);
+  t.is((await count('second', 'other run'))[1], 2);
+});
 
 test.serial('a listing that waits for a migration counts the rows that it leaves', async (t) => {
   const [lake, table] = await months(t, 'locked', { query: 'SELECT * FROM locked' });
