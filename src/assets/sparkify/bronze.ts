@@ -28,6 +28,8 @@ export const events = fileAsset({
   },
   fields: { start_time: 'ts' },
   required: ['start_time', 'page'],
+  // A day on which nobody used the app has no log.
+  allow: { missingFiles: true },
 }).rows;
 
 export const songRecords = fileAsset({

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Finding } from '../common/diagnostics.js';
+import { type Finding, withUnitsCompared } from '../common/diagnostics.js';
 import { DataError, listSome } from '../common/errors.js';
 import type { Asset } from '../define/model.js';
 import type { Session } from '../engine/session.js';
@@ -104,7 +104,8 @@ export class Revision {
 
   /** What building the partition's chunks has found, now or earlier. */
   get findings(): Finding[] {
-    return [...chunksIn(this.kept).values(), ...this.additions].flatMap(({ findings = [] }) => findings);
+    const chunks = [...chunksIn(this.kept).values(), ...this.additions];
+    return withUnitsCompared(chunks.flatMap(({ findings = [] }) => findings));
   }
 
   /** What is replaced and what is new, leaving out the chunks that were found to be alike by themselves. */

@@ -1,4 +1,6 @@
 // What is wrong with a table, or worth knowing about it, and the one gate that decides whether it stops a run.
+import { listSome } from './errors.js';
+import { groupBy } from './group-by.js';
 import { sum } from './sum.js';
 
 /** What an asset can allow, besides the codes of its own `allowable` checks. */
@@ -6,6 +8,7 @@ export const ALLOWABLE_CODES = [
   'rejects',
   'corruptData',
   'skippedFiles',
+  'missingFiles',
   'emptyFiles',
   'duplicateFiles',
   'archived',
@@ -40,6 +43,8 @@ export interface Finding {
   sample?: string[] | undefined;
   /** How to make it right. */
   remedy?: string | undefined;
+  /** What some of a column's values are counted in, such as a currency. It is a fault only beside another unit. */
+  unit?: string | undefined;
 }
 
 /** A finding with its place and its verdict. Every command and the web page list these. */
@@ -102,13 +107,24 @@ const SAMPLES_KEPT = 3;
 export function mergeFindings(findings: readonly Finding[]): Finding[] {
   const merged = new Map<string, Finding>();
   for (const finding of findings) {
-    const key = `${finding.code} ${finding.message}`;
+    const key = `${finding.code} ${finding.message} ${finding.unit}`;
     const known = merged.get(key);
     const sample = [...(known?.sample ?? []), ...(finding.sample ?? [])].slice(0, SAMPLES_KEPT);
     const count = (known?.count ?? 0) + (finding.count ?? 1);
     merged.set(key, { ...finding, count, sample: sample.length > 0 ? sample : undefined });
   }
   return [...merged.values()];
+}
+
+/** The findings, with those that have a `unit` replaced by one for each message that has several. */
+export function withUnitsCompared(findings: readonly Finding[]): Finding[] {
+  const withUnits = findings.filter(({ unit }) => unit !== undefined);
+  const mixed = groupBy(withUnits, ({ message }) => message).flatMap(([message, same]) => {
+    const units = [...new Set(same.map(({ unit }) => unit as string))].sort();
+    const { code, remedy } = same[0] as Finding;
+    return units.length > 1 ? { code, remedy, message: `${message} ${listSome(units)}` } : [];
+  });
+  return [...findings.filter(({ unit }) => unit === undefined), ...mixed];
 }
 
 /** The cause, and for an error the remedy. */

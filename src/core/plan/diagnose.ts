@@ -8,6 +8,7 @@ import { isWithin } from './extents.js';
 import type { PlanItem, PlanRequest } from './planner.js';
 import { describeCause, distinctCauses } from './staleness.js';
 import { timeInputsOf, unplacedRows } from './times.js';
+import { mixedUnits } from './units.js';
 
 /** A plan's request, with what was found while its facts were gathered. */
 export interface Findings {
@@ -75,7 +76,11 @@ export function diagnose({ request, findings, withheld }: Findings, items: reado
     );
     const own = awaitsKeys
       ? []
-      : [...findings.flatMap(([other, finding]) => (other === step ? finding : [])), ...archives(itemsOf(step))];
+      : [
+          ...findings.flatMap(([other, finding]) => (other === step ? finding : [])),
+          ...archives(itemsOf(step)),
+          ...mixedUnits(step, request.state, itemsOf(step)),
+        ];
     const isWithheld = withheld.has(step) && itemsOf(step).some(({ isWorthBuildingNow }) => isWorthBuildingNow);
     return [
       ...(own.length > 0 ? gate(own, request.code.allowance(step)) : []),

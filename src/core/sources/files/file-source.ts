@@ -11,6 +11,7 @@ import { instantOf, wallTimeAt, type Zone } from '../../define/zones.js';
 import { isUrl } from '../http/address.js';
 import { listUrl, openUrlFile, type UrlFile } from '../http/url-files.js';
 import { folderValues } from './date-in-path.js';
+import { missingFiles } from './gaps.js';
 import { unpackedName } from './packing/compression.js';
 import { Placement } from './placement.js';
 import { type Choice, chooser, selectFiles } from './select-files.js';
@@ -44,6 +45,8 @@ export interface Selection extends Choice<Format> {
   datePattern?: string | undefined;
   /** The partition is then that of the run's time, and not of a date in the path. */
   isSnapshot?: boolean | undefined;
+  /** The source deletes files that were loaded, so a period without one is no gap. */
+  dropsFiles?: boolean | undefined;
 }
 
 type Listed = Pick<SourceFile, 'path' | 'size' | 'version'> & { archive?: string };
@@ -132,6 +135,9 @@ async function listChunks(
   if (context.location === undefined) return undefined;
   const selected = await selectFiles(selection, context, (path) => placement.isInRange(path, context));
   const listed = selected.map((file) => inputFile(file));
+  // The log of a Delta table vouches for its files.
+  const gaps = selection.dropsFiles ? [] : placement.gapsAmong(listed.filter(({ tableColumns }) => !tableColumns));
+  if (gaps.length > 0) context.report(missingFiles(gaps));
   return chunksOf(listed, placement, context, (files, siblings) => ({
     // A loaded file that is now empty is as lost as one that is gone.
     parts: [...new Set(files.filter(({ size }) => size > 0).map(({ part }) => part))],

@@ -9,9 +9,12 @@ import type { SourceFile } from '../../define/source.js';
 import { readLocal } from './bytes.js';
 import { rememberOnDisk, SMALL_FILE_BYTES } from './remembered.js';
 import { changedError, type VerifiableFile } from './verify.js';
+import { hasWriter } from './writers.js';
 
 /** A file counts as whole once it has not changed for this long. */
 const QUIET_MS = 1000;
+/** A writer that has the file open and has been silent for longer, as a log's may be, has no more to write. */
+const LONGEST_PAUSE_MS = 5 * 60_000;
 const MOST_WAITS = 5;
 /** On the coarsest file systems, a second write within this time leaves the same timestamps. */
 const CLOCK_TICK_MS = 2000;
@@ -32,11 +35,13 @@ async function untilQuiet(path: string): Promise<{ stats: BigIntStats | undefine
   let stats = await statOf(path);
   for (let waits = 0; waits < MOST_WAITS; waits++) {
     const age = Date.now() - Number(stats?.mtimeMs ?? 0);
-    if (Math.abs(age) >= QUIET_MS) return { stats, isQuiet: true };
-    await sleep(QUIET_MS - Math.max(0, age));
+    const isPaused = (): boolean => age < LONGEST_PAUSE_MS && hasWriter(path);
+    const isRecent = Math.abs(age) < QUIET_MS;
+    if (!isRecent && !isPaused()) return { stats, isQuiet: true };
+    await sleep(isRecent ? QUIET_MS - Math.max(0, age) : QUIET_MS);
     const before = stampOf(stats);
     stats = await statOf(path);
-    if (stampOf(stats) === before) return { stats, isQuiet: true };
+    if (stampOf(stats) === before && !isPaused()) return { stats, isQuiet: true };
   }
   return { stats, isQuiet: false };
 }

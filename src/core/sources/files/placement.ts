@@ -1,9 +1,11 @@
 // Which partition a file belongs to, by its path.
 import { listSome, UsageError } from '../../common/errors.js';
-import type { Period } from '../../define/partitions.js';
+import { groupBy } from '../../common/group-by.js';
+import { fitsWithin, type Period } from '../../define/partitions.js';
 import type { SourceContext } from '../../define/source.js';
 import { datesInPath, folderValues, partitionStart } from './date-in-path.js';
-import { DatePattern, EXAMPLE_PATTERNS } from './date-pattern.js';
+import { DatePattern, EXAMPLE_PATTERNS, type NamedPeriod } from './date-pattern.js';
+import { gapsAmong } from './gaps.js';
 
 export interface FilePartition {
   /** Where its period starts, if the table is partitioned by time. */
@@ -24,15 +26,35 @@ export class Placement {
     this.#pattern = datePattern === undefined ? undefined : new DatePattern(datePattern, 'datePattern', key, period);
   }
 
-  /** The start of the file's period, or else what is wrong with its path. */
-  #start(path: string, period: Period): number | string {
-    if (this.#pattern) {
-      const dates = this.#pattern.find(path);
-      return dates.length > 0 ? partitionStart(dates, period) : `needs a date like ${this.#pattern.text} in its path`;
-    }
+  #dates(path: string, period: Period): NamedPeriod[] {
+    if (this.#pattern) return this.#pattern.find(path);
     // A key may look like a date.
     const parts = path.split('/').filter((part) => !this.keys.some((name) => part.startsWith(`${name}=`)));
-    return partitionStart(datesInPath(parts.join('/'), period), period);
+    return datesInPath(parts.join('/'), period);
+  }
+
+  /** The start of the file's period, or else what is wrong with its path. */
+  #start(path: string, period: Period): number | string {
+    const dates = this.#dates(path, period);
+    const isUnmatched = this.#pattern && dates.length === 0;
+    return isUnmatched ? `needs a date like ${this.#pattern?.text} in its path` : partitionStart(dates, period);
+  }
+
+  /** The periods that the files of each key skip: days if each file is of a day, and so on, or else partitions. */
+  gapsAmong(files: readonly { path: string }[]): string[] {
+    const { period, keys } = this;
+    if (!period) return [];
+    const keysOf = ({ path }: { path: string }): string =>
+      keys.map((name) => `${name}=${folderValues(path)[name]} `).join('');
+    return groupBy(files, keysOf).flatMap(([label, own]) => {
+      const dates = own.flatMap(
+        ({ path }) => this.#dates(path, period).findLast((date) => fitsWithin(date.period, period)) ?? [],
+      );
+      const [finest = period, other] = new Set(dates.map((date) => date.period));
+      const times = dates.map(({ start }) => start);
+      const gaps = gapsAmong(other ? period : finest, times, false);
+      return (gaps.length > 0 ? gaps : gapsAmong(period, times, false)).map((id) => label + id);
+    });
   }
 
   /** True as well for a path with no clear date. */

@@ -125,6 +125,23 @@ export async function selectFiles<Format extends string>(
     (path) => !isStray(path) && matches(path) && isInRange(path) && !context.isReadByAnother?.(path),
   );
   const data = unread.filter(looksLikeData);
+  // A table that may have no files must not be empty only because its file has a slightly different name.
+  const stem = tableNameOf(key).replace(/_|s$/g, '').toLowerCase();
+  const isNamedLike = (path: string): boolean =>
+    path
+      .replace(/.*\/|[-_ ]/g, '')
+      .toLowerCase()
+      .includes(stem);
+  const isUnread = (path: string): boolean => !isStray(path) && looksLikeData(path) && !context.isReadByAnother?.(path);
+  const lookalikes =
+    listed.files.length > 0
+      ? []
+      : listed.others.filter((path) => !matches(path) && isNamedLike(path) && isUnread(path));
+  if (lookalikes.length > 0) {
+    const message = `It has no files, and nothing reads ${listSome(lookalikes)}`;
+    const remedy = `if that is its data, name it ${tableNameOf(key)}, or change its "files"`;
+    context.report({ code: 'skippedFiles', count: lookalikes.length, message, remedy });
+  }
   const rest = unread.filter((path) => !looksLikeData(path));
   if (data.length > 0) {
     context.report({

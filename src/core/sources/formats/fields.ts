@@ -1,4 +1,5 @@
 import { LOOSE_RANK, nameKey, type Shape, type Target } from './shape.js';
+import { withoutRepeatMarks } from './split/json-values.js';
 
 const OTHER_NAMES_REMEMBERED = 1000;
 /** Added to a rank for each step from a record out to a parent. */
@@ -31,7 +32,10 @@ export interface Matched {
   conflict?: Target;
 }
 
-export const membersOf = (object: object): Members => ({ names: Object.keys(object), values: Object.values(object) });
+export const membersOf = (object: object): Members => ({
+  names: Object.keys(object).map(withoutRepeatMarks),
+  values: Object.values(object),
+});
 
 const isEmpty = (value: unknown): boolean => value === null || value === undefined || value === '';
 

@@ -39,7 +39,7 @@ import { type FieldChoice, Shape } from './shape.js';
 import { isEncoding } from './text/encodings.js';
 
 /** Raise it whenever some file gives other rows than before. That makes every table of files stale. */
-const READER_VERSION = 2;
+const READER_VERSION = 3;
 export const FORMATS: readonly Format[] = ['json', 'csv', 'xml', 'parquet', 'xlsx'];
 const REJECT_COLUMNS = { file: 'string', line: 'long', reason: 'string', text: 'string' } as const;
 
@@ -83,6 +83,8 @@ export interface FileAssetOptions<
   records?: string;
   /** The sheet of a workbook, or a pattern for several. Default: the one with the table's header. */
   sheet?: string | RegExp;
+  /** For cells of a workbook that are merged down: whether each row has the value, or only the first. */
+  mergedCells?: { readonly [Name in keyof NoInfer<C>]?: 'repeat' | 'once' };
   /** Between the fields of CSV. Default: the comma, semicolon, tab or `|` that fits the table. */
   delimiter?: string;
 
@@ -132,6 +134,7 @@ const FILE_ASSET = options(
     namedOnly: names,
     records: textThat("a path such as 'data.items'", (path) => path !== ''),
     sheet: textOrPattern,
+    mergedCells: z.record(oneOf(['repeat', 'once']).optional()),
     delimiter: textThat('one character other than a quote or a line break', (mark) => /^[^"\r\n]$/u.test(mark)),
     firstYear: satisfying('a year such as 1930', (year) => typeof year === 'number' && isYear(year)),
     encoding: textThat('a name such as windows-1252', isEncoding),
@@ -150,12 +153,19 @@ function* problemsOf(given: AnyOptions, read: Columns): Iterable<string> {
     snapshotAt,
     records,
     sheet,
+    mergedCells,
     delimiter,
   } = given;
   const formats = [given.format].flat();
   if (formats.length === 0) yield 'format is an empty list';
   if (Object.keys(read).length === 0) yield 'it has no column to read from its files';
-  const named = { fields: Object.keys(fields), required, namedOnly, mayLack: mayLack === true ? [] : mayLack };
+  const named = {
+    fields: Object.keys(fields),
+    mergedCells: Object.keys(mergedCells ?? {}),
+    required,
+    namedOnly,
+    mayLack: mayLack === true ? [] : mayLack,
+  };
   for (const [option, some] of Object.entries(named))
     for (const column of some) yield* unknownColumn('it', read, column, `for the option ${option}`);
   if (fileColumn !== undefined && (given.columns[fileColumn] ?? 'string') !== 'string')
@@ -169,6 +179,7 @@ function* problemsOf(given: AnyOptions, read: Columns): Iterable<string> {
   yield* [
     ...onlyFor('records', records, 'json', 'xml'),
     ...onlyFor('sheet', sheet, 'xlsx'),
+    ...onlyFor('mergedCells', mergedCells, 'xlsx'),
     ...onlyFor('delimiter', delimiter, 'csv'),
   ];
 }
@@ -187,7 +198,7 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
     snapshotAt,
     fileColumn,
   } = given;
-  const { fields, required, mayLack, namedOnly, records, sheet, delimiter } = given;
+  const { fields, required, mayLack, namedOnly, records, sheet, mergedCells, delimiter } = given;
   const { time, keyed } = new Partitioning([given.partitions ?? []].flat());
   const keys = keyed.map(({ column }) => column);
   // A key comes from the folder, even if the files have it too.
@@ -222,6 +233,7 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
     datePattern,
     optional: given.optional ?? false,
     partitions: time,
+    dropsFiles: Boolean(given.allow?.archived),
   };
   const source = fileSource({ ...selection, isSnapshot: snapshotAt !== undefined }, (context) =>
     settingsOf(context, { ...given, dateOrder: given.dates }),
@@ -254,6 +266,7 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
       namedOnly,
       records,
       String(sheet),
+      mergedCells,
       delimiter,
       fileColumn,
     ]),
@@ -262,7 +275,15 @@ function declare(given: AnyOptions): { rows: Asset | undefined; rejects: Asset |
       const { readChunk } = await import('./read.js');
       const seen = snapshotAt === undefined ? sql`` : sql`, ${chunk.snapshot?.seenAt ?? null} AS ${sql.id(snapshotAt)}`;
       const write = (rows: Sql): Promise<Sql> => context.write(name, sql`SELECT *${seen} FROM (${rows})`);
-      const how = { shape, records, sheet, delimiter, fileColumn, keepCorrupt: context.allows('corruptData') };
+      const how = {
+        shape,
+        records,
+        sheet,
+        mergedCells,
+        delimiter,
+        fileColumn,
+        keepCorrupt: context.allows('corruptData'),
+      };
       const result = await readChunk(how, { ...context, chunk }, write);
       for (const finding of result.findings) context.report(finding);
       if (reportEmpty(context, chunk, result.emptyFiles))

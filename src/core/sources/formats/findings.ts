@@ -4,6 +4,7 @@ import { listSome } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
 import type { Type } from '../../engine/columns.js';
 import type { Facts, SharedConventions } from './convert/conventions.js';
+import { usualSign } from './convert/numbers.js';
 import type { Part } from './part.js';
 import { nameKey, type Shape } from './shape.js';
 
@@ -50,7 +51,6 @@ export function findingsOf(parts: readonly Part[], shape: Shape, { currencies }:
       isKept ? { code: 'corruptData', count: lines, message: `${file.path}: ${reason}` } : [],
     ),
   );
-  const mixed = Object.entries(currencies).filter(([, signs]) => signs.length > 1);
   return [
     ...corrupt,
     ...lacking.map(([columns, some]) => ({
@@ -62,10 +62,13 @@ export function findingsOf(parts: readonly Part[], shape: Shape, { currencies }:
       )} has ${columns}`,
       remedy: 'give the name of its field in "fields", or list the column in "mayLack" if files may be without it',
     })),
-    ...mixed.map(([column, signs]) => ({
-      code: 'mixedCurrencies',
-      message: `The amounts in ${column} mix ${listSome(signs)}`,
-      remedy: "declare the column as 'string' to keep the currencies",
-    })),
+    ...Object.entries(currencies).flatMap(([column, signs]) =>
+      signs.map((sign) => ({
+        code: 'mixedCurrencies',
+        message: `The amounts in ${column} mix`,
+        unit: usualSign(sign),
+        remedy: "declare the column as 'string' to keep the currencies",
+      })),
+    ),
   ];
 }

@@ -8,6 +8,7 @@ import {
   conventionsOf,
   DATE_ORDERS,
   type DateOrder,
+  DECIMAL_MARKS,
   needsDateOrder,
   sharedConventions,
 } from './convert/conventions.js';
@@ -58,13 +59,13 @@ class ChunkReader {
     readonly options: ReadOptions,
     readonly context: Context,
   ) {
-    const { shape, sheet, records, delimiter } = options;
+    const { shape, sheet, records, delimiter, mergedCells } = options;
     const { chunk, db, scratch, signal } = context;
     this.#splitting = {
       shape,
       db,
       scratch,
-      options: { ...chunk, sheet, records, delimiter },
+      options: { ...chunk, sheet, records, delimiter, mergedCells },
       staging: new Staging(scratch, shape),
       heads: new Staging(scratch, shape),
       layouts: new Map(),
@@ -228,8 +229,9 @@ class ChunkReader {
   #scans(): [Scan, Conventions][] {
     const { shape } = this.options;
     const shared = sharedConventions(this.parts.map(({ facts }) => facts));
+    const marksOfChunk = DECIMAL_MARKS.filter((mark) => this.parts.some(({ facts }) => facts.has(mark)));
     const conventionsIn = (part: Part): Conventions => {
-      const { facts, file, split } = part;
+      const { facts, file, split, isSurveyed } = part;
       try {
         const lacking = shape.targets.find(
           (target) => target.isRequired && !part.has(target) && !part.folderValue(target),
@@ -241,6 +243,8 @@ class ChunkReader {
           settings: this.context.chunk,
           shared,
           hasSemicolons,
+          isSurveyed,
+          marksOfChunk,
           orderOfSiblings: this.#orderOfSiblings,
         });
       } catch (error) {

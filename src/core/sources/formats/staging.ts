@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { sql } from '../../engine/sql.js';
 import { cellName, JSON_TEXT, type Layout } from './layout.js';
 import type { Shape } from './shape.js';
+import { withoutRepeatMarks } from './split/json-values.js';
 
 const BUFFER_LENGTH = 1 << 20;
 /** DuckDB takes a buffer of twice its limit on a JSON record for each thread, so the limit follows the records. */
@@ -45,7 +46,7 @@ export class Staging {
   }
 
   add(record: { file: number; line: number; text: string | undefined; cells: readonly unknown[] }): void {
-    const json = wellFormed(JSON.stringify(record));
+    const json = wellFormed(withoutRepeatMarks(JSON.stringify(record)));
     this.#longest = Math.max(this.#longest, json.length);
     this.#buffer += `${json}\n`;
     if (this.#buffer.length >= BUFFER_LENGTH) this.flush();

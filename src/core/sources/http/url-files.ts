@@ -10,6 +10,7 @@ import type { SourceContext, SourceFile } from '../../define/source.js';
 import { peek } from '../files/bytes.js';
 import { DatePattern, hasPlaceholder } from '../files/date-pattern.js';
 import { formatOf, hasDataExtension } from '../files/file-names.js';
+import { gapsAmong, missingFiles } from '../files/gaps.js';
 import { ARCHIVE_EXTENSION, archiveFormatAt, listArchive } from '../files/packing/archive.js';
 import { compressionOf, unpacked } from '../files/packing/compression.js';
 import { PackingError, TooLarge, withFileName } from '../files/packing/errors.js';
@@ -26,7 +27,8 @@ export interface UrlFile extends HostedFile {
   start: number | undefined;
 }
 
-type Wanted = WantedFile & Pick<UrlFile, 'path' | 'start'>;
+/** `time` is the start of the period that a pattern's file covers. */
+type Wanted = WantedFile & Pick<UrlFile, 'path' | 'start'> & { time?: number };
 type Building = Pick<TransformContext, 'scratch' | 'signal' | 'progress' | 'report'>;
 
 const HEAD_BYTES = 256;
@@ -69,7 +71,7 @@ async function filesOfPattern(
     const time = intervalOf(pattern, id).start;
     const [url, hour] = [pattern.spell(time), new Date(time).toISOString().slice(0, 13)];
     const partition = widen(period, { start: time, end: time + 1 });
-    return { url, hour, folder: `${folder}/${hour}`, name: nameIn(url), start: partition.start };
+    return { url, hour, time, folder: `${folder}/${hour}`, name: nameIn(url), start: partition.start };
   });
   const isNamedByDate = /\{yy[^/]*$/.test(pattern.text.replace(/\?.*/, ''));
   return files.map(({ hour, ...file }) => ({
@@ -86,12 +88,10 @@ export async function listUrl(
   context: SourceContext,
   now: Date,
 ): Promise<UrlFile[]> {
-  const isPattern = hasPlaceholder(url);
-  const wanted = isPattern
-    ? await filesOfPattern(new DatePattern(url, 'URL', key, placement.period), placement, context, now)
-    : [onlyFile(url, placement)];
+  const pattern = hasPlaceholder(url) ? new DatePattern(url, 'URL', key, placement.period) : undefined;
+  const wanted = pattern ? await filesOfPattern(pattern, placement, context, now) : [onlyFile(url, placement)];
   const hosted = await listHosted(context, wanted);
-  if (!isPattern && !hosted[0] && !optional) {
+  if (!pattern && !hosted[0] && !optional) {
     throw new UsageError(`The server has no file ${parseAddress(url).shown} for ${key}: check the URL.`);
   }
   const folder = folderFor(url);
@@ -103,6 +103,9 @@ export async function listUrl(
       remedy: 'check the URL and the range',
     });
   }
+  const found = wanted.flatMap(({ time }, index) => (hosted[index] ? (time ?? []) : []));
+  const gaps = pattern ? gapsAmong(pattern.period, found, true) : [];
+  if (gaps.length > 0) context.report(missingFiles(gaps));
   return wanted.flatMap(({ path, start }, index) => {
     const file = hosted[index];
     return file ? { ...file, version: `${folder}/${file.version}`, path, start } : [];

@@ -1,6 +1,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync, chmodSync, cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  chmodSync,
+  closeSync,
+  cpSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
@@ -135,6 +146,20 @@ test('a file that is being written is waited for, and fails only its partition i
   appendFileSync(growing, '\n3,n3\n');
   await run();
   t.deepEqual(await ids(), ['1', '2', '3']);
+});
+
+const onLinux = process.platform === 'linux' ? test : test.skip;
+
+onLinux('a snapshot waits for a writer that has paused with the file open', async (t) => {
+  const { folder, run, ids } = setUp(t, {}, { snapshotAt: 'seen' });
+  const writer = openSync(join(folder, 'a.csv'), 'w');
+  writeSync(writer, csv(1));
+  const running = run();
+  await sleep(2500);
+  writeSync(writer, '2,n2\n');
+  closeSync(writer);
+  t.deepEqual((await running).failures, []);
+  t.deepEqual(await ids(), ['1', '2']);
 });
 
 const history = (lake, table) => lake.rows(table, sql`list(coalesce(id, 0) ORDER BY seen)`);

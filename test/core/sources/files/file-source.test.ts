@@ -4,7 +4,7 @@ import test from 'ava';
 import { byKey, fileAsset, monthly, sql } from '../../../../src/index.js';
 import { filesIn } from '../../../support/ingot.js';
 import { createLake } from '../../../support/local-run.js';
-import { csv, folderOf, notes, openTable } from '../support.js';
+import { csv, folderOf, notes, openTable, writeOld } from '../support.js';
 
 const things = (options?) =>
   fileAsset({ key: 'test/bronze/things', format: 'json', columns: { id: 'long' }, ...options }).rows;
@@ -35,6 +35,49 @@ test('no files is an error, unless the table is optional', async (t) => {
     message: /has no JSON files for test\/bronze\/things: unpack, convert or rename all\.rar\.$/,
   });
   t.deepEqual((await openTable(t, things({ optional: true }), folderOf(t, {})).list())[0].data.files, []);
+});
+
+test('an optional table is not empty for the sake of a misnamed file', async (t) => {
+  const table = openTable(
+    t,
+    things({ optional: true, files: 'things.*' }),
+    folderOf(t, named('my_thing.json', 'a.json')),
+  );
+  await table.list();
+  t.like(table.findings, [{ code: 'skippedFiles', message: 'It has no files, and nothing reads my_thing.json' }]);
+});
+
+test('a period that a series of files skips is a finding', async (t) => {
+  const gapsIn = async (names, options?) => {
+    const files = async () => names.map((name) => ({ path: `${name}.json`, size: 2, version: '1' }));
+    const table = openTable(t, things({ partitions: monthly('month'), ...options }), 'in');
+    await table.list({ files });
+    return table.findings.map(({ code, message }) => `${code} ${/for (.*), though/.exec(message)[1]}`);
+  };
+  const numbered = (prefix, ...numbers) => numbers.map((number) => prefix + String(number).padStart(2, '0'));
+  const months = numbered('2024-', 1, 2, 3, 6, 7);
+  t.deepEqual(await gapsIn(months), ['missingFiles 2024-04, 2024-05']);
+  t.deepEqual(await gapsIn(months.map((month) => `${month}-28`)), ['missingFiles 2024-04, 2024-05']);
+  t.deepEqual(await gapsIn(months, { allow: { archived: true } }), []);
+  t.deepEqual(await gapsIn(numbered('2024-', 1, 3, 4, 9)), []);
+  const weekdays = numbered('2024-01-', 1, 2, 3, 4, 5, 8, 9, 10, 11, 12, 15, 16);
+  t.deepEqual(await gapsIn(weekdays), []);
+  t.deepEqual(await gapsIn(weekdays.toSpliced(2, 1)), ['missingFiles 2024-01-03']);
+  const shops = [...numbered('shop=a/2024-', 1, 2, 3, 4, 6), 'shop=b/2024-05'];
+  t.deepEqual(await gapsIn(shops, { partitions: [monthly('month'), byKey('shop')] }), ['missingFiles shop=a 2024-05']);
+});
+
+test('currencies are compared across chunks and partitions', async (t) => {
+  const source = folderOf(t, { '2024-01.csv': 'amount\n$5\n', '2024-02.csv': 'amount\n6 €\n' });
+  const lake = createLake(t, { source: [source] });
+  const table = (allow?) => notes({ columns: { amount: 'double' }, partitions: monthly('month'), allow }).rows;
+  await t.throwsAsync(lake.backfill(table()), {
+    message: /amount mix \$, €, in different partitions.*mixedCurrencies/,
+  });
+  await t.throwsAsync(lake.backfill(table()), { message: /amount mix/ });
+  t.is((await lake.backfill(table({ mixedCurrencies: true }))).allowedCount, 1);
+  writeOld(join(source, '2024-02.csv'), 'amount\nUSD 7\n');
+  t.like(await lake.backfill(table()), { failures: [], allowedCount: 0 });
 });
 
 test('large folders are split, and a new file changes one chunk', async (t) => {

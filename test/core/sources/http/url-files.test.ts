@@ -22,6 +22,8 @@ test('each month is downloaded once, and again only when it changes', async (t) 
   const { server, table } = await setUp(t, 'n_{yyyy}-{MM}.csv.gz', files, byMonth);
   const before = await table.list();
   t.regex(table.notices[0], /^2 files, \d+ B, will be downloaded from .* lacks 1 file of 3\.$/);
+  t.like(table.findings, [{ code: 'missingFiles', count: 1 }]);
+  t.regex(table.findings[0].message, /no file for 2019-02,/);
   t.deepEqual(filesIn(table.downloads), []);
   t.like(await table.rows(), [{ month: 201901n }, { month: 201903n }]);
 

@@ -124,7 +124,7 @@ testCases({
     columns: 'amount:double',
     files: { 'a.csv': 'amount\n$20\n', 'b.csv': 'amount\n5 EUR\n' },
     rows: [[5], [20]],
-    rejects: [/^mixedCurrencies: .* mix \$, EUR/],
+    rejects: [/^mixedCurrencies: .* mix \$, €/],
   },
 
   'empty pages beside full ones': {

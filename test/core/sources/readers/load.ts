@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
 import test from 'ava';
 import { fileAsset } from 'ingot';
+import { withUnitsCompared } from '../../../../src/core/common/diagnostics.js';
 import { Engine } from '../../../../src/core/engine/engine.js';
 import { typedColumns } from '../../../../src/core/engine/parquet.js';
 import { isSql, sql } from '../../../../src/core/engine/sql.js';
@@ -52,11 +53,11 @@ export async function transform(options, files, { settings = {}, isRepaired = fa
       result[output === 'things' ? 'rows' : 'rejects'] = found.map(Object.values);
       if (isSql(rows)) result.queries.push(rows.text);
     }
-    const report = ({ code, message }) => result.findings.push(`${code}: ${message}`);
+    const report = (finding) => result.findings.push(finding);
     const context = { chunk, db, scratch, signal: db.signal, write, report, progress() {}, markEmpty() {} };
     await asset.step.run({}, { ...context, allows: (code) => Boolean(options.allow?.[code]) });
   });
-  return result;
+  return { ...result, findings: withUnitsCompared(result.findings).map(({ code, message }) => `${code}: ${message}`) };
 }
 
 /**

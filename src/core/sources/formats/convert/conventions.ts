@@ -13,7 +13,7 @@ export type Fact =
   | 'epoch'
   | `time form ${string}`
   | `currency ${string} ${string}`
-  | `has ${string}`;
+  | `${'has' | 'open point' | 'whole'} ${string}`;
 
 export interface Example {
   text: string;
@@ -29,9 +29,11 @@ export type Facts = Map<Fact, Example>;
 export interface Conventions {
   /** The decimal marks that the file has proved. */
   marks: DecimalMark[];
-  /** For 1.250 where a fraction fits and 1,250 where none does, which a writer of decimal points would write. */
-  usualMark: DecimalMark | undefined;
-  /** For the other way round. */
+  /** For 1.250 where a fraction fits, which a writer of decimal points would write. */
+  fractionMark: DecimalMark | undefined;
+  /** The same for 1,250 where none does. */
+  wholeMark: DecimalMark | undefined;
+  /** For those two the other way round. */
   unusualMark: DecimalMark | undefined;
   /** The signs and codes on amounts, by path. */
   currencies: Record<string, string[]>;
@@ -48,6 +50,7 @@ export interface Conventions {
 }
 
 export const DATE_ORDERS = ['month-first', 'day-first'] as const;
+export const DECIMAL_MARKS = ['point', 'comma'] as const;
 export const ASK_FOR_ORDER = `the option dates: 'month-first' or dates: 'day-first'`;
 
 /** What follows the prefix in the facts that have it. */
@@ -91,11 +94,27 @@ export interface Clues {
   shared: SharedConventions;
   /** Semicolons between fields say that the point is not to be presumed. */
   hasSemicolons: boolean;
+  /** Whether the facts are those of the whole file. */
+  isSurveyed: boolean;
+  /** The decimal marks that any of the chunk's files prove. */
+  marksOfChunk: readonly DecimalMark[];
   /** What the partition's other files prove. */
   orderOfSiblings: DateOrder | undefined;
 }
 
-export function conventionsOf(facts: Facts, { settings, shared, hasSemicolons, orderOfSiblings }: Clues): Conventions {
+/**
+ * Whether 1.250 may well be 1250 in a file that proves no mark. It may if other files have decimal commas, if its column
+ * also has a number such as 850 or a currency other than the dollar, or if dates are written as 25.03.2020.
+ */
+function mayGroupByPoints(facts: Facts, marksOfChunk: readonly DecimalMark[]): boolean {
+  if (marksOfChunk.length > 0) return marksOfChunk.includes('comma');
+  const isDoubtful = (path: string): boolean =>
+    facts.has(`whole ${path}`) || valuesOf(facts, `currency ${path} `).some((sign) => !/^(\$|USD)$/.test(sign));
+  return valuesOf(facts, 'open point ').some(isDoubtful) || valuesOf(facts, 'time form 9.').length > 0;
+}
+
+export function conventionsOf(facts: Facts, clues: Clues): Conventions {
+  const { settings, shared, hasSemicolons, isSurveyed, marksOfChunk, orderOfSiblings } = clues;
   const proved = provedOrder(facts, givenOrder(settings));
   const open = needsDateOrder(facts, settings) ? facts.get('open date') : undefined;
   if (open && !orderOfSiblings) {
@@ -103,13 +122,15 @@ export function conventionsOf(facts: Facts, { settings, shared, hasSemicolons, o
     throw new Unreadable(`${reason}: add ${ASK_FOR_ORDER}`, open.line);
   }
   const { decimal, times, firstYear } = settings;
-  const marks = (['point', 'comma'] as const).filter((mark) => facts.has(mark));
+  const marks = DECIMAL_MARKS.filter((mark) => facts.has(mark));
   const [only] = marks.length === 1 ? marks : [];
   const mark = only && decimal && only !== decimal ? undefined : (only ?? decimal);
+  const wholeMark = mark ?? (marks.length === 0 && !hasSemicolons ? 'point' : undefined);
   return {
     ...shared,
     marks,
-    usualMark: mark ?? (marks.length === 0 && !hasSemicolons ? 'point' : undefined),
+    fractionMark: mark ?? (isSurveyed && !mayGroupByPoints(facts, marksOfChunk) ? wholeMark : undefined),
+    wholeMark,
     unusualMark: mark,
     dateOrder: givenOrder(settings) ?? proved ?? (open && orderOfSiblings),
     shortDateOrder: settings.dateOrder ?? proved,

@@ -40,10 +40,14 @@ function placesOf(type: Scalar): string {
   return type.kind === 'double' ? String.raw`\d*` : String.raw`\d{0,${type.kind === 'decimal' ? type.scale : 0}}0*`;
 }
 
+export const holdsThousandths = (type: Scalar): boolean =>
+  type.kind === 'double' || (type.kind === 'decimal' && type.scale >= 3);
+
 /** The mark by which an ambiguous number with this separator is read. */
-function markFor(separator: string, type: Scalar, { usualMark, unusualMark }: Conventions): DecimalMark | undefined {
-  const holdsThousandths = type.kind === 'double' || (type.kind === 'decimal' && type.scale >= 3);
-  return (separator === '.') === holdsThousandths ? usualMark : unusualMark;
+function markFor(separator: string, type: Scalar, conventions: Conventions): DecimalMark | undefined {
+  const { fractionMark, wholeMark, unusualMark } = conventions;
+  if (holdsThousandths(type)) return separator === '.' ? fractionMark : unusualMark;
+  return separator === ',' ? wholeMark : unusualMark;
 }
 
 /** Below this, a double has more digits than the type can hold. */
@@ -97,13 +101,13 @@ function withMark(text: Sql, type: Scalar, mark: DecimalMark, conventions: Conve
 
 /** A number as people and spreadsheets write it, or NULL. `path` names its column. */
 export function toNumber(text: Sql, type: Scalar, conventions: Conventions, path: string): Sql {
-  const { marks, usualMark, currencies } = conventions;
+  const { marks, wholeMark, currencies } = conventions;
   // How a spreadsheet shows a long id, once it has lost the last digits. It shortens a number from twelve digits on.
   const roundedId = String.raw`\d[.,]\d{1,5}E\+${type.kind === 'decimal' ? String.raw`(?:1[1-9]|[2-9]\d)` : String.raw`\d\d`}`;
   const isDouble = type.kind === 'double';
   const signs = currencies[path] ?? [];
   const byMarks = (number: Sql): Sql[] =>
-    [...new Set([...marks, usualMark ?? marks[0] ?? 'point'])].map((mark) =>
+    [...new Set([...marks, wholeMark ?? marks[0] ?? 'point'])].map((mark) =>
       withMark(number, type, mark, conventions, signs),
     );
   const others = (rare: Sql): Sql[] => [
@@ -130,11 +134,15 @@ export function toNumber(text: Sql, type: Scalar, conventions: Conventions, path
 /** Whether a number's text shows nothing about its file. */
 export const isPlainNumber = (text: Sql): Sql => sql`regexp_full_match(${text}, '-?\d*')`;
 
-/** The facts that one value shows, as a list: its decimal mark and its currency. */
+/** Whether a number is whole and under a thousand, so that it would have no separator of thousands. */
+export const isShortWhole = (text: Sql): Sql => sql`regexp_full_match(${text}, '-?[1-9]\d{0,2}')`;
+
+/** The facts that one value shows, as a list: its decimal mark or an ambiguous point, and its currency. */
 export function numberFacts(text: Sql, path: Sql): Sql {
   const bare = sql`regexp_replace(${text}, ${CURRENCY}, '')`;
   const [hasPoint, hasComma] = (['point', 'comma'] as const).map((mark) => matches(bare, signed(unsigned(mark))));
-  const mark = sql`CASE WHEN ${matches(bare, amid(`[^.,]*|${ambiguous('.,')}`))} THEN NULL
+  const mark = sql`CASE WHEN ${matches(bare, amid(ambiguous('.')))} THEN 'open point ' || ${path}
+    WHEN ${matches(bare, amid(`[^.,]*|${ambiguous(',')}`))} THEN NULL
     WHEN ${hasPoint as Sql} THEN 'point' WHEN ${hasComma as Sql} THEN 'comma' END`;
   const sign = sql`regexp_extract(${text}, ${CURRENCY})`;
   return sql`[${mark}, ${when(sql`${sign} <> '' AND (${hasPoint as Sql} OR ${hasComma as Sql})`, sql`'currency ' || ${path} || ' ' || ${sign}`)}]`;
@@ -143,6 +151,13 @@ export function numberFacts(text: Sql, path: Sql): Sql {
 /** Not every three capitals are a currency, and cents would change the amount. */
 export function isCurrency(sign: string): boolean {
   return /^[A-Z]{3}$/.test(sign) ? CURRENCY_CODES.has(sign) : !sign.includes('¢');
+}
+
+/** One spelling for a currency's code and its sign, such as `€` for `EUR`. */
+export function usualSign(sign: string): string {
+  if (!CURRENCY_CODES.has(sign)) return sign === 'US$' ? '$' : sign;
+  const parts = new Intl.NumberFormat('en', { style: 'currency', currency: sign }).formatToParts(0);
+  return parts.find(({ type }) => type === 'currency')?.value ?? sign;
 }
 
 export const looksLikeNumber = matcher(

@@ -5,7 +5,7 @@ import { type Sql, sql } from '../../../engine/sql.js';
 import type { Target } from '../shape.js';
 import type { Example, Fact } from './conventions.js';
 import { mapList, using, when } from './expressions.js';
-import { isCurrency, isPlainNumber, numberFacts } from './numbers.js';
+import { holdsThousandths, isCurrency, isPlainNumber, isShortWhole, numberFacts } from './numbers.js';
 import { asText, type Cell, isMarked, isNumber, isTime, nameOf, unmarked } from './scalars.js';
 import { isPlainTime, timeFacts } from './times.js';
 import { memberOf, unpack } from './values.js';
@@ -17,7 +17,7 @@ export interface Surveyed {
   isUnseen: boolean;
 }
 
-const leaf = (path: string, kind: 'number' | 'time' | 'field', text: Sql): Sql =>
+const leaf = (path: string, kind: 'number' | 'time' | 'has' | 'whole', text: Sql): Sql =>
   sql`[{path: ${path}, kind: ${kind}, text: ${text}}]`;
 
 function concat(lists: readonly (Sql | undefined)[]): Sql | undefined {
@@ -30,7 +30,9 @@ function scalarLeaves(cell: Cell, to: Scalar, path: string): Sql | undefined {
   if (!text) return undefined;
   if (isTime(to)) return using(unmarked(text), (time) => when(sql`NOT ${isPlainTime(time)}`, leaf(path, 'time', time)));
   const tells = sql`NOT ${isMarked(text.value)} AND NOT ${isPlainNumber(text.value)}`;
-  return when(tells, leaf(path, 'number', text.value));
+  if (!holdsThousandths(to)) return when(tells, leaf(path, 'number', text.value));
+  return sql`CASE WHEN ${tells} THEN ${leaf(path, 'number', text.value)}
+    WHEN ${isShortWhole(text.value)} THEN ${leaf(path, 'whole', text.value)} END`;
 }
 
 /** A list of the texts in a cell that could show something, and of the fields that its structs have. */
@@ -56,7 +58,7 @@ function leavesOf(cell: Cell, to: Type, path: string): Sql | undefined {
 
 /** A field of JSON is there if it has any value, even null. One of Parquet is there in every row. */
 function presence({ value, type }: Cell, path: string): Sql {
-  return when(nameOf(type) === 'JSON' ? sql`${value} IS NOT NULL` : sql`true`, leaf(path, 'field', sql`''`));
+  return when(nameOf(type) === 'JSON' ? sql`${value} IS NOT NULL` : sql`true`, leaf(path, 'has', sql`''`));
 }
 
 /** Each fact of each file in `rows`, with the first value that shows it. */
@@ -76,7 +78,7 @@ export async function survey(
   const found = await db.rows<{ file: number; fact: Fact; text: string; line: bigint | null }>(sql`
     SELECT file, fact, arg_min(text, coalesce(line, 0)) AS text, min(line) AS line FROM (
       SELECT file, line, text, unnest(CASE kind WHEN 'number' THEN ${numberFacts(text, sql`path`)}
-        WHEN 'time' THEN ${timeFacts(text)} ELSE ['has ' || path] END) AS fact
+        WHEN 'time' THEN ${timeFacts(text)} ELSE [kind || ' ' || path] END) AS fact
       FROM (SELECT file, line, unnest(${leaves}, max_depth := 2) FROM (${rows})))
     WHERE fact IS NOT NULL GROUP BY file, fact`);
   return found

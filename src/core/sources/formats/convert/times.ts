@@ -13,6 +13,7 @@ const ISO_UTC = raw`\d{4}-\d\d-\d\d(?:${ISO_CLOCK}(?:Z| UTC|\+00(?::?00)?)?)?`;
 const ISO_ZONED = raw`\d{4}-\d\d-\d\d${ISO_CLOCK}[+-](?:0\d|1[0-8])(?::?[0-5]\d)?`;
 
 const [DAY, MONTH, YEAR] = [raw`(\d\d?)`, '(0?[1-9]|1[0-2])', raw`(\d{4}|\d\d)`];
+const OPEN_YEAR = raw`[3-6]\d`;
 const PAST_TWELVE = raw`(1[3-9]|2\d|3[01])`;
 const MONTH_NAME = `(${MONTHS.flatMap((name) => [...name.slice(2)].map((_, cut) => name.slice(0, name.length - cut))).join('|')})`;
 const WEEKDAY = '(?:[a-z]+,? )?';
@@ -43,10 +44,10 @@ const PARTS = raw`(?i)^(\d+)\|(\w+)\|(\d+)\|(?:(?:T|,?${SPACE}+(?:at )?)(\d\d?):
 const PART_NAMES = 'year month day hour minute second fraction half sign zone_hour zone_minute'.split(' ');
 const REWRITES = { 'year-first': raw`\1|\2|\3|\4`, 'day-first': raw`\3|\2|\1|\4`, 'month-first': raw`\3|\1|\2|\4` };
 
-/** Without the option, the years between recent ones and those of the epoch are as likely births as due dates. */
+/** Without the option, a year is refused where spreadsheets and POSIX give it different centuries. */
 function fullYear(year: number, firstYear: number | undefined): number | null {
   if (firstYear !== undefined) return firstYear + ((year + 100 - (firstYear % 100)) % 100);
-  return year < 40 ? 2000 + year : year >= 70 ? 1900 + year : null;
+  return year < 30 ? 2000 + year : year >= 70 ? 1900 + year : null;
 }
 
 /** The forms in the order in which they are tried. One without a rewrite is refused. */
@@ -167,7 +168,7 @@ export const looksLikeTime = matcher(
 const isShort = matcher(SHORT);
 const isCompactOrEpoch = matcher(COMPACT_OR_EPOCH);
 const hasOpenCentury = matcher(
-  [numeric(DAY, DAY, raw`[4-6]\d`), DAY_THEN_NAME(raw`[4-6]\d`), NAME_THEN_DAY.replace(YEAR, raw`[4-6]\d`)].join('|'),
+  [numeric(DAY, DAY, OPEN_YEAR), DAY_THEN_NAME(OPEN_YEAR), NAME_THEN_DAY.replace(YEAR, OPEN_YEAR)].join('|'),
 );
 
 /** What would settle a value that was refused, if it is ambiguous. */

@@ -42,10 +42,15 @@ function matchMembers(json: Sql, { fields }: Struct): Sql {
 function structOfJson(json: Sql, to: Struct, bind: Bind): Sql {
   const pack = (members: Sql): Sql =>
     sql`struct_pack(${sql.join(to.fields.map(({ name }, index) => sql`${sql.id(name)} := ${members}[${index + 1}]`))})`;
-  // Most objects have every field under its very name.
+  const count = to.fields.length;
+  // Most objects have every field once, under its very name.
   return bind(sql`json_extract(${json}, ${to.fields.map(({ name }) => `$."${name}"`)})`, (exact) => {
     const matched = using(matchMembers(json, to), (members) => when(sql`${members} IS NOT NULL`, pack(members)));
-    return sql`if(list_count(${exact}) = ${to.fields.length}, ${pack(exact)}, ${matched})`;
+    return bind(sql`json_keys(${json})`, (keys) => {
+      const isExact = sql`CASE WHEN list_count(${exact}) = ${count}
+        THEN if(len(${keys}) = ${count}, true, list_unique(${keys}) = len(${keys})) END`;
+      return sql`if(${isExact}, ${pack(exact)}, ${matched})`;
+    });
   });
 }
 

@@ -1,4 +1,5 @@
 // Works out a fileAsset's options from one file: guesses from its start, and then reads it all to correct them.
+import { withUnitsCompared } from '../../../common/diagnostics.js';
 import { DataError } from '../../../common/errors.js';
 import type { TransformContext } from '../../../define/model.js';
 import { type ColumnType, nearestType } from '../../../engine/columns.js';
@@ -109,7 +110,7 @@ export async function inferOptions(file: InputFile, given: GivenOptions, context
       },
     ).then(
       ({ rejects, findings }) => [
-        ...findings.map(({ message }) => message),
+        ...withUnitsCompared(findings).map(({ message }) => message),
         ...rejects.map(({ line, reason }) => `Line ${line}: ${reason}`),
       ],
       (error: unknown) => (error instanceof DataError ? [error.message] : Promise.reject(error)),

@@ -8,7 +8,7 @@ import { delimitersOf, sampleRows } from '../split/csv-dialect.js';
 import { type Cells, isBlank } from '../split/grid.js';
 import { HEAD_BYTES, type RecordOptions, readAt } from '../split/job.js';
 import { listsIn, type Parsed, SYNTAX, USUAL_LISTS } from '../split/json-records.js';
-import { isObject } from '../split/json-values.js';
+import { entriesOf, isObject } from '../split/json-values.js';
 import { mergesOf, valueIn } from '../split/sheet.js';
 import { Workbook } from '../split/workbook.js';
 import { headOf } from '../split/xlsx.js';
@@ -32,7 +32,7 @@ function largestGroup<Item>(items: readonly Item[], keyOf: (item: Item) => strin
 }
 
 function fieldsOfObjects(objects: readonly Record<string, unknown>[]): Sample['fields'] {
-  const values = valuesByName(objects.flatMap(Object.entries));
+  const values = valuesByName(objects.flatMap(entriesOf));
   return { names: [...values.keys()], values: [...values.values()] };
 }
 

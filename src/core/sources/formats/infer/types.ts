@@ -5,7 +5,7 @@ import { looksLikeNumber } from '../convert/numbers.js';
 import { looksLike } from '../convert/scalars.js';
 import { looksLikeTime } from '../convert/times.js';
 import { nameKey } from '../shape.js';
-import { isObject } from '../split/json-values.js';
+import { entriesOf, isObject } from '../split/json-values.js';
 
 const MONEY =
   /amount|price|cost|total|fee|tax|revenue|salary|wage|balance|payment|paid|charge|fare|tip|discount|debit|credit|income|profit|sales/;
@@ -71,7 +71,7 @@ export function typeOf(name: string, sample: readonly unknown[], isXml: boolean)
   if (lists.length === values.length || (isXml && lists.length > 0))
     return `${typeOf(name, values.flat(), isXml)}[]` as ColumnType;
   if (objects.length < values.length && !isXml) return 'json';
-  const entries = values.flatMap((value) => Object.entries(isObject(value) ? value : { value }));
+  const entries = values.flatMap((value) => entriesOf(isObject(value) ? value : { value }));
   // A struct cannot rename its fields, so one that no name of a column would match makes it JSON.
   const isNameable = entries.every(([field]) => nameKey(columnName(field)) === nameKey(field));
   const named = valuesByName(entries.map(([field, value]) => [columnName(field), value]));

@@ -152,6 +152,11 @@ export class Grid {
         line,
       );
     }
+    const unplaced = shape.targets.filter(({ position, isNamedOnly }) => position === undefined && !isNamedOnly);
+    // JavaScript puts the keys that are numbers first, so the order in which the columns were written is lost.
+    const numbered = unplaced.find(({ column }) => /^(0|[1-9]\d*)$/.test(column));
+    if (numbered && unplaced.length > 1)
+      throw new Unreadable(`it has no header, so give the position of the column ${numbered.column} in "fields"`, line);
     // Positions pick from a row that may have more fields.
     if (shape.hasPositions && cells.length > this.names.length) {
       this.names = cells.map((_, index) => this.names[index] ?? '');

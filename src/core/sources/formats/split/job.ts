@@ -15,6 +15,7 @@ export interface RecordOptions {
   sheet?: string | RegExp | undefined;
   records?: string | undefined;
   delimiter?: string | undefined;
+  mergedCells?: Readonly<Record<string, 'repeat' | 'once' | undefined>> | undefined;
 }
 
 /** One local file to split into records. Text is UTF-8. */

@@ -9,7 +9,7 @@ import { nameKeyOf } from '../convert/values.js';
 import { RECORD_LIMIT } from '../faults.js';
 import type { Field, FileFields } from '../fields.js';
 import { allOf, anyOf, cellName, fileNumber, JSON_TEXT, type Layout } from '../layout.js';
-import { LOOSE_RANK, nameKey, type Target } from '../shape.js';
+import { nameKey, type Target } from '../shape.js';
 
 type Format = 'newline_delimited' | 'array' | 'unstructured';
 
@@ -35,13 +35,12 @@ function mayBeRounded(cell: Sql, type: Type): Sql {
 }
 
 /** Whether a record has a key that the start of the file did not, and that could lead to one of these columns. */
-function hasNewKey(holder: Field, known: readonly string[], targets: readonly Target[]): Sql | undefined {
+function hasNewKey(holder: Field, names: Sql, known: readonly string[], targets: readonly Target[]): Sql | undefined {
   const keys = targets.flatMap(({ names }) => names.map(nameKey)).filter((key) => key.startsWith(holder.key));
   const isNew = (name: Sql): Sql => {
     const leads = keys.map((key) => sql`starts_with(${key.slice(holder.key.length)}, ${nameKeyOf(name)})`);
     return sql`CASE WHEN ${name} NOT IN (${sql.join(['', ...known])}) THEN ${anyOf(leads)} END`;
   };
-  const names = holder.path.length > 0 ? sql`json_keys(json, ${pointerTo(holder.path)})` : sql`json_keys(json)`;
   return keys.length > 0 ? sql`list_bool_or(${mapList(names, isNew)})` : undefined;
 }
 
@@ -62,19 +61,20 @@ export function jsonLayout(fields: FileFields, format: Format): Layout | undefin
     };
     const cells = shape.targets.map((target) => sql`cells[${target.index + 1}] AS ${cellName(target)}`);
     const expected = paths.flatMap(([name = '', inner]) => (inner || shape.mayHold(nameKey(name)) ? [] : name));
-    // A loose match gives way to the name in `fields`, should that turn up.
-    const isLoose = sources.some(([field]) => field && field.rank >= LOOSE_RANK && field.target?.hasGivenNames);
-    const newKeys = holders.flatMap((holder) => {
-      const known = [...(holder.children?.keys() ?? []), ...(holder.path.length === 0 ? expected : [])];
-      return hasNewKey(holder, known, shape.targets) ?? [];
+    const keyPaths = holders.map(({ path }) => pointerTo(path) || '$');
+    const oddKeys = holders.map((holder, index) => {
+      const [keys, usual] = [sql`keys[${index + 1}]`, [...(holder.children?.keys() ?? [])]];
+      const isNew = hasNewKey(holder, keys, [...usual, ...(holder.path.length === 0 ? expected : [])], shape.targets);
+      // Most objects have the keys of the first, in their order, and then no key is new or there twice.
+      return sql`CASE WHEN ${keys} <> ${usual}::VARCHAR[] THEN list_unique(${keys}) < len(${keys}) OR ${isNew ?? false} END`;
     });
     const isAbsent = shape.targets.map((target) => sql`${cellName(target)} IS NULL`);
     return sql`SELECT file, NULL::BIGINT AS line, NULL::VARCHAR AS text,
-        CASE WHEN strlen(json) > ${RECORD_LIMIT} THEN true
-          WHEN ${isLoose} OR ${anyOf(isAbsent)} THEN ${anyOf([allOf(isAbsent), ...newKeys])} END AS is_irregular,
+        ${anyOf([sql`strlen(json) > ${RECORD_LIMIT}`, allOf(isAbsent), ...oddKeys])} AS is_irregular,
         ${sql.join(shape.targets.map(exact))}
-      FROM (SELECT file, json, ${sql.join(cells)}
-        FROM (SELECT ${fileNumber(files)} AS file, json, json_extract(json, ${pointers}) AS cells
+      FROM (SELECT file, json, keys, ${sql.join(cells)}
+        FROM (SELECT ${fileNumber(files)} AS file, json, json_extract(json, ${pointers}) AS cells,
+            json_keys(json, ${keyPaths}) AS keys
           FROM read_json_objects(${sql.paths(files.map(({ path }) => path))}, format = ${format},
             compression = 'uncompressed', hive_partitioning = false)))`;
   };

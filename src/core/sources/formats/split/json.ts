@@ -18,7 +18,7 @@ import {
   USUAL_LISTS,
   wrappedList,
 } from './json-records.js';
-import { isObject, respelled } from './json-values.js';
+import { isObject, respelled, withoutRepeatMarks } from './json-values.js';
 
 /** What stands between objects in lists, whether or not the file as a whole is one. */
 const PUNCTUATION = /^[\s,[\]]*(?:null[\s,[\]]*)?$/;
@@ -27,7 +27,7 @@ const MOST_DOUBTFUL = 1000;
 
 const spell = (value: unknown): string => respelled(JSON.stringify(value));
 const isStep = (step: string | undefined, name: string): boolean =>
-  step === '*' || nameKey(step ?? '') === nameKey(name);
+  step === '*' || nameKey(step ?? '') === nameKey(withoutRepeatMarks(name));
 
 /** Takes the objects that stand by themselves in a file, and finds the records in them. */
 class JsonRecords {

@@ -23,6 +23,8 @@ export interface SheetCell {
   number?: number;
   /** Why it has no value that can be loaded. */
   fault?: string;
+  /** It is merged down from a row above. */
+  isRepeat?: boolean;
 }
 
 export interface SheetRow {
@@ -105,7 +107,8 @@ function mergingDown(merges: readonly Merge[]): (row: SheetRow) => void {
   return ({ line, cells }) => {
     open = open.filter(({ bottom }) => bottom >= line);
     // A row that has nothing of its own is only the lower part of the one above.
-    if (cells.some((cell) => cell?.text)) for (const { left, cell } of open) cells[left] = cell;
+    if (cells.some((cell) => cell?.text))
+      for (const { left, cell } of open) cells[left] = cell && { ...cell, isRepeat: true };
     for (let merge = waiting.at(-1); merge && merge.top <= line; merge = waiting.at(-1)) {
       if (merge.top === line) open.push({ ...merge, cell: cells[merge.left] });
       waiting.pop();

@@ -1,6 +1,7 @@
 import { listSome } from '../../../common/errors.js';
+import { isNumber } from '../convert/scalars.js';
 import { Unreadable } from '../faults.js';
-import type { Shape } from '../shape.js';
+import type { Shape, Target } from '../shape.js';
 import { type Cells, findHeader, Grid, HEAD_ROWS, isBlank } from './grid.js';
 import type { Split, SplitJob } from './job.js';
 import { type Merge, mergesOf, rowsOf, type SheetRow, valueIn } from './sheet.js';
@@ -97,6 +98,18 @@ async function chooseSheets(workbook: Workbook, job: SplitJob): Promise<OpenShee
   throw new Unreadable(`its sheets ${names(chosen.map(({ sheet }) => sheet))} could each hold the rows: ${remedy}`);
 }
 
+/** What a column takes from a row. A number that is merged down is an id or a total, and a total must not be repeated. */
+function valueAt({ cells, line }: SheetRow, index: number, target: Target | undefined, { options }: SplitJob): string {
+  const cell = cells[index] ?? { text: '' };
+  if (!cell.isRepeat || !target || isBlank(cell.text)) return valueIn(cell, target?.type);
+  const { column, type } = target;
+  const isLabel = !isNumber(type) || (index === 0 && (type.kind === 'long' || type.kind === 'integer'));
+  const choice = options.mergedCells?.[column] ?? (isLabel ? 'repeat' : undefined);
+  if (choice) return choice === 'once' ? '' : valueIn(cell, type);
+  const remedy = `add mergedCells: { ${column}: 'once' } if it is their total, or 'repeat' if each row has it`;
+  throw new Unreadable(`a number of ${column} is merged over several rows: ${remedy}`, line);
+}
+
 export async function splitWorkbook(job: SplitJob): Promise<Split> {
   const { sink, options } = job;
   const workbook = await Workbook.open(job.path, job.bytes);
@@ -104,10 +117,11 @@ export async function splitWorkbook(job: SplitJob): Promise<Split> {
     const grid = new Grid(sink, options, header);
     for await (const rows of rowsOf(workbook, sheet, merges)) {
       for (const row of rows.filter(({ line }) => line !== header?.firstLine)) {
-        const types = grid.names.map((name) => sink.shape.match(name)?.target.type);
-        const cells = textsOf(row, types.length);
-        const values = types.map((type, index) => valueIn(row.cells[index] ?? { text: '' }, type));
-        const fault = row.cells.find((cell, index) => cell?.fault && types[index])?.fault;
+        const isBelowHeader = row.line > (header?.line ?? 0);
+        const targets = grid.names.map((name) => sink.shape.match(name)?.target);
+        const cells = textsOf(row, targets.length);
+        const values = isBelowHeader ? targets.map((target, index) => valueAt(row, index, target, job)) : cells;
+        const fault = row.cells.find((cell, index) => cell?.fault && targets[index])?.fault;
         grid.add({ cells, values, fault, line: row.line, text: `${sheet.name}: ${cells.join(',')}` });
       }
       job.progress(0);
