@@ -5,6 +5,7 @@ import { memoize } from '../common/memoize.js';
 import { textsOf } from '../define/compiled-step.js';
 import type { Asset, ColumnsRead, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
+import { findVolatile } from '../engine/analysis/parse.js';
 import type { Recipe } from '../lake/recipe.js';
 import { allowanceOf } from './allowance.js';
 import { compileProject } from './compile-project.js';
@@ -42,6 +43,8 @@ export type CodeChange =
 export interface Code {
   recipe(step: Step, partition: string): CodeRecipe;
   checks(asset: Asset, partition: string): string;
+  /** Whether a check reads the clock, so that its result holds only for the run that got it. False outside a run. */
+  checksInEachRun(asset: Asset, partition: string): boolean;
   /** What a step's queries read of an input. Nothing means all columns, as for a transform. */
   columnsRead(step: Step, partition: string, input: string): ColumnsRead | undefined;
   allowance(step: Step): Allowance;
@@ -154,15 +157,28 @@ export class ProjectCode {
   }
 
   forRun(id: string): Code {
-    const code = this.#runs.get(id) ?? this.create();
+    const code = this.#runs.get(id) ?? this.create({ isForRun: true });
     this.#runs.set(id, code);
     for (const old of [...this.#runs.keys()].slice(0, -RUNS_KEPT)) this.#runs.delete(old);
     return code;
   }
 
-  create(): Code {
+  /** The same with a partition's checks as they are now, so that a commit records the files that its checks read. */
+  forAttempt(id: string, step: Step, partition: string): Code {
+    const code = this.forRun(id);
+    const atStart = new Map(Object.values(step.outputs).map((asset) => [asset, code.checks(asset, partition)]));
+    return {
+      ...code,
+      checks: (asset, other) => (other === partition && atStart.get(asset)) || code.checks(asset, other),
+    };
+  }
+
+  create({ isForRun = false } = {}): Code {
     const compiled = memoize<Step, { recipe: CodeRecipe; files: NamedFiles | undefined }>();
-    const compiledChecks = memoize<Asset, { fingerprint: string; files: NamedFiles | undefined }>();
+    const compiledChecks = memoize<
+      Asset,
+      { fingerprint: string; files: NamedFiles | undefined; isVolatile: boolean }
+    >();
     const reads = memoize<Step, Record<string, ColumnsRead> | undefined>();
     const firstStamps = new Map<string, string>();
     /** Once a file is written during the run, nothing says which of its versions a check saw, so the next run checks again. */
@@ -173,9 +189,14 @@ export class ProjectCode {
     };
     const checksOf = (asset: Asset, id: string) =>
       compiledChecks(asset, id, () => {
-        const files = namedFiles(checkTexts(asset, id));
+        const texts = checkTexts(asset, id);
+        const files = namedFiles(texts);
         files?.patterns.forEach(editsOf);
-        return { fingerprint: checksFingerprint(asset, id), files };
+        return {
+          fingerprint: checksFingerprint(asset, id),
+          files,
+          isVolatile: isForRun && texts.some((text, at) => asset.checks[at]?.kind === 'sql' && findVolatile(text)),
+        };
       });
     return {
       recipe: (step, id) => {
@@ -191,6 +212,7 @@ export class ProjectCode {
         const ofFiles = files ? [digestOfFiles(files), ...files.patterns.flatMap(editsOf)] : [];
         return digest([fingerprint, this.allowanceOf(asset.step).limits, ...ofFiles]);
       },
+      checksInEachRun: (asset, id) => checksOf(asset, id).isVolatile,
       columnsRead: (step, id, input) => reads(step, id, () => step.compiled.columnsRead(id))?.[input],
       allowance: (step) => this.allowanceOf(step),
       changes: (step, built, wanted) => this.#changes(step, built, wanted),

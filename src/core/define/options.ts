@@ -52,7 +52,7 @@ export interface StepOptions<
   source?: Source<Data>;
   /**
    * For what Ingot cannot see change, such as an API or the clock: build it again in every run, or once in each `15m`,
-   * `6h` or `1d`. `'never'` says that what a query takes from the clock is only a stamp.
+   * `6h` or `1d`. `'never'` says that what the code takes from the clock is only a stamp.
    */
   refresh?: Refresh;
   /** For selection by `tag:<name>`. */

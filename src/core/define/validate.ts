@@ -168,7 +168,6 @@ function* optionProblems(step: Definition): Iterable<string> {
   if (step.refresh !== undefined && step.appendOnly)
     yield 'an append-only asset is never built again, so it takes no refresh';
   if (step.shared && step.transform) yield 'shared is for a query; a transform can make its own temporary tables';
-  if (step.refresh === 'never' && step.transform) yield "refresh: 'never' is for a query that reads the clock";
   for (const option of step.view ? NOT_FOR_VIEWS : []) {
     if (Reflect.get(step, option) !== undefined) yield `a view stores nothing, so it takes no ${option}`;
   }

@@ -14,11 +14,13 @@ export interface Recipe {
   settings?: Record<string, string> | undefined;
   /** A digest of each file and environment variable as the code read it, under a key such as `file rates.csv`. */
   dependencies?: Record<string, string> | undefined;
+  /** Set if a transform used the clock or random numbers. */
+  volatile?: true | undefined;
 }
 
 /** The part of a recipe that is known only once the code has run. */
-export type Observed = Pick<Recipe, 'settings' | 'dependencies'>;
+export type Observed = Pick<Recipe, 'settings' | 'dependencies' | 'volatile'>;
 
-export function withObserved(recipe: Recipe, { settings, dependencies }: Observed): Recipe {
-  return { ...recipe, settings: (recipe.settings ?? settings) && { ...recipe.settings, ...settings }, dependencies };
+export function withObserved(recipe: Recipe, { settings, ...rest }: Observed): Recipe {
+  return { ...recipe, ...rest, settings: (recipe.settings ?? settings) && { ...recipe.settings, ...settings } };
 }

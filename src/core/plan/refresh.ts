@@ -7,7 +7,7 @@ import type { Provenance } from '../lake/provenance.js';
 interface Subject {
   step: Step;
   partition: string;
-  run: Pick<Run, 'id' | 'startedAt'> & { tick?: number | undefined };
+  run: Pick<Run, 'id' | 'startedAt'> & { tick?: number | undefined; ignoresRefresh?: boolean };
 }
 
 /** Whether a partition that follows no source or input was built before its period had ended. */
@@ -18,10 +18,11 @@ function wasBuiltEarly(step: Step, partition: string, { builtAt }: Provenance): 
 }
 
 export function isRefreshDue({ step, partition, run }: Subject, built: Provenance): boolean {
-  if (built.run === run.id) return false;
-  const { refreshMs, partitioning } = step;
-  // A query that reads the clock goes out of date in past periods too.
-  if (partitioning.time && !(refreshMs !== undefined && step.compiled.volatile)) {
+  if (built.run === run.id || run.ignoresRefresh) return false;
+  const { partitioning } = step;
+  const refreshMs = built.volatile && step.refresh === undefined ? 0 : step.refreshMs;
+  // What reads the clock goes out of date in past periods too.
+  if (partitioning.time && !(refreshMs !== undefined && (built.volatile || step.compiled.volatile))) {
     if (!wasBuiltEarly(step, partition, built)) return false;
     if (run.startedAt >= partitioning.point(partition).end) return true;
     if (refreshMs === undefined) return run.tick !== undefined && run.tick >= partitioning.point(partition).start;

@@ -26,6 +26,7 @@ const OWN_GLOBALS = ['process', 'module', 'exports', 'console'];
 const PRIMITIVE = /Literal$|^(Unary|Binary)Expression$/;
 
 const targetsOf = (uses: readonly Use[]): Target[] => uses.flatMap(({ targets }) => targets);
+const isLaterWrite = ({ usage, node }: Use): boolean => usage === 'written' && isDeferred(node);
 const isVariable = (unit: Node): boolean => /^(let|var)$/.test(String(parentOf(unit)?.kind));
 
 function isConstant(unit: Node): boolean {
@@ -53,8 +54,10 @@ export class ModuleState {
   readonly #uses = memoize<Target, Use[]>();
   /** For each declaration or package, the code that may change it as the project loads. */
   readonly #writers = new Map<Target, Node[]>();
-  /** The declarations that some function assigns to, or to a part of. */
-  readonly #writtenLater = new Set<Target>();
+  /** The declarations that some function assigns to, or to a part of, with the units of those functions. */
+  readonly #writtenLater = new Map<Target, Set<Node>>();
+  readonly #units: Node[];
+  #ofSteps: Set<Target> | undefined;
   /** The code that sets a global as the project loads, which any transform may see. */
   readonly globalWriters: Node[] = [];
   /** All code that runs as the project loads, in that order. */
@@ -64,11 +67,13 @@ export class ModuleState {
     readonly source: ProjectSource,
     modules: readonly Module[],
   ) {
-    const units = modules.flatMap((module) => module.units);
-    this.loadOrder = units.filter(runsAtLoad);
+    this.#units = modules.flatMap((module) => module.units);
+    this.loadOrder = this.#units.filter(runsAtLoad);
     for (const unit of this.loadOrder) this.#index(unit);
-    for (const { usage, node, targets } of units.flatMap((unit) => this.#usesIn(unit)))
-      if (usage === 'written' && isDeferred(node)) for (const target of targets) this.#writtenLater.add(target);
+    for (const unit of this.#units) {
+      for (const target of targetsOf(this.#usesIn(unit).filter(isLaterWrite)))
+        this.#writtenLater.set(target, (this.#writtenLater.get(target) ?? new Set<Node>()).add(unit));
+    }
   }
 
   #usesIn(code: Target): Use[] {
@@ -80,11 +85,17 @@ export class ModuleState {
     );
   }
 
+  /** Whether it is a function that is given to Ingot. */
+  #isDeclared(node: Node): boolean {
+    return isFunction(node) && usageOf(this.source, node) === 'declared';
+  }
+
   /** Without the functions that are given to Ingot, such as other transforms, which do not run at load. */
   #usesAtLoad(code: Target): Use[] {
-    const isDeclared = (node: Node): boolean => isFunction(node) && usageOf(this.source, node) === 'declared';
     return this.#uses(code, 'at load', () =>
-      this.#usesIn(code).filter(({ node, usage }) => usage !== 'declared' && !ancestorsOf(node).some(isDeclared)),
+      this.#usesIn(code).filter(
+        ({ node, usage }) => usage !== 'declared' && !ancestorsOf(node).some((outer) => this.#isDeclared(outer)),
+      ),
     );
   }
 
@@ -123,6 +134,27 @@ export class ModuleState {
 
   writersOf(target: Target): readonly Node[] {
     return this.#writers.get(target) ?? [];
+  }
+
+  /** All code that the functions which are given to Ingot may run. */
+  #runBySteps(): Set<Target> {
+    this.#ofSteps ??= closure<Target>(
+      this.#units.filter((unit) => descendantsOf(unit).some((node) => this.#isDeclared(node))),
+      (code) => targetsOf(this.#usesIn(code)),
+    );
+    return this.#ofSteps;
+  }
+
+  /** A name by which some code reads a value that it never sets itself, and that another step's code does. */
+  leftByOtherSteps(reached: ReadonlySet<Node>): Node | undefined {
+    if (this.#writtenLater.size === 0) return undefined;
+    const uses = [...reached].flatMap((code) => this.#usesIn(code));
+    const own = new Set(targetsOf(uses.filter(isLaterWrite)));
+    const isLeft = (target: Target): boolean =>
+      !isExternal(target) &&
+      !own.has(target) &&
+      [...(this.#writtenLater.get(target) ?? [])].some((unit) => this.#runBySteps().has(unit));
+    return uses.find(({ node, targets }) => isDeferred(node) && targets.some(isLeft))?.node;
   }
 
   /** Whether a declaration is an object or a closure of the project's own making, or one that sets its own fields. */

@@ -1,7 +1,7 @@
 import { digest } from '../../common/digest.js';
 import { memoize } from '../../common/memoize.js';
 import type { Frame } from '../frames.js';
-import type { Untracked } from '../reads/untracked.js';
+import { type Untracked, volatileUse } from '../reads/untracked.js';
 import type { Site } from '../reads/watch.js';
 import { type External, isExternal, type ProjectSource, type Reference, type Target } from './source.js';
 import type { ModuleState } from './state.js';
@@ -18,6 +18,7 @@ import {
   pathTo,
 } from './syntax.js';
 import { usageOf } from './usage.js';
+import { findVolatileCall } from './volatile.js';
 
 /** The project's own code and the packages that a transform without a `version` can reach. */
 export interface Reach {
@@ -26,8 +27,10 @@ export interface Reach {
   text: string;
   /** Code that it loads and Ingot cannot follow. */
   unreadable: Untracked | undefined;
-  /** A package that it uses, whose reads Ingot cannot observe. */
+  /** A package whose reads Ingot cannot observe, or state that another step leaves. */
   untracked: Untracked | undefined;
+  /** Its first use of the clock or of random numbers. */
+  volatile: Untracked | undefined;
   /** Whether the code may use what was read at a site, though it does not read it itself. */
   mayKeep(site: Site): boolean;
 }
@@ -75,18 +78,28 @@ export class Tracer {
       ),
     );
     const order = this.state.loadOrder.filter((unit) => writers.has(unit) || this.state.globalWriters.includes(unit));
+    const volatile = findVolatileCall(this.#source, this.#reached);
+    const leftOver = this.state.leftByOtherSteps(this.#reached);
     const kept = memoize<Site['accesses'], boolean>();
     return {
       digest: digest([texts, [...this.#bindings].sort(), order.map((unit) => this.#textOf(unit))]),
       text: texts.join('\n'),
       unreadable: this.#unreadable,
-      untracked: this.#untracked,
+      untracked:
+        this.#untracked ??
+        (leftOver && { what: `reads ${nameOf(leftOver)}, which another step sets`, frame: this.#frameOf(leftOver) }),
+      volatile: volatile && volatileUse(volatile.name, this.#frameOf(volatile.call)),
       mayKeep: (site) => kept(site.accesses, '', () => this.#mayKeep(site)),
     };
   }
 
   #textOf(node: Node): string {
     return this.#source.moduleOf(node).tokensOf(node);
+  }
+
+  #frameOf(node: Node): Frame {
+    const { line, column } = (node.loc as { start: Omit<Frame, 'path'> }).start;
+    return { path: this.#source.moduleOf(node).path, line, column: column + 1 };
   }
 
   /** The nodes around a frame, from the program in. */
@@ -146,8 +159,7 @@ export class Tracer {
 
   #noteExternal(node: Node, external: External): void {
     const { origin, name } = external;
-    const { line, column } = (node.loc as { start: Omit<Frame, 'path'> }).start;
-    const frame = { path: this.#source.moduleOf(node).path, line, column: column + 1 };
+    const frame = this.#frameOf(node);
     this.#externals.add(external);
     if (origin === 'unreadable') {
       const what = name === '' ? 'imports a module by a computed name' : `imports "${name}", which Ingot cannot read`;

@@ -1,10 +1,12 @@
 // Judges from the syntax around an expression whether the code may change its value.
+import { memoize } from '../../common/memoize.js';
 import { isExternal, type ProjectSource } from './source.js';
 import {
   ancestorsOf,
   boundNames,
   calleeOf,
   childrenOf,
+  descendantsOf,
   freeIdentifiers,
   isCall,
   isFunction,
@@ -55,6 +57,23 @@ export function functionOf(declaration: Node): Node | undefined {
   return [declaration, ...nodesIn(declaration.init)].find(isFunction);
 }
 
+const methods = memoize<Node, Set<string>>();
+
+/** The names of the methods, and of the properties that hold functions, in some code. */
+function methodsOf(code: Node): Set<string> {
+  const isMethod = (node: Node): boolean => node.key !== undefined && [node, ...nodesIn(node.value)].some(isFunction);
+  return methods(
+    code,
+    '',
+    () =>
+      new Set(
+        descendantsOf(code)
+          .filter(isMethod)
+          .map(({ key }) => nameOf(key)),
+      ),
+  );
+}
+
 class Judge {
   constructor(
     readonly source: ProjectSource,
@@ -85,11 +104,22 @@ class Judge {
     return usage === 'shared' ? this.#ofResult(call) : strongest(['read', usage]);
   }
 
+  /** Whether the object's declaration, or the class or factory that it names, has a method of that name. */
+  #isOwnMethod(callee: Node, method: string): boolean {
+    const codeBehind = (node: Node): Node[] =>
+      this.source.referencesIn(node).flatMap(({ targets }) => targets.filter((one): one is Node => !isExternal(one)));
+    const root = rootOf(callee);
+    if (root.type !== 'Identifier') return false;
+    const declarations = codeBehind(root);
+    return [...declarations, ...declarations.flatMap(codeBehind)].some((code) => methodsOf(code).has(method));
+  }
+
   #ofCallee(callee: Node, call: Node): Usage {
     const method = isMember(callee) ? lastName(callee) : '';
     if (MUTATORS.test(method)) return 'written';
-    if (QUERIES.test(method)) return 'read';
-    if (ACCESSORS.test(method)) {
+    const isBuiltIn = (QUERIES.test(method) || ACCESSORS.test(method)) && !this.#isOwnMethod(callee, method);
+    if (isBuiltIn && QUERIES.test(method)) return 'read';
+    if (isBuiltIn) {
       const callbacks = nodesIn(call.arguments).filter(isFunction);
       return strongest([
         this.#ofResult(call),

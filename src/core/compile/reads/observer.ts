@@ -5,9 +5,10 @@ import { UsageError } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
 import { OUTPUT_FOLDER } from '../../define/artifact.js';
 import type { Step } from '../../define/model.js';
+import { findVolatile } from '../../engine/analysis/parse.js';
 import { isSql, type Sql } from '../../engine/sql.js';
 import { formatLocation, locationOfFrame } from '../binding/location.js';
-import { isBelow } from '../frames.js';
+import { isBelow, projectFrames } from '../frames.js';
 import type { Reach } from '../reach/tracer.js';
 import type { Caller } from './callers.js';
 import { type Dependency, Read } from './dependencies.js';
@@ -15,7 +16,14 @@ import { impliedVariables } from './environment.js';
 import { localPath } from './file-digests.js';
 import type { Access } from './hooks.js';
 import { filesOfSql } from './sql-files.js';
-import { explainUntracked, mayReadOutside, saysWhenToRebuild, type Untracked } from './untracked.js';
+import {
+  explainUntracked,
+  mayReadOutside,
+  mayUseClock,
+  saysWhenToRebuild,
+  type Untracked,
+  volatileUse,
+} from './untracked.js';
 import { Accesses, allSites, currentFrames, keyOf, type StepListener, startWatching, stepListener } from './watch.js';
 
 type Context = Parameters<Step['run']>[1];
@@ -33,7 +41,8 @@ function keptAccesses(reach: Reach | undefined): Accesses[] {
 export function findUntracked(step: Step, reach: Reach | undefined): Untracked | undefined {
   if (saysWhenToRebuild(step)) return undefined;
   if (reach?.unreadable || mayReadOutside(step) || step.makesFiles) return reach?.unreadable;
-  return reach?.untracked ?? keptAccesses(reach).find(({ untracked }) => untracked)?.untracked;
+  const volatile = mayUseClock(step) ? undefined : reach?.volatile;
+  return reach?.untracked ?? keptAccesses(reach).find(({ untracked }) => untracked)?.untracked ?? volatile;
 }
 
 function stringsIn(value: unknown, depth = CHUNK_DEPTH): string[] {
@@ -54,6 +63,7 @@ export class Observer implements StepListener {
   readonly #relations: string[] = [];
   /** The files that the chunk's data names are covered by the chunk's version. */
   #chunkNames: Set<string> | undefined;
+  #volatileSql: Untracked | undefined;
 
   constructor(
     readonly step: Step,
@@ -62,6 +72,11 @@ export class Observer implements StepListener {
     ownFolders: readonly string[],
   ) {
     this.#ownFolders = ownFolders.map((folder) => resolve(folder));
+  }
+
+  /** A transform's first use of the clock or of random numbers. A source's chunks have versions, which stand for it. */
+  get volatile(): Untracked | undefined {
+    return this.step.source ? undefined : (this.reach?.volatile ?? this.#volatileSql);
   }
 
   #isOwn({ kind, name }: Dependency): boolean {
@@ -118,6 +133,8 @@ export class Observer implements StepListener {
     for (const name of writes) this.#ownFolders.push(resolve(localPath(name)));
     for (const name of reads) this.#noteRead({ kind: 'pattern', name: localPath(name) });
     if (untracked) this.#noteUntracked(untracked, true);
+    const call = this.step.isQuery || this.step.source || this.volatile ? undefined : findVolatile(text);
+    if (call) this.#volatileSql = volatileUse(call, currentFrames()[0] ?? projectFrames(this.step.declaredAt)[0]);
   }
 
   /** The context, with the step's SQL observed and Ingot's own work not. Each function returns Ingot's own promise. */
@@ -170,6 +187,7 @@ export class Observer implements StepListener {
     const all = [...keptAccesses(reach), this.#direct];
     if (!mayReadOutside(step) && !this.#isEffect())
       this.#refuse(all.findLast(({ untracked }) => untracked)?.untracked ?? reach?.untracked);
+    if (this.volatile && !mayUseClock(step) && !this.#isEffect()) this.#refuse(this.volatile);
     const implied = impliedVariables(
       reach?.text ?? '',
       all.some(({ hasListedEnvironment }) => hasListedEnvironment),

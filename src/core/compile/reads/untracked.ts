@@ -8,6 +8,14 @@ export interface Untracked {
   frame: Frame | undefined;
 }
 
+const VOLATILE = ', which differs in each run';
+
+/** A use of the clock or of random numbers, such as `now()`. */
+export const volatileUse = (call: string, frame: Frame | undefined): Untracked => ({
+  what: `uses ${call}${VOLATILE}`,
+  frame,
+});
+
 /** Whether the step has a `version` or a `refresh`. */
 export function saysWhenToRebuild({ isQuery, isTraced, refreshMs }: Step): boolean {
   return refreshMs !== undefined || (!isQuery && !isTraced);
@@ -18,9 +26,18 @@ export function mayReadOutside(step: Step): boolean {
   return saysWhenToRebuild(step) || step.source !== undefined;
 }
 
+/** A transform follows the rule of a query. */
+export function mayUseClock({ partitioning, refresh, makesFiles }: Step): boolean {
+  // An artifact may have effects, so it is not run each time unasked.
+  return refresh !== undefined || (partitioning.isWhole && !makesFiles);
+}
+
+/** `what` is an `Untracked`'s. */
 export function explainUntracked({ isQuery }: Step, what: string): string {
-  const other = isQuery
-    ? 'Or name local files in plain strings.'
-    : 'Or add version: 1, and raise it whenever the code or anything that it reads has changed.';
+  const other = what.endsWith(VOLATILE)
+    ? "Or add refresh: 'never' if the value is only a stamp."
+    : isQuery
+      ? 'Or name local files in plain strings.'
+      : 'Or add version: 1, and raise it whenever the code or anything that it reads has changed.';
   return `It ${what}, so Ingot cannot tell when its rows are out of date. Add refresh: 'always' to the asset, or an interval such as refresh: '1d'. ${other}`;
 }
