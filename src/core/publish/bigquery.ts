@@ -2,7 +2,6 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Attempt } from '../build/chunk.js';
 import { DataError, UsageError } from '../common/errors.js';
 import { plural } from '../common/quantities.js';
-import { selectAssets } from '../define/selection.js';
 import { valuesOfName } from '../lake/partition-names.js';
 import { partitionColumns } from '../lake/schema.js';
 import { totals } from '../plan/report.js';
@@ -12,7 +11,7 @@ import { described, fieldsOf, hasOtherTypes, layoutOf } from './bigquery-layout.
 import { allowedNullItems } from './bigquery-null-items.js';
 import { stage } from './bigquery-staging.js';
 import { type Change, changesOf, inBatches, type Published, versionOf } from './changes.js';
-import { type BuiltTable, builtTables } from './tables.js';
+import { type BuiltTable, currentTables } from './tables.js';
 
 export interface PublishedToBigQuery extends Published {
   /** NULL list items that were left out of the changed partitions, as the asset allows. */
@@ -209,7 +208,7 @@ export async function publishToBigQuery(
   dataset: string | undefined,
   { signal, progress }: Attempt,
 ): Promise<PublishedToBigQuery[]> {
-  const tables = await builtTables(workspace, selectAssets(workspace.graph, selection));
+  const tables = await currentTables(workspace, selection, { signal, progress });
   const publish = async (warehouse: Warehouse): Promise<PublishedToBigQuery[]> => {
     await warehouse.create(LEDGER, { schema: { fields: fieldsOf(LEDGER_COLUMNS) } });
     await removeExpiry(warehouse, LEDGER, progress);

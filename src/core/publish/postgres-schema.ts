@@ -10,6 +10,9 @@ import { quoteName } from '../sources/postgres/transaction.js';
 const LEDGER = '_ingot_published';
 /** PostgreSQL would cut a longer name short. */
 const NAME_BYTES = 63;
+/** A checksum is of values as text, which must not follow the user's settings. */
+const TEXT_FORMATS = `SET LOCAL client_encoding = 'UTF8'; SET LOCAL TimeZone = 'UTC'; SET LOCAL DateStyle = 'ISO, YMD';
+  SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = 'hex'`;
 
 /** What a table was published from. It changes in the same transaction as the rows, so the two always agree. */
 export interface Entry {
@@ -20,6 +23,8 @@ export interface Entry {
   /** PostgreSQL's type for each column that Ingot made. */
   columns: Record<string, string>;
   partitions: Record<string, { version: string; values: PartitionValues }>;
+  /** Of the rows as they were left, to notice changes that others make. */
+  checksum?: string;
 }
 
 export function quoted(name: string): string {
@@ -75,7 +80,7 @@ export class PostgresSchema {
 
   /** One publisher at a time works in a schema. After an error, the end of the connection rolls the work back. */
   async transaction<T>(work: () => Promise<T>): Promise<T> {
-    await this.client.query(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL client_encoding = 'UTF8'`);
+    await this.client.query(`BEGIN ISOLATION LEVEL READ COMMITTED; ${TEXT_FORMATS}`);
     await this.rows('SELECT pg_advisory_xact_lock(hashtext($1))', this.id(LEDGER));
     if (!(await this.has(LEDGER))) {
       // Even IF NOT EXISTS would need the right to create a schema.
@@ -102,6 +107,16 @@ export class PostgresSchema {
   async entryOf(table: string): Promise<Entry | undefined> {
     const text = `SELECT entry FROM ${this.id(LEDGER)} WHERE relation = to_regclass($1)`;
     return (await this.rows<{ entry: Entry }>(text, this.id(table)))[0]?.entry;
+  }
+
+  /** The checksum covers the given columns, in any order of rows. No one else can write to the table until the commit. */
+  async contentOf(table: string, columns: readonly string[]): Promise<{ rows: number; checksum: string }> {
+    await this.rows(`LOCK TABLE ${this.id(table)} IN SHARE ROW EXCLUSIVE MODE`);
+    const hash = `hashtextextended(ROW(${columns.toSorted().map(quoted)})::text COLLATE "C", 0)`;
+    const [found] = await this.rows<{ count: string; sum: string | null }>(
+      `SELECT count(*), sum(${hash}) FROM ${this.id(table)}`,
+    );
+    return { rows: Number(found?.count), checksum: found?.sum ?? '0' };
   }
 
   async record(table: string, entry: Entry): Promise<void> {

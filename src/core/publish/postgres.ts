@@ -3,8 +3,6 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Attempt } from '../build/chunk.js';
 import { DataError, UsageError } from '../common/errors.js';
-import { plural } from '../common/quantities.js';
-import { selectAssets } from '../define/selection.js';
 import { parseType } from '../engine/columns.js';
 import { sql } from '../engine/sql.js';
 import { Scanner } from '../lake/scan.js';
@@ -13,7 +11,7 @@ import type { Workspace } from '../plan/workspace.js';
 import { type Change, changesOf, inBatches, type Published, versionOf } from './changes.js';
 import { type Entry, PostgresSchema, quoted } from './postgres-schema.js';
 import { postgresText, postgresType } from './postgres-values.js';
-import { type BuiltTable, builtTables, lastPart } from './tables.js';
+import { type BuiltTable, builtTables, currentTables, lastPart } from './tables.js';
 
 function entryFor({ asset, id, incarnation, schema, snapshot }: BuiltTable): Entry {
   const columns = Object.entries(schema.columns).map(([name, type]) => [name, postgresType(parseType(type))]);
@@ -124,13 +122,9 @@ function load(
   });
 }
 
-/** The ledger cannot tell that rows were added or deleted in PostgreSQL. */
-async function assertSameCount(target: PostgresSchema, { name, snapshot }: BuiltTable): Promise<void> {
-  const [counted] = await target.rows<{ count: string }>(`SELECT count(*) FROM ${target.id(name)}`);
-  const [found, { rows }] = [Number(counted?.count), totals([...snapshot.partitions.values()].flat())];
-  if (found === rows) return;
-  throw new DataError(
-    `${target.name}.${name} would have ${plural(found, 'row')} and the lake has ${rows}, so something else has changed it: drop that table, and publish again.`,
+function changedElsewhere(target: PostgresSchema, name: string): DataError {
+  return new DataError(
+    `${target.name}.${name} does not hold the rows that were published, so something else has changed it: drop that table, and publish again.`,
   );
 }
 
@@ -144,6 +138,9 @@ async function publishTable(
   const [old, entry] = [await target.entryOf(name), entryFor(table)];
   const held = new Map(Object.entries(await prepare(target, name, old, entry)));
   const { changes, counts } = changesOf(table, new Map([...held].map(([key, { version }]) => [key, version])));
+  const columns = Object.keys(entry.columns);
+  const before = await target.contentOf(name, columns);
+  if (held.size > 0 && before.checksum !== old?.checksum) throw changedElsewhere(target, name);
   await deletePartitions(
     target,
     name,
@@ -154,8 +151,9 @@ async function publishTable(
     progress(`publishing ${asset.key} ${batch[0]?.partition}`.trim());
     await load(workspace, target, table, batch, signal);
   }
-  await assertSameCount(target, table);
-  if (changes.length > 0 || !isDeepStrictEqual(old, entry)) await target.record(name, entry);
+  const { rows, checksum } = changes.length > 0 ? await target.contentOf(name, columns) : before;
+  if (rows !== totals([...table.snapshot.partitions.values()].flat()).rows) throw changedElsewhere(target, name);
+  if (!isDeepStrictEqual(old, { ...entry, checksum })) await target.record(name, { ...entry, checksum });
   return counts;
 }
 
@@ -166,7 +164,7 @@ export async function publishToPostgres(
   attempt: Attempt,
 ): Promise<Published[]> {
   const { publishUrl, publishSchema } = workspace.settings;
-  const selected = await builtTables(workspace, selectAssets(workspace.graph, selection));
+  const selected = await currentTables(workspace, selection, attempt);
   return PostgresSchema.use(publishUrl, publishSchema, attempt.signal, async (target) => {
     const results: Published[] = [];
     for (const { asset } of selected) {

@@ -1,9 +1,12 @@
 import type { Attempt } from '../build/chunk.js';
 import { UsageError } from '../common/errors.js';
 import type { Workspace } from '../plan/workspace.js';
+import { withoutSources } from './stale.js';
 
 /** Publishes a schedule's selection to each destination that the worker has. */
-export async function publishScheduled(workspace: Workspace, selection: string, attempt: Attempt): Promise<void> {
+export async function publishScheduled(given: Workspace, selection: string, attempt: Attempt): Promise<void> {
+  // What a source has gained since the run listed it is the next tick's work.
+  const workspace = withoutSources(given);
   const { dataset, publishUrl } = workspace.settings;
   if (dataset === undefined && publishUrl === undefined) {
     throw new UsageError(

@@ -1,9 +1,12 @@
+import type { Attempt } from '../build/chunk.js';
 import { UsageError } from '../common/errors.js';
 import { tableNameOf } from '../common/table-name.js';
 import type { Asset } from '../define/model.js';
+import { selectAssets } from '../define/selection.js';
 import type { Snapshot } from '../lake/log.js';
 import { incarnationOf, schemaOf, type TableSchema } from '../lake/schema.js';
 import type { Workspace } from '../plan/workspace.js';
+import { refuseStale } from './stale.js';
 
 /** A table of the lake as of one moment, on its way to a place without folders. */
 export interface BuiltTable {
@@ -19,6 +22,15 @@ export interface BuiltTable {
 }
 
 export const lastPart = ({ key }: Asset): string => tableNameOf(key);
+
+/** The built tables of a selection, which must be up to date. */
+export async function currentTables(workspace: Workspace, selection: string, attempt: Attempt): Promise<BuiltTable[]> {
+  const tables = await builtTables(workspace, selectAssets(workspace.graph, selection));
+  const assets = tables.map(({ asset }) => asset);
+  await refuseStale(workspace, assets, attempt);
+  // Read again, since a run may have brought a table up to date just before it was judged.
+  return builtTables(workspace, assets);
+}
 
 /** Those of the assets that have been built. */
 export async function builtTables({ graph, lake }: Workspace, assets: readonly Asset[]): Promise<BuiltTable[]> {

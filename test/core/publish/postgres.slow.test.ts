@@ -84,8 +84,13 @@ test('a table that is not this lake’s is left alone, and no message has the pa
   const { publish, send } = publisher(t, 'owned');
   await publish(sales);
   await t.throwsAsync(publisher(t, 'owned').publish(sales), { message: /published from another lake/ });
-  await server.run('DELETE FROM owned.sales');
-  await t.throwsAsync(send(sales), { message: /something else has changed it/ });
+  await server.run('ALTER TABLE owned.sales ADD remark text; UPDATE owned.sales SET remark = n');
+  t.like(await send(sales), [{ unchanged: 1 }]);
+  await t.throwsAsync(send(salesOf(new Map(), { n: 'string' })), { message: /Nothing was published/ });
+  for (const change of ['UPDATE owned.sales SET n = 2', 'DELETE FROM owned.sales']) {
+    await server.run(change);
+    await t.throwsAsync(send(sales), { message: /something else has changed it/ });
+  }
   await server.run(`DROP TABLE owned.sales; CREATE TABLE owned.sales AS SELECT 'mine' AS n`);
   await t.throwsAsync(send(sales), { message: /owned.sales exists, and Ingot did not make it/ });
   t.deepEqual(await texts('SELECT * FROM owned.sales'), ['mine']);
