@@ -2,7 +2,7 @@ import type { Columns } from '../engine/columns.js';
 import type { Sql, SqlValue } from '../engine/sql.js';
 import { all } from './inputs.js';
 import type { Asset, Check, CheckContext } from './model.js';
-import { isObject, optionsOf } from './schema/parts.js';
+import { isObject, optionsOf, refuseSurplus } from './schema/parts.js';
 
 export function notNull<const Column extends string>(...columns: Column[]): Check<Column> {
   return { kind: 'notNull', name: `notNull(${columns.join(', ')})`, severity: 'error', columns };
@@ -36,7 +36,9 @@ export function unique(...given: (string | UniqueOptions)[]): Check {
 export function acceptedValues<const Column extends string>(
   column: Column,
   values: readonly SqlValue[],
+  ...surplus: []
 ): Check<Column> {
+  refuseSurplus('acceptedValues', surplus);
   return { kind: 'acceptedValues', name: `acceptedValues(${column})`, severity: 'error', column, values };
 }
 
@@ -50,31 +52,37 @@ export function references<const Column extends string, C extends Columns>(
   column: Column,
   target: Asset<C> | (() => Asset<C>),
   targetColumn: keyof C & string,
+  ...surplus: []
 ): Check<Column> {
+  refuseSurplus('references', surplus);
   if (typeof target === 'function')
     return { kind: 'lazyReferences', name: `references(${column})`, severity: 'error', column, target, targetColumn };
   const name = `references(${column}, ${target?.key}.${targetColumn})`;
   return { kind: 'references', name, severity: 'error', column, target: all(target), targetColumn };
 }
 
-export function rowCount(options: { min?: number; max?: number }): Check<never> {
+export function rowCount(options: { min?: number; max?: number }, ...surplus: []): Check<never> {
+  refuseSurplus('rowCount', surplus);
   const { min = 0, max = Number.POSITIVE_INFINITY, ...rest } = optionsOf('rowCount', options);
   const name = `rowCount(${Number.isFinite(max) ? `${min} to ${max}` : `at least ${min}`})`;
   return { ...rest, kind: 'rowCount', name, severity: 'error', min, max };
 }
 
 /** Any rule, as a query for the rows that break it. */
-export function check(name: string, offenders: (context: CheckContext) => Sql): Check<never> {
+export function check(name: string, offenders: (context: CheckContext) => Sql, ...surplus: []): Check<never> {
+  refuseSurplus('check', surplus);
   return { kind: 'sql', name, severity: 'error', offenders };
 }
 
 /** Rows that break the rule are committed, counted and shown in summaries. With `--strict` they block. */
-export function warning<Column extends string = never>(rule: Check<Column>): Check<Column> {
+export function warning<Column extends string = never>(rule: Check<Column>, ...surplus: []): Check<Column> {
+  refuseSurplus('warning', surplus);
   return { ...rule, severity: 'warning' };
 }
 
 /** Like a warning, for what is worth knowing but is no fault of the data: even `--strict` lets it pass. */
-export function note<Column extends string = never>(rule: Check<Column>): Check<Column> {
+export function note<Column extends string = never>(rule: Check<Column>, ...surplus: []): Check<Column> {
+  refuseSurplus('note', surplus);
   return { ...rule, severity: 'note' };
 }
 
@@ -87,6 +95,8 @@ export function allowable<Column extends string = never>(
   code: string,
   rule: Check<Column>,
   remedy?: string,
+  ...surplus: []
 ): Check<Column> {
+  refuseSurplus('allowable', surplus);
   return { ...rule, severity: 'error', allowable: { code, remedy } };
 }

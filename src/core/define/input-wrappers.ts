@@ -2,6 +2,7 @@
 import type { Columns } from '../engine/columns.js';
 import { around, type Previous } from './inputs.js';
 import type { Asset, Input, InputOf } from './model.js';
+import { refuseSurplus } from './schema/parts.js';
 
 const INPUT_KINDS = ['window', 'time', 'all', 'previous'];
 
@@ -18,7 +19,8 @@ function asInput(given: Asset | Input | Previous): Input | Previous {
  */
 export function forwardOnly<C extends Columns>(input: Asset<C> | InputOf<C>): InputOf<C>;
 export function forwardOnly(input: Previous): Previous;
-export function forwardOnly(input: Asset | Input | Previous): Input | Previous {
+export function forwardOnly(input: Asset | Input | Previous, ...surplus: []): Input | Previous {
+  refuseSurplus('forwardOnly', surplus);
   return { ...asInput(input), forwardOnly: true };
 }
 

@@ -1,6 +1,6 @@
 import type { Columns } from '../engine/columns.js';
 import type { Asset, Input, InputOf, InputOptions } from './model.js';
-import { optionsOf } from './schema/parts.js';
+import { optionsOf, refuseSurplus } from './schema/parts.js';
 
 /** Stands for the asset that is being declared. */
 export interface Previous extends InputOptions {
@@ -22,13 +22,16 @@ export type TimeColumn<C extends Columns> = string extends keyof C
 export function around<C extends Columns>(
   asset: Asset<C>,
   options: { before?: number; after?: number; ifBuilt?: boolean } = {},
+  ...surplus: []
 ): InputOf<C> {
+  refuseSurplus('around', surplus);
   const { before = 0, after = 0, ...rest } = optionsOf('around', options);
   return { ...rest, kind: 'window', asset, before, after };
 }
 
 /** The rows whose time falls in the partition, whichever upstream partition holds them. */
-export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C> & string): InputOf<C> {
+export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C> & string, ...surplus: []): InputOf<C> {
+  refuseSurplus('byTime', surplus);
   return { kind: 'time', asset, column };
 }
 
@@ -36,7 +39,12 @@ export function byTime<C extends Columns>(asset: Asset<C>, column: TimeColumn<C>
  * Every partition that the lake has. A failed upstream partition blocks the step, unless `skipFailed` lets it go on
  * with the others; it is then built again when the failed one has been built.
  */
-export function all<C extends Columns>(asset: Asset<C>, options: { skipFailed?: boolean } = {}): InputOf<C> {
+export function all<C extends Columns>(
+  asset: Asset<C>,
+  options: { skipFailed?: boolean } = {},
+  ...surplus: []
+): InputOf<C> {
+  refuseSurplus('all', surplus);
   const { skipFailed = false, ...rest } = optionsOf('all', options);
   return { ...rest, kind: 'all', asset, skipFailed };
 }
@@ -51,6 +59,7 @@ export function requiredPart(input: Input): Input {
  *
  * @example inputs: { payments, before: previous() }
  */
-export function previous(output?: string): Previous {
+export function previous(output?: string, ...surplus: []): Previous {
+  refuseSurplus('previous', surplus);
   return { kind: 'previous', output };
 }

@@ -151,3 +151,14 @@ test('text in the wrong place is not shown, since it may hold a password', (t) =
     message: 'The configuration is wrong: sources must be an object, not a string.',
   });
 });
+
+test('a surplus argument of a helper is refused, but not what map adds', (t) => {
+  refuses(
+    t,
+    () => byTime(up, 'at', { before: 1 }),
+    'byTime() was given more arguments than it takes: remove an object',
+  );
+  refuses(t, () => acceptedValues('id', 1, 2), 'acceptedValues()');
+  refuses(t, () => warning(notNull('id'), unique('id')), 'warning()');
+  t.is([notNull('id'), unique('id')].map(warning).length, 2);
+});

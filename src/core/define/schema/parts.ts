@@ -141,3 +141,11 @@ export function optionsOf<Options extends object>(helper: string, given: Options
   if (isObject(given)) return given;
   throw new UsageError(`The options of ${helper}() must be an object, not ${describe(given)}.`);
 }
+
+/** `surplus` is what follows a helper's last parameter. A helper may be given to `map`, which adds an index and a list. */
+export function refuseSurplus(helper: string, surplus: readonly unknown[]): void {
+  const isFromMap = typeof surplus[0] === 'number' && Array.isArray(surplus[1]);
+  const extra = surplus.find((value) => value !== undefined);
+  if (extra === undefined || isFromMap) return;
+  throw new UsageError(`${helper}() was given more arguments than it takes: remove ${describe(extra)} at the end.`);
+}
