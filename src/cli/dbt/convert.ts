@@ -161,6 +161,7 @@ export class Conversion {
     if (COMPILE_TIME.test(node.raw_code)) note('its variables and looked-up values are fixed as dbt compiled them.');
     if (node.resource_type === 'source' || this.files.hasPaths(table.sql ?? ''))
       note(`its files were copied to ${SOURCE_FOLDER}/, where new ones must go.`);
+    this.#reportLabels(node);
     if (config['pre-hook'].length + config['post-hook'].length > 0) omit('hooks', 'Ingot runs no hooks.');
     if (config.sql_header) omit('sql_header', 'Ingot runs no hooks.');
     if (Object.keys(config.grants).length > 0) omit('grants', "access to a table is access to the lake's folder.");
@@ -169,7 +170,22 @@ export class Conversion {
       omit('external file', 'the model is a table. An artifact can write the file.');
   }
 
+  /** These change no row, so the import is complete without them. */
+  #reportLabels(node: DbtNode): void {
+    const columns = Object.values(node.columns);
+    const labels = [
+      [node, ...columns].some(({ meta }) => Object.keys(meta).some((key) => key !== 'external_location')) && 'meta',
+      node.group !== '' && 'group',
+      node.access !== 'protected' && 'access',
+      node.resource_type === 'test' && node.tags.length > 0 && 'tags',
+      columns.some(({ tags }) => tags.length > 0) && "columns' tags",
+    ].filter(Boolean);
+    if (labels.length > 0)
+      this.report.note(labelOf(node), `left out, as Ingot has no place for them: ${labels.join(', ')}.`);
+  }
+
   async #convertTest(test: DbtNode): Promise<void> {
+    this.#reportLabels(test);
     const read = [...new Set(test.depends_on.nodes.flatMap((id) => this.#byId.get(id) ?? []))];
     const missing = read.find(({ isConverted }) => !isConverted);
     if (missing) throw new NotConverted(`it reads ${labelOf(missing.node)}, which is not converted.`);

@@ -29,7 +29,14 @@ const NODE = z.object({
   description: text(),
   tags: list(z.string()),
   meta: anyObject.default({}),
-  columns: z.record(z.string(), z.object({ name: z.string(), description: text() })).default({}),
+  group: text(),
+  access: text('protected'),
+  columns: z
+    .record(
+      z.string(),
+      z.object({ name: z.string(), description: text(), tags: list(z.string()), meta: anyObject.default({}) }),
+    )
+    .default({}),
   language: text('sql'),
   raw_code: text(),
   compiled_code: z.string().nullish(),

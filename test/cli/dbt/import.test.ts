@@ -190,3 +190,14 @@ test('a source that a fileAsset would read otherwise keeps its reader, and one t
   t.is(text('unconverted/broken.sql'), 'select my_macro(1)');
   t.is(status, 1);
 });
+
+test('the report lists the labels that are left out', async (t) => {
+  const { status, report } = await imported(t, [
+    model('one', 'select 1 as id', { meta: { owner: 'a' }, group: 'finance', access: 'private' }),
+    model('two', 'select 1 as id', { group: null, access: 'protected' }),
+    node('test', 'none', 'tests/none.sql', { compiled_code: `select * from ${ref('one')} where false`, tags: ['a'] }),
+  ]);
+  t.is(status, 0);
+  t.regex(report, /- model one: left out.*: meta, group, access\.\n- test none: left out.*: tags\./);
+  t.notRegex(report, /model two/);
+});
