@@ -1,7 +1,7 @@
 // Standard output and error, which a project's code shares with the command.
 import { fstatSync, writeFileSync } from 'node:fs';
 import { codeOf } from '../core/common/errors.js';
-import { redact, redactBytes } from '../core/common/secrets.js';
+import { redactOutput, routeAllOutput, unredacted } from './redacted-output.js';
 
 const { stdout, stderr } = process;
 const writeStdout = stdout.write.bind(stdout);
@@ -16,7 +16,7 @@ function noteFailure(error: unknown): void {
 export function writeOutput(data: string | Uint8Array): Promise<void> {
   const written = new Promise<void>((resolve, reject) => {
     // For a file, Node's stream does not notice that a write was cut short by a full disk.
-    if (fstatSync(stdout.fd).isFile()) resolve(writeFileSync(stdout.fd, data));
+    if (fstatSync(stdout.fd).isFile()) resolve(unredacted(() => writeFileSync(stdout.fd, data)));
     else writeStdout(data, (error) => (error ? reject(error) : resolve()));
   });
   written.catch(noteFailure);
@@ -32,15 +32,12 @@ export async function flushOutput(): Promise<void> {
 /** From now on, secrets are replaced in all that is printed, except through `writeOutput`. */
 export function guardConsole(): void {
   stdout.on('error', noteFailure);
-  for (const stream of [stdout, stderr]) {
-    const { write } = stream;
-    stream.write = (data: string | Uint8Array, ...rest: unknown[]): boolean =>
-      Reflect.apply(write, stream, [typeof data === 'string' ? redact(data) : redactBytes(data), ...rest]);
-  }
+  redactOutput();
 }
 
 /** From now on, standard output gets only what is given to `writeOutput`. The rest goes to standard error. */
 export function reserveOutputForData(): void {
+  routeAllOutput();
   stdout.write = (...args: unknown[]): boolean => {
     Reflect.apply(stderr.write, stderr, args);
     // Standard output would never emit the `drain` that false promises.

@@ -15,7 +15,8 @@ function projectWith(t, transforms, atLoad = '') {
   );
   writeFile(
     join(cwd, 'ingot.config.ts'),
-    `import { writeFileSync } from 'node:fs';
+    `import { execFileSync, spawn } from 'node:child_process';
+    import { writeFileSync, writeSync } from 'node:fs';
     import { exit } from 'node:process';
     import { asset, defineConfig, pipeline, sql } from 'ingot';
     ${atLoad};
@@ -35,7 +36,11 @@ test.serial('each way to end the process fails only its own step, and nothing pr
       prints: `const token = secret('token');
         console.log('GET /?' + new URLSearchParams({ token }), { token });
         console.error(JSON.stringify(token));
-        process.stdout.write(Buffer.from('bytes ' + token + '\\n'))`,
+        process.stdout.write(Buffer.from('bytes ' + token + '\\n'));
+        for (const letter of 'split ' + token + '\\n') process.stdout.write(letter);
+        writeSync(1, 'descriptor ' + token + '\\n');
+        execFileSync('echo', ['waited for', token], { stdio: 'inherit' });
+        await new Promise((done) => spawn('echo', ['child', token], { stdio: [0, 1, 2] }).on('close', done))`,
     },
     "console.log('Loading')",
   );
@@ -53,6 +58,7 @@ test.serial('each way to end the process fails only its own step, and nothing pr
     stderr,
     /Loading[\s\S]*GET \/\?token=<secret> \{ token: '<secret>' \}\n\[p\/l\/prints\] "<secret>"\nbytes <secret>/,
   );
+  for (const way of ['split', 'descriptor', 'waited for', 'child']) t.true(stderr.includes(`${way} <secret>\n`), way);
   t.notRegex(stderr, /s3cr3t/);
   const holders = filesIn(join(cwd, 'lake')).filter((path) => readFileSync(join(cwd, 'lake', path)).includes('ann@'));
   t.deepEqual(holders, ['_ingot/failures/p/l/converts/all.json']);

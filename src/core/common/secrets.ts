@@ -22,13 +22,35 @@ export function registerSecret(secret: string): void {
   spellings = [...new Set([...spellings, ...forms])].sort((a, b) => b.length - a.length);
 }
 
-/** Replaces each secret, as it is or as a URL, JSON or `console.log` would spell it. */
-export function redact(text: string): string {
-  return spellings.reduce((result, spelling) => result.replaceAll(spelling, '<secret>'), text);
+function replaceAll(text: string, secrets: readonly string[]): string {
+  return secrets.reduce((result, secret) => result.replaceAll(secret, '<secret>'), text);
 }
 
-/** The same for bytes, which need not be text. */
-export function redactBytes(bytes: Uint8Array): Uint8Array {
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  return spellings.some((spelling) => buffer.includes(spelling)) ? Buffer.from(redact(buffer.toString())) : bytes;
+/** Replaces each secret, as it is or as a URL, JSON or `console.log` would spell it. */
+export function redact(text: string): string {
+  return replaceAll(text, spellings);
+}
+
+export const hasSecrets = (): boolean => known.size > 0;
+
+/** Redacts a stream of bytes, which need not be text, and in which a secret may be split over several pieces. */
+export class Redactor {
+  /** Latin-1 has a character for each byte. */
+  #held = '';
+
+  /** What can be printed now. An end that may be the start of a secret waits for the next piece. */
+  push(piece: Uint8Array): Buffer {
+    const wanted = spellings.map((spelling) => Buffer.from(spelling).toString('latin1'));
+    const text = replaceAll(this.#held + Buffer.from(piece).toString('latin1'), wanted);
+    let cut = Math.max(0, text.length - Math.max(0, ...wanted.map(({ length }) => length)));
+    while (cut < text.length && !wanted.some((spelling) => spelling.startsWith(text.slice(cut)))) cut++;
+    this.#held = text.slice(cut);
+    return Buffer.from(text.slice(0, cut), 'latin1');
+  }
+
+  flush(): Buffer {
+    const held = Buffer.from(this.#held, 'latin1');
+    this.#held = '';
+    return held;
+  }
 }
