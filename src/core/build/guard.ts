@@ -132,7 +132,10 @@ export class Guard {
     for (const [call, { isRunning, error }] of this.#open) if (isRunning || !call.isAwaited) throw error();
     const waitingAt = await leftovers.drain(this.signal);
     if (waitingAt)
-      throw errorAt(waitingAt, 'The transform returned while some of its code was still waiting: await it.');
+      throw errorAt(
+        waitingAt,
+        'The transform returned while some of its code was still waiting: await it. Clear or unref a timer, a process or a connection that adds no rows.',
+      );
   }
 
   async run(transform: () => Promise<void>): Promise<void> {

@@ -14,6 +14,13 @@ const POLL_MS = 10;
 /** A stack takes some 5 µs, so a loop with millions of awaits gets only some. */
 const STACKS = { atFirst: 5000, perMs: 20, frames: 5 };
 const FILE_OPERATIONS = ['FSREQCALLBACK', 'FSREQPROMISE'];
+/** Each keeps the process alive until it ends, and may call the project's code until then. */
+const HANDLES = ['PROCESSWRAP', 'TCPWRAP'];
+const HANDLE_FRAMES = 20;
+const READ_HOOKS = /compile[/\\]reads[/\\]hooks/;
+/** A timer's callback that has none of this, such as a time-out's, cannot add rows or files. */
+const MAY_WRITE =
+  /(?<!std(?:out|err)\.)\bwrite|\bdb\.|(?<![.\w$]|new |function )(?!(?:async|function|if|for|while|catch|res|resolve|rej|reject|r|done|progress|clear\w+)\b)[a-z]\w*\s*\(/;
 /** This file and `callStack`'s. */
 const HOOK_FILES = framesOf(callStack(1)).map(({ path }) => path);
 
@@ -21,6 +28,7 @@ interface Timer {
   _destroyed?: boolean;
   _idleTimeout?: number;
   _repeat?: number | null;
+  _onTimeout?: unknown;
   hasRef?(): boolean;
 }
 
@@ -38,6 +46,16 @@ function callerOf(stack: CallStack): CallStack {
 /** A `catch` does not count, because it is how code ignores a promise that may never settle. */
 const isOwn = (stack: CallStack): boolean =>
   !stack.stack?.includes('.catch (<anonymous>)') && framesOf(callerOf(stack)).some(({ path }) => isProjectFile(path));
+/** A file operation has no `hasRef`, and a closed handle's gives nothing. */
+const isAlive = (timer: Timer): boolean => !timer._destroyed && (!timer.hasRef || timer.hasRef() === true);
+
+/** The stack, if the project's own code has called Node. A package may keep a pool of connections open. */
+function ownCall(): CallStack | undefined {
+  const stack = callStack(HANDLE_FRAMES);
+  const caller = framesOf(stack).find(({ path }) => !HOOK_FILES.includes(path) && !READ_HOOKS.test(path));
+  return caller && isProjectFile(caller.path) ? stack : undefined;
+}
+
 const isRace = ({ stack = '' }: CallStack): boolean => /\.(race|any) \(<anonymous>\)/.test(stack);
 
 export class Leftovers {
@@ -48,6 +66,8 @@ export class Leftovers {
   readonly #continuations = new Map<Promise<unknown>, CallStack | undefined>();
   /** Short timers and file operations that have not called back yet, by their ids. */
   readonly #callbacks = new Map<number, Timer>();
+  /** The longer timers, the processes and the connections that the project's own code has started. */
+  readonly #handles = new Map<Timer, CallStack>();
   readonly #startedAt = performance.now();
   #stacksTaken = 0;
 
@@ -74,6 +94,9 @@ export class Leftovers {
         const isShortTimer = type === 'Timeout' && !resource._repeat && Number(resource._idleTimeout) <= OTHER_WAIT_MS;
         const own = (isShortTimer || FILE_OPERATIONS.includes(type)) && Leftovers.#watching();
         if (own) own.#callbacks.set(id, resource);
+        const starter = !own && (type === 'Timeout' || HANDLES.includes(type)) && Leftovers.#watching();
+        const stack = starter && (type !== 'Timeout' || MAY_WRITE.test(String(resource._onTimeout))) && ownCall();
+        if (stack) starter.#handles.set(resource, stack);
       },
       after(id) {
         for (const own of Leftovers.#watched) own.#callbacks.delete(id);
@@ -103,10 +126,11 @@ export class Leftovers {
 
   /** How long the work that is still running is worth waiting for, and the place of any that must end by then. */
   #pending(): { waitMs: number; mustEnd?: CallStack | undefined } {
+    for (const [handle, stack] of this.#handles) if (isAlive(handle)) return { waitMs: OWN_WAIT_MS, mustEnd: stack };
     const stacks = [...this.#continuations.values()];
     const own = stacks.filter((stack): stack is CallStack => stack !== undefined && isOwn(stack));
     const waiting = own.find((stack) => !isRace(stack));
-    const callbacks = [...this.#callbacks.values()].filter((timer) => !timer._destroyed && timer.hasRef?.() !== false);
+    const callbacks = [...this.#callbacks.values()].filter(isAlive);
     // The loser of a race, such as a time-out, may be left waiting on purpose.
     if (waiting) return { waitMs: OWN_WAIT_MS, mustEnd: own.some(isRace) ? undefined : callerOf(waiting) };
     const isUsingFile = callbacks.some((callback) => !callback.hasRef);

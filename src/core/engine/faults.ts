@@ -10,6 +10,9 @@ const DISK_FULL = /No space left on device|Disk quota exceeded/i;
 const QUOTES_ROWS =
   /\b(Conversion|Invalid( Input)?|Out of Range|Constraint|Decimal|TransactionContext|INTERNAL) Error(?=: (?!No magic bytes|File '.*' too small))/;
 
+/** V8 quotes the text that `JSON.parse` or `BigInt` could not read. */
+const QUOTES_TEXT = /Unexpected token '.* is not valid JSON|^".*" is not valid JSON|Cannot convert .* to a BigInt/s;
+
 /** What an error can carry besides its message. */
 interface Annotations {
   /** Its message without the row values. */
@@ -49,6 +52,13 @@ function wordingOf(error: unknown): Pick<Fault, 'message' | 'detail'> {
   const whole = messageOf(error).replace(/\s*\nLINE \d+:[\s\S]*/, '');
   const { summary, detail, place = '' }: Annotations = error instanceof Error ? (error as Annotations) : {};
   if (summary !== undefined) return { message: summary + place, detail: whole };
+  if (QUOTES_TEXT.test(whole) && !QUOTES_ROWS.test(whole)) {
+    const message = whole.replace(
+      QUOTES_TEXT,
+      (text) => `A value is not ${text.endsWith('JSON') ? 'valid JSON' : 'a whole number'}`,
+    );
+    return { message, detail: whole };
+  }
   const found = QUOTES_ROWS.exec(whole);
   if (!found) return { message: whole, detail: typeof detail === 'string' ? detail : undefined };
   const opening = whole.slice(0, found.index) + found[0];

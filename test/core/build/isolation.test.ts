@@ -1,4 +1,5 @@
 // What one step's code can do to other steps, and to its own table.
+import { spawn } from 'node:child_process';
 import { readFile } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -155,6 +156,12 @@ for (const [mistake, transform, message] of [
     /write\(\) was called after the transform had returned/,
   ],
   ['a timer', async (_, { write }) => void setTimeout(() => write('ids', ONE), 50), /was called after/],
+  ['a long timer', async (_, { write }) => void setTimeout(() => write('ids', ONE), 1500), /was called after/],
+  [
+    'an event',
+    async (_, { write }) => void spawn('sleep', ['1.5']).on('exit', () => write('ids', ONE)),
+    /was called after/,
+  ],
   [
     'a callback',
     async (_, { write }) => readFile(new URL(import.meta.url), () => write('ids', ONE)),
@@ -179,6 +186,8 @@ test('writes that are awaited together, a caught error, a lost race and harmless
     await Promise.all([write('ids', ONE), write('ids', sql`SELEC`).catch(() => {})]);
     await Promise.race([early, sleep(60_000, 0, { ref: false }).then(() => t.fail())]);
     new Promise(() => {}).catch(() => {});
+    const timeOut = setTimeout(() => new AbortController().abort(new Error('Late.')), 60_000);
+    t.teardown(() => clearTimeout(timeOut));
     void sleep(20).then(() => {});
   });
   t.is((await testAsset(ids)).rows.length, 2);
@@ -199,6 +208,8 @@ for (const [cause, transform] of [
         .run(sql`SELECT ('ann' || '@example.com')::DATE`)
         .catch((error) => Promise.reject(new Error(`No date: ${error.message}`))),
   ],
+  ['JSON.parse', () => JSON.parse(['ann', 'example.com'].join('@'))],
+  ['BigInt', () => BigInt(['ann', 'example.com'].join('@'))],
   ['a record batch', () => toBatches({ v: 'long' }, [{ v: ['ann', 'example.com'].join('@') }])],
 ]) {
   test(`the row value in the error of ${cause} is only in the lake`, async (t) => {
