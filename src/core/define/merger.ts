@@ -7,6 +7,7 @@ import type { Span } from './partitions.js';
 
 export const EARLIEST = sql`TIMESTAMPTZ '0001-01-01'`;
 export const IS_DELETED = sql.id('is deleted');
+const IS_UNDECIDED = sql.id('is undecided');
 const RANK = sql.id('tie rank');
 const SAMPLE_KEYS = 3;
 
@@ -21,6 +22,12 @@ export interface MergeRules {
   tieBreak: readonly string[] | 'greatest';
   /** The table may be committed with ties, so it records them for later updates to count. */
   recordsTies: boolean;
+}
+
+/** A keyed table's rows, and its second table if it has one. */
+export interface Stored {
+  table: Sql;
+  times: Sql | undefined;
 }
 
 /** Values that are taken together from one row: a column, or with whole rows a struct of all. */
@@ -120,7 +127,7 @@ export class Merger {
   }
 
   /** The sightings that the table holds. A deleted key is only in `times`. */
-  fromTable(table: Sql, times: Sql | undefined): Sql {
+  fromTable({ table, times }: Stored): Sql {
     const { recordsTies, deleted } = this.rules;
     const stored = (at: number, suffix = ''): Sql => sql`times.${sql.id(`${this.#timeNames[at]}${suffix}`)}`;
     const fields = this.#fieldsOf(
@@ -170,39 +177,48 @@ export class Merger {
       FROM contenders WINDOW same_key AS (PARTITION BY ${keys}) QUALIFY row_number() OVER same_key = 1`;
   }
 
+  /** The stored rows of the keys that `arrived` has, or of the others. */
+  #joined({ table, times }: Stored, kind: 'SEMI' | 'ANTI'): Stored {
+    const join = (rows: Sql): Sql =>
+      sql`(FROM ${rows} AS given ${sql.raw(kind)} JOIN arrived ON ${this.#sameKey('given', 'arrived')})`;
+    return { table: join(table), times: times && join(times) };
+  }
+
   /**
-   * The table's sightings brought up to date, or nothing if only the whole input can tell: a replaced value has no
-   * successor, or a new row contests a standing one at the same time. `rows` has every row of the replaced spans, so
-   * ties within those are decided here.
+   * Makes the table `updated`, of the newest sightings of the keys in `rows`, and gives the stored rows of all other keys.
+   * It gives nothing if only the whole input can tell: a replaced value has no successor, or a new row contests a standing
+   * one at the same time. `rows` has every row of the replaced spans, so ties within those are decided here.
    */
-  async update(db: Database, own: Sql, rows: Sql, replaced: readonly Span[]): Promise<Sql | undefined> {
-    await db.run(sql`CREATE TEMP TABLE arrived AS ${this.reduce(rows)}`);
-    await db.run(sql`CREATE TEMP TABLE own AS FROM ${own}`);
-    const sameKey = this.#sameKey('own', 'arrived');
-    const isUndecided = ({ value, seenAt, isTied }: Field): Sql => {
-      const spans = replaced.map(([first, last]) => sql`epoch_ms(own.${seenAt}) BETWEEN ${first} AND ${last}`);
-      return sql`CASE WHEN ${sql.join([sql`false`, ...spans], sql` OR `)} THEN (arrived.${seenAt} >= own.${seenAt}) IS NOT true
+  async update(db: Database, stored: Stored, rows: Sql, replaced: readonly Span[]): Promise<Stored | undefined> {
+    const isReplaced = (time: Sql): Sql =>
+      sql.join(
+        [sql`false`, ...replaced.map(([first, last]) => sql`epoch_ms(${time}) BETWEEN ${first} AND ${last}`)],
+        sql` OR `,
+      );
+    const isUndecided = ({ value, seenAt, isTied }: Field): Sql => sql`
+      CASE WHEN ${isReplaced(sql`own.${seenAt}`)} THEN (arrived.${seenAt} >= own.${seenAt}) IS NOT true
         WHEN arrived.${seenAt} = own.${seenAt}
         THEN arrived.${value} IS DISTINCT FROM own.${value} OR arrived.${isTied} <> own.${isTied} END`;
-    };
-    const undecided = await db.rows(
-      sql`SELECT 1 FROM own LEFT JOIN arrived ON ${sameKey} WHERE ${this.#each(isUndecided, sql` OR `)} LIMIT 1`,
-    );
-    if (undecided.length > 0) {
-      await db.run(sql`DROP TABLE own; DROP TABLE arrived`);
-      return undefined;
-    }
     const newer = ({ value, seenAt, isTied }: Field): Sql => {
       const isOwnNewer = sql`own.${seenAt} IS NOT NULL AND (arrived.${seenAt} >= own.${seenAt}) IS NOT true`;
       const choose = (part: Sql): Sql =>
         sql`CASE WHEN ${isOwnNewer} THEN own.${part} ELSE arrived.${part} END AS ${part}`;
       return sql.join([value, seenAt, isTied].map(choose));
     };
+    await db.run(sql`CREATE TEMP TABLE arrived AS ${this.reduce(rows)}`);
     await db.run(sql`
-      CREATE TEMP TABLE updated AS SELECT ${this.#keysOf('arrived')}, ${this.#each(newer)}
-      FROM arrived LEFT JOIN own ON ${sameKey}`);
-    await db.run(sql`DROP TABLE arrived`);
-    return sql`(FROM updated UNION ALL BY NAME FROM own ANTI JOIN updated ON ${this.#sameKey('own', 'updated')})`;
+      CREATE TEMP TABLE updated AS
+      SELECT ${this.#keysOf('arrived')}, ${this.#each(newer)}, ${this.#each(isUndecided, sql` OR `)} AS ${IS_UNDECIDED}
+      FROM arrived LEFT JOIN ${this.fromTable(this.#joined(stored, 'SEMI'))} AS own ON ${this.#sameKey('own', 'arrived')}`);
+
+    const others = this.#joined(stored, 'ANTI');
+    const times = others.times ? this.#timeNames.map(sql.id) : [this.#rowTime()];
+    const undecided = await db.rows(sql`
+      SELECT 1 FROM updated WHERE ${IS_UNDECIDED} UNION ALL
+      SELECT 1 FROM ${others.times ?? others.table} AS given WHERE ${sql.join(times.map(isReplaced), sql` OR `)} LIMIT 1`);
+    if (undecided.length === 0) return others;
+    await db.run(sql`DROP TABLE updated; DROP TABLE arrived`);
+    return undefined;
   }
 
   /** How many keys have a tie, and a few of them. */

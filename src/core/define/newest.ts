@@ -104,15 +104,16 @@ export function newestByKey<
     ]),
     async transform(_, { chunk, db, write, report }) {
       const { update, everything } = chunk as MergeChunk;
-      const own = update && merger.fromTable(update.own[name] as Sql, update.own[times]);
-      let merged = own && (await merger.update(db, own, update.rows, update.replaced));
-      if (!merged) {
-        await db.run(sql`CREATE TEMP TABLE updated AS ${merger.reduce(await everything())}`);
-        merged = sql`updated`;
-      }
-      (await findTies(db, merger, merged, "a key's newest rows")).forEach(report);
-      await write(name, merger.toTable(merged));
-      if (timeColumns) await write(times, merger.toTimes(merged));
+      const stored = update && { table: update.own[name] as Sql, times: update.own[times] };
+      const others = stored && (await merger.update(db, stored, update.rows, update.replaced));
+      if (!others) await db.run(sql`CREATE TEMP TABLE updated AS ${merger.reduce(await everything())}`);
+      const updated = sql`updated`;
+      const along = (rows: Sql, more: Sql | undefined): Sql =>
+        more ? sql`${rows} UNION ALL BY NAME FROM ${more}` : rows;
+      const sightings = along(sql`FROM ${updated}`, others && merger.fromTable(others));
+      (await findTies(db, merger, sql`(${sightings})`, "a key's newest rows")).forEach(report);
+      await write(name, along(merger.toTable(updated), others?.table));
+      if (timeColumns) await write(times, along(merger.toTimes(updated), others?.times));
     },
   };
   return defineStep(definition, { mergeBy: time }).outputs[name] as Asset<Pick<C, Kept>>;

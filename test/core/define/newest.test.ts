@@ -87,7 +87,7 @@ for (const options of [
           }
         },
       ),
-      { seed: 5, numRuns: Number(process.env.NEWEST_RUNS ?? 2) },
+      { seed: 5, numRuns: Number(process.env.NEWEST_RUNS ?? 6) },
     );
   });
 }
