@@ -35,7 +35,7 @@ test('listing says how much will be downloaded, and downloads and writes nothing
   const { archive, source } = await setUp(t);
   const [day, gaps] = await source.list();
   t.deepEqual(day.parts, ['2015-01-01-1']);
-  t.is(gaps.data.missing.length, 743);
+  t.is(day.data.missing.length + gaps.data.missing.length, 743);
   t.regex(source.notices[0], new RegExp(`^1 hour, ${BODY.length} B, will be downloaded .* 23 hours of 24`));
   t.deepEqual([...new Set(archive.requests.map(({ method }) => method))], ['HEAD']);
   t.deepEqual(filesIn(source.downloads), []);
@@ -156,8 +156,8 @@ test('an hour that keeps answering 5xx is not missing, and fails alone', async (
   const { archive, source } = await setUp(t, {
     misbehave: ({ name }, response) => name === bad && response.writeHead(502).end(),
   });
-  const [day, gaps] = await source.list();
-  t.false(gaps.data.missing.map(hourName).includes('2015-01-01-2'));
+  const [day] = await source.list();
+  t.false(day.data.missing.map(hourName).includes('2015-01-01-2'));
   t.deepEqual(day.parts, ['2015-01-01-1']);
   t.deepEqual((await source.read(day.data.files[0])).ids, [1, 2]);
   await t.throwsAsync(source.read(day.data.files[1]), { name: 'Error', message: /01-2.json.gz answered 502/ });
@@ -173,8 +173,8 @@ test('a host that is down fails the listing without being asked for every hour',
 
 test('hours that have not ended are neither asked for nor missing', async (t) => {
   const archive = await serveArchive(t, { [NAME]: BODY });
-  const [, gaps] = await openSource(t, archive.url).list({ start: '2015-01-01', now: '2015-01-01T03:59:59Z' });
-  t.deepEqual(gaps.data.missing.map(hourName), ['2015-01-01-0', '2015-01-01-2']);
+  const [day] = await openSource(t, archive.url).list({ start: '2015-01-01', now: '2015-01-01T03:59:59Z' });
+  t.deepEqual(day.data.missing.map(hourName), ['2015-01-01-0', '2015-01-01-2']);
   t.is(archive.requests.length, 3);
 });
 

@@ -53,11 +53,11 @@ test.serial('months give the same tables at once and in either order; a late hou
 
   writeFile(join(source, '2015-01-10-6.json.gz'), packed([push(5, '2015-01-10T06:00:00Z', 'ada')]));
   const { steps } = await run('plan', source, lake);
-  t.like(steps[0], { step: 'gharchive/bronze/hours', partition: '2015-01', chunks: ['2015-01-10', '2015-01-missing'] });
+  t.like(steps[0], { step: 'gharchive/bronze/hours', partition: '2015-01', chunks: ['2015-01-10'] });
   t.deepEqual(
     steps.filter(({ partition }) => partition === '2015-02').map(({ step }) => step),
     ['gharchive/gold/repo_health_monthly_fact'],
   );
-  t.like(await run('backfill', source, lake), { chunksBuilt: 2 });
+  t.like(await run('backfill', source, lake), { chunksBuilt: 1 });
   t.is(readTables(lake)['silver/events'].length, 5);
 });

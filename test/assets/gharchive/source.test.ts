@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { bronze } from '../../../src/assets/gharchive/bronze/index.js';
 import { hourName } from '../../../src/assets/gharchive/source/index.js';
+import { sql } from '../../../src/index.js';
 import { event, line, openSource } from '../../support/hourly-files.js';
 import { tempFolder, writeFile } from '../../support/ingot.js';
 import { createLake } from '../../support/local-run.js';
@@ -17,32 +18,51 @@ function folderOf(t, files) {
 
 const TEXT = line(1, { message: 'café 😀' }) + line(2);
 
-test('a chunk is a day with files, or the gaps of a month that has some', async (t) => {
+test('a chunk is a day with files, or the other days of a month that has some', async (t) => {
   const names = ['2015-01-01-10', '2015-01-01-2', '2015-01-31-23', '2015-04-01-0'];
   const source = folderOf(t, Object.fromEntries(names.map((name) => [`${name}.json.gz`, TEXT])));
   const chunks = await source.list({ now: '2015-04-01T03:30:00Z' });
   t.deepEqual(
     chunks.map(({ id, parts, data }) => [id, parts, data.missing.length]),
     [
-      ['2015-01-01', ['2015-01-01-2', '2015-01-01-10'], 0],
-      ['2015-01-31', ['2015-01-31-23'], 0],
-      ['2015-04-01', ['2015-04-01-0'], 0],
-      ['2015-01-missing', undefined, 741],
-      ['2015-04-missing', undefined, 2],
+      ['2015-01-01', ['2015-01-01-2', '2015-01-01-10'], 22],
+      ['2015-01-31', ['2015-01-31-23'], 23],
+      ['2015-01-missing', undefined, 29 * 24],
+      ['2015-04-01', ['2015-04-01-0'], 2],
     ],
   );
 });
 
-test('a new file changes its own day and the gaps, and listing opens no file', async (t) => {
+test('a new file changes only its own day, and listing opens no file', async (t) => {
   const source = folderOf(t, { '2015-01-01-0.json': TEXT, '2015-01-02-0.json': TEXT });
   const before = (await source.list()).map(({ version }) => version);
   writeFile(join(source.folder, '2015-01-02-1.json'), TEXT);
   const changed = (await source.list()).filter(({ version }) => !before.includes(version));
   t.deepEqual(
     changed.map(({ id }) => id),
-    ['2015-01-02', '2015-01-missing'],
+    ['2015-01-02'],
   );
   await source.list({ files: async () => [{ path: '2015-01-01-0.json', size: 1, version: '1', stream: t.fail }] });
+});
+
+test('each hour is in bronze once, as late hours arrive and loaded days leave the folder', async (t) => {
+  // The archive starts on 12 February 2011, so this month has 17 days.
+  const nameOf = (day, hour) => `2011-02-${day}-${hour}.json`;
+  const days = Array.from({ length: 16 }, (_, index) => [nameOf(12 + index, 0), line(index + 1)]);
+  const folder = tempFolder(t);
+  for (const [name, text] of days) writeFile(join(folder, name), text);
+  const lake = createLake(t, { source: [folder] });
+  async function load(input = {}) {
+    t.deepEqual((await lake.backfill(bronze.files, input)).failures, []);
+    const [counts] = await lake.rows(bronze.files, sql`count(*), count(file)`);
+    return [counts, (await lake.status(bronze.files, bronze.files.key)).partitions[0].state];
+  }
+  t.deepEqual(await load(), ['408 16', 'fresh']);
+  writeFile(join(folder, nameOf(28, 5)), line(17));
+  t.deepEqual(await load(), ['408 17', 'fresh']);
+  rmSync(join(folder, nameOf(12, 0)));
+  t.deepEqual(await load(), ['408 17', 'archived']);
+  t.deepEqual(await load({ drop: true, from: '2011-02', to: '2011-02' }), ['408 16', 'fresh']);
 });
 
 test('names are read as people keep them, and data that is passed over is named', async (t) => {

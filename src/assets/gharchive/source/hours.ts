@@ -17,7 +17,7 @@ export interface HourFile {
   isConfirmed: boolean;
 }
 
-/** The files of a day, or else the hours of a month that have none. */
+/** The files of a day and its hours that have none, or else the hours of a month's days that have none. */
 export interface Day {
   files: HourFile[];
   missing: Date[];
@@ -77,28 +77,38 @@ function missingIn(month: string, files: readonly HourFile[], now: Date): Date[]
   );
 }
 
-/** A chunk for each day with files, and one for each such month's gaps, so that a sparse month is a few chunks. */
-export function chunksOf(unsorted: readonly HourFile[], now: Date, keepCorrupt: boolean): Chunk<Day>[] {
-  const sorted = unsorted.toSorted((a, b) => a.hour.getTime() - b.hour.getTime());
-  const days = [...groupBy(sorted, ({ hour }) => dayOf(hour))].map(([id, files]) => ({
-    id,
-    time: new Date(id),
-    version: digest([keepCorrupt, files.map(({ name, version }) => [name, version])]),
-    parts: files.filter(({ isConfirmed }) => isConfirmed).map(({ hour }) => hourName(hour)),
-    bytes: files.reduce((sum, { size }) => sum + size, 0),
-    data: { files, missing: [], keepCorrupt },
-  }));
-  const gaps = [...groupBy(sorted, ({ hour }) => monthOf(hour))].flatMap(([month, files]) => {
-    const missing = missingIn(month, files, now);
-    if (missing.length === 0) return [];
-    const version = digest(missing.map(Number));
+interface Listing {
+  now: Date;
+  keepCorrupt: boolean;
+  /** The ids of the lake's chunks. One that is not listed stays as it is. */
+  loaded: ReadonlySet<string>;
+}
+
+/** A chunk for each day with files, and one for the month's other days, so that a sparse month is a few chunks. */
+function chunksOfMonth(month: string, sorted: readonly HourFile[], listing: Listing): Chunk<Day>[] {
+  const { now, keepCorrupt, loaded } = listing;
+  const [days, gaps] = [groupBy(sorted, ({ hour }) => dayOf(hour)), groupBy(missingIn(month, sorted, now), dayOf)];
+  const chunks = [...days].map(([id, files]): Chunk<Day> => {
+    const missing = gaps.get(id) ?? [];
     return {
-      id: `${month}-missing`,
-      time: new Date(month),
-      version,
-      bytes: missing.length,
-      data: { files: [], missing },
+      id,
+      time: new Date(id),
+      version: digest([keepCorrupt, files.map(({ name, version }) => [name, version]), ...missing]),
+      parts: files.filter(({ isConfirmed }) => isConfirmed).map(({ hour }) => hourName(hour)),
+      bytes: files.reduce((sum, { size }) => sum + size, 0),
+      data: { files, missing, keepCorrupt },
     };
   });
-  return [...days, ...gaps];
+  const missing = [...gaps].flatMap(([day, hours]) => (days.has(day) || loaded.has(day) ? [] : hours));
+  const id = `${month}-missing`;
+  // Once loaded, it is listed even when it is empty: its old rows would stay otherwise.
+  if (missing.length === 0 && !loaded.has(id)) return chunks;
+  const version = digest(missing.map(Number));
+  return [...chunks, { id, time: new Date(month), version, bytes: missing.length, data: { files: [], missing } }];
+}
+
+export function chunksOf(files: readonly HourFile[], listing: Listing): Chunk<Day>[] {
+  const sorted = files.toSorted((a, b) => a.hour.getTime() - b.hour.getTime());
+  const months = groupBy(sorted, ({ hour }) => monthOf(hour));
+  return [...months].flatMap(([month, some]) => chunksOfMonth(month, some, listing));
 }

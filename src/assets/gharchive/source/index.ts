@@ -37,9 +37,11 @@ export function hourlyFilesOr(defaultUrl: string | undefined): Source<Day> {
       : 'pass --source with a folder or a URL of hourly files',
     async chunks(context) {
       const files = await listHours(context, defaultUrl);
+      if (!files) return undefined;
       // It changes the rows, so it is read here, where it becomes part of each day's version.
       const keepCorrupt = /\bcorruptData\b/.test(context.setting('allow') ?? '');
-      return files && chunksOf(files, context.run?.startedAt ?? new Date(), keepCorrupt);
+      const loaded = new Set(await context.loadedChunks?.());
+      return chunksOf(files, { now: context.run?.startedAt ?? new Date(), keepCorrupt, loaded });
     },
   };
 }
