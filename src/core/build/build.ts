@@ -131,7 +131,7 @@ export class Build {
       step,
       partition: task.partition,
       state: view.state,
-      code: workspace.code.forRun(run.id),
+      code: workspace.code.forAttempt(run.id, step, task.partition),
       run,
       isForced: task.force,
       isVacant: task.vacant,
