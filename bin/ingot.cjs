@@ -3,6 +3,7 @@
 // pool's threads, and with the default of four, a few queries would stall all file access.
 process.env.UV_THREADPOOL_SIZE ??= '32';
 require('node:module').enableCompileCache?.();
+const { main } = require('../dist/core/common/load-bundle.cjs').load('index.bundle.js', 'cli/main.js');
 
 function refuseEarlySuccess(status) {
   if (status !== 0) return;
@@ -10,9 +11,8 @@ function refuseEarlySuccess(status) {
   process.exitCode = 1;
 }
 
-import('../dist/cli/main.js').then(async ({ main }) => {
-  process.on('exit', refuseEarlySuccess);
-  const status = await main(process.argv.slice(2));
+process.on('exit', refuseEarlySuccess);
+main(process.argv.slice(2)).then(async (status) => {
   await new Promise((resolve) => process.stderr.on('error', resolve).write('', resolve));
   process.off('exit', refuseEarlySuccess).exit(status);
 });

@@ -1,11 +1,23 @@
-// Compiles src/ into dist/, bundles the web page and the workflows, and compiles the trimmer's WebAssembly.
+// Compiles src/ into dist/, bundles it, the web page and the workflows, and compiles the trimmer's WebAssembly.
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import { build } from 'esbuild';
+import { bundleModules } from './bundle.mjs';
 
 const path = (relative) => fileURLToPath(new URL(`../${relative}`, import.meta.url));
+
+/** Libraries ship inside the bundles, so their licences must ship beside them. */
+function writeLicences(target, bundledFiles) {
+  const libraries = bundledFiles.flatMap((file) => file.match(/.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []);
+  const licences = [...new Set(libraries)].flatMap((folder) =>
+    readdirSync(path(folder))
+      .filter((name) => /^licen[cs]e/i.test(name))
+      .map((name) => `${folder.replace(/.*node_modules\//, '')}\n\n${readFileSync(path(`${folder}/${name}`))}`),
+  );
+  writeFileSync(path(target), licences.join('\n\n'));
+}
 
 rmSync(path('dist'), { recursive: true, force: true });
 execFileSync(process.execPath, [path('node_modules/typescript/bin/tsc'), '-p', path('')], { stdio: 'inherit' });
@@ -20,16 +32,7 @@ const { metafile } = await build({
   minify: true,
   metafile: true,
 });
-// The page's libraries ship inside the bundle, so their licences must ship beside it.
-const libraries = Object.keys(metafile.inputs).flatMap(
-  (file) => file.match(/.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? [],
-);
-const licences = [...new Set(libraries)].flatMap((folder) =>
-  readdirSync(path(folder))
-    .filter((name) => /^licen[cs]e/i.test(name))
-    .map((name) => `${folder.replace(/.*node_modules\//, '')}\n\n${readFileSync(path(`${folder}/${name}`))}`),
-);
-writeFileSync(path('dist/ui/page/LICENSES.txt'), licences.join('\n\n'));
+writeLicences('dist/ui/page/LICENSES.txt', Object.keys(metafile.inputs));
 
 // The trimmer's loops are AssemblyScript.
 const asconfig = path('src/core/sources/formats/json/trim/wasm/asconfig.json');
@@ -41,4 +44,6 @@ const { code } = await bundleWorkflowCode({
   workflowsPath: path('dist/workflows/index.js'),
   logger: new DefaultLogger('WARN'),
 });
+writeLicences('dist/LICENSES.txt', await bundleModules());
+// Last, since its date says when the build was made.
 writeFileSync(path('dist/workflow-bundle.js'), code);

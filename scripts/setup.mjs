@@ -15,6 +15,7 @@ if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json'
 const sources = [
   'package-lock.json',
   'scripts/build.mjs',
+  'scripts/bundle.mjs',
   ...readdirSync('src', { recursive: true }).map((name) => `src/${name}`),
 ];
 if (changedAt('dist/workflow-bundle.js') < Math.max(...sources.map(changedAt))) run('node scripts/build.mjs');

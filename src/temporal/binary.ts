@@ -1,13 +1,13 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { accessSync, constants, createWriteStream, existsSync } from 'node:fs';
+import { createWriteStream, existsSync } from 'node:fs';
 import { chmod, mkdir, mkdtemp, readdir, readFile, rename } from 'node:fs/promises';
-import { homedir } from 'node:os';
-import { delimiter, dirname, join, resolve } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { ReadableStream } from 'node:stream/web';
 import { promisify } from 'node:util';
+import { cacheFolder } from '../core/common/cache-folder.js';
 import { codeOf, messageOf, UsageError } from '../core/common/errors.js';
 import { removeFolder } from '../core/engine/scratch.js';
 import { proxyFetch } from '../core/sources/http/proxy.js';
@@ -90,18 +90,6 @@ function onPath(program: string): string | undefined {
     .filter(Boolean)
     .map((folder) => join(folder, program))
     .find((path) => existsSync(path));
-}
-
-/** In a container, a user may have no home, or one that cannot be written. The working folder's `.ingot` serves then. */
-function cacheFolder(): string {
-  if (process.env.XDG_CACHE_HOME) return join(process.env.XDG_CACHE_HOME, 'ingot');
-  try {
-    const folder = join(homedir(), '.cache', 'ingot');
-    if (!existsSync(folder)) accessSync(homedir(), constants.W_OK);
-    return folder;
-  } catch {
-    return resolve('.ingot');
-  }
 }
 
 /** The Temporal CLI: from the PATH, or the user's cache, which is filled from Temporal's site, conda-forge or PyPI. */

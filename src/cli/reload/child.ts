@@ -1,8 +1,6 @@
 // The process in which `ingot dev` runs the worker and the page. It loads one version of the project's code, since
 // Node cannot unload a module. It is started ahead of need, so that Ingot's own modules are loaded by then.
 import { on } from 'node:events';
-import 'tsx/esm/api';
-import 'tsx/cjs/api';
 import { isUsageError, messageOf } from '../../core/common/errors.js';
 import { validateStep } from '../../core/plan/binding.js';
 import { type Workspace, withWorkspace } from '../../core/plan/workspace.js';
@@ -34,6 +32,7 @@ async function serve(workspace: Workspace, flags: WorkerFlags, { address, ...opt
 }
 
 async function main(): Promise<void> {
+  await Promise.all([import('tsx/esm/api'), import('tsx/cjs/api')]);
   const load = await next();
   if (load.kind !== 'load') return;
   const project = await loadProject(load.flags, (path) => void report({ kind: 'read', path }));
@@ -52,7 +51,6 @@ const die = (): boolean => process.kill(process.pid, 'SIGKILL');
 process.on('disconnect', die);
 if (!process.connected) die();
 guardConsole();
-await main().catch((error: unknown) =>
-  report({ kind: 'failed', message: messageOf(error), isUsageError: isUsageError(error) }),
-);
-process.exit(0);
+void main()
+  .catch((error: unknown) => report({ kind: 'failed', message: messageOf(error), isUsageError: isUsageError(error) }))
+  .then(() => process.exit(0));
