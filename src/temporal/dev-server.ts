@@ -1,10 +1,13 @@
-import { execFile, spawn } from 'node:child_process';
+import { type ChildProcessWithoutNullStreams, execFile, spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
+import { closeSync, linkSync, openSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pRetry from 'p-retry';
+import { cacheFolder } from '../core/common/cache-folder.js';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
 import { findTemporalCli } from './binary.js';
 import { freePort, LOOPBACK } from './ports.js';
@@ -35,8 +38,8 @@ export interface DevServer {
 const START_TIMEOUT_MS = 60_000;
 const START_ATTEMPTS = 5;
 // The shell becomes the server, and leaves a watcher on standard input. That closes when this process ends,
-// even by `kill -9`, so no server is ever orphaned.
-const WATCHED = 'exec 3<&0; (read _ <&3; kill 0) >/dev/null 2>&1 & exec "$@"';
+// even by `kill -9`, so no server is ever orphaned. It also removes the file `$0`.
+const WATCHED = 'exec 3<&0; (read _ <&3; rm -f "$0"; kill 0) >/dev/null 2>&1 & exec "$@"';
 
 const CONFIG = {
   // It would ask Temporal's site for news.
@@ -56,7 +59,7 @@ const PRIVATE_CONFIG = {
   'worker.taskQueueScannerEnabled': false,
 };
 
-// Logged a second before the server prints its address, which waits for a checksum of its whole program.
+// Logged before the server prints its address, which waits for its internal workers.
 const SERVING = 'Starting to serve on frontend listener';
 
 class PortTaken extends Error {}
@@ -66,6 +69,25 @@ async function uiArguments(program: string, port: number): Promise<string[]> {
   const noNews = '--ui-disable-news-fetch';
   const help = await promisify(execFile)(program, ['server', 'start-dev', '--help']);
   return ['--ui-port', String(port), ...(help.stdout.includes(noNews) ? [noNews] : [])];
+}
+
+/**
+ * At its start the server computes a checksum of its program, which takes a second and is of no use to a private one.
+ * It finds the program by name, so on Linux it is run from a descriptor, of a link whose name an empty file has taken.
+ */
+function openUnderEmptyName(program: string): { descriptor: number; name: string } | undefined {
+  if (process.platform !== 'linux') return undefined;
+  const name = join(cacheFolder(), `server-${randomUUID()}`);
+  try {
+    linkSync(realpathSync(program), name);
+  } catch {
+    // The program is on another disk, or is another user's.
+    return undefined;
+  }
+  const descriptor = openSync(name, 'r');
+  rmSync(name);
+  writeFileSync(name, '');
+  return { descriptor, name };
 }
 
 async function launch({
@@ -93,14 +115,16 @@ async function launch({
       : []),
   ];
   // In a process group of its own, so that Ctrl-C leaves it up for long enough to cancel the run.
-  const [command, commandArgs] =
-    process.platform === 'win32' ? [program, args] : ['/bin/sh', ['-c', WATCHED, 'sh', program, ...args]];
+  const opened = isPrivate ? openUnderEmptyName(program) : undefined;
+  const watched = ['-c', WATCHED, opened?.name ?? '', opened ? '/proc/self/fd/4' : program, ...args];
+  const [command, commandArgs] = process.platform === 'win32' ? [program, args] : ['/bin/sh', watched];
   const child = spawn(command, commandArgs, {
     detached: process.platform !== 'win32',
-    stdio: 'pipe',
+    stdio: ['pipe', 'pipe', 'pipe', 'ignore', opened?.descriptor ?? 'ignore'],
     // A command's own server takes less of the processor on one thread, and with fewer collections.
     env: { ...(isPrivate && { GOMAXPROCS: '1', GOGC: '400' }), ...process.env },
-  });
+  }) as ChildProcessWithoutNullStreams;
+  if (opened) closeSync(opened.descriptor);
 
   let lastWords = '';
   let lostPort = false;
@@ -127,7 +151,7 @@ async function launch({
   };
 
   // An open port may be another program's. The server prints its address only when it has all of its own.
-  for (const deadline = Date.now() + START_TIMEOUT_MS; !hasAnnounced; await sleep(20)) {
+  for (const deadline = Date.now() + START_TIMEOUT_MS; !hasAnnounced; await sleep(5)) {
     if (!hasEnded && Date.now() < deadline) continue;
     await stop();
     throw new (lostPort ? PortTaken : Error)(`The Temporal server did not start: ${await ended}.`);
