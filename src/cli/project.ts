@@ -1,6 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isUsageError, messageOf, UsageError } from '../core/common/errors.js';
@@ -13,9 +13,11 @@ import { whileLoading } from '../core/compile/reads/watch.js';
 import { findSettingNames } from '../core/compile/setting-names.js';
 import { type Config, validateConfig } from '../core/define/project.js';
 import { validateProject } from '../core/define/validate-project.js';
+import { storeAnswersIn } from '../core/engine/analysis/answers.js';
 import { type Flags, type Project, resolveSettings, variable } from '../core/plan/settings.js';
 
 const CONFIG_FILES = ['ingot.config.ts', 'ingot.config.mts', 'ingot.config.js', 'ingot.config.mjs'];
+const ANALYSIS_CACHE = '.ingot/analysis.cache';
 
 /** The bundler's message has the file and line of a syntax error already. */
 function explain(path: string, error: unknown): UsageError {
@@ -80,6 +82,7 @@ export function findConfig(flags: Flags): string | undefined {
 /** Loads the assets and the settings. `onFile` gets each file that the project imports, then or later, or reads as it loads. */
 export async function loadProject(flags: Flags, onFile?: (path: string) => void): Promise<Project & LoadedProject> {
   const path = findConfig(flags);
+  if (path !== undefined) storeAnswersIn(join(dirname(path), ANALYSIS_CACHE));
   const [config, modules] = path === undefined ? [{}, []] : (imported.get(path) ?? (await importConfig(path, onFile)));
   if (path !== undefined) imported.set(path, [config, modules]);
   validateConfig(config);

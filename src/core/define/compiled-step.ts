@@ -162,7 +162,7 @@ export class CompiledStep implements Compiled {
         const scans = scansOf(text);
         if (!scans) return undefined;
         isPositional ||= scans.isPositional;
-        for (const { table, read } of inputs) for (const column of scans.columns.get(table) ?? []) read.add(column);
+        for (const { table, read } of inputs) for (const column of scans.columns[table] ?? []) read.add(column);
         // Its other queries could add nothing.
         if (isPositional && inputs.every(({ all, read }) => read.size === all.length)) break;
       }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import type { CallStack } from '../../common/call-stack.js';
 import { isUsageError, UsageError } from '../../common/errors.js';
-import { parseSql } from '../../engine/analysis/parse.js';
+import { parseSqlFile } from '../../engine/analysis/parse.js';
 import { type Origin, originsOf, type Sql } from '../../engine/sql.js';
 import { plainName, type Token, tokensOf } from '../../engine/sql-tokens.js';
 import { formatLocation, locationInFile } from '../binding/location.js';
@@ -103,7 +103,7 @@ export class FileQuery {
     readonly text: string,
     readonly place = (position: number): number => position,
   ) {
-    const { statements, error_type, error_message, position } = parseSql(text);
+    const { statements, error_type, error_message, position } = parseSqlFile(text);
     if (error_type === 'parser') {
       const before = [...text].slice(0, Number(position ?? 0)).join('');
       const at = position === undefined ? 0 : Math.min(before.length, text.trimEnd().length - 1);

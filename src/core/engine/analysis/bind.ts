@@ -3,8 +3,9 @@ import { digest } from '../../common/digest.js';
 import { labelled, labelOf, qualifiersIn } from '../labels.js';
 import { type Sql, sql } from '../sql.js';
 import { statementsOf, tokensOf } from '../sql-tokens.js';
+import { cacheByText } from './answers.js';
 import { nodesOf, parseSql, skeletonOf } from './parse.js';
-import { ask, cacheByText, Refusal, runOnce } from './thread.js';
+import { ask, Refusal, runOnce } from './thread.js';
 
 /** A query's columns, with DuckDB's names for their types. */
 export type Returned = readonly { name: string; type: string }[];
@@ -55,10 +56,14 @@ export interface StandIn {
   rows: Sql;
 }
 
+const STAND_IN = /stand-in [0-9a-f]+/g;
+/** For each stand-in, the statement that creates it. That runs only once a query over it has to be bound. */
+const definitions = new Map<string, string>();
+
 export function standIn(name: string, columns: Returned): StandIn {
   const table = `stand-in ${digest([name, columns])}`;
   const list = sql.join(columns.map((column) => sql`${sql.id(column.name)} ${sql.raw(column.type)}`));
-  runOnce(sql`CREATE TABLE ${sql.id(table)} (${list})`.text);
+  definitions.set(table, sql`CREATE TABLE ${sql.id(table)} (${list})`.text);
   return { table, rows: labelled(name, sql`(FROM ${sql.id(table)})`) };
 }
 
@@ -77,6 +82,10 @@ export function withAliases(text: string): string {
 function bound<T>(text: string, bind: (query: string) => T): T | Refusal {
   const attempt = (query: string): T | Refusal => {
     try {
+      for (const [table] of query.matchAll(STAND_IN)) {
+        const definition = definitions.get(table);
+        if (definition) runOnce(definition);
+      }
       return bind(query);
     } catch (error) {
       if (error instanceof Refusal) return error;
@@ -90,7 +99,36 @@ function bound<T>(text: string, bind: (query: string) => T): T | Refusal {
   return result instanceof Refusal && qualifiersIn(query).length > 0 ? attempt(withAliases(query)) : result;
 }
 
-const descriptions = cacheByText<Returned | Refusal>();
+interface SyntaxNode {
+  class?: string;
+  type?: string;
+  function_name?: string;
+  function?: { function_name?: string };
+  column_name_alias?: unknown;
+  aliases?: unknown;
+  schema_name?: string;
+  table_name?: string;
+  from_table?: { table_name?: string };
+}
+
+const PURE_TABLE_FUNCTION = /^(range|generate_series|unnest|json_each|json_tree)$/i;
+
+/** Whether a query's binding follows from its text alone, and from no file's columns. A file's name has a dot. */
+function readsOnlyStandIns(text: string): boolean {
+  const { statements } = parseSql(text);
+  const mayReadFile = ({ type, function: called, schema_name, table_name = '' }: SyntaxNode): boolean =>
+    type === 'TABLE_FUNCTION'
+      ? !PURE_TABLE_FUNCTION.test(called?.function_name ?? '')
+      : schema_name !== undefined || table_name.includes('.');
+  return statements !== undefined && !nodesOf<SyntaxNode>(statements).some(mayReadFile);
+}
+
+const descriptions = cacheByText<Returned | Refusal>({
+  kind: 'columns',
+  // An expression without an alias is named by its text, with its strings.
+  isStorable: (columns, text) =>
+    !(columns instanceof Refusal) && !JSON.stringify(columns).includes("'") && readsOnlyStandIns(text),
+});
 
 export function describeSql(text: string): Returned | Refusal {
   const describe = (query: string): Returned =>
@@ -113,19 +151,9 @@ export function planOf(text: string): Plan | Refusal {
 
 export interface Scans {
   /** The columns that it reads, by the name of each stand-in table. */
-  columns: Map<string, Set<string>>;
+  columns: Record<string, string[]>;
   /** Whether the order of those columns may matter. */
   isPositional: boolean;
-}
-
-interface SyntaxNode {
-  class?: string;
-  type?: string;
-  function_name?: string;
-  column_name_alias?: unknown;
-  aliases?: unknown;
-  select_list?: unknown[];
-  from_table?: { table_name?: string };
 }
 
 /** The binder answers these from the types of columns, so the plan does not show the columns. */
@@ -138,12 +166,12 @@ function findScans(text: string): Scans | undefined {
   if (plan instanceof Refusal || !statements) return undefined;
   const syntax = nodesOf<SyntaxNode>(statements);
   if (syntax.some((node) => node.class === 'POSITIONAL_REFERENCE' || asksForTypes(node))) return undefined;
-  const columns = new Map<string, Set<string>>();
+  const columns: Scans['columns'] = {};
   for (const { type, function_data, column_indexes = [], names = [] } of nodesOf<Plan>(plan)) {
     const table = type === 'LOGICAL_GET' ? function_data?.table : undefined;
     if (table === undefined) continue;
     const read = column_indexes.flatMap(({ index }) => names[index] ?? []);
-    columns.set(table, new Set([...(columns.get(table) ?? []), ...read]));
+    columns[table] = [...new Set([...(columns[table] ?? []), ...read])];
   }
   // Each stand-in has a star of its own.
   const stars = syntax.filter((node) => node.class === 'STAR').length;
@@ -156,7 +184,10 @@ function findScans(text: string): Scans | undefined {
 
 /** Only in these can a string decide which columns are read. */
 const PICKS_BY_STRING = /columns|pivot|query|\*\s*(not|i?like|similar|glob|[~!])/i;
-const scansByText = cacheByText<Scans | undefined>();
+const scansByText = cacheByText<Scans | undefined>({
+  kind: 'scans',
+  isStorable: (scans, text) => scans !== undefined && readsOnlyStandIns(text),
+});
 const scansBySkeleton = cacheByText<Scans | undefined>();
 
 /** Nothing, if the query does not bind, takes columns by number or asks for their types. */

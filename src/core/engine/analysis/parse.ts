@@ -1,7 +1,8 @@
 // What DuckDB's parser says about a text.
 import { digest } from '../../common/digest.js';
 import { tokensOf } from '../sql-tokens.js';
-import { ask, cacheByText } from './thread.js';
+import { cacheByText } from './answers.js';
+import { ask } from './thread.js';
 
 /** What `json_serialize_sql` returns. It serializes only SELECT statements, and leaves out what is empty. */
 export interface Parsed {
@@ -17,6 +18,13 @@ const serialized = cacheByText<string>();
 export function parseSql(text: string): Parsed {
   const statement = 'SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_empty := true)';
   return JSON.parse(serialized(text, () => ask(statement, text)[0]?.[0] as string));
+}
+
+const fileTrees = cacheByText<Parsed>({ kind: 'tree', isStorable: () => true });
+
+/** For the text of a project's file, which holds no secret's value. Its tree is shared, so it must not be changed. */
+export function parseSqlFile(text: string): Parsed {
+  return fileTrees(text, () => parseSql(text));
 }
 
 /** Every object in a syntax tree or a plan, parents first. */
@@ -46,7 +54,7 @@ const KEYWORDS_AS_NAMES = new RegExp(
   String.raw`"type_name":"\w+"|"column_names":\["(?:${CLOCK_WORDS})"\]|"function_name":"\w+"`,
   'gi',
 );
-const skeletonDigests = cacheByText<string | undefined>();
+const skeletonDigests = cacheByText<string | undefined>({ kind: 'digest', isStorable: Boolean });
 
 /** The same for queries that differ only in comments, layout or the case of keywords. Nothing for one that does not parse. */
 export function normalDigest(text: string): string | undefined {

@@ -82,15 +82,3 @@ export function runOnce(statement: string): void {
   if (!ranOnce.has(statement)) ask(statement);
   ranOnce.add(statement);
 }
-
-const CACHED_TEXTS = 10_000;
-
-/** A cache of answers, by the text that they are about. */
-export function cacheByText<Value>(): (text: string, compute: () => Value) => Value {
-  const values = new Map<string, Value>();
-  return (text, compute) => {
-    if (values.size >= CACHED_TEXTS) values.clear();
-    if (!values.has(text)) values.set(text, compute());
-    return values.get(text) as Value;
-  };
-}
