@@ -1,6 +1,7 @@
 import { groupBy } from '../common/group-by.js';
 import type { Columns } from '../engine/columns.js';
 import { type Interval, intervalOf, type Partitions, timeIdAt, timeIdOfValue, valueOfTimeId } from './partitions.js';
+import { refuseSurplus } from './schema/parts.js';
 import type { Zone } from './zones.js';
 
 export type Keys = Readonly<Record<string, string>>;
@@ -42,7 +43,9 @@ export interface Point extends Slice {
 export function byKey<const Name extends string, Table extends { columns: Columns } = never>(
   column: Name,
   keys?: readonly string[] | { from: Table; column: NoInfer<keyof Table['columns'] & string> },
+  ...surplus: []
 ): KeyDimension<Name, NoInfer<Table>> {
+  refuseSurplus('byKey', surplus);
   return { column, type: 'string', keys };
 }
 

@@ -1,4 +1,5 @@
 import { UsageError } from '../common/errors.js';
+import { refuseSurplus } from './schema/parts.js';
 import { hasWholeHours, instantOf, wallTimeAt, type Zone } from './zones.js';
 
 /** A half-open span of UTC time in epoch milliseconds. An end that is not bounded is infinite. */
@@ -103,7 +104,9 @@ function partitionsBy<Default extends PartitionType>(
   return <Name extends string, Type extends PartitionType>(
     column: Name,
     options?: Type | PeriodOptions<Type>,
+    ...surplus: []
   ): Partitions<Name, Type> => {
+    refuseSurplus(period === 'day' ? 'daily' : `${period}ly`, surplus);
     // Unknown options are kept, so that the schema of the asset finds them.
     const { type, zone, ...rest }: PeriodOptions<Type> =
       typeof options === 'object' ? (options ?? {}) : { type: options };

@@ -58,7 +58,12 @@ export interface Assessment {
   /** Set if chunks stay though the source no longer has them, with the ways in which their code has changed since. */
   archived?: Cause[] | undefined;
   /** Why the committed files must be checked again, if they must. */
-  recheck: 'checks changed' | 'an input of its checks changed' | 'a referenced table lost keys' | undefined;
+  recheck:
+    | 'checks changed'
+    | 'an input of its checks changed'
+    | 'a referenced table lost keys'
+    | 'a check reads the clock'
+    | undefined;
 }
 
 export const WHOLE_CHUNK: Chunk = { id: '', version: '', data: undefined };
@@ -282,7 +287,7 @@ class Comparison {
   }
 
   recheck(): Assessment['recheck'] {
-    const { step, partition, state, code } = this.subject;
+    const { step, partition, state, code, run } = this.subject;
     const records = Object.values(step.outputs).flatMap((asset, index) => {
       const record = lastBuild(this.files[index]);
       return record && !record.vacant ? [{ asset, record }] : [];
@@ -290,8 +295,12 @@ class Comparison {
     if (records.some(({ asset, record }) => record.checked !== code.checks(asset, partition))) return 'checks changed';
     if (records.some(({ record }) => hasCheckedInputChanged(this.subject, record)))
       return 'an input of its checks changed';
-    const hasLost = records.some(({ asset, record }) => record.targets !== targetsDigest(asset, state));
-    return hasLost ? 'a referenced table lost keys' : undefined;
+    if (records.some(({ asset, record }) => record.targets !== targetsDigest(asset, state)))
+      return 'a referenced table lost keys';
+    const isDue = records.some(
+      ({ asset, record }) => (record.runStartedAt ?? 0) < run.startedAt && code.checksInEachRun(asset, partition),
+    );
+    return isDue ? 'a check reads the clock' : undefined;
   }
 }
 

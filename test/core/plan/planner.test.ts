@@ -45,6 +45,7 @@ const code = {
   changes: (_, built, wanted) => (built.code === wanted.code ? [] : [{ kind: 'code changed' }]),
   allowance: () => ({ limits: {} }),
   checks: () => undefined,
+  checksInEachRun: () => false,
   columnsRead: () => undefined,
 };
 const run = { id: 'run', startedAt: 0 };
@@ -119,7 +120,7 @@ class ModelLake {
   }
 }
 
-const SEEDED = { seed: 3, numRuns: 30 };
+const SEEDED = { seed: 3, numRuns: 100 };
 const row = fc
   .record({ day: fc.integer({ min: 0, max: 119 }), late: fc.oneof(fc.constant(0), fc.integer({ min: 0, max: 50 })) })
   .map(({ day, late }) => ({ day: FIRST_DAY + day * DAY, time: FIRST_DAY + (day - late) * DAY + 1000 }));
