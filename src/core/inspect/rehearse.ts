@@ -1,13 +1,13 @@
 // Builds a partition for `preview` and `testAsset`, as a worker would, on a lake that is thrown away afterwards.
 import { Build, type Rehearsal, type StandIns, viewStep } from '../build/build.js';
+import { tryChunks } from '../build/try-chunks.js';
 import type { Run } from '../common/run.js';
 import { lineageDigest } from '../compile/fingerprints.js';
 import type { Step } from '../define/model.js';
-import { boundariesOf, FULL_RANGE, rangeId } from '../define/ranges.js';
+import { FULL_RANGE, rangeId } from '../define/ranges.js';
 import { Cutter } from '../plan/cuts.js';
 import { Inputs } from '../plan/inputs.js';
 import type { Workspace } from '../plan/workspace.js';
-import { tryChunks } from './try-chunks.js';
 
 export interface RehearsalJob extends StandIns {
   /** Its lake must be a scratch lake or an overlay. */
@@ -38,7 +38,8 @@ export async function rehearse<T>(job: RehearsalJob, use: (rehearsal: Rehearsal)
   const chunks = await chunksOf(job);
   const build = await Build.start(workspace, { ...run, drop: true }, task, chunks, attempt, job);
   return (build as Build).rehearse(async (rehearsal) => {
-    await tryChunks(workspace, rehearsal, boundariesOf(chunks), signal);
+    // A build tries only a partition that it cuts.
+    if (chunks.length === 1) await tryChunks(workspace, rehearsal.inputs, [FULL_RANGE], attempt);
     return use(rehearsal);
   });
 }

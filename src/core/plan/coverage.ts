@@ -6,7 +6,16 @@ import { requiredPart } from '../define/inputs.js';
 import type { Asset, Input, Step } from '../define/model.js';
 import type { KeyDimension, Keys } from '../define/partitioning.js';
 import type { Span } from '../define/partitions.js';
-import { hull, type Interval, isBounded, rezone, timeIdsIn, WHOLE } from '../define/partitions.js';
+import {
+  hull,
+  type Interval,
+  intervalOf,
+  isBounded,
+  overlaps,
+  rezone,
+  timeIdsIn,
+  WHOLE,
+} from '../define/partitions.js';
 import { builtIds, downstreamTimes, drivesPartitions, type Ids, type LakeState } from './mapping.js';
 import { heldPoints, replacedBy } from './replacement.js';
 import type { TimesOf } from './times.js';
@@ -21,8 +30,9 @@ export interface Surroundings {
   /** The keys that a dimension lists, or that its table has now. */
   keysOf(dimension: KeyDimension<string, Asset>): readonly string[];
   timesOf: TimesOf;
-  /** The times of a step that has no data to follow. */
+  /** The times that the run asks for, which are those of a step that has no data to follow. */
   span: Interval;
+  now: number;
 }
 
 interface Seed {
@@ -56,13 +66,18 @@ export function keyInputs({ partitioning, inputs }: Step): Input[] {
 }
 
 /** The times, each with the keys that it takes from the inputs. */
-function seedsOf(step: Step, { state, present, span, timesOf }: Surroundings): Seed[] {
+function seedsOf(step: Step, { state, present, span, now, timesOf }: Surroundings): Seed[] {
   const { partitioning } = step;
   const { time } = partitioning;
   const followed = partitioning.keyed.filter(({ keys }) => !keys);
   const keysAt = (input: Input, id: string): Keys => {
     const { keys } = input.asset.step.partitioning.point(id);
     return Object.fromEntries(followed.map(({ column }) => [column, keys[column] ?? '']));
+  };
+  let built: Set<string> | undefined;
+  const builtTimes = (): Set<string> => {
+    built ??= new Set(builtIds(step, state).map((id) => partitioning.point(id).time));
+    return built;
   };
   const fedBy = (input: Input): Seed[] => {
     const ids = present(input);
@@ -72,11 +87,15 @@ function seedsOf(step: Step, { state, present, span, timesOf }: Surroundings): S
       const times = input.kind === 'time' ? timesOf(input).get(id) : undefined;
       return times?.error ? undefined : times?.spans;
     };
+    // Past its last partition, a window's input is known to be empty only for a period that is over and was asked for.
+    const isKnown = (at: string): boolean => {
+      const period = intervalOf(time, at);
+      return period.start < end || (period.end <= now && (overlaps(period, span) || builtTimes().has(at)));
+    };
     return ids.flatMap((id) =>
-      downstreamTimes(requiredPart(input), time, { id, spans: spansOf(id), end }).map((at) => ({
-        time: at,
-        keys: keysAt(input, id),
-      })),
+      downstreamTimes(requiredPart(input), time, { id, spans: spansOf(id) })
+        .filter((at) => input.kind !== 'window' || isKnown(at))
+        .map((at) => ({ time: at, keys: keysAt(input, id) })),
     );
   };
 
@@ -91,7 +110,7 @@ function seedsOf(step: Step, { state, present, span, timesOf }: Surroundings): S
     const inherited = replacedBy(step, state)
       .flatMap(heldPoints)
       .flatMap(([, point]) => (isBounded(point) ? timeIdsIn(time, rezone(point, point.zone, time.zone)) : []));
-    return [...asked, ...inherited, ...builtIds(step, state).map((id) => partitioning.point(id).time)];
+    return [...asked, ...inherited, ...builtTimes()];
   };
   const keys =
     followed.length > 0 ? keyInputs(step).flatMap((input) => present(input).map((id) => keysAt(input, id))) : [{}];

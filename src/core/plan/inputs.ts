@@ -75,9 +75,9 @@ export class Inputs {
     return rowsIn(narrow(step.inputs[name] as Input, rows, partitionOf(step, partition)), narrowing);
   }
 
-  /** All that the partition reads of one input. */
-  whole(scanner: Scanner, name: string): Promise<Sql> {
-    return this.scan(scanner, this.#reading(name, FULL_RANGE));
+  /** All that the partition, or a range of it, reads of one input. */
+  whole(scanner: Scanner, name: string, range = FULL_RANGE): Promise<Sql> {
+    return this.scan(scanner, this.#reading(name, range));
   }
 
   /** The table that a `references` check looks in. Without it, the check is skipped. */

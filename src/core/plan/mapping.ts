@@ -171,14 +171,11 @@ export function drivesPartitions(input: Input): boolean {
   return input.kind === 'time' || (input.kind === 'window' && input.asset.step.partitioning.time !== undefined);
 }
 
-/**
- * The reader's times that one upstream partition gives rows to. `spans` has the times of its rows, if those are known.
- * A window fills its input's gaps, and ends where the input does, at `end`.
- */
+/** The reader's times that one upstream partition gives rows to. `spans` has the times of its rows, if those are known. */
 export function downstreamTimes(
   input: Input,
   periods: ZonedPeriod,
-  { id, spans, end }: { id: string; spans: readonly Span[] | undefined; end: number },
+  { id, spans }: { id: string; spans: readonly Span[] | undefined },
 ): string[] {
   const { partitioning } = input.asset.step;
   if (input.kind === 'time') {
@@ -186,8 +183,7 @@ export function downstreamTimes(
     return spans.flatMap((span) => timeIdsIn(isReadByDate(input) ? periods.period : periods, toInterval(span)));
   }
   if (input.kind !== 'window' || !partitioning.time) return [];
-  const reached = widen(partitioning.time, partitioning.point(id), input.after, input.before);
-  return timeIdsIn(periods, { start: reached.start, end: Math.min(reached.end, end) });
+  return timeIdsIn(periods, widen(partitioning.time, partitioning.point(id), input.after, input.before));
 }
 
 export function mayHold({ bounds, notNull, isForeign }: Version, { column, start, end }: Narrowing): boolean {

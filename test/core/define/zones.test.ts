@@ -225,6 +225,7 @@ test('a window counts local days, and a change of zone replaces the table', asyn
     '2024-03-09 64',
     '2024-03-10 94',
     '2024-03-11 80',
+    '2024-03-12 34',
   ]);
   t.deepEqual((await lake.backfill(project(LA))).built, []);
 });

@@ -43,7 +43,7 @@ const row = fc.tuple(
   fc.option(fc.constantFrom(...DAYS), { freq: 2 }),
   fc.constantFrom('a', 'B/b'),
 );
-const slices = ['2020-01', '2020-02', '2020-04'].map((month) => ({ from: month, to: month }));
+const slices = ['2020-01', '2020-02', '2020-04', '2020-05'].map((month) => ({ from: month, to: month }));
 const narrowed = fc.record({
   select: fc.constantFrom('p', 'p/l/own', 'p/l/running', 'p,-p/l/weeks'),
   range: fc.constantFrom(...slices, { from: '2020-01-31T23' }),
@@ -55,7 +55,7 @@ test('partial backfills in any order end with the tables of one whole build', as
     fc.asyncProperty(
       fc.array(row, { minLength: 3, maxLength: 5 }),
       fc.array(narrowed, { maxLength: 3 }),
-      fc.shuffledSubarray(slices, { minLength: 3 }),
+      fc.shuffledSubarray(slices, { minLength: slices.length }),
       async (rows, first, months) => {
         const files = filesOf();
         for (const [id, [day, late, who]] of rows.entries())

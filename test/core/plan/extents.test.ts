@@ -55,22 +55,35 @@ test('a tick builds the earlier partitions that are stale or missing', async (t)
   t.deepEqual(await lake.rows(revenue), ['a 7 202001', 'a 7 202002', 'a 7 202003']);
 });
 
-test('a window that looks ahead has the periods before its input starts', async (t) => {
+function localDays(zone, window) {
   const rows = [
     [1, '2024-03-02 03:00:00Z', 'a', 1000],
     [2, '2024-03-02 20:00:00Z', 'a', 5],
   ];
-  const sales = asset({
+  return asset({
     key: 'p/gold/sales',
     partitions: daily('local_day'),
     inputs: {
-      orders: around(rawOrders(new Map([['2024-03-02', rows]]), { partitions: daily('utc_day') }), { after: 1 }),
+      orders: around(rawOrders(new Map([['2024-03-02', rows]]), { partitions: daily('utc_day') }), window),
     },
     columns: { total: 'long' },
     query: ({ orders }, { partition }) => sql`
       SELECT sum(amount) AS total FROM ${orders}
-      WHERE timezone('America/Los_Angeles', at_time)::DATE = ${partition.key}::DATE`,
+      WHERE timezone(${zone}, at_time)::DATE = ${partition.key}::DATE`,
   });
+}
+
+test('a window that looks back has the periods after its input ends, once they are over and asked for', async (t) => {
+  const [lake, sales] = [createLake(t), localDays('Asia/Tokyo', { before: 1 })];
+  const rowsAfter = (input) => lake.backfill(sales, input).then(() => lake.rows(sales));
+  t.deepEqual(await rowsAfter({ startedAt: Date.parse('2024-03-03T23:00Z') }), ['1000 2024-03-02']);
+  t.deepEqual(await rowsAfter({ to: '2024-03-02' }), ['1000 2024-03-02']);
+  t.deepEqual(await rowsAfter({}), ['5 2024-03-03', '1000 2024-03-02']);
+  t.deepEqual(await rowsAfter({ to: '2024-03-02' }), ['5 2024-03-03', '1000 2024-03-02']);
+});
+
+test('a window that looks ahead has the periods before its input starts', async (t) => {
+  const sales = localDays('America/Los_Angeles', { after: 1 });
   for (const range of [{}, { from: '2024-03-01', to: '2024-03-02' }]) {
     const lake = createLake(t);
     await lake.backfill(sales, range);

@@ -149,7 +149,7 @@ test('a schedule that ticks more often than its partitions builds the one in pro
   t.deepEqual((await lake.backfill(days, { ...range, startedAt: Date.now() + 32 * 864e5 })).built, built.slice(1));
 });
 
-test('a window has the months between its input’s, and a month that nothing feeds any more is empty', async (t) => {
+test('a window has the months between and after its input’s, and a month that nothing feeds any more is empty', async (t) => {
   const [lake, files] = [
     createLake(t),
     filesOf(order(1, '2020-01-06'), order(2, '2020-02-06'), order(4, '2020-04-06')),
@@ -169,11 +169,18 @@ test('a window has the months between its input’s, and a month that nothing fe
     counting('lazy', around(orders, { before: 2, ifBuilt: true })),
   ];
   await lake.backfill(assets);
-  t.deepEqual(await lake.rows(assets[0], sql`m, n`), ['202001 1', '202002 2', '202003 2', '202004 2']);
+  t.deepEqual(await lake.rows(assets[0], sql`m, n`), [
+    '202001 1',
+    '202002 2',
+    '202003 2',
+    '202004 2',
+    '202005 1',
+    '202006 1',
+  ]);
   t.deepEqual(await lake.rows(assets[2], sql`m, n`), ['202001 1', '202002 2', '202004 2']);
   files.set('2020-04-06', []);
   await lake.backfill(assets);
-  t.deepEqual(await lake.rows(assets[0], sql`m`), ['202001', '202002']);
+  t.deepEqual(await lake.rows(assets[0], sql`m`), ['202001', '202002', '202003', '202004']);
   t.deepEqual(await lake.rows(assets[1], sql`m`), ['202001', '202002']);
   t.deepEqual((await lake.backfill(assets)).built, []);
 });
