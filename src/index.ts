@@ -31,7 +31,8 @@ export type {
 } from './core/define/model.js';
 export { newestByKey } from './core/define/newest.js';
 export { byKey } from './core/define/partitioning.js';
-export { daily, hourly, monthly, type Partitions, weekly } from './core/define/partitions.js';
+export type { Partitions } from './core/define/partitions.js';
+export { daily, hourly, monthly, weekly } from './core/define/periods.js';
 export { type Config, defineConfig, type Pipeline, pipeline, type Schedule } from './core/define/project.js';
 export type { RowOf } from './core/define/row-types.js';
 export type { Chunk, Source, SourceContext, SourceFile } from './core/define/source.js';
