@@ -78,7 +78,7 @@ async function month(): Promise<Line[]> {
     ['Input', `${formatCount(hours.length)} files, ${formatBytes(gzip)} of gzip`],
     ['The DuckDB script', timeAndPeak(script)],
     ['Ingot', timeAndPeak(ingot)],
-    ["Ingot's time over the script's", ratio(ingot, script), '0.9 or less'],
+    ["Ingot's time over the script's", ratio(ingot, script), '0.8 or less'],
     ...againstSpark,
     ['Nothing to do', seconds(again), 'under 1.5 s'],
   ];

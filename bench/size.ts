@@ -1,5 +1,5 @@
 // Ingot at the size of the real archive. Each of these is long, and runs once.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -18,7 +18,7 @@ import {
   slimInput,
   withoutAnHour,
 } from './bench.js';
-import { type Measurement, measure } from './measure.js';
+import { type Measurement, measure, rounds } from './measure.js';
 
 type Folders = Record<string, string | undefined>;
 
@@ -48,8 +48,8 @@ export async function realMonth(folders: Folders): Promise<Line[]> {
   const late = await backfill(source, lake);
   const bytes = filesIn(lake).reduce((sum, path) => sum + statSync(join(lake, path)).size, 0);
   return [
-    [`${rowsOf(late, 'gharchive/silver/events')} events in one month`, timeAndOwnPeak(build), 'under 4 GB'],
-    ['One late hour', `${timeAndOwnPeak(late)}, ${ratio(late, build)} of the build`, '0.25 or less'],
+    [`${rowsOf(late, 'gharchive/silver/events')} events in one month`, timeAndOwnPeak(build), 'under 3.5 GB'],
+    ['One late hour', `${timeAndOwnPeak(late)}, ${ratio(late, build)} of the build`, '0.1 or less'],
     ['The lake', formatBytes(bytes)],
     ['Files of its largest partition', largestPartition(lake)],
   ];
@@ -77,17 +77,13 @@ export async function keyedTable(): Promise<Line[]> {
   ];
 }
 
-function fiveYears(folders: Folders): { source: string; months: string[] } {
-  const source = slimInput(
-    folders.years,
-    'years',
-    ...'--events 500000 --first 2019-01 --months 61 --every 120'.split(' '),
-  );
+function fiveYears(given: string | undefined): { source: string; months: string[] } {
+  const source = slimInput(given, 'years', ...'--events 500000 --first 2019-01 --months 61 --every 120'.split(' '));
   return { source, months: [...new Set(hoursIn(source).map((name) => name.slice(0, 7)))] };
 }
 
-export async function manyMonths(folders: Folders): Promise<Line[]> {
-  const { source, months } = fiveYears(folders);
+export async function manyMonths(options: { years?: string; runs: number }): Promise<Line[]> {
+  const { source, months } = fiveYears(options.years);
   const [beforeLast, lastMonth] = months.slice(-2);
   const lake = emptyFolder('lake');
   const startedAt = Date.now();
@@ -96,15 +92,22 @@ export async function manyMonths(folders: Folders): Promise<Line[]> {
     join(lake, 'gharchive/gold/user_activity_monthly_fact/_delta_log', `${'0'.repeat(20)}.json`),
   );
   const share = (firstFact.mtimeMs - startedAt) / 1000 / all.seconds;
-  const last = await backfill(source, lake, '--from', lastMonth, '--to', lastMonth);
-  const first = await backfill(source, emptyFolder('first'), '--from', months[0], '--to', months[0]);
+  const { first, last } = await rounds(options.runs, async () => {
+    // Hard links, since the lake has gigabytes and no file of it is changed in place.
+    const copy = emptyFolder('copy');
+    execFileSync('cp', ['-al', `${lake}/.`, copy]);
+    return {
+      last: await backfill(source, copy, '--from', lastMonth, '--to', lastMonth),
+      first: await backfill(source, emptyFolder('first'), '--from', months[0], '--to', months[0]),
+    };
+  });
   return [
     [`${months.length - 1} months in one run`, timeAndOwnPeak(all)],
     ['Its first monthly user fact', `after ${(100 * share).toFixed(1)}% of the run`, '10% or less'],
     [
       `Month ${months.length} against month 1`,
       `${seconds(last)} against ${seconds(first)}, ${ratio(last, first)} times`,
-      '1.5 or less',
+      '1.3 or less',
     ],
   ];
 }
