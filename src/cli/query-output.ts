@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { disarmed, FORMULA, quoted, SEPARATORS, SIGNED_NUMBER } from '../core/common/csv.js';
 import { printableJson } from '../core/common/printable-json.js';
@@ -17,7 +17,7 @@ const CELL_WIDTH = 100;
 const NOT_TEXT = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|UUID|DATE|TIME[A-Z_ ]*)$/;
 /** All of JSON up to the next number that is not finite. */
 const UP_TO_NAN = String.raw`((?:[^"NI-]|-[^I]|"(?:[^"\\]|\\.)*")*)(-?Infinity|NaN)`;
-const READ_BYTES = 1 << 20;
+const READ_BYTES = 1 << 18;
 
 const BARE_LINES = sql`FORMAT csv, HEADER false, QUOTE '', ESCAPE ''`;
 const JSON_ARRAY = sql`PREFIX ${'[\n\t'}, NEW_LINE ${',\n\t'}, SUFFIX ${'\n]\n'}`;
@@ -91,7 +91,15 @@ async function printAll(pieces: AsyncIterable<string | Uint8Array>): Promise<voi
   for await (const piece of pieces) await writeOutput(piece);
 }
 
-const bytesOf = (file: string): AsyncIterable<Uint8Array> => createReadStream(file, { highWaterMark: READ_BYTES });
+/** Each piece is valid until the next is asked for. A new buffer for each would take several times as long. */
+async function* bytesOf(path: string): AsyncIterable<Uint8Array> {
+  const [file, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(READ_BYTES)];
+  try {
+    for (let size = readSync(file, buffer); size > 0; size = readSync(file, buffer)) yield buffer.subarray(0, size);
+  } finally {
+    closeSync(file);
+  }
+}
 
 /** A file or a pipe gets text as it is. A terminal would obey its control characters, so there they are spelled out. */
 async function printText(header: string, file: string, spell: (line: string) => string): Promise<void> {
