@@ -72,9 +72,12 @@ export async function sweepStaging(lake: Lake, step: Step, partition?: string): 
   if (files.length === 0) return [];
   const asset = Object.values(step.outputs).at(-1) as Asset;
   const lastOutput = (await destinationOf(lake, asset.key, tableSchema(asset))).snapshot;
-  const built = [...lastOutput.partitions.values()].map(([file]) =>
-    step.partitioning.idOfValues(file?.add.partitionValues ?? {}),
-  );
+  const built =
+    partition === undefined
+      ? [...lastOutput.partitions.values()].map(([file]) =>
+          step.partitioning.idOfValues(file?.add.partitionValues ?? {}),
+        )
+      : [partition];
   const generations = new Map(built.map((id) => [pathNameOf(id), stepGeneration(step, id, lastOutput)]));
   const isObsolete = ({ path }: StoredFile): boolean => {
     const [folder = '', generation] = path.slice(root.length + 1).split('/');

@@ -10,7 +10,10 @@ import { formatStatistics, isCorruptParquet, type Statistics } from './statistic
 import type { LakeStorage } from './storage.js';
 import type { LocalFiles } from './stores/store.js';
 
-export const CHECKPOINT_INTERVAL = 20;
+// A checkpoint holds all of a table's files, and stays. So the commits between two grow with the files, or the log would
+// grow with their square.
+const LEAST_INTERVAL = 20;
+const FILES_PER_COMMIT = { duringRun: 2, afterRun: 50 };
 
 const HINT = `${LOG_FOLDER}/_last_checkpoint`;
 const DELTA_TOMBSTONE_LIFE_MS = 7 * 86_400_000;
@@ -26,6 +29,17 @@ const ACTION_TYPES = sql`{
     partitionValues ${MAP}, size BIGINT)`},
   txn: 'STRUCT(appId VARCHAR, version BIGINT, lastUpdated BIGINT)'
 }`;
+
+/** Whether the writer of this version checkpoints it. It follows from the snapshot alone, so all writers agree. */
+export function isCheckpointDue({ version, partitionOfPath: files }: Snapshot): boolean {
+  const doublings = Math.floor(Math.log2(files.size / FILES_PER_COMMIT.duringRun / LEAST_INTERVAL));
+  return version % (LEAST_INTERVAL * 2 ** Math.max(0, doublings)) === 0;
+}
+
+/** Whether a run leaves so many commits after the last checkpoint that they would slow every reader. */
+export function hasLongTail({ version, partitionOfPath: files }: Snapshot, checkpoint: number): boolean {
+  return version - checkpoint > Math.max(LEAST_INTERVAL, files.size / FILES_PER_COMMIT.afterRun);
+}
 
 export async function writeCheckpoint(lake: LakeStorage, key: string, snapshot: Snapshot): Promise<void> {
   const { engine, store } = lake;
@@ -45,7 +59,7 @@ export async function writeCheckpoint(lake: LakeStorage, key: string, snapshot: 
     await engine.withSession((session) =>
       session.run(sql`
         COPY (FROM read_json(${sql.paths([lines])}, format = 'newline_delimited', hive_partitioning = false, columns = ${ACTION_TYPES}))
-        TO ${parquet} (FORMAT parquet)`),
+        TO ${parquet} (FORMAT parquet, COMPRESSION zstd)`),
     );
     await store.upload(parquet, `${key}/${logPath(snapshot.version, 'checkpoint.parquet')}`);
   });

@@ -18,7 +18,21 @@ export interface LogState {
   stamp: string | undefined;
   /** The version of the newest checkpoint. No earlier file of the log matters. */
   checkpoint: number;
+  /** How many reads have not listed the log, since the last that did. */
+  readsSinceListing: number;
 }
+
+/** A log's last version, and the known state as the log now confirms it. */
+interface LogEnd {
+  latest: number;
+  state: LogState;
+}
+
+/**
+ * A listing shows damage to commits that were read before, and costs as much as the log is long. So a log of n commits
+ * is listed at one in n / 32 reads.
+ */
+const LISTED_PER_READ = 32;
 
 function assertReachesHead({ url }: TableLocation, version: number, head: number | undefined): void {
   if (head === undefined || head <= version) return;
@@ -50,7 +64,7 @@ async function stampOf({ lake, key }: TableLocation, version: number): Promise<s
 }
 
 function stateOf(snapshot: Snapshot, log: LogFiles, stamp: string | undefined): LogState {
-  return { snapshot, stamp, checkpoint: log.checkpoints[0]?.version ?? 0 };
+  return { snapshot, stamp, checkpoint: log.checkpoints[0]?.version ?? 0, readsSinceListing: 0 };
 }
 
 /** The newest checkpoint that can be read, and the commits after it. `_last_checkpoint` is only a hint, and unused. */
@@ -92,21 +106,36 @@ async function readWhole(table: TableLocation): Promise<LogState> {
   return stateOf(snapshot, log, version === log.latest ? stamp : undefined);
 }
 
+/** The end of the log, by listing it. Absent if it is broken, or no longer leads up to the known version. */
+async function listEnd(table: TableLocation, known: LogState, head: number): Promise<LogEnd | undefined> {
+  const { version } = known.snapshot;
+  const [log, stamp] = await Promise.all([listLog(table, known.checkpoint), stampOf(table, version)]);
+  const start = Math.min(version, (log.checkpoints[0]?.version ?? -1) + 1);
+  const isSound = unbrokenFrom(log, log.latest) <= start && head <= log.latest;
+  return isSound ? { latest: log.latest, state: stateOf(known.snapshot, log, stamp) } : undefined;
+}
+
+/** The same, by trying one version after another. */
+async function probeEnd(table: TableLocation, known: LogState, head: number): Promise<LogEnd> {
+  let latest = Math.max(known.snapshot.version, head);
+  while (await stampOf(table, latest + 1)) latest++;
+  // Afterwards, because a log clean-up that has deleted the next commit has deleted this one too.
+  const stamp = await stampOf(table, known.snapshot.version);
+  return { latest, state: { ...known, stamp, readsSinceListing: known.readsSinceListing + 1 } };
+}
+
 /** Reads only the later commits. Absent if the log no longer leads up to the known version and on from it. */
 async function readOn(table: TableLocation, known: LogState): Promise<LogState | undefined> {
   const { version } = known.snapshot;
   if (known.stamp === undefined) return undefined;
-  const head = await readHead(table.lake.store, table.key);
-  const [log, stamp] = await Promise.all([listLog(table, known.checkpoint), stampOf(table, version)]);
-  const start = Math.min(version, (log.checkpoints[0]?.version ?? -1) + 1);
-  const isSound = unbrokenFrom(log, log.latest) <= start && (head ?? -1) <= log.latest;
-  if (!isSound || stamp !== known.stamp) return undefined;
-  if (log.latest === version) return stateOf(known.snapshot, log, stamp);
-  const [commits, latest] = await Promise.all([
-    readCommits(table, version + 1, log.latest),
-    stampOf(table, log.latest),
-  ]);
-  return stateOf(await advance(table, known.snapshot, log.latest, commits.flat()), log, latest);
+  const head = (await readHead(table.lake.store, table.key)) ?? -1;
+  const isListingDue = (known.readsSinceListing + 1) * LISTED_PER_READ > version;
+  const end = await (isListingDue ? listEnd : probeEnd)(table, known, head);
+  if (end?.state.stamp !== known.stamp) return undefined;
+  const { latest, state } = end;
+  if (latest === version) return state;
+  const [commits, stamp] = await Promise.all([readCommits(table, version + 1, latest), stampOf(table, latest)]);
+  return { ...state, stamp, snapshot: await advance(table, known.snapshot, latest, commits.flat()) };
 }
 
 /** The table as of an earlier version. Fails if the log has been cleaned up since. */

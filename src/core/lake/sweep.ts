@@ -140,8 +140,10 @@ export async function vacuum(
     await fenceIdleWriters(table, schema, folder, graceMs);
     folder = await checkFolder(table);
   }
-  if (!writeRefusal(table.url, folder.snapshot))
+  if (!writeRefusal(table.url, folder.snapshot)) {
     await catchUpHead(table.lake.store, table.key, folder.snapshot.version);
+    await table.checkpointLongTail();
+  }
   const deleted = await deleteDead(table, folder, schema.appendOnly);
   const missing = folder.missing.filter(({ partition }) => mustBeWhole(partition)).map(({ path }) => path);
   if (missing.length === 0) return deleted;

@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import { DataError, UsageError } from '../common/errors.js';
 import { VersionedMap } from '../common/versioned-map.js';
 import type { Action, Add, Metadata, Transaction } from './actions.js';
-import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.js';
+import { hasLongTail, isCheckpointDue, writeCheckpoint } from './checkpoint.js';
 import { MOVING_TO } from './format.js';
 import { advanceHead, createHead, HEAD } from './head.js';
 import { type History, readHistory } from './history.js';
@@ -217,9 +217,19 @@ export class Table {
   /** Writes a checkpoint of the current version, unless there is one. */
   checkpoint(): Promise<void> {
     return this.#oneAtATime(async () => {
-      const { snapshot, checkpoint } = await this.#writable();
-      if (checkpoint < snapshot.version) await writeCheckpoint(this.lake, this.key, snapshot);
+      const known = await this.#writable();
+      if (known.checkpoint < known.snapshot.version) await this.#checkpoint(known);
     });
+  }
+
+  /** The same, only if the log had many commits after its last checkpoint when it was last read. */
+  async checkpointLongTail(): Promise<void> {
+    if (this.#known && hasLongTail(this.#known.snapshot, this.#known.checkpoint)) await this.checkpoint();
+  }
+
+  async #checkpoint(known: LogState): Promise<void> {
+    await writeCheckpoint(this.lake, this.key, known.snapshot);
+    this.#known = { ...known, checkpoint: known.snapshot.version };
   }
 
   #append(changes: Changes, more: readonly Action[]): Promise<boolean> {
@@ -256,8 +266,7 @@ export class Table {
     await advanceHead(store, this.key, version, { skipIfBusy: true });
     // Until there is a checkpoint, DuckDB's delta_scan parses a replaced table's old partition values as the new type.
     const needsCheckpoint = changes.some(({ metaData }) => metaData?.configuration[INCARNATION]);
-    if (version > 0 && (needsCheckpoint || version % CHECKPOINT_INTERVAL === 0))
-      await writeCheckpoint(this.lake, this.key, snapshot);
+    if (version > 0 && (needsCheckpoint || isCheckpointDue(snapshot))) await this.#checkpoint(this.#known);
     return true;
   }
 

@@ -44,25 +44,25 @@ export class DiskStore implements Store {
 
   async paths(folder: string, after = ''): Promise<string[]> {
     const paths: string[] = [];
-    // Links are followed, but not one that leads back to a folder on the way here.
-    const visit = async (path: string, real: string, ancestors: readonly string[]): Promise<void> => {
-      if (ancestors.includes(real)) return;
+    const real = (path: string): Promise<string | undefined> => realpath(this.#local(path)).catch(unlessAbsent);
+    const visit = async (path: string, ancestors: readonly string[], isBelowLink: boolean): Promise<void> => {
+      // Links are followed, but not one that leads back to a folder on the way here.
+      if (isBelowLink && (await Promise.all(ancestors.map(real))).includes(await real(path))) return;
       const entries = await readdir(this.#local(path), { withFileTypes: true }).catch(unlessAbsent);
       const below: Promise<void>[] = [];
       for (const entry of entries ?? []) {
         if (path === folder && entry.name <= after) continue;
         const child = path ? `${path}/${entry.name}` : entry.name;
         if (entry.isFile()) paths.push(child);
-        else if (entry.isDirectory()) below.push(visit(child, join(real, entry.name), [...ancestors, real]));
-        else if (entry.isSymbolicLink()) below.push(follow(child, [...ancestors, real]));
+        else if (entry.isDirectory()) below.push(visit(child, [...ancestors, path], isBelowLink));
+        else if (entry.isSymbolicLink()) below.push(follow(child, [...ancestors, path]));
       }
       await Promise.all(below);
     };
     const follow = async (path: string, ancestors: readonly string[]): Promise<void> => {
       const stats = await stat(this.#local(path)).catch(unlessAbsent);
       if (stats?.isFile()) paths.push(path);
-      const real = stats?.isDirectory() ? await realpath(this.#local(path)).catch(unlessAbsent) : undefined;
-      if (real !== undefined) await visit(path, real, ancestors);
+      else if (stats?.isDirectory()) await visit(path, ancestors, ancestors.length > 0);
     };
     await follow(folder, []);
     return paths;

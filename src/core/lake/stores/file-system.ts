@@ -35,7 +35,10 @@ export const readFile = direct(fs.promises.readFile, fs.readFileSync);
 export const realpath = direct(fs.promises.realpath, fs.realpathSync.native);
 export const rename = direct(fs.promises.rename, fs.renameSync);
 export const rmdir = direct(fs.promises.rmdir, fs.rmdirSync);
-export const stat = direct(fs.promises.stat, fs.statSync);
+/** It may give nothing for an absent file, since making the error takes longer than the call. */
+export const stat = direct<(path: string) => Promise<fs.Stats | undefined>>(fs.promises.stat, (path: string) =>
+  fs.statSync(path, { throwIfNoEntry: false }),
+);
 export const unlink = direct(fs.promises.unlink, fs.unlinkSync);
 
 const open = direct(promisify(fs.open), fs.openSync);
