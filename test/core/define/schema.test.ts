@@ -160,5 +160,7 @@ test('a surplus argument of a helper is refused, but not what map adds', (t) => 
   );
   refuses(t, () => acceptedValues('id', 1, 2), 'acceptedValues()');
   refuses(t, () => warning(notNull('id'), unique('id')), 'warning()');
+  refuses(t, () => monthly('m', 'string', { zone: 'Europe/Oslo' }), 'more arguments');
+  refuses(t, () => byKey('shop', 'a', 'b'), 'byKey()');
   t.is([notNull('id'), unique('id')].map(warning).length, 2);
 });
