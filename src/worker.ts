@@ -40,6 +40,8 @@ export interface WorkerOptions {
   isGuest?: boolean;
   /** Its server, too, ends with that command. */
   isPrivate?: boolean;
+  /** It is replaced whenever the project's files change, so its code is the current one even if it goes back to earlier code. */
+  isReloaded?: boolean | undefined;
   /** The runtime serves metrics, so those of the assets are kept up to date. */
   hasMetrics?: boolean;
 }
@@ -124,7 +126,11 @@ export async function withWorker<T>(workspace: Workspace, options: WorkerOptions
       metrics?.record(attempt);
     },
   };
-  const server = { isSearchable: () => hasSearchAttributes(client), lakes: () => lakesOfWorkers(client, taskQueue) };
+  const server = {
+    isSearchable: () => hasSearchAttributes(client),
+    lakes: () => lakesOfWorkers(client, taskQueue),
+    codeAge: options.isReloaded ? { since: Date.now() } : { since: performance.timeOrigin, isUnattended: true },
+  };
   const activityOptions = {
     connection,
     namespace,

@@ -4,6 +4,8 @@ import { UsageError } from '../core/common/errors.js';
 import { type Job, labelOf, labelOfJobs, type Run, type StepOutcome } from '../core/common/run.js';
 import { lakeIdOf } from '../core/plan/places.js';
 import { type Workspace, workspaceOfRun } from '../core/plan/workspace.js';
+import type { CodeAge } from '../core/runs/current-code.js';
+import { pinnedProject } from '../core/runs/expected-project.js';
 import { type History, Operations } from '../core/runs/operations.js';
 import {
   type Activities,
@@ -26,11 +28,13 @@ export interface Historian extends History {
   follow(run: Run, isKept: boolean): void;
 }
 
-/** What a worker can find out about a server that others share. */
+/** What a worker needs on a server that others share. */
 export interface SharedServer {
   isSearchable(): Promise<boolean>;
   /** The ids of the lakes that the task queue's workers have. */
   lakes(): Promise<Set<string>>;
+  /** That of this worker's code. */
+  codeAge: CodeAge;
 }
 
 /** The failure names its job for whoever reads Temporal's history, and tells the workflow what was built before it. */
@@ -74,9 +78,12 @@ export function createActivities(
         historian.follow(given, given.tick === undefined || cursor !== null);
         if (server && asked.lake === undefined) await refuseTwoLakes(server);
         const ticks = cursor ? {} : await settleTick(workspaceOfRun(workspace, given), client, given, signal);
-        const settled = { ...ticks, branch, lake: server && lakeIdOf(settings), heartbeatMs: settings.heartbeatMs };
+        const isUnattended = server && !asked.project;
+        const project = isUnattended ? pinnedProject(workspace, given) : undefined;
+        const lake = server && lakeIdOf(settings);
+        const settled = { ...ticks, ...(project && { project }), branch, lake, heartbeatMs: settings.heartbeatMs };
         const run = { ...given, ...settled };
-        const page = await operations.planPage(run, cursor, failed, signal);
+        const page = await operations.planPage(run, cursor, failed, signal, isUnattended ? server.codeAge : undefined);
         historian.follow(run, page.tasks.length > 0);
         return { ...page, settled, concurrency: settings.concurrency, searchable: !!(await server?.isSearchable()) };
       }),

@@ -3,7 +3,7 @@ import { messageOf, UsageError } from '../core/common/errors.js';
 import type { Flags } from '../core/plan/settings.js';
 import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
-import { installRuntime, printStepLogsAsJson, withWorker } from '../worker.js';
+import { installRuntime, printStepLogsAsJson, type WorkerOptions, withWorker } from '../worker.js';
 import { loadProject } from './project.js';
 import { stopRequested } from './signals.js';
 
@@ -17,7 +17,7 @@ export interface WorkerFlags extends Flags {
 export function runWorker<T>(
   workspace: Workspace,
   target: Target,
-  flags: WorkerFlags,
+  flags: WorkerFlags & Pick<WorkerOptions, 'isReloaded'>,
   use: () => Promise<T>,
 ): Promise<T> {
   const logLevel = flags.logLevel.toUpperCase() as LogLevel;
@@ -31,7 +31,8 @@ export function runWorker<T>(
     );
   }
   const { taskQueue } = workspace.settings;
-  return withWorker(workspace, { target, taskQueue, drainMs: flags.drain * 1000, hasMetrics: !!flags.metrics }, use);
+  const { drain, metrics, isReloaded } = flags;
+  return withWorker(workspace, { target, taskQueue, drainMs: drain * 1000, hasMetrics: !!metrics, isReloaded }, use);
 }
 
 export async function worker(flags: WorkerFlags): Promise<number> {

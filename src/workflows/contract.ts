@@ -8,7 +8,7 @@ export interface Page extends PlanPage {
   /** Whether the cluster has Ingot's search attributes. */
   searchable?: boolean;
   /** What only a worker knows of the run, and holds for the rest of it. */
-  settled?: Pick<Run, 'lake' | 'branch' | 'heartbeatMs' | 'previousTick' | 'tickGapMs' | 'watched'>;
+  settled?: Pick<Run, 'lake' | 'branch' | 'project' | 'heartbeatMs' | 'previousTick' | 'tickGapMs' | 'watched'>;
 }
 
 /** The jobs of one activity: a large one, or some small ones. */

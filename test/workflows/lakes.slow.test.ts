@@ -5,7 +5,7 @@ import test from 'ava';
 import { startCluster, until } from '../support/cluster.js';
 import { createDrill, historyText, progressWhen, startRun } from '../support/drill.js';
 import { SHOP, writeOrders } from '../support/faults.js';
-import { filesIn, ingot, ingotJson, tempFolder, writeFile } from '../support/ingot.js';
+import { filesIn, ingot, ingotJson, ROOT, tempFolder, writeFile } from '../support/ingot.js';
 
 test.serial(
   'a command changes only the lake that it names, is refused by workers with another project, and keeps rows out of history',
@@ -88,5 +88,39 @@ test.serial(
     const tick = cluster.client.workflow.getHandle('drill-monthly-2021-03-10T02:00:00Z');
     await until(() => tick.result().catch(() => undefined));
     t.deepEqual(drill.attempts(), ['2020-01', '2021-02', '2021-03']);
+  },
+);
+
+test.serial(
+  "a run that no command starts keeps to one worker's code, and never takes the lake back to older code",
+  async (t) => {
+    const drill = createDrill(t, { '2020-01': 'wait' });
+    const cluster = await startCluster(t);
+    const source = writeOrders(join(drill.folder, 'source'), { '2020-01-06': 2 });
+    const INGOT_CONFIG = join(ROOT, 'test/fixtures/shop-and-drill.config.ts');
+    const oldCode = { ...drill.env, INGOT_CONFIG, INGOT_SOURCE: source };
+    const newCode = { ...oldCode, SHOP_EXTRA_COLUMN: '1' };
+    const input = { select: 'shop,drill', from: '2020-01', to: '2020-01' };
+    const refusal = async (run) => (await t.throwsAsync(run.result())).cause.message;
+    async function stop(worker) {
+      worker.child.kill('SIGTERM');
+      await worker.ended;
+    }
+
+    const old = await cluster.startWorker(['--drain', '0'], oldCode);
+    const interrupted = await startRun(cluster, input);
+    await drill.started('2020-01');
+    await stop(old);
+    drill.order('2020-01', 'go');
+    const upgraded = await cluster.startWorker([], newCode);
+    t.regex(await refusal(interrupted), /^A worker has other code or settings/);
+    t.like(await (await startRun(cluster, input)).result(), { failed: 0 });
+    await stop(upgraded);
+
+    const tables = () => filesIn(drill.lake).filter((path) => path.startsWith('shop/'));
+    const built = tables();
+    await cluster.startWorker([], oldCode);
+    t.regex(await refusal(await startRun(cluster, input)), /^This worker has older code.*shop\/gold\/revenue/);
+    t.deepEqual(tables(), built);
   },
 );

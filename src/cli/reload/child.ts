@@ -20,7 +20,7 @@ async function serve(workspace: Workspace, flags: WorkerFlags, { address, ...opt
   const target = localTarget(address);
   const page = await startUi(workspace, { ...options, config: flags.config, target, canAct: true });
   try {
-    await runWorker(workspace, target, flags, async () => {
+    await runWorker(workspace, target, { ...flags, isReloaded: true }, async () => {
       await report({ kind: 'serving', url: page.url, taskQueue: workspace.settings.taskQueue });
       for (const step of workspace.graph.steps)
         for (const error of (await validateStep(workspace, step)).errors) printCodeDiagnostic('error', error);

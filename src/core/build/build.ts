@@ -36,6 +36,8 @@ const UNSTAGED_MS = 5000;
 /** An attempt that tells the history what it finds out. */
 export interface ObservedAttempt extends Attempt {
   observe?(facts: Partial<StepFacts>): void;
+  /** Throws if these must not be committed after all. */
+  beforeCommit?(assets: readonly Asset[]): Promise<void>;
 }
 
 /** What a test gives in the place of the source's chunks and of the lake's inputs. */
@@ -165,6 +167,7 @@ export class Build {
     const { causes, recheck } = this.#assessment;
     if (causes.length > 0 ? !this.task.checkOnly : recheck) {
       await this.#withChecked(async (revisions, checks, failure) => {
+        await this.attempt.beforeCommit?.(revisions.map(({ asset }) => asset));
         if (failure) throw failure;
         await this.#commit(revisions, checks);
       });

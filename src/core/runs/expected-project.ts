@@ -1,4 +1,4 @@
-// Keeps workers from building a command's run with other code, sources or settings than the command has.
+// Keeps workers from building a run with other code, sources or settings than it was started with.
 import { digest } from '../common/digest.js';
 import { listSome } from '../common/errors.js';
 import { type ExpectedProject, type RunInput, RunRefused } from '../common/run.js';
@@ -46,10 +46,16 @@ export function expectedProject(project: Identified, input: RunInput, set: reado
   return { ...names, digest: digest(partsOf(project, input, names)) };
 }
 
+/** What a run that no command has started keeps to: the code and settings of the worker that plans it first. */
+export function pinnedProject(worker: Identified, input: RunInput): ExpectedProject {
+  const names = { sources: [], settings: [] };
+  return { ...names, digest: digest(partsOf(worker, input, names)) };
+}
+
 function describeRefusal(where = ''): string {
   return (
     `A worker has other code or settings than this run was started with${where}, so the run has stopped. ` +
-    'Give the workers and the command the same project, --source and --set, and run it again.'
+    'Give all the workers, and the command if there is one, the same project, --source and --set, and run it again.'
   );
 }
 

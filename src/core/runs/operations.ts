@@ -18,10 +18,13 @@ import {
   type StepOutcome,
 } from '../common/run.js';
 import { TimedOut, withTimeLimit } from '../common/time-limit.js';
+import type { Asset } from '../define/model.js';
 import { recordFailure } from '../plan/failures.js';
 import { EMPTY_PAGE, nextPage, pageIfIdle } from '../plan/pages.js';
 import { placesOf } from '../plan/places.js';
-import { type Workspace, workspaceOfRun } from '../plan/workspace.js';
+import { outputsOf, scopeOfRun } from '../plan/run-scope.js';
+import { type Workspace, workspaceOfRun, workspaceOn } from '../plan/workspace.js';
+import { type CodeAge, claimCode, refuseOvertakenCode } from './current-code.js';
 import { refuseOtherProject } from './expected-project.js';
 import { type AttemptLog, createAttemptLog } from './history/attempts.js';
 import { LogKeeper, type LogRecord } from './history/logs.js';
@@ -36,6 +39,29 @@ const RUNS_KEPT = 100;
 export interface History {
   record(attempt: AttemptRecord): void;
   log(line: LogRecord): void;
+}
+
+function assetsOf({ graph, lake }: Workspace, run: Run): Asset[] {
+  return outputsOf(scopeOfRun(graph, run, lake.branch !== undefined));
+}
+
+/** What a run does before its first plan. */
+async function begin(workspace: Workspace, run: Run, signal: AbortSignal, age?: CodeAge): Promise<void> {
+  await claimCode(workspace, assetsOf(workspace, run), age ?? { since: run.startedAt });
+  await prepareTables(workspace, run, signal);
+}
+
+async function finishBackfill(workspace: Workspace, run: Run, { signal }: Attempt): Promise<Report> {
+  await refuseOvertakenCode(workspace, assetsOf(workspace, run));
+  return endRun(workspace, run, signal);
+}
+
+async function finishPromotion(workspace: Workspace, run: Run, attempt: Attempt): Promise<Report> {
+  const report = await (await import('../build/promote.js')).promote(workspace, run, attempt);
+  const keys = new Set(report.tables.map(({ asset }) => asset));
+  const promoted = workspace.graph.assets.filter(({ key }) => keys.has(key));
+  await claimCode(workspaceOn(workspace, workspace.lake.trunk), promoted, { since: Date.now() });
+  return report;
 }
 
 export class Operations {
@@ -57,16 +83,23 @@ export class Operations {
     this.#logs = new LogKeeper((line) => history?.log(line), this.conceal);
   }
 
-  async planPage(run: Run, cursor: Cursor | null, failed: Failed, signal: AbortSignal): Promise<PlanPage> {
+  /** `age` is that of the worker's code, for a run that no command has started. */
+  async planPage(
+    run: Run,
+    cursor: Cursor | null,
+    failed: Failed,
+    signal: AbortSignal,
+    age?: CodeAge,
+  ): Promise<PlanPage> {
     const workspace = this.#accept(run);
-    if (!cursor && !run.promote) await prepareTables(workspace, run, signal);
+    if (!cursor && !run.promote) await begin(workspace, run, signal, age);
     return run.promote ? EMPTY_PAGE : this.#concealPage(await nextPage(workspace, run, cursor, failed, signal), run);
   }
 
   /** A run's first page, if that is also its last. Otherwise it stops before the costly part of planning. */
   async planIfIdle(run: Run, signal: AbortSignal): Promise<PlanPage | undefined> {
     const workspace = this.#accept(run);
-    await prepareTables(workspace, run, signal);
+    await begin(workspace, run, signal);
     const page = await pageIfIdle(workspace, run, signal);
     return page && this.#concealPage(page, run);
   }
@@ -76,6 +109,7 @@ export class Operations {
     const { buildChunk, buildStep } = await import('../build/build.js');
     const { task } = job;
     const id = `${run.id} ${run.page} ${labelOfJobs([job])}`;
+    const beforeCommit = (assets: readonly Asset[]): Promise<void> => refuseOvertakenCode(workspace, assets);
     const work = async (observed: ObservedAttempt): Promise<StepOutcome> => {
       const { signal } = observed;
       const earlier = this.#timedOut.find((other) => other.id === id);
@@ -91,7 +125,9 @@ export class Operations {
     };
     return this.#attempts.during(run, job, attempt.signal, (observe) =>
       this.#logs.during(run, task, () =>
-        withTimeLimit(labelOf(task), task.limits, attempt.signal, (signal) => work({ ...attempt, signal, observe })),
+        withTimeLimit(labelOf(task), task.limits, attempt.signal, (signal) =>
+          work({ ...attempt, signal, observe, beforeCommit }),
+        ),
       ),
     );
   }
@@ -103,9 +139,7 @@ export class Operations {
 
   async finishRun(run: Run, attempt: Attempt): Promise<Report> {
     const workspace = this.#accept(run);
-    const report = run.promote
-      ? await (await import('../build/promote.js')).promote(workspace, run, attempt)
-      : await endRun(workspace, run, attempt.signal);
+    const report = await (run.promote ? finishPromotion : finishBackfill)(workspace, run, attempt);
     return { ...report, warnings: this.#concealDiagnostics(report.warnings) };
   }
 
@@ -116,9 +150,10 @@ export class Operations {
 
   /** The workspace of a run that this worker may work on. Each operation asks, since each may reach another worker. */
   #accept(run: Run): Workspace {
-    if (!this.#accepted.includes(run.id)) {
+    const id = `${run.id} ${run.project?.digest}`;
+    if (!this.#accepted.includes(id)) {
       refuseOtherProject(this.workspace, run);
-      this.#accepted = [...this.#accepted, run.id].slice(-RUNS_KEPT);
+      this.#accepted = [...this.#accepted, id].slice(-RUNS_KEPT);
     }
     return workspaceOfRun(this.workspace, run);
   }

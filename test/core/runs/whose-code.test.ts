@@ -1,16 +1,20 @@
 // Runs that overlap, or whose workers have another project than the command.
 import test from 'ava';
+import { findSettingNames } from '../../../src/core/compile/setting-names.js';
+import { withWorkspace } from '../../../src/core/plan/workspace.js';
+import { claimCode } from '../../../src/core/runs/current-code.js';
 import { expectedProject } from '../../../src/core/runs/expected-project.js';
 import { asset, monthly, sql } from '../../../src/index.js';
-import { createLake, runLocally, sourceOf, valuesOf } from '../../support/local-run.js';
+import { createLake, projectOf, runLocally, sourceOf, valuesOf } from '../../support/local-run.js';
 
 const RANGE = { select: '*', from: '2020-01', to: '2020-02' };
-const table = (n, column = 'n') =>
+const table = (n, column = 'n', options = {}) =>
   asset({
     key: 'p/gold/t',
     partitions: monthly('m'),
     columns: { [column]: 'long' },
     query: () => sql`SELECT ${n} AS ${sql.id(column)}`,
+    ...options,
   });
 
 /** Starts a run of the older assets, and runs the newer ones to their end before its first step. */
@@ -34,6 +38,69 @@ for (const [what, newer] of Object.entries({ code: table(2), columns: table(2, '
     t.is((await lake.backfill(table(1), RANGE)).built.length, 2, 'a run that starts afterwards may');
   });
 }
+
+test('an older run does not build what a later run with other code has found fresh', async (t) => {
+  const lake = createLake(t);
+  await lake.backfill(table(1), { ...RANGE, startedAt: Date.now() - 2000 });
+  await t.throwsAsync(overtaken(lake, table(2), table(1)), { message: /^A run that started later has other code/ });
+  t.deepEqual(await lake.rows(table(1)), ['1 202001', '1 202002']);
+});
+
+/** What a worker that was started at a time does before it plans a schedule's run. */
+const tick = (lake, own, since) =>
+  lake.open(own, (workspace) => claimCode(workspace, [own], { since, isUnattended: true }));
+const LEFT_BEHIND = { message: /^This worker has older code or settings for p\/gold\/t/ };
+
+test('a worker that an upgrade has left behind is refused, until a command goes back to its code', async (t) => {
+  const [lake, before] = [createLake(t), Date.now() - 5000];
+  await lake.backfill(table(1), RANGE);
+  await lake.backfill(table(2, 'other'), RANGE);
+  await t.throwsAsync(tick(lake, table(0), before), LEFT_BEHIND, 'it was started before the new code ran');
+  await t.throwsAsync(tick(lake, table(1), Date.now()), LEFT_BEHIND, 'it was restarted with its old code');
+  await tick(lake, table(2, 'other'), before);
+  await tick(lake, table(3), Date.now());
+  await lake.backfill(table(1), RANGE);
+  await tick(lake, table(1), before);
+});
+
+test('so is one that still has the key that an asset was renamed from', async (t) => {
+  const lake = createLake(t);
+  await lake.backfill(table(1), RANGE);
+  await lake.backfill(table(1, 'n', { key: 'p/gold/u', renamedFrom: 'p/gold/t' }), RANGE);
+  await t.throwsAsync(tick(lake, table(1), Date.now()), LEFT_BEHIND);
+});
+
+test("a branch's code counts once it is promoted", async (t) => {
+  const lake = createLake(t);
+  await lake.backfill(table(1), RANGE);
+  await lake.backfill(table(2), RANGE, { branch: 'x' });
+  await tick(lake, table(1), Date.now());
+  await lake.backfill(table(2), { promote: true, branch: 'x' });
+  await t.throwsAsync(tick(lake, table(1), Date.now()), LEFT_BEHIND);
+});
+
+test('concurrent runs each keep their code in the record', async (t) => {
+  const [lake, keys] = [createLake(t), ['t', 't1', 't2', 't3'].map((name) => ({ key: `p/gold/${name}` }))];
+  await Promise.all(keys.map((key) => tick(lake, table(1, 'n', key), Date.now())));
+  for (const key of keys) await t.throwsAsync(tick(lake, table(0, 'n', key), 0), LEFT_BEHIND);
+});
+
+test("a setting of Ingot's readers is compared, wherever it comes from", async (t) => {
+  const raw = asset({
+    key: 'p/bronze/t',
+    source: sourceOf(new Map()),
+    columns: { n: 'long' },
+    version: 1,
+    transform: () => [],
+  });
+  const { path } = createLake(t);
+  const expected = (...set) =>
+    withWorkspace({ ...projectOf([raw], { lake: path, set }), settingNames: findSettingNames({}, []) }, async (own) =>
+      expectedProject(own, { select: '*' }),
+    );
+  t.notDeepEqual(await expected('dates=day-first'), await expected());
+  t.deepEqual(await expected('token=abc'), await expected());
+});
 
 test('an older run does not put back the version of a file that it listed', async (t) => {
   const columns = { n: 'long' } as const;
