@@ -122,7 +122,8 @@ async function launch({
     detached: process.platform !== 'win32',
     stdio: ['pipe', 'pipe', 'pipe', 'ignore', opened?.descriptor ?? 'ignore'],
     // A command's own server takes less of the processor on one thread, and with fewer collections.
-    env: { ...(isPrivate && { GOMAXPROCS: '1', GOGC: '400' }), ...process.env },
+    // Under a uid that has no passwd entry, it needs a USER and a HOME.
+    env: { USER: 'ingot', HOME: '/', ...(isPrivate && { GOMAXPROCS: '1', GOGC: '400' }), ...process.env },
   }) as ChildProcessWithoutNullStreams;
   if (opened) closeSync(opened.descriptor);
 
