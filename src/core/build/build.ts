@@ -30,6 +30,7 @@ import { examine } from './examine.js';
 import { keepingDetail } from './failure-detail.js';
 import { type Arrival, Revision, refuseEmptiedParts } from './revision.js';
 import { Staging, sweepStaging } from './staging.js';
+import { verifyBuild } from './verify.js';
 
 const UNSTAGED_MS = 5000;
 
@@ -238,6 +239,7 @@ export class Build {
   ): Promise<T> {
     const { workspace, view, task, attempt } = this;
     return workspace.engine.withFolder(async (folder) => {
+      await verifyBuild(workspace, this.#inputs, this.#assessment.build, attempt);
       const arrivals = await this.#gather(folder);
       if (!this.run.drop) refuseEmptiedParts(this.subject, arrivals);
       const changes = { view, keep: this.#assessment.keep, arrivals };
