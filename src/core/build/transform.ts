@@ -190,7 +190,7 @@ export async function transform(
   }
 
   const scratch = join(folder, 'scratch');
-  await mkdir(step.makesFiles ? join(scratch, OUTPUT_FOLDER) : scratch, { recursive: true });
+  if (!step.isQuery) await mkdir(step.makesFiles ? join(scratch, OUTPUT_FOLDER) : scratch, { recursive: true });
   if (!chunk.isVacant) {
     if (!step.source?.loadsInUtc) await session.useZone(step.partitioning.zone);
     const run = (progress: Job['progress']): Promise<void> =>

@@ -76,6 +76,6 @@ export async function refuseStale(workspace: Workspace, assets: readonly Asset[]
   }
   if (lines.length === 0) return;
   throw new DataError(
-    `Nothing was published, because these are not up to date. Backfill the selection first.\n${lines.join('\n')}`,
+    `Nothing was published, because these are not up to date. Backfill first, with the same code and settings.\n${lines.join('\n')}`,
   );
 }

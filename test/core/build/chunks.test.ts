@@ -73,7 +73,7 @@ test('chunks by key give the rows of one chunk, whatever the keys are', async (t
         t.deepEqual((await lake.rows(counts)).sort(), expected.sort());
       },
     ),
-    { seed: 12, numRuns: 5 },
+    { seed: 12, numRuns: 12 },
   );
 });
 

@@ -50,7 +50,8 @@ const REVENUE = [
 
 test.serial('only what changed is replaced: rows, emptied and dropped partitions, a new column', async (t) => {
   const { lake, sell, backfill, command, revenue } = await shop(t, 'changes');
-  const publish = async () => (await ingotJson(command('shop/gold/revenue,shop/gold/total'))).tables[0];
+  const publish = async (env = {}, select = 'shop/gold/revenue,shop/gold/total') =>
+    (await ingotJson(command(select), { env })).tables[0];
   t.like(await publish(), { table: 'revenue', replaced: 3, unchanged: 0, rows: 4 });
   t.like(await publish(), { replaced: 0, unchanged: 3, rows: 0 });
   t.deepEqual(await revenue(), REVENUE);
@@ -62,13 +63,17 @@ test.serial('only what changed is replaced: rows, emptied and dropped partitions
   t.deepEqual(await revenue(), [...REVENUE.slice(0, 2), [201502, 'ann', 21]]);
   t.deepEqual(await rows('changes', 'SELECT revenue FROM `acme.changes.total`'), [[36]]);
 
-  await backfill([], { SHOP_EXTRA_COLUMN: '1' });
-  await publish();
+  const wider = { SHOP_EXTRA_COLUMN: '1' };
+  const stale = await ingot(command('shop/gold/revenue'), { env: wider });
+  t.is(stale.status, 1);
+  t.regex(stale.stderr, /Nothing was published.*\nshop.gold.revenue 2015-01.*: code changed/);
+  await backfill([], wider);
+  await publish(wider);
   python(
     'import deltalake, os, sys\ndeltalake.DeltaTable(sys.argv[1]).delete("month_id = 201501")\nprint(0, flush=True)\nos._exit(0)',
     join(lake, 'shop/gold/revenue'),
   );
-  t.like(await publish(), { replaced: 0, dropped: 1 });
+  t.like(await publish(wider, 'shop/gold/revenue'), { replaced: 0, dropped: 1 });
   t.deepEqual(await rows('changes', 'SELECT month_id, largest FROM `acme.changes.revenue`'), [[201502, 21]]);
 });
 
