@@ -28,6 +28,7 @@ ACTIONS = {
     "allow removal": lambda table, _: table.alter.set_table_properties({"delta.appendOnly": "false"}),
     "delete first id": lambda table, _: table.delete("id = 1")["num_deleted_rows"],
     "delete id 7": lambda table, _: table.delete("id = 7")["num_deleted_rows"],
+    "update id 7": lambda table, _: table.update({"id": "8"}, predicate="id = 7")["num_updated_rows"],
     "rows": rows,
 }
 

@@ -119,7 +119,7 @@ export async function commitOutput(lake: Lake, commit: Commit, signal?: AbortSig
   const record = recordOf(commit);
   const { run } = commit.subject;
   if (table instanceof Table && additions.length > 0 && !asset.step.appendOnly && !run.drop)
-    await refuseExternalChanges(table, base, target.partition);
+    await refuseExternalChanges({ table, snapshot: base, partition: target.partition }, revision.candidate);
 
   // The record is stored in a file's tags, so without a new file the kept ones carry it.
   const mustRestate = additions.length === 0;

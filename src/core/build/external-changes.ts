@@ -3,19 +3,30 @@ import { DataError } from '../common/errors.js';
 import { labelOf } from '../common/run.js';
 import type { Asset } from '../define/model.js';
 import { fillGaps, parseRange } from '../define/ranges.js';
+import { typedColumns } from '../engine/parquet.js';
+import { sql } from '../engine/sql.js';
+import type { Metadata } from '../lake/actions.js';
 import { type Fork, layersOf } from '../lake/fork.js';
 import { generationOf, type Snapshot } from '../lake/log.js';
 import { chunksIn, type Receipt } from '../lake/provenance.js';
+import { Scanner } from '../lake/scan.js';
+import { schemaOf } from '../lake/schema.js';
 import { parseFilePath, type Table } from '../lake/table.js';
 import { type LakeView, pathsDigest, type StoredFile, viewPartition } from '../plan/lake-view.js';
 import { hasExternalChanges } from '../plan/staleness.js';
+import type { Candidate } from './candidate.js';
 import { countRows } from './chunk.js';
+
+/** A partition of one version of a table, by its name in the lake. */
+interface TablePartition {
+  table: Table;
+  snapshot: Snapshot;
+  partition: string;
+}
 
 /** Whether a partition of Ingot's own files may have lost a whole chunk. It spares nearly every commit a replay of the log. */
 async function mayLackChunk(
-  table: Table,
-  snapshot: Snapshot,
-  partition: string,
+  { table, snapshot, partition }: TablePartition,
   stored: readonly StoredFile[],
 ): Promise<boolean> {
   if (stored.length === 0) return generationOf(snapshot, partition) > 0;
@@ -32,34 +43,47 @@ async function mayLackChunk(
   return [...snapshot.tombstones.keys()].some((path) => parseFilePath(path)?.partition === partition);
 }
 
-/** Once the log is cleaned up, this is all that tells a change from a compaction, which must not stop a schedule. */
-async function hasOtherRowCount(
-  table: Table,
-  snapshot: Snapshot,
-  partition: string,
+/**
+ * Without the log, only the rows tell a change from a compaction, which must not stop a schedule. Nothing is lost if the
+ * new rows have all of the live ones, and add none that another engine may have deleted.
+ */
+async function keepsLiveRows(
+  { table, snapshot, partition }: TablePartition,
   stored: readonly StoredFile[],
+  candidate: Candidate,
 ): Promise<boolean> {
   const receipt = await table.receipt(snapshot, partition);
-  return receipt !== undefined && countRows((JSON.parse(receipt) as Receipt).files) !== countRows(stored);
+  const expected = receipt === undefined ? candidate.count : countRows((JSON.parse(receipt) as Receipt).files);
+  if (countRows(stored) !== expected) return false;
+  const schema = schemaOf(snapshot.metadata as Metadata);
+  const columns = typedColumns(schema.columns);
+  return Scanner.use(undefined, async (scanner) => {
+    const [live, built] = [await scanner.scan(table, schema, stored), await candidate.rows()];
+    const lost = sql`SELECT 1 FROM (SELECT ${columns} FROM ${live} EXCEPT ALL SELECT ${columns} FROM ${built}) LIMIT 1`;
+    return (await table.lake.engine.withSession((session) => session.rows(lost))).length === 0;
+  });
 }
 
-async function wouldLoseChanges(table: Table, snapshot: Snapshot, partition: string): Promise<boolean> {
+/** What another engine has done that `candidate` would undo, if anything. Without one, any rows may take their place. */
+async function changeAtRisk(at: TablePartition, candidate?: Candidate): Promise<'proven' | 'possible' | undefined> {
+  const { table, snapshot, partition } = at;
   const { stored, files } = await viewPartition(table, snapshot, partition);
-  if (hasExternalChanges(files))
-    return (
-      (await table.lastOwnFiles(snapshot, partition)) !== undefined ||
-      hasOtherRowCount(table, snapshot, partition, stored)
-    );
-  if (stored.some(({ isForeign }) => isForeign) || !(await mayLackChunk(table, snapshot, partition, stored)))
-    return false;
+  if (hasExternalChanges(files)) {
+    if ((await table.lastOwnFiles(snapshot, partition)) !== undefined) return 'proven';
+    return candidate && (await keepsLiveRows(at, stored, candidate)) ? undefined : 'possible';
+  }
+  if (stored.some(({ isForeign }) => isForeign) || !(await mayLackChunk(at, stored))) return undefined;
   const own = await table.lastOwnFiles(snapshot, partition);
-  return own !== undefined && own.length > 0 && !(await table.isOnlyRearranged(snapshot, partition));
+  return own?.length && !(await table.isOnlyRearranged(snapshot, partition)) ? 'proven' : undefined;
 }
 
-export async function refuseExternalChanges(table: Table, snapshot: Snapshot, partition: string): Promise<void> {
-  if (!(await wouldLoseChanges(table, snapshot, partition))) return;
+export async function refuseExternalChanges(at: TablePartition, candidate?: Candidate): Promise<void> {
+  const change = await changeAtRisk(at, candidate);
+  if (!change) return;
+  const label = labelOf({ step: at.table.key, partition: at.partition });
+  const doubt = change === 'possible' ? ' or only compacted them, which its cleaned-up log no longer tells,' : '';
   throw new DataError(
-    `Another engine has changed the rows of ${labelOf({ step: table.key, partition })}, and this run would overwrite them: ` +
+    `Another engine has changed the rows of ${label},${doubt} and this run would overwrite them: ` +
       "make that change in the source or in the asset's code, and add --drop to give up the other engine's.",
   );
 }
@@ -69,5 +93,5 @@ export async function refuseSwapOverExternalChanges(view: LakeView, asset: Asset
   if (asset.step.appendOnly) return;
   const { parent, owned, schemaConflict } = layersOf(view.snapshot(asset));
   for (const partition of new Set([...owned.keys(), ...(schemaConflict === undefined ? [] : parent.partitions.keys())]))
-    await refuseExternalChanges((view.table(asset) as Fork).parent, parent, partition);
+    await refuseExternalChanges({ table: (view.table(asset) as Fork).parent, snapshot: parent, partition });
 }

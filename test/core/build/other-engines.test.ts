@@ -98,20 +98,33 @@ test('nor does a run overwrite a partition that another engine has emptied, or r
   t.is(await ids(lake, orders), '3');
 });
 
-test('without the log, a compaction is built over, and a change of the row count is not', async (t) => {
-  for (const [action, failures] of [
-    ['compact', 0],
-    ['delete id 7', 1],
-  ]) {
-    const [lake, raw] = [
+for (const [action, isChange] of [
+  ['z-order', false],
+  ['delete id 7', true],
+  ['update id 7', true],
+])
+  test(`without the log, a run builds over a compaction and never over a change: ${action}`, async (t) => {
+    const [lake, files] = [
       createLake(t),
-      rawOrders(filesOf(order(1, '2020-01-06'), order(7, '2020-01-07'), order(3, '2020-01-07'))),
+      filesOf(order(1, '2020-01-06'), order(7, '2020-01-07'), order(3, '2020-01-07')),
     ];
-    await lake.backfill(raw);
-    for (const each of [action, 'clean log']) await other(each, lake, raw);
-    t.like(await lake.backfill(raw), { failures: { length: failures } });
-  }
-});
+    const raw = rawOrders(files);
+    const orders = cleanOrders(raw);
+    await lake.backfill(orders);
+    // The first has no receipt. The second has one, and gains a file meanwhile.
+    for (const table of [orders, raw]) {
+      for (const each of [action, 'clean log']) await other(each, lake, table);
+      const before = await ids(lake, table);
+      if (table === raw) files.set('2020-01-09', [order(9, '2020-01-09')]);
+      const { failures } = await lake.backfill(orders);
+      t.is(failures.length, Number(isChange));
+      if (!isChange) continue;
+      t.regex(failures[0].message, /or only compacted them.* add --drop/);
+      t.is(await ids(lake, table), before);
+      await lake.backfill(orders, { drop: true });
+    }
+    t.is(await ids(lake, orders), '1,3,7,9');
+  });
 
 test('a crash between the tables of an append-only multi-asset loses and doubles no row', async (t) => {
   const [lake, files] = [createLake(t), threeDays()];
