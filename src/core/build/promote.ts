@@ -8,7 +8,7 @@ import { selectAssets } from '../define/selection.js';
 import { lakePartition } from '../lake/asset-table.js';
 import { hasParentMoved } from '../lake/base.js';
 import { assertBranchExists, emptyBranch } from '../lake/branches.js';
-import { Fork, layersOf } from '../lake/fork.js';
+import { brokenPartitions, Fork, layersOf } from '../lake/fork.js';
 import { listForks } from '../lake/forks.js';
 import { isVacant } from '../lake/provenance.js';
 import type { BranchStore } from '../lake/stores/branch.js';
@@ -62,7 +62,9 @@ function obstaclesOf(view: LakeView, asset: Asset, partitions: readonly Partitio
   const causes = [
     ...new Set(stale.flatMap(({ causes, unchecked }) => (causes.length > 0 ? causes : (unchecked ?? [])))),
   ];
+  const broken = brokenPartitions(view.snapshot(asset));
   return [
+    broken.length > 0 && `${asset.key} has ${plural(broken.length, 'partition')} built on files that have changed`,
     stale.length > 0 && `${asset.key} has ${plural(stale.length, 'stale partition')} (${listSome(causes, 3)})`,
     unbuilt.length > 0 && `${asset.key} replaces the lake's table and lacks ${plural(unbuilt.length, 'partition')}`,
   ].filter((obstacle) => obstacle !== false);

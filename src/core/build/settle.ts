@@ -4,7 +4,7 @@ import { DataError, listSome } from '../common/errors.js';
 import type { Run } from '../common/run.js';
 import type { Asset } from '../define/model.js';
 import { lakePartition } from '../lake/asset-table.js';
-import { recordBase } from '../lake/base.js';
+import { dropBrokenPartitions, recordBase } from '../lake/base.js';
 import { Fork } from '../lake/fork.js';
 import { deleteForks, listForks, type Registration } from '../lake/forks.js';
 import type { Lake } from '../lake/lake.js';
@@ -57,8 +57,9 @@ async function refuseIncomplete(lake: Lake, run: Run, assets: readonly Asset[]):
 async function recordBases(view: LakeView, assets: readonly Asset[], items: readonly PlanItem[]): Promise<void> {
   for (const asset of assets) {
     const fresh = items.filter(({ step, action }) => step === asset.step && action !== 'build');
-    const names = fresh.map(({ step, partition }) => lakePartition(step, partition));
-    await recordBase(view.table(asset) as Fork, view.snapshot(asset), new Set(names));
+    const names = new Set(fresh.map(({ step, partition }) => lakePartition(step, partition)));
+    for (const settle of [dropBrokenPartitions, recordBase])
+      await settle(view.table(asset) as Fork, view.snapshot(asset), names);
   }
 }
 

@@ -1,6 +1,8 @@
 // A fork is a table that is built beside another, its parent, and swapped in later. A branch's tables are forks, and so
 // is the replacement of a table whose columns or partitions have changed.
 import { digest } from '../common/digest.js';
+import { DataError, listSome } from '../common/errors.js';
+import { labelOf } from '../common/run.js';
 import type { Add, Transaction } from './actions.js';
 import { INHERITED, isInherited, type LiveFile, NO_TABLE, type Snapshot } from './log.js';
 import type { Renames } from './renames.js';
@@ -36,6 +38,24 @@ const layersBySnapshot = new WeakMap<Snapshot, Layers>();
 
 export function layersOf(snapshot: Snapshot): Layers {
   return layersBySnapshot.get(snapshot) as Layers;
+}
+
+/** The partitions in which a fork has built rows that it can no longer show, so that the parent's are in their place. */
+export function brokenPartitions(snapshot: Snapshot): string[] {
+  const { own, owned } = layersOf(snapshot);
+  return [...own.partitions].flatMap(([name, files]) =>
+    owned.has(name) || files.every(({ add }) => isInherited(add)) ? [] : name,
+  );
+}
+
+/** A reader of a branch must not take the lake's rows for those that the branch has built. */
+export function refuseBrokenPartitions(key: string, branch: string, snapshot: Snapshot): void {
+  const names = brokenPartitions(snapshot);
+  if (names.length === 0) return;
+  const labels = listSome(names.map((partition) => labelOf({ step: key, partition })));
+  throw new DataError(
+    `The branch ${branch} built ${labels} on files of the lake that have changed since: run "ingot backfill --branch ${branch}" again.`,
+  );
 }
 
 /** Whether a partition of a fork still has all that it kept of its parent's, and of an append-only one all there is. */

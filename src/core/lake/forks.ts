@@ -3,7 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import { digest } from '../common/digest.js';
 import { UsageError } from '../common/errors.js';
-import { FORK_TABLES, Fork, type ForkHost } from './fork.js';
+import { FORK_TABLES, Fork, type ForkHost, refuseBrokenPartitions } from './fork.js';
 import type { Snapshot } from './log.js';
 import { assertReplaceable, schemaConflictOf, type TableSchema, widenedMetadata } from './schema.js';
 import type { StoredFile } from './stores/store.js';
@@ -47,7 +47,9 @@ export async function registerFork(lake: ForkHost, key: string, schema: TableSch
 export function readTable(lake: ForkHost, key: string): Promise<{ table: Table; snapshot: Snapshot }> {
   return lake.renames.following(key, async () => {
     const table = lake.table(key);
-    return { table, snapshot: await table.snapshot() };
+    const snapshot = await table.snapshot();
+    if (lake.branch !== undefined) refuseBrokenPartitions(key, lake.branch, snapshot);
+    return { table, snapshot };
   });
 }
 

@@ -42,7 +42,7 @@ test('a branch builds only what differs, writes only to itself, and is promoted 
   });
   t.is((await other('rows', lake, edited)).length, 2);
   t.like(await lake.backfill(edited), NOTHING);
-  t.is(filesIn(join(lake.path, '_ingot')).filter((path) => !path.startsWith('retained/')).length, 1);
+  t.is(filesIn(join(lake.path, '_ingot')).filter((path) => !/^(retained|code)\//.test(path)).length, 1);
   t.deepEqual((await lake.promote(edited, X)).tables, []);
 });
 
@@ -79,7 +79,7 @@ for (const appendOnly of [false, true]) {
 
     await other('compact', lake, raw());
     await other('vacuum', lake, raw());
-    t.is(await ids(X), '1,2,3');
+    await t.throwsAsync(ids(X), { message: /built p\/bronze\/raw 202001 on files of the lake that have changed/ });
     await t.throwsAsync(lake.promote(raw([notNull('id')]), X), { message: /has moved on/ });
     await lake.backfill(raw([notNull('id')]), {}, X);
     await lake.promote(raw([notNull('id')]), X);
@@ -88,6 +88,18 @@ for (const appendOnly of [false, true]) {
     t.is(await ids(), '1,2,3,4');
   });
 }
+
+test("a branch gives up a partition that has lost the lake's files, once the lake's own is right for it", async (t) => {
+  const [lake, files] = [createLake(t), orders()];
+  const raw = rawOrders(files);
+  await lake.backfill(raw);
+  files.set('2020-01-08', [order(4, '2020-01-08')]);
+  await lake.backfill(raw, {}, X);
+  await lake.backfill(raw, { force: true });
+  await t.throwsAsync(lake.rows(raw, sql`id`, X), { message: /run "ingot backfill --branch try\/X" again/ });
+  t.like(await lake.backfill(raw, {}, X), NOTHING);
+  t.deepEqual(await lake.rows(raw, sql`id`, X), ['1', '2', '3', '4']);
+});
 
 test('a promotion drops what the lake has loaded only with --drop, and needs all of a replaced table', async (t) => {
   const { lake, files } = await builtLake(t);
