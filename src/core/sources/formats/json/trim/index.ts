@@ -1,12 +1,11 @@
 // Most of a wide record is not wanted, DuckDB verifies no gzip checksum, and it would coerce a value of the wrong type.
 // So threads unpack each file, check each line and write only its wanted fields, as Parquet that a table can take as it is.
-import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
-import type { Piscina } from 'piscina';
 import { emptyRelation, finishedRows } from '../../../../engine/parquet.js';
 import { type Sql, sql } from '../../../../engine/sql.js';
 import { columnsOf, type JsonLayout, type Plan, planOf } from './plan.js';
-import type { LinesFile, Taken, TrimJob, TrimResult } from './thread.js';
+import { trimInThread } from './pool.js';
+import type { LinesFile, Taken, TrimResult } from './thread.js';
 
 export type { JsonLayout };
 
@@ -19,25 +18,7 @@ export interface AddOptions {
   mustBeGzip?: boolean;
 }
 
-/** The compiled file, also when this one runs as TypeScript. */
-const THREAD = new URL('../../../../../../dist/core/sources/formats/json/trim/thread.js', import.meta.url);
-/** Long enough to last from one wave of small months to the next. */
-const THREAD_IDLE_MS = 30_000;
 const LINE_LIMIT = 64 << 20;
-
-let pool: Promise<Piscina<TrimJob, TrimResult>> | undefined;
-
-async function startPool(): Promise<Piscina<TrimJob, TrimResult>> {
-  const { Piscina } = await import('piscina');
-  return new Piscina({
-    filename: THREAD.href,
-    // A thread that waits by atomics never turns its event loop, and only that frees zlib's buffers.
-    atomics: 'disabled',
-    minThreads: 0,
-    maxThreads: availableParallelism(),
-    idleTimeout: THREAD_IDLE_MS,
-  });
-}
 
 /**
  * Reads some fields of many JSON Lines files, plain or packed, on all cores. It takes a file whole or not at all.
@@ -79,8 +60,6 @@ export class JsonTrimmer {
     await setImmediate();
     const { scratch, signal } = this.#context;
     const job = { plan: JSON.stringify(this.#plan), sources: this.#waiting.splice(0), folder: scratch };
-    pool ??= startPool();
-    // A signal of its own, since Node warns of more than ten listeners.
-    return (await pool).run(job, { signal: AbortSignal.any([signal]) });
+    return trimInThread(job, signal);
   }
 }

@@ -38,6 +38,8 @@ export interface TrimResult {
   /** For each source. Nothing, if its packing or a line was irregular. */
   taken: (Taken | undefined)[];
   files: ParquetFile[];
+  /** Of the thread's picker. */
+  memoryBytes: number;
 }
 
 /** The records of one Parquet file. Just below a size at which the picker's buffer doubles. */
@@ -79,14 +81,15 @@ async function trimFile(source: LinesFile, picker: Picker, flush: () => Promise<
 
 /** A file that is declined leaves rows behind, so the others are then trimmed again without it. */
 async function trimFiles(sources: (LinesFile | undefined)[], folder: string, picker: Picker): Promise<TrimResult> {
-  const { taken, files }: TrimResult = { taken: [], files: [] };
+  const taken: TrimResult['taken'] = [];
+  const files: ParquetFile[] = [];
   const flush = async (): Promise<void> => {
     if (picker.heldRecords > 0) files.push(await writeRecords(picker, join(folder, randomUUID())));
   };
   for (const source of sources) taken.push(source && (await trimFile(source, picker, flush)));
   if (sources.every((source, index) => !source || taken[index])) {
     await flush();
-    return { taken, files };
+    return { taken, files, memoryBytes: picker.memoryBytes };
   }
   picker.dropRecords();
   await Promise.all(files.map(({ path }) => rm(path)));
