@@ -74,16 +74,24 @@ async function failureOf(
   return record.failed;
 }
 
-/** What the table checks of these assets find. Temporal keeps it, so it holds no sample of any row. */
-export async function checkTables(
+/** What some table checks find. Temporal keeps it, so it holds no sample of any row. */
+export async function runTableChecks(
   workspace: Workspace,
-  assets: readonly Asset[],
+  checks: readonly TableCheck[],
   signal: AbortSignal,
 ): Promise<Diagnostic[]> {
   const diagnostics: Diagnostic[] = [];
-  for (const check of assets.flatMap(TableCheck.of)) {
+  for (const check of checks) {
     const failed = await failureOf(workspace, check, signal);
     if (failed) diagnostics.push(check.diagnose(failed, workspace.code.allowanceOf(check.asset.step), false));
   }
   return diagnostics;
+}
+
+export function checkTables(
+  workspace: Workspace,
+  assets: readonly Asset[],
+  signal: AbortSignal,
+): Promise<Diagnostic[]> {
+  return runTableChecks(workspace, assets.flatMap(TableCheck.of), signal);
 }

@@ -13,14 +13,15 @@ import { cleanUp } from './clean-up.js';
 export async function endRun(workspace: Workspace, run: Run, signal: AbortSignal): Promise<Report> {
   await cleanUp(workspace, run, signal);
   const scope = scopeOfRun(workspace.graph, run);
+  const view = await viewLake(workspace.lake, outputsOf(scope));
   await saveTimes(
     workspace.lake,
-    await viewLake(workspace.lake, outputsOf(scope)),
+    view,
     scope.map(({ step }) => step),
   );
   // What is only kept for people to read must not fail a run.
   await clearOutdatedFailures(workspace, run).catch(() => {});
-  const report = await reportRun(workspace, run);
+  const report = reportRun(scope, view);
   const found = await checkTables(workspace, outputsOf(scope), signal);
   const errors = found.filter(({ severity }) => blocks(severity, run.strict));
   const others = found.filter((each) => !errors.includes(each));

@@ -4,7 +4,14 @@ import { framesOf, isProjectFile } from './frames.js';
 
 /** Nobody can edit the assets of a built-in pipeline, so those also allow the codes of the setting `allow`. */
 export function allowanceOf(step: Step, setting: (name: string) => string | undefined): Allowance {
-  const isBySetting = !framesOf(step.declaredAt).some(({ path }) => isProjectFile(path));
-  const codes = (isBySetting && setting('allow')?.match(/\w+/g)) || [];
-  return { limits: { ...step.allow, ...Object.fromEntries(codes.map((code) => [code, true])) }, isBySetting };
+  const isBuiltIn = (): boolean => !framesOf(step.declaredAt).some(({ path }) => isProjectFile(path));
+  const codes = setting('allow')?.match(/\w+/g) ?? [];
+  const bySetting = codes.length > 0 && isBuiltIn() ? codes.map((code) => [code, true]) : [];
+  return {
+    limits: { ...step.allow, ...Object.fromEntries(bySetting) },
+    // Reading a stack is slow, and only a message needs it.
+    get isBySetting() {
+      return isBuiltIn();
+    },
+  };
 }

@@ -1,4 +1,5 @@
 // Finds the errors in queries and checks before any data is read.
+import { eachAtOnce } from '../common/each-at-once.js';
 import { groupBy } from '../common/group-by.js';
 import { Binder, type Binding, type Trial } from '../compile/binding/binder.js';
 import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
@@ -39,20 +40,21 @@ export async function findCodeErrors(
 ): Promise<Map<Step, CodeDiagnostic[]>> {
   const bound = boundSteps.get(workspace) ?? new Set<Step>();
   boundSteps.set(workspace, bound);
-  const found = new Map<Step, CodeDiagnostic[]>();
   const pending = work.filter(({ step }) => !bound.has(step));
-  for (const [, items] of groupBy(pending, ({ step }) => step.key)) {
+  const byStep = groupBy(pending, ({ step }) => step.key);
+  const found = await eachAtOnce(byStep, async ([, items]): Promise<[Step, CodeDiagnostic[]][]> => {
+    const failures: [Step, CodeDiagnostic[]][] = [];
     for (const { step, partition } of spread(items)) {
       const { errors } = await bind(workspace, step, { partition, isMadeUp: false });
       if (errors.length === 0) {
         bound.add(step);
-        found.delete(step);
-        break;
+        return [];
       }
-      found.set(step, found.get(step) ?? errors);
+      failures.push([step, errors]);
     }
-  }
-  return found;
+    return failures.slice(0, 1);
+  });
+  return new Map(found.flat());
 }
 
 /** The current period, and the keys that are declared. Where they are not, one that is made up. */

@@ -1,16 +1,18 @@
 // Finds what a run does next, from where it is and what has failed.
 
+import { blocks } from '../common/diagnostics.js';
 import { memoize } from '../common/memoize.js';
 import type { Cursor, Failed, Run } from '../common/run.js';
 import type { CodeDiagnostic } from '../compile/binding/code-diagnostic.js';
 import { dependenciesOf } from '../define/graph.js';
-import type { Step } from '../define/model.js';
+import type { Asset, Step } from '../define/model.js';
 import { lastBuild } from '../lake/provenance.js';
 import { findCodeErrors } from './binding.js';
 import { type RecordedFailure, readFailures } from './failures.js';
 import { resolveInput } from './mapping.js';
 import type { PlanItem } from './planner.js';
 import { planRun, type Survey } from './survey.js';
+import { type RunTableChecks, TableCheck } from './table-checks.js';
 import { isPending, LAST_WAVE, nextWave, wasHandedOut, workOfWave } from './waves.js';
 import type { Workspace } from './workspace.js';
 
@@ -87,16 +89,34 @@ export function findWork(
 /** The items whose code will run. */
 export const runsCode = (item: PlanItem): boolean => isPending(item) && !item.isVacant;
 
+/** The tables that are about to be read and break `unique`. While one is being built, a row may be moving within it. */
+async function tablesWithDuplicates(
+  items: readonly PlanItem[],
+  { strict }: Run,
+  runChecks: RunTableChecks,
+): Promise<Set<Asset>> {
+  const pending = new Set(items.filter(isPending).map(({ step }) => step));
+  const read = [...new Set([...pending].flatMap(dependenciesOf).map(({ asset }) => asset))];
+  const settled = read.filter(({ step }) => !pending.has(step));
+  const found = await runChecks(settled.flatMap(TableCheck.of).filter(({ rule }) => rule.kind === 'unique'));
+  const broken = new Set(found.flatMap(({ severity, asset }) => (blocks(severity, strict) ? asset : [])));
+  return new Set(settled.filter(({ key }) => broken.has(key)));
+}
+
 /** A step whose code has an error fails before anything is built, and in one partition. That blocks its others. */
 export async function nextWork(
   workspace: Workspace,
-  survey: Survey,
+  given: Survey,
   run: Run,
   from: Cursor,
   failed: Failed,
+  runChecks: RunTableChecks,
 ): Promise<NextWork> {
-  const outdated = await outdatedFailures(workspace, survey, failed);
-  const found = findWork(survey, run, from, failed, outdated);
+  const outdated = await outdatedFailures(workspace, given, failed);
+  const first = findWork(given, run, from, failed, outdated);
+  const withDuplicates = await tablesWithDuplicates(first.items, run, runChecks);
+  const survey = { ...given, request: { ...given.request, withDuplicates } };
+  const found = withDuplicates.size > 0 ? findWork(survey, run, from, failed, outdated) : first;
   const candidates = found.items.filter(runsCode);
   const errors = await findCodeErrors(workspace, candidates);
   if (errors.size === 0) return found;

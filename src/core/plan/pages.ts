@@ -12,6 +12,7 @@ import type { PlanItem } from './planner.js';
 import { monthOf, roundsOf } from './rounds.js';
 import type { ScopedStep } from './scope.js';
 import { type Survey, surveyRun } from './survey.js';
+import type { RunTableChecks } from './table-checks.js';
 import { chunksOf, type Entry, taskOf } from './tasks.js';
 import { verdictOf } from './verdict.js';
 import { BEFORE_FIRST_WAVE, isPending, wasHandedOut } from './waves.js';
@@ -166,6 +167,7 @@ export async function nextPage(
   from: Cursor | null,
   failed: Failed,
   signal: AbortSignal,
+  runChecks: RunTableChecks,
 ): Promise<PlanPage> {
   const kept = from && takeAgenda(workspace, run, from);
   if (kept) {
@@ -175,7 +177,7 @@ export async function nextPage(
   }
   const plan = async (): Promise<PlanPage> => {
     const survey = await surveyRun(workspace, run, signal);
-    const next = await nextWork(workspace, survey, run, from ?? BEFORE_FIRST_WAVE, failed);
+    const next = await nextWork(workspace, survey, run, from ?? BEFORE_FIRST_WAVE, failed, runChecks);
     const notices = from ? [] : await openRun(workspace, survey, next, run);
     if (next.work.length === 0 && !next.doomed) return { ...lastPage(survey, next, run, failed), notices };
     const agenda = agendaOf(survey, next);

@@ -34,6 +34,8 @@ export interface PlanRequest {
   hasFailed?(step: Step, partition: string): boolean;
   /** Steps that have an error. What they have to do is blocked. */
   stopped?: ReadonlySet<Step>;
+  /** Tables that have a key in two partitions. What reads them is blocked. */
+  withDuplicates?: ReadonlySet<Asset>;
   /** Whether it was already dispatched in this wave. If it is still not built, what needs it must wait. */
   wasHandedOut?(step: Step, partition: string): boolean;
 }
@@ -216,6 +218,7 @@ class Planner {
 
   #isBlocked(step: Step, point: Point, matters: (input: InputOptions) => boolean): boolean {
     return this.#dependencies(step, '', () => dependenciesOf(step)).some((input) => {
+      if (this.request.withDuplicates?.has(input.asset) && matters(input)) return true;
       const canGoOn = input.kind === 'all' && input.skipFailed && this.request.state(input.asset).size > 0;
       return !canGoOn && matters(input) && this.#upstream(input, point, this.#outlook(input).broken).length > 0;
     });

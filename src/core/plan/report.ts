@@ -1,14 +1,14 @@
 import type { Diagnostic } from '../common/diagnostics.js';
 import { totalCount } from '../common/diagnostics.js';
 import { formatDuration, plural } from '../common/quantities.js';
-import type { Report, Run, TableSummary } from '../common/run.js';
+import type { Report, TableSummary } from '../common/run.js';
 import { sum } from '../common/sum.js';
 import type { Asset } from '../define/model.js';
 import { overlaps } from '../define/partitions.js';
 import { type DataFile, describeResult, lastBuild } from '../lake/provenance.js';
-import { type LakeView, viewLake } from './lake-view.js';
-import { outputsOf, scopeOfRun } from './run-scope.js';
-import type { Workspace } from './workspace.js';
+import type { LakeView } from './lake-view.js';
+import { outputsOf } from './run-scope.js';
+import type { ScopedStep } from './scope.js';
 
 type Partitions = ReadonlyMap<string, readonly DataFile[]>;
 
@@ -71,9 +71,7 @@ export function tableTotals({ state, stored }: LakeView, asset: Asset): Pick<Tab
 }
 
 /** Sums up a run's tables. Temporal keeps the report, so it holds no sample of any row. */
-export async function reportRun({ graph, lake }: Workspace, run: Run): Promise<Report> {
-  const scope = scopeOfRun(graph, run);
-  const view = await viewLake(lake, outputsOf(scope));
+export function reportRun(scope: readonly ScopedStep[], view: LakeView): Report {
   const { state } = view;
   const findings = scope.flatMap(({ step, span }) =>
     Object.values(step.outputs).flatMap((asset) => {

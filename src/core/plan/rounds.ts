@@ -4,6 +4,7 @@ import { dependenciesOf, orderingInputs } from '../define/graph.js';
 import type { Input, Step } from '../define/model.js';
 import type { Findings } from './diagnose.js';
 import type { PlanItem } from './planner.js';
+import { isUniqueAcross } from './table-checks.js';
 
 /** A task that finds its partition fresh costs about as much as planning this many partitions. */
 const ITEMS_PER_TRY = 30;
@@ -29,7 +30,9 @@ function roundsOfStage(work: readonly PlanItem[]): PlanItem[][] {
 function decidingInputs(step: Step, { withheld }: Findings): Input[] {
   const inputs = Object.values(step.inputs);
   const dependsOnAll = step.chunkBy || step.source || withheld.has(step) || inputs.some((input) => input.forwardOnly);
-  return [...orderingInputs(step), ...inputs.filter(({ kind }) => dependsOnAll || kind === 'time')];
+  const decides = ({ kind, asset }: Input): boolean =>
+    kind === 'time' || (kind !== 'previous' && asset.checks.some(isUniqueAcross));
+  return [...orderingInputs(step), ...(dependsOnAll ? inputs : inputs.filter(decides))];
 }
 
 /** Whether it is stale only if what it awaits comes out with other rows. */

@@ -16,10 +16,18 @@ import { selectAssets, withUpstream } from '../define/selection.js';
 import type { Zone } from '../define/zones.js';
 import { type KeyFilter, type ScopedStep, scopeOf } from './scope.js';
 
-type Request = Pick<
-  Run,
-  'select' | 'from' | 'to' | 'partition' | 'tick' | 'previousTick' | 'tickGapMs' | 'watched' | 'scheduleId'
->;
+const REQUEST_FIELDS = [
+  'select',
+  'from',
+  'to',
+  'partition',
+  'tick',
+  'previousTick',
+  'tickGapMs',
+  'watched',
+  'scheduleId',
+] as const;
+type Request = Pick<Run, (typeof REQUEST_FIELDS)[number]>;
 
 const SHORTEST_MS: Record<Period, number> = { hour: 36e5, day: 864e5, week: 7 * 864e5, month: 28 * 864e5 };
 
@@ -76,7 +84,7 @@ export function keyFilterOf({ select, partition = {} }: Request, steps: readonly
   return Object.fromEntries(Object.entries(partition).map(([name, keys]) => [name, [keys].flat()]));
 }
 
-export function scopeOfRun(graph: Graph, request: Request, isBranch = false): ScopedStep[] {
+function findScope(graph: Graph, request: Request, isBranch: boolean): ScopedStep[] {
   const { select } = request;
   const assets = selectAssets(graph, select, { withViews: true }).filter(
     ({ step }) => !isBranch || mayRunOnBranch(step, select),
@@ -89,6 +97,17 @@ export function scopeOfRun(graph: Graph, request: Request, isBranch = false): Sc
       ? { ...scoped, span: { ...scoped.span, start: ALL_TIME.start } }
       : scoped,
   );
+}
+
+/** A run asks for its scope many times over. */
+const lastScopes = new WeakMap<Graph, { key: string; scope: readonly ScopedStep[] }>();
+
+export function scopeOfRun(graph: Graph, request: Request, isBranch = false): readonly ScopedStep[] {
+  const key = JSON.stringify([REQUEST_FIELDS.map((field) => request[field]), isBranch]);
+  const last = lastScopes.get(graph);
+  const scope = last?.key === key ? last.scope : findScope(graph, request, isBranch);
+  lastScopes.set(graph, { key, scope });
+  return scope;
 }
 
 export function outputsOf(scope: readonly Pick<ScopedStep, 'step'>[]): Asset[] {

@@ -35,6 +35,13 @@ function digestsOf(table: TableState, columns: ColumnSet): Digests {
   return Object.fromEntries(versions.flatMap(([id, some]) => (some.length > 0 ? [[id, versionsDigest(some)]] : [])));
 }
 
+export function isUniqueAcross(rule: Check): rule is Check & { kind: 'unique' } {
+  return rule.kind === 'unique' && rule.across === 'table';
+}
+
+/** Runs some checks, unless their results are recorded, and gives what they find. */
+export type RunTableChecks = (checks: readonly TableCheck[]) => Promise<Diagnostic[]>;
+
 export class TableCheck {
   readonly target: Asset | undefined;
   readonly name: string;
@@ -52,9 +59,7 @@ export class TableCheck {
 
   static of(asset: Asset): TableCheck[] {
     return asset.checks.flatMap((rule) =>
-      rule.kind === 'lazyReferences' || (rule.kind === 'unique' && rule.across === 'table')
-        ? new TableCheck(asset, rule)
-        : [],
+      rule.kind === 'lazyReferences' || isUniqueAcross(rule) ? new TableCheck(asset, rule) : [],
     );
   }
 

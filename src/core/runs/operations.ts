@@ -1,6 +1,7 @@
 // What a worker does for a run, whether Temporal or the process itself asks for it. What a run with nothing to
 // build does not need is loaded on demand.
 import type { ObservedAttempt } from '../build/build.js';
+import { runTableChecks } from '../build/check-tables.js';
 import type { Attempt } from '../build/chunk.js';
 import { endRun } from '../build/end-run.js';
 import { prepareTables } from '../build/prepare-tables.js';
@@ -93,7 +94,11 @@ export class Operations {
   ): Promise<PlanPage> {
     const workspace = this.#accept(run);
     if (!cursor && !run.promote) await begin(workspace, run, signal, age);
-    return run.promote ? EMPTY_PAGE : this.#concealPage(await nextPage(workspace, run, cursor, failed, signal), run);
+    if (run.promote) return EMPTY_PAGE;
+    const page = await nextPage(workspace, run, cursor, failed, signal, (checks) =>
+      runTableChecks(workspace, checks, signal),
+    );
+    return this.#concealPage(page, run);
   }
 
   /** A run's first page, if that is also its last. Otherwise it stops before the costly part of planning. */

@@ -25,7 +25,14 @@ function sized(sizes, onChunk = (_id) => {}) {
 test.serial('a few small chunks are built by the job that commits, and others are staged first', async (t) => {
   const stagedOf = (sizes) =>
     createLake(t).open(sized(sizes).numbers, async (workspace) => {
-      const { tasks } = await nextPage(workspace, { id: 'a', startedAt: 0, select: '*' }, null, {}, attempt.signal);
+      const { tasks } = await nextPage(
+        workspace,
+        { id: 'a', startedAt: 0, select: '*' },
+        null,
+        {},
+        attempt.signal,
+        async () => [],
+      );
       return tasks[0].chunks.map(({ isSmall }) => (isSmall ? 'small' : 'large'));
     });
   t.deepEqual(await stagedOf([10, 10, 10]), []);

@@ -21,6 +21,23 @@ test('a key in two partitions fails every run until it is mended, and status sho
   t.deepEqual((await lake.status(raw, raw.key)).warnings, []);
 });
 
+test('what reads a table with a key in two partitions keeps its old rows', async (t) => {
+  const [lake, files] = [createLake(t), twoMonths()];
+  const total = asset({
+    key: 'p/gold/total',
+    inputs: { raw: rawOrders(files, { checks: [ACROSS] }) },
+    columns: { orders: 'long' },
+    query: ({ raw }) => sql`SELECT count(*) AS orders FROM ${raw}`,
+  });
+  await lake.backfill(total);
+  for (const [day, rows] of files) rows.push(order(9, day));
+  for (const _ of [1, 2]) await t.throwsAsync(lake.backfill(total), { message: /across the table: 1 row$/ });
+  t.deepEqual(await lake.rows(total), ['3']);
+  files.get('2020-02-03').pop();
+  await lake.backfill(total);
+  t.deepEqual(await lake.rows(total), ['4']);
+});
+
 test('a new partition with a key that another keeps is not committed', async (t) => {
   const [lake, files] = [createLake(t), twoMonths()];
   const raw = rawOrders(files, { checks: [ACROSS] });

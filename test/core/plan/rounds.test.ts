@@ -12,7 +12,8 @@ const run = (input) => ({ id: 'a', startedAt: Date.now(), select: '*', ...input 
 const firstRounds = (lake, assets, input = {}) =>
   lake.open(assets, async (workspace) => {
     const rounds = [];
-    for (const { task, round = 0 } of (await nextPage(workspace, run(input), null, {}, attempt.signal)).tasks)
+    for (const { task, round = 0 } of (await nextPage(workspace, run(input), null, {}, attempt.signal, async () => []))
+      .tasks)
       rounds[round] = [...(rounds[round] ?? []), `${task.step.replace(/.*\//, '')} ${task.partition}`.trim()];
     return rounds;
   });
@@ -82,10 +83,10 @@ test('a plan lasts for more than one page, but its later rounds only while every
   const second = hours('second', { first: hours('first', {}) });
   const stepsOfNextPage = (more) =>
     createLake(t).open(second, async (workspace) => {
-      const { cursor, tasks } = await nextPage(workspace, run(JANUARY), null, {}, attempt.signal);
+      const { cursor, tasks } = await nextPage(workspace, run(JANUARY), null, {}, attempt.signal, async () => []);
       const from = { ...cursor, handedOut: { 'p/l/first': tasks.at(-1).task.partition }, ...more };
       workspace.lake.store.list = () => t.fail('It read the lake again.');
-      const page = await nextPage(workspace, run(JANUARY), from, {}, attempt.signal);
+      const page = await nextPage(workspace, run(JANUARY), from, {}, attempt.signal, async () => []);
       return ['first', 'second'].map((name) => page.tasks.filter(({ task }) => task.step.endsWith(name)).length);
     });
   t.deepEqual(await stepsOfNextPage({}), [344, 56]);
