@@ -6,7 +6,7 @@ import { duckdbType, sameType } from '../engine/columns.js';
 import type { Session } from '../engine/session.js';
 import { type Sql, sql } from '../engine/sql.js';
 import { hasParentMoved } from '../lake/base.js';
-import { layersOf } from '../lake/fork.js';
+import { layersOf, refuseBrokenPartitions } from '../lake/fork.js';
 import { latestFork, listForks } from '../lake/forks.js';
 import { hasSameFiles, type LiveFile, type Snapshot } from '../lake/log.js';
 import { Scanner } from '../lake/scan.js';
@@ -178,6 +178,7 @@ function keyOf(asset: Asset | undefined, before: TableSchema, after: TableSchema
 async function diffTable({ graph, lake, engine }: Workspace, key: string): Promise<TableDiff | undefined> {
   const fork = await latestFork(lake, key);
   const snapshot = await fork.snapshot();
+  refuseBrokenPartitions(key, lake.branch as string, snapshot);
   const { own, parent, owned, schemaConflict } = layersOf(snapshot);
   if (!own.metadata) return undefined;
   const after = schemaOf(own.metadata);
