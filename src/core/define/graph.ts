@@ -43,6 +43,8 @@ export class Graph {
   readonly views: readonly Asset[];
   /** Each after all that it reads. */
   readonly assetsAndViews: readonly Asset[];
+  readonly #timeColumns = new Map<Asset, Set<string>>();
+  readonly #referencedColumns = new Map<Asset, Set<string>>();
 
   constructor(readonly pipelines: readonly Pipeline[]) {
     const steps = new Set<Step>();
@@ -67,6 +69,13 @@ export class Graph {
     this.views = this.assetsAndViews.filter(({ step }) => step.isView);
     this.assets = this.steps.flatMap((step) => Object.values(step.outputs));
 
+    const note = (columns: Map<Asset, Set<string>>, asset: Asset, name: string): unknown =>
+      columns.set(asset, (columns.get(asset) ?? new Set<string>()).add(name));
+    for (const input of this.steps.flatMap((step) => Object.values(step.inputs)))
+      if (input.kind === 'time') note(this.#timeColumns, input.asset, input.column);
+    for (const rule of this.assets.flatMap(({ checks }) => checks))
+      if (rule.kind === 'references') note(this.#referencedColumns, rule.target.asset, rule.targetColumn);
+
     const owners = new Map<string, Step>();
     for (const step of steps) {
       for (const key of new Set([step.key, ...Object.values(step.outputs).map((output) => output.key)])) {
@@ -80,18 +89,11 @@ export class Graph {
 
   /** The columns by which other assets read a table. */
   timeColumns(asset: Asset): string[] {
-    const inputs = this.steps.flatMap((step) => Object.values(step.inputs));
-    return [
-      ...new Set(inputs.flatMap((input) => (input.kind === 'time' && input.asset === asset ? [input.column] : []))),
-    ];
+    return [...(this.#timeColumns.get(asset) ?? [])];
   }
 
   /** The columns of a table that `references` checks look in. */
   referencedColumns(asset: Asset): string[] {
-    const checks = this.assets.flatMap((other) => other.checks);
-    const columns = checks.flatMap((rule) =>
-      rule.kind === 'references' && rule.target.asset === asset ? rule.targetColumn : [],
-    );
-    return [...new Set(columns)];
+    return [...(this.#referencedColumns.get(asset) ?? [])];
   }
 }
