@@ -150,6 +150,11 @@ function anywhere(test: Test, value: Sql, from: DuckdbType, to: Type, depth = 0)
   );
 }
 
+/** Whether DuckDB's type has values that the cast to the declared one would change. */
+export function mayChangeValues(returned: string, declared: ColumnType): boolean {
+  return anywhere(changes, sql`value`, parseDuckdbType(returned), parseType(declared)) !== undefined;
+}
+
 function fieldConflictIn(path: string, from: DuckdbType, to: Type): string | undefined {
   if (from.kind === 'list' && to.kind === 'list') return fieldConflictIn(path, from.item, to.item);
   if (from.kind === 'map' && to.kind === 'map') return fieldConflictIn(path, from.value, to.value);

@@ -1,5 +1,4 @@
-import { createReadStream } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { closeSync, createReadStream, fstatSync, openSync, readSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 
 export type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -16,15 +15,36 @@ export function readRange(path: string, start: number, end: number): Bytes {
   return end > start ? createReadStream(path, { start, end: end - 1, highWaterMark: BLOCK_BYTES }) : [];
 }
 
-/** At most `length` bytes from the start of a local file, or from `offset`. */
-export async function readHead(path: string, length: number, offset = 0): Promise<Buffer> {
-  const file = await open(path);
+/** Reads on this thread, because a file is often so small that a trip to another would cost more. */
+function readPiece(path: string, offset: number, length: number): { piece: Buffer; size: number } {
+  const descriptor = openSync(path, 'r');
   try {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
-    return buffer.subarray(0, bytesRead);
+    const { size } = fstatSync(descriptor);
+    const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, size - offset)));
+    return { piece: buffer.subarray(0, readSync(descriptor, buffer, 0, buffer.length, offset)), size };
   } finally {
-    await file.close();
+    closeSync(descriptor);
   }
+}
+
+/** At most `length` bytes of a local file. */
+export const readAt = (path: string, offset: number, length: number): Buffer => readPiece(path, offset, length).piece;
+
+export const readHead = async (path: string, length: number): Promise<Buffer> => readAt(path, 0, length);
+
+/** How much of a file shows its packing, its encoding, its delimiter, its header, its wrapper and the spelling of its fields. */
+export const HEAD_BYTES = 1 << 17;
+
+/** A local file with its start, which every stage of reading looks at. A small file is so read only once. */
+export interface HeadedFile {
+  path: string;
+  bytes: number;
+  head: Buffer;
+}
+
+export function withHead(path: string): HeadedFile {
+  const { piece, size } = readPiece(path, 0, HEAD_BYTES);
+  return { path, bytes: size, head: piece };
 }
 
 /** The first pieces, until they are at least this long together, and then the whole stream again. */

@@ -30,6 +30,7 @@ const numberOf = (text: string | null | undefined): number | undefined =>
 
 /** The `name=value` folders of a path. Hive and Spark escape some characters in them with `%`. */
 export function folderValues(path: string): Record<string, string | null> {
+  if (!path.includes('=')) return {};
   const folders = [...path.matchAll(/(?<=^|\/)([^/=]+)=([^/]*)(?=\/)/g)];
   return Object.fromEntries(
     folders.map(([, name = '', value]) => [

@@ -32,6 +32,7 @@ const ABOUT_DATA = new RegExp(
 /** What operating systems, editors, npm and Spark leave beside data. */
 const STRAY =
   /(^|\/)(\.|~\$|(__MACOSX|node_modules)\/|_temporary\/|_(SUCCESS|started|committed)[^/]*$|(Thumbs\.db|desktop\.ini)$)/i;
+/** What an editor or a person has kept of an earlier state of a file. */
 const BACKUP =
   /~$|^#.*#$|\.(bak|backup|bkp|old|orig|save|sw[a-p]|te?mp)[-_.\d]*$|\.[a-z]+[-_ ](bak|backup|old|orig|copy)[-_.\d]*$/;
 /** `a (1).csv`, `a.csv.1`, `a - Copy.csv`, `Copy of a.csv`, `a.bak.csv` and a file synchroniser's conflicts. */
@@ -42,32 +43,30 @@ const NAMED_COPY =
 const nameOf = (path: string): string => unpackedName(posix.basename(path)).toLowerCase();
 
 /** Without the numbers that follow it in the parts of an export, as in `a.csv-00001`. */
-function extensionOf(path: string): string | undefined {
-  return /\.([a-z][a-z0-9]*|7z)[-_.\d]*$/.exec(nameOf(path))?.[1];
+function extensionOf(name: string): string | undefined {
+  return /\.([a-z][a-z0-9]*|7z)[-_.\d]*$/.exec(name)?.[1];
 }
 
 export const isStray = (path: string): boolean => STRAY.test(path);
 
-/** What an editor or a person has kept of an earlier state of a file. */
-const isBackup = (path: string): boolean => BACKUP.test(nameOf(path));
-
 /** A file with no extension, as the parts of an export often are, is in the first format. */
 export function formatOf<Format extends string>(path: string, formats: readonly Format[]): Format | undefined {
-  const extension = extensionOf(path);
-  if (isBackup(path)) return undefined;
-  if (extension === undefined) return /\d/.test(nameOf(path)) ? formats[0] : undefined;
+  const name = nameOf(path);
+  const extension = extensionOf(name);
+  if (BACKUP.test(name)) return undefined;
+  if (extension === undefined) return /\d/.test(name) ? formats[0] : undefined;
   return formats.find((format) => EXTENSIONS[format]?.test(extension));
 }
 
 /** Whether rows may be lost by leaving the file out. */
 export function looksLikeData(path: string): boolean {
-  const extension = extensionOf(path);
-  if (isBackup(path) || ABOUT_DATA.test(nameOf(path))) return false;
-  return extension === undefined || hasDataExtension(path);
+  const name = nameOf(path);
+  if (BACKUP.test(name) || ABOUT_DATA.test(name)) return false;
+  return extensionOf(name) === undefined || hasDataExtension(path);
 }
 
 export function hasDataExtension(path: string): boolean {
-  return [...Object.values(EXTENSIONS), OTHER_DATA].some((pattern) => pattern.test(extensionOf(path) ?? ''));
+  return [...Object.values(EXTENSIONS), OTHER_DATA].some((pattern) => pattern.test(extensionOf(nameOf(path)) ?? ''));
 }
 
 /** The path without the marks of a copy. */

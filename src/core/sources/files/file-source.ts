@@ -1,5 +1,4 @@
 // The source of a fileAsset: its files, from a folder, a bucket or a URL, as chunks.
-import { createHash } from 'node:crypto';
 import { digest } from '../../common/digest.js';
 import { listSome } from '../../common/errors.js';
 import { groupBy } from '../../common/group-by.js';
@@ -10,6 +9,7 @@ import type { Chunk, Source, SourceContext, SourceFile } from '../../define/sour
 import { instantOf, wallTimeAt, type Zone } from '../../define/zones.js';
 import { isUrl } from '../http/address.js';
 import { listUrl, openUrlFile, type UrlFile } from '../http/url-files.js';
+import { cutIntoChunks } from './chunks.js';
 import { folderValues } from './date-in-path.js';
 import { missingFiles } from './gaps.js';
 import { unpackedName } from './packing/compression.js';
@@ -51,31 +51,16 @@ export interface Selection extends Choice<Format> {
 
 type Listed = Pick<SourceFile, 'path' | 'size' | 'version'> & { archive?: string };
 
-const CHUNK_BYTES = 128_000_000;
-const MOST_CHUNKS = 512;
-
 const sizeOf = (files: readonly Listed[]): number => sum(files.map(({ size }) => size));
 
 /** A Delta table replaces its files at will, so there it is the partition that must not vanish. */
 const partOf = ({ path, tableColumns }: Pick<SourceFile, 'path' | 'tableColumns'>): string =>
   tableColumns ? `${path.replace(/[^/]*$/, '')}*.parquet` : unpackedName(path);
 
+/** It completes the object that it is given: copying thousands would be much of a listing's time. */
 function inputFile(file: SourceFile & { format: Format }, part = partOf(file)): InputFile {
-  const nulls = Object.fromEntries((file.tableColumns ?? []).map((column) => [column, null]));
-  return { ...file, part, values: { ...nulls, ...folderValues(file.path) } };
-}
-
-/** A file's name decides its chunk, so a new file changes one chunk and leaves the others built. */
-function split<File extends Listed>(files: readonly File[]): [id: string, files: File[]][] {
-  // With no chunk at all the table would not exist, and nor would those made from it.
-  if (files.length === 0) return [['files-1', []]];
-  const count = Math.min(MOST_CHUNKS, 2 ** Math.ceil(Math.log2(Math.max(1, sizeOf(files) / CHUNK_BYTES))));
-  const numberOf = ({ path, archive }: File): number => {
-    // Any archive but a zip is unpacked from its start, so each chunk with a member of it would pay for all before it.
-    const name = archive && !/\.zip$/i.test(archive) ? archive : path;
-    return count === 1 ? 1 : (createHash('sha256').update(name).digest().readUInt32BE() % count) + 1;
-  };
-  return groupBy(files, (file) => `files-${numberOf(file)}`);
+  const nulls = file.tableColumns && Object.fromEntries(file.tableColumns.map((column) => [column, null]));
+  return Object.assign(file, { part, values: { ...nulls, ...folderValues(file.path) } });
 }
 
 function chunksOf<File extends Listed>(
@@ -85,7 +70,7 @@ function chunksOf<File extends Listed>(
   contentOf: (files: File[], siblings: readonly File[]) => Pick<Chunk<FileChunk>, 'parts' | 'verify' | 'data'>,
 ): Chunk<FileChunk>[] {
   const ofPartition = (siblings: readonly File[], start?: number, keys?: Record<string, string>): Chunk<FileChunk>[] =>
-    split(siblings).map(([id, files]) => ({
+    cutIntoChunks(siblings).map(([id, files]) => ({
       id,
       time: start === undefined ? undefined : new Date(start),
       keys,

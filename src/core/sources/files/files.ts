@@ -9,7 +9,7 @@ import { assertNoSecret, isRemote, openStore, type StoreOptions } from '../../la
 import type { Store, StoredFile } from '../../lake/stores/store.js';
 import { type CurrentFile, currentFiles } from './delta-folders.js';
 import { isStray } from './file-names.js';
-import { withContentVersion } from './file-version.js';
+import { LocalFolder, localPathOf } from './file-version.js';
 import { changedError, type VerifiableFile } from './verify.js';
 
 const WILDCARD = /[*?[{]/;
@@ -53,10 +53,11 @@ async function singleObject(url: string, options: StoreOptions): Promise<{ store
 
 export function sourceFileOf(store: Store, file: StoredFile): SourceFile {
   const stream = () => store.stream(file.path);
-  if (!isRemote(store.url)) return { ...file, stream, localPath: join(store.url, file.path) };
+  const { path, size, version } = file;
+  if (!isRemote(store.url)) return { path, size, version, stream, localPath: localPathOf(store, path) };
   const localize = () =>
     store.localize([file.path]).then(({ paths, release }) => ({ path: paths[0] as string, release }));
-  return { ...file, stream, localize };
+  return { path, size, version, stream, localize };
 }
 
 /** A bucket is opened once, so that all its listings share the local copies of its archives. */
@@ -67,13 +68,13 @@ async function openOnce(folder: string, options: StoreOptions): Promise<Store> {
   return store;
 }
 
-/** A file that will be read, with a version that follows its content and a check that it stays as it is. */
-async function toRead(store: Store, { stored, ...named }: CurrentFile): Promise<VerifiableFile | undefined> {
+/** A file of a bucket or a Delta table that will be read, with a check that it stays as it is. */
+function toRead(store: Store, { stored, ...named }: CurrentFile): VerifiableFile {
   const file = { ...sourceFileOf(store, stored), ...named };
-  if (file.localPath && !file.tableColumns) return withContentVersion(file);
   async function assertUnchanged(): Promise<void> {
     const now = await store.stat(stored.path);
-    if (now?.version !== stored.version) throw changedError(stored.path, !now);
+    if (file.tableColumns ? now?.size !== stored.size : now?.version !== stored.version)
+      throw changedError(stored.path, !now);
   }
   // A Delta table never gives two files one name.
   return { ...file, version: file.tableColumns ? String(file.size) : file.version, assertUnchanged };
@@ -92,7 +93,8 @@ export async function listSourceFiles(
   const opened = await openOnce(folder, options);
   // A lake inside its own source would be read back into itself.
   const lake = options.lake?.startsWith(`${opened.url}/`) && `${options.lake.slice(opened.url.length + 1)}/`;
-  const listed = (await opened.list('')).filter(({ path }) => !lake || !path.startsWith(lake));
+  const local = isRemote(folder) ? undefined : new LocalFolder(opened);
+  const listed = (await (local?.list() ?? opened.list(''))).filter(({ path }) => !lake || !path.startsWith(lake));
   const { store, files } =
     listed.length === 0 && isRemote(folder)
       ? await singleObject(opened.url, options)
@@ -102,9 +104,12 @@ export async function listSourceFiles(
     files,
     (path) => matches(path) && isRead(path),
   );
-  const described = current
-    .filter(({ path }) => matches(path))
-    .sort((a, b) => (a.path < b.path ? -1 : 1))
-    .map((file) => (isRead(file.path) ? toRead(store, file) : sourceFileOf(store, file.stored)));
-  return (await Promise.all(described)).filter((file) => file !== undefined);
+  const [described, toHash]: [VerifiableFile[], SourceFile[]] = [[], []];
+  for (const file of current.filter(({ path }) => matches(path))) {
+    if (!isRead(file.path)) described.push(sourceFileOf(store, file.stored));
+    else if (local && !file.tableColumns) toHash.push(sourceFileOf(store, file.stored));
+    else described.push(toRead(store, file));
+  }
+  const hashed = local && toHash.length > 0 ? await local.withVersions(toHash) : [];
+  return [...described, ...hashed].sort((a, b) => (a.path < b.path ? -1 : 1));
 }

@@ -38,8 +38,11 @@ export async function listFiles(
   isInRange: (path: string) => boolean = () => true,
 ): Promise<ListedFiles> {
   const isArchive = (path: string): boolean => ARCHIVE_EXTENSION.test(path) && !isStray(path);
+  const verdicts = new Map<string, boolean>();
+  const isWantedPath = (path: string): boolean =>
+    verdicts.get(path) ?? (verdicts.set(path, isWanted(path)).get(path) as boolean);
   const listed: VerifiableFile[] = await context.files(
-    (path) => isArchive(path) || (isWanted(path) && isInRange(path)),
+    (path) => isArchive(path) || (isWantedPath(path) && isInRange(path)),
   );
   const loose = listed.filter(({ path }) => !isArchive(path));
   const members: Member[][] = [];
@@ -56,7 +59,7 @@ export async function listFiles(
   }
   for (const reason of unopened) context.report({ code: 'skippedFiles', message: `It cannot open ${reason}` });
 
-  const wanted = ({ path }: SourceFile): boolean => isWanted(path);
+  const wanted = ({ path }: SourceFile): boolean => isWantedPath(path);
   const { kept, repeated } = await withoutRepeats(loose.filter(wanted), members.flat().filter(wanted));
   if (repeated.length > 0) {
     const archives = [...new Set(repeated.map(({ archive }) => archive))];

@@ -1,14 +1,11 @@
 // Caches of what listings learn from files' content, so that a listing with nothing new reads almost nothing.
-import { mkdir, readFile, writeFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
-import { digest } from '../../common/digest.js';
 import type { SourceFile } from '../../define/source.js';
+import { readCache, writeCache } from './disk-cache.js';
 
 /** Of values, and of the items of those that are lists. */
 const MOST_REMEMBERED = 200_000;
 /** A file up to this size is as quick to read again as its entry in the cache would be. */
-export const SMALL_FILE_BYTES = 16_384;
+const SMALL_FILE_BYTES = 16_384;
 
 const remembered = new Map<string, { value: unknown; weight: number; file: SourceFile }>();
 let totalWeight = 0;
@@ -43,7 +40,7 @@ export async function rememberFor<T>(
   return value;
 }
 
-/** The same for a value that is JSON, in the user's cache folder. Where that cannot be used, the file is read again. */
+/** The same for a value that is JSON, in the user's cache folder. */
 export async function rememberOnDisk<T>(
   file: SourceFile,
   question: string,
@@ -51,17 +48,10 @@ export async function rememberOnDisk<T>(
 ): Promise<T> {
   if (!isStored(file) || file.size <= SMALL_FILE_BYTES) return read(file);
   const version = `${file.size} ${file.version}`;
-  const name = digest([question, file.localPath ?? file.path]);
-  const entry = (): string => join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ingot', 'files', name);
-  const load = async (): Promise<{ version: string; value: T }> => JSON.parse(await readFile(entry(), 'utf8'));
-  const known = await load().catch(() => undefined);
+  const key = [question, file.localPath ?? file.path];
+  const known = await readCache<{ version: string; value: T }>(key);
   if (known?.version === version) return known.value;
-
   const value = await read(file);
-  const save = async (): Promise<void> => {
-    await mkdir(dirname(entry()), { recursive: true });
-    await writeFile(entry(), JSON.stringify({ version, value }));
-  };
-  await save().catch(() => {});
+  await writeCache(key, { version, value });
   return value;
 }

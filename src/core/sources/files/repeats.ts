@@ -66,6 +66,7 @@ export async function withoutRepeats(
   loose: readonly SourceFile[],
   allMembers: readonly Member[],
 ): Promise<{ kept: (SourceFile & { rival?: string })[]; repeated: Member[] }> {
+  if (allMembers.length === 0) return { kept: [...loose], repeated: [] };
   const twinArchives = groupBy(allMembers, ({ archive, name, version }) => `${stemOf(archive)}/${name}/${version}`);
   // The archive with the plainest name is the one that was there first.
   const members = twinArchives.map(([, twins]) => twins.sort((a, b) => a.path.length - b.path.length)[0] as Member);

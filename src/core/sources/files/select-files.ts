@@ -30,6 +30,7 @@ export function matcher(pattern: string | RegExp | undefined): (path: string) =>
       ? picomatch([`**/${pattern}`, `**/${pattern}/**`], { nocase: true })
       : (path: string) => path.search(pattern) >= 0;
   return (path) => {
+    if (matches(path)) return true;
     const archive = path.match(/[^/]+(?=\/)/g)?.find((folder) => ARCHIVE_EXTENSION.test(folder));
     const folders = archive ? [`${archive.replace(ARCHIVE_EXTENSION, '')}/`, ''] : [];
     return [path, ...folders.map((folder) => path.replace(`${archive}/`, () => folder))].some(
@@ -59,15 +60,16 @@ async function withoutCopies(files: readonly ListedFile[], key: string, context:
   const same: string[] = [];
   const doubled: string[] = [];
   const skipped = files.flatMap(({ path, rival }) => (rival ? `${path} for ${rival}` : []));
-  const kept = new Set<ListedFile>();
+  const leftOut = new Set<ListedFile>();
   const candidates = files.filter(({ rival }) => !rival);
   const names = new Set(candidates.map(({ path }) => unpackedName(path)));
   const familyOf = ({ path }: ListedFile): string => {
     const [name, original] = [unpackedName(path), originalOf(unpackedName(path))];
     // Without their original, `a.csv.1` and `a.csv.2` are parts, but `a (1).csv` and `a (2).csv` are still downloads.
-    return names.has(original) || /\(\d+\)/.test(name) ? original : name;
+    return original === name || names.has(original) || /\(\d+\)/.test(name) ? original : name;
   };
   for (const [, group] of groupBy(candidates, familyOf)) {
+    if (group.length === 1) continue;
     // The original has the shortest name, and a file that is not packed a shorter one than a packed one.
     group.sort((a, b) => unpackedName(a.path).length - unpackedName(b.path).length || a.path.length - b.path.length);
     const distinct: ListedFile[] = [];
@@ -80,7 +82,7 @@ async function withoutCopies(files: readonly ListedFile[], key: string, context:
       else distinct.push(file);
     }
     doubled.push(...distinct.slice(1).map(({ path }) => `${path} as well as ${distinct[0]?.path}`));
-    for (const file of distinct) kept.add(file);
+    for (const file of group) if (!distinct.includes(file)) leftOut.add(file);
   }
   if (same.length > 0) context.notify(`${key} reads another copy in place of ${listSome(same)}.`);
   if (skipped.length > 0) {
@@ -91,7 +93,7 @@ async function withoutCopies(files: readonly ListedFile[], key: string, context:
     const message = `It reads ${listSome(doubled)}. They are named as copies and differ, so rows may be doubled`;
     context.report({ code: 'duplicateFiles', count: doubled.length, message, remedy: 'remove or rename the copy' });
   }
-  return files.filter((file) => kept.has(file));
+  return candidates.filter((file) => !leftOut.has(file));
 }
 
 function noFilesError({ key, formats, files }: Choice<string>, listed: ListedFiles, { location }: Context): UsageError {
@@ -158,5 +160,5 @@ export async function selectFiles<Format extends string>(
   const empty = files.filter(({ size }) => size === 0).map(({ path }) => path);
   if (empty.length > 0) context.notify(`${key} finds nothing in ${listSome(empty)}: 0 bytes.`);
   if (listed.files.length === 0) context.notify(`The source has no files for ${key}.`);
-  return files.map((file) => ({ ...file, format: formatOf(file.path, formats) as Format }));
+  return files.map((file) => Object.assign({ format: formatOf(file.path, formats) as Format }, file));
 }

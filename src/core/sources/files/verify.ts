@@ -3,10 +3,11 @@ import { existsSync } from 'node:fs';
 import pLimit from 'p-limit';
 import { DataError } from '../../common/errors.js';
 import type { Chunk, SourceContext, SourceFile } from '../../define/source.js';
+import { mapInBatches } from './in-batches.js';
 
 export interface VerifiableFile extends SourceFile {
   /** Throws a DataError unless the file is as it was listed. */
-  assertUnchanged?: (() => Promise<void>) | undefined;
+  assertUnchanged?: (() => void | Promise<void>) | undefined;
 }
 
 const CHECKS_AT_ONCE = 16;
@@ -18,19 +19,21 @@ export function changedError(path: string, isGone: boolean): DataError {
 export async function verifyFiles(files: readonly VerifiableFile[]): Promise<void> {
   const limit = pLimit(CHECKS_AT_ONCE);
   // The members of an archive share its check.
-  const checks = new Set(files.flatMap(({ assertUnchanged }) => assertUnchanged ?? []));
-  await Promise.all([...checks].map((check) => limit(check)));
+  const checks = new Map(files.map(({ assertUnchanged, localPath }) => [assertUnchanged, localPath]));
+  await mapInBatches([...checks], ([check, localPath]) => check && (localPath ? check() : limit(check)));
 }
 
 /** Whether any of a listing's files that are read has been changed. A bucket is listed again, which takes fewer requests. */
 export async function haveChanged(listed: readonly VerifiableFile[], list: SourceContext['files']): Promise<boolean> {
   const read = listed.filter((file) => file.assertUnchanged && !file.tableColumns);
   if (read.every(({ localPath }) => localPath)) {
-    const present = read.filter(({ localPath = '' }) => existsSync(localPath));
-    return verifyFiles(present).then(
-      () => false,
-      () => true,
-    );
+    const passes = (files: readonly VerifiableFile[]): Promise<boolean> =>
+      verifyFiles(files).then(
+        () => true,
+        () => false,
+      );
+    // A file that is gone was read before it went.
+    return !(await passes(read)) && !(await passes(read.filter(({ localPath = '' }) => existsSync(localPath))));
   }
   const versions = new Map((await list(() => false)).map(({ path, version }) => [path, version]));
   return read.some(({ path, version }) => (versions.get(path) ?? version) !== version);
@@ -53,6 +56,7 @@ function filesIn(data: unknown, byPath: ReadonlyMap<string, VerifiableFile>): Ve
 
 /** Gives each chunk that has no `verify` one for the files in its data. */
 export function withVerification(chunks: readonly Chunk[], listed: readonly VerifiableFile[]): Chunk[] {
+  if (chunks.every(({ verify }) => verify)) return [...chunks];
   const byPath = new Map(listed.flatMap((file) => [file.path, file.localPath ?? file.path].map((at) => [at, file])));
   if (byPath.size === 0) return [...chunks];
   return chunks.map((chunk) => ({ verify: () => verifyFiles(filesIn(chunk.data, byPath)), ...chunk }));

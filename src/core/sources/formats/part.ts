@@ -1,5 +1,6 @@
 // One file of a chunk, from its bytes to the layout by which DuckDB scans its fields.
 import type { Database } from '../../engine/session.js';
+import { HEAD_BYTES, withHead } from '../files/bytes.js';
 import type { InputFile } from '../files/file-source.js';
 import type { Facts } from './convert/conventions.js';
 import { type Reject, Unreadable } from './faults.js';
@@ -8,11 +9,11 @@ import type { Layout } from './layout.js';
 import type { Shape, Target } from './shape.js';
 import { RecordLocator, type RecordSink, RecordStager } from './sinks.js';
 import { splitCsv } from './split/csv.js';
-import { HEAD_BYTES, type Split, type SplitJob } from './split/job.js';
+import type { Split, SplitJob } from './split/job.js';
 import { splitJson } from './split/json.js';
 import { splitParquet } from './split/parquet.js';
 import type { Staging } from './staging.js';
-import type { LocalText } from './text/local-text.js';
+import type { LocalFile, LocalText } from './text/local-text.js';
 
 const SPLITTERS: Record<InputFile['format'], (job: SplitJob, db: Database) => Promise<Split>> = {
   csv: splitCsv,
@@ -49,12 +50,19 @@ export class Part {
   /** The keys of its fields that no column reads, if it lacks a column. */
   otherKeys: readonly string[] = [];
 
+  readonly local: Omit<LocalFile, 'head'> & Partial<Pick<LocalText, 'damage'>>;
+  /** Kept only until the file has been opened. */
+  #head: Buffer | undefined;
+
   constructor(
     readonly number: number,
     readonly file: InputFile,
-    readonly local: Pick<LocalText, 'path' | 'bytes' | 'release'> & Partial<LocalText>,
+    { head, ...local }: LocalFile,
     readonly splitting: Splitting,
-  ) {}
+  ) {
+    this.local = local;
+    this.#head = head;
+  }
 
   get path(): string {
     return this.split.path ?? this.local.path;
@@ -74,10 +82,18 @@ export class Part {
     return Object.entries(this.file.values).find(([name]) => this.splitting.shape.match(name)?.target === target)?.[1];
   }
 
-  /** Finds the layout from the start of the file if it can, and otherwise stages the file. */
-  async open(): Promise<void> {
+  /**
+   * Finds the layout from the start of the file if it can, and otherwise stages the file. So it does with one of many
+   * small files: all its records are in its start, and DuckDB would only open it to split them again.
+   */
+  async open(isOneOfMany: boolean): Promise<void> {
     const { format } = this.file;
-    if (format === 'xml' || format === 'xlsx') return this.stage();
+    const isSmallText = this.isHeadWhole && format !== 'parquet';
+    await (format === 'xml' || format === 'xlsx' || (isOneOfMany && isSmallText) ? this.stage() : this.#findLayout());
+    this.#head = undefined;
+  }
+
+  async #findLayout(): Promise<void> {
     const { heads, layouts } = this.splitting;
     const layout = await this.#split(heads, true);
     if (!layout || this.rejects.length > 0 || this.isEmpty) return this.stage();
@@ -106,7 +122,17 @@ export class Part {
   async #run(sink: RecordSink, isHeadOnly: boolean): Promise<Split> {
     const { options, db, scratch, progress } = this.splitting;
     const { path, bytes } = this.local;
-    const job = { path, bytes, scratch, options, sink, isHeadOnly, progress: (share: number) => progress(this, share) };
+    const head = this.#head ?? withHead(path).head;
+    const job = {
+      path,
+      bytes,
+      head,
+      scratch,
+      options,
+      sink,
+      isHeadOnly,
+      progress: (share: number) => progress(this, share),
+    };
     try {
       return bytes === 0 ? {} : await SPLITTERS[this.file.format](job, db);
     } catch (error) {
@@ -117,7 +143,7 @@ export class Part {
   async #split(staging: Staging, isHeadOnly: boolean): Promise<Layout | undefined> {
     const { shape } = this.splitting;
     let layout: Layout | undefined;
-    const [fields, start] = [this.#newFields(), staging.flush()];
+    const [fields, start] = [this.#newFields(), staging.length];
     do {
       if (fields.isOutdated) staging.truncate(start);
       fields.isOutdated = false;

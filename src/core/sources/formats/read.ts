@@ -1,7 +1,9 @@
 // Reads the files of one chunk: unpack and decode each, split it into fields, and convert those in SQL.
+import { setImmediate } from 'node:timers/promises';
 import type { Finding } from '../../common/diagnostics.js';
 import type { TransformContext } from '../../define/model.js';
 import { type Sql, sql } from '../../engine/sql.js';
+import { cutIntoChunks } from '../files/chunks.js';
 import type { FileChunk, InputFile } from '../files/file-source.js';
 import {
   type Conventions,
@@ -21,7 +23,7 @@ import type { Shape } from './shape.js';
 import type { RecordOptions } from './split/job.js';
 import { isAboutData, verifyParquet } from './split/parquet.js';
 import { Staging } from './staging.js';
-import { localFile, localText } from './text/local-text.js';
+import { type LocalFile, localFile, localText } from './text/local-text.js';
 
 /** Files are fetched several at a time: with thousands of small ones, the waiting is most of the work. */
 const FILES_AHEAD = 32;
@@ -52,6 +54,7 @@ class ChunkReader {
   readonly parts: Part[] = [];
   readonly #splitting: Splitting;
   #orderOfSiblings: DateOrder | undefined;
+  #listPaths: ReadonlySet<string> = new Set();
   /** The query that last failed, which is not worth running again. */
   #failed: string | undefined;
 
@@ -78,7 +81,7 @@ class ChunkReader {
 
   async open(): Promise<void> {
     const { chunk, scratch, signal } = this.context;
-    const fetch = (file: InputFile): Promise<Part['local']> => {
+    const fetch = (file: InputFile): Promise<LocalFile> => {
       if (file.format === 'parquet' || file.format === 'xlsx') return localFile(file, { scratch, signal });
       const salvage = { keepCorrupt: this.options.keepCorrupt, keepCutLine: file.format === 'json' };
       return localText(file, { scratch, signal, encoding: chunk.encoding, ...salvage });
@@ -93,8 +96,10 @@ class ChunkReader {
       for (const local of fetched) if (local.status === 'rejected') throw local.reason;
       for (const part of this.parts.slice(first)) {
         this.#splitting.progress(part, 0);
-        await part.open();
+        await part.open(chunk.files.length > FILES_AHEAD);
       }
+      // Local files are read on this thread, which must also send heartbeats.
+      await setImmediate();
     }
     if (new Set(this.#unnumbered.map(({ layout }) => layout.key)).size > MOST_LAYOUTS) await this.#stage();
   }
@@ -115,6 +120,7 @@ class ChunkReader {
       (await this.#attempt(() => this.#surveyWhole().then(() => this.#writeAll(write)))) ??
       (await this.#attempt(() => this.#writeInPlace(write))) ??
       (await this.#writeRepaired(write));
+    await this.#findListPaths();
     const rejects = this.#withOtherRejects(unconverted);
     const hasRejects = new Set(rejects.map(({ file }) => file));
     return {
@@ -211,18 +217,34 @@ class ChunkReader {
     return rejects;
   }
 
-  /** The order of day and month that the partition's files prove, if they agree. */
-  async #provedOrder(): Promise<DateOrder | undefined> {
+  /** The chunk's files, and then those of each other chunk of the partition, for as long as more are asked for. */
+  async *#withSiblings(): AsyncGenerator<readonly Part[]> {
+    yield this.parts;
     const { chunk } = this.context;
     const own = new Set(chunk.files.map(({ path }) => path));
-    const files = chunk.siblings.filter(({ path }) => !own.has(path));
-    const context = { ...this.context, chunk: { ...chunk, files }, progress() {} };
-    const others = await withReader(this.options, context, async (reader) => {
-      await reader.surveyStaged();
-      return reader.parts;
-    });
-    const orders = DATE_ORDERS.filter((order) => [...this.parts, ...others].some(({ facts }) => facts.has(order)));
-    return orders.length === 1 ? orders[0] : undefined;
+    const others = chunk.siblings.filter(({ path }) => !own.has(path));
+    for (const [, files] of others.length > 0 ? cutIntoChunks(others) : []) {
+      const context = { ...this.context, chunk: { ...chunk, files }, progress() {} };
+      yield await withReader(this.options, context, (reader) => reader.surveyStaged().then(() => reader.parts));
+    }
+  }
+
+  /** The order of day and month, from the first chunk whose files prove one, if they agree. */
+  async #provedOrder(): Promise<DateOrder | undefined> {
+    for await (const parts of this.#withSiblings()) {
+      const orders = DATE_ORDERS.filter((order) => parts.some(({ facts }) => facts.has(order)));
+      if (orders.length > 0) return orders.length === 1 ? orders[0] : undefined;
+    }
+    return undefined;
+  }
+
+  /** Finds where wrappers have records, which tells an empty page from a record. */
+  async #findListPaths(): Promise<void> {
+    const hasDoubt = this.parts.some(({ split }) => split.emptyPages?.length);
+    for await (const parts of hasDoubt ? this.#withSiblings() : []) {
+      this.#listPaths = new Set(parts.flatMap(({ split }) => split.listPaths ?? []));
+      if (this.#listPaths.size > 0) return;
+    }
   }
 
   /** The files in groups that one query reads by the same conventions. Fails on a file that is ambiguous as a whole. */
@@ -275,9 +297,8 @@ class ChunkReader {
 
   /** All rejects, in the order of the files and their lines. Fails past the limit. */
   #withOtherRejects(unconverted: readonly FileReject[]): ReadResult['rejects'] {
-    const listPaths = new Set(this.parts.flatMap(({ split }) => split.listPaths ?? []));
     const others = this.parts.flatMap(({ number, rejects, split, local }) => {
-      const pages = (split.emptyPages ?? []).filter(({ paths }) => !paths.some((path) => listPaths.has(path)));
+      const pages = (split.emptyPages ?? []).filter(({ paths }) => !paths.some((path) => this.#listPaths.has(path)));
       const damage = (local.damage ?? []).filter(({ isKept }) => !isKept);
       // Each lost line counts against what the asset allows.
       const lost = damage.flatMap(({ line, lines, reason, text }) =>

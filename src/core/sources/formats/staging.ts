@@ -23,7 +23,9 @@ export class Staging {
   readonly #path: string;
   readonly #descriptor: number;
   #buffer = '';
+  /** Of the file, and of the buffer. */
   #bytes = 0;
+  #heldBytes = 0;
   #longest = 0;
 
   constructor(folder: string, { targets }: Shape) {
@@ -35,7 +37,7 @@ export class Staging {
       types: targets.map(() => JSON_TEXT),
       hasLines: true,
       scan: (files) => {
-        this.flush();
+        this.#flush();
         return sql`SELECT file, line, text, false AS is_irregular, ${sql.join(cells)}
           FROM read_json(${sql.paths([this.#path])}, format = 'newline_delimited', hive_partitioning = false,
             maximum_object_size = ${Math.max(SMALLEST_OBJECT_LIMIT, 3 * this.#longest)},
@@ -49,22 +51,26 @@ export class Staging {
     const json = wellFormed(withoutRepeatMarks(JSON.stringify(record)));
     this.#longest = Math.max(this.#longest, json.length);
     this.#buffer += `${json}\n`;
-    if (this.#buffer.length >= BUFFER_LENGTH) this.flush();
+    this.#heldBytes += Buffer.byteLength(json) + 1;
+    if (this.#buffer.length >= BUFFER_LENGTH) this.#flush();
   }
 
-  /** Writes what is held, and gives the length of the file. */
-  flush(): number {
+  get length(): number {
+    return this.#bytes + this.#heldBytes;
+  }
+
+  #flush(): void {
     const bytes = Buffer.from(this.#buffer);
     for (let at = 0; at < bytes.length; ) at += writeSync(this.#descriptor, bytes, at, undefined, this.#bytes + at);
-    this.#buffer = '';
+    [this.#buffer, this.#heldBytes] = ['', 0];
     this.#bytes += bytes.length;
-    return this.#bytes;
   }
 
-  /** Discards the records that were added since `flush` gave this length. */
+  /** Discards the records that were added since it had this `length`. */
   truncate(length: number): void {
+    this.#flush();
     ftruncateSync(this.#descriptor, length);
-    [this.#buffer, this.#bytes] = ['', length];
+    this.#bytes = length;
   }
 
   remove(): void {

@@ -52,23 +52,28 @@ test('a file is loaded again when its content changes, and only then', async (t)
   t.deepEqual((await lake.backfill(table, {}, { source: [copy] })).built, []);
 });
 
-test.serial('a large file is hashed once, and again after a write that keeps its size and time', async (t) => {
-  const cache = tempFolder(t);
-  const { XDG_CACHE_HOME = '' } = process.env;
-  process.env.XDG_CACHE_HOME = cache;
-  t.teardown(() => Object.assign(process.env, { XDG_CACHE_HOME }));
-  const folder = folderOf(t, { 'a.csv': 'a'.repeat(100_000), 'b.csv': 'b'.repeat(100_000) });
-  const versionOf = async () => (await listSourceFiles(folder, {}, (path) => path === 'a.csv'))[0].version;
-  await sleep(2100);
-  const before = await versionOf();
-  const entries = readdirSync(join(cache, 'ingot/files')).map((name) => join(cache, 'ingot/files', name));
-  t.is(entries.length, 1);
-  writeFileSync(entries[0], readFileSync(entries[0], 'utf8').replace(before, 'from the cache'));
-  t.is(await versionOf(), 'from the cache');
-  writeOld(join(folder, 'a.csv'), 'c'.repeat(100_000));
-  await sleep(2100);
-  t.false([before, 'from the cache'].includes(await versionOf()));
-});
+test.serial(
+  'a file is hashed once, and again after a write that keeps its size and time, and the cache is pruned',
+  async (t) => {
+    const cache = tempFolder(t);
+    const { XDG_CACHE_HOME = '' } = process.env;
+    process.env.XDG_CACHE_HOME = cache;
+    t.teardown(() => Object.assign(process.env, { XDG_CACHE_HOME }));
+    const folder = folderOf(t, { 'a.csv': 'a'.repeat(100_000), 'b.csv': 'b'.repeat(100_000) });
+    const versionOf = async () => (await listSourceFiles(folder, {}, (path) => path === 'a.csv'))[0].version;
+    await sleep(2100);
+    writeOld(join(cache, 'ingot/files/unused for years'), '{}');
+    const before = await versionOf();
+    const names = readdirSync(join(cache, 'ingot/files')).filter((name) => name !== 'pruned');
+    const entries = names.map((name) => join(cache, 'ingot/files', name));
+    t.is(entries.length, 1);
+    writeFileSync(entries[0], readFileSync(entries[0], 'utf8').replace(before, 'from the cache'));
+    t.is(await versionOf(), 'from the cache');
+    writeOld(join(folder, 'a.csv'), 'c'.repeat(100_000));
+    await sleep(2100);
+    t.false([before, 'from the cache'].includes(await versionOf()));
+  },
+);
 
 test('a loaded file that has no bytes stops the run like one that is gone', async (t) => {
   const { write, run, ids } = setUp(t, { '2024-01.csv': csv(1, 2), '2024-01-empty.csv': '' }, byMonth);

@@ -1,6 +1,10 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { isDeepStrictEqual } from 'node:util';
 import test from 'ava';
+import fc from 'fast-check';
+import { cutIntoChunks } from '../../../../src/core/sources/files/chunks.js';
 import { byKey, fileAsset, monthly, sql } from '../../../../src/index.js';
 import { filesIn } from '../../../support/ingot.js';
 import { createLake } from '../../../support/local-run.js';
@@ -78,18 +82,45 @@ test('currencies are compared across chunks and partitions', async (t) => {
   t.is((await lake.backfill(table({ mixedCurrencies: true }))).allowedCount, 1);
   writeOld(join(source, '2024-02.csv'), 'amount\nUSD 7\n');
   t.like(await lake.backfill(table()), { failures: [], allowedCount: 0 });
+  for (let id = 0; id < 2000; id++) writeOld(join(source, `x/2024-02/${id}.csv`), 'amount\n£1\n');
+  t.regex((await lake.backfill(table())).failures[0].message, /amount mix \$, £/);
 });
 
-test('large folders are split, and a new file changes one chunk', async (t) => {
-  const versions = async (count) => {
-    const files = Array.from({ length: count }, (_, index) => ({ path: `${index}.json`, size: 1e7, version: '1' }));
-    const chunks = await openTable(t, things(), 'in').list({ files: async () => files });
-    t.is(chunks.flatMap(({ parts }) => parts).length, count);
-    return chunks.map(({ version }) => version);
+test('chunks are cut by bytes and by files, and a new file changes only the one that it falls in', (t) => {
+  const file = fc.record({ path: fc.stringMatching(/^[ab0-9/é😀]{1,6}$/u), size: fc.constantFrom(0, 1e6, 3e7, 2e8) });
+  const files = fc.uniqueArray(file, { minLength: 2, maxLength: 80, size: 'max', selector: ({ path }) => path });
+  const property = fc.property(files, (all) => {
+    const [before, after] = [cutIntoChunks(all.slice(1)), cutIntoChunks(all)];
+    const pathsOf = (some) => some.map(({ path }) => path).sort();
+    t.deepEqual(pathsOf(after.flatMap(([, own]) => own)), pathsOf(all));
+    t.true(after.every(([, own]) => own.length === 1 || own.reduce((sum, { size }) => sum + size, 0) <= 128e6));
+    t.true(before.filter((chunk) => !after.some((other) => isDeepStrictEqual(chunk, other))).length <= 1);
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
+  const cut = (count, size) => cutIntoChunks(Array.from({ length: count }, (_, id) => ({ path: `${id}.json`, size })));
+  t.true(cut(20_000, 100).every(([, own]) => own.length <= 2000));
+  t.true(cut(3000, 2e8).length <= 512);
+});
+
+test('what one chunk leaves open is settled by the others of its partition', async (t) => {
+  const read = async (contents, options) => {
+    // Each claims a chunk's worth of bytes.
+    const listed = contents.map((text, id) => ({
+      path: `${id}.json`,
+      size: 1e8,
+      version: '1',
+      stream: async () => Readable.from([Buffer.from(text)]),
+    }));
+    return openTable(t, things(options), 'in').rows({ files: async () => listed });
   };
-  const [before, after] = [await versions(80), await versions(81)];
-  t.is(after.length, 8);
-  t.is(after.filter((version) => !before.includes(version)).length, 1);
+  t.deepEqual(await read(['{"day":"3/4/2020"}', '{"day":"25/4/2020"}'], { columns: { day: 'date' } }), [
+    { day: new Date('2020-04-03') },
+    { day: new Date('2020-04-25') },
+  ]);
+  const pages = ['{"status":"ok","items":[]}', '{"status":"ok","items":[{"id":1,"status":"paid","total":2}]}'];
+  t.deepEqual(await read(pages, { columns: { id: 'long', status: 'string', total: 'long' } }), [
+    { id: 1n, status: 'paid', total: 2n },
+  ]);
 });
 
 test("a skipped file fails the asset, unless it is another asset's, out of the range or allowed", async (t) => {
@@ -131,11 +162,11 @@ test('a datePattern places the files of an asset', async (t) => {
 });
 
 test('a file that vanishes from among many stops the run, though the log does not name them', async (t) => {
-  const songs = Array.from({ length: 1000 }, (_, id) => [`song-${id}.json`, `{"id":${id}}`]);
+  const songs = Array.from({ length: 2500 }, (_, id) => [`song-${id}.json`, `{"id":${id}}`]);
   const source = folderOf(t, Object.fromEntries(songs));
   const [lake, table] = [createLake(t, { source: [source] }), things()];
   await lake.backfill(table);
-  t.deepEqual(await lake.rows(table, sql`count(*)`), ['1000']);
+  t.deepEqual(await lake.rows(table, sql`count(*)`), ['2500']);
   const log = join(lake.path, 'test/bronze/things/_delta_log');
   t.false(filesIn(log).some((file) => readFileSync(join(log, file), 'utf8').includes('song-999')));
   rmSync(join(source, 'song-7.json'));

@@ -2,7 +2,7 @@
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import type { SourceFile } from '../../../define/source.js';
-import { peek, readHead, readLocal } from '../bytes.js';
+import { peek, readAt, readLocal } from '../bytes.js';
 import { list7z } from './7z.js';
 import { unpacked } from './compression.js';
 import type { ArchiveEntry, ReadArchive } from './entry.js';
@@ -25,7 +25,7 @@ const TAR_MARK = { offset: 257, text: 'ustar' };
 
 /** The format of a local archive, by its first bytes. A tar may be packed. Gives nothing for any other file. */
 export async function archiveFormatAt(path: string): Promise<keyof typeof LISTERS | undefined> {
-  const start = (await readHead(path, 6)).toString('hex');
+  const start = readAt(path, 0, 6).toString('hex');
   if (/^504b(0304|0506)/.test(start)) return 'zip';
   if (start === '377abcaf271c') return '7z';
   const end = TAR_MARK.offset + TAR_MARK.text.length;

@@ -1,5 +1,5 @@
 import { appendFile, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { readHead, readLocal } from '../bytes.js';
+import { readAt, readLocal } from '../bytes.js';
 import { type Compression, compressionOf, decompress, MOST_LAYERS, SIGNATURE_BYTES } from './compression.js';
 import { CutShort, isDamage } from './errors.js';
 import { type Fault, recoverGzip } from './gzip-recovery.js';
@@ -33,7 +33,7 @@ export async function recover(packedPath: string, textPath: string, signal: Abor
   const layerPath = `${textPath}.layer`;
   let faults: Fault[] = [];
   for (let [layer, from] = [0, packedPath]; layer < MOST_LAYERS; layer++, from = textPath) {
-    const compression = compressionOf(await readHead(from, SIGNATURE_BYTES));
+    const compression = compressionOf(readAt(from, 0, SIGNATURE_BYTES));
     if (!compression) break;
     try {
       const inner = await recoverLayer(from, compression, layerPath, signal);

@@ -7,7 +7,7 @@ import { pipeline } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import { codeOf, messageOf } from '../../../common/errors.js';
 import type { SourceFile } from '../../../define/source.js';
-import { BLOCK_BYTES, type Bytes, readHead, readLocal, readRange } from '../bytes.js';
+import { BLOCK_BYTES, type Bytes, readAt, readLocal, readRange } from '../bytes.js';
 import { rememberOnDisk } from '../remembered.js';
 import { compressionOf, SIGNATURE_BYTES, unpacked } from './compression.js';
 import type { ArchiveEntry, ReadArchive } from './entry.js';
@@ -104,7 +104,7 @@ function readerOfPacked(read: ReadArchive): (member: Stored) => AsyncIterable<Bu
 }
 
 export async function listTar(path: string, read: ReadArchive, archive: SourceFile): Promise<ArchiveEntry[]> {
-  const contentOf = compressionOf(await readHead(path, SIGNATURE_BYTES))
+  const contentOf = compressionOf(readAt(path, 0, SIGNATURE_BYTES))
     ? readerOfPacked(read)
     : ({ start, size }: Stored) => read((local) => readRange(local, start, start + size));
   const members = await rememberOnDisk(archive, 'tar members', () => scan(path));

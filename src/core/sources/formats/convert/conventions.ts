@@ -127,7 +127,8 @@ export function conventionsOf(facts: Facts, clues: Clues): Conventions {
   const mark = only && decimal && only !== decimal ? undefined : (only ?? decimal);
   const wholeMark = mark ?? (marks.length === 0 && !hasSemicolons ? 'point' : undefined);
   return {
-    ...shared,
+    currencies: shared.currencies,
+    timeForms: shared.timeForms,
     marks,
     fractionMark: mark ?? (isSurveyed && !mayGroupByPoints(facts, marksOfChunk) ? wholeMark : undefined),
     wholeMark,

@@ -1,12 +1,13 @@
 // The first records of a file of text or a workbook, when there is no table yet to say which they are.
 import { groupBy } from '../../../common/group-by.js';
+import { HEAD_BYTES, readAt } from '../../files/bytes.js';
 import { looksLikeNumber } from '../convert/numbers.js';
 import { looksLikeTime } from '../convert/times.js';
 import type { Members } from '../fields.js';
 import { RecordFinder } from '../json/record-finder.js';
 import { delimitersOf, sampleRows } from '../split/csv-dialect.js';
 import { type Cells, isBlank } from '../split/grid.js';
-import { HEAD_BYTES, type RecordOptions, readAt } from '../split/job.js';
+import type { RecordOptions } from '../split/job.js';
 import { listsIn, type Parsed, SYNTAX, USUAL_LISTS } from '../split/json-records.js';
 import { entriesOf, isObject } from '../split/json-values.js';
 import { mergesOf, valueIn } from '../split/sheet.js';

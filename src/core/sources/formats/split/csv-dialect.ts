@@ -1,7 +1,8 @@
+import { HEAD_BYTES } from '../../files/bytes.js';
 import type { Shape } from '../shape.js';
 import { afterBreak, CsvSyntax, countBreaks, type Dialect } from './csv-syntax.js';
 import { type Cells, countTyped, findHeader, HEAD_ROWS, isBlank } from './grid.js';
-import { HEAD_BYTES, type SplitJob } from './job.js';
+import type { SplitJob } from './job.js';
 
 export const DELIMITERS = [',', ';', '\t', '|'];
 const SCORED_ROWS = 40;

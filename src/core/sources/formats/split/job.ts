@@ -1,14 +1,10 @@
-import { closeSync, openSync, readSync } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import { setImmediate } from 'node:timers/promises';
+import { BLOCK_BYTES, type HeadedFile, readAt } from '../../files/bytes.js';
 import type { Reject } from '../faults.js';
 import type { Layout } from '../layout.js';
 import type { ReaderSettings } from '../settings.js';
 import type { RecordSink } from '../sinks.js';
-
-/** How much of a file shows its delimiter, its header, its wrapper and the spelling of its fields. */
-export const HEAD_BYTES = 1 << 17;
-const BLOCK_BYTES = 1 << 20;
 
 /** Where a file's records are, as an asset's options say. */
 export interface RecordOptions {
@@ -19,9 +15,7 @@ export interface RecordOptions {
 }
 
 /** One local file to split into records. Text is UTF-8. */
-export interface SplitJob {
-  path: string;
-  bytes: number;
+export interface SplitJob extends HeadedFile {
   scratch: string;
   options: ReaderSettings & RecordOptions;
   sink: RecordSink;
@@ -44,22 +38,14 @@ export interface Split {
   emptyPages?: readonly (Reject & { paths: readonly string[] })[];
 }
 
-/** Reads in place, because a file is often so small that a trip to another thread would cost more. */
-export function readAt(path: string, offset: number, length: number): Buffer {
-  const [descriptor, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(length)];
-  try {
-    return buffer.subarray(0, readSync(descriptor, buffer, 0, length, offset));
-  } finally {
-    closeSync(descriptor);
-  }
-}
-
 /** The file's blocks, of which the first is its head. */
 export async function* blocksOf(job: SplitJob): AsyncIterable<[block: Buffer, isLast: boolean]> {
   for (let offset = 0; ; ) {
-    const length = Math.min(offset === 0 ? HEAD_BYTES : BLOCK_BYTES, job.bytes - offset);
+    const length = offset === 0 ? job.head.length : Math.min(BLOCK_BYTES, job.bytes - offset);
+    // A copy of the head, because a splitter may write to its blocks.
+    const block = offset === 0 ? Buffer.from(job.head) : readAt(job.path, offset, length);
     offset += length;
-    yield [readAt(job.path, offset - length, length), offset === job.bytes];
+    yield [block, offset === job.bytes];
     if (offset === job.bytes || job.isHeadOnly) return;
     job.progress(offset / job.bytes);
     await setImmediate();

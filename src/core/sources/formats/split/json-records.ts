@@ -1,9 +1,10 @@
 // Which objects of a JSON file are the table's records.
+
+import { HEAD_BYTES } from '../../files/bytes.js';
 import { RECORD_LIMIT } from '../faults.js';
 import { RecordFinder, type RecordRules } from '../json/record-finder.js';
 import type { Wrapper } from '../json/wrapper.js';
 import { nameKey, type Shape } from '../shape.js';
-import { HEAD_BYTES } from './job.js';
 import { isObject, parseJson } from './json-values.js';
 
 const WRAPPER_DEPTH = 4;

@@ -1,9 +1,10 @@
+import { readAt } from '../../files/bytes.js';
 import { RECORD_LIMIT, tooLong, Unreadable } from '../faults.js';
 import { type Members, membersOf } from '../fields.js';
 import { type Piece, RecordFinder } from '../json/record-finder.js';
 import type { Wrapper } from '../json/wrapper.js';
 import { nameKey } from '../shape.js';
-import { blocksOf, readAt, type Split, type SplitJob } from './job.js';
+import { blocksOf, type Split, type SplitJob } from './job.js';
 import { jsonLayout } from './json-layout.js';
 import {
   appendedObjects,
@@ -114,8 +115,8 @@ class JsonRecords {
     else if (!isObject(value)) {
       if (value !== null) sink.reject(line, 'not a JSON object', spell(value));
     } else if (step === undefined) {
-      const members = membersOf(value);
-      if (sink.add({ ...members, line, parents, text: text ?? spell(value) })) this.firstKeys ??= members.names;
+      const { names, values } = membersOf(value);
+      if (sink.add({ names, values, line, parents, text: text ?? spell(value) })) this.firstKeys ??= names;
     } else {
       // A parent's fields go by their own names, and by its name before them, as in `orders.id`.
       const others = Object.fromEntries(Object.entries(value).filter(([name]) => !isStep(step, name)));
@@ -138,7 +139,8 @@ export async function splitJson(job: SplitJob): Promise<Split> {
   const { sink, options, path, bytes } = job;
   const records = new JsonRecords(job);
   const finder = new RecordFinder<Parsed>({
-    ...SYNTAX,
+    limit: SYNTAX.limit,
+    parse: SYNTAX.parse,
     isRecord: ({ object }) => looksLikeRecord(object, records.firstKeys, sink.shape),
     isWrapper: (wrapper) => records.entersWrapper(wrapper),
   });

@@ -1,6 +1,6 @@
 // Takes out of a recovered text the lines that damaged packing may have changed.
 import { stat } from 'node:fs/promises';
-import { readHead, readRange } from '../../files/bytes.js';
+import { readAt, readRange } from '../../files/bytes.js';
 import type { Fault } from '../../files/packing/recovery.js';
 import { unfinishedBytes } from './encodings.js';
 import { countLineBreaks, lineEnd, lineStart } from './lines.js';
@@ -35,7 +35,7 @@ const GARBLED = 'so these lines may be garbled: copy the file again, or allow co
 async function stretchesOf(path: string, size: number, fault: Fault, options: DamageOptions): Promise<Stretch[]> {
   const { offset, garbledFrom, reason } = fault;
   const lastLine = await lineStart(path, offset);
-  const lastBytes = await readHead(path, Math.min(3, offset), Math.max(0, offset - 3));
+  const lastBytes = readAt(path, Math.max(0, offset - 3), Math.min(3, offset));
   const cut = options.keepCutLine ? offset - unfinishedBytes(lastBytes) : lastLine;
   // Recovery ends a line that was cut. The member after it may begin with the rest of that line.
   const end = cut < offset && !options.keepCutLine ? await lineEnd(path, offset + 1, size) : offset;
@@ -63,7 +63,7 @@ export async function* withoutDamage(
       line += await countLineBreaks(path, done, start);
       const breaks = await countLineBreaks(path, start, end);
       const lines = Math.max(1, breaks + Number((await lineStart(path, end)) < end));
-      const text = (await readHead(path, Math.min(EXCERPT_BYTES, end - start), start)).toString();
+      const text = readAt(path, start, Math.min(EXCERPT_BYTES, end - start)).toString();
       damage.push({ line, lines, reason, text, isKept });
       yield* readRange(path, done, isKept ? end : start);
       if (!isKept) yield Buffer.alloc(breaks, '\n');

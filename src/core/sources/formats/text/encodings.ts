@@ -1,11 +1,9 @@
 // From a local file's bytes to UTF-8. The message of a `NotText` is a clause, which the caller puts after the file's name.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { codeOf } from '../../../common/errors.js';
-import { type Bytes, readHead, readLocal, readRange } from '../../files/bytes.js';
+import { type Bytes, type HeadedFile, readLocal, readRange } from '../../files/bytes.js';
 import { countLineBreaks, lineStart, RETURN } from './lines.js';
 
-/** A smaller file is read only once. */
-const HEAD_BYTES = 1 << 15;
 const DECLARATION_BYTES = 256;
 const UTF8_MARK_BYTES = 3;
 const MARKS: [signature: RegExp, encoding: string][] = [
@@ -125,20 +123,20 @@ async function* withEnding(bytes: Bytes, ending: string): AsyncGenerator<Buffer 
 
 /** A local file's text as UTF-8 with no byte-order mark, or nothing if the file is that already. Throws NotText. */
 export async function convertedToUtf8(
-  path: string,
+  { path, bytes, head }: HeadedFile,
   { encoding, keepCutLine, signal }: EncodingOptions,
 ): Promise<AsyncIterable<Buffer | string> | undefined> {
-  const head = await readHead(path, HEAD_BYTES);
-  const other = OTHER_FORMATS.find(([signature]) => signature.test(head.toString('hex', 0, 8)));
+  const firstBytes = head.toString('hex', 0, 8);
+  const other = OTHER_FORMATS.find(([signature]) => signature.test(firstBytes));
   if (other) throw new NotText(`it is ${other[1]}: unpack it, or save it as UTF-8 text`);
-  const given = new TextDecoder(encoding).encoding;
+  const given = encoding === undefined ? 'utf-8' : new TextDecoder(encoding).encoding;
   const named = encodingOfMark(head) ?? declaredEncoding(head) ?? (UNLIKE_ASCII.test(given) ? given : undefined);
   if (named && named !== 'utf-8') return decoded(path, named);
   if (hasZerosOfUtf16(head))
     throw new NotText(`it has the zeros of UTF-16 and no byte-order mark: ${remedy('utf-16le')}`);
 
   const start = named ? UTF8_MARK_BYTES : 0;
-  const invalid = await firstNotUtf8(head.length < HEAD_BYTES ? [head] : readLocal(path), signal);
+  const invalid = await firstNotUtf8(head.length === bytes ? [head] : readLocal(path), signal);
   if (!invalid) return named ? withEnding(readRange(path, start, Number.MAX_SAFE_INTEGER), '') : undefined;
   const { offset, isCut } = invalid;
   const mayBeGiven = !named && given !== 'utf-8';

@@ -1,5 +1,5 @@
 // Lines of a local file, by byte offset.
-import { BLOCK_BYTES, readHead, readRange } from '../../files/bytes.js';
+import { BLOCK_BYTES, readAt, readRange } from '../../files/bytes.js';
 
 const NEWLINE = 10;
 export const RETURN = 13;
@@ -16,7 +16,7 @@ export async function countLineBreaks(path: string, start: number, end: number, 
 export async function lineStart(path: string, offset: number): Promise<number> {
   for (let end = offset; end > 0; end -= BLOCK_BYTES) {
     const start = Math.max(0, end - BLOCK_BYTES);
-    const found = (await readHead(path, end - start, start)).lastIndexOf(NEWLINE);
+    const found = readAt(path, start, end - start).lastIndexOf(NEWLINE);
     if (found >= 0) return start + found + 1;
   }
   return 0;

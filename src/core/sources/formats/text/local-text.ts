@@ -1,10 +1,10 @@
 // The first two stages of reading any file: unpack it, and decode it. A local file that needs neither is not copied.
 import { randomUUID } from 'node:crypto';
-import { rm, stat, writeFile } from 'node:fs/promises';
+import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { SourceFile } from '../../../define/source.js';
-import { readHead } from '../../files/bytes.js';
-import { compressionOf, SIGNATURE_BYTES, unpacked } from '../../files/packing/compression.js';
+import { type HeadedFile, withHead } from '../../files/bytes.js';
+import { compressionOf, unpacked } from '../../files/packing/compression.js';
 import { isDamage } from '../../files/packing/errors.js';
 import { recover } from '../../files/packing/recovery.js';
 import { type Damage, type DamageOptions, withoutDamage } from './damage.js';
@@ -14,9 +14,7 @@ import { naming, replaceFile, withStored } from './stored.js';
 export type { Damage };
 
 /** A file's content on this machine's disk. It may be the user's own file, and must not be written to. */
-export interface LocalFile {
-  path: string;
-  bytes: number;
+export interface LocalFile extends HeadedFile {
   /** Deletes it, if it is a copy. */
   release(): Promise<void>;
 }
@@ -33,43 +31,47 @@ interface FileOptions {
 
 export type TextOptions = FileOptions & DamageOptions & EncodingOptions;
 
-/** Gives `make` a path for a copy. It returns that path, or the file's own. */
-async function localBy(file: SourceFile, scratch: string, make: (copy: string) => Promise<string>): Promise<LocalFile> {
+/** Gives `make` a path for a copy. It returns that copy, or the file itself. */
+async function localBy(
+  file: SourceFile,
+  scratch: string,
+  make: (copy: string) => Promise<HeadedFile>,
+): Promise<LocalFile> {
   const copy = join(scratch, randomUUID());
   const release = (): Promise<void> => rm(copy, { force: true });
   try {
-    const path = await make(copy);
-    return { path, bytes: (await stat(path)).size, release: path === copy ? release : async () => {} };
+    const { path, bytes, head } = await make(copy);
+    return { path, bytes, head, release: path === copy ? release : async () => {} };
   } catch (error) {
     await release();
     throw naming(file, error);
   }
 }
 
-async function unpack(file: SourceFile, copy: string, signal: AbortSignal): Promise<string> {
-  const { localPath } = file;
-  if (localPath && !compressionOf(await readHead(localPath, SIGNATURE_BYTES))) return localPath;
+async function unpack(file: SourceFile, copy: string, signal: AbortSignal): Promise<HeadedFile> {
+  const stored = file.localPath && withHead(file.localPath);
+  if (stored && !compressionOf(stored.head)) return stored;
   await writeFile(copy, unpacked(await file.stream()), { signal });
-  return copy;
+  return withHead(copy);
 }
 
-async function decode(path: string, copy: string, options: TextOptions): Promise<string> {
-  const converted = await convertedToUtf8(path, options);
-  if (!converted) return path;
+async function decode(file: HeadedFile, copy: string, options: TextOptions): Promise<HeadedFile> {
+  const converted = await convertedToUtf8(file, options);
+  if (!converted) return file;
   await replaceFile(copy, converted, options.signal);
-  return copy;
+  return withHead(copy);
 }
 
 /** Writes what a file with damaged packing still holds. Gives nothing if its lines cannot be told apart or decoded. */
 async function salvage(file: SourceFile, copy: string, options: TextOptions): Promise<Damage[] | undefined> {
   const { signal, encoding } = options;
   const faults = await withStored(file, copy, signal, (stored) => recover(stored, copy, signal));
-  const isUtf16 = /^utf-?16/i.test(encodingOfMark(await readHead(copy, 3)) ?? encoding ?? '');
+  const isUtf16 = /^utf-?16/i.test(encodingOfMark(withHead(copy).head) ?? encoding ?? '');
   if (faults.length === 0 || isUtf16) return undefined;
   const damage: Damage[] = [];
   await replaceFile(copy, withoutDamage(copy, faults, options, damage), signal);
   try {
-    await decode(copy, copy, options);
+    await decode(withHead(copy), copy, options);
     return damage;
   } catch (error) {
     if (error instanceof NotText) return undefined;
@@ -92,8 +94,8 @@ export async function localText(file: SourceFile, options: TextOptions): Promise
       const found = isDamage(error) && (await salvage(file, copy, options));
       if (!found) throw error;
       damage.push(...found);
-      return copy;
+      return withHead(copy);
     }
   });
-  return { ...local, damage };
+  return Object.assign(local, { damage });
 }

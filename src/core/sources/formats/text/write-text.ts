@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { rm, stat, writeFile } from 'node:fs/promises';
 import type { SourceFile } from '../../../define/source.js';
-import { readHead, readLocal } from '../../files/bytes.js';
+import { readAt, readLocal } from '../../files/bytes.js';
 import { type Compression, compressionOf, SIGNATURE_BYTES, unpacked } from '../../files/packing/compression.js';
 import { isDamage, PackingError } from '../../files/packing/errors.js';
 import { type Fault, recover } from '../../files/packing/recovery.js';
@@ -31,7 +31,7 @@ const HEAD_BYTES = 4096;
 async function describe(stored: string): Promise<Pick<Text, 'bytes' | 'sha256' | 'packing'>> {
   const hash = createHash('sha256');
   for await (const block of readLocal(stored)) hash.update(block);
-  const packing = compressionOf(await readHead(stored, SIGNATURE_BYTES));
+  const packing = compressionOf(readAt(stored, 0, SIGNATURE_BYTES));
   return { bytes: (await stat(stored)).size, sha256: hash.digest('hex'), packing };
 }
 
@@ -46,7 +46,7 @@ async function unpack(stored: string, path: string, signal: AbortSignal): Promis
 }
 
 async function decode(path: string, [fault]: readonly Fault[], signal: AbortSignal): Promise<void> {
-  const head = await readHead(path, 4);
+  const head = readAt(path, 0, 4);
   const encoding = encodingOfMark(head);
   if (hasZerosOfUtf16(head)) throw new NotText('it has the zeros of UTF-16 and no byte-order mark: save it as UTF-8');
   // Spaces in place of the mark leave every offset as it was.
@@ -60,7 +60,7 @@ async function writeStored(file: SourceFile, path: string, signal: AbortSignal):
     return await withStored(file, path, signal, async (stored) => {
       const faults = await unpack(stored, path, signal);
       await decode(path, faults, signal);
-      const head = await readHead(path, HEAD_BYTES);
+      const head = readAt(path, 0, HEAD_BYTES);
       const isBlank = head.length < HEAD_BYTES && head.toString().trim() === '';
       return { name: file.path, ...(await describe(stored)), path, isBlank, faults };
     });
