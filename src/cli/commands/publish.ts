@@ -1,9 +1,9 @@
-import { type Commands, JSON_HELP, withLakeOptions } from '../options.js';
+import { type Commands, JSON_HELP, withLakeOptions, withSourceOptions } from '../options.js';
 
 export function definePublishCommands({ program, exitWith }: Commands): void {
   const publish = program.command('publish').description('hand the lake to PostgreSQL, BigQuery or to a BI tool');
 
-  withLakeOptions(publish.command('postgres [selection]'))
+  withSourceOptions(withLakeOptions(publish.command('postgres [selection]')))
     .description('copy tables to PostgreSQL, replacing only the partitions that changed')
     .option('--url <url>', 'the database, such as postgres://user@host/database')
     .option('--schema <name>', 'where the tables go (default: public)')
@@ -12,7 +12,7 @@ export function definePublishCommands({ program, exitWith }: Commands): void {
       exitWith(await (await import('../publish.js')).postgres(selection ?? '*', flags)),
     );
 
-  withLakeOptions(publish.command('bigquery <selection>'))
+  withSourceOptions(withLakeOptions(publish.command('bigquery <selection>')))
     .description('load tables into BigQuery, replacing only the partitions that changed')
     .option('--dataset <project.dataset>', 'where the tables go')
     .option('--json', JSON_HELP)

@@ -66,7 +66,7 @@ test('chunks by key give the rows of one chunk, whatever the keys are', async (t
         const { chunks, failures } = await lake.backfill(counts);
         t.deepEqual(failures, []);
         t.true(chunks.length > 1);
-        const values = rows.map((row) => row[column === 'id' ? 0 : 1]);
+        const values = rows.map((row) => String(row[column === 'id' ? 0 : 1]));
         const expected = [...new Set(values)].map(
           (value) => `${value} ${values.filter((other) => other === value).length}`,
         );
