@@ -71,6 +71,8 @@ export interface Provenance extends Recipe, PartitionRecord {
   parts?: string[] | undefined;
   /** In place of `parts`, when they are too many to name in the log. The partition's receipt names them. */
   partCount?: number | undefined;
+  /** Set if a release of an earlier format built it. */
+  builtInFormat?: 1 | 2 | undefined;
   run: string;
   builtAt: string;
   /** Nothing feeds the partition any more, so it was emptied without running its code. */

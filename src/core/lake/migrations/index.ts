@@ -15,7 +15,8 @@ export { isCutShortInFormat1 } from './1-to-2.js';
 type OldProvenance = Provenance1 | Provenance2;
 
 function upgrade(old: OldProvenance, isEmptyInLoadedTable: boolean): Provenance {
-  return toFormat3(isFormat1(old) ? toFormat2(old, isEmptyInLoadedTable) : (old as Provenance2));
+  if (isFormat1(old)) return { ...toFormat3(toFormat2(old, isEmptyInLoadedTable)), builtInFormat: 1 };
+  return { ...toFormat3(old as Provenance2), builtInFormat: 2 };
 }
 
 function oldProvenanceOf(add: Add | undefined): OldProvenance | undefined {
