@@ -4,7 +4,8 @@ import { overlaps } from '../define/partitions.js';
 import { sweepArtifacts } from '../lake/artifact-files.js';
 import { lakePartition, tableSchema } from '../lake/asset-table.js';
 import { Fork } from '../lake/fork.js';
-import { listForks } from '../lake/forks.js';
+import { type Destination, destinationOf, listForks } from '../lake/forks.js';
+import { FORMAT_VERSION, formatOf } from '../lake/format.js';
 import type { Lake } from '../lake/lake.js';
 import { writeRefusal } from '../lake/protocol.js';
 import { deleteExpired, storeRetention } from '../lake/retention.js';
@@ -14,7 +15,7 @@ import type { StoredFile } from '../lake/stores/store.js';
 import { deleteFiles } from '../lake/stores/store.js';
 import { vacuum } from '../lake/sweep.js';
 import { type LakeView, viewLake } from '../plan/lake-view.js';
-import { outputsOf, scopeOfRun } from '../plan/run-scope.js';
+import { scopeOfRun } from '../plan/run-scope.js';
 import type { Workspace } from '../plan/workspace.js';
 import { settleForks } from './settle.js';
 import { sweepStaging } from './staging.js';
@@ -32,7 +33,17 @@ export async function vacuumAsset(
   graceMs = 0,
   mustBeWhole?: (name: string) => boolean,
 ): Promise<StoredFile[]> {
-  const table = (await viewLake(lake, [asset])).table(asset);
+  const { table } = await destinationOf(lake, asset.key, tableSchema(asset));
+  return vacuumDestination(lake, asset, table, graceMs, mustBeWhole);
+}
+
+async function vacuumDestination(
+  lake: Lake,
+  asset: Asset,
+  table: Destination,
+  graceMs: number,
+  mustBeWhole?: (name: string) => boolean,
+): Promise<StoredFile[]> {
   const deleted: StoredFile[] = [];
   const tables = table instanceof Fork ? [table.own, lake.branch === undefined && table.parent] : [table];
   for (const each of tables) if (each) deleted.push(...(await vacuum(each, tableSchema(asset), graceMs, mustBeWhole)));
@@ -56,7 +67,7 @@ export async function clearPartialFiles({ trunk: { store } }: Lake): Promise<Sto
 async function updateMetadata(view: LakeView, asset: Asset, run: Run): Promise<void> {
   const [table, base, schema] = [view.table(asset), view.snapshot(asset), tableSchema(asset)];
   if (table instanceof Fork || !base.metadata || writeRefusal(table.url, base)) return;
-  await table.migrate();
+  if (formatOf(base.metadata) !== FORMAT_VERSION) await table.migrate();
   if (evolve(table.url, base.metadata, schema)) await table.commitAll({ schema, run: run.id, base, partitions: [] });
 }
 
@@ -72,8 +83,7 @@ export async function cleanUp(
   const { graph, lake } = workspace;
   const scope = scopeOfRun(graph, run, lake.branch !== undefined);
   await storeRetention(lake);
-  await settleForks(workspace, run, signal);
-  const view = await viewLake(lake, outputsOf(scope));
+  const view = await settleForks(workspace, run, signal);
   await Promise.all(
     scope.flatMap(({ step, span }) =>
       Object.values(step.outputs).map(async (asset) => {
@@ -82,7 +92,7 @@ export async function cleanUp(
           ids.filter((id) => overlaps(span, step.partitioning.point(id))).map((id) => lakePartition(step, id)),
         );
         await updateMetadata(view, asset, run);
-        await vacuumAsset(workspace, asset, COMMIT_GRACE_MS, (name) => inRun.has(name));
+        await vacuumDestination(lake, asset, view.table(asset), COMMIT_GRACE_MS, (name) => inRun.has(name));
       }),
     ),
   );

@@ -63,12 +63,13 @@ async function recordBases(view: LakeView, assets: readonly Asset[], items: read
   }
 }
 
-/** Swaps in the run's replacements, or on a branch prepares its tables for promotion. */
-export async function settleForks(workspace: Workspace, run: Run, signal: AbortSignal): Promise<void> {
+/** Swaps in the run's replacements, or on a branch prepares its tables for promotion. Returns its tables as they are then. */
+export async function settleForks(workspace: Workspace, run: Run, signal: AbortSignal): Promise<LakeView> {
   const { lake, graph } = workspace;
   const assets = outputsOf(scopeOfRun(graph, run, lake.branch !== undefined));
-  const { state } = await viewLake(lake, assets);
-  if (lake.branch !== undefined || assets.some((asset) => state(asset).replaces)) {
+  const before = await viewLake(lake, assets);
+  const hasForks = lake.branch !== undefined || assets.some((asset) => before.state(asset).replaces);
+  if (hasForks) {
     const survey = await surveyRun(workspace, run, signal);
     const [{ view }, items] = [survey, planRun(survey, run)];
     const steps = incompleteSteps(survey.request, items);
@@ -91,4 +92,5 @@ export async function settleForks(workspace: Workspace, run: Run, signal: AbortS
       );
   }
   await deleteSwappedForks(lake);
+  return hasForks ? viewLake(lake, assets) : before;
 }

@@ -263,7 +263,7 @@ export class Table {
     const snapshot = applyActions(known.snapshot, version, actions);
     const stamp = (await store.stat(`${this.key}/${logPath(version)}`))?.version;
     this.#known = { ...known, snapshot, stamp };
-    await advanceHead(store, this.key, version, { skipIfBusy: true });
+    await advanceHead(store, this.key, version, { mayLag: true });
     // Until there is a checkpoint, DuckDB's delta_scan parses a replaced table's old partition values as the new type.
     const needsCheckpoint = changes.some(({ metaData }) => metaData?.configuration[INCARNATION]);
     if (version > 0 && (needsCheckpoint || isCheckpointDue(snapshot))) await this.#checkpoint(this.#known);

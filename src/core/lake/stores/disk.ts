@@ -5,7 +5,7 @@ import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { codeOf, UsageError } from '../../common/errors.js';
 import { flush, link, mkdir, readdir, readFile, realpath, rename, rmdir, stat, unlink } from './file-system.js';
-import type { LocalFiles, Store, StoredFile } from './store.js';
+import type { LocalFiles, Store, StoredFile, WriteOptions } from './store.js';
 
 /** Where a file waits until it is whole. Anything here may be deleted at any time: its writer starts again. */
 export const PARTIAL_FOLDER = '_ingot/partial';
@@ -93,8 +93,8 @@ export class DiskStore implements Store {
     return { paths: paths.map((path) => this.#local(path)), release: () => {} };
   }
 
-  write(path: string, content: Buffer | string): Promise<void> {
-    return this.#place(path, (partial) => flush(partial, 'wx', content), rename);
+  write(path: string, content: Buffer | string, options?: WriteOptions): Promise<void> {
+    return this.#place(path, (partial) => flush(partial, 'wx', content), rename, options);
   }
 
   async create(path: string, content: Buffer | string): Promise<boolean> {
@@ -168,6 +168,7 @@ export class DiskStore implements Store {
     path: string,
     fill: (partial: string) => Promise<void>,
     move: (partial: string, target: string) => Promise<void>,
+    { mayLag }: WriteOptions = {},
   ): Promise<void> {
     const target = this.#local(path);
     for (let attempt = 1; ; attempt++) {
@@ -178,7 +179,7 @@ export class DiskStore implements Store {
         await mkdir(dirname(target), { recursive: true });
         await move(partial, target);
         // The new name must outlast a power cut as well as the content. Windows cannot open a folder.
-        if (process.platform !== 'win32') await flush(dirname(target), 'r').catch(unlessAbsent);
+        if (!mayLag && process.platform !== 'win32') await flush(dirname(target), 'r').catch(unlessAbsent);
         return;
       } catch (error) {
         // Another process's clean-up may have taken the partial file or an empty folder.

@@ -1,29 +1,42 @@
 // File operations that usually take microseconds. Handing one to Node's thread pool costs many times that, so they run
-// on this thread, until they have held it for a moment. That leaves a slow disk its parallelism, and heartbeats their turn.
+// on this thread, for a moment in each turn of the event loop, which leaves heartbeats theirs. A slow disk gets the pool.
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 
 const TURN_MS = 20;
+/** If a turn has had room for fewer operations than this, the disk is slow. */
+const LEAST_PER_TURN = 100;
+const WOKEN_PER_TURN = 1000;
 
-/** In this turn of the event loop. */
-let spentMs = 0;
+let turn: { spentMs: number; operations: number } | undefined;
+const waiting: (() => void)[] = [];
+
+function currentTurn(): NonNullable<typeof turn> {
+  if (!turn) setImmediate(endTurn);
+  turn ??= { spentMs: 0, operations: 0 };
+  return turn;
+}
+
+function endTurn(): void {
+  turn = undefined;
+  for (const wake of waiting.splice(0, WOKEN_PER_TURN)) wake();
+}
 
 function direct<Operation extends (...args: never[]) => Promise<unknown>>(
   onPool: Operation,
   here: (...args: never[]) => unknown,
 ): Operation {
   return (async (...args: never[]) => {
-    if (spentMs > TURN_MS) return onPool(...args);
-    if (spentMs === 0) {
-      setImmediate(() => {
-        spentMs = 0;
-      });
+    while (currentTurn().spentMs > TURN_MS) {
+      if (currentTurn().operations < LEAST_PER_TURN) return onPool(...args);
+      await new Promise<void>((wake) => waiting.push(wake));
     }
-    const startedAt = performance.now();
+    const [own, startedAt] = [currentTurn(), performance.now()];
     try {
       return here(...args);
     } finally {
-      spentMs += Math.max(Number.EPSILON, performance.now() - startedAt);
+      own.spentMs += performance.now() - startedAt;
+      own.operations++;
     }
   }) as Operation;
 }

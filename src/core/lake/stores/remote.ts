@@ -108,12 +108,12 @@ export class RemoteStore implements Store {
     }
   }
 
-  async write(path: string, content: Buffer | string, { skipIfBusy }: WriteOptions = {}): Promise<void> {
+  async write(path: string, content: Buffer | string, { mayLag }: WriteOptions = {}): Promise<void> {
     const bytes = Buffer.from(content);
     await this.#probe();
     const put = (): Promise<void> =>
       this.bucket.put(this.prefix + path, bytes, false).catch((error: unknown) => {
-        if (!skipIfBusy || cloudFault(error).status !== 429) throw error;
+        if (!mayLag || cloudFault(error).status !== 429) throw error;
       });
     await this.#request('write to', put, bytes.length);
   }

@@ -16,8 +16,11 @@ export interface LocalFiles {
 }
 
 export interface WriteOptions {
-  /** Writes nothing if the store limits the rate of writes to this file, as GCS does at about one a second. */
-  skipIfBusy?: boolean;
+  /**
+   * The earlier content may stay: if the store limits the rate of writes to this file, as GCS does at about one a
+   * second, or after a power cut.
+   */
+  mayLag?: boolean;
 }
 
 /** A folder on disk or a prefix in a bucket. A reader sees each file whole or not at all. */
