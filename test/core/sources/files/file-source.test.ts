@@ -82,7 +82,7 @@ test('currencies are compared across chunks and partitions', async (t) => {
   t.is((await lake.backfill(table({ mixedCurrencies: true }))).allowedCount, 1);
   writeOld(join(source, '2024-02.csv'), 'amount\nUSD 7\n');
   t.like(await lake.backfill(table()), { failures: [], allowedCount: 0 });
-  for (let id = 0; id < 2000; id++) writeOld(join(source, `x/2024-02/${id}.csv`), 'amount\n£1\n');
+  for (let id = 0; id < 2000; id++) writeOld(join(source, `x/2024-02/n${id}.csv`), 'amount\n£1\n');
   t.regex((await lake.backfill(table())).failures[0].message, /amount mix \$, £/);
 });
 
