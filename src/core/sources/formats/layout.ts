@@ -13,6 +13,8 @@ export interface Layout {
   types: readonly (DuckdbType | undefined)[];
   /** Whether the scan knows each record's line, which a reject needs. */
   hasLines: boolean;
+  /** Each line that is not blank is one record. */
+  isByLine?: boolean;
   /**
    * A query with a row for each record: `file` (its number), `line`, `text` (for a reject; may be NULL),
    * `is_irregular` (the layout does not fit this record), and the fields under `cellName`.

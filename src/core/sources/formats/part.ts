@@ -11,6 +11,7 @@ import { RecordLocator, type RecordSink, RecordStager } from './sinks.js';
 import { splitCsv } from './split/csv.js';
 import type { Split, SplitJob } from './split/job.js';
 import { splitJson } from './split/json.js';
+import { locateByLine } from './split/lines.js';
 import { splitParquet } from './split/parquet.js';
 import type { Staging } from './staging.js';
 import type { LocalFile, LocalText } from './text/local-text.js';
@@ -110,8 +111,13 @@ export class Part {
   /** Gives rejects their lines and their text, where `line` is so far their number among the file's records. */
   async locate<Found extends Reject>(rejects: readonly Found[]): Promise<Found[]> {
     const sink = new RecordLocator(this.#newFields(), new Set(rejects.map(({ line }) => line)));
-    await this.#run(sink, false);
-    if (sink.rejects.length > 0 || sink.found.size < rejects.length) throw new Error('The file needs repair');
+    const { hasLaterHeader } = await this.#run(
+      sink,
+      false,
+      this.layout.isByLine ? (job) => locateByLine(job, sink) : undefined,
+    );
+    if (hasLaterHeader || sink.rejects.length > 0 || sink.found.size < rejects.length)
+      throw new Error('The file needs repair');
     return rejects.map((reject) => ({ ...reject, ...sink.found.get(reject.line) }));
   }
 
@@ -119,7 +125,7 @@ export class Part {
     return new FileFields(this.splitting.shape.withFolders(Object.keys(this.file.values)));
   }
 
-  async #run(sink: RecordSink, isHeadOnly: boolean): Promise<Split> {
+  async #run(sink: RecordSink, isHeadOnly: boolean, split = SPLITTERS[this.file.format]): Promise<Split> {
     const { options, db, scratch, progress } = this.splitting;
     const { path, bytes } = this.local;
     const head = this.#head ?? withHead(path).head;
@@ -134,7 +140,7 @@ export class Part {
       progress: (share: number) => progress(this, share),
     };
     try {
-      return bytes === 0 ? {} : await SPLITTERS[this.file.format](job, db);
+      return bytes === 0 ? {} : await split(job, db);
     } catch (error) {
       throw error instanceof Unreadable ? error.inFile(this.file) : error;
     }

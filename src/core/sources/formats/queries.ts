@@ -69,7 +69,13 @@ export class Scan {
       return cell ? { target, cell, isUnseen: isUnseen && this.parts[0]?.folderValue(target) === undefined } : [];
     });
     const parts = new Map(this.parts.map((part) => [part.number, part]));
-    for (const { file, fact, example } of await survey(db, sql`FROM (${this.#fields}) WHERE ${filter}`, columns))
+    const hasPoints = this.parts.every(({ facts }) => facts.has('point'));
+    for (const { file, fact, example } of await survey(
+      db,
+      sql`FROM (${this.#fields}) WHERE ${filter}`,
+      columns,
+      hasPoints,
+    ))
       parts.get(file)?.facts.set(fact, example);
   }
 

@@ -74,6 +74,13 @@ export class RecordLocator extends RecordSink {
     super(fields);
   }
 
+  /** Counts the next record if it is not wanted, and says whether it did. The splitter need not split it then. */
+  skip(): boolean {
+    if (this.wanted.has(this.count + 1)) return false;
+    this.count++;
+    return true;
+  }
+
   add({ line, text = '' }: FileRecord): boolean {
     if (this.wanted.has(++this.count)) this.found.set(this.count, { line, text: kept(text) });
     return true;

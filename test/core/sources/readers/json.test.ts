@@ -147,5 +147,5 @@ test.serial('any objects are found whole, however they are indented', async (t) 
       rejects: [],
     });
   });
-  await fc.assert(property, { seed: 1, numRuns: 15 });
+  await fc.assert(property, { seed: 1, numRuns: 40 });
 });

@@ -21,6 +21,21 @@ const LATE = {
   'another currency': ['double', csv('$5', '2,a,€6'), 5, 6, /^mixedCurrencies/],
   'an epoch time': ['timestamp', csv('2024-01-22', '2,a,1700000000'), new Date('2024-01-22'), new Date(1700000000_000)],
   'a bad value': ['long', csv('5', '\n"2","a\nb",x\n2,a,6'), 5, 6, /^1503 value is not of type long/],
+  'a bad value after rows that are blank or quoted': [
+    'long',
+    csv('5', ',,\n"", ,\n\n,a,x\n"2","a,""b"" ",6'),
+    5,
+    6,
+    /^1505 value is not/,
+  ],
+  'a header again': ['long', csv('5', 'id,note,value\n2,a,6'), 5, 6],
+  'a bad value on a line of JSON': [
+    'long',
+    json(',"value":5', '\r\n {"id":3,"value":"x"} \r\n{"id":2,"value":6}'),
+    5,
+    6,
+    /^1502 value is not/,
+  ],
   'a short row': ['long', csv('5', '2,a\n2,a,6'), 5, 6, /^1502 expected 3 fields/],
   'another line end': ['long', csv('5', '2,a,6\r'), 5, 6],
   'an empty row': ['string', csv('x', ',,\n2,a,y'), 'x', 'y'],
@@ -87,6 +102,7 @@ test.serial('ordinary files are read by DuckDB in place', async (t) => {
   const files = {
     'titled.csv': `Orders\r\n\r\n${csv('"$1,234.50"', '2,"a,\vb",($6.00)').replaceAll('\n', '\r\n').replace('\v', '\n')}`,
     'late.csv': csv('1', '2,a,2.5'),
+    'blank rows.csv': csv('1', ',,\n2,a,2.5\n, ,\n,,'),
     'sparse.json': json('', '{"id":2,"value":1.10,"other":1}'),
     'array.json': JSON.stringify(Array(ROWS).fill({ ID: 1, note: NOTE, Value: 2 }), null, 2),
   };

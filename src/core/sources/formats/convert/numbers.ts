@@ -131,8 +131,10 @@ export function toNumber(text: Sql, type: Scalar, conventions: Conventions, path
   );
 }
 
-/** Whether a number's text shows nothing about its file. */
-export const isPlainNumber = (text: Sql): Sql => sql`regexp_full_match(${text}, '-?\d*')`;
+/** Whether a number's text shows nothing new about its file. */
+export function isPlainNumber(text: Sql, hasPoints: boolean): Sql {
+  return sql`regexp_full_match(${text}, ${hasPoints ? String.raw`-?\d*\.?\d*` : String.raw`-?\d*`})`;
+}
 
 /** Whether a number is whole and under a thousand, so that it would have no separator of thousands. */
 export const isShortWhole = (text: Sql): Sql => sql`regexp_full_match(${text}, '-?[1-9]\d{0,2}')`;

@@ -25,32 +25,32 @@ function concat(lists: readonly (Sql | undefined)[]): Sql | undefined {
   return some.length > 0 ? sql`flatten([${sql.join(some)}])` : undefined;
 }
 
-function scalarLeaves(cell: Cell, to: Scalar, path: string): Sql | undefined {
+function scalarLeaves(cell: Cell, to: Scalar, path: string, hasPoints: boolean): Sql | undefined {
   const text = (isNumber(to) || isTime(to)) && asText(cell, to);
   if (!text) return undefined;
   if (isTime(to)) return using(unmarked(text), (time) => when(sql`NOT ${isPlainTime(time)}`, leaf(path, 'time', time)));
-  const tells = sql`NOT ${isMarked(text.value)} AND NOT ${isPlainNumber(text.value)}`;
-  if (!holdsThousandths(to)) return when(tells, leaf(path, 'number', text.value));
+  const tells = sql`NOT ${isMarked(text.value)} AND NOT ${isPlainNumber(text.value, hasPoints)}`;
+  if (hasPoints || !holdsThousandths(to)) return when(tells, leaf(path, 'number', text.value));
   return sql`CASE WHEN ${tells} THEN ${leaf(path, 'number', text.value)}
     WHEN ${isShortWhole(text.value)} THEN ${leaf(path, 'whole', text.value)} END`;
 }
 
 /** A list of the texts in a cell that could show something, and of the fields that its structs have. */
-function leavesOf(cell: Cell, to: Type, path: string): Sql | undefined {
-  if (!isNested<Scalar>(to)) return scalarLeaves(cell, to, path);
+function leavesOf(cell: Cell, to: Type, path: string, hasPoints: boolean): Sql | undefined {
+  if (!isNested<Scalar>(to)) return scalarLeaves(cell, to, path, hasPoints);
   const parts = unpack(cell, to);
   if (!parts) return undefined;
   const { type } = parts;
   const none = sql`[]::STRUCT(path VARCHAR, kind VARCHAR, text VARCHAR)[]`;
   const inEach = (list: Sql, from: Cell['type'], item: Type): Sql =>
-    sql`flatten(${mapList(list, (value) => leavesOf({ value, type: from }, item, path) ?? none)})`;
+    sql`flatten(${mapList(list, (value) => leavesOf({ value, type: from }, item, path, hasPoints) ?? none)})`;
   return using(parts.value, (value) => {
     if (to.kind === 'list' && type.kind === 'list') return inEach(value, type.item, to.item);
     if (to.kind === 'map' && type.kind === 'map')
       return sql`${inEach(sql`map_keys(${value})`, type.key, to.key)} || ${inEach(sql`map_values(${value})`, type.value, to.value)}`;
     const members = (to.kind === 'struct' ? to.fields : []).flatMap(({ name, type: declared }) => {
       const [member, inner] = [memberOf(value, type, name), `${path}.${name}`];
-      return member ? [presence(member, inner), leavesOf(member, declared, inner)] : [];
+      return member ? [presence(member, inner), leavesOf(member, declared, inner, hasPoints)] : [];
     });
     return concat(members) ?? none;
   });
@@ -61,16 +61,17 @@ function presence({ value, type }: Cell, path: string): Sql {
   return when(nameOf(type) === 'JSON' ? sql`${value} IS NOT NULL` : sql`true`, leaf(path, 'has', sql`''`));
 }
 
-/** Each fact of each file in `rows`, with the first value that shows it. */
+/** Each fact of each file in `rows`, with the first value that shows it. With `hasPoints`, each has proved its decimal point already. */
 export async function survey(
   db: Database,
   rows: Sql,
   columns: readonly Surveyed[],
+  hasPoints: boolean,
 ): Promise<{ file: number; fact: Fact; example: Example }[]> {
   const leaves = concat(
     columns.flatMap(({ target: { column, type }, cell, isUnseen }) => [
       isUnseen ? presence(cell, column) : undefined,
-      leavesOf(cell, type, column),
+      leavesOf(cell, type, column, hasPoints),
     ]),
   );
   if (!leaves) return [];

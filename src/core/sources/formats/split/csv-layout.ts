@@ -16,10 +16,9 @@ const OVERLAP = 200;
 export async function hasAdjacentQuotes(job: SplitJob): Promise<boolean> {
   let tail = '';
   for await (const [block] of blocksOf({ ...job, isHeadOnly: false, progress: () => job.progress(0) })) {
-    const text = block.toString('latin1');
-    if (ADJACENT_QUOTES.test(tail + text.slice(0, OVERLAP)) || (/" +"/.test(text) && ADJACENT_QUOTES.test(text)))
-      return true;
-    tail = text.slice(-OVERLAP);
+    if (ADJACENT_QUOTES.test(tail + block.toString('latin1', 0, OVERLAP))) return true;
+    if ((block.includes('" "') || block.includes('"  ')) && ADJACENT_QUOTES.test(block.toString('latin1'))) return true;
+    tail = block.subarray(-OVERLAP).toString('latin1');
   }
   return false;
 }
@@ -49,13 +48,11 @@ export function csvLayout(grid: Grid, dialect: Dialect & { skipped: number; line
     const read = positions.map(([position]) => (position === undefined ? undefined : cells[position]));
     const hasText = (cell: Sql): Sql =>
       sql`CASE WHEN ${cell} BETWEEN '!' AND '~' THEN true ELSE NOT coalesce(${matches(cell, '')}, true) END`;
-    const irregular = [
-      sql`CASE ${sql.join(
-        read.flatMap((cell) => (cell ? sql`WHEN ${hasText(cell)} THEN false` : [])),
-        sql` `,
-      )} WHEN false THEN false ELSE true END`,
-      ...cells.slice(names.length).map(hasText),
-    ];
+    const isFilled = sql`CASE ${sql.join(
+      cells.map((cell) => sql`WHEN ${hasText(cell)} THEN true`),
+      sql` `,
+    )} ELSE false END`;
+    const irregular = cells.slice(names.length).map(hasText);
     if (hasQuotes && settings.quotes !== 'csv' && names.length > 1) {
       const hasBreak = anyOf(cells.map((cell) => sql`contains(${cell}, ${lineEnd.slice(-1)})`));
       irregular.push(sql`CASE WHEN ${hasBreak} THEN ${mayJoinRows(cells, delimiter, grid)} END`);
@@ -75,7 +72,8 @@ export function csvLayout(grid: Grid, dialect: Dialect & { skipped: number; line
         ${sql.join(read.map((cell, index) => sql`${cell ?? null} AS ${cellName({ index })}`))}
       FROM read_csv(${sql.paths(files.map(({ path }) => path))}, auto_detect = false, strict_mode = true, header = false,
         compression = 'none', hive_partitioning = false, skip = ${skipped}, delim = ${delimiter}, quote = ${quote},
-        escape = ${quote}, columns = {${sql.join(cells.map((cell) => sql`${cell}: 'VARCHAR'`))}})`;
+        escape = ${quote}, columns = {${sql.join(cells.map((cell) => sql`${cell}: 'VARCHAR'`))}})
+      WHERE ${isFilled}`;
   };
   return {
     key: JSON.stringify([dialect, names, width]),

@@ -40,9 +40,23 @@ export function countBreaks(text: string): number {
 
 export class CsvSyntax {
   readonly #cellEnd: RegExp;
+  readonly #plainLine: RegExp;
 
   constructor(readonly dialect: Dialect) {
     this.#cellEnd = new RegExp(`${literal(dialect.delimiter)}|[\\r\\n]|$`, 'g');
+    const delimiter = `\\u${dialect.delimiter.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    const cell = String.raw`(?:"[^"\r\n]*(?:""[^"\r\n]*){0,99}"|[^"\r\n${delimiter}]*)`;
+    const isNotBlank = String.raw`(?="?[^\s"${delimiter}])`;
+    this.#plainLine = new RegExp(
+      String.raw`${isNotBlank}(?:[^"\r\n]*|${cell}(?:${delimiter}${cell}){0,2000})\r?\n`,
+      'y',
+    );
+  }
+
+  /** Where the next line starts, if the one that starts here is plainly a whole record. */
+  afterPlainLine(text: string, start: number): number | undefined {
+    this.#plainLine.lastIndex = start;
+    return this.#plainLine.test(text) ? this.#plainLine.lastIndex : undefined;
   }
 
   /** The cells of one line, with no regard to quotes. */

@@ -1,4 +1,5 @@
 import { RECORD_LIMIT, tooLong, Unreadable } from '../faults.js';
+import { RecordLocator } from '../sinks.js';
 import { startOf } from './csv-dialect.js';
 import { csvLayout, hasAdjacentQuotes } from './csv-layout.js';
 import { afterBreak, type CsvRecord, CsvSyntax, countBreaks } from './csv-syntax.js';
@@ -52,12 +53,13 @@ class CsvRows {
 
   /** Reads the whole records from `start` on, and gives the text that is left. */
   read(text: string, start: number, isLast: boolean): string {
-    for (let at = start; at < text.length; ) {
+    for (let at = this.#skip(text, start); at < text.length; ) {
       const record = this.syntax.read(text, at, isLast);
       if ('cells' in record) {
         this.#add(record, text.slice(at, record.end));
         at = afterBreak(text, record.end);
         if (at <= text.length) this.lineEnds.add(text.slice(record.end, at));
+        at = this.#skip(text, at);
         continue;
       }
       const { openQuote } = record;
@@ -67,6 +69,18 @@ class CsvRows {
       throw tooLong(line, openQuote === undefined ? undefined : 'a quote may not be closed');
     }
     return '';
+  }
+
+  /** Passes over the whole lines that are plainly one record each, for as long as the sink does not want them. */
+  #skip(text: string, start: number): number {
+    const { grid, syntax } = this;
+    const { sink, header } = grid;
+    if (!(sink instanceof RecordLocator) || this.line <= (header?.line ?? 1)) return start;
+    for (let at = start; ; this.line++) {
+      const next = syntax.afterPlainLine(text, at);
+      if (next === undefined || !sink.skip()) return at;
+      at = next;
+    }
   }
 
   #add({ cells, fault }: CsvRecord, text: string): void {
@@ -101,5 +115,6 @@ export async function splitCsv(job: SplitJob): Promise<Split> {
   return {
     layout: isRegular ? csvLayout(grid, { ...syntax.dialect, skipped, lineEnd }) : undefined,
     hasSemicolons: syntax.dialect.delimiter === ';',
+    hasLaterHeader: grid.hasLaterHeader,
   };
 }

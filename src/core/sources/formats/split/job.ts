@@ -32,6 +32,8 @@ export interface Split {
   /** Of a copy that DuckDB is to read in the file's place. */
   path?: string;
   hasSemicolons?: boolean;
+  /** It has a header below its first, which DuckDB would count as a record. */
+  hasLaterHeader?: boolean;
   /** The paths at which wrappers had records. */
   listPaths?: readonly string[];
   /** Objects that are empty pages if some wrapper has records at one of these paths, and otherwise rejects. */

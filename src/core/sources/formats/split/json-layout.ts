@@ -83,6 +83,7 @@ export function jsonLayout(fields: FileFields, format: Format): Layout | undefin
     key: JSON.stringify([format, paths, [...holders, ...matched].map(({ path }) => pointerTo(path)).sort()]),
     types: paths.map(() => JSON_TEXT),
     hasLines: false,
+    isByLine: format === 'newline_delimited',
     scan,
   };
 }
