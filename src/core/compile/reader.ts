@@ -7,7 +7,6 @@ import type { Observed } from '../lake/recipe.js';
 import type { Reach } from './reach/tracer.js';
 import { encodeDependency, projectFolderOf } from './reads/dependencies.js';
 import { Observer } from './reads/observer.js';
-import { mayUseClock } from './reads/untracked.js';
 
 /** A project as one process has loaded it. */
 export interface LoadedProject {
@@ -56,7 +55,6 @@ export class StepReader implements Pick<QueryContext, 'setting' | 'secret'> {
       // A chunk that is built in pieces keeps what the first read.
       observed.dependencies[encodeDependency(dependency, projectFolderOf(step))] ??= version;
     }
-    // An artifact without a refresh gets here only as an effect, which must not be repeated.
-    if (observer.volatile && mayUseClock(step)) observed.volatile = true;
+    if (observer.followsClock) observed.volatile = true;
   };
 }

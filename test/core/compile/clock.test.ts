@@ -1,9 +1,12 @@
-// The clock, random numbers, and state that one step leaves for another.
+// The clock, random numbers, native code, and state that one step leaves for another.
+import { execFileSync } from 'node:child_process';
 import * as crypto from 'node:crypto';
 import { randomUUID as uuid } from 'node:crypto';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
+import { version as nativeVersion } from 'esbuild';
+import pLimit from 'p-limit';
 import { findReach } from '../../../src/core/compile/reach/index.js';
 import { withWorkspace } from '../../../src/core/plan/workspace.js';
 import { artifact, asset, monthly, sql } from '../../../src/index.js';
@@ -47,9 +50,11 @@ const timed = asset({
     const started = Date.now();
     const deadline = Date.now() + 5;
     let last = 0;
+    const stats = { since: Date.now(), rounds: 0 };
     while (Date.now() < deadline) {
       await new Promise((resolve) => setTimeout(resolve, Math.random() * 2));
       last = Date.now();
+      stats.rounds += Date.now() - stats.since > 1000 ? 0 : 1;
       if (Date.now() - last > 1000) progress('waiting');
     }
     const seconds = (Date.now() - started) / 1000;
@@ -98,6 +103,18 @@ for (const [name, define] of Object.entries({ JavaScript: inJavaScript, SQL: inS
   });
 }
 
+const fetched = asset({
+  key: 'p/l/fetched',
+  partitions: monthly('m'),
+  columns,
+  refresh: 'always',
+  transform: () => one(execFileSync('echo') + Date()),
+});
+
+test('a stamp does not make a refresh replace the snapshots of past periods', async (t) => {
+  t.deepEqual(await twoRuns(t, fetched), [2, 0]);
+});
+
 const effect = artifact({ key: 'p/l/effect', transform: () => void one(Date.now()) });
 const page = artifact({ key: 'p/l/page', transform: (_, { folder }) => writeFile(join(folder, 'a'), Date()) });
 
@@ -133,4 +150,14 @@ const counted = asset({ key: 'p/l/counted', columns, transform: () => one(counte
 
 test("a project's method may change its object, whatever its name", async (t) => {
   t.regex((await reachOf([counted])).get(counted.step).text, /counter ?\. ?format/);
+});
+
+const native = asset({ key: 'p/l/native', columns, transform: () => one(nativeVersion) });
+const portable = asset({ key: 'p/l/portable', columns, transform: () => one(pLimit(1).activeCount) });
+
+test('a package with native code is refused', async (t) => {
+  t.deepEqual(
+    [...(await reachOf([native, portable])).values()].map(({ untracked }) => untracked?.what),
+    ['reads through esbuild', undefined],
+  );
 });

@@ -11,6 +11,9 @@ interface Manifest {
   dependencies?: Record<string, string>;
   peerDependencies?: Record<string, string>;
   optionalDependencies?: Record<string, string>;
+  gypfile?: boolean;
+  binary?: unknown;
+  napi?: unknown;
 }
 
 const CODE_FILE = /\.([cm]?[jt]sx?|json|wasm)$/;
@@ -19,6 +22,18 @@ const CODE_FILE = /\.([cm]?[jt]sx?|json|wasm)$/;
 export function findPackage(name: string, from: string): string | undefined {
   const parent = folderWith(join('node_modules', name), from);
   return parent && realpathSync(join(parent, 'node_modules', name));
+}
+
+function manifestOf(folder: string): Manifest {
+  const path = join(folder, 'package.json');
+  return existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')) : {};
+}
+
+/** By the marks of node-gyp, node-pre-gyp and NAPI-RS, or by a build for each platform. */
+export function hasNativeCode(folder: string): boolean {
+  const { gypfile, binary, napi, optionalDependencies = {} } = manifestOf(folder);
+  const hasBuilds = Object.keys(optionalDependencies).some((name) => /linux-x64/.test(name));
+  return Boolean(gypfile || binary || napi) || hasBuilds || existsSync(join(folder, 'binding.gyp'));
 }
 
 function codeFilesIn(folder: string): string[] {
@@ -36,8 +51,7 @@ function codeFilesIn(folder: string): string[] {
 export function digestPackage(folder: string, entry: string | undefined): string {
   const [folders, versions] = [new Set([folder]), new Set<string>()];
   for (const next of folders) {
-    const path = join(next, 'package.json');
-    const manifest: Manifest = existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')) : {};
+    const manifest = manifestOf(next);
     const isLinked = !dirname(next).split(sep).includes('node_modules');
     versions.add(digest([manifest.name, manifest.version, isLinked && digestFiles(codeFilesIn(next).sort())]));
     for (const name of Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })) {

@@ -4,7 +4,7 @@ import { dirname, isAbsolute } from 'node:path';
 import { memoize } from '../../common/memoize.js';
 import { isIngotFile, isProjectFile } from '../frames.js';
 import { type Link, Module } from './module.js';
-import { digestPackage, findPackage } from './packages.js';
+import { digestPackage, findPackage, hasNativeCode } from './packages.js';
 import {
   ancestorsOf,
   calleeOf,
@@ -27,6 +27,8 @@ export interface External {
   /** The package's name, or the specifier. */
   name: string;
   folder?: string;
+  /** It may open files in native code, where no hook sees them. */
+  isNative: boolean;
   /** Changes when the code does. Ingot's and Node's count as unchanging. */
   version(): string;
 }
@@ -52,6 +54,9 @@ const DEFINERS = new Set([
   'pipeline',
   'defineConfig',
 ]);
+
+/** Databases whose own package may show no sign of native code. */
+const NATIVE_READERS = /^(sqlite3?|better-sqlite3|libsql|duckdb(-async)?|@duckdb\/node-(api|bindings)|nodejs-polars)$/;
 
 export const isExternal = (target: Target): target is External => 'origin' in target && !('type' in target);
 
@@ -81,6 +86,7 @@ export class ProjectSource {
       origin,
       name,
       ...(folder && { folder }),
+      isNative: NATIVE_READERS.test(name) || (folder !== undefined && hasNativeCode(folder)),
       version: () => (version ??= folder ? digestPackage(folder, entry) : ''),
     };
     this.#externals.set(id, external);

@@ -35,9 +35,6 @@ export interface Reach {
   mayKeep(site: Site): boolean;
 }
 
-/** Databases that open files in native code, where no hook sees them. */
-const NATIVE_READERS = /^(sqlite3?|better-sqlite3|libsql|duckdb(-async)?|@duckdb\/node-(api|bindings)|nodejs-polars)$/;
-
 function optionOf(call: Node | undefined, ...names: string[]): Node | undefined {
   const [options] = nodesIn(call?.arguments);
   return nodesIn(options?.properties).find(({ key }) => key && names.includes(nameOf(key)));
@@ -164,7 +161,7 @@ export class Tracer {
     if (origin === 'unreadable') {
       const what = name === '' ? 'imports a module by a computed name' : `imports "${name}", which Ingot cannot read`;
       this.#unreadable ??= { what, frame };
-    } else if (NATIVE_READERS.test(name)) this.#untracked ??= { what: `reads through ${name}`, frame };
+    } else if (external.isNative) this.#untracked ??= { what: `reads through ${name}`, frame };
   }
 
   #mayKeep({ frames, packageFolder, isAtLoad }: Site): boolean {

@@ -63,6 +63,14 @@ function holderOf(node: Node): Node | undefined {
   return holder?.type === 'Identifier' ? holder : undefined;
 }
 
+/** Of `const stats = { started: Date.now() }`, `stats.rows` does not hold the value. */
+function mayHold(use: Node, holder: Node, value: Node): boolean {
+  const property = ancestorsOf(value).find((outer) => parentOf(outer) === parentOf(holder)?.init);
+  const member = parentOf(use) as Node;
+  const isNamed = property?.type === 'ObjectProperty' && !property.computed && isMember(member) && !member.computed;
+  return !isNamed || lastName(member) === nameOf(property.key);
+}
+
 /** Follows values from the clock through variables, which it knows by name. */
 class Flow {
   /** The calls, and each use of a variable that holds something made of one. */
@@ -77,7 +85,7 @@ class Flow {
     for (const value of this.#values) {
       const holder = holderOf(value);
       if (!holder) continue;
-      const uses = this.#mentionsOf(holder);
+      const uses = this.#mentionsOf(holder).filter((use) => mayHold(use, holder, value));
       this.#usesOf.set(value, uses);
       for (const use of uses) this.#values.add(use);
     }
@@ -112,7 +120,7 @@ class Flow {
 
   /** Whether an expression is such a value, with at most an offset. */
   #isReading(node: Node): boolean {
-    if (this.#values.has(node)) return true;
+    if (this.#values.has(rootOf(node))) return true;
     if (node.type === 'BinaryExpression') return this.#isReading(node.left as Node);
     return isCall(node) && lastName(calleeOf(node)) === 'getTime' && this.#values.has(rootOf(calleeOf(node)));
   }

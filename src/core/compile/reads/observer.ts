@@ -64,6 +64,7 @@ export class Observer implements StepListener {
   /** The files that the chunk's data names are covered by the chunk's version. */
   #chunkNames: Set<string> | undefined;
   #volatileSql: Untracked | undefined;
+  #hasReadOutside = false;
 
   constructor(
     readonly step: Step,
@@ -75,8 +76,18 @@ export class Observer implements StepListener {
   }
 
   /** A transform's first use of the clock or of random numbers. A source's chunks have versions, which stand for it. */
-  get volatile(): Untracked | undefined {
+  get #volatile(): Untracked | undefined {
     return this.step.source ? undefined : (this.reach?.volatile ?? this.#volatileSql);
+  }
+
+  /**
+   * After the run: whether its rows go out of date as time passes, also in a past period. What it has fetched is a
+   * snapshot, which today's answer must not replace. An artifact without a refresh is an effect, and is not repeated.
+   */
+  get followsClock(): boolean {
+    const { step, reach } = this;
+    if (!this.#volatile || !mayUseClock(step) || this.#hasReadOutside || reach?.untracked) return false;
+    return !keptAccesses(reach).some(({ untracked }) => untracked);
   }
 
   #isOwn({ kind, name }: Dependency): boolean {
@@ -120,6 +131,7 @@ export class Observer implements StepListener {
   }
 
   #noteUntracked(what: string, mayThrow: boolean): void {
+    this.#hasReadOutside = true;
     if (mayReadOutside(this.step)) return;
     this.#direct.untracked ??= { what, frame: currentFrames()[0] };
     // An artifact may be an effect elsewhere, which shows only at its end. The caller adds the location.
@@ -133,7 +145,7 @@ export class Observer implements StepListener {
     for (const name of writes) this.#ownFolders.push(resolve(localPath(name)));
     for (const name of reads) this.#noteRead({ kind: 'pattern', name: localPath(name) });
     if (untracked) this.#noteUntracked(untracked, true);
-    const call = this.step.isQuery || this.step.source || this.volatile ? undefined : findVolatile(text);
+    const call = this.step.isQuery || this.step.source || this.#volatile ? undefined : findVolatile(text);
     if (call) this.#volatileSql = volatileUse(call, currentFrames()[0] ?? projectFrames(this.step.declaredAt)[0]);
   }
 
@@ -187,7 +199,7 @@ export class Observer implements StepListener {
     const all = [...keptAccesses(reach), this.#direct];
     if (!mayReadOutside(step) && !this.#isEffect())
       this.#refuse(all.findLast(({ untracked }) => untracked)?.untracked ?? reach?.untracked);
-    if (this.volatile && !mayUseClock(step) && !this.#isEffect()) this.#refuse(this.volatile);
+    if (this.#volatile && !mayUseClock(step) && !this.#isEffect()) this.#refuse(this.#volatile);
     const implied = impliedVariables(
       reach?.text ?? '',
       all.some(({ hasListedEnvironment }) => hasListedEnvironment),
