@@ -6,9 +6,11 @@ import { textsOf } from '../define/compiled-step.js';
 import type { Asset, ColumnsRead, Step, StepCode } from '../define/model.js';
 import { partitionOf } from '../define/partition-of.js';
 import { findVolatile } from '../engine/analysis/parse.js';
+import type { Provenance } from '../lake/provenance.js';
 import type { Recipe } from '../lake/recipe.js';
 import { allowanceOf } from './allowance.js';
 import { compileProject } from './compile-project.js';
+import { mayHaveCorrectedFault } from './corrected-faults.js';
 import {
   checksFingerprint,
   checkTexts,
@@ -35,8 +37,10 @@ export type { StepReader };
 /** The part of a recipe that does not depend on the lake. */
 export type CodeRecipe = Omit<Recipe, 'inputs'>;
 
+type BuiltRecipe = CodeRecipe & Pick<Provenance, 'builtInFormat'>;
+
 export type CodeChange =
-  | { kind: 'code changed' | 'file changed' }
+  | { kind: 'code changed' | 'file changed' | 'built with a fault that has been corrected' }
   | { kind: 'setting changed' | 'variable changed' | 'file changed'; name: string };
 
 /** The worker's code and settings as they are for one run, and the files as they are now. */
@@ -49,7 +53,7 @@ export interface Code {
   columnsRead(step: Step, partition: string, input: string): ColumnsRead | undefined;
   allowance(step: Step): Allowance;
   /** Why what was built by one recipe is not what the code would make now. The inputs are not its concern. */
-  changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[];
+  changes(step: Step, built: BuiltRecipe, wanted: CodeRecipe): CodeChange[];
 }
 
 /** The local files that some SQL names. */
@@ -245,7 +249,7 @@ export class ProjectCode {
     };
   }
 
-  #changes(step: Step, built: CodeRecipe, wanted: CodeRecipe): CodeChange[] {
+  #changes(step: Step, built: BuiltRecipe, wanted: CodeRecipe): CodeChange[] {
     const settings = Object.entries(built.settings ?? {})
       .filter(([name, value]) => value !== digest(this.project.settings.setting(step.pipeline, name) ?? null))
       .map(([name]): CodeChange => ({ kind: 'setting changed', name }));
@@ -253,6 +257,8 @@ export class ProjectCode {
     // A setting may be part of a query's text.
     if ((!isSameCode && settings.length === 0) || built.reach !== wanted.reach)
       return [...settings, { kind: 'code changed' }];
+    if (mayHaveCorrectedFault(step, built, this.project.settings.lake))
+      return [...settings, { kind: 'built with a fault that has been corrected' }];
     const dependencies = Object.entries(built.dependencies ?? {}).flatMap(([key, version]): CodeChange[] => {
       const dependency = decodeDependency(key, projectFolderOf(step));
       if (version === untilNextPause(`${dependency.kind} ${dependency.name}`, () => versionOf(dependency))) return [];
