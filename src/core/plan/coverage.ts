@@ -32,7 +32,7 @@ export interface Surroundings {
   timesOf: TimesOf;
   /** The times that the run asks for, which are those of a step that has no data to follow. */
   span: Interval;
-  now: number;
+  run: { startedAt: number; tick?: number | undefined };
 }
 
 interface Seed {
@@ -66,7 +66,7 @@ export function keyInputs({ partitioning, inputs }: Step): Input[] {
 }
 
 /** The times, each with the keys that it takes from the inputs. */
-function seedsOf(step: Step, { state, present, span, now, timesOf }: Surroundings): Seed[] {
+function seedsOf(step: Step, { state, present, span, run, timesOf }: Surroundings): Seed[] {
   const { partitioning } = step;
   const { time } = partitioning;
   const followed = partitioning.keyed.filter(({ keys }) => !keys);
@@ -90,7 +90,9 @@ function seedsOf(step: Step, { state, present, span, now, timesOf }: Surrounding
     // Past its last partition, a window's input is known to be empty only for a period that is over and was asked for.
     const isKnown = (at: string): boolean => {
       const period = intervalOf(time, at);
-      return period.start < end || (period.end <= now && (overlaps(period, span) || builtTimes().has(at)));
+      // A tick answers for all earlier periods too.
+      const isAsked = run.tick === undefined ? overlaps(period, span) : period.start < span.end;
+      return period.start < end || (period.end <= run.startedAt && (isAsked || builtTimes().has(at)));
     };
     return ids.flatMap((id) =>
       downstreamTimes(requiredPart(input), time, { id, spans: spansOf(id) })

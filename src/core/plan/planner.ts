@@ -147,7 +147,7 @@ class Planner {
       keysOf,
       timesOf,
       span: { start: span.start, end: Number.isFinite(span.end) ? span.end : run.startedAt },
-      now: run.startedAt,
+      run,
       present: (input) => {
         const { present, missing } = this.#outlook(input);
         return withMissing ? [...present, ...missing] : [...present];

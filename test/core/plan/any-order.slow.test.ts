@@ -43,7 +43,7 @@ const row = fc.tuple(
   fc.option(fc.constantFrom(...DAYS), { freq: 2 }),
   fc.constantFrom('a', 'B/b'),
 );
-const slices = ['2020-01', '2020-02', '2020-04', '2020-05'].map((month) => ({ from: month, to: month }));
+const slices = ['2020-01', '2020-02', '2020-04'].map((month) => ({ from: month, to: month }));
 const narrowed = fc.record({
   select: fc.constantFrom('p', 'p/l/own', 'p/l/running', 'p,-p/l/weeks'),
   range: fc.constantFrom(...slices, { from: '2020-01-31T23' }),
@@ -55,7 +55,7 @@ test('partial backfills in any order end with the tables of one whole build', as
     fc.asyncProperty(
       fc.array(row, { minLength: 3, maxLength: 5 }),
       fc.array(narrowed, { maxLength: 3 }),
-      fc.shuffledSubarray(slices, { minLength: slices.length }),
+      fc.shuffledSubarray(slices, { minLength: 3 }),
       async (rows, first, months) => {
         const files = filesOf();
         for (const [id, [day, late, who]] of rows.entries())
@@ -67,10 +67,13 @@ test('partial backfills in any order end with the tables of one whole build', as
             .catch((error) => t.regex(error.message, /No partition in this range/));
         }
         for (const range of months) t.deepEqual((await pieces.backfill(assets, range)).failures, []);
+        // The window has a month past its input's last, which only a run that asks for it builds.
+        const last = Math.max(...rows.map(([day, late]) => new Date(late ?? day).getUTCMonth() + 1));
+        await pieces.backfill(assets, { select: 'p/l/trailing', from: `2020-0${last + 1}` });
         await whole.backfill(assets);
         for (const table of assets) t.deepEqual(await pieces.rows(table), await whole.rows(table), table.key);
       },
     ),
-    { seed: 14, numRuns: Number(process.env.ORDER_RUNS ?? 6), endOnFailure: true },
+    { seed: 14, numRuns: Number(process.env.ORDER_RUNS ?? 10), endOnFailure: true },
   );
 });

@@ -78,8 +78,9 @@ test('a window that looks back has the periods after its input ends, once they a
   const rowsAfter = (input) => lake.backfill(sales, input).then(() => lake.rows(sales));
   t.deepEqual(await rowsAfter({ startedAt: Date.parse('2024-03-03T23:00Z') }), ['1000 2024-03-02']);
   t.deepEqual(await rowsAfter({ to: '2024-03-02' }), ['1000 2024-03-02']);
-  t.deepEqual(await rowsAfter({}), ['5 2024-03-03', '1000 2024-03-02']);
+  t.deepEqual(await rowsAfter({ tick: Date.parse('2024-04-01') }), ['5 2024-03-03', '1000 2024-03-02']);
   t.deepEqual(await rowsAfter({ to: '2024-03-02' }), ['5 2024-03-03', '1000 2024-03-02']);
+  t.deepEqual((await lake.backfill(sales)).built, []);
 });
 
 test('a window that looks ahead has the periods before its input starts', async (t) => {
