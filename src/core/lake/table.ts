@@ -1,91 +1,40 @@
-import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
-import { DataError, UsageError } from '../common/errors.js';
+import { DataError } from '../common/errors.js';
 import { VersionedMap } from '../common/versioned-map.js';
-import type { Action, Add, Metadata, Transaction } from './actions.js';
+import type { Action, Add, Transaction } from './actions.js';
+import {
+  type Change,
+  type Changes,
+  canShareCommit,
+  hasConflict,
+  type PartitionChange,
+  type PreparedChanges,
+  partitionActions,
+  tableActions,
+  withCommitInfo,
+} from './changes.js';
 import { hasLongTail, isCheckpointDue, writeCheckpoint } from './checkpoint.js';
 import { MOVING_TO } from './format.js';
 import { advanceHead, createHead, HEAD } from './head.js';
 import { type History, readHistory } from './history.js';
-import {
-  ACTION_COUNT,
-  applyActions,
-  formatActions,
-  generationId,
-  generationOf,
-  hasSameFiles,
-  type LiveFile,
-  logPath,
-  RUN_ID,
-  type Snapshot,
-} from './log.js';
+import { applyActions, formatActions, generationOf, logPath, type Snapshot } from './log.js';
 import { migrationOf } from './migrations/index.js';
-import { assertWritable, PROTOCOL } from './protocol.js';
+import { assertWritable } from './protocol.js';
 import { type LogState, readLog } from './read-log.js';
 import { receiptPath, writeReceipt } from './receipts.js';
 import { findRetained, retentionOf, retire } from './retention.js';
-import { evolve, INCARNATION, incarnationOf, schemaOf, type TableSchema, widenedMetadata } from './schema.js';
+import { INCARNATION } from './schema.js';
 import type { LakeStorage } from './storage.js';
 import { trunkOf } from './stores/branch.js';
 
 export { newFilePath, parseFilePath } from './folder.js';
 
-export interface PartitionChange {
-  /** The partition's name. */
-  partition: string;
-  /** Files that are already in the table's folder. */
-  add: readonly Add[];
-  remove: readonly LiveFile[];
-  /** Text that is kept with the commit, and outlives other engines' rewrites. Without one, the earlier one stays. */
-  receipt?: string | undefined;
-}
+export type { Change, Changes, PartitionChange };
 
-/** A change to any number of partitions, in one commit. */
-export interface Changes {
-  /** Without one, the table's metadata stays as it is. */
-  schema?: TableSchema | undefined;
-  /** The id of the run that commits, by which an undo finds the commit. */
-  run?: string | undefined;
-  /** It replaces files with others that Ingot made from them, which an append-only table allows too. */
-  isRewrite?: boolean;
-  /** The table as the writer saw it before it read anything. */
-  base: Snapshot;
-  partitions: readonly PartitionChange[];
-  /** For a swap, which is refused if any partition at all has changed since `base`. */
-  swap?: { mark?: Transaction; metadata: Metadata | undefined };
-}
-
-/** A change to one partition. */
-export type Change = PartitionChange & Pick<Changes, 'base' | 'run'> & { schema: TableSchema };
-
-function isUnchanged(partition: string, before: Snapshot, after: Snapshot): boolean {
-  return generationOf(before, partition) === generationOf(after, partition) && hasSameFiles(partition, before, after);
-}
-
-function hasConflict({ base, partitions, swap }: Changes, current: Snapshot): boolean {
-  if (base.metadata && incarnationOf(base.metadata) !== incarnationOf(current.metadata)) return true;
-  const others = swap ? [...base.partitions.keys(), ...current.partitions.keys()] : [];
-  return ![...partitions.map(({ partition }) => partition), ...others].every((name) =>
-    isUnchanged(name, base, current),
-  );
-}
-
-function toRemove({ add: { path, partitionValues, size } }: LiveFile): Action {
-  const deletionTimestamp = Date.now();
-  return { remove: { path, deletionTimestamp, dataChange: true, extendedFileMetadata: true, partitionValues, size } };
-}
-
-function withCommitInfo(actions: readonly Action[], run: string | undefined): Action[] {
-  const commitInfo = {
-    timestamp: Date.now(),
-    operation: 'WRITE',
-    operationParameters: { mode: actions.some(({ remove }) => remove) ? 'Overwrite' : 'Append' },
-    engineInfo: 'Ingot',
-    txnId: randomUUID(),
-    [RUN_ID]: run,
-    [ACTION_COUNT]: actions.length + 1,
-  };
-  return [{ commitInfo }, ...actions];
+/** Changes that wait for one commit, which makes those that have no conflict. */
+interface SharedCommit {
+  members: PreparedChanges[];
+  committed: Promise<PreparedChanges[]>;
 }
 
 /** One Delta table's log. */
@@ -96,6 +45,8 @@ export class Table {
   readonly #oneAtATime = pLimit(1);
   readonly #histories = new WeakMap<Snapshot, Promise<History>>();
   #known: LogState | undefined;
+  #nextRead: Promise<Snapshot> | undefined;
+  #nextCommit: SharedCommit | undefined;
 
   constructor(
     readonly lake: LakeStorage,
@@ -107,7 +58,12 @@ export class Table {
 
   /** The table as it is now. Only commits that this process has not seen are read. Refuses a damaged log. */
   snapshot(): Promise<Snapshot> {
-    return this.#oneAtATime(async () => (await this.#catchUp()).snapshot);
+    // All who ask before a read has begun share it.
+    this.#nextRead ??= this.#oneAtATime(async () => {
+      this.#nextRead = undefined;
+      return (await this.#catchUp()).snapshot;
+    });
+    return this.#nextRead;
   }
 
   /**
@@ -171,10 +127,7 @@ export class Table {
       const generation = generationOf(base, partition);
       receipts.push({ partition, ...(await writeReceipt(store, this.key, { partition, generation, text })) });
     }
-    const committed = await this.#append(
-      changes,
-      receipts.map(({ txn }) => ({ txn })),
-    );
+    const committed = await this.#append({ ...changes, receipts: receipts.map(({ txn }) => txn) });
     if (!committed) for (const { path } of receipts) await store.delete(`${this.key}/${path}`);
     const replaced = committed ? receipts.flatMap(({ partition }) => receiptPath(base, partition) ?? []) : [];
     const paths = replaced.map((path) => `${this.key}/${path}`);
@@ -232,15 +185,30 @@ export class Table {
     this.#known = { ...known, checkpoint: known.snapshot.version };
   }
 
-  #append(changes: Changes, more: readonly Action[]): Promise<boolean> {
-    return this.#oneAtATime(async () => {
-      for (;;) {
-        const known = await this.#writable();
-        if (hasConflict(changes, known.snapshot)) return false;
-        const actions = [...this.#actions(changes, known.snapshot), ...more];
-        if (await this.#write(known, actions, changes.run)) return true;
-      }
-    });
+  /** Changes that arrive while the log is busy share the next commit, since commits to one table go one at a time. */
+  async #append(changes: PreparedChanges): Promise<boolean> {
+    let shared = this.#nextCommit;
+    if (!shared?.members.every((member) => canShareCommit(member, changes))) {
+      const members: PreparedChanges[] = [];
+      shared = { members, committed: this.#oneAtATime(() => this.#commitShared(members)) };
+      this.#nextCommit = shared;
+    }
+    shared.members.push(changes);
+    return (await shared.committed).includes(changes);
+  }
+
+  async #commitShared(members: readonly PreparedChanges[]): Promise<PreparedChanges[]> {
+    for (;;) {
+      // Others can join until the log has been read.
+      const known = await this.#writable().finally(() => {
+        if (this.#nextCommit?.members === members) this.#nextCommit = undefined;
+      });
+      const accepted = members.filter((changes) => !hasConflict(changes, known.snapshot));
+      const [first] = accepted;
+      if (!first) return [];
+      const actions = [...tableActions(this.url, first, known.snapshot), ...accepted.flatMap(partitionActions)];
+      if (await this.#write(known, actions, first.run)) return accepted;
+    }
   }
 
   /** The log as it is now, in the current format. */
@@ -268,28 +236,6 @@ export class Table {
     const needsCheckpoint = changes.some(({ metaData }) => metaData?.configuration[INCARNATION]);
     if (version > 0 && (needsCheckpoint || isCheckpointDue(snapshot))) await this.#checkpoint(this.#known);
     return true;
-  }
-
-  #actions({ schema, base, partitions, swap, isRewrite }: Changes, current: Snapshot): Action[] {
-    const isAppendOnly = schema?.appendOnly || (current.metadata && schemaOf(current.metadata).appendOnly);
-    if (isAppendOnly && !isRewrite && partitions.some(({ remove }) => remove.length > 0)) {
-      throw new UsageError(
-        `${this.url} is append-only, so its rows cannot be replaced: declare the asset as append-only again.`,
-      );
-    }
-    if (schema && widenedMetadata(current.metadata, schema))
-      throw new UsageError(`${this.url} has not been widened to the asset's types yet: start the backfill again.`);
-    const metaData = swap?.metadata ?? (schema && evolve(this.url, current.metadata, schema));
-    return [
-      ...(current.protocol ? [] : [{ protocol: PROTOCOL }]),
-      ...(metaData ? [{ metaData }] : []),
-      ...(swap?.mark ? [{ txn: swap.mark }] : []),
-      ...partitions.flatMap(({ partition, add, remove }) => [
-        { txn: { appId: generationId(partition), version: generationOf(base, partition) + 1 } },
-        ...remove.map(toRemove),
-        ...add.map((file) => ({ add: file })),
-      ]),
-    ];
   }
 
   async #create(version: number, content: string): Promise<boolean> {

@@ -188,3 +188,25 @@ test('a large result is cut into files, and a sorted one stays in order across t
     t.deepEqual([rows, descents], [300_000n, 0n]);
   });
 });
+
+test("one run's changes that wait together share a commit, and each still has its own conflict", async (t) => {
+  const table = open(tempFolder(t));
+  const outdated = await prepare(table, '201501', 'SELECT 0 AS id');
+  await overwrite(table, '201501', 'SELECT 1 AS id');
+  const changes = [outdated];
+  for (const [month, id] of [
+    ['201502', 2],
+    ['201503', 3],
+    ['201503', 0],
+    ['201504', 4],
+  ])
+    changes.push(await prepare(table, month, `SELECT ${id} AS id`));
+  const runs = ['a', 'a', 'a', 'a', 'b'];
+  const committed = await Promise.all(changes.map((change, at) => table.commit({ ...change, run: runs[at] })));
+  t.deepEqual(committed, [false, true, true, false, true]);
+  t.is((await table.snapshot()).version, 2);
+  t.deepEqual(
+    readDelta(table.url).map(({ id }) => id),
+    [1, 2, 3, 4],
+  );
+});
