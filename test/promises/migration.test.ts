@@ -46,7 +46,7 @@ for (const format of [1, 2]) {
     const statuses = await lake.open(depot, (workspace) => readStatus(workspace, [parcels, journal, weight, scans]));
     t.deepEqual(
       statuses.map(({ partitions }) => partitions.map(({ state }) => state).join()),
-      ['fresh,fresh', 'fresh,fresh', 'fresh', 'failed'],
+      ['fresh,fresh', 'fresh,fresh', format === 1 ? 'stale' : 'fresh', 'failed'],
     );
     t.regex(statuses[3].partitions[0].error, /The scanner is broken/);
     t.deepEqual(await lake.rows(journal), ['3 202002', '6 202001', '7 202001']);
@@ -72,7 +72,7 @@ for (const format of [1, 2]) {
     t.deepEqual(await column(lake, scans, 'id'), [7, 8]);
     t.deepEqual(await column(lake, stock, 'units'), [3, 13]);
     t.deepEqual(
-      filesIn(join(lake.path, '_ingot')).filter((path) => !/^(history|retained)/.test(path)),
+      filesIn(join(lake.path, '_ingot')).filter((path) => !/^(history|retained|code)/.test(path)),
       [],
     );
     t.like(await lake.backfill(stock), { built: { length: 0 }, checked: { length: 0 } });
@@ -127,10 +127,25 @@ for (const format of [1, 2]) {
   });
 }
 
-test.serial('a lossy cast that format 2 only warned of now needs allow', async (t) => {
-  const { built, failures } = await copyOf(t, 'lake-format-2-depot').backfill(weight);
-  t.deepEqual(built, []);
-  t.regex(failures[0].message, /the cast of kilos to long changes values.*lossyCasts/);
+test.serial('a lossy cast that format 1 did not notice, or format 2 only warned of, now needs allow', async (t) => {
+  for (const format of [1, 2]) {
+    const { built, failures } = await copyOf(t, `lake-format-${format}-depot`).backfill(weight);
+    t.deepEqual(built, []);
+    t.regex(failures[0].message, /the cast of kilos to long changes values.*lossyCasts/);
+  }
+});
+
+test.serial('what read a column that a folder above the lake replaced is built again, once', async (t) => {
+  for (const [folder, expected] of [
+    ['ID=1', ['stock 2020-01', 'stock 2020-02']],
+    ['other=1', ['stock 2020-02']],
+  ]) {
+    const lake = copyOf(t, 'lake-format-2-depot');
+    const flags = { lake: join(lake.folder, folder, 'lake') };
+    cpSync(lake.path, flags.lake, { recursive: true });
+    t.deepEqual((await lake.backfill(stock, {}, flags)).built, expected);
+    t.deepEqual((await lake.backfill(stock, {}, flags)).built, []);
+  }
 });
 
 test.serial('a branch of format 2 is migrated without its lake, and then promoted', async (t) => {
