@@ -11,13 +11,13 @@ import { sql } from '../../src/core/engine/sql.js';
 import { failureWithSamples } from '../../src/core/inspect/samples.js';
 import { tableSchema } from '../../src/core/lake/asset-table.js';
 import { Scanner } from '../../src/core/lake/scan.js';
-import { scanTable } from '../../src/core/lake/views.js';
 import { placesOf } from '../../src/core/plan/places.js';
 import { resolveSettings } from '../../src/core/plan/settings.js';
 import { readStatus } from '../../src/core/plan/status.js';
 import { withWorkspace, workspaceOfRun } from '../../src/core/plan/workspace.js';
 import { Operations } from '../../src/core/runs/operations.js';
 import { tempFolder } from './ingot.js';
+import { scanTable } from './scan-table.js';
 
 const { signal } = new AbortController();
 export const attempt = { signal, progress() {} };

@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import test from 'ava';
 import { sql } from '../../../src/core/engine/sql.js';
 import { Scanner } from '../../../src/core/lake/scan.js';
-import { scanTable } from '../../../src/core/lake/views.js';
 import { liveRows } from '../../../src/core/publish/duckdb-live-rows.js';
 import { asset, byKey, monthly } from '../../../src/index.js';
 import { tempFolder } from '../../support/ingot.js';
 import { createLake } from '../../support/local-run.js';
+import { scanTable } from '../../support/scan-table.js';
 import { dataFiles, engine, KEY, overwrite, plain, schemaWith } from './tables.js';
 
 /** The rows of a query of `t`, as Ingot scans the table and as a published view does. */

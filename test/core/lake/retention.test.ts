@@ -5,10 +5,10 @@ import test from 'ava';
 import { vacuumLake } from '../../../src/core/build/vacuum.js';
 import { tableSchema } from '../../../src/core/lake/asset-table.js';
 import { Scanner } from '../../../src/core/lake/scan.js';
-import { scanTable } from '../../../src/core/lake/views.js';
 import { asset, sql } from '../../../src/index.js';
 import { filesIn } from '../../support/ingot.js';
 import { createLake } from '../../support/local-run.js';
+import { scanTable } from '../../support/scan-table.js';
 
 const numberOf = (n) => asset({ key: 'p/l/n', columns: { n: 'long' }, query: () => sql`SELECT ${n} AS n` });
 const dataIn = (lake, folder) => filesIn(join(lake.path, folder)).filter((path) => /part-.*\.parquet$/.test(path));

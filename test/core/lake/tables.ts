@@ -9,10 +9,10 @@ import { Scanner } from '../../../src/core/lake/scan.js';
 import { storedColumns } from '../../../src/core/lake/schema.js';
 import { DiskStore } from '../../../src/core/lake/stores/disk.js';
 import { newFilePath } from '../../../src/core/lake/table.js';
-import { scanTable } from '../../../src/core/lake/views.js';
 import { sql } from '../../../src/index.js';
 import { filesIn } from '../../support/ingot.js';
 import { python } from '../../support/python.js';
+import { scanTable } from '../../support/scan-table.js';
 
 export const KEY = 'p/l/t';
 export const engine = await Engine.open();

@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import test from 'ava';
 import { tableSchema } from '../../../src/core/lake/asset-table.js';
 import { Scanner } from '../../../src/core/lake/scan.js';
-import { scanTable } from '../../../src/core/lake/views.js';
 import { publishToDuckDb } from '../../../src/core/publish/duckdb.js';
 import { asset, monthly, newestByKey, sql } from '../../../src/index.js';
 import { ingot } from '../../support/ingot.js';
 import { createLake } from '../../support/local-run.js';
 import { python, readDelta } from '../../support/python.js';
+import { scanTable } from '../../support/scan-table.js';
 import { BIG, COLUMNS, RAW, typedTable } from '../publish/typed.js';
 
 const WIDE = `${BIG}000000000000000001`;
