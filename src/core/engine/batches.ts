@@ -9,19 +9,24 @@ import type { Columns } from './columns.js';
  *
  * @example toBatches({ id: 'long', seen_at: 'timestamp' }, [{ id: 1n, seen_at: new Date() }])
  */
-export async function* toBatches(
+export function toBatches(
   columns: Columns,
   rows: Iterable<object> | AsyncIterable<object>,
 ): AsyncIterable<RecordBatch> {
+  return Symbol.asyncIterator in rows
+    ? batchesOf(columns, rows, (row) => [row])
+    : batchesOf(columns, [rows], (all) => all);
+}
+
+/** The same for rows that come many at a time, which spares a promise for each. */
+export async function* batchesOf<Page>(
+  columns: Columns,
+  pages: AsyncIterable<Page> | Iterable<Page>,
+  rowsOf: (page: Page) => Iterable<object>,
+): AsyncIterable<RecordBatch> {
   const builder = new (await import('./arrow/rows.js')).BatchBuilder(columns);
-  if (Symbol.asyncIterator in rows) {
-    for await (const row of rows) {
-      builder.add(row);
-      if (builder.isFull) yield builder.take();
-    }
-  } else {
-    // The same without a promise for every row.
-    for (const row of rows) {
+  for await (const page of pages) {
+    for (const row of rowsOf(page)) {
       builder.add(row);
       if (builder.isFull) yield builder.take();
     }

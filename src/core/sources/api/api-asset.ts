@@ -4,7 +4,7 @@ import type { StepOptions, TableOptions } from '../../define/options.js';
 import { assetKey, COMMON_OPTIONS, columns, TABLE_OPTIONS, validateAsset } from '../../define/schema/assets.js';
 import { callback, options } from '../../define/schema/parts.js';
 import type { Chunk, SourceContext } from '../../define/source.js';
-import { toBatches } from '../../engine/batches.js';
+import { batchesOf } from '../../engine/batches.js';
 import type { Columns } from '../../engine/columns.js';
 import { Host, timeoutOf } from '../http/host.js';
 import { declaredFields } from './declared-fields.js';
@@ -97,14 +97,11 @@ export function apiAsset<const C extends Columns>(given: ApiAssetOptions<C>): As
       const fetch: ApiContext['fetch'] = async (url, init = {}) => fetchFrom(new URL(url), init, timeoutMs, signal);
       const pages = given.read({ cursor: reader.start, location, fetch, setting, secret, signal, log });
       const declared = declaredFields(given.columns, report);
-      async function* rows(): AsyncGenerator<object> {
-        let count = 0;
-        for await (const page of reader.read(pages, { signal, log })) {
-          progress(`read page ${++count}`);
-          yield* page.map(declared);
-        }
-      }
-      return toBatches(given.columns, rows());
+      let count = 0;
+      return batchesOf(given.columns, reader.read(pages, { signal, log }), (page) => {
+        progress(`read page ${++count}`);
+        return page.map(declared);
+      });
     },
   });
 }

@@ -13,6 +13,7 @@ export function declaredFields(columns: Columns, report: (finding: Finding) => v
   const declared = new Map(
     Object.entries(columns).map(([name, type]) => [name, holds(type, 'struct') ? parseType(type) : undefined]),
   );
+  const flat = new Set([...declared].flatMap(([name, type]) => (type ? [] : name)));
 
   function leaveOut(path: string, value: unknown): [] {
     if (value === null || value === undefined) return [];
@@ -38,7 +39,7 @@ export function declaredFields(columns: Columns, report: (finding: Finding) => v
   }
 
   return (row) => {
-    if (!isPlain(row)) return row;
+    if (!isPlain(row) || Object.keys(row).every((name) => flat.has(name))) return row;
     const entries = Object.entries(row).flatMap(([name, value]) =>
       declared.has(name) ? [[name, within(value, declared.get(name), name)]] : leaveOut(name, value),
     );

@@ -8,7 +8,7 @@ import { sql } from '../../../../src/core/engine/sql.js';
 import { read, utf16, withDuckdb } from './load.js';
 import { workbook } from './workbooks.js';
 
-const RUNS = Number(process.env.ROUND_TRIP_RUNS ?? 8);
+const RUNS = Number(process.env.ROUND_TRIP_RUNS ?? 16);
 const SEED = Number(process.env.ROUND_TRIP_SEED ?? 1);
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
