@@ -61,7 +61,7 @@ test('a renamed column is planned, built beside the table, resumed, and swapped 
   t.deepEqual(await lake.rows(total), ['2']);
   t.is(dataFiles(lake, revenue).length, 2);
   t.deepEqual(
-    filesIn(join(lake.path, '_ingot')).filter((path) => !path.startsWith('retained/')),
+    filesIn(join(lake.path, '_ingot')).filter((path) => !/^(retained|code)\//.test(path)),
     [],
   );
   t.like(await lake.backfill(total), { built: { length: 0 }, checked: { length: 0 } });

@@ -1,4 +1,5 @@
 import test from 'ava';
+import { pinnedProject } from '../../../src/core/runs/expected-project.js';
 import { all, asset, monthly, references, rowCount, sql } from '../../../src/index.js';
 import { createLake, runLocally } from '../../support/local-run.js';
 import { cleanOrders, filesOf, ORDER, order, rawOrders, revenueOf } from '../build/orders.js';
@@ -78,7 +79,7 @@ function withInserted(raw) {
   return cleanOrders(between);
 }
 
-test('workers that are replaced in mid-run by code with a new upstream asset build it first', async (t) => {
+test('a run whose workers get a new upstream asset stops, and the next run builds that first', async (t) => {
   for (const moment of ['raw 2020-02', 'orders 2020-01', 'orders 2020-02', 'revenue 2020-01']) {
     const [lake, raw] = [createLake(t), rawOrders(filesFor(2))];
     const [before, after] = [revenueOf(cleanOrders(raw)), revenueOf(withInserted(raw))];
@@ -92,7 +93,11 @@ test('workers that are replaced in mid-run by code with a new upstream asset bui
           sizes.push(...[...partitions.values()].flat().map(({ rows }) => rows));
           return worker;
         };
-        t.deepEqual((await runLocally(old, { select: 'p' }, { beforeTask, beforePage: () => worker })).failures, []);
+        const input = { select: 'p', project: pinnedProject(old, { select: 'p' }) };
+        await t.throwsAsync(runLocally(old, input, { beforeTask, beforePage: () => worker }), {
+          message: /other code/,
+        });
+        t.deepEqual((await runLocally(replaced, { select: 'p' }, { beforeTask })).failures, []);
       }),
     );
     t.false(sizes.includes(0), moment);
