@@ -13,9 +13,8 @@ import { cacheFolder } from './cache-folder.js';
 /** For each module of a bundle, a function that runs it once and returns its exports. */
 type Modules = Record<string, () => unknown>;
 
-/** A process that has run for this long may have compiled functions that the cache lacks. */
-const WARM_SECONDS = 2;
-const WORTHWHILE_GROWTH = 1.05;
+/** No process counts as having run for longer than this. */
+const WARM_TENTHS = 50;
 const DIST = join(import.meta.dirname, '../..');
 
 const bundles = new Map<string, Modules>();
@@ -26,13 +25,15 @@ function compile(filename: string): Script {
   // V8 itself compares only the source's length.
   const version = `${filename} ${crc32(source)}`;
   const path = join(cacheFolder(), 'code', `${crc32(`${filename} ${process.arch} ${process.version}`)}`);
-  const cachedData = readCacheFile(path, version);
-  const script = new Script(source.toString(), { filename, cachedData });
-  const cachedBytes = cachedData && !script.cachedDataRejected ? cachedData.length : 0;
+  // The first byte says for how many tenths of a second the process ran that wrote it.
+  const cache = readCacheFile(path, version);
+  const script = new Script(source.toString(), { filename, cachedData: cache?.subarray(1) });
+  const cachedTenths = script.cachedDataRejected ? 0 : (cache?.[0] ?? 0);
   cacheWriters.push(() => {
-    if (cachedBytes > 0 && process.uptime() < WARM_SECONDS) return;
-    const data = script.createCachedData();
-    if (data.length > cachedBytes * WORTHWHILE_GROWTH) writeCacheFile(path, version, data);
+    // V8 compiles a function when it is first called, so a process that ran much longer has more to cache.
+    const tenths = Math.min(WARM_TENTHS, Math.ceil(10 * process.uptime()));
+    if (tenths >= 2 * cachedTenths)
+      writeCacheFile(path, version, Buffer.concat([Buffer.of(tenths), script.createCachedData()]));
   });
   return script;
 }
