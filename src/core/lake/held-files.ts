@@ -2,13 +2,17 @@
 // scratch folder, which still works after a commit has moved or deleted the file.
 import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../common/errors.js';
 import { findRetained } from './retention.js';
 import type { LakeStorage } from './storage.js';
 import { trunkOf } from './stores/branch.js';
 import { link, mkdir } from './stores/file-system.js';
 import type { Store } from './stores/store.js';
+
+const NEEDS_FOLDER = /=|\/_files\//;
+/** How much of its path in the lake a name keeps. */
+const NAME_LENGTH = 200;
 
 let spareDescriptors: number | undefined;
 
@@ -25,7 +29,8 @@ function descriptorBudget(): number {
 export class HeldFiles {
   readonly #paths = new Map<string, Promise<string>>();
   readonly #releases: (() => void)[] = [];
-  #folder: string | undefined;
+  /** By their folder in the lake. */
+  readonly #folders = new Map<string, string>();
   #isReleased = false;
 
   constructor(readonly signal?: AbortSignal) {}
@@ -39,7 +44,7 @@ export class HeldFiles {
   release(): void {
     this.#isReleased = true;
     for (const release of this.#releases.splice(0)) release();
-    if (this.#folder) rmSync(this.#folder, { recursive: true, force: true });
+    for (const folder of this.#folders.values()) rmSync(folder, { recursive: true, force: true });
   }
 
   async #find({ store, engine }: LakeStorage, path: string): Promise<string> {
@@ -60,14 +65,25 @@ export class HeldFiles {
     return paths[0] as string;
   }
 
-  /** The new name ends with the path in the lake, so Hive folders stay readable. */
+  /** Folders are slow to remove, so a file gets one only if its own has a partition's value, or holds an artifact. */
+  async #nameFor(scratch: string, path: string): Promise<string> {
+    const inScratch = (end: string): string =>
+      join(scratch, `held-${randomUUID()}-${end.replace(/[^\w.=-]/g, '-').slice(-NAME_LENGTH)}`);
+    if (!NEEDS_FOLDER.test(path)) {
+      const name = inScratch(path);
+      this.#onRelease(() => rmSync(name, { force: true }));
+      return name;
+    }
+    const folder = this.#folders.get(dirname(path)) ?? inScratch(dirname(path));
+    this.#folders.set(dirname(path), folder);
+    await mkdir(folder, { recursive: true });
+    return join(folder, basename(path));
+  }
+
   async #hold(scratch: string, local: string, path: string): Promise<string> {
     // A copy from a bucket is this process's own already.
     if (local.startsWith(scratch)) return local;
-    this.#folder ??= join(scratch, `held-${randomUUID()}`);
-    const name = join(this.#folder, path);
-    if (!name.startsWith(this.#folder)) return local;
-    await mkdir(dirname(name), { recursive: true });
+    const name = await this.#nameFor(scratch, path);
     try {
       await link(local, name);
       return name;
