@@ -43,6 +43,8 @@ execFileSync(process.execPath, asc, { stdio: 'inherit' });
 const { code } = await bundleWorkflowCode({
   workflowsPath: path('dist/workflows/index.js'),
   logger: new DefaultLogger('WARN'),
+  // Each worker decodes the source map as it starts, and the sources are most of it.
+  webpackConfigHook: (config) => ({ ...config, devtool: 'inline-nosources-cheap-source-map' }),
 });
 writeLicences('dist/LICENSES.txt', await bundleModules());
 // Last, since its date says when the build was made.

@@ -105,7 +105,11 @@ function releaseSinks(client: Client, { taskQueue, isGuest }: WorkerOptions): In
 }
 
 /** Runs a worker for as long as `use` takes. */
-export async function withWorker<T>(workspace: Workspace, options: WorkerOptions, use: () => Promise<T>): Promise<T> {
+export async function withWorker<T>(
+  workspace: Workspace,
+  options: WorkerOptions,
+  use: (client: Client) => Promise<T>,
+): Promise<T> {
   const { target, taskQueue, drainMs, isGuest = false, isPrivate = false } = options;
   const { namespace } = target;
   const connection = await NativeConnection.connect(target.connection).catch(() => {
@@ -171,7 +175,7 @@ export async function withWorker<T>(workspace: Workspace, options: WorkerOptions
   watcher.start();
   metrics?.start();
   try {
-    return await Promise.race([use(), ...(running as Promise<never>[])]);
+    return await Promise.race([use(client), ...(running as Promise<never>[])]);
   } finally {
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
     const farewell = sleep(drainMs + FAREWELL_MS, false, { ref: false });

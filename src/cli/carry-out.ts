@@ -4,10 +4,12 @@ import type { Client } from '@temporalio/client';
 import type { RunInput, Summary } from '../core/common/run.js';
 import { ProjectCode } from '../core/compile/code.js';
 import { placesOf } from '../core/plan/places.js';
+import { outputsOf, scopeOfRun } from '../core/plan/run-scope.js';
 import type { Flags, Project } from '../core/plan/settings.js';
 import { type Workspace, withWorkspace } from '../core/plan/workspace.js';
+import { hasNewCode } from '../core/runs/current-code.js';
 import { expectedProject, explainRefusal } from '../core/runs/expected-project.js';
-import { startDevServer } from '../temporal/dev-server.js';
+import { type DevServer, startDevServer } from '../temporal/dev-server.js';
 import { configuredTarget, localTarget, type Target } from '../temporal/target.js';
 import { runIfIdle } from './idle-run.js';
 import { ProgressDisplay } from './progress.js';
@@ -19,9 +21,6 @@ export interface RunFlags extends Flags {
 }
 
 export type Outcome = Summary | 'cancelled' | { workflowId: string };
-
-// The command would hear of its own server's end, so one that does not answer is only slow.
-const OWN_SERVER_TIMEOUT_MS = 300_000;
 
 /** Loads Temporal's SDK, which takes long enough to be worth doing while the server starts. */
 async function loadSdk() {
@@ -49,7 +48,7 @@ async function withOwnWorker<T>(
   workspace: Workspace,
   options: { target: Target; taskQueue: string; isPrivate?: boolean },
   display: ProgressDisplay,
-  use: () => Promise<T>,
+  use: (client: Client) => Promise<T>,
 ): Promise<T> {
   const { installRuntime, withWorker } = await loadSdk();
   // From here on a transform may hold the thread, so Ctrl-C must be watched for already.
@@ -65,34 +64,40 @@ async function withOwnWorker<T>(
   return withWorker(workspace, { ...options, drainMs: 0, isGuest: true }, use);
 }
 
-/** With no Temporal configured: a server and a worker that last as long as the command, if it has anything to build. */
-async function runPrivately(workspace: Workspace, input: RunInput, display: ProgressDisplay): Promise<Outcome> {
-  const idle = await runIfIdle(workspace, input, (message) => display.say(`Warning: ${message}`));
-  if (idle) return idle;
-  const [server, { withClient, startPrivately, awaitRun }] = await Promise.all([
-    startDevServer({ isPrivate: true }),
-    loadSdk(),
-  ]);
-  const target = localTarget(server.address);
+async function runOnOwnServer(
+  workspace: Workspace,
+  input: RunInput,
+  starting: Promise<DevServer>,
+  display: ProgressDisplay,
+): Promise<Outcome> {
+  const [server, { startPrivately, awaitRun }] = await Promise.all([starting, loadSdk()]);
   const taskQueue = `private-${randomUUID()}`;
   const serverLost = server.ended.then((reason) => {
     throw new Error(`The command's Temporal server stopped (${reason}). Run the same command again to carry on.`);
   });
   serverLost.catch(() => {});
+  const run = async (client: Client): Promise<Outcome> =>
+    awaitRun(await startPrivately(client, taskQueue, { ...input, branch: workspace.lake.branch }), display);
+  const options = { target: localTarget(server.address), taskQueue, isPrivate: true };
+  return withOwnWorker(workspace, options, display, (client) => Promise.race([run(client), serverLost]));
+}
+
+/** With no Temporal configured: a server and a worker that last as long as the command, if it has anything to build. */
+async function runPrivately(workspace: Workspace, input: RunInput, display: ProgressDisplay): Promise<Outcome> {
+  let starting: Promise<DevServer> | undefined;
+  const start = (): Promise<DevServer> => {
+    starting ??= startDevServer({ isPrivate: true });
+    starting.catch(() => {});
+    return starting;
+  };
   try {
-    return await withOwnWorker(workspace, { target, taskQueue, isPrivate: true }, display, () =>
-      Promise.race([
-        withClient(
-          target,
-          async (client) =>
-            awaitRun(await startPrivately(client, taskQueue, { ...input, branch: workspace.lake.branch }), display),
-          OWN_SERVER_TIMEOUT_MS,
-        ),
-        serverLost,
-      ]),
-    );
+    // New code nearly always has something to build, so the server starts while the command finds that out.
+    const assets = outputsOf(scopeOfRun(workspace.graph, input));
+    if (await hasNewCode(workspace, assets).catch(() => false)) void start();
+    const idle = await runIfIdle(workspace, input, (message) => display.say(`Warning: ${message}`));
+    return idle ?? (await runOnOwnServer(workspace, input, start(), display));
   } finally {
-    await server.stop();
+    await starting?.then(({ stop }) => stop()).catch(() => {});
   }
 }
 

@@ -19,9 +19,10 @@ async function mayBeIdle({ graph, lake, settings }: Workspace, run: Run): Promis
     location !== undefined && !/^(https?|postgres(ql)?):/i.test(location);
   const sourced = scope.filter(({ step }) => step.source);
   if (run.force || run.promote || !sourced.every(({ step }) => isFolder(settings.source(step.pipeline)))) return false;
-  const { state } = await viewLake(lake, outputsOf(scope));
   // It takes a worker to settle the record of a run that was killed.
-  return outputsOf(scope).some((asset) => state(asset).size > 0) && (await readOpenRuns(lake)).length === 0;
+  if ((await readOpenRuns(lake)).length > 0) return false;
+  for (const asset of outputsOf(scope)) if ((await viewLake(lake, [asset])).state(asset).size > 0) return true;
+  return false;
 }
 
 /**

@@ -1,7 +1,7 @@
 import { mkdtemp } from 'node:fs/promises';
 import { availableParallelism, totalmem } from 'node:os';
 import { join } from 'node:path';
-import { Instances } from './instances.js';
+import { type InstanceOptions, Instances } from './instances.js';
 import { MemoryGate } from './memory.js';
 import { createScratch, removeFolder } from './scratch.js';
 import { Session } from './session.js';
@@ -26,25 +26,29 @@ export class Engine {
   readonly scratch: string;
   /** In bytes. */
   readonly memory: number;
-  readonly #instances: Instances;
+  readonly #options: InstanceOptions;
+  /** Opened by the first session, which a run with nothing to build never has. */
+  #instances: Promise<Instances> | undefined;
 
-  private constructor(instances: Instances) {
-    ({ gate: this.gate, scratch: this.scratch, memory: this.memory } = instances.options);
-    this.#instances = instances;
+  private constructor(options: InstanceOptions) {
+    ({ gate: this.gate, scratch: this.scratch, memory: this.memory } = options);
+    this.#options = options;
   }
 
   static async open(options: EngineOptions = {}): Promise<Engine> {
     const threads = options.threads ?? availableParallelism();
     const scratch = await createScratch(options.scratch);
     const memory = Math.floor(options.memory ?? defaultMemory(threads));
-    return new Engine(await Instances.open({ threads, memory, scratch, gate: new MemoryGate() }));
+    return new Engine({ threads, memory, scratch, gate: new MemoryGate() });
   }
 
   async withSession<T>(
     use: (session: Session) => Promise<T>,
     signal: AbortSignal = new AbortController().signal,
   ): Promise<T> {
-    const session = new Session(this.#instances, await this.#instances.shared.connect(), signal);
+    this.#instances ??= Instances.open(this.#options);
+    const instances = await this.#instances;
+    const session = new Session(instances, await instances.shared.connect(), signal);
     try {
       return await use(session);
     } catch (error) {
@@ -65,7 +69,8 @@ export class Engine {
   }
 
   async close(): Promise<void> {
-    this.#instances.shared.closeSync();
+    // A failure to open has been thrown to the sessions.
+    (await this.#instances?.catch(() => undefined))?.shared.closeSync();
     await removeFolder(this.scratch);
   }
 }
