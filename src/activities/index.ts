@@ -1,26 +1,15 @@
-import { ApplicationFailure } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
 import { UsageError } from '../core/common/errors.js';
-import { type Job, labelOf, labelOfJobs, type Run, type StepOutcome } from '../core/common/run.js';
+import { labelOf, labelOfJobs, type Run } from '../core/common/run.js';
 import { lakeIdOf } from '../core/plan/places.js';
 import { type Workspace, workspaceOfRun } from '../core/plan/workspace.js';
 import type { CodeAge } from '../core/runs/current-code.js';
 import { pinnedProject } from '../core/runs/expected-project.js';
 import { type History, Operations } from '../core/runs/operations.js';
-import {
-  type Activities,
-  type BundleResult,
-  FAILURE_TYPES,
-  MESSAGE_LIMIT,
-  OTHER_RELEASE,
-} from '../workflows/contract.js';
+import { type Activities, FAILURE_TYPES, OTHER_RELEASE } from '../workflows/contract.js';
+import { buildBundle } from './bundle.js';
 import { activityFailure, createSupervisor } from './supervise.js';
 import { settleTick } from './ticks.js';
-
-/** Jobs that take longer than this together are not small after all, and the rest of them are handed out again. */
-const BUNDLE_MS = 3000;
-/** How much of a job's error is repeated as the message of its activity's failure. */
-const HEADLINE_LENGTH = 300;
 
 /** What the activities tell the history. No call waits or fails. */
 export interface Historian extends History {
@@ -35,20 +24,6 @@ export interface SharedServer {
   lakes(): Promise<Set<string>>;
   /** That of this worker's code. */
   codeAge: CodeAge;
-}
-
-/** The failure names its job for whoever reads Temporal's history, and tells the workflow what was built before it. */
-function failureOfBundle(error: unknown, job: Job, outcomes: StepOutcome[]): unknown {
-  if (!(error instanceof ApplicationFailure) || error.type === FAILURE_TYPES.refused) return error;
-  const { message, type, nonRetryable } = error;
-  const isFinal = nonRetryable === true;
-  const result: BundleResult = { outcomes, fault: { message: message.slice(0, MESSAGE_LIMIT), isFinal } };
-  return activityFailure({
-    type: type ?? undefined,
-    nonRetryable: isFinal,
-    message: `${labelOfJobs([job])}: ${message.slice(0, HEADLINE_LENGTH)}`,
-    details: [result],
-  });
 }
 
 async function refuseTwoLakes(server: SharedServer): Promise<void> {
@@ -85,22 +60,21 @@ export function createActivities(
         const run = { ...given, ...settled };
         const page = await operations.planPage(run, cursor, failed, signal, isUnattended ? server.codeAge : undefined);
         historian.follow(run, page.tasks.length > 0);
-        return { ...page, settled, concurrency: settings.concurrency, searchable: !!(await server?.isSearchable()) };
+        const { concurrency } = settings;
+        // It is meant to be twice the slots of all the workers.
+        const slots = Math.min(concurrency, Math.max(settings.slots, Math.ceil(concurrency / 2)));
+        return { ...page, settled, concurrency, slots, searchable: !!(await server?.isSearchable()) };
       }),
-    async build(run, { jobs, reports, alone }) {
-      const outcomes: StepOutcome[] = [];
-      const deadline = Date.now() + BUNDLE_MS;
-      for (const job of jobs) {
+    build: (run, bundle) =>
+      buildBundle(bundle, (job, onCommit) => {
+        const { jobs, reports, alone } = bundle;
         const options = { reports, alone, isQuick: jobs.length === 1 && queries.has(job.task.step) };
-        try {
-          outcomes.push(await supervise(labelOfJobs([job]), (attempt) => operations.build(run, job, attempt), options));
-        } catch (error) {
-          throw failureOfBundle(error, job, outcomes);
-        }
-        if (Date.now() > deadline) break;
-      }
-      return { outcomes };
-    },
+        return supervise(
+          labelOfJobs([job]),
+          (attempt) => operations.build(run, job, { ...attempt, onCommit }),
+          options,
+        );
+      }),
     recordFailure: (run, failure) =>
       supervise(`recording the failure of ${labelOf(failure)}`, () => operations.recordFailure(run, failure)),
     finishRun: (run) =>

@@ -112,9 +112,9 @@ async function build(run: Run, bundle: Bundle): Promise<BundleResult> {
   } catch (error) {
     const failure = applicationFailureIn(error);
     if (isCancellation(error) || failure?.type === FAILURE_TYPES.refused) throw error;
-    const { outcomes = [], fault } = (failure?.details?.[0] ?? {}) as Partial<BundleResult>;
+    const { outcomes = [], fault, following } = (failure?.details?.[0] ?? {}) as Partial<BundleResult>;
     const message = fault?.message ?? causeOf(error);
-    return { outcomes, fault: { message, isFinal: isLone || fault?.isFinal === true } };
+    return { outcomes, following, fault: { message, isFinal: isLone || fault?.isFinal === true } };
   }
 }
 

@@ -5,6 +5,8 @@ import type { Counts, Cursor, Failed, Failure, Job, PlanPage, Report, Run, StepO
 export interface Page extends PlanPage {
   /** The most activities at once. */
   concurrency: number;
+  /** How many of them the workers are taken to run at once. Default: all. */
+  slots?: number;
   /** Whether the cluster has Ingot's search attributes. */
   searchable?: boolean;
   /** What only a worker knows of the run, and holds for the rest of it. */
@@ -14,6 +16,8 @@ export interface Page extends PlanPage {
 /** The jobs of one activity: a large one, or some small ones. */
 export interface Bundle {
   jobs: Job[];
+  /** For each job, its round. Those of one round do not depend on each other. */
+  rounds: number[];
   /** How often its one job has already been tried, in a larger bundle. */
   attemptsUsed: number;
   /** How often the activity may tell the workflow how far it is. */
@@ -22,11 +26,13 @@ export interface Bundle {
   alone?: true | undefined;
 }
 
-/** A bundle is built in order, until a job fails or its time is up. The jobs after that were not started. */
+/** A bundle is built in order, until a job fails or its time is up. The jobs after that are handed out again. */
 export interface BundleResult {
   outcomes: StepOutcome[];
   /** Why the next job failed, and whether it has had its last attempt. */
   fault?: { message: string; isFinal: boolean };
+  /** That of the job after the fault, if it had started and has succeeded. */
+  following?: StepOutcome | undefined;
 }
 
 /** The answer to the query `progress`. */

@@ -150,10 +150,10 @@ export class Dispatcher {
 
   /** How many small jobs of a round one bundle takes, so that the other slots have work too. */
   #shareOf(round: number): number {
-    const { tasks, concurrency } = this.page;
+    const { tasks, concurrency, slots = concurrency } = this.page;
     const sizes = tasks.flatMap((planned) => ((planned.round ?? 0) === round ? [planned, ...planned.chunks] : []));
     const count = sizes.filter(({ isSmall }) => isSmall).length;
-    return count <= NARROW_ROUND && tasks.at(-1)?.round ? count : Math.ceil(count / concurrency);
+    return count <= NARROW_ROUND && tasks.at(-1)?.round ? count : Math.ceil(count / slots);
   }
 
   /** The first job that may start and, if it is small, the next small ones. It may complete a round and take the next. */
@@ -198,7 +198,7 @@ export class Dispatcher {
     this.#running.add(running);
     this.host.onProgress();
     const result = await this.host.activities
-      .build(this.run, { jobs, attemptsUsed, reports })
+      .build(this.run, { jobs, rounds: bundle.map(roundOf), attemptsUsed, reports })
       .finally(() => this.#running.delete(running));
     const ended = this.#settle(bundle, result);
     addBytes(this.tally, sum(ended.map((queued) => queued.bytes)) - running.bytesReported);
@@ -206,15 +206,17 @@ export class Dispatcher {
   }
 
   /** Counts the jobs that have ended, and returns them. The others go back in the queue. */
-  #settle(bundle: readonly QueuedJob[], { outcomes, fault }: BundleResult): QueuedJob[] {
+  #settle(bundle: readonly QueuedJob[], { outcomes, fault, following }: BundleResult): QueuedJob[] {
     for (const { state } of bundle.slice(0, outcomes.length + (fault ? 1 : 0))) this.#begin(state);
     for (const [index, outcome] of outcomes.entries()) this.#succeed(bundle[index] as QueuedJob, outcome);
     const undone = bundle.slice(outcomes.length);
+    const overlapped = following ? undone.splice(1, 1) : [];
+    if (following && overlapped[0]) this.#succeed(overlapped[0], following);
     // A bundle that ran out of time shows how many such jobs fit in one. After a fault, any of them may be the cause.
     const bundleLimit = fault ? 1 : outcomes.length;
     for (const queued of undone) Object.assign(queued, { isTaken: false, bundleLimit });
     if (fault && undone[0]) this.#noteFault(undone[0], fault);
-    return bundle.slice(0, outcomes.length + (fault?.isFinal ? 1 : 0));
+    return [...bundle.slice(0, outcomes.length + (fault?.isFinal ? 1 : 0)), ...overlapped];
   }
 
   /** A task's last job stays in the queue, to record the failure once none of its chunks is running. */

@@ -70,6 +70,15 @@ test('a fault in a bundle uses one attempt of its own job alone, and a final one
   });
 });
 
+test('a job that was built while the one before it failed to commit is not handed out again', async (t) => {
+  const failFirst = (jobs) =>
+    jobs.length === 1 ? built(jobs) : { outcomes: [], fault: { message: 'No.' }, following: built(jobs).outcomes[1] };
+  t.like(await dispatch(small(3), 1, failFirst), {
+    labels: ['s 0 and 2 more', 's 0', 's 2'],
+    tally: { counts: { built: 3, failed: 0 }, bytesDone: 3 },
+  });
+});
+
 test('failed chunks fail their task once, after its other chunks are staged', async (t) => {
   const chunks = ['a', 'b', 'c'].map((id) => ({ id, bytes: 1 }));
   const answer = (jobs) =>

@@ -170,6 +170,8 @@ export class Build {
       await this.#withChecked(async (revisions, checks, failure) => {
         await this.attempt.beforeCommit?.(revisions.map(({ asset }) => asset));
         if (failure) throw failure;
+        // A source with a cursor reads on after each commit.
+        if (!this.#step.source?.hasCursor) this.attempt.onCommit?.();
         await this.#commit(revisions, checks);
       });
     }

@@ -28,6 +28,8 @@ export interface Attempt {
   progress(message: string, share?: number): void;
   /** Workers have died on it, perhaps for lack of memory, so it runs with nothing beside it. */
   isAlone?: boolean | undefined;
+  /** Called when only the commit is left, which needs no DuckDB. */
+  onCommit?(): void;
 }
 
 /** A chunk's new files, and what is recorded with them. It is staged as JSON. */
@@ -133,7 +135,8 @@ export class ChunkBuilder {
       const isMerge = step.mergeBy !== undefined;
       const inputs = isMerge || chunk.isVacant ? {} : await this.inputs.relations(scanner, range);
       const data = isMerge ? await this.inputs.mergeChunk(scanner, range) : chunk.data;
-      const folder = await mkdtemp(join(this.folder, 'chunk-'));
+      // A query's files have random names, so it needs no folder of its own.
+      const folder = step.isQuery ? this.folder : await mkdtemp(join(this.folder, 'chunk-'));
       const job = {
         step,
         partition,

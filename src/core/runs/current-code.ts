@@ -63,6 +63,12 @@ export async function claimCode(workspace: Workspace, assets: readonly Asset[], 
   });
 }
 
+/** Whether the lake was last run with other code for any of these assets, or with none. */
+export async function hasNewCode(workspace: Workspace, assets: readonly Asset[]): Promise<boolean> {
+  const record = await readCodeRecord(workspace.lake.store);
+  return assets.some(({ key, step }) => record[key]?.id !== idOf(workspace, step));
+}
+
 /** Ends a run whose code is no longer the current one for any of these assets. */
 export async function refuseOvertakenCode(workspace: Workspace, assets: readonly Asset[]): Promise<void> {
   const record = await readCodeRecord(workspace.lake.store);
