@@ -9,16 +9,23 @@ import { findTemporalCli } from '../src/temporal/binary.js';
 import { ROOT } from '../test/support/ingot.js';
 import { pythonEnvironment } from '../test/support/python.js';
 import { backfill, emptyFolder, hoursIn, type Line, ratio, sampleInput, seconds, timeAndPeak, work } from './bench.js';
+import { chains } from './chains.js';
 import { client } from './client.js';
 import { developing } from './developing.js';
 import { longHistory } from './history.js';
+import { manyHours } from './hours.js';
 import { measure, rounds } from './measure.js';
 import { newColumn } from './new-column.js';
 import { manyPartitions } from './partitions.js';
+import { queryBucket, queryExport } from './query.js';
 import { readers } from './readers.js';
+import { rivals } from './rivals.js';
+import { servers } from './servers.js';
 import { keyedTable, manyMonths, realMonth, tightMemory, twoWorkers } from './size.js';
+import { smallFiles } from './small-files.js';
 
 const PARTS = {
+  rivals,
   month,
   start,
   steps,
@@ -28,6 +35,12 @@ const PARTS = {
   years: manyMonths,
   workers: twoWorkers,
   partitions: manyPartitions,
+  hours: manyHours,
+  chains,
+  servers,
+  files: smallFiles,
+  export: queryExport,
+  bucket: queryBucket,
   column: newColumn,
   readers,
   developing,
@@ -42,6 +55,7 @@ const program = new Command('npm run bench --')
   .option('--years <folder>', '61 months (default: 500,000 generated events each)')
   .option('--shared <folder>', 'a month for two workers to share (default: 16 million generated events)')
   .option('--tiny <folder>', '120 months of tiny files (default: generated, a file a week)')
+  .option('--hours <count>', 'hourly partitions, which are compared with a tenth as many (default: 10,000)', Number)
   .option('--runs <count>', 'how often to run each of the short parts', Number, 3)
   .option('--keep', 'keep the working folder')
   .addOption(new Option('--only <parts...>', 'what to measure').choices(NAMES).default(NAMES))
