@@ -2,6 +2,7 @@ import { tableNameOf } from '../common/table-name.js';
 import type { Columns } from '../engine/columns.js';
 import { cast } from '../engine/parquet.js';
 import { type Sql, sql } from '../engine/sql.js';
+import { allowable, check } from './checks.js';
 import { defineStep } from './define.js';
 import { all, type TimeColumn } from './inputs.js';
 import {
@@ -54,13 +55,25 @@ const AT = sql.id('changed at');
 
 const timeOf = (column: string): Sql => sql`coalesce(${sql.id(column)}::TIMESTAMPTZ, ${EARLIEST})`;
 
-function comesFromSnapshots({ step }: Asset, time: string, seen = new Set<Asset['step']>()): boolean {
-  if (seen.has(step)) return false;
-  seen.add(step);
-  return (
-    step.source?.snapshotAt === time ||
-    Object.values(step.inputs).some(({ asset }) => comesFromSnapshots(asset, time, seen))
+/** The table that takes the snapshots from which an asset is made, if there is one. */
+function snapshotsBehind(asset: Asset, time: string, seen = new Set<Asset>()): Asset | undefined {
+  if (seen.has(asset)) return undefined;
+  seen.add(asset);
+  if (asset.step.source?.snapshotAt === time && time in asset.columns) return asset;
+  return Object.values(asset.step.inputs)
+    .map((input) => snapshotsBehind(input.asset, time, seen))
+    .find(Boolean);
+}
+
+/** A snapshot of which `from` keeps no row may have been left out on purpose, or may mean that every key has gone. */
+function hasEverySnapshot(from: Asset, time: string): Check<never> {
+  const [column, type] = [sql.id(time), from.columns[time] ?? 'timestamp'];
+  const skipped = check(
+    `snapshots of which ${from.key} has no row`,
+    ({ input }) => sql`
+      SELECT ${cast(column, type)} AS ${column} FROM ${input('taken')} EXCEPT SELECT ${column} FROM ${input('snapshots')}`,
   );
+  return allowable('skippedSnapshots', skipped, `for an empty snapshot, keep a row with nothing but its ${time}`);
 }
 
 function* problems(
@@ -71,7 +84,7 @@ function* problems(
 ): Iterable<string> {
   for (const name of kept.filter((column) => Object.hasOwn(VALIDITY, column.toLowerCase())))
     yield `it adds ${name}, which ${from.key} has already: leave that out of columns`;
-  if (snapshots === undefined && !from.step.source && comesFromSnapshots(from, time)) {
+  if (snapshots === undefined && !from.step.source && snapshotsBehind(from, time)) {
     yield `${from.key} is made from snapshots, so say what it holds: snapshots: true if each ${time} has the whole table, or snapshots: false for changes`;
   }
 }
@@ -126,6 +139,7 @@ export function historyByKey<
   refuseProblems(common.key, [...keyedProblems(from, rules), ...problems(from, time, kept, snapshots)]);
 
   const isSnapshots = snapshots ?? snapshotAt === time;
+  const taken = isSnapshots && !from.step.source ? snapshotsBehind(from, time) : undefined;
   // With the time in its key, the merger gives each key one state at each time.
   const merger = new Merger({ ...rules, by: [...new Set([...by, time])] });
   const used = columnsUsed(rules);
@@ -140,6 +154,7 @@ export function historyByKey<
     inputs: {
       changes: { ...all(from), picked: used },
       ...(isSnapshots && { snapshots: { ...all(from), picked: [time] } }),
+      ...(taken && { taken: { ...all(taken), picked: [time] } }),
     },
     chunkBy: { changes: chunkColumn(from, by) },
     outputs: {
@@ -147,7 +162,7 @@ export function historyByKey<
         description,
         columns: { ...typesIn(from, kept), valid_from: type, valid_to: type },
         descriptions: { ...descriptionsIn(from, kept), ...VALIDITY, ...descriptions },
-        checks,
+        checks: taken ? [hasEverySnapshot(from, time), ...(checks ?? [])] : checks,
       },
     },
     version: JSON.stringify([REVISION, by, time, deleted, tieBreak, valueColumns]),

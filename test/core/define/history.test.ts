@@ -183,11 +183,16 @@ test('a history of a file follows its snapshots, also an empty one', async (t) =
     key: 'p/l/cleaned',
     inputs: { prices },
     columns: { product, seen_at },
-    query: ({ prices }) => sql`SELECT product, seen_at FROM ${prices}`,
+    query: ({ prices }) => sql`SELECT product, seen_at FROM ${prices} WHERE product IS NOT NULL`,
   });
-  t.throws(() => historyByKey({ key: 'p/l/history', from: cleaned, by: 'product', time: 'seen_at' }), {
-    message: /snapshots: true/,
-  });
+  const over = (options) =>
+    historyByKey({ key: 'p/l/over', from: cleaned, by: 'product', time: 'seen_at', ...options });
+  t.throws(() => over({}), { message: /snapshots: true/ });
+  const { failures } = await lake.backfill(over({ snapshots: true }));
+  t.regex(failures[0].message, /snapshots of which p.l.cleaned has no row: 1 row.*allow: { skippedSnapshots/s);
+  const allowed = over({ snapshots: true, allow: { skippedSnapshots: true } });
+  t.deepEqual((await lake.backfill(allowed)).failures, []);
+  t.deepEqual(await lake.rows(allowed, sql`product, day(valid_from), day(valid_to)`), ['mate 1 4', 'tea 1 null']);
 });
 
 test('a tie fails a history, a time can mark deletions, and wrong columns are errors at load', async (t) => {

@@ -3,7 +3,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { ParquetFile } from '../../../../engine/parquet.js';
-import { readHead, readRange } from '../../../files/bytes.js';
+import { readAt, readRange } from '../../../files/bytes.js';
 import { compressionOf, SIGNATURE_BYTES, unpacked } from '../../../files/packing/compression.js';
 import { PackingError } from '../../../files/packing/errors.js';
 import { freedAfterUse } from './free.js';
@@ -54,7 +54,7 @@ async function trimFile(source: LinesFile, picker: Picker, flush: () => Promise<
   const { path, stampMs, lineLimit, mustBeGzip } = source;
   const file = await stat(path);
   if (!file.isFile()) return undefined;
-  if (mustBeGzip && compressionOf(await readHead(path, SIGNATURE_BYTES)) !== 'gzip') return undefined;
+  if (mustBeGzip && compressionOf(readAt(path, 0, SIGNATURE_BYTES)) !== 'gzip') return undefined;
   const hash = createHash('sha256');
   let bytes = 0;
   async function* stored(): AsyncGenerator<Buffer> {
