@@ -44,9 +44,10 @@ async function vacuumDestination(
   graceMs: number,
   mustBeWhole?: (name: string) => boolean,
 ): Promise<StoredFile[]> {
-  const deleted: StoredFile[] = [];
+  let deleted: StoredFile[] = [];
   const tables = table instanceof Fork ? [table.own, lake.branch === undefined && table.parent] : [table];
-  for (const each of tables) if (each) deleted.push(...(await vacuum(each, tableSchema(asset), graceMs, mustBeWhole)));
+  for (const each of tables)
+    if (each) deleted = deleted.concat(await vacuum(each, tableSchema(asset), graceMs, mustBeWhole));
   if (!asset.step.makesFiles) return deleted;
   // A table and its replacements share a folder of artifacts, and a view lists those of only one of them.
   if (lake.branch === undefined && (table instanceof Fork || (await listForks(lake, asset.key)).length > 0))

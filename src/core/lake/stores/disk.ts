@@ -11,6 +11,7 @@ import type { LocalFiles, Store, StoredFile, WriteOptions } from './store.js';
 export const PARTIAL_FOLDER = '_ingot/partial';
 
 const WRITE_ATTEMPTS = 5;
+const ROUND_SIZE = 100;
 const NO_LINK_CODES: unknown[] = ['EXDEV', 'EPERM', 'ENOTSUP', 'ENOSYS'];
 
 function unlessAbsent(error: unknown): undefined {
@@ -30,6 +31,17 @@ async function linkOrCopy(from: string, to: string): Promise<void> {
   await flush(to, 'r+');
 }
 
+/** Starting all of a large folder's entries at once would take far more memory than their results. */
+async function inRounds<Item, Result>(
+  items: readonly Item[],
+  work: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (let first = 0; first < items.length; first += ROUND_SIZE)
+    results.push(...(await Promise.all(items.slice(first, first + ROUND_SIZE).map(work))));
+  return results;
+}
+
 export class DiskStore implements Store {
   readonly url: string;
 
@@ -38,7 +50,7 @@ export class DiskStore implements Store {
   }
 
   async list(folder: string, after = ''): Promise<StoredFile[]> {
-    const files = await Promise.all((await this.paths(folder, after)).map((path) => this.stat(path)));
+    const files = await inRounds(await this.paths(folder, after), (path) => this.stat(path));
     return files.filter((file) => file !== undefined);
   }
 
@@ -49,15 +61,15 @@ export class DiskStore implements Store {
       // Links are followed, but not one that leads back to a folder on the way here.
       if (isBelowLink && (await Promise.all(ancestors.map(real))).includes(await real(path))) return;
       const entries = await readdir(this.#local(path), { withFileTypes: true }).catch(unlessAbsent);
-      const below: Promise<void>[] = [];
+      const below: (() => Promise<void>)[] = [];
       for (const entry of entries ?? []) {
         if (path === folder && entry.name <= after) continue;
         const child = path ? `${path}/${entry.name}` : entry.name;
         if (entry.isFile()) paths.push(child);
-        else if (entry.isDirectory()) below.push(visit(child, [...ancestors, path], isBelowLink));
-        else if (entry.isSymbolicLink()) below.push(follow(child, [...ancestors, path]));
+        else if (entry.isDirectory()) below.push(() => visit(child, [...ancestors, path], isBelowLink));
+        else if (entry.isSymbolicLink()) below.push(() => follow(child, [...ancestors, path]));
       }
-      await Promise.all(below);
+      await inRounds(below, (descend) => descend());
     };
     const follow = async (path: string, ancestors: readonly string[]): Promise<void> => {
       const stats = await stat(this.#local(path)).catch(unlessAbsent);
