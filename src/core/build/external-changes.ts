@@ -7,7 +7,7 @@ import { typedColumns } from '../engine/parquet.js';
 import { sql } from '../engine/sql.js';
 import type { Metadata } from '../lake/actions.js';
 import { type Fork, layersOf } from '../lake/fork.js';
-import { generationOf, type Snapshot } from '../lake/log.js';
+import { emptiedId, generationOf, logPath, type Snapshot } from '../lake/log.js';
 import { chunksIn, type Receipt } from '../lake/provenance.js';
 import { Scanner } from '../lake/scan.js';
 import { schemaOf } from '../lake/schema.js';
@@ -24,12 +24,16 @@ interface TablePartition {
   partition: string;
 }
 
+async function receiptOf({ table, snapshot, partition }: TablePartition): Promise<Receipt | undefined> {
+  const text = await table.receipt(snapshot, partition);
+  return text === undefined ? undefined : JSON.parse(text);
+}
+
 /** Whether a partition of Ingot's own files may have lost a whole chunk. It spares nearly every commit a replay of the log. */
-async function mayLackChunk(
-  { table, snapshot, partition }: TablePartition,
-  stored: readonly StoredFile[],
-): Promise<boolean> {
-  if (stored.length === 0) return generationOf(snapshot, partition) > 0;
+async function mayLackChunk(at: TablePartition, stored: readonly StoredFile[]): Promise<boolean> {
+  const { snapshot, partition } = at;
+  if (stored.length === 0)
+    return generationOf(snapshot, partition) > (snapshot.transactions.get(emptiedId(partition))?.version ?? 0);
   const chunks = [...chunksIn(stored).values()];
   if (chunks.every(({ source }) => !source))
     return (
@@ -38,8 +42,8 @@ async function mayLackChunk(
         [],
       ).length > 0
     );
-  const receipt = await table.receipt(snapshot, partition);
-  if (receipt !== undefined) return (JSON.parse(receipt) as Receipt).stored !== pathsDigest(stored);
+  const receipt = await receiptOf(at);
+  if (receipt) return receipt.stored !== pathsDigest(stored);
   return [...snapshot.tombstones.keys()].some((path) => parseFilePath(path)?.partition === partition);
 }
 
@@ -48,13 +52,12 @@ async function mayLackChunk(
  * new rows have all of the live ones, and add none that another engine may have deleted.
  */
 async function keepsLiveRows(
-  { table, snapshot, partition }: TablePartition,
+  at: TablePartition,
   stored: readonly StoredFile[],
   candidate: Candidate,
 ): Promise<boolean> {
-  const receipt = await table.receipt(snapshot, partition);
-  const expected = receipt === undefined ? candidate.count : countRows((JSON.parse(receipt) as Receipt).files);
-  if (countRows(stored) !== expected) return false;
+  const { table, snapshot } = at;
+  if (countRows(stored) !== countRows((await receiptOf(at))?.files ?? candidate.files)) return false;
   const schema = schemaOf(snapshot.metadata as Metadata);
   const columns = typedColumns(schema.columns);
   return Scanner.use(undefined, async (scanner) => {
@@ -62,6 +65,15 @@ async function keepsLiveRows(
     const lost = sql`SELECT 1 FROM (SELECT ${columns} FROM ${live} EXCEPT ALL SELECT ${columns} FROM ${built}) LIMIT 1`;
     return (await table.lake.engine.withSession((session) => session.rows(lost))).length === 0;
   });
+}
+
+/** A DELETE of whole files leaves none of another engine's. After a log clean-up it shows only in what is missing. */
+async function lacksFiles(at: TablePartition, stored: readonly StoredFile[]): Promise<boolean> {
+  const recorded = (await receiptOf(at))?.files;
+  // Without a source, chunks cover their whole partition.
+  if (!recorded) return [...chunksIn(stored).values()].every(({ source }) => !source);
+  const paths = new Set(recorded.map(({ path }) => path));
+  return countRows(stored) < countRows(recorded) && stored.every(({ path }) => paths.has(path));
 }
 
 /** What another engine has done that `candidate` would undo, if anything. Without one, any rows may take their place. */
@@ -74,7 +86,10 @@ async function changeAtRisk(at: TablePartition, candidate?: Candidate): Promise<
   }
   if (stored.some(({ isForeign }) => isForeign) || !(await mayLackChunk(at, stored))) return undefined;
   const own = await table.lastOwnFiles(snapshot, partition);
-  return own?.length && !(await table.isOnlyRearranged(snapshot, partition)) ? 'proven' : undefined;
+  if (own?.length === 0) return undefined;
+  if (own && !(await table.isOnlyRearranged(snapshot, partition))) return 'proven';
+  const isLogWhole = await table.lake.store.stat(`${table.key}/${logPath(0)}`);
+  return !isLogWhole && (await lacksFiles(at, stored)) ? 'possible' : undefined;
 }
 
 export async function refuseExternalChanges(at: TablePartition, candidate?: Candidate): Promise<void> {

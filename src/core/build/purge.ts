@@ -4,7 +4,7 @@ import { artifactsIn } from '../lake/artifact-files.js';
 import { listTableFiles } from '../lake/drop.js';
 import { compareFolder } from '../lake/folder.js';
 import { HEAD } from '../lake/head.js';
-import { generationId, LOG_FOLDER, logPath, type Snapshot } from '../lake/log.js';
+import { emptiedId, generationId, LOG_FOLDER, logPath, type Snapshot } from '../lake/log.js';
 import { isVacant, type Provenance } from '../lake/provenance.js';
 import { receiptAppId, receiptPath } from '../lake/receipts.js';
 import { schemaOf } from '../lake/schema.js';
@@ -78,10 +78,9 @@ export async function purgeTable(table: Table): Promise<void> {
     listed.filter(({ path }) => !live.has(path) && !path.startsWith(`${key}/${LOG_FOLDER}/`)),
   );
 
-  const known = new Set(
-    [...purged.partitions.keys(), ...fenced].flatMap((name) => [generationId(name), receiptAppId(name)]),
-  );
-  const isOfPartition = (id: string): boolean => id.startsWith(generationId('')) || id.startsWith(receiptAppId(''));
+  const idsOf = (name: string): string[] => [generationId(name), receiptAppId(name), emptiedId(name)];
+  const known = new Set([...purged.partitions.keys(), ...fenced].flatMap(idsOf));
+  const isOfPartition = (id: string): boolean => idsOf('').some((prefix) => id.startsWith(prefix));
   const version = await table.checkpointWithoutPast(
     ({ appId, version }) =>
       !isKeyed || !isOfPartition(appId) || known.has(appId) || version !== purged.transactions.get(appId)?.version,

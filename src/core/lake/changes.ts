@@ -3,7 +3,16 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { UsageError } from '../common/errors.js';
 import type { Action, Add, Metadata, Transaction } from './actions.js';
-import { ACTION_COUNT, generationId, generationOf, hasSameFiles, type LiveFile, RUN_ID, type Snapshot } from './log.js';
+import {
+  ACTION_COUNT,
+  emptiedId,
+  generationId,
+  generationOf,
+  hasSameFiles,
+  type LiveFile,
+  RUN_ID,
+  type Snapshot,
+} from './log.js';
 import { PROTOCOL } from './protocol.js';
 import { evolve, incarnationOf, schemaOf, type TableSchema, widenedMetadata } from './schema.js';
 
@@ -104,11 +113,16 @@ export function tableActions(url: string, changes: Changes, current: Snapshot): 
 
 export function partitionActions({ base, partitions, receipts }: PreparedChanges): Action[] {
   return [
-    ...partitions.flatMap(({ partition, add, remove }) => [
-      { txn: { appId: generationId(partition), version: generationOf(base, partition) + 1 } },
-      ...remove.map(toRemove),
-      ...add.map((file) => ({ add: file })),
-    ]),
+    ...partitions.flatMap(({ partition, add, remove }) => {
+      const version = generationOf(base, partition) + 1;
+      const isEmptied = add.length === 0 && remove.length === (base.partitions.get(partition) ?? []).length;
+      return [
+        { txn: { appId: generationId(partition), version } },
+        ...(isEmptied ? [{ txn: { appId: emptiedId(partition), version } }] : []),
+        ...remove.map(toRemove),
+        ...add.map((file) => ({ add: file })),
+      ];
+    }),
     ...receipts.map((txn) => ({ txn })),
   ];
 }

@@ -69,6 +69,11 @@ export function generationOf(snapshot: Snapshot, partition: string): number {
   return snapshot.transactions.get(generationId(partition))?.version ?? 0;
 }
 
+/** Its transaction holds the last generation in which Ingot itself left the partition without a file. */
+export function emptiedId(partition: string): string {
+  return `ingot-empty:${partition}`;
+}
+
 export function formatActions(actions: readonly Action[]): string {
   return actions.map((action) => `${JSON.stringify(action)}\n`).join('');
 }

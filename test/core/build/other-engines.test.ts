@@ -126,6 +126,37 @@ for (const [action, isChange] of [
     t.is(await ids(lake, orders), '1,3,7,9');
   });
 
+test('without the log, it still shows that another engine has deleted whole files', async (t) => {
+  const lake = createLake(t);
+  const raw = rawOrders(filesOf(order(1, '2020-01-06'), order(3, '2020-01-07'), order(7, '2020-02-06')));
+  const orders = cleanOrders(raw);
+  const refused = async (table) =>
+    (await lake.backfill(table)).failures.map(
+      ({ message }) => /^Another engine has changed the rows of \S+ (\d+)/.exec(message)?.[1],
+    );
+  await lake.backfill(orders);
+  for (const action of ['delete id 7', 'clean log']) await other(action, lake, orders);
+  t.deepEqual(await refused(orders), ['202002']);
+  for (const action of ['delete first id', 'delete id 7', 'clean log']) await other(action, lake, raw);
+  t.deepEqual(await refused(raw), ['202001', '202002']);
+  t.deepEqual([await ids(lake, raw), await ids(lake, orders)], ['3', '1,3']);
+});
+
+test('without the log, a partition that Ingot itself has emptied is built again', async (t) => {
+  const [lake, orders] = [createLake(t), cleanOrders(rawOrders(threeDays()))];
+  await lake.backfill(orders);
+  await lake.open(orders, async (workspace) => {
+    const table = workspace.lake.table(orders.key);
+    const base = await table.snapshot();
+    await table.commitAll({
+      base,
+      partitions: [{ partition: '202001', add: [], remove: base.partitions.get('202001') }],
+    });
+  });
+  await other('clean log', lake, orders);
+  t.like(await lake.backfill(orders), { built: ['orders 2020-01'] });
+});
+
 test('a crash between the tables of an append-only multi-asset loses and doubles no row', async (t) => {
   const [lake, files] = [createLake(t), threeDays()];
   const outputs = { first: { columns: { id: 'long' } }, second: { columns: { id: 'long' } } } as const;
