@@ -90,12 +90,13 @@ test('it takes back a new column', reshaped, {
 });
 
 test('it takes back a promotion, and a change of checks', async (t) => {
-  const [lake, bad, promotion, checking] = [createLake(t), project(sql`id = 2`), newRun(), newRun()];
+  const [lake, bad, promotion] = [createLake(t), project(sql`id = 2`), newRun()];
   await lake.backfill(project());
   await lake.backfill(bad, {}, { branch: 'x' });
   await lake.promote(bad, { branch: 'x' }, promotion);
   await undo(lake, bad, promotion);
   t.deepEqual(await lake.rows(bad), GOOD);
+  const checking = newRun();
   t.is((await lake.backfill(project(sql`true`, ORDERS, { checks: [notNull('id')] }), checking)).checked.length, 2);
   await undo(lake, bad, checking);
   t.like(await lake.backfill(project()), NOTHING);
