@@ -1,10 +1,10 @@
 import { mkdtemp } from 'node:fs/promises';
 import { availableParallelism, totalmem } from 'node:os';
 import { join } from 'node:path';
-import { type InstanceOptions, Instances } from './instances.js';
+import type { InstanceOptions, Instances } from './instances.js';
 import { MemoryGate } from './memory.js';
 import { createScratch, removeFolder } from './scratch.js';
-import { Session } from './session.js';
+import type { Session } from './session.js';
 
 export interface EngineOptions {
   /** Default: the machine's cores. */
@@ -14,6 +14,8 @@ export interface EngineOptions {
   /** Where to spill and to stage files. Default: the system's temporary folder. */
   scratch?: string | undefined;
 }
+
+let sessionModule: Promise<typeof import('./session.js')> | undefined;
 
 function defaultMemory(threads: number): number {
   const machine = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
@@ -27,7 +29,7 @@ export class Engine {
   /** In bytes. */
   readonly memory: number;
   readonly #options: InstanceOptions;
-  /** Opened by the first session, which a run with nothing to build never has. */
+  /** DuckDB is loaded and opened for the first session, which a run with nothing to build never has. */
   #instances: Promise<Instances> | undefined;
 
   private constructor(options: InstanceOptions) {
@@ -46,8 +48,9 @@ export class Engine {
     use: (session: Session) => Promise<T>,
     signal: AbortSignal = new AbortController().signal,
   ): Promise<T> {
-    this.#instances ??= Instances.open(this.#options);
-    const instances = await this.#instances;
+    this.#instances ??= import('./instances.js').then(({ Instances }) => Instances.open(this.#options));
+    sessionModule ??= import('./session.js');
+    const [instances, { Session }] = await Promise.all([this.#instances, sessionModule]);
     const session = new Session(instances, await instances.shared.connect(), signal);
     try {
       return await use(session);

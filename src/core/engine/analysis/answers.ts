@@ -1,7 +1,6 @@
 // Caches DuckDB's answers about texts: in memory, and between processes in a file of the project. A command whose SQL
 // has not changed then asks DuckDB nothing.
 import { statSync } from 'node:fs';
-import { version } from '@duckdb/node-api';
 import { readCacheFile, writeCacheFile } from '../../common/cache-file.js';
 import { digest } from '../../common/digest.js';
 
@@ -21,8 +20,8 @@ function save(): void {
 /** Takes the answers that a file has, and adds the new ones to it when the process exits. */
 export function storeAnswersIn(path: string): void {
   if (file) return;
-  // An answer follows from DuckDB and from the code that asks it. Each build or installation gives this file a new time.
-  file = { path, version: `${version()} ${statSync(new URL(import.meta.url)).ctimeMs}` };
+  // An answer follows from this code, which pins DuckDB's version. Each build or installation gives this file a new time.
+  file = { path, version: String(statSync(new URL(import.meta.url)).ctimeMs) };
   stored = new Map(JSON.parse(readCacheFile(path, file.version)?.toString() ?? '[]'));
   process.on('exit', save);
 }

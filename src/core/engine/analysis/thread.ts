@@ -22,11 +22,12 @@ const THREAD = `
     await connection.run("SET TimeZone = 'UTC'; SET disabled_optimizers = '" + others.getRows().join() + "'");
     return connection;
   }
-  let connection;
+  const connecting = connect();
+  connecting.catch(() => {});
   const kept = new Map();
   port.on('message', async ({ statement, values }) => {
     try {
-      connection ??= await connect();
+      const connection = await connecting;
       const prepared = kept.get(statement) ?? (await connection.prepare(statement));
       if (values.length > 0) {
         kept.set(statement, prepared);
@@ -71,6 +72,11 @@ function startThread(): Ask {
 
 let thread: Ask | undefined;
 const ranOnce = new Set<string>();
+
+/** Starts the thread ahead of a question that is likely to come. */
+export function startAnalysis(): void {
+  thread ??= startThread();
+}
 
 /** Runs one statement, whose columns must be strings. */
 export function ask(statement: string, ...values: string[]): string[][] {
