@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import type { Client } from '@temporalio/client';
 import type { RunInput, Summary } from '../core/common/run.js';
 import { ProjectCode } from '../core/compile/code.js';
+import { startAnalysis } from '../core/engine/analysis/thread.js';
 import { placesOf } from '../core/plan/places.js';
 import { outputsOf, scopeOfRun } from '../core/plan/run-scope.js';
 import type { Flags, Project } from '../core/plan/settings.js';
@@ -69,6 +70,7 @@ async function runOnOwnServer(
   input: RunInput,
   starting: Promise<DevServer>,
   display: ProgressDisplay,
+  idleRunId: string,
 ): Promise<Outcome> {
   const [server, { startPrivately, awaitRun }] = await Promise.all([starting, loadSdk()]);
   const taskQueue = `private-${randomUUID()}`;
@@ -76,8 +78,11 @@ async function runOnOwnServer(
     throw new Error(`The command's Temporal server stopped (${reason}). Run the same command again to carry on.`);
   });
   serverLost.catch(() => {});
-  const run = async (client: Client): Promise<Outcome> =>
-    awaitRun(await startPrivately(client, taskQueue, { ...input, branch: workspace.lake.branch }), display);
+  async function run(client: Client): Promise<Outcome> {
+    const handle = await startPrivately(client, taskQueue, { ...input, branch: workspace.lake.branch });
+    workspace.sources.passOn(idleRunId, handle.firstExecutionRunId);
+    return awaitRun(handle, display);
+  }
   const options = { target: localTarget(server.address), taskQueue, isPrivate: true };
   return withOwnWorker(workspace, options, display, (client) => Promise.race([run(client), serverLost]));
 }
@@ -91,11 +96,14 @@ async function runPrivately(workspace: Workspace, input: RunInput, display: Prog
     return starting;
   };
   try {
-    // New code nearly always has something to build, so the server starts while the command finds that out.
-    const assets = outputsOf(scopeOfRun(workspace.graph, input));
-    if (await hasNewCode(workspace, assets).catch(() => false)) void start();
-    const idle = await runIfIdle(workspace, input, (message) => display.say(`Warning: ${message}`));
-    return idle ?? (await runOnOwnServer(workspace, input, start(), display));
+    // New code nearly always has something to analyse and to build, so both start while the command reads the lake.
+    if (await hasNewCode(workspace, outputsOf(scopeOfRun(workspace.graph, input))).catch(() => false)) {
+      void start();
+      startAnalysis();
+    }
+    const id = randomUUID();
+    const idle = await runIfIdle(workspace, { ...input, id }, (message) => display.say(`Warning: ${message}`));
+    return idle ?? (await runOnOwnServer(workspace, input, start(), display, id));
   } finally {
     await starting?.then(({ stop }) => stop()).catch(() => {});
   }

@@ -1,5 +1,4 @@
 // A run with nothing to build has nothing to resume either, so it needs no Temporal server.
-import { randomUUID } from 'node:crypto';
 import { conductInProcess, inProcessActivities } from '../activities/in-process.js';
 import { messageOf } from '../core/common/errors.js';
 import type { Run, RunInput, Summary } from '../core/common/run.js';
@@ -31,13 +30,13 @@ async function mayBeIdle({ graph, lake, settings }: Workspace, run: Run): Promis
  */
 export async function runIfIdle(
   workspace: Workspace,
-  input: RunInput,
+  input: RunInput & Pick<Run, 'id'>,
   warn: (message: string) => void,
 ): Promise<Summary | undefined> {
   const { lake } = workspace;
   // Ctrl-C ends the process, which leaves nothing half done.
   const { signal } = new AbortController();
-  const run = { ...input, branch: lake.branch, id: randomUUID(), startedAt: Date.now() };
+  const run = { ...input, branch: lake.branch, startedAt: Date.now() };
   const operations = new Operations(workspace);
   const alerts = lake.branch === undefined ? Alerts.ifConfigured(workspace, warn) : undefined;
   try {

@@ -74,6 +74,8 @@ export class Sources {
   #remembered: { run: string; step: Step; span: Interval; listed: Promise<Listed> }[] = [];
   /** For each step that has been listed, whether its source asked for the files at its location. */
   readonly #readsFiles = new Map<Step, boolean>();
+  /** The steps whose source has asked for a run's id. */
+  readonly #readsRunId = new Set<Step>();
 
   constructor(
     readonly lake: Lake,
@@ -103,6 +105,12 @@ export class Sources {
       this.#remembered = this.#remembered.filter((other) => other !== entry);
       throw error;
     });
+  }
+
+  /** Gives a run the listings that its command took just before, but none that is of one run's id or time. */
+  passOn(from: string, to: string): void {
+    for (const entry of this.#remembered)
+      if (entry.run === from && !entry.step.appendOnly && !this.#readsRunId.has(entry.step)) entry.run = to;
   }
 
   /** Forgets a run's listings whose files have changed since, and says whether there were any. */
@@ -147,10 +155,17 @@ export class Sources {
         isRead,
       );
     };
+    const readsRunId = this.#readsRunId;
     const chunks = await step.source?.chunks({
       location,
       range: { start: bound(span.start), end: bound(span.end) },
-      run: run && { id: run.id, startedAt: new Date(run.startedAt) },
+      run: run && {
+        get id() {
+          readsRunId.add(step);
+          return run.id;
+        },
+        startedAt: new Date(run.startedAt),
+      },
       files: async (isRead) => {
         const files = await list(isRead);
         listed = [...(listed ?? []), ...files];
