@@ -1,4 +1,4 @@
-// Times fileAsset against an asset that calls DuckDB's reader. docs/readers.md has the method and the current figures.
+// Times fileAsset against an asset that calls DuckDB's reader. docs/performance.md has the current figures.
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

@@ -30,8 +30,6 @@ function readPiece(path: string, offset: number, length: number): { piece: Buffe
 /** At most `length` bytes of a local file. */
 export const readAt = (path: string, offset: number, length: number): Buffer => readPiece(path, offset, length).piece;
 
-export const readHead = async (path: string, length: number): Promise<Buffer> => readAt(path, 0, length);
-
 /** How much of a file shows its packing, its encoding, its delimiter, its header, its wrapper and the spelling of its fields. */
 export const HEAD_BYTES = 1 << 17;
 
