@@ -56,19 +56,23 @@ export function strayFiles(lake, { tables }) {
   const receipts = files.filter((path) => path.includes('/_ingot/receipts/'));
   for (const path of new Map(receipts.map((path) => [dirname(path), path])).values()) live.add(path);
   return files.filter(
-    (path) => !/\/_delta_log\/|\/_ingot\/head$|^_ingot\/(history|alerts|retained)\//.test(path) && !live.has(path),
+    (path) => !/\/_delta_log\/|\/_ingot\/head$|^_ingot\/(history|alerts|retained|code)\//.test(path) && !live.has(path),
   );
 }
 
-export function commitFiles(lake) {
+function commitFiles(lake) {
   return existsSync(lake) ? filesIn(lake).filter((path) => /\/_delta_log\/\d+\.json$/.test(path)) : [];
 }
 
-/** A file that the commit adds, if it is a build. */
+/** A file of each partition that the commit has built. */
 function builtIn(lake, commit) {
   const lines = readFileSync(join(lake, commit), 'utf8').trim().split('\n');
-  return lines.map((line) => JSON.parse(line)).find((action) => action.add?.dataChange)?.add;
+  const adds = lines.map((line) => JSON.parse(line).add).filter((add) => add?.dataChange);
+  return [...new Map(adds.map((add) => [JSON.stringify(add.partitionValues), add])).values()];
 }
+
+/** Partitions may share a commit, so this is the same for two runs where the number of commits is not. */
+export const countBuilds = (lake) => commitFiles(lake).flatMap((path) => builtIn(lake, path)).length;
 
 /** The different inputs that a table has been built from. */
 export function inputsBuiltFrom(lake, key) {
@@ -82,10 +86,10 @@ export function buildCounts(lake, graph) {
   const counts = {};
   for (const path of commitFiles(lake)) {
     const [table] = path.split('/_delta_log/');
-    const add = builtIn(lake, path);
-    if (!add || !lastTables.has(table)) continue;
-    const key = `${table} ${Object.values(add.partitionValues)}`;
-    counts[key] = (counts[key] ?? 0) + 1;
+    for (const add of lastTables.has(table) ? builtIn(lake, path) : []) {
+      const key = `${table} ${Object.values(add.partitionValues)}`;
+      counts[key] = (counts[key] ?? 0) + 1;
+    }
   }
   return counts;
 }

@@ -10,7 +10,7 @@ import { writeSample } from '../../../src/assets/gharchive/sample/index.js';
 import { Random } from '../../../src/assets/gharchive/sample/random.js';
 import { loadProject } from '../../../src/cli/project.js';
 import { kill, startCluster, startOwned, until } from '../../support/cluster.js';
-import { assertUnharmed, buildCounts, commitFiles, contentOf, startReader } from '../../support/faults.js';
+import { assertUnharmed, buildCounts, contentOf, countBuilds, startReader } from '../../support/faults.js';
 import { ingotJson, tempFolder } from '../../support/ingot.js';
 
 const KILLS = Number(process.env.FAULT_KILLS ?? 1);
@@ -86,12 +86,12 @@ async function strikeAt(moments, run, lake) {
   const reach = (isFarEnough) => until(() => isFarEnough() || !isRunning(run.command));
   const pauses = [];
   for (const { commits, delayMs } of moments) {
-    await reach(() => commitFiles(lake).length > commits);
+    await reach(() => countBuilds(lake) > commits);
     await sleep(delayMs);
     if (!isRunning(run.command)) break;
     await run.strike();
-    const [struckAt, before] = [Date.now(), commitFiles(lake).length];
-    await reach(() => commitFiles(lake).length > before);
+    const [struckAt, before] = [Date.now(), countBuilds(lake)];
+    await reach(() => countBuilds(lake) > before);
     pauses.push(`${((Date.now() - struckAt) / 1000).toFixed(1)} s at ${before}`);
   }
   return pauses;
@@ -105,7 +105,7 @@ for (const [index, [victim, start]] of Object.entries(VICTIMS).entries()) {
     // A moment is a number of files in the lake's logs and a delay, so that it falls inside the run on any machine.
     const random = new Random(SEED * 10 + index);
     const moments = Array.from({ length: KILLS }, () => ({
-      commits: random.below(Math.floor(commitFiles(undisturbed).length * 0.8)),
+      commits: random.below(Math.floor(countBuilds(undisturbed) * 0.8)),
       delayMs: random.below(100),
     })).sort((a, b) => a.commits - b.commits);
 
