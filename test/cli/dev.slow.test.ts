@@ -85,8 +85,14 @@ test('dev follows each save, and builds nothing while the project does not load'
   write('assets/new/later.ts', "export const code = 'two';\n");
   await shows('two b y');
   const before = await until(() => /Reloaded after a change to assets.new.later/.test(dev.output.stdout) && reloads());
-  const [{ action }] = (await schedule.describe()).info.recentActions;
-  await client.workflow.getHandle(action.workflow.workflowId).result();
+  const resultOfTick = async (index) => {
+    const { action } = await until(async () => (await schedule.describe()).info.recentActions[index]);
+    return client.workflow.getHandle(action.workflow.workflowId, action.workflow.firstExecutionRunId).result();
+  };
+  t.regex((await t.throwsAsync(resultOfTick(0))).cause.message, /^A worker has other code/);
+  t.is(builds(), 'one b y\n');
+  await schedule.trigger();
+  await resultOfTick(1);
   t.is(builds(), 'one b y\ntwo b y\n');
   t.deepEqual(await ingotJson(['query', 'FROM stamp'], { cwd }), [{ label: 'two b y' }]);
   t.is(reloads(), before);

@@ -1,5 +1,6 @@
 // Which code each asset was last run with. The record is one numbered file, and a change creates the next number, so
 // that of two concurrent changes the second starts from the first.
+import { DataError } from '../common/errors.js';
 import type { Store } from './stores/store.js';
 
 const FOLDER = '_ingot/code';
@@ -20,6 +21,16 @@ export type CodeRecord = Readonly<Record<string, CodeEntry>>;
 const pathOf = (number: number): string => `${FOLDER}/${number}.json`;
 const lastRead = new WeakMap<Store, { version: string; record: CodeRecord }>();
 
+function parse(content: Buffer): CodeRecord {
+  try {
+    return JSON.parse(content.toString());
+  } catch {
+    throw new DataError(
+      `The record of the lake's code is damaged: stop any worker with old code, delete the folder ${FOLDER}, and run again.`,
+    );
+  }
+}
+
 async function readLatest(store: Store): Promise<{ number: number; record: CodeRecord; paths: string[] }> {
   const files = (await store.list(FOLDER)).filter(({ path }) => NUMBER.test(path));
   const paths = files.map(({ path }) => path);
@@ -31,8 +42,7 @@ async function readLatest(store: Store): Promise<{ number: number; record: CodeR
     const content = await store.read(latest.path);
     // A later one has replaced it since the listing.
     if (!content) return readLatest(store);
-    const record = JSON.parse(content.toString());
-    lastRead.set(store, { version, record });
+    lastRead.set(store, { version, record: parse(content) });
   }
   return { number, record: lastRead.get(store)?.record ?? {}, paths };
 }

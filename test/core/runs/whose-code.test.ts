@@ -1,10 +1,12 @@
 // Runs that overlap, or whose workers have another project than the command.
+import { join } from 'node:path';
 import test from 'ava';
 import { findSettingNames } from '../../../src/core/compile/setting-names.js';
 import { withWorkspace } from '../../../src/core/plan/workspace.js';
 import { claimCode } from '../../../src/core/runs/current-code.js';
 import { expectedProject } from '../../../src/core/runs/expected-project.js';
 import { asset, monthly, sql } from '../../../src/index.js';
+import { writeFile } from '../../support/ingot.js';
 import { createLake, projectOf, runLocally, sourceOf, valuesOf } from '../../support/local-run.js';
 
 const RANGE = { select: '*', from: '2020-01', to: '2020-02' };
@@ -77,6 +79,12 @@ test("a branch's code counts once it is promoted", async (t) => {
   await tick(lake, table(1), Date.now());
   await lake.backfill(table(2), { promote: true, branch: 'x' });
   await t.throwsAsync(tick(lake, table(1), Date.now()), LEFT_BEHIND);
+});
+
+test('a damaged record of code stops a run, and says what to do', async (t) => {
+  const lake = createLake(t);
+  writeFile(join(lake.path, '_ingot/code/1.json'), '{"p/gold');
+  await t.throwsAsync(lake.backfill(table(1), RANGE), { message: /code is damaged.*delete the folder _ingot\/code/ });
 });
 
 test('concurrent runs each keep their code in the record', async (t) => {
