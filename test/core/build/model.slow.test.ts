@@ -111,7 +111,7 @@ const sequence = fc.tuple(
 
 function unlessRefused(error) {
   const refusal =
-    /^Stopped|would drop|nothing to load|must be replaced whole|has no branch|cannot be promoted|from other code|byTime puts in no partition|breaks the check unique/;
+    /^Stopped|would drop|nothing to load|must be replaced whole|has no branch|cannot be promoted|from other code|byTime puts in no partition|breaks the check unique|cleaned-up log no longer tells/;
   if (!refusal.test(error.message)) throw error;
 }
 
@@ -259,13 +259,15 @@ class World {
 
   /** The reasons why a run over everything fails, after it has been told to drop what the source has lost. */
   async catchUp(input, flags = {}) {
+    const mayGiveUp = ({ message }) =>
+      /^Another engine has changed the rows/.test(message) && this.#hasCleanedLog && !input.drop;
     try {
       const { failures, built, checked } = await this.backfill({ select: 'm', ...input }, flags);
-      const isInDoubt = failures.some(({ message }) => /^Another engine has changed the rows/.test(message));
-      if (isInDoubt && this.#hasCleanedLog && !input.drop) return this.catchUp({ drop: true }, flags);
+      if (failures.some(mayGiveUp)) return this.catchUp({ drop: true }, flags);
       return { errors: failures.map(({ message }) => message).sort(), work: [...built, ...checked] };
     } catch (error) {
-      if (/would drop/.test(error.message) && !input.drop) return this.catchUp({ drop: true }, flags);
+      if (mayGiveUp(error) || (/would drop/.test(error.message) && !input.drop))
+        return this.catchUp({ drop: true }, flags);
       if (/must be replaced whole/.test(error.message) && input.tick) return this.catchUp({}, flags);
       if (/byTime puts in no partition/.test(error.message)) return { errors: ['unplaced rows'] };
       throw error;
