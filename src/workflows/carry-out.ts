@@ -64,6 +64,8 @@ function createConductor(carried: Carried): Conductor {
   });
   const setPaused = (isPaused: boolean): void => {
     carried.isPaused = isPaused;
+    // A pause may be long, so what follows it is planned again.
+    if (isPaused) conductor.dispatcher?.cutShort();
     conductor.host.onProgress();
   };
   setHandler(defineQuery<Progress>('progress'), () => conductor.progress(carried.isPaused));

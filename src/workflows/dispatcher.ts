@@ -132,6 +132,11 @@ export class Dispatcher {
     return this.#close();
   }
 
+  /** Begins no further round, and leaves those to the next plan. */
+  cutShort(): void {
+    this.#isCutShort = true;
+  }
+
   advance(label: string, share: number): void {
     const running = [...this.#running].find((other) => other.label === label);
     if (!running) return;

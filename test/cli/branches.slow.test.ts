@@ -73,5 +73,5 @@ test('status names a table that no asset declares, and drop removes it once it i
   t.deepEqual(filesIn(lake.path), before);
   t.like(await drop('y\n', 'p/bronze/raw'), { status: 0 });
   t.like(await drop('', 'p/bronze/journal', '--yes', '--force'), { status: 0 });
-  t.deepEqual(filesIn(lake.path), ['p/bronze/raw/NOTES.txt']);
+  t.deepEqual(filesIn(lake.path), ['_ingot/code/1.json', 'p/bronze/raw/NOTES.txt']);
 });

@@ -17,7 +17,11 @@ test('on a shared server small steps share activities, whose failure names its s
   const attemptsOf = (label) =>
     scheduled.find(({ activityId }) => activityId.startsWith(`days/silver/days ${label} #`)).retryPolicy
       .maximumAttempts;
-  t.deepEqual(['2020-01-01 and 3 more', '2020-01-02', '2020-01-03'].map(attemptsOf), [1, 9, 10]);
+  t.deepEqual(['2020-01-01 and 3 more', '2020-01-02', '2020-01-04'].map(attemptsOf), [1, 9, 10]);
+  t.false(
+    scheduled.some(({ activityId }) => activityId.includes('2020-01-03')),
+    'it was built while the one before it failed to commit',
+  );
   const [failed] = events.flatMap((event) => event.activityTaskFailedEventAttributes ?? []);
   t.regex(failed.failure.message, /^days\/silver\/days 2020-01-02: /);
 });
