@@ -45,7 +45,7 @@ const VICTIMS = {
     const run = {
       command: startOwned(t, backfill(lake)),
       async strike() {
-        const children = execFileSync('pgrep', ['-P', String(run.command.child.pid), '-x', 'temporal']);
+        const children = execFileSync('pgrep', ['-P', String(run.command.child.pid), '-f', 'start-dev']);
         process.kill(Number(children), 'SIGKILL');
         const { status, stderr } = await run.command.ended;
         t.is(status, 1);
@@ -102,7 +102,7 @@ for (const [index, [victim, start]] of Object.entries(VICTIMS).entries()) {
     const read = startReader(t);
     const { graph } = await loadProject({});
     const expected = { content: contentOf(await read(undisturbed)), builds: buildCounts(undisturbed, graph), graph };
-    // A moment is a number of files in the lake's logs and a delay, so that it falls inside the run on any machine.
+    // A moment is a number of builds in the lake's logs and a delay, so that it falls inside the run on any machine.
     const random = new Random(SEED * 10 + index);
     const moments = Array.from({ length: KILLS }, () => ({
       commits: random.below(Math.floor(countBuilds(undisturbed) * 0.8)),

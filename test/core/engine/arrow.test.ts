@@ -66,7 +66,7 @@ withDb('values of every declared type survive rows → batches → DuckDB → ba
       );
     }
   });
-  await fc.assert(property, { seed: 1, numRuns: 15 });
+  await fc.assert(property, { seed: 1, numRuns: 40 });
 });
 
 withDb('batches come in the order of the query, and hold what Arrow reads back', async (t, db) => {
