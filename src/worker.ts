@@ -147,6 +147,9 @@ export async function withWorker<T>(
     maxHeartbeatThrottleInterval: settings.heartbeatMs,
     shutdownGraceTime: drainMs,
   };
+  // On a private server nothing else can take the run, so it is started while the worker's thread loads.
+  const early = isPrivate ? use(client) : undefined;
+  early?.catch(() => {});
   const workers: Worker[] = [];
   try {
     workers.push(
@@ -175,7 +178,7 @@ export async function withWorker<T>(
   watcher.start();
   metrics?.start();
   try {
-    return await Promise.race([use(client), ...(running as Promise<never>[])]);
+    return await Promise.race([early ?? use(client), ...(running as Promise<never>[])]);
   } finally {
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
     const farewell = sleep(drainMs + FAREWELL_MS, false, { ref: false });
