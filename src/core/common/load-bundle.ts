@@ -1,4 +1,4 @@
-// Loads the bundles that scripts/bundle.mjs makes, with V8's code cache. Node takes five times as long over the same
+// Loads the bundles that scripts/bundle.mjs makes, with V8's code cache. Node takes much longer over the same
 // code as ES modules, and before version 22 it caches none of it.
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
