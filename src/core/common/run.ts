@@ -30,7 +30,7 @@ export interface BackfillInput {
   branch?: string | undefined;
   /** The id of the lake that the run is for. Default: that of the worker which plans it. */
   lake?: string | undefined;
-  /** Default: the run follows the workers, also when they are replaced. */
+  /** Default: the code and settings of the worker that plans the run first. */
   project?: ExpectedProject | undefined;
 }
 

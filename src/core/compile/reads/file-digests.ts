@@ -4,6 +4,7 @@ import { closeSync, mkdirSync, openSync, readdirSync, readFileSync, readSync, st
 import { homedir } from 'node:os';
 import { join, parse } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { cacheFolder } from '../../common/cache-folder.js';
 import { digest } from '../../common/digest.js';
 
 /** From this size on, a file's digest is kept on disk for later commands. */
@@ -35,7 +36,7 @@ function hashContent(path: string, size: number): string {
 function hashLarge(path: string, size: number, stamp: string): string {
   const attempt = <T>(use: (folder: string) => T): T | undefined => {
     try {
-      return use(join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ingot', 'digests'));
+      return use(join(cacheFolder(), 'digests'));
     } catch {
       return undefined;
     }

@@ -1,8 +1,8 @@
 // JSON values in the user's cache folder. Where that cannot be used, nothing is found and nothing is kept.
 import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, readFile, rename, rm, stat, utimes, writeFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { cacheFolder } from '../../common/cache-folder.js';
 import { digest } from '../../common/digest.js';
 
 const DAY_MS = 86_400_000;
@@ -10,7 +10,7 @@ const UNUSED_MS = 30 * DAY_MS;
 /** Its time says when the folder was last pruned. */
 const PRUNED = 'pruned';
 
-const cacheFolder = (): string => join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ingot', 'files');
+const ownFolder = (): string => join(cacheFolder(), 'files');
 
 const ageOf = (path: string): Promise<number> =>
   stat(path).then(
@@ -27,7 +27,7 @@ async function prune(folder: string): Promise<void> {
 
 export async function readCache<T>(key: unknown): Promise<T | undefined> {
   try {
-    const path = join(cacheFolder(), digest(key));
+    const path = join(ownFolder(), digest(key));
     const value = JSON.parse(await readFile(path, 'utf8'));
     await utimes(path, new Date(), new Date()).catch(() => {});
     return value;
@@ -39,7 +39,7 @@ export async function readCache<T>(key: unknown): Promise<T | undefined> {
 /** It also deletes, at most once a day, the values that have not been used for a month. */
 export async function writeCache(key: unknown, value: unknown): Promise<void> {
   try {
-    const folder = cacheFolder();
+    const folder = ownFolder();
     const partial = join(folder, randomUUID());
     await mkdir(folder, { recursive: true });
     await writeFile(partial, JSON.stringify(value));
