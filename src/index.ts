@@ -36,7 +36,7 @@ export { daily, hourly, monthly, weekly } from './core/define/periods.js';
 export { type Config, defineConfig, type Pipeline, pipeline, type Schedule } from './core/define/project.js';
 export type { RowOf } from './core/define/row-types.js';
 export type { Chunk, Source, SourceContext, SourceFile } from './core/define/source.js';
-export * from './core/engine/batches.js';
+export { toBatches } from './core/engine/batches.js';
 export type { Columns, ColumnType } from './core/engine/columns.js';
 export type { Batches, Database, Row } from './core/engine/session.js';
 export { type Sql, type SqlValue, sql } from './core/engine/sql.js';

@@ -1,5 +1,6 @@
 // Runs backfills in this process, with the workflow's own loop, so that a test of many runs takes a moment.
 import { randomUUID } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { conductInProcess, inProcessActivities } from '../../src/activities/in-process.js';
 import { promote } from '../../src/core/build/promote.js';
@@ -20,6 +21,8 @@ import { tempFolder } from './ingot.js';
 import { scanTable } from './scan-table.js';
 
 const { signal } = new AbortController();
+// All the tests of a file share it.
+setMaxListeners(0, signal);
 export const attempt = { signal, progress() {} };
 
 /** `detail` is the message as the command prints it, if that has more: the values of rows, which only the lake has. */

@@ -20,14 +20,14 @@ export const event = (id, type, payload = {}, fields = {}) => ({
 export const packed = (records) =>
   gzipSync(records.map((record) => `${typeof record === 'string' ? record : JSON.stringify(record)}\n`).join(''));
 
-/** The source's chunk for 1 January 2015, from the records or the bytes of its hours 0, 1, ... */
+/** The source's chunk for 1 January 2015, from the records or the bytes of its hours 0, 1, ..., with none missing. */
 export async function dayOf(t, ...hours) {
   const folder = tempFolder(t);
   for (const [hour, content] of hours.entries()) {
     writeFile(join(folder, `2015-01-01-${hour}.json.gz`), Buffer.isBuffer(content) ? content : packed(content));
   }
   const [day] = await openSource(t, folder).list();
-  return day.data;
+  return { ...day.data, missing: [] };
 }
 
 export const load = (table, chunk) => testAsset(bronze[table], { partition: '2015-01', chunk });
