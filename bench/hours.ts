@@ -3,6 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatBytes, formatCount } from '../src/core/common/quantities.js';
 import { sum } from '../src/core/common/sum.js';
+import { PARTITION_LIMIT } from '../src/core/plan/coverage.js';
 import { ROOT } from '../test/support/ingot.js';
 import { python } from '../test/support/python.js';
 import { emptyFolder, ingot, type Line, seconds } from './bench.js';
@@ -30,9 +31,12 @@ async function build(count: number): Promise<{ processorSeconds: number; logByte
   return { processorSeconds, logBytes, line: [`${formatCount(count)} hourly partitions`, result] };
 }
 
-/** A table of `hours` partitions, against one of a tenth as many. */
-export async function manyHours({ hours = 10_000 }: { hours?: number }): Promise<Line[]> {
-  const [few, many] = [await build(Math.round(hours / 10)), await build(hours)];
+export async function mostHours(): Promise<Line[]> {
+  return [(await build(PARTITION_LIMIT)).line];
+}
+
+export async function manyHours(): Promise<Line[]> {
+  const [few, many] = [await build(1000), await build(10_000)];
   return [
     few.line,
     many.line,

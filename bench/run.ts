@@ -13,7 +13,7 @@ import { chains } from './chains.js';
 import { client } from './client.js';
 import { developing } from './developing.js';
 import { longHistory } from './history.js';
-import { manyHours } from './hours.js';
+import { manyHours, mostHours } from './hours.js';
 import { measure, rounds } from './measure.js';
 import { newColumn } from './new-column.js';
 import { manyPartitions } from './partitions.js';
@@ -29,7 +29,6 @@ const PARTS = {
   month,
   start,
   steps,
-  real: realMonth,
   tight: tightMemory,
   keyed: keyedTable,
   years: manyMonths,
@@ -46,6 +45,8 @@ const PARTS = {
   developing,
   client,
   history: longHistory,
+  real: realMonth,
+  limit: mostHours,
 };
 const NAMES = [...Object.keys(PARTS), 'spark'];
 const program = new Command('npm run bench --')
@@ -55,7 +56,6 @@ const program = new Command('npm run bench --')
   .option('--years <folder>', '61 months (default: 500,000 generated events each)')
   .option('--shared <folder>', 'a month for two workers to share (default: 16 million generated events)')
   .option('--tiny <folder>', '120 months of tiny files (default: generated, a file a week)')
-  .option('--hours <count>', 'hourly partitions, which are compared with a tenth as many (default: 10,000)', Number)
   .option('--runs <count>', 'how often to run each of the short parts', Number, 3)
   .option('--keep', 'keep the working folder')
   .addOption(new Option('--only <parts...>', 'what to measure').choices(NAMES).default(NAMES))
