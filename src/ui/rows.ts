@@ -3,6 +3,7 @@ import type { Asset } from '../core/define/model.js';
 import { toPlainValue } from '../core/engine/connection.js';
 import type { Sql } from '../core/engine/sql.js';
 import { tableSchema } from '../core/lake/asset-table.js';
+import { refuseBrokenPartitions } from '../core/lake/fork.js';
 import type { LiveFile, Snapshot } from '../core/lake/log.js';
 import type { Scanner } from '../core/lake/scan.js';
 import { schemaOf } from '../core/lake/schema.js';
@@ -59,8 +60,10 @@ export function scanSome(
   { lake }: Workspace,
   scanner: Scanner,
   asset: Asset,
-  { metadata }: Snapshot,
+  snapshot: Snapshot,
   files: readonly LiveFile[],
 ): Promise<Sql> {
+  if (lake.branch !== undefined) refuseBrokenPartitions(asset.key, lake.branch, snapshot);
+  const { metadata } = snapshot;
   return scanner.scan(lake.table(asset.key), metadata ? schemaOf(metadata) : tableSchema(asset), files);
 }

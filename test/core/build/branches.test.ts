@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import test from 'ava';
 import { diffBranch } from '../../../src/core/inspect/diff.js';
 import { artifact, notNull, sql, unique } from '../../../src/index.js';
+import { preview } from '../../../src/ui/assets.js';
 import { filesIn } from '../../support/ingot.js';
-import { createLake } from '../../support/local-run.js';
+import { attempt, createLake } from '../../support/local-run.js';
 import { startOtherEngine } from '../../support/other-engine.js';
 import { cleanOrders, filesOf, ORDER, order, rawOrders, revenueOf } from './orders.js';
 
@@ -76,10 +77,13 @@ for (const appendOnly of [false, true]) {
     await lake.backfill(raw([notNull('id')]), {}, X);
     t.is(filesIn(join(lake.path, '_ingot')).filter((path) => path.endsWith('.parquet')).length, 1);
     t.deepEqual([await ids(), await ids(X)], ['1,2,3', '1,2,3,4']);
+    const onPage = () => lake.open(raw(), (workspace) => preview(workspace, raw(), null, attempt.signal), X);
+    t.is((await onPage()).rows.length, 1);
 
     await other('compact', lake, raw());
     await other('vacuum', lake, raw());
-    await t.throwsAsync(ids(X), { message: /built p\/bronze\/raw 202001 on files of the lake that have changed/ });
+    for (const read of [() => ids(X), onPage])
+      await t.throwsAsync(read, { message: /built p\/bronze\/raw 202001 on files of the lake that have changed/ });
     await t.throwsAsync(lake.promote(raw([notNull('id')]), X), { message: /has moved on/ });
     await lake.backfill(raw([notNull('id')]), {}, X);
     await lake.promote(raw([notNull('id')]), X);
