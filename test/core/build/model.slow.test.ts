@@ -285,7 +285,7 @@ class World {
 }
 
 test('a backfill that succeeds leaves the tables of a build from scratch, whatever came before', async (t) => {
-  const numRuns = Number(process.env.MODEL_RUNS ?? 8);
+  const numRuns = Number(process.env.MODEL_RUNS ?? 30);
   t.timeout(60_000 * (numRuns + 5));
   const [root, other] = [tempFolder(t), startOtherEngine()];
   t.teardown(other.stop);

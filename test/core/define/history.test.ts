@@ -34,7 +34,7 @@ const deliveries = fc.array(fc.tuple(day, fc.array(row, { minLength: 2, maxLengt
   minLength: 5,
   maxLength: 5,
 });
-const RUNS = { seed: 26, numRuns: Number(process.env.HISTORY_RUNS ?? 1), endOnFailure: true };
+const RUNS = { seed: 26, numRuns: Number(process.env.HISTORY_RUNS ?? 4), endOnFailure: true };
 
 /** Delivers or replaces one file after another, and gives `compare` the table and all the rows so far. */
 function afterEachDelivery(t, declare, compare) {

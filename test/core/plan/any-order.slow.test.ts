@@ -74,6 +74,6 @@ test('partial backfills in any order end with the tables of one whole build', as
         for (const table of assets) t.deepEqual(await pieces.rows(table), await whole.rows(table), table.key);
       },
     ),
-    { seed: 14, numRuns: Number(process.env.ORDER_RUNS ?? 10), endOnFailure: true },
+    { seed: 14, numRuns: Number(process.env.ORDER_RUNS ?? 20), endOnFailure: true },
   );
 });
