@@ -41,7 +41,7 @@ const PARTS = {
   export: queryExport,
   bucket: queryBucket,
   column: newColumn,
-  readers,
+  readers: ({ runs }) => readers({ runs }),
   developing,
   client,
   history: longHistory,
