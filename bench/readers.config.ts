@@ -58,7 +58,9 @@ const eventColumns = {
 } as const;
 
 const events = [
-  ...Object.values(fileAsset({ key: 'bench/ingot/events', format: 'json', columns: eventColumns, mayLack: true })),
+  ...Object.values(
+    fileAsset({ key: 'bench/ingot/events', format: 'json', files: '*.json.gz', columns: eventColumns, mayLack: true }),
+  ),
   asset({
     key: 'bench/duckdb/events',
     columns: eventColumns,
